@@ -11,8 +11,6 @@ namespace {
 namespace lock_byte = buffer::lock_byte;
 using std::filesystem::path;
 
-path with_suffix(path name, std::string_view suffix) { return name += suffix; }
-
 bool is_missing(const auto& result) {
   return !result && result.error().code() == ErrorCode::not_found;
 }
@@ -36,23 +34,14 @@ Status write_first_header(File& file) {
 
 /// Leaves the file in place if someone else makes it first.
 Status create_file(FileSystem& files, const path& name) {
-  const path draft = with_suffix(name, "-new");
-  auto opened = files.open(draft, {FileAccess::create});
+  auto opened = files.open_draft(name, false);
   if (is_missing(opened)) {
     return fail(ErrorCode::not_found, "cannot create {}: its folder does not exist", name.string());
   }
-  const std::unique_ptr<File> file = TRY(std::move(opened));
-  TRY(lock_as_writer(*file));
-  // Whoever had the lock before us may have renamed this very file into place.
-  const auto existing = files.open(name, {});
-  Status made = existing ? Status() : std::unexpected(existing.error());
-  if (is_missing(existing)) {
-    made = file->truncate(0);
-    if (made) made = write_first_header(*file);
-    if (made) made = files.rename(draft, name);
-  }
-  std::ignore = files.remove(draft);
-  return !made && made.error().code() != ErrorCode::already_exists ? made : Status();
+  const std::unique_ptr<File> draft = TRY(std::move(opened));
+  TRY(write_first_header(*draft));
+  const Status named = draft->publish();
+  return !named && named.error().code() != ErrorCode::already_exists ? named : Status();
 }
 
 /// An empty file, such as mktemp makes, may become a database, unless it is what is left of one.
@@ -74,7 +63,7 @@ Result<std::unique_ptr<File>> open_old_log(FileSystem& files, const path& name,
 
 }  // namespace
 
-path log_path(const path& data) { return with_suffix(data, "-log"); }
+path log_path(const path& data) { return data.native() + "-log"; }
 
 path folder_of(const path& data) { return data.has_parent_path() ? data.parent_path() : "."; }
 

@@ -8,12 +8,12 @@ namespace {
 
 constexpr std::size_t max_siblings = 32;
 
-Status append_chain(Forest& forest, PageId piece, std::vector<PageId>& order) {
+Status append_chain(Forest& forest, PageId piece, std::vector<ScannedPage>& order) {
   for (PageId left = forest.pool().store().id_limit(); piece != no_page; --left) {
     const LatchedPage page = TRY(forest.fetch(piece, LatchMode::shared, buffer::Access::scan));
     if (left == 0 || header_of(page.bytes()).kind != PageKind::overflow)
       return misplaced_page(piece);
-    order.push_back(std::exchange(piece, header_of(page.bytes()).right));
+    order.push_back({std::exchange(piece, header_of(page.bytes()).right), false});
   }
   return {};
 }
@@ -54,7 +54,7 @@ Status Siblings::for_each(Forest& forest, const std::function<void(const char*)>
 }
 
 Result<std::optional<std::string>> list_in_scan_order(TreeRef tree, std::string_view key,
-                                                      std::vector<PageId>& order) {
+                                                      std::vector<ScannedPage>& order) {
   Siblings leaves = TRY(Siblings::list(tree, 0, key));
   if (leaves.pages.empty()) leaves.pages = {tree.root};
   const PageKind kind =
@@ -62,7 +62,7 @@ Result<std::optional<std::string>> list_in_scan_order(TreeRef tree, std::string_
           TRY(tree.forest.fetch(leaves.pages[0], LatchMode::shared, buffer::Access::scan)).bytes())
           .kind;
   if (kind != PageKind::entries) {  // No other kind has large values, so they need not be read.
-    order.insert(order.end(), leaves.pages.begin(), leaves.pages.end());
+    for (const PageId leaf : leaves.pages) order.push_back({leaf});
     return leaves.end;
   }
 
@@ -72,7 +72,7 @@ Result<std::optional<std::string>> list_in_scan_order(TreeRef tree, std::string_
     large_values.push_back(header_of(page).level == 0 ? owned_pages(page) : std::vector<PageId>());
   }));
   for (std::size_t i = 0; i < leaves.pages.size(); ++i) {
-    order.push_back(leaves.pages[i]);
+    order.push_back({leaves.pages[i]});
     for (const PageId first : large_values[i]) TRY(append_chain(tree.forest, first, order));
   }
   return leaves.end;

@@ -26,10 +26,14 @@ struct Siblings {
                                 const std::function<void(const char*)>& visit) const;
 };
 
+struct ScannedPage {
+  PageId id = no_page;
+  bool is_leaf = true;  ///< Or else a piece of a large value.
+};
+
 /// Appends the leaves, each followed by the pieces of its large values, as a scan would read them.
 /// Returns the key from which to go on, or nothing at the end.
-[[nodiscard]] Result<std::optional<std::string>> list_in_scan_order(TreeRef tree,
-                                                                    std::string_view key,
-                                                                    std::vector<PageId>& order);
+[[nodiscard]] Result<std::optional<std::string>> list_in_scan_order(
+    TreeRef tree, std::string_view key, std::vector<ScannedPage>& order);
 
 }  // namespace espalier::btree

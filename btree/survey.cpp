@@ -1,6 +1,7 @@
 #include "btree/survey.h"
 
 #include "base/result.h"
+#include "btree/disorder.h"
 #include "btree/layout.h"
 #include "btree/overflow_page.h"
 
@@ -28,6 +29,7 @@ class Survey::Walk {
         survey_.report(name_, flaw(last.id, "links past the end").error().message());
     }
     if (shape_.leaves > 0) shape_.fill /= static_cast<double>(shape_.leaves);
+    shape_.leaves_out_of_order = disorder_.leaves();
     return shape_;
   }
 
@@ -96,10 +98,8 @@ class Survey::Walk {
     ++shape_.pages;
     const buffer::Extent extent = survey_.forest_.pool().store().extent(id);
     shape_.disk_bytes += extent.length;
-    if (header_of(page).level > 0 || extent.empty()) return {};
-    const bool is_leaf = header_of(page).kind != PageKind::overflow;
-    if (is_leaf && !last_read_.empty() && !extent.follows(last_read_)) ++shape_.leaves_out_of_order;
-    last_read_ = extent;
+    const PageHeader& header = header_of(page);
+    if (header.level == 0) disorder_.add(extent, header.kind != PageKind::overflow);
     return {};
   }
 
@@ -141,7 +141,7 @@ class Survey::Walk {
   std::string_view name_;
   const LeafVisitor& visit_;
   TreeShape shape_;
-  buffer::Extent last_read_;  // Of the last leaf or piece of a value, as a scan meets them.
+  Disorder disorder_;
   std::vector<Neighbour> last_on_level_;
 };
 

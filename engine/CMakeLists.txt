@@ -8,6 +8,7 @@ espalier_layer(engine SOURCES
   index/index_writer.cpp maintenance/copier.cpp maintenance/source_readers.cpp
   maintenance/arranger.cpp maintenance/defragmenter.cpp maintenance/merger.cpp
   maintenance/mover.cpp maintenance/inspector.cpp maintenance/reclaimer.cpp
+  maintenance/spare_room.cpp
   maintenance/table_check.cpp maintenance/table_stats.cpp storage/data_file.cpp
   storage/recovery.cpp storage/volume.cpp table/row_decoder.cpp table/row_encoder.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_scan.cpp

@@ -1,7 +1,5 @@
 #include "engine/maintenance/arranger.h"
 
-#include <thread>
-
 #include "base/result.h"
 
 namespace espalier::engine {
@@ -11,152 +9,60 @@ using buffer::all_blocks;
 using buffer::BlockRange;
 using buffer::Extent;
 
-/// Holds any one image.
-constexpr std::uint64_t least_window_bytes = buffer::PackedPage::max_bytes + block_size;
+constexpr std::uint64_t least_window_bytes = SpareRoom::least_step_bytes;
 /// Others cannot write pages during a move, and each move ends in padding.
 constexpr std::uint64_t bytes_per_move = std::uint64_t{2} << 20;
 /// With narrower windows, that padding comes to more than the gaps that are left alone.
 constexpr std::uint64_t wide_window_bytes = std::uint64_t{512} << 10;
-constexpr std::size_t pages_per_retreat = 512;
-constexpr std::chrono::milliseconds reader_poll{10};
 
 std::uint64_t blocks_for(std::uint64_t bytes) { return divide_up(bytes, block_size); }
 
+/// Lets all writes go anywhere again, however the work ends.
+class FloorLifter {
+ public:
+  explicit FloorLifter(Volume& volume) : volume_(volume) {}
+  FloorLifter(const FloorLifter&) = delete;
+  FloorLifter& operator=(const FloorLifter&) = delete;
+  ~FloorLifter() {
+    std::ignore = volume_.while_store_idle([this] {
+      volume_.store().set_floor(0);
+      return Status();
+    });
+  }
+
+ private:
+  Volume& volume_;
+};
+
 }  // namespace
 
-Arranger::Arranger(Volume& volume, std::uint64_t file_bytes, std::uint64_t spare_bytes,
-                   std::chrono::milliseconds patience, Watcher watcher)
-    : volume_(volume),
-      store_(volume.store()),
-      file_bytes_(file_bytes),
-      spare_bytes_(std::min(spare_bytes, Extent::max_offset)),
-      patience_(patience),
-      watcher_(std::move(watcher)),
-      // Half the room is for growth, and half for a window each of rewritten, evicted and old
-      // pages.
-      widest_window_bytes_(std::max(least_window_bytes, spare_bytes_ / 6)),
-      window_bytes_(widest_window_bytes_),
-      limit_(file_bytes + std::max(spare_bytes_ / 2, 3 * window_bytes_)) {}
-
-Status Arranger::settle() {
-  // A reader who is to stay is found out before anything has been moved for nothing.
-  const bool has_readers = TRY(buffer::is_pinned(volume_.file(), {0, Extent::max_offset}));
-  if (unsaved_ || volume_.has_changed() || has_readers) TRY(volume_.checkpoint());
-  unsaved_ = false;
-  work_settled_ = work_done();
-  TRY(wait_for_readers());
-  end_settled_ = store_.end_bytes();
-  return fit_to_disk();
-}
-
-std::uint64_t Arranger::work_done() const {
-  const std::uint64_t dirty = volume_.forest().pool().write_back().dirty_pages();
-  return store_.bytes_written() + volume_.log()->tail() + (dirty * buffer::page_size);
-}
-
-/// Meeting a full disk would be too late: nothing is freed without room for a checkpoint.
-Status Arranger::fit_to_disk() {
-  const std::uint64_t ceiling = TRY(volume_.file().size()) + TRY(volume_.file().room());
-  room_ = ceiling - std::min(ceiling, end_settled_);
-  window_bytes_ = std::clamp((room_ + store_.usable_hole_bytes()) / 6, least_window_bytes,
-                             widest_window_bytes_);
-  limit_ = std::min(limit_, end_settled_ + (room_ / 2));
-  return {};
-}
-
-Status Arranger::wait_for_readers() {
-  for (std::chrono::milliseconds waited{0};; waited += reader_poll) {
-    bool pinned = false;
-    TRY(volume_.while_store_idle([&]() -> Status {
-      const std::uint64_t current = store_.header().checkpoint;
-      pinned = current > 0 && TRY(buffer::is_pinned(volume_.file(), {0, current - 1}));
-      return store_.release_old_space();
-    }));
-    if (!pinned) return {};
-    held_up_ = waited >= patience_;
-    if (held_up_) return fail(ErrorCode::busy, "a reader holds on to an older snapshot");
-    TRY(watcher_(std::nullopt));
-    std::this_thread::sleep_for(reader_poll);
-  }
-}
-
-Status Arranger::relieve_disk() {
-  // The log cannot use them where they are.
-  return room_ < std::min(spare_bytes_, store_.usable_hole_bytes()) ? shrink() : Status();
-}
-
-Status Arranger::bound_growth() {
-  if (work_done() < work_settled_ + window_bytes_) return {};
-  const std::uint64_t end_before = end_settled_;
-  TRY(settle());
-  // The limit leaves room for one more window, but the caller's steps may be wider than that.
-  const std::uint64_t growth = end_settled_ - std::min(end_settled_, end_before);
-  const std::uint64_t next_end = end_settled_ + (growth > window_bytes_ ? growth : 0);
-  // Pages that were scattered leave holes that are too small to use.
-  return next_end > limit_ ? shrink() : Status();
-}
-
 Status Arranger::shrink() {
+  const FloorLifter lifter(volume_);
   frontier_ = buffer::header_blocks;
   TRY(slide(false));
   TRY(cut_file());
-  raise_limit();
+  room_.concede_growth();
   return {};
 }
 
-/// What sliding did not win back is the growth of others.
-void Arranger::raise_limit() {
-  limit_ = std::max(limit_, store_.end_bytes() + (3 * window_bytes_));
-}
-
 Status Arranger::arrange(std::span<const PageId> order) {
-  TRY(settle());
+  const FloorLifter lifter(volume_);
+  TRY(room_.settle());
   const auto total = static_cast<double>(order.size());
   frontier_ = buffer::header_blocks;
   for (skip_settled(order); !order.empty();) {
     TRY(watcher_(1 - (static_cast<double>(order.size()) / total)));
     TRY(advance(order));
-    if (order.empty() || !over_limit()) continue;
+    if (order.empty() || !room_.is_exceeded()) continue;
     const std::uint64_t frontier = frontier_;
     TRY(slide(false));
-    TRY(settle());
-    raise_limit();
+    TRY(room_.settle());
+    room_.concede_growth();
     frontier_ = frontier;
   }
   TRY(slide(total == 0));
   TRY(slide(false));  // What others wrote meanwhile.
   return cut_file();
-}
-
-void Arranger::abandon() {
-  std::ignore = volume_.while_store_idle([this] {
-    store_.set_floor(0);
-    return Status();
-  });
-  if (!held_up_ && !volume_.is_draft() && store_.end_bytes() > file_bytes_) std::ignore = retreat();
-  std::ignore =
-      volume_.while_store_idle([this] { return volume_.health() ? store_.trim() : Status(); });
-}
-
-Status Arranger::retreat() {
-  TRY(volume_.checkpoint());
-  const BlockRange grown{file_bytes_ / block_size, all_blocks.end};
-  const std::vector<buffer::StoredPage> pages = store_.pages_within(grown);
-  bool fits = true;
-  for (std::span rest(pages); fits && !rest.empty();) {
-    const std::size_t count = std::min(pages_per_retreat, rest.size());
-    TRY(volume_.while_store_idle([&]() -> Status {
-      fits = TRY(store_.move_down(rest.last(count)));
-      return {};
-    }));
-    rest = rest.first(rest.size() - count);
-  }
-  TRY(volume_.checkpoint());
-  TRY(volume_.while_store_idle([&] {
-    store_.move_map(grown);
-    return Status();
-  }));
-  return volume_.checkpoint();
 }
 
 Status Arranger::slide(bool watched) {
@@ -172,7 +78,7 @@ Status Arranger::slide(bool watched) {
 
 void Arranger::skip_settled(std::span<const PageId>& order) {
   // Small gaps are not worth moving all that follows, unless the file would end up larger.
-  const bool has_grown = store_.end_bytes() > file_bytes_;
+  const bool has_grown = room_.file_has_grown();
   const std::uint64_t start = frontier_ * block_size;
   const std::span<const PageId> all = order;
   std::uint64_t end = start;
@@ -182,7 +88,7 @@ void Arranger::skip_settled(std::span<const PageId>& order) {
     if (!extent.empty()) {
       if (extent.offset < end) return;
       const bool is_padding = extent.offset == blocks_for(end) * block_size;
-      if (!is_padding || window_bytes_ >= wide_window_bytes) gaps += extent.offset - end;
+      if (!is_padding || room_.step_bytes() >= wide_window_bytes) gaps += extent.offset - end;
       end = extent.end();
     }
     const std::uint64_t span = end - start;
@@ -195,19 +101,16 @@ void Arranger::skip_settled(std::span<const PageId>& order) {
 }
 
 Status Arranger::advance(std::span<const PageId>& order) {
-  const std::uint64_t bytes = share_within(order, window_bytes_).bytes;
+  const std::uint64_t bytes = share_within(order, room_.step_bytes()).bytes;
   // With room for padding, and for the first page should it be rewritten meanwhile.
   const std::uint64_t blocks =
       blocks_for(std::max(bytes, least_window_bytes)) + (bytes / bytes_per_move);
   const BlockRange window{frontier_, frontier_ + blocks};
   Status status = clear(window);
   if (status) status = fill(window, order);
-  if (status || status.error().code() != ErrorCode::disk_full || bytes <= least_window_bytes ||
-      window_bytes_ == least_window_bytes) {
-    return status;
-  }
-  window_bytes_ = widest_window_bytes_ = std::max(least_window_bytes, bytes / 2);
-  return {};
+  if (status || status.error().code() != ErrorCode::disk_full) return status;
+  TRY(room_.note_full_disk());
+  return room_.step_bytes() < bytes ? Status() : status;  // The next window is narrower.
 }
 
 Status Arranger::clear(BlockRange window) {
@@ -218,7 +121,7 @@ Status Arranger::clear(BlockRange window) {
     in_the_way = pages_within(window);
     return Status();
   }));
-  unsaved_ = true;
+  room_.note_move();
   for (std::span<const PageId> rest(in_the_way); !rest.empty();) {
     TRY(watcher_(std::nullopt));
     const std::size_t count = share_within(rest, bytes_per_move).pages;
@@ -228,11 +131,11 @@ Status Arranger::clear(BlockRange window) {
     }));
     rest = rest.subspan(count);
   }
-  return settle();
+  return room_.settle();
 }
 
 Status Arranger::fill(BlockRange window, std::span<const PageId>& order) {
-  unsaved_ = true;
+  room_.note_move();
   for (bool full = false; !full && !order.empty();) {
     TRY(watcher_(std::nullopt));
     TRY(volume_.while_store_idle([&]() -> Status {
@@ -252,7 +155,7 @@ Status Arranger::fill(BlockRange window, std::span<const PageId>& order) {
 }
 
 Status Arranger::cut_file() {
-  TRY(settle());
+  TRY(room_.settle());
   const std::vector<buffer::BlockUse> uses = TRY(store_.space_use());
   const std::uint64_t end = std::min(store_.end_bytes() / block_size, uses.size());
   const auto tail = std::span(uses).first(end).subspan(std::min(frontier_, end));
@@ -261,10 +164,7 @@ Status Arranger::cut_file() {
     TRY(move_map_above(end + blocks_for(least_window_bytes)));
     TRY(move_map_above(0));
   }
-  return volume_.while_store_idle([this] {
-    store_.set_floor(0);
-    return store_.trim();
-  });
+  return volume_.while_store_idle([this] { return store_.trim(); });
 }
 
 Status Arranger::move_map_above(std::uint64_t floor) {
@@ -273,8 +173,8 @@ Status Arranger::move_map_above(std::uint64_t floor) {
     store_.move_map({frontier_, all_blocks.end});
     return Status();
   }));
-  unsaved_ = true;
-  return settle();
+  room_.note_move();
+  return room_.settle();
 }
 
 Arranger::Share Arranger::share_within(std::span<const PageId> pages, std::uint64_t bytes) const {

@@ -6,8 +6,8 @@
 #include <thread>
 
 #include "engine/api/handles.h"
+#include "engine/maintenance/labels.h"
 #include "engine/maintenance/source_readers.h"
-#include "engine/maintenance/table_check.h"
 #include "engine/table/schema_changes.h"
 #include "engine/table/table_rewrite.h"
 
@@ -70,8 +70,7 @@ class Copier {
   };
 
   Status copy_tree(const std::string& name, PageId root) {
-    SourceEntries entries({source_.volume().forest(), root}, fmt::format("tree '{}'", name),
-                          policy_, progress_);
+    SourceEntries entries({source_.volume().forest(), root}, tree_label(name), policy_, progress_);
     const Tree tree = TRY(target_.create_tree(name));
     Transaction txn = target_.begin();
     report_.entries += TRY(tree.bulk_load(txn, [&] { return entries.next(); }, fill_));

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "base/result.h"
+#include "btree/disorder.h"
 #include "btree/repack.h"
 #include "btree/siblings.h"
 #include "engine/maintenance/arranger.h"
@@ -21,14 +22,11 @@ class LiveTree {
  public:
   [[nodiscard]] static Result<std::vector<LiveTree>> list(Engine& engine) {
     std::vector<LiveTree> trees{{engine, "", catalog_root}};
-    TRY(engine.reclaimer().while_idle([&] {
-      return engine.catalog().for_each(nullptr,
-                                       [&](std::string_view name, const Definition& definition) {
-                                         for (const PageId root : definition.roots())
-                                           trees.emplace_back(engine, name, root);
-                                         return Status();
-                                       });
-    }));
+    const auto add = [&](std::string_view name, const Definition& definition) {
+      for (const PageId root : definition.roots()) trees.emplace_back(engine, name, root);
+      return Status();
+    };
+    TRY(engine.reclaimer().while_idle([&] { return engine.catalog().for_each(nullptr, add); }));
     return trees;
   }
   LiveTree(Engine& engine, std::string_view owner, PageId root)
@@ -72,23 +70,23 @@ class Rearrangement {
         store_(engine.volume().store()),
         options_(options),
         file_bytes_(file_bytes),
-        arranger_(engine.volume(), file_bytes, spare_bytes, options.patience,
-                  [this](std::optional<double> done) { return report(done); }) {}
+        room_(engine.volume(), file_bytes, spare_bytes, options.patience, watcher()),
+        arranger_(engine.volume(), room_, watcher()) {}
 
   Result<RearrangeReport> run(Status (Rearrangement::*job)()) {
     RearrangeReport report{.before = TRY(measure())};
-    Status status = arranger_.settle();
+    Status status = room_.settle();
     if (status) status = (this->*job)();
-    if (!status) arranger_.abandon();
+    if (!status) room_.give_back();
     report.finished = status.has_value();
-    if (!arranger_.held_up()) TRY(status);
+    if (!room_.held_up()) TRY(status);
     begin_phase(1);
     report.after = TRY(measure());
     return report;
   }
 
   Status defragment() {
-    TRY(arranger_.relieve_disk());
+    if (room_.wants_holes()) TRY(arranger_.shrink());
     TRY(engine_.reclaimer().catch_up([this] { return pace(std::nullopt); }));
 
     begin_phase(0.7);
@@ -99,12 +97,17 @@ class Rearrangement {
   }
 
   Status linearize() {
-    const std::vector<PageId> order = TRY(scan_order());
+    std::vector<PageId> order;
+    for (const ScanOrder& tree : scan_orders_) {
+      for (const btree::ScannedPage& page : tree) order.push_back(page.id);
+    }
     begin_phase(1);
     return arranger_.arrange(order);
   }
 
  private:
+  using ScanOrder = std::vector<btree::ScannedPage>;
+
   /// Returns what the tree took on disk.
   Result<std::uint64_t> repack(const LiveTree& tree, std::uint64_t seen_before) {
     std::uint64_t seen = 0;
@@ -121,38 +124,52 @@ class Rearrangement {
     return seen;
   }
 
-  /// Every tree's leaves and large values, as scans read them, with no_page between the trees.
-  Result<std::vector<PageId>> scan_order() {
-    std::vector<PageId> order;
+  /// This reads every key-value leaf, so it is done again only if some page has changed.
+  Status update_scan_orders() {
+    const wal::Lsn now = engine_.volume().log()->records_end();
+    if (std::exchange(ordered_at_, now) == now) return {};
+    scan_orders_.clear();
     for (const LiveTree& tree : TRY(LiveTree::list(engine_))) {
+      ScanOrder& order = scan_orders_.emplace_back();
       std::optional<std::string> key = "";
       const auto step = [&]() -> Result<bool> {
         key = TRY(btree::list_in_scan_order(tree.tree(), *key, order));
         return key.has_value();
       };
       TRY(tree.walk(step, [this] { return report(std::nullopt); }));
-      order.push_back(btree::no_page);
     }
-    return order;
+    return {};
+  }
+
+  [[nodiscard]] double share_out_of_order() const {
+    std::uint64_t leaves = 0;
+    std::uint64_t out_of_order = 0;
+    for (const ScanOrder& tree : scan_orders_) {
+      btree::Disorder disorder;
+      for (const auto [id, is_leaf] : tree) {
+        disorder.add(store_.extent(id), is_leaf);
+        leaves += is_leaf ? 1 : 0;
+      }
+      out_of_order += disorder.leaves();
+    }
+    return static_cast<double>(out_of_order) / std::max(static_cast<double>(leaves), 1.0);
   }
 
   Result<Footprint> measure() {
+    TRY(update_scan_orders());
     const std::vector<buffer::BlockUse> blocks = TRY(store_.space_use());
     const auto unused = std::ranges::count(blocks, buffer::BlockUse::free);
-    Footprint footprint{blocks.size() * block_size,
-                        static_cast<std::uint64_t>(unused) * block_size};
-    for (PageId id = 1; id < store_.id_limit(); ++id)
+    Footprint footprint{.file_bytes = blocks.size() * block_size,
+                        .free_bytes = static_cast<std::uint64_t>(unused) * block_size,
+                        .out_of_order = share_out_of_order()};
+    for (PageId id = 1; id < store_.id_limit(); ++id) {
       footprint.pages += store_.allocated(id) ? 1 : 0;
-
-    double leaves = 0;
-    for (buffer::Extent last; const PageId id : TRY(scan_order())) {
-      const buffer::Extent extent = store_.extent(id);
-      if (!extent.empty()) ++leaves;
-      if (!extent.empty() && !last.empty() && !extent.follows(last)) ++footprint.out_of_order;
-      last = extent;
     }
-    footprint.out_of_order /= std::max(leaves, 1.0);
     return footprint;
+  }
+
+  Watcher watcher() {
+    return [this](std::optional<double> done) { return report(done); };
   }
 
   /// The next phase takes the whole job on to this share.
@@ -169,14 +186,18 @@ class Rearrangement {
 
   Status pace(std::optional<double> phase_done) {
     TRY(report(phase_done));
-    return arranger_.bound_growth();
+    // Pages that were scattered leave holes that are too small to use.
+    return TRY(room_.settle_if_due()) ? arranger_.shrink() : Status();
   }
 
   Engine& engine_;
   buffer::PageStore& store_;
   const RearrangeOptions& options_;
   const std::uint64_t file_bytes_;
+  SpareRoom room_;
   Arranger arranger_;
+  std::vector<ScanOrder> scan_orders_;  // Of every tree.
+  std::optional<wal::Lsn> ordered_at_;
   double phase_start_ = 0;
   double phase_end_ = 0;
   double done_ = 0;

@@ -1,6 +1,7 @@
 #include "engine/maintenance/inspector.h"
 
 #include "base/result.h"
+#include "engine/maintenance/labels.h"
 #include "engine/maintenance/table_check.h"
 #include "engine/maintenance/table_stats.h"
 
@@ -18,8 +19,6 @@ Status run_alone(Engine& engine, const std::function<Status()>& inspect) {
   return engine.reclaimer().while_idle(
       [&] { return engine.volume().transactions().run_alone(inspection_patience, inspect); });
 }
-
-std::string tree_label(std::string_view name) { return fmt::format("tree '{}'", name); }
 
 Status measure_space(Volume& volume, Stats& stats) {
   constexpr std::size_t max_stretches = 1024;

@@ -1,6 +1,7 @@
 #include "engine/maintenance/merger.h"
 
 #include "base/result.h"
+#include "engine/maintenance/labels.h"
 #include "engine/maintenance/source_readers.h"
 
 namespace espalier::engine {
@@ -95,8 +96,7 @@ class DatabaseMerger {
   }
 
   Status merge_tree(const std::string& name, PageId root) {
-    SourceEntries entries({source_.volume().forest(), root}, fmt::format("tree '{}'", name),
-                          strict_, progress_);
+    SourceEntries entries({source_.volume().forest(), root}, tree_label(name), strict_, progress_);
     const std::optional<Tree> tree = TRY(if_present(target_.open_tree(name)));
     if (!tree) {
       report_.entries +=

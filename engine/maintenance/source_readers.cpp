@@ -2,7 +2,7 @@
 
 #include "btree/large_value.h"
 #include "btree/layout.h"
-#include "engine/maintenance/table_check.h"
+#include "engine/maintenance/labels.h"
 
 namespace espalier::engine {
 namespace {

@@ -4,6 +4,7 @@
 #include "base/checksum.h"
 #include "base/result.h"
 #include "engine/index/index_key.h"
+#include "engine/maintenance/labels.h"
 #include "engine/table/table_scan.h"
 
 namespace espalier::engine {
@@ -72,17 +73,6 @@ Status check_index(btree::Forest& forest, const RelationPtr& table, const IndexD
 }
 
 }  // namespace
-
-std::string table_label(const Relation& table) { return fmt::format("table '{}'", table.name); }
-
-std::string dictionary_label(const Relation& table, std::size_t column) {
-  return fmt::format("the dictionary of column '{}' in table '{}'",
-                     table.definition.columns[column].column.name, table.name);
-}
-
-std::string index_label(const Relation& table, const IndexDefinition& index) {
-  return fmt::format("index '{}' of table '{}'", index.name, table.name);
-}
 
 Result<std::int64_t> reference_count(const DictionaryTree& dictionary, std::int64_t id) {
   const auto pending = dictionary.forest().counts().find(dictionary.column(), id);

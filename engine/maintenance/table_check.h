@@ -10,11 +10,6 @@ namespace espalier::engine {
 [[nodiscard]] Result<std::uint64_t> check_table(btree::Survey& survey, btree::Forest& forest,
                                                 const RelationPtr& table);
 
-// How problems name the trees of a table.
-[[nodiscard]] std::string table_label(const Relation& table);
-[[nodiscard]] std::string dictionary_label(const Relation& table, std::size_t column);
-[[nodiscard]] std::string index_label(const Relation& table, const IndexDefinition& index);
-
 /// The references to a dictionary value: those settled and those pending.
 [[nodiscard]] Result<std::int64_t> reference_count(const DictionaryTree& dictionary,
                                                    std::int64_t id);

@@ -6,6 +6,7 @@
 #include "base/result.h"
 #include "btree/plane_filter.h"
 #include "buffer/compression.h"
+#include "engine/maintenance/labels.h"
 #include "engine/maintenance/table_check.h"
 
 namespace espalier::engine {

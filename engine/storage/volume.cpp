@@ -215,20 +215,31 @@ Status Volume::close() {
 Status Volume::shut_down() {
   TRY(health());
   TRY(has_changed() ? write_checkpoint(0) : store_->name_log(0, 0));
+  generation_ = 0;
   if (!is_draft_) TRY(environment_.files->remove(log_path(path_)));
   // All is safe by now, so lack of room to tidy up in is no error.
-  const Status compacted = compact();
+  const Status compacted = store_->worth_compacting() ? move_down(buffer::all_blocks) : Status();
   if (!compacted && compacted.error().code() != ErrorCode::disk_full) return compacted;
   return store_->trim();
 }
 
-Status Volume::compact() {
-  if (!store_->worth_compacting()) return {};
-  TRY(store_->move_down(store_->pages_within(buffer::all_blocks)));
-  TRY(write_checkpoint(0));
+Status Volume::move_down(buffer::BlockRange from) {
+  constexpr std::size_t pages_at_once = 512;  // Others cannot write pages meanwhile.
+  const std::vector<buffer::StoredPage> pages = store_->pages_within(from);
+  for (std::span rest(pages); !rest.empty();) {
+    TRY(while_store_idle([&]() -> Status {
+      const std::size_t count = std::min(pages_at_once, rest.size());
+      rest = rest.first(TRY(store_->move_down(rest.last(count))) ? rest.size() - count : 0);
+      return {};
+    }));
+  }
+  TRY(checkpoint());
   // That map was written while the old pages still took up room.
-  store_->move_map();
-  return write_checkpoint(0);
+  TRY(while_store_idle([&] {
+    store_->move_map(from);
+    return Status();
+  }));
+  return checkpoint();
 }
 
 }  // namespace espalier::engine

@@ -76,6 +76,8 @@ class Volume {
   [[nodiscard]] Status checkpoint();
   /// Runs `action` with no checkpoint and no write of pages under way.
   [[nodiscard]] Status while_store_idle(const std::function<Status()>& action);
+  /// Follows a checkpoint: moves what lies in these blocks into holes below, as far as it fits.
+  [[nodiscard]] Status move_down(buffer::BlockRange from);
   /// Checks the header, and that every block is either used or free.
   [[nodiscard]] Status verify_file();
   /// With no transaction open and no background work running.
@@ -100,7 +102,6 @@ class Volume {
   /// `generation` is that of the log which the checkpoint needs, or zero.
   [[nodiscard]] Status write_checkpoint(std::uint64_t generation);
   [[nodiscard]] Status shut_down();
-  [[nodiscard]] Status compact();
 
   const Environment environment_;
   const std::filesystem::path path_;

@@ -100,6 +100,19 @@ TEST_F(Rearranging, LinearizePutsLeavesInOrderOnce) {
   EXPECT_TRUE(disk_->contents(data_path)->substr(2 * block_size) == pages);
 }
 
+TEST_F(Rearranging, PiecesOfLargeValuesDoNotCountAsLeaves) {
+  Database database = open();
+  ASSERT_OK(put(database, 0, 10, 300'000));
+  for (int i = 0; i < 7; ++i) {
+    for (int key = 10 + i; key < 1500; key += 7) ASSERT_OK(put(database, key, 1, 300));
+  }
+  const TreeShape shape = must(database.stats()).trees.at(0).shape;
+  ASSERT_GT(shape.leaves_out_of_order, 0U);
+  const auto with_the_catalog = static_cast<double>(shape.leaves + 1);
+  EXPECT_DOUBLE_EQ(must(database.linearize()).before.out_of_order,
+                   static_cast<double>(shape.leaves_out_of_order) / with_the_catalog);
+}
+
 TEST_F(Rearranging, AReaderThatStaysEndsItAndIsCounted) {
   Database writer = open();
   stock(writer, 3000);
@@ -145,11 +158,36 @@ TEST_F(Rearranging, ProgressRisesAndCanCancel) {
   EXPECT_LT(report.after.free_bytes, report.after.file_bytes / 20);
 }
 
+TEST_F(Rearranging, AnExceptionFromProgressLeavesTheWholeFileInUse) {
+  make_sparse_file(1000, 1);
+  Database database = open();
+  const std::uint64_t before = size_of(data_path);
+  const auto once_grown = [&](std::uint64_t, std::uint64_t) {
+    if (size_of(data_path) > before * 11 / 10) throw std::runtime_error("enough");
+    return Status();
+  };
+  EXPECT_THROW(std::ignore = database.linearize({.on_progress = once_grown}), std::runtime_error);
+  ASSERT_OK(database.checkpoint());
+  const std::uint64_t grown = size_of(data_path);
+  ASSERT_OK(put(database, 5000, 300, 1000));
+  ASSERT_OK(database.checkpoint());
+  EXPECT_LE(size_of(data_path), grown);
+}
+
 TEST_F(Rearranging, MakesDoWithLessRoomOnANearlyFullDisk) {
   const Contents expected = make_sparse_file(6000, 1);
   Database database = open();
   ASSERT_OK(database.defragment());
   disk_->set_capacity(size_of(data_path) + size_of(log_path) + (size_of(data_path) * 6 / 10));
+  EXPECT_EQ(must(database.linearize()).after.out_of_order, 0);
+  EXPECT_OK(holds(database, expected));
+}
+
+TEST_F(Rearranging, MakesDoUnderAQuotaThatTheDiskDoesNotShow) {
+  const Contents expected = make_sparse_file(3000, 1);
+  Database database = open();
+  ASSERT_OK(database.defragment());
+  disk_->set_quota(size_of(data_path) + size_of(log_path) + (size_of(data_path) * 6 / 10));
   EXPECT_EQ(must(database.linearize()).after.out_of_order, 0);
   EXPECT_OK(holds(database, expected));
 }

@@ -176,6 +176,13 @@ std::uint64_t SimulatedDisk::faults_struck() const {
 void SimulatedDisk::set_capacity(std::uint64_t bytes) {
   const std::scoped_lock lock(mutex_);
   capacity_ = std::min<std::uint64_t>(bytes, std::numeric_limits<std::int64_t>::max());
+  capacity_is_hidden_ = false;
+}
+
+void SimulatedDisk::set_quota(std::uint64_t bytes) {
+  set_capacity(bytes);
+  const std::scoped_lock lock(mutex_);
+  capacity_is_hidden_ = true;
 }
 
 void SimulatedDisk::set_hook(Hook hook) {

@@ -91,6 +91,8 @@ class SimulatedDisk final : public FileSystem {
   [[nodiscard]] std::uint64_t faults_struck() const;
   /// Limits the sum of the sizes of all files. A write that does not fit is cut short.
   void set_capacity(std::uint64_t bytes);
+  /// The same, but File::room() does not show it.
+  void set_quota(std::uint64_t bytes);
   /// The hook runs before each call, on the caller's thread. It may block, and may use the disk.
   void set_hook(Hook hook);
 
@@ -140,6 +142,7 @@ class SimulatedDisk final : public FileSystem {
   bool crashed_ = false;
   std::optional<Injection> injection_;
   std::optional<std::uint64_t> capacity_;
+  bool capacity_is_hidden_ = false;
   std::shared_ptr<const Hook> hook_;
   std::array<std::uint64_t, static_cast<std::size_t>(Call::sync_folder) + 1> calls_{};
   std::uint64_t faults_struck_ = 0;

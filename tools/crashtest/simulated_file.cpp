@@ -86,7 +86,8 @@ Result<std::uint64_t> SimulatedFile::size() {
 Result<std::uint64_t> SimulatedFile::room() {
   std::uint64_t room = 0;
   TRY(disk_.perform_whole(Call::size, path_, life_, [&]() -> Status {
-    room = disk_.free_bytes();
+    room =
+        disk_.capacity_is_hidden_ ? std::numeric_limits<std::int64_t>::max() : disk_.free_bytes();
     return {};
   }));
   return room;

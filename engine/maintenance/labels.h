@@ -1,0 +1,27 @@
+// How problems and losses name the trees of a database.
+#pragma once
+
+#include <fmt/core.h>
+
+#include "engine/catalog/catalog.h"
+
+namespace espalier::engine {
+
+[[nodiscard]] inline std::string tree_label(std::string_view name) {
+  return fmt::format("tree '{}'", name);
+}
+
+[[nodiscard]] inline std::string table_label(const Relation& table) {
+  return fmt::format("table '{}'", table.name);
+}
+
+[[nodiscard]] inline std::string dictionary_label(const Relation& table, std::size_t column) {
+  return fmt::format("the dictionary of column '{}' in table '{}'",
+                     table.definition.columns[column].column.name, table.name);
+}
+
+[[nodiscard]] inline std::string index_label(const Relation& table, const IndexDefinition& index) {
+  return fmt::format("index '{}' of table '{}'", index.name, table.name);
+}
+
+}  // namespace espalier::engine

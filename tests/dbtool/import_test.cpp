@@ -30,6 +30,13 @@ TEST_F(Import, RotatedAndCompressedLogsAreNotDoubled) {
             "same\n");
 }
 
+TEST_F(Import, AFolderLeavesOutOnlyTheDatabaseItself) {
+  EXPECT_EQ(output(R"(printf 'n\n1\n' >site.csv; printf 'n\n2\n' >site-old.csv
+      dbtool import site . --table t; dbtool import site . --table t; dbtool export site t)"),
+            "n\n2\n1\n");
+  expect_failure("dbtool import other site", 1, "this is an Espalier database");
+}
+
 TEST_F(Import, ACutOffArchiveFailsButKeepsItsLinesAndTheOtherFiles) {
   output(
       "(echo n; seq 100000) | gzip >whole.gz; head -c 100000 whole.gz >cut.gz; printf 'n\\n0\\n' "

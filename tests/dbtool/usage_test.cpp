@@ -1,4 +1,8 @@
 // What all commands have in common.
+#include <espalier/version.h>
+
+#include <map>
+
 #include "tests/dbtool/shell_test.h"
 #include "tools/dbtool/arguments.h"
 #include "tools/dbtool/console.h"
@@ -29,14 +33,82 @@ TEST(Figures, AreWrittenForPeople) {
   EXPECT_EQ(counted(6'400'000, "row"), "6,400,000 rows");
 }
 
-TEST_F(Usage, EveryCommandHasHelpWithAnExample) {
-  std::istringstream names(output("dbtool --help | sed -n 's/^  \\([a-z]\\+\\) .*/\\1/p'"));
+TEST_F(Usage, EveryCommandHasAnExampleThatRuns) {
+  write_file("access.log",
+             R"(10.0.0.1 - - [17/May/2024:10:05:03 +0000] "GET /a HTTP/1.1" 200 5 "-" "curl")"
+             "\n");
+  std::istringstream entries(
+      output(R"(dbtool --help | sed -n 's/^  \([a-z]\+\) .*/\1/p; s/^ \+dbtool /dbtool /p')"));
+  std::string results;
   int count = 0;
-  for (std::string name; names >> name; ++count) {
-    EXPECT_THAT(output("dbtool " + name + " --help"), HasSubstr("Example: dbtool " + name));
+  for (std::string name, example; getline(entries, name) && getline(entries, example); ++count) {
+    EXPECT_THAT(example, testing::StartsWith("dbtool " + name));
+    EXPECT_THAT(output("dbtool " + name + " --help"),
+                testing::EndsWith("Example: " + example + '\n'));
+    results += output(example);
   }
-  EXPECT_GE(count, 13);
-  EXPECT_THAT(output("dbtool --version"), HasSubstr("file format"));
+  EXPECT_EQ(count, 21);
+  EXPECT_THAT(results, testing::StartsWith("path,count\n/a,1\nstatus,count(*)\n200,1\n"));
+  EXPECT_THAT(results, HasSubstr("dark\nkey,value\ntheme,dark\n"));
+  EXPECT_EQ(output("dbtool get copy.esp settings theme; dbtool export backup.esp access"),
+            "dark\n" + read_file("access.csv"));
+}
+
+TEST_F(Usage, TheVersionNamesTheFormat) {
+  EXPECT_THAT(output("dbtool --version"),
+              testing::MatchesRegex(R"(dbtool \(Espalier\) [0-9]+\.[0-9]+\.[0-9]+, file format )" +
+                                    std::to_string(format_version) + '\n'));
+}
+
+// Scripts rely on these. More may be added, but none may go.
+TEST_F(Usage, ReleasedOptionsStay) {
+  const std::string rows = "format no-header cache ";
+  const std::map<std::string, std::string> released = {
+      {"import",
+       "table input-format pattern multiline schema all-text no-header header skip-lines "
+       "delimiter encoding date-order decimal strict again cache"},
+      {"export", rows + "spreadsheet"},
+      {"query", rows + "where select group-by count sum min max avg order-by desc limit explain "
+                       "threads memory"},
+      {"sql", rows},
+      {"stats", rows + "json"},
+      {"check", "cache"},
+      {"schema", rows + "mariadb"},
+      {"create", "schema cache"},
+      {"alter", "add column storage type rename cache"},
+      {"index", "unique name cache"},
+      {"drop", "index cache"},
+      {"put", "hex cache"},
+      {"get", "raw hex cache"},
+      {"scan", rows + "from to prefix reverse limit hex"},
+      {"dump", "cache"},
+      {"load", "fill cache"},
+      {"del", "hex cache"},
+      {"copy", "fill level salvage merge on-conflict cache"},
+      {"defragment", "fill spare cache"},
+      {"linearize", "spare cache"},
+      {"crashtest", "seed runs sweep kill"}};
+  for (const auto& [command, options] : released) {
+    const std::string help = output("dbtool help " + command);
+    std::istringstream names(options);
+    for (std::string name; names >> name;) EXPECT_THAT(help, HasSubstr("\n  --" + name + ' '));
+  }
+}
+
+TEST_F(Usage, AnEmptyValueAfterAnEqualsSignIsEmpty) {
+  EXPECT_EQ(output("dbtool put db t a= 1=; dbtool put db t b 2; dbtool scan db t --prefix= "
+                   "--reverse --no-header"),
+            "b,2\na=,1=\n");
+}
+
+TEST_F(Usage, EveryToolNamesAnIndexAlike) {
+  write_file(
+      "t.json",
+      R"({"columns": [{"name": "a"}, {"name": "b"}], "indexes": [{"columns": ["a", "b"]}]})");
+  EXPECT_EQ(output(R"(dbtool create db t --schema - <t.json; dbtool index db t b a
+      dbtool sql db 'CREATE TABLE u(a INT, b INT, UNIQUE(a, b))'
+      dbtool stats db --no-header | grep ^index | cut -d, -f2,3)"),
+            "t,by_a_b\nt,by_b_a\nu,by_a_b\n");
 }
 
 TEST_F(Usage, WrongUsageExitsWithTwoAndMakesNoFile) {
@@ -46,6 +118,8 @@ TEST_F(Usage, WrongUsageExitsWithTwoAndMakesNoFile) {
   expect_failure("dbtool put db t k v extra", 2, "extra");
   expect_failure("dbtool put db t k v --frob", 2, "--frob");
   expect_failure("dbtool put db t k v --cache lots", 2, "--cache takes a size");
+  expect_failure("dbtool put db t k v --cache 1K", 2, "--cache takes at least 524288");
+  expect_failure("dbtool schema db t --format csv", 2, "either TABLE or --format");
   expect_failure("dbtool put db t 0 00 --hex", 2, "hexadecimal");
   expect_failure("dbtool scan db t --format xml", 2, "csv|tsv|jsonl|table");
   expect_failure("dbtool scan db t --limit -1", 2, "--limit");
@@ -69,6 +143,7 @@ TEST_F(Usage, AFileThatIsNoDatabaseIsLeftAlone) {
   write_file("notes.txt", "precious\n");
   expect_failure("dbtool put notes.txt t k v", 1, "notes.txt");
   EXPECT_EQ(output("cat notes.txt; ls"), "precious\nnotes.txt\n");
+  EXPECT_EQ(output("mv notes.txt db-new; dbtool put db t k v; cat db-new"), "precious\n");
   expect_failure("dbtool stats .", 1, "not a regular file");
 }
 

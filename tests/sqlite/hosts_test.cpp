@@ -71,6 +71,10 @@ TEST_F(DbtoolSql, RefusesWhatTheFileWouldNotKeep) {
   expect_refusal("ALTER TABLE hits RENAME TO other", "dbtool alter");
   expect_refusal("ALTER TABLE hits ADD COLUMN x", "dbtool alter");
   expect_refusal("ALTER TABLE hits RENAME url TO x", "dbtool alter");
+  expect_refusal("VACUUM INTO 'backup'", "dbtool copy");
+  EXPECT_FALSE(std::filesystem::exists(folder_ / "backup"));
+  expect_refusal("PRAGMA Integrity_Check", "dbtool check");
+  EXPECT_EQ(sql("ATTACH 'native' AS n; PRAGMA n.quick_check", "--no-header"), "ok\n");
   expect_refusal("CREATE TABLE t(x INT NOT NULL)", "'NOT NULL' is not supported");
   expect_refusal("CREATE TABLE t AS SELECT 1 x UNION ALL SELECT x'00'", "cannot hold a blob");
   EXPECT_EQ(output("dbtool schema db | grep table"), "hits,table\n");
@@ -79,6 +83,32 @@ TEST_F(DbtoolSql, RefusesWhatTheFileWouldNotKeep) {
 TEST_F(DbtoolSql, EveryTableHasAName) {
   output("dbtool import db hits.csv --table Hits; dbtool import db hits.csv --table sqlite_master");
   EXPECT_EQ(sql("SELECT count(*) n FROM Hits, hits_2, _sqlite_master"), "n\n8\n");
+  expect_refusal("DROP TABLE Hits; CREATE TABLE hits(at TIMESTAMP, url TEXT, \"sc-status\" INT)",
+                 "already has a table 'hits'");
+}
+
+TEST_F(DbtoolSql, ANulInANameDoesNotShutOutTheFile) {
+  using namespace std::string_literals;
+  Database database = must(Database::open(folder_ / "db"));
+  must(database.create_table("odd", {{"a\0b"s}}));
+  must(database.create_table("c\0d"s, {{"e"}}));
+  must(database.close());
+  EXPECT_EQ(sql("SELECT * FROM odd"), "a_b\n");
+}
+
+TEST_F(DbtoolSql, AClosedPipeSkipsNoStatement) {
+  write_file("script.sql",
+             "BEGIN; WITH n(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM n) SELECT x FROM n;"
+             "DELETE FROM hits WHERE rowid = 1;"
+             "INSERT INTO hits(url) VALUES ('/new') RETURNING hex(zeroblob(100000)); COMMIT");
+  EXPECT_EQ(output("dbtool sql db - <script.sql | head -1; dbtool query db hits --select url"),
+            "x\nurl\n\"/b,c\"\n/new\n");
+}
+
+TEST_F(DbtoolSql, AnUpdateKeepsANanThatItDoesNotSet) {
+  output("printf 'n,f\\n1,nan\\n2,nan\\n3,0.5\\n' | dbtool import db - --table t");
+  sql("UPDATE t SET n = n + x FROM (SELECT 10 x); UPDATE t SET f = NULL WHERE n = 12");
+  EXPECT_EQ(output("dbtool export db t"), "n,f\n11,nan\n12,\n13,0.5\n");
 }
 
 TEST_F(DbtoolSql, ReadsBesideAWriterButDoesNotWrite) {

@@ -1,27 +1,15 @@
 #include "tools/dbtool/arguments.h"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <limits>
 
 #include "tools/formats/text.h"
 
 namespace espalier::dbtool {
-namespace {
-
-template <class Number>
-std::optional<Number> parse_whole_text(std::string_view text) {
-  Number number{};
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-  if (error != std::errc() || end != text.end()) return {};
-  return number;
-}
-
-}  // namespace
 
 std::optional<std::uint64_t> parse_count(std::string_view text) {
-  return parse_whole_text<std::uint64_t>(text);
+  return formats::whole_text_as<std::uint64_t>(text);
 }
 
 std::optional<std::uint64_t> parse_size(std::string_view text) {
@@ -39,7 +27,7 @@ std::optional<std::uint64_t> parse_size(std::string_view text) {
 }
 
 std::optional<double> parse_real(std::string_view text) {
-  const std::optional<double> real = parse_whole_text<double>(text);
+  const std::optional<double> real = formats::whole_text_as<double>(text);
   return real && std::isfinite(*real) ? real : std::nullopt;
 }
 

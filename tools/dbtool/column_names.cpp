@@ -62,4 +62,13 @@ Result<std::size_t> find_column_name(std::span<const std::string> names, std::st
                        formats::excerpt(name), advice);
 }
 
+NamedColumns::NamedColumns(std::string_view table, std::vector<Column> columns)
+    : owner_("table " + formats::excerpt(table)), columns_(std::move(columns)) {
+  for (const Column& column : columns_) names_.push_back(column.name);
+}
+
+Result<Column> NamedColumns::find(std::string_view name) const {
+  return columns_[TRY(find_column_name(names_, name, owner_))];
+}
+
 }  // namespace espalier::dbtool

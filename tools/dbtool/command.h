@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <expected>
+#include <limits>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -50,6 +51,9 @@ struct Parameter {
   Occurs occurs = Occurs::optional;
   Syntax syntax = Syntax::text;
   std::string_view choices{};  ///< If any: the only values allowed, as in "csv|tsv".
+  // For a count or a size.
+  std::uint64_t least = 0;
+  std::uint64_t most = std::numeric_limits<std::uint64_t>::max();
 };
 
 struct Command {

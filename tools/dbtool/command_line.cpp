@@ -34,10 +34,11 @@ void declare(CLI::App& app, const Parameter& parameter) {
   if (repeats(parameter)) option->take_all()->allow_extra_args(!is_option(parameter));
 }
 
-// CLI11 takes a word such as "[a,b]" for a list. A trailing NUL, which no word has, stops that.
+// CLI11 takes "[a,b]" for a list, and gives "--option=" the next word for its value. A trailing
+// NUL, which no word has, stops both.
 std::string shielded(std::string_view word) {
   std::string text(word);
-  if (text.ends_with(']')) text += '\0';
+  if (text.ends_with(']') || text.ends_with('=')) text += '\0';
   return text;
 }
 
@@ -51,6 +52,11 @@ std::string expectation(const Parameter& parameter, std::string_view value) {
   if (parameter.syntax == Syntax::count && !parse_count(value)) return "a whole number";
   if (parameter.syntax == Syntax::size && !parse_size(value)) return "a size such as 32M";
   if (parameter.syntax == Syntax::number && !parse_real(value)) return "a number";
+  if (parameter.syntax == Syntax::count || parameter.syntax == Syntax::size) {
+    const std::uint64_t number = *parse_size(value);
+    if (number < parameter.least) return fmt::format("at least {}", parameter.least);
+    if (number > parameter.most) return fmt::format("at most {}", parameter.most);
+  }
   if (parameter.choices.empty()) return {};
   for (const auto choice : std::views::split(parameter.choices, '|')) {
     if (std::ranges::equal(choice, value)) return {};

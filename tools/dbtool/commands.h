@@ -29,14 +29,14 @@ Command dump_command();
 Command load_command();
 Command crashtest_command();
 
-/// In the order that help lists them.
+/// In the order that help lists them, in which their examples can be run.
 inline std::vector<Command> all_commands() {
   return {
       import_command(),    export_command(), query_command(),      sql_command(),
-      stats_command(),     check_command(),  create_command(),     schema_command(),
-      alter_command(),     index_command(),  drop_command(),       get_command(),
-      put_command(),       del_command(),    scan_command(),       dump_command(),
-      load_command(),      copy_command(),   defragment_command(), linearize_command(),
+      stats_command(),     check_command(),  schema_command(),     create_command(),
+      alter_command(),     index_command(),  drop_command(),       put_command(),
+      get_command(),       scan_command(),   dump_command(),       load_command(),
+      del_command(),       copy_command(),   defragment_command(), linearize_command(),
       crashtest_command(),
   };
 }

@@ -16,7 +16,15 @@ formats::WriterOptions writer_options(const Arguments& arguments) {
   const bool terminal = output_is_terminal();
   const auto chosen = formats::output_format_named(arguments.text(format_parameter.name));
   return {.format = chosen.value_or(terminal ? OutputFormat::table : OutputFormat::csv),
+          .header = !arguments.has(no_header_parameter.name),
           .terminal = terminal};
+}
+
+Outcome refuse_row_options(const Arguments& arguments, std::string_view what) {
+  for (const std::string_view name : {format_parameter.name, no_header_parameter.name}) {
+    if (arguments.has(name)) return wrong_usage(fmt::format("give either {} or {}", what, name));
+  }
+  return {};
 }
 
 formats::RowWriter row_output(std::vector<std::string> column_names,

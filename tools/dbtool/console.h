@@ -14,10 +14,13 @@ namespace espalier::dbtool {
 inline constexpr Parameter format_parameter{.name = "--format",
                                             .help = "Default: a table on a terminal, CSV in a pipe",
                                             .choices = "csv|tsv|jsonl|table"};
+inline constexpr Parameter no_header_parameter{"--no-header", "Leave out the names of the columns"};
 
 [[nodiscard]] bool output_is_terminal();
-/// As --format and the kind of standard output ask.
+/// As --format, --no-header and the kind of standard output ask.
 [[nodiscard]] formats::WriterOptions writer_options(const Arguments& arguments);
+/// Wrong usage if either is given beside `what`, which writes no rows.
+[[nodiscard]] Outcome refuse_row_options(const Arguments& arguments, std::string_view what);
 [[nodiscard]] formats::RowWriter row_output(std::vector<std::string> column_names,
                                             const formats::WriterOptions& options);
 

@@ -9,15 +9,11 @@
 namespace espalier::dbtool {
 namespace {
 
-constexpr std::uint64_t max_level = 22;
-
 Outcome copy_afresh(const Arguments& arguments) {
   ProgressBar progress("Copying");
   CopyOptions options{.fill = TRY(fill_option(arguments)), .salvage = arguments.has("--salvage")};
   options.cache_bytes = arguments.size(cache_parameter.name).value_or(options.cache_bytes);
   if (const std::optional<std::uint64_t> level = arguments.count("--level")) {
-    if (*level < 1 || *level > max_level)
-      return wrong_usage(fmt::format("--level must be from 1 to {}", max_level));
     options.compression_level = static_cast<int>(*level);
   }
   options.on_progress = progress.watcher();
@@ -107,7 +103,9 @@ Command copy_command() {
                      {.name = "--level",
                       .help = "The zstd level, from 1 to 22 (default 3)",
                       .value = "N",
-                      .syntax = Syntax::count},
+                      .syntax = Syntax::count,
+                      .least = 1,
+                      .most = 22},
                      {.name = "--salvage", .help = "Go on past damage, and list what is lost"},
                      {.name = "--merge", .help = "Add to DST if it exists"},
                      {.name = "--on-conflict",

@@ -30,7 +30,6 @@ Outcome run_crashtest(const Arguments& arguments) {
   }
   const std::uint64_t first_seed = arguments.count("--seed").value_or(1);
   const std::uint64_t runs = arguments.count("--runs").value_or(slow ? 1 : 100);
-  if (runs == 0) return wrong_usage("--runs must be at least 1");
 
   crashtest::Tally tally;
   for (std::uint64_t run = 0; run < runs; ++run) {
@@ -49,7 +48,7 @@ Outcome run_crashtest(const Arguments& arguments) {
 Command crashtest_command() {
   return {.name = "crashtest",
           .summary = "Crashes scratch databases, and verifies each recovery",
-          .example = "crashtest --seed 7 --runs 1000",
+          .example = "crashtest --seed 7 --runs 2",
           .parameters = {{.name = "--seed",
                           .help = "That of the first run; each run takes the next. Default: 1",
                           .value = "N",
@@ -57,7 +56,8 @@ Command crashtest_command() {
                          {.name = "--runs",
                           .help = "Default: 100, or 1 with --sweep or --kill",
                           .value = "N",
-                          .syntax = Syntax::count},
+                          .syntax = Syntax::count,
+                          .least = 1},
                          {.name = "--sweep",
                           .help = "Fail each I/O call of a short workload in turn, in every way"},
                          {.name = "--kill",

@@ -84,7 +84,7 @@ Outcome load(const Arguments& arguments) {
 
 Command dump_command() {
   return {.name = "dump",
-          .summary = "Writes a whole tree as text that `load` reads back",
+          .summary = "Writes a whole tree as text that 'load' reads back",
           .example = "dump site.esp settings > settings.dump",
           .parameters = {database_parameter, tree_parameter, cache_parameter},
           .run = dump};

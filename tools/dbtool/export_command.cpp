@@ -22,7 +22,6 @@ Status write_table(Transaction& txn, const std::string& name,
 
 Outcome export_table(const Arguments& arguments) {
   formats::WriterOptions options = writer_options(arguments);
-  options.header = !arguments.has("--no-header");
   options.spreadsheet = arguments.has("--spreadsheet");
   options.mark_literal_rows = !options.terminal;
   if (options.spreadsheet) {
@@ -44,11 +43,11 @@ Command export_command() {
       .summary = "Writes all rows of a table",
       .example = "export site.esp access > access.csv",
       .parameters = {database_parameter,
-                     {.name = "TABLE", .help = "The table", .occurs = Occurs::once},
+                     table_parameter,
                      format_parameter,
                      {.name = "--spreadsheet",
                       .help = "CSV for Excel: accents stay intact, and no text becomes a formula"},
-                     {.name = "--no-header", .help = "Leave out the names of the columns"},
+                     no_header_parameter,
                      cache_parameter},
       .run = export_table};
 }

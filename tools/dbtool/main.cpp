@@ -24,7 +24,9 @@ std::string overview() {
     text += fmt::format("  {:11}{}\n{:15}dbtool {}\n", command.name, command.summary, "",
                         command.example);
   }
-  return text + "\n'dbtool COMMAND --help' lists a command's options.\n";
+  return text +
+         "\n'dbtool COMMAND --help' lists a command's options, and 'dbtool --version' the "
+         "version.\n";
 }
 
 std::expected<Command, Failure> find_command(std::string_view name) {
@@ -56,8 +58,7 @@ int exit_status(Words words) {
   const Outcome outcome = run(words, name);
   if (outcome) return 0;
   const Failure& failure = outcome.error();
-  // A reader such as `head` has all that it wants.
-  if (failure.error.code() == ErrorCode::closed && pipe_broke()) return 0;
+  if (reader_has_gone(failure.error)) return 0;
   say(fmt::format("{}: {}", name, failure.error.message()));
   if (!failure.wrong_usage) return 1;
   say(fmt::format("Try '{} --help'.", name));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <espalier/database.h>
+#include <espalier/limits.h>
 
 #include <functional>
 #include <memory>
@@ -13,10 +14,13 @@ namespace espalier::dbtool {
 
 inline constexpr Parameter database_parameter{
     .name = "DB", .help = "The database file", .occurs = Occurs::once};
+inline constexpr Parameter table_parameter{
+    .name = "TABLE", .help = "The table", .occurs = Occurs::once};
 inline constexpr Parameter cache_parameter{.name = "--cache",
                                            .help = "Memory for pages (default 256M)",
                                            .value = "SIZE",
-                                           .syntax = Syntax::size};
+                                           .syntax = Syntax::size,
+                                           .least = limits::min_cache_bytes};
 inline constexpr Parameter fill_parameter{
     .name = "--fill",
     .help = "The share of each page to use, from 0.1 to 1 (default 1)",

@@ -47,7 +47,6 @@ class Question {
         columns_(table_.name(), std::move(schema.columns)),
         output_(writer_options(arguments)),
         limit_(arguments.count("--limit").value_or(std::numeric_limits<std::size_t>::max())) {
-    output_.header = !arguments.has("--no-header");
     execution_.threads = static_cast<unsigned>(std::min<std::uint64_t>(
         arguments.count("--threads").value_or(0), std::numeric_limits<unsigned>::max()));
   }
@@ -201,9 +200,9 @@ Command query_command() {
       .example = "query site.esp access --group-by path --count --order-by count --desc --limit 10",
       .parameters =
           {database_parameter,
-           {.name = "TABLE", .help = "The table", .occurs = Occurs::once},
+           table_parameter,
            {.name = "--where",
-            .help = "OP is = != < <= > >= like ~, between spaces; or 'COL is [not] null'",
+            .help = "OP is = != < <= > >= [not] like ~ !~; or 'COL is [not] null'",
             .value = "'COL OP VALUE'",
             .occurs = Occurs::any},
            column_option("--select", "A column to show (default: all)"),
@@ -220,7 +219,7 @@ Command query_command() {
             .value = "N",
             .syntax = Syntax::count},
            format_parameter,
-           {.name = "--no-header", .help = "Leave out the names of the columns"},
+           no_header_parameter,
            {.name = "--explain", .help = "Say which index was used, and how many pages were read"},
            {.name = "--threads",
             .help = "Default: one for each core",

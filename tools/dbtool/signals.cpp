@@ -24,7 +24,9 @@ void turn_write_signals_into_errors() {
   on_signal(SIGXFSZ, SIG_IGN);
 }
 
-bool pipe_broke() { return broken_pipe; }
+bool reader_has_gone(const Error& error) {
+  return error.code() == ErrorCode::closed && broken_pipe && !interrupted;
+}
 
 const std::atomic<bool>& catch_interrupts() {
   for (const int number : {SIGINT, SIGTERM}) {

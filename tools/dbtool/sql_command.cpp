@@ -25,15 +25,19 @@ Status print_rows(sqlite::Statement& statement, const formats::WriterOptions& op
   std::vector<std::string> names = statement.column_names();
   if (names.empty()) return {};
   formats::RowWriter writer = row_output(std::move(names), options);
-  for (; has_row; has_row = TRY(statement.step())) TRY(writer.write(statement.row()));
-  return writer.finish();
+  Status written;
+  for (; has_row && (written || statement.writes()); has_row = TRY(statement.step())) {
+    if (written) written = writer.write(statement.row());
+  }
+  if (written) written = writer.finish();
+  // The statements that follow must still be run, for the exit status will say that they were.
+  return written || reader_has_gone(written.error()) ? Status() : written;
 }
 
 Outcome run_sql(const Arguments& arguments) {
   catch_interrupts();
   const std::string script = TRY(script_of(arguments));
-  formats::WriterOptions options = writer_options(arguments);
-  options.header = !arguments.has("--no-header");
+  const formats::WriterOptions options = writer_options(arguments);
   const auto recovery = std::make_shared<ProgressBar>("Recovering");
   const auto session =
       TRY(SqlSession::open(arguments.text(database_parameter.name),
@@ -54,7 +58,7 @@ Command sql_command() {
                           .help = "One or more statements, or - for standard input",
                           .occurs = Occurs::once},
                          format_parameter,
-                         {.name = "--no-header", .help = "Leave out the names of the columns"},
+                         no_header_parameter,
                          cache_parameter},
           .run = run_sql};
 }

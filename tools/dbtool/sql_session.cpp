@@ -2,6 +2,7 @@
 
 #include "tools/dbtool/signals.h"
 #include "tools/formats/importer/ledger.h"
+#include "tools/formats/text.h"
 #include "tools/sqlite/declaration.h"
 #include "tools/sqlite/module.h"
 #include "tools/sqlite/names.h"
@@ -30,11 +31,6 @@ sqlite3* open_scratch_connection() {
   return sqlite3_open_v2("", &db, flags, nullptr) == SQLITE_OK ? db : nullptr;
 }
 
-Status drop_with_imports(Transaction& txn, std::string_view table) {
-  TRY(txn.drop(table));
-  return formats::forget_imports(txn, table);
-}
-
 constexpr const char* use_alter = "a table is changed with `dbtool alter`";
 
 /// Why something may not be done in the schema `main`, or null.
@@ -45,6 +41,12 @@ const char* refusal_of(int action) {
     case SQLITE_ALTER_TABLE: return use_alter;
     default: return nullptr;
   }
+}
+
+/// These would look only at the scratch database, and find it sound.
+bool checks_integrity(std::string_view pragma) {
+  return formats::equal_ignoring_case(pragma, "integrity_check") ||
+         formats::equal_ignoring_case(pragma, "quick_check");
 }
 
 const char* advice_on(std::string_view message) {
@@ -65,7 +67,7 @@ Result<std::unique_ptr<SqlSession>> SqlSession::open(const std::string& path,
   session->db_.reset(open_scratch_connection());
   sqlite3* const db = session->db_.get();
   if (db == nullptr) return fail(ErrorCode::io, "cannot start SQLite");
-  TRY(sqlite::add_module(db, drop_with_imports));
+  TRY(sqlite::add_module(db, formats::drop_with_imports));
   TRY(sqlite::declare_all_tables(db, "main", *session->file_));
   sqlite3_set_authorizer(db, authorize, session.get());
   constexpr int steps_between_looks = 10'000;
@@ -78,37 +80,49 @@ int SqlSession::authorize(void* session, int action, const char* first, const ch
                           const char* schema, const char* /*trigger*/) {
   Intent* const intent = static_cast<SqlSession*>(session)->intent_;
   if (intent == nullptr) return SQLITE_OK;
+  const auto refuse = [&](const char* why) {
+    intent->refusal = why;
+    return SQLITE_DENY;
+  };
+  if (intent->prepared) {  // Only VACUUM attaches as it runs. It would copy none of our rows.
+    if (action != SQLITE_ATTACH) return SQLITE_OK;
+    return refuse("in place of VACUUM, use `dbtool defragment` or `dbtool copy`");
+  }
   if (action == SQLITE_SELECT) intent->selects = true;
   if (action == SQLITE_ALTER_TABLE) schema = first;
-  if (schema == nullptr || std::string_view(schema) != "main") return SQLITE_OK;
+  if (action == SQLITE_PRAGMA && schema == nullptr) schema = "main";
+  if (schema == nullptr || !formats::equal_ignoring_case(schema, "main")) return SQLITE_OK;
   if (action == SQLITE_CREATE_TABLE && !std::string_view(first).starts_with("sqlite_")) {
     intent->new_table = first;
   }
-  if (refusal_of(action) == nullptr) return SQLITE_OK;
-  intent->refusal = refusal_of(action);
-  return SQLITE_DENY;
-}
-
-Result<sqlite::Statement> SqlSession::prepare(const char*& script, Intent& intent) {
-  intent_ = &intent;
-  Result<sqlite::Statement> statement = sqlite::Statement::prepare(db_.get(), script);
-  intent_ = nullptr;
-  if (statement) return statement;
-  const char* const why =
-      intent.refusal != nullptr ? intent.refusal : advice_on(statement.error().message());
-  if (why == nullptr) return statement;
-  return fail(ErrorCode::invalid_argument, "{}", why);
+  if (action == SQLITE_PRAGMA && checks_integrity(first)) {
+    return refuse("the file is verified with `dbtool check`");
+  }
+  return refusal_of(action) == nullptr ? SQLITE_OK : refuse(refusal_of(action));
 }
 
 Status SqlSession::run(const std::string& script, const Runner& runner) {
   for (const char* rest = script.c_str(); *rest != '\0';) {
     TRY(check_interrupt());
-    Intent intent;
-    sqlite::Statement statement = TRY(prepare(rest, intent));
-    TRY(runner(statement));
-    if (!intent.new_table.empty()) TRY(adopt(intent));
+    TRY(run_next(rest, runner));
   }
   return {};
+}
+
+Status SqlSession::run_next(const char*& script, const Runner& runner) {
+  Intent intent;
+  intent_ = &intent;
+  Status ran = [&]() -> Status {
+    sqlite::Statement statement = TRY(sqlite::Statement::prepare(db_.get(), script));
+    intent.prepared = true;
+    return runner(statement);
+  }();
+  intent_ = nullptr;
+  if (ran) return intent.new_table.empty() ? Status() : adopt(intent);
+  const char* const why =
+      intent.refusal != nullptr ? intent.refusal : advice_on(ran.error().message());
+  if (why == nullptr) return ran;
+  return fail(ErrorCode::invalid_argument, "{}", why);
 }
 
 Status SqlSession::adopt(const Intent& intent) {
@@ -123,6 +137,11 @@ Status SqlSession::adopt(const Intent& intent) {
                                   : std::string(sqlite::within_parentheses(made[0][0].bytes()));
   const std::string name = "main." + quoted_name(table);
   constexpr std::string_view draft = "temp.espalier_draft";
+  // SQL may know it by another name, or another process may have made it since we began.
+  if (execute(db_.get(), sqlite::declaration_sql(draft, *file_, table))) {
+    return fail(ErrorCode::already_exists, "the file already has a table {}",
+                formats::excerpt(table));
+  }
   TRY(execute(db_.get(), fmt::format("SAVEPOINT adopt; {0} INSERT INTO {1} SELECT * FROM {2};"
                                      "DROP TABLE {1}; DROP TABLE {2}; {3} RELEASE adopt",
                                      sqlite::declaration_sql(draft, *file_, table, columns), draft,

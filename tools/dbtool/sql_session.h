@@ -28,23 +28,25 @@ class SqlSession {
   struct Close {
     void operator()(sqlite3* db) const { sqlite3_close(db); }
   };
-  /// What SQLite has asked leave for while it prepared a statement.
+  /// What SQLite has asked leave for on behalf of a statement.
   struct Intent {
     std::string new_table;
     bool selects = false;
     const char* refusal = nullptr;
+    bool prepared = false;
   };
 
   static int authorize(void* session, int action, const char* first, const char* second,
                        const char* schema, const char* trigger);
-  [[nodiscard]] Result<sqlite::Statement> prepare(const char*& script, Intent& intent);
+  /// Takes the first statement off the script.
+  [[nodiscard]] Status run_next(const char*& script, const Runner& runner);
   /// Moves a table that SQLite has just made into the file.
   [[nodiscard]] Status adopt(const Intent& intent);
   [[nodiscard]] Result<std::string> columns_by_contents(const std::string& table);
 
   std::shared_ptr<sqlite::SharedFile> file_;
   std::unique_ptr<sqlite3, Close> db_;
-  Intent* intent_ = nullptr;  // Only while a statement of the user's is being prepared.
+  Intent* intent_ = nullptr;  // Only while a statement of the user's is prepared or run.
 };
 
 }  // namespace espalier::dbtool

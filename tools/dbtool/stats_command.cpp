@@ -73,13 +73,14 @@ Status print_trees(const Stats& stats) {
 }
 
 Outcome show_stats(const Arguments& arguments) {
-  if (arguments.has("--json") && arguments.has("--format")) {
-    return wrong_usage("give either --json or --format");
+  if (arguments.has("--json")) TRY(refuse_row_options(arguments, "--json"));
+  const formats::WriterOptions options = writer_options(arguments);
+  if (options.format == formats::OutputFormat::table && !options.header) {
+    return wrong_usage("--no-header goes with CSV or TSV here");
   }
   Database database = TRY(open_database(arguments, OpenMode::read_only));
   const Stats stats = TRY(database.stats());
   if (arguments.has("--json")) return print(stats_to_json(stats));
-  const formats::WriterOptions options = writer_options(arguments);
   if (options.format != formats::OutputFormat::table) return print_stats_rows(stats, options);
   TRY(print(space_summary(stats)));
   for (const TableStats& table : stats.tables) TRY(print_columns(table));
@@ -95,6 +96,7 @@ Command stats_command() {
           .parameters = {database_parameter,
                          {"--json", "Print exact figures as JSON"},
                          format_parameter,
+                         no_header_parameter,
                          cache_parameter},
           .run = show_stats};
 }

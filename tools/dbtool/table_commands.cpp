@@ -1,16 +1,15 @@
 // create, schema, alter, index and drop.
+#include "tools/dbtool/column_names.h"
 #include "tools/dbtool/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/mariadb_table.h"
 #include "tools/dbtool/open_database.h"
 #include "tools/formats/importer/ledger.h"
+#include "tools/formats/index_name.h"
 #include "tools/formats/schema_json.h"
-#include "tools/formats/text.h"
 
 namespace espalier::dbtool {
 namespace {
-
-constexpr Parameter table_parameter{.name = "TABLE", .help = "The table", .occurs = Occurs::once};
 
 Outcome create(const Arguments& arguments) {
   const Schema schema = TRY(formats::read_schema_file(arguments.text("--schema")));
@@ -33,6 +32,7 @@ Status list_names(const Arguments& arguments, Transaction& txn) {
 Outcome show_schema(const Arguments& arguments) {
   const bool mariadb = arguments.has("--mariadb");
   if (mariadb && !arguments.has("TABLE")) return wrong_usage("--mariadb needs a TABLE");
+  if (arguments.has("TABLE")) TRY(refuse_row_options(arguments, "TABLE"));
   return in_transaction(arguments, OpenMode::read_only, [&](Transaction& txn) -> Status {
     if (!arguments.has("TABLE")) return list_names(arguments, txn);
     const Table table = TRY(txn.open_table(arguments.text("TABLE")));
@@ -49,14 +49,9 @@ Column with_changes(Column column, const Arguments& arguments) {
 }
 
 Status change_column(const Arguments& arguments, const Table& table, Transaction& txn) {
-  const std::string name = arguments.text("--column");
-  const Schema schema = TRY(table.schema(txn));
-  const std::optional<std::size_t> position = schema.find_column(name);
-  if (!position) {
-    return fail(ErrorCode::not_found, "table {} has no column {}", formats::excerpt(table.name()),
-                formats::excerpt(name));
-  }
-  return table.alter_column(txn, name, with_changes(schema.columns[*position], arguments));
+  const NamedColumns columns(table.name(), TRY(table.schema(txn)).columns);
+  const Column column = TRY(columns.find(arguments.text("--column")));
+  return table.alter_column(txn, column.name, with_changes(column, arguments));
 }
 
 Outcome alter(const Arguments& arguments) {
@@ -75,12 +70,16 @@ Outcome alter(const Arguments& arguments) {
 }
 
 Outcome build_index(const Arguments& arguments) {
-  const std::span<const std::string> columns = arguments.all("COLUMN");
-  Index index{"by", {columns.begin(), columns.end()}, arguments.has("--unique")};
-  for (const std::string& column : columns) index.name += '_' + column;
-  if (arguments.has("--name")) index.name = arguments.text("--name");
+  const std::span<const std::string> columns = arguments.all("COL");
+  const Index index{
+      arguments.has("--name") ? arguments.text("--name") : formats::default_index_name(columns),
+      {columns.begin(), columns.end()},
+      arguments.has("--unique")};
   TRY(in_transaction(arguments, OpenMode::read_write, [&](Transaction& txn) -> Status {
-    return TRY(txn.open_table(arguments.text("TABLE"))).create_index(txn, index);
+    const Table table = TRY(txn.open_table(arguments.text("TABLE")));
+    const NamedColumns known(table.name(), TRY(table.schema(txn)).columns);
+    for (const std::string& column : columns) TRY(known.find(column));
+    return table.create_index(txn, index);
   }));
   say(fmt::format("Built the index {}", index.name));
   return {};
@@ -92,8 +91,7 @@ Outcome drop(const Arguments& arguments) {
     if (arguments.has("--index")) {
       return TRY(txn.open_table(name)).drop_index(txn, arguments.text("--index"));
     }
-    TRY(txn.drop(name));
-    return formats::forget_imports(txn, name);
+    return formats::drop_with_imports(txn, name);
   });
 }
 
@@ -105,7 +103,7 @@ Command create_command() {
           .example = "create site.esp hits --schema hits.json",
           .parameters = {database_parameter,
                          table_parameter,
-                         {"--schema", "JSON, as `dbtool schema` prints it", "FILE", Occurs::once},
+                         {"--schema", "JSON, as 'dbtool schema' prints it", "FILE", Occurs::once},
                          cache_parameter},
           .run = create};
 }
@@ -113,11 +111,12 @@ Command create_command() {
 Command schema_command() {
   return {.name = "schema",
           .summary = "Prints a table's schema as JSON, or lists the tables and trees",
-          .example = "schema site.esp hits",
+          .example = "schema site.esp access > hits.json",
           .parameters = {database_parameter,
                          {"TABLE", "The table; without it, all names are listed"},
                          {"--mariadb", "Print the CREATE TABLE that lets MariaDB use the table"},
                          format_parameter,
+                         no_header_parameter,
                          cache_parameter},
           .run = show_schema};
 }
@@ -128,8 +127,8 @@ Command alter_command() {
           .example = "alter site.esp hits --column agent --storage inline",
           .parameters = {database_parameter,
                          table_parameter,
-                         {"--add", "Add this column, NULL in every row", "COLUMN"},
-                         {"--column", "Change this column", "COLUMN"},
+                         {"--add", "Add this column, NULL in every row", "COL"},
+                         {"--column", "Change this column", "COL"},
                          {.name = "--storage",
                           .help = "Where text and blobs are kept",
                           .choices = "automatic|dictionary|inline"},
@@ -147,11 +146,11 @@ Command index_command() {
           .example = "index site.esp hits status path",
           .parameters = {database_parameter,
                          table_parameter,
-                         {.name = "COLUMN",
+                         {.name = "COL",
                           .help = "The columns to order by",
                           .occurs = Occurs::one_or_more},
                          {"--unique", "Refuse duplicates, now and later"},
-                         {"--name", "The index's name (default: by_COLUMN)", "NAME"},
+                         {"--name", "The index's name (default: by_COL)", "NAME"},
                          cache_parameter},
           .run = build_index};
 }
@@ -159,7 +158,7 @@ Command index_command() {
 Command drop_command() {
   return {.name = "drop",
           .summary = "Removes a table, a tree or an index",
-          .example = "drop site.esp hits_rejects",
+          .example = "drop site.esp hits",
           .parameters = {database_parameter,
                          {.name = "NAME", .help = "The table or tree", .occurs = Occurs::once},
                          {"--index", "Remove only this index of the table", "INDEX"},

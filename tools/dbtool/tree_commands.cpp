@@ -147,7 +147,7 @@ Command del_command() {
 Command scan_command() {
   return {.name = "scan",
           .summary = "Lists keys and values in order",
-          .example = "scan site.esp settings --prefix user/ --limit 10",
+          .example = "scan site.esp settings --prefix th --limit 10",
           .parameters = {database_parameter,
                          tree_parameter,
                          {"--from", "Only this key and later ones", "KEY"},
@@ -157,6 +157,7 @@ Command scan_command() {
                          {"--limit", "At most this many", "N", Occurs::optional, Syntax::count},
                          hex_parameter,
                          format_parameter,
+                         no_header_parameter,
                          cache_parameter},
           .run = scan};
 }

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <array>
 
-#include "tools/dbtool/column_names.h"
 #include "tools/dbtool/console.h"
 #include "tools/formats/parse_value.h"
 #include "tools/formats/text.h"
@@ -132,7 +131,7 @@ Result<Filter> filter_of(const Column& column, const ClauseParts& parts) {
   if (!takes_operand(word.op)) return Filter{column.name, word.op};
   if (holds_bytes(column.type) && operand.size() >= 2 && operand.front() == operand.back() &&
       (operand.front() == '\'' || operand.front() == '"')) {
-    say(fmt::format("Note: the quotes in {} are taken as part of the value.", operand));
+    say(fmt::format("note: the quotes in {} are taken as part of the value.", operand));
   }
   if (word.matcher == nullptr) {
     return Filter::where(column.name, word.op, TRY(parse_operand(operand, column)));
@@ -146,15 +145,6 @@ Result<Filter> filter_of(const Column& column, const ClauseParts& parts) {
 }
 
 }  // namespace
-
-NamedColumns::NamedColumns(std::string_view table, std::vector<Column> columns)
-    : owner_("table " + formats::excerpt(table)), columns_(std::move(columns)) {
-  for (const Column& column : columns_) names_.push_back(column.name);
-}
-
-Result<Column> NamedColumns::find(std::string_view name) const {
-  return columns_[TRY(find_column_name(names_, name, owner_))];
-}
 
 Outcome check_where(std::string_view clause) {
   if (!ways_to_split(clause).empty()) return {};

@@ -8,6 +8,7 @@
 #include <fstream>
 #include <system_error>
 
+#include "tools/formats/index_name.h"
 #include "tools/formats/result.h"
 #include "tools/formats/text.h"
 
@@ -66,16 +67,14 @@ Result<Index> index_from(const Json& json, const Schema& schema) {
     return fail(invalid, "an index needs a list of \"columns\"");
   }
   Index index;
-  std::string joined;
   for (const Json& column : *columns) {
     if (!column.is_string()) return fail(invalid, "an index's \"columns\" must be strings");
     const std::string& name = index.columns.emplace_back(column.get<std::string>());
     if (!schema.find_column(name)) {
       return fail(invalid, "an index names the unknown column {}", excerpt(name));
     }
-    joined += joined.empty() ? name : "_" + name;
   }
-  index.name = TRY(string_at(json, "name", joined));
+  index.name = TRY(string_at(json, "name", default_index_name(index.columns)));
   if (const auto unique = json.find("unique"); unique != json.end()) {
     if (!unique->is_boolean()) return fail(invalid, "\"unique\" must be true or false");
     index.unique = unique->get<bool>();
@@ -166,7 +165,7 @@ Result<Schema> schema_from_json(std::string_view json) {
 
 Result<Schema> read_schema_file(const std::filesystem::path& path) {
   const std::string name = printable(path.native());
-  std::ifstream file(path, std::ios::binary);
+  std::ifstream file(path == "-" ? "/dev/stdin" : path, std::ios::binary);
   std::string json(largest_file, '\0');
   if (file) file.read(json.data(), static_cast<std::streamsize>(json.size()));
   if (file.good()) return fail(invalid, "{}: too large for a schema", name);

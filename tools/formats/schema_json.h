@@ -21,6 +21,7 @@ namespace espalier::formats {
 [[nodiscard]] std::string schema_to_json(const Schema& schema);
 /// Only "columns", and each one's "name", are required. An unknown key is an error.
 [[nodiscard]] Result<Schema> schema_from_json(std::string_view json);
+/// The path "-" is standard input.
 [[nodiscard]] Result<Schema> read_schema_file(const std::filesystem::path& path);
 
 }  // namespace espalier::formats

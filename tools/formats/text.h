@@ -1,7 +1,9 @@
 // Small operations on strings of bytes that are usually, but not always, UTF-8.
 #pragma once
 
+#include <charconv>
 #include <cstddef>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -23,6 +25,15 @@ inline constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 [[nodiscard]] std::string lower_case(std::string_view text);
 /// Ignores the case of ASCII letters only.
 [[nodiscard]] bool equal_ignoring_case(std::string_view a, std::string_view b);
+/// Nothing unless std::from_chars() reads all of the text.
+template <class Number>
+[[nodiscard]] std::optional<Number> whole_text_as(std::string_view text) {
+  Number number{};
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  if (error != std::errc{} || end != text.end()) return std::nullopt;
+  return number;
+}
+
 /// The value of a string of hexadecimal digits, or -1.
 [[nodiscard]] int hex_value(std::string_view digits);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "tools/formats/index_name.h"
 #include "tools/formats/parse_numeric.h"
 #include "tools/formats/text.h"
 #include "tools/sqlite/api.h"
@@ -100,8 +101,7 @@ std::optional<Type> type_spelled(std::string_view word) {
 }
 
 void add_index(Schema& schema, std::vector<std::string> columns, bool unique) {
-  std::string name = "by";
-  for (const std::string& column : columns) name += '_' + column;
+  std::string name = formats::default_index_name(columns);
   schema.indexes.push_back({std::move(name), std::move(columns), unique});
 }
 

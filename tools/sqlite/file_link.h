@@ -14,8 +14,8 @@ namespace espalier::sqlite {
 /// its last cursor.
 struct View {
   Transaction txn;
-  std::uint64_t setbacks =
-      0;  ///< Counts its end and each undo. Cursors then find their place anew.
+  /// Counts its end and each undo. Cursors then find their place anew.
+  std::uint64_t setbacks = 0;
 };
 
 /// One connection's transactions on one file.

@@ -274,6 +274,7 @@ Status declare_all_tables(sqlite3* db, std::string_view schema, SharedFile& file
   const std::vector<std::string> tables = TRY(TRY(file.begin_on_snapshot()).table_names());
   const std::vector<std::string> names = sql_table_names(tables);
   for (std::size_t i = 0; i < tables.size(); ++i) {
+    if (tables[i].contains('\0')) continue;  // No declaration can spell it.
     const std::string name = fmt::format("{}.{}", schema, quoted_name(names[i]));
     TRY(execute(db, declaration_sql(name, file, tables[i])));
   }

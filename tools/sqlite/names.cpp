@@ -20,6 +20,7 @@ std::vector<std::string> distinct_names(std::vector<std::string> names) {
     return std::ranges::any_of(
         among, [&](const std::string& other) { return formats::equal_ignoring_case(name, other); });
   };
+  for (std::string& name : names) std::ranges::replace(name, '\0', '_');
   for (std::size_t i = 0; i < names.size(); ++i) {
     if (!occurs(names[i], std::span(names).first(i))) continue;
     int number = 2;

@@ -1,11 +1,16 @@
 #include "tools/sqlite/row_changes.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "tools/sqlite/values.h"
 
 namespace espalier::sqlite {
 namespace {
+
+bool is_nan(const Value& value) {
+  return value.type() == Type::float64 && std::isnan(value.as_float64());
+}
 
 class RowChange {
  public:
@@ -37,8 +42,11 @@ class RowChange {
  private:
   Status set_values(std::span<sqlite3_value* const> given) {
     values_.resize(target_.schema().columns.size());
+    // UPDATE ... FROM does not say which columns it leaves alone. It hands back a NaN as NULL.
+    const bool gives_all = std::ranges::none_of(given, sqlite3_value_nochange);
     for (std::size_t i = 0; i < given.size(); ++i) {
       if (sqlite3_value_nochange(given[i]) != 0) continue;
+      if (gives_all && is_nan(values_[i]) && sqlite3_value_type(given[i]) == SQLITE_NULL) continue;
       values_[i] = TRY(value_for(target_.columns()[i], given[i]));
     }
     return {};

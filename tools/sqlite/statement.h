@@ -19,6 +19,7 @@ class Statement {
 
   /// Returns whether there is a row.
   [[nodiscard]] Result<bool> step();
+  [[nodiscard]] bool writes() const { return sqlite3_stmt_readonly(statement_.get()) == 0; }
   [[nodiscard]] std::vector<std::string> column_names() const;
   /// Valid until the next step.
   [[nodiscard]] std::span<const Value> row() const { return row_; }

@@ -34,6 +34,15 @@ std::optional<RowRange> range_at(const Row& row, std::size_t at) {
   return RowRange{number_at(row, at), number_at(row, at + 1)};
 }
 
+Status forget_imports(Transaction& txn, std::string_view table) {
+  const Result<Tree> tree = txn.open_tree(ledger_tree_name);
+  if (!tree)
+    return tree.error().code() == ErrorCode::not_found ? Status{} : std::unexpected(tree.error());
+  Cursor cursor = TRY(tree->cursor(txn, KeyRange::prefix(Key{table})));
+  while (TRY(cursor.next())) std::ignore = TRY(tree->erase(txn, std::string(cursor.key())));
+  return {};
+}
+
 }  // namespace
 
 Result<Ledger> Ledger::open(Transaction& txn, const std::string& table) {
@@ -129,13 +138,9 @@ Status Ledger::set_untyped(Transaction& txn, std::string_view column, bool untyp
   return {};
 }
 
-Status forget_imports(Transaction& txn, std::string_view table) {
-  const Result<Tree> tree = txn.open_tree(ledger_tree_name);
-  if (!tree)
-    return tree.error().code() == ErrorCode::not_found ? Status{} : std::unexpected(tree.error());
-  Cursor cursor = TRY(tree->cursor(txn, KeyRange::prefix(Key{table})));
-  while (TRY(cursor.next())) std::ignore = TRY(tree->erase(txn, std::string(cursor.key())));
-  return {};
+Status drop_with_imports(Transaction& txn, std::string_view name) {
+  TRY(txn.drop(name));
+  return forget_imports(txn, name);
 }
 
 }  // namespace espalier::formats

@@ -66,7 +66,7 @@ class Ledger {
   std::string table_;
 };
 
-/// For whoever drops or empties a table: every file is then new to it again.
-[[nodiscard]] Status forget_imports(Transaction& txn, std::string_view table);
+/// Drops a table or tree. Every file is then new to a table of that name.
+[[nodiscard]] Status drop_with_imports(Transaction& txn, std::string_view name);
 
 }  // namespace espalier::formats

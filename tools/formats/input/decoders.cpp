@@ -195,12 +195,13 @@ constexpr std::array<Signature, 5> encoding_marks = {{{byte_order_mark, "UTF-8"}
                                                       {"\xFF\xFE", "UTF-16LE"},
                                                       {"\xFE\xFF", "UTF-16BE"}}};
 
-constexpr std::array<Signature, 6> foreign_kinds = {
+constexpr std::array<Signature, 7> foreign_kinds = {
     {{"PK\x03\x04", "a zip archive or an Excel workbook; unpack it, or save it as CSV"},
      {"\xD0\xCF\x11\xE0", "an Excel workbook or other Office file; save it as CSV"},
      {"\xFD\x37zXZ", "compressed with xz; pipe it through xzcat"},
      {"\x04\x22\x4D\x18", "compressed with lz4; pipe it through lz4cat"},
      {"PAR1\x15", "a Parquet file; convert it to CSV"},
+     {"Espalier\r\n\x1A\n", "an Espalier database; 'dbtool copy --merge' adds one to another"},
      {"SQLite format 3\0"sv, "an SQLite database; export a table as CSV"}}};
 
 Status refuse_foreign(std::string_view start) {

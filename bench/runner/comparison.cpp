@@ -27,7 +27,7 @@ double figure_of(const Outcome& outcome, Measure measure) {
   }
 }
 
-/// One for each round, in ascending order.
+/// One for each round that has one, in ascending order; or else a zero.
 std::vector<double> figures_of(const Entrant& entrant, std::span<const Job> jobs, std::size_t job,
                                const Goal& goal) {
   const auto base = std::ranges::find(jobs, goal.relative_to, &Job::name);
@@ -38,8 +38,9 @@ std::vector<double> figures_of(const Entrant& entrant, std::span<const Job> jobs
       const double divisor = figure_of(round[base - jobs.begin()], goal.measure);
       figure = divisor > 0 ? figure / divisor : 0;
     }
-    figures.push_back(figure);
+    if (figure > 0) figures.push_back(figure);
   }
+  if (figures.empty()) figures.push_back(0);
   std::ranges::sort(figures);
   return figures;
 }
@@ -142,8 +143,9 @@ std::string standing_json(const Standing& standing, std::span<const Entrant> ent
 
 }  // namespace
 
-Result<std::vector<Outcome>> run_in_child(const Engine& engine, std::span<const Job> jobs,
-                                          const WorkFolder& folder) {
+Status run_in_child(Entrant& entrant, std::span<const Job> jobs, const WorkFolder& folder) {
+  const Engine& engine = entrant.engine;
+  entrant.rounds.emplace_back(jobs.size());
   const std::size_t bytes = jobs.size() * sizeof(Outcome);
   void* memory = ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (memory == MAP_FAILED) return fail(ErrorCode::io, "mmap: {}", std::strerror(errno));
@@ -155,7 +157,8 @@ Result<std::vector<Outcome>> run_in_child(const Engine& engine, std::span<const 
   if (child < 0 || ::waitpid(child, &status, 0) < 0) {
     return fail(ErrorCode::io, "cannot run a child process: {}", std::strerror(errno));
   }
-  if (status == 0) return std::vector(shared.get(), shared.get() + jobs.size());
+  entrant.rounds.back().assign(shared.get(), shared.get() + jobs.size());
+  if (status == 0) return {};
   return fail(ErrorCode::io, "the run of {} ended: {}", engine.name,
               WIFSIGNALED(status) ? ::strsignal(WTERMSIG(status)) : "it failed");
 }

@@ -22,10 +22,10 @@ struct Entrant {
 };
 
 /// Runs the jobs in a child process, which shares no heap or peak memory with other runs. The
-/// caller must have no other thread.
-[[nodiscard]] Result<std::vector<Outcome>> run_in_child(const Engine& engine,
-                                                        std::span<const Job> jobs,
-                                                        const WorkFolder& folder);
+/// caller must have no other thread. It adds a round to the entrant, even if a job fails: that job
+/// and those after it then have no figures.
+[[nodiscard]] Status run_in_child(Entrant& entrant, std::span<const Job> jobs,
+                                  const WorkFolder& folder);
 
 /// How the first entrant did at one job.
 struct Standing {

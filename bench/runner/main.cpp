@@ -174,19 +174,24 @@ Status run_alone(const Invocation& call, const Engine& engine, std::span<const J
 }
 
 /// Each round starts with another engine, so that none always follows the same one's writes.
-Status run_rounds(const Invocation& call, std::span<const Job> jobs, std::span<Entrant> entrants) {
+/// Returns how many runs failed.
+Result<int> run_rounds(const Invocation& call, std::span<const Job> jobs,
+                       std::span<Entrant> entrants) {
+  int failures = 0;
   for (std::uint64_t round = 0; round < call.rounds; ++round) {
     for (std::size_t turn = 0; turn < entrants.size(); ++turn) {
       Entrant& entrant = entrants[(round + turn) % entrants.size()];
       const Clock::time_point start = Clock::now();
       const WorkFolder folder = TRY(make_folder(call));
       folder.sync_file_system();
-      entrant.rounds.push_back(TRY(run_in_child(entrant.engine, jobs, folder)));
-      fmt::print(stderr, "Round {} of {}: {} took {:.1f} s\n", round + 1, call.rounds,
-                 entrant.engine.name, seconds_since(start));
+      const Status ran = run_in_child(entrant, jobs, folder);
+      failures += ran ? 0 : 1;
+      fmt::print(stderr, "Round {} of {}: {}\n", round + 1, call.rounds,
+                 ran ? fmt::format("{} took {:.1f} s", entrant.engine.name, seconds_since(start))
+                     : ran.error().message());
     }
   }
-  return {};
+  return failures;
 }
 
 void print_comparison(std::span<const Job> jobs, std::span<const Entrant> entrants,
@@ -204,7 +209,7 @@ void print_comparison(std::span<const Job> jobs, std::span<const Entrant> entran
 Status compare(const Invocation& call, std::span<const Engine> engines, std::span<const Job> jobs) {
   std::vector<Entrant> entrants;
   for (const Engine& engine : engines) entrants.push_back({engine});
-  TRY(run_rounds(call, jobs, entrants));
+  const int failures = TRY(run_rounds(call, jobs, entrants));
   const std::string method = fmt::format("{}; medians of {} round{}", describe_machine(),
                                          call.rounds, call.rounds > 1 ? "s" : "");
   if (call.json) {
@@ -212,6 +217,8 @@ Status compare(const Invocation& call, std::span<const Engine> engines, std::spa
   } else {
     print_comparison(jobs, entrants, method);
   }
+  if (failures > 0)
+    return fail(ErrorCode::io, "{} of the runs failed, so figures are missing", failures);
   if (call.chart.empty()) return {};
   if (std::ofstream(call.chart) << draw_chart(judge(jobs, entrants), method) << std::flush)
     return {};

@@ -152,6 +152,11 @@ class ByteReader {
 
   template <std::unsigned_integral T = std::uint64_t>
   T varint() {
+    if (!rest_.empty() && static_cast<std::uint8_t>(rest_.front()) < 0x80) [[likely]] {
+      const auto small = static_cast<std::uint8_t>(rest_.front());
+      rest_.remove_prefix(1);
+      return small;
+    }
     std::uint64_t value = 0;
     for (unsigned shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
       const auto byte = static_cast<std::uint8_t>(rest_.front());

@@ -20,10 +20,6 @@ void MappedMemory::prefer_huge_pages() const {
   madvise(data(), memory_.get_deleter().bytes, MADV_HUGEPAGE);
 }
 
-void MappedMemory::populate(std::size_t offset, std::size_t bytes) const {
-  madvise(data() + offset, bytes, MADV_POPULATE_WRITE);
-}
-
 void MappedMemory::Unmap::operator()(char* memory) const { munmap(memory, bytes); }
 
 }  // namespace espalier

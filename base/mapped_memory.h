@@ -14,8 +14,6 @@ class MappedMemory {
 
   /// Fewer page faults and TLB misses, for memory that will be used densely.
   void prefer_huge_pages() const;
-  /// Has the kernel supply the memory now, rather than at its first use. Changes no byte.
-  void populate(std::size_t offset, std::size_t bytes) const;
   [[nodiscard]] char* data() const { return memory_.get(); }
 
  private:

@@ -1,6 +1,5 @@
 #include "btree/apply.h"
 
-#include "btree/key_leaf.h"
 #include "btree/layout.h"
 #include "btree/overflow_page.h"
 #include "btree/page_codec.h"
@@ -58,7 +57,7 @@ bool Applier::set_entry() const {
   const KeyLeaf leaf(bytes(0));
   const Entry entry = change_.after;
   if (!leaf.accepts(change_.key, entry)) return false;
-  const PlaceSearch at = leaf.search(change_.key);
+  const PlaceSearch at = to_.place != nullptr ? *to_.place : leaf.search(change_.key);
   if (!leaf.has_room(at, change_.key, entry)) return false;
 
   const Entry old = at.found ? leaf.entry(at.place) : Entry{};

@@ -4,6 +4,7 @@
 
 #include "btree/backlog.h"
 #include "btree/change.h"
+#include "btree/key_leaf.h"
 #include "btree/pending_counts.h"
 #include "buffer/buffer_pool.h"
 
@@ -19,7 +20,8 @@ struct ChangeTarget {
   PendingCounts& counts;
   const ChangedPages& pages;
   wal::Lsn stamp;
-  TransactionId actor;  ///< Who makes the change, even if it is never undone.
+  TransactionId actor;       ///< Who makes the change, even if it is never undone.
+  const PlaceSearch* place;  ///< Of the key in the leaf, if it has been searched for; or null.
 };
 
 /// Does the change, for the first time or in redo, but for making and freeing pages. Returns false,

@@ -47,8 +47,7 @@ std::optional<std::int64_t> scale(std::int64_t number, std::size_t power) {
 /// The least that suits the most of a sample, if that is over half.
 std::optional<std::size_t> choose_power(const Run& run, std::size_t rows) {
   std::array<std::int64_t, decimal_samples> sample{};
-  for (std::size_t i = 0; i < sample.size(); ++i)
-    run.decode(i * rows / sample.size(), {&sample[i], 1});
+  for (std::size_t i = 0; i < sample.size(); ++i) sample[i] = run.at(i * rows / sample.size());
   std::optional<std::size_t> best;
   std::ptrdiff_t most = decimal_samples / 2;
   for (std::size_t power = 0; power < powers_of_ten.size(); ++power) {
@@ -61,18 +60,6 @@ std::optional<std::size_t> choose_power(const Run& run, std::size_t rows) {
   return best;
 }
 
-std::uint64_t read_across(std::string_view planes, std::size_t rows, std::size_t row) {
-  std::uint64_t number = 0;
-  for (unsigned shift = 0; row < planes.size(); row += rows, shift += 8) {
-    number |= std::uint64_t{static_cast<std::uint8_t>(planes[row])} << shift;
-  }
-  return number;
-}
-
-void write_across(std::span<char> planes, std::size_t rows, std::size_t row, std::uint64_t number) {
-  for (; row < planes.size(); row += rows, number >>= 8) planes[row] = static_cast<char>(number);
-}
-
 /// A run as integers. Where a row is an exception, that of a neighbour stands in.
 struct ScaledRun {
   ScaledRun(const Run& run, std::size_t rows, std::size_t power) : integers(rows) {
@@ -80,12 +67,12 @@ struct ScaledRun {
     std::optional<std::int64_t> last;
     for (std::size_t row = 0, next_gap = 0; row < rows; ++row) {
       // The filler of a NULL cell may lie outside the bounds, and not be the sum of its steps.
-      const bool in_bounds = read_across(run.planes(), rows, row) <= run.bounds().steps();
+      const bool in_bounds = run.planes().get(row) <= run.bounds().steps();
       const std::optional<std::int64_t> integer =
           in_bounds ? scale(integers[row], power) : std::nullopt;
       if (!integer) {
         append_varint(exceptions, row - std::exchange(next_gap, row + 1));
-        append_varint(exceptions, read_across(run.planes(), rows, row));
+        append_varint(exceptions, run.planes().get(row));
       } else if (!std::exchange(last, integer)) {
         std::fill_n(integers.begin(), row, *integer);
       }
@@ -99,9 +86,9 @@ struct ScaledRun {
 
 }  // namespace
 
-bool pack_decimals(const Run& run, std::string& out) {
+bool pack_decimals(const Run& run, std::size_t period, buffer::PackedPage& out) {
   if (run.width() < least_decimal_width) return false;
-  const std::size_t rows = run.planes().size() / run.width();
+  const std::size_t rows = run.planes().rows();
   if (rows < 2 * decimal_samples) return false;
   const RoundingToNearest rounding;
   const std::optional<std::size_t> power = choose_power(run, rows);
@@ -111,25 +98,26 @@ bool pack_decimals(const Run& run, std::string& out) {
   const std::size_t width = divide_up(
       static_cast<std::uint64_t>(std::bit_width(static_cast<std::uint64_t>(greatest - least) | 1U)),
       8);
-  if ((width * rows) + scaled.exceptions.size() > run.planes().size() * 3 / 4) return false;
+  if ((width * rows) + scaled.exceptions.size() > run.width() * rows * 3 / 4) return false;
 
-  append_varint(out, *power);
-  append_varint(out, zigzag(run.bounds().min));
-  append_varint(out, run.bounds().step);
-  append_fixed(out, static_cast<std::uint32_t>(checksum(run.planes())));
-  append_sized(out, scaled.exceptions);
-  append_varint(out, zigzag(least));
-  append_varint(out, width);
-  std::string planes(width * rows, '\0');
+  append_varint(out.bytes, *power);
+  append_varint(out.bytes, zigzag(run.bounds().min));
+  append_varint(out.bytes, run.bounds().step);
+  append_fixed(out.bytes, static_cast<std::uint32_t>(checksum(run.planes().view())));
+  append_sized(out.bytes, scaled.exceptions);
+  append_varint(out.bytes, zigzag(least));
+  append_varint(out.bytes, width);
+  std::string bytes(width * rows, '\0');
+  const Planes planes(bytes.data(), width, rows);
   for (std::size_t row = 0; row < rows; ++row) {
-    write_across(planes, rows, row, static_cast<std::uint64_t>(scaled.integers[row] - least));
+    planes.set(row, static_cast<std::uint64_t>(scaled.integers[row] - least));
   }
-  filter_planes(planes, width, out);
+  filter_planes(planes, period, out);
   return true;
 }
 
-void unpack_decimals(ByteReader& in, std::size_t width, std::span<char> planes) {
-  const std::size_t rows = planes.size() / width;
+void unpack_decimals(ByteReader& in, Planes planes) {
+  const std::size_t rows = planes.rows();
   const std::uint64_t power = in.varint();
   const auto min = static_cast<std::uint64_t>(unzigzag(in.varint()));
   const std::uint64_t step = in.varint();
@@ -138,27 +126,27 @@ void unpack_decimals(ByteReader& in, std::size_t width, std::span<char> planes) 
   const auto least = static_cast<std::uint64_t>(unzigzag(in.varint()));
   const std::uint64_t integer_width = in.varint();
   in.require(rows > 0 && power < powers_of_ten.size() && step > 0 && integer_width > 0 &&
-             integer_width < width);
+             integer_width < planes.width());
   if (!in.ok()) return;
-  std::string integers(integer_width * rows, '\0');
-  unfilter_planes(in, integer_width, integers);
+  std::string bytes(integer_width * rows, '\0');
+  const Planes integers(bytes.data(), integer_width, rows);
+  unfilter_planes(in, integers);
 
   const RoundingToNearest rounding;
   for (std::size_t row = 0; row < rows; ++row) {
-    const auto integer = static_cast<std::int64_t>(least + read_across(integers, rows, row));
+    const auto integer = static_cast<std::int64_t>(least + integers.get(row));
     const std::uint64_t distance = static_cast<std::uint64_t>(unscale(integer, power)) - min;
-    write_across(planes, rows, row, step == 1 ? distance : distance / step);
+    planes.set(row, step == 1 ? distance : distance / step);
   }
   for (std::size_t row = 0; !exceptions.rest().empty(); ++row) {
     const std::uint64_t gap = exceptions.varint();
     exceptions.require(gap < rows - row);
     if (!exceptions.ok()) break;
     row += gap;
-    write_across(planes, rows, row, exceptions.varint());
+    planes.set(row, exceptions.varint());
   }
   // Arithmetic that is not IEEE's must give an error, and never other numbers.
-  in.require(exceptions.ok() &&
-             static_cast<std::uint32_t>(checksum({planes.data(), planes.size()})) == expected);
+  in.require(exceptions.ok() && static_cast<std::uint32_t>(checksum(planes.view())) == expected);
 }
 
 }  // namespace espalier::btree

@@ -6,16 +6,14 @@
 // filtered planes.
 #pragma once
 
-#include <span>
-#include <string>
-
 #include "btree/run.h"
+#include "buffer/page.h"
 
 namespace espalier::btree {
 
 /// Returns false, and appends nothing, unless the run gains by it.
-[[nodiscard]] bool pack_decimals(const Run& run, std::string& out);
-/// Fills `width` planes. If the bytes make no sense, it fails the reader.
-void unpack_decimals(ByteReader& in, std::size_t width, std::span<char> planes);
+[[nodiscard]] bool pack_decimals(const Run& run, std::size_t period, buffer::PackedPage& out);
+/// If the bytes make no sense, it fails the reader.
+void unpack_decimals(ByteReader& in, Planes planes);
 
 }  // namespace espalier::btree

@@ -51,9 +51,18 @@ Status Forest::make_room(const Actor& actor) {
   return write_back.relieve();
 }
 
-bool Forest::perform(Change change, const Actor& actor, ChangedPages& pages) {
+bool Forest::perform_at(const PlaceSearch* place, Change& change, const Actor& actor,
+                        ChangedPages& pages) {
   const std::shared_lock gate(gate_);
-  return apply_and_log(change, actor, pages);
+  for (std::size_t i = 0; i < pages.size(); ++i)
+    change.pages[i] = pages[i] ? pages[i].id() : no_page;
+  const wal::Lsn stamp = log_ == nullptr ? 0 : log_->tail();
+  const TransactionId who = actor.journal == nullptr ? 0 : actor.journal->transaction;
+  if (!apply(change, {pool_, backlog_, counts_, pages, stamp, who, place})) return false;
+  if (log_ != nullptr) log(change, actor);
+  // Only now may the id be used again, by a change that the log then has in the right order.
+  if (const auto freed = change.freed()) pool_.free(std::move(pages[*freed]));
+  return true;
 }
 
 void Forest::perform_creating(const Change& change, ChangedPages& pages, buffer::SpareFrame frame,
@@ -84,18 +93,6 @@ void Forest::perform_alone(const Change& change, const Actor& actor) {
 void Forest::rewind(Journal& journal, wal::Lsn last) {
   const std::shared_lock gate(gate_);
   journal.last = last;
-}
-
-bool Forest::apply_and_log(Change& change, const Actor& actor, ChangedPages& pages) {
-  for (std::size_t i = 0; i < pages.size(); ++i)
-    change.pages[i] = pages[i] ? pages[i].id() : no_page;
-  const wal::Lsn stamp = log_ == nullptr ? 0 : log_->tail();
-  const TransactionId who = actor.journal == nullptr ? 0 : actor.journal->transaction;
-  if (!apply(change, {pool_, backlog_, counts_, pages, stamp, who})) return false;
-  if (log_ != nullptr) log(change, actor);
-  // Only now may the id be used again, by a change that the log then has in the right order.
-  if (const auto freed = change.freed()) pool_.free(std::move(pages[*freed]));
-  return true;
 }
 
 void Forest::log(Change& change, const Actor& actor) {

@@ -83,7 +83,12 @@ class Forest {
   [[nodiscard]] Status make_room(const Actor& actor);
   /// Does the change and logs it, taking its page ids from `pages`. Returns false, and does
   /// nothing, if the change does not fit. A page that the change frees is released.
-  [[nodiscard]] bool perform(Change change, const Actor& actor, ChangedPages& pages);
+  [[nodiscard]] bool perform(Change change, const Actor& actor, ChangedPages& pages) {
+    return perform_at(nullptr, change, actor, pages);
+  }
+  /// As perform(), given where the change's key is in its leaf, if that is known.
+  [[nodiscard]] bool perform_at(const PlaceSearch* place, Change& change, const Actor& actor,
+                                ChangedPages& pages);
   /// As perform(), for a change that makes a page. It must fit.
   void perform_creating(const Change& change, ChangedPages& pages, buffer::SpareFrame frame,
                         ReservedId id);
@@ -105,8 +110,6 @@ class Forest {
   [[nodiscard]] Result<buffer::SpareFrame> take_frame();
 
  private:
-  /// Needs the gate.
-  [[nodiscard]] bool apply_and_log(Change& change, const Actor& actor, ChangedPages& pages);
   void log(Change& change, const Actor& actor);
   [[nodiscard]] Result<bool> latch_for_redo(const Change& change, ChangedPages& pages);
 

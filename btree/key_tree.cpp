@@ -8,12 +8,17 @@
 namespace espalier::btree {
 namespace {
 
-bool may_insert(const LatchedPage& leaf, Place place, std::string_view key, Locker* locker,
-                Obstacle& obstacle) {
-  if (locker == nullptr || !locker->gaps_are_guarded()) return true;
-  return lock_previous_key(leaf, place, obstacle, [&](Locker::Previous previous) {
-    return obstacle.granted(*locker, locker->try_insert(previous, key));
-  });
+/// Returns whether the key may enter its gap now. If not, it has released the leaf and waited.
+Result<bool> pass_gap(TreeRef tree, LatchedPage& leaf, Place place, std::string_view key,
+                      Locker& locker) {
+  Obstacle obstacle(tree.forest);
+  const auto lock = [&](Locker::Previous previous) {
+    return obstacle.granted(locker, locker.try_insert(previous, key));
+  };
+  if (lock_previous_key(leaf, place, obstacle, lock)) return true;
+  leaf.release();
+  TRY(obstacle.clear());
+  return false;
 }
 
 /// Gives nothing unless the key surely belongs in the leaf that the actor changed last.
@@ -38,7 +43,7 @@ void note_recent_leaf(TreeRef tree, const Actor& actor, const LatchedPage& leaf)
 }
 
 /// Does a change that sets an entry. Returns whether the key was there.
-Result<bool> set_entry(TreeRef tree, const Actor& actor, Change change) {
+Result<bool> set_entry(TreeRef tree, const Actor& actor, Change&& change) {
   std::string old_value;
   while (true) {
     TRY(tree.forest.make_room(actor));
@@ -57,16 +62,15 @@ Result<bool> set_entry(TreeRef tree, const Actor& actor, Change change) {
       change.before = {old.state, at.found ? old_value : std::string_view()};
     }
 
-    Obstacle obstacle(tree.forest);
-    if (!at.found && !may_insert(pages[0], at.place, change.key, actor.locker, obstacle)) {
-      pages = {};
-      TRY(obstacle.clear());
-    } else if (tree.forest.perform(change, actor, pages)) {
+    if (!at.found && actor.locker != nullptr && actor.locker->gaps_are_guarded() &&
+        !TRY(pass_gap(tree, pages[0], at.place, change.key, *actor.locker))) {
+      continue;
+    }
+    if (tree.forest.perform_at(&at, change, actor, pages)) {
       note_recent_leaf(tree, actor, pages[0]);
       return !old.deleted();
-    } else {
-      TRY(make_room_in_leaf(tree, std::move(pages[0]), change.key));
     }
+    TRY(make_room_in_leaf(tree, std::move(pages[0]), change.key));
   }
 }
 
@@ -108,6 +112,8 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
 }
 
 Status put(TreeRef tree, const Actor& actor, std::string_view key, std::string_view value) {
+  if (StoredValue::fits_leaf(key, value))
+    return restore(tree, actor, key, {EntryState::live, value});
   const StoredValue stored = TRY(StoredValue::make(tree.forest, key, value));
   return restore(tree, actor, key, stored.entry());
 }

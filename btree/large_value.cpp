@@ -9,7 +9,7 @@ namespace espalier::btree {
 Result<StoredValue> StoredValue::make(Forest& forest, std::string_view key,
                                       std::string_view value) {
   StoredValue stored;
-  if (key.size() + value.size() <= max_entry_bytes) {
+  if (fits_leaf(key, value)) {
     stored.value_ = value;
     return stored;
   }

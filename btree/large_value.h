@@ -15,6 +15,10 @@ class StoredValue {
   [[nodiscard]] static Result<StoredValue> make(Forest& forest, std::string_view key,
                                                 std::string_view value);
 
+  [[nodiscard]] static bool fits_leaf(std::string_view key, std::string_view value) {
+    return key.size() + value.size() <= max_entry_bytes;
+  }
+
   /// Valid while this and the value live.
   [[nodiscard]] Entry entry() const {
     if (overflow_.first == no_page) return {EntryState::live, value_};

@@ -77,11 +77,15 @@ Node copy_entries(char* out, const KeyLeaf& from, Place first, Place end) {
 }
 
 void split_node(char* left, char* right, std::string_view separator) {
+  const Place place = KeyLeaf(left).search(separator).place;
+  if (place == KeyLeaf(left).end()) {  // An append: the full page stays exactly as it is.
+    std::ignore = Node::format(right, header_of(left));
+    return;
+  }
   ScratchPage copy;
-  std::memcpy(copy.data(), left, page_size);
+  NodeView(left).copy_to(copy.data());
   const KeyLeaf old(copy.data());
   const NodeHeader& header = old.node().header();
-  const Place place = old.search(separator).place;
 
   NodeHeader& low = copy_entries(left, old, KeyLeaf::begin(), place).edit_header();
   low.first_child = header.first_child;

@@ -1,13 +1,20 @@
 #include "btree/node.h"
 
 #include "base/invariant.h"
+#include "base/prefetch.h"
 
 namespace espalier::btree {
 namespace {
 
+constexpr std::size_t head_bytes = sizeof(std::uint32_t);
+
 std::uint32_t head_of(std::string_view suffix) {
-  if (suffix.size() >= 4) return std::byteswap(load<std::uint32_t>(suffix));
-  return static_cast<std::uint32_t>(load_big_endian(suffix) << (8 * (4 - suffix.size())));
+  const std::size_t size = suffix.size();
+  if (size >= head_bytes) return std::byteswap(load<std::uint32_t>(suffix));
+  const auto byte = [&](std::size_t at) {
+    return std::uint32_t{static_cast<std::uint8_t>(suffix[at])} << (24 - (8 * at));
+  };
+  return size == 0 ? 0 : byte(0) | byte(size / 2) | byte(size - 1);
 }
 
 std::uint16_t narrow(std::size_t size) { return static_cast<std::uint16_t>(size); }
@@ -20,14 +27,18 @@ std::string NodeView::key(std::size_t slot) const {
   return key;
 }
 
-void NodeView::prefetch(const char* page) {
+void NodeView::copy_to(char* page) const {
+  const std::size_t records = header().records_start;
+  std::memcpy(page, page_, slots_end());
+  std::memcpy(page + records, page_ + records, page_size - records);
+}
+
+void NodeView::warm_up(const char* page) {
   constexpr std::size_t usual_slot_bytes = 1280;
-  constexpr std::size_t memory_page = 4096;
   if (page == nullptr) return;
-  // The end of each page of memory, for the prefix and for the addresses of the records.
-  for (std::size_t end = page_size; end > memory_page; end -= memory_page)
-    __builtin_prefetch(page + end - 1);
-  for (std::size_t at = 0; at < usual_slot_bytes; at += cache_line) __builtin_prefetch(page + at);
+  for (std::size_t at = 0; at < usual_slot_bytes; at += cache_line) prefetch(page + at);
+  // Each page of memory, so that the address of the record is known by the time that it is wanted.
+  for (std::size_t end = page_size; end > memory_page; end -= memory_page) prefetch(page + end - 1);
 }
 
 std::size_t NodeView::first_with_head(std::uint32_t head) const {
@@ -36,6 +47,10 @@ std::size_t NodeView::first_with_head(std::uint32_t head) const {
   if (length == 0 || first[length - 1].head < head) return length;
   while (length > 1) {  // Without a branch that could be mispredicted.
     const std::size_t half = length / 2;
+    if (length > 64) {  // Either may be next, and a node of many slots is not all warmed up.
+      prefetch(first + (half / 2));
+      prefetch(first + half + (half / 2));
+    }
     first += half * static_cast<std::size_t>(first[half - 1].head < head);
     length -= half;
   }
@@ -57,9 +72,12 @@ SlotSearch NodeView::search(std::string_view key) const {
   while (low < high) {
     const std::size_t middle = (low + high) / 2;
     const std::string_view other = suffix(middle);
-    __builtin_prefetch(other.data() + cache_line);  // Its value.
-    __builtin_prefetch(other.data() + (2 * cache_line));
-    const int order = key.compare(other);
+    prefetch(other.data() + cache_line);  // Its value.
+    prefetch(other.data() + (2 * cache_line));
+    // Equal heads leave only the length to tell short keys apart.
+    const std::strong_ordering order = std::min(key.size(), other.size()) <= head_bytes
+                                           ? key.size() <=> other.size()
+                                           : key <=> other;
     if (order == 0) return {middle, true};
     if (order < 0) {
       high = middle;
@@ -106,14 +124,9 @@ Node Node::format(char* page, const PageHeader& like, std::string_view prefix) {
   header.page.count = 0;
   header.page.deleted = 0;
   header.prefix_length = narrow(prefix.size());
-  header.records_start = narrow(page_size - prefix.size());
   store(page, header);
-  copy_bytes(page + header.records_start, prefix);
+  copy_bytes(page + sizeof header, prefix);
   return Node(page);
-}
-
-std::size_t Node::gap_bytes() const {
-  return header().records_start - sizeof(NodeHeader) - (count() * sizeof(Slot));
 }
 
 void Node::put(SlotSearch at, std::string_view key, Entry entry) {
@@ -135,6 +148,11 @@ void Node::put(SlotSearch at, std::string_view key, Entry entry) {
     compact_for(key);
   }
   insert_slot(at.slot, key.substr(prefix().size()), entry);
+  // A run of inserts will soon write further down, where the page may never have been touched.
+  for (std::size_t line = 3; header.streak > 0 && line < 6 && line * cache_line < gap_bytes();
+       ++line) {
+    prefetch(page_ + header.records_start - (line * cache_line));
+  }
 }
 
 void Node::insert_slot(std::size_t slot, std::string_view suffix, Entry entry) {
@@ -148,11 +166,9 @@ void Node::insert_slot(std::size_t slot, std::string_view suffix, Entry entry) {
   copy_bytes(copy_bytes(record + length_bytes, suffix), entry.value);
 
   Slot* at = edit_slots() + slot;
-  std::memmove(at + 1, at, (count() - slot) * sizeof(Slot));
-  at->head = head_of(suffix);
-  at->offset = header.records_start;
-  at->suffix_length = suffix.size() & 0x3fffU;
-  at->state = static_cast<unsigned>(entry.state) & 3U;
+  if (slot < count()) std::memmove(at + 1, at, (count() - slot) * sizeof(Slot));
+  *at = {head_of(suffix), header.records_start, static_cast<std::uint16_t>(suffix.size() & 0x3fffU),
+         static_cast<std::uint16_t>(static_cast<unsigned>(entry.state) & 3U)};
   ++header.page.count;
   if (entry.deleted()) ++header.page.deleted;
 }
@@ -187,7 +203,7 @@ void Node::push_back(const NodeView& from, std::size_t first, std::size_t end) {
 
 void Node::compact_for(std::string_view key) {
   ScratchPage copy;
-  std::memcpy(copy.data(), page_, page_size);
+  copy_to(copy.data());
   const NodeView old(copy.data());
   format(page_, old.header().page, key.substr(0, best_prefix_with(key)))
       .push_back(old, 0, old.count());

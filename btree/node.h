@@ -1,6 +1,6 @@
 // The slotted page of keys and values that branches and keyed leaves are made of.
 //
-//   header | slots, in key order -> ... free ... <- records | the prefix that all keys share
+//   header | the prefix that all keys share | slots, in key order -> ... free ... <- records
 //
 // A record is a 16-bit value length, the rest of the key, and the value. Whether something fits
 // depends only on the keys and values, never on how they happen to lie, so redo finds the same
@@ -60,7 +60,7 @@ class NodeView {
   }
   [[nodiscard]] std::size_t count() const { return header().page.count; }
   [[nodiscard]] std::string_view prefix() const {
-    return {page_ + page_size - header().prefix_length, header().prefix_length};
+    return {page_ + sizeof(NodeHeader), header().prefix_length};
   }
   [[nodiscard]] std::string_view suffix(std::size_t slot) const {
     return {page_ + slots()[slot].offset + length_bytes, slots()[slot].suffix_length};
@@ -80,7 +80,7 @@ class NodeView {
   [[nodiscard]] SlotSearch search(std::string_view key) const;
   /// Asks for all that a search of a page that is cold will read, but for the record that it finds,
   /// so that the processor waits for memory once and not at each step. `page` may be anything.
-  static void prefetch(const char* page);
+  static void warm_up(const char* page);
 
   /// A branch has count() + 1 children. Child `n` + 1 holds the keys from that of slot `n` on.
   [[nodiscard]] PageId child(std::size_t number) const {
@@ -91,10 +91,7 @@ class NodeView {
     return at.slot + (at.found ? 1 : 0);
   }
 
-  [[nodiscard]] std::size_t used_bytes() const {
-    return sizeof(NodeHeader) + (count() * sizeof(Slot)) + header().record_bytes +
-           header().prefix_length;
-  }
+  [[nodiscard]] std::size_t used_bytes() const { return slots_end() + header().record_bytes; }
   /// The least that the node could take if the key, which belongs `at`, had a value of this size.
   [[nodiscard]] std::size_t size_after_put(SlotSearch at, std::string_view key,
                                            std::size_t value_bytes) const;
@@ -110,11 +107,14 @@ class NodeView {
     return sizeof(NodeHeader) + expanded_bytes + prefix_length - (count * prefix_length);
   }
 
+  /// Copies all of the page but its free middle.
+  void copy_to(char* page) const;
+
   /// What an entry takes beyond its key and value.
   static constexpr std::size_t entry_overhead = 10;
 
  protected:
-  struct Slot {
+  struct [[gnu::packed]] Slot {
     std::uint32_t head;  // The first four bytes of the suffix, as a number that sorts like them.
     std::uint16_t offset;
     std::uint16_t suffix_length : 14;
@@ -124,9 +124,12 @@ class NodeView {
   static_assert(entry_overhead == sizeof(Slot) + length_bytes);
 
   [[nodiscard]] const Slot* slots() const {
-    return reinterpret_cast<const Slot*>(page_ + sizeof(NodeHeader));
+    return reinterpret_cast<const Slot*>(page_ + sizeof(NodeHeader) + header().prefix_length);
   }
   [[nodiscard]] std::size_t size_with_prefix(std::size_t length) const;
+  [[nodiscard]] std::size_t slots_end() const {
+    return sizeof(NodeHeader) + header().prefix_length + (count() * sizeof(Slot));
+  }
   /// The first slot whose head is not less than this.
   [[nodiscard]] std::size_t first_with_head(std::uint32_t head) const;
   /// The longest prefix that all keys would share with `key` among them.
@@ -159,8 +162,10 @@ class Node : public NodeView {
   void insert_into_value(std::size_t slot, std::size_t at, std::string_view bytes);
 
  private:
-  [[nodiscard]] Slot* edit_slots() { return reinterpret_cast<Slot*>(page_ + sizeof(NodeHeader)); }
-  [[nodiscard]] std::size_t gap_bytes() const;
+  [[nodiscard]] Slot* edit_slots() {
+    return reinterpret_cast<Slot*>(page_ + sizeof(NodeHeader) + header().prefix_length);
+  }
+  [[nodiscard]] std::size_t gap_bytes() const { return header().records_start - slots_end(); }
   /// Drops the garbage, and takes the longest prefix that `key` shares too.
   void compact_for(std::string_view key);
   void insert_slot(std::size_t slot, std::string_view suffix, Entry entry);

@@ -10,9 +10,6 @@
 namespace espalier::btree {
 namespace {
 
-/// A stream shorter than this is not worth entropy tables of its own.
-constexpr std::size_t least_own_block = 256;
-
 struct Streams {
   std::string shared;
   std::string rest_lengths;
@@ -104,6 +101,7 @@ void pack_node(const char* page, buffer::PackedPage& out) {
   const NodeView node(page);
   const bool postings = header_of(page).kind == PageKind::postings;
   Streams streams;
+  streams.values.reserve(node.header().record_bytes);
   std::uint64_t last_first = 0;
   for (std::size_t slot = 0; slot < node.count(); ++slot) {
     const std::string_view suffix = node.suffix(slot);
@@ -124,13 +122,9 @@ void pack_node(const char* page, buffer::PackedPage& out) {
   }
 
   append_varint(out.bytes, node.header().first_child);
-  std::size_t block_start = 0;
   for (const std::string* stream : {&streams.shared, &streams.rest_lengths, &streams.value_sizes,
                                     &streams.rests, &streams.values}) {
-    if (std::min(stream->size(), out.bytes.size() - block_start) >= least_own_block) {
-      out.add_break();
-      block_start = out.bytes.size();
-    }
+    out.add_break();
     append_sized(out.bytes, *stream);
   }
 }

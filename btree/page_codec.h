@@ -4,6 +4,7 @@
 
 #include "base/bytes.h"
 #include "btree/page_header.h"
+#include "btree/run.h"
 
 namespace espalier::btree {
 
@@ -17,5 +18,7 @@ void pack_node(const char* page, buffer::PackedPage& out);
 [[nodiscard]] bool unpack_node(const PageHeader& header, ByteReader& in, char* page);
 void pack_rows(const char* page, buffer::PackedPage& out);
 [[nodiscard]] bool unpack_rows(const PageHeader& common, ByteReader& in, char* page);
+/// The part of that for one run, which has planes. `period` is as for filter_planes().
+void pack_run(const Run& run, std::size_t period, buffer::PackedPage& out);
 
 }  // namespace espalier::btree

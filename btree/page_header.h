@@ -10,8 +10,6 @@ using buffer::no_page;
 using buffer::page_size;
 using buffer::PageId;
 
-inline constexpr std::size_t cache_line = 64;
-
 enum class PageKind : std::uint8_t {
   branch = 1,
   entries,   ///< A leaf of keys and values.

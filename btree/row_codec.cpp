@@ -4,6 +4,7 @@
 // width of zero ends the page.
 #include "btree/decimal_planes.h"
 #include "btree/page_codec.h"
+#include "btree/plane_differences.h"
 #include "btree/plane_filter.h"
 #include "btree/row_page.h"
 
@@ -12,15 +13,24 @@ namespace {
 
 constexpr std::uint8_t as_decimals = 0x10;
 
-void pack_planes(const Run& run, std::string& out) {
-  const std::size_t width_at = out.size();
-  out += static_cast<char>(run.width() | as_decimals);
-  if (pack_decimals(run, out)) return;
-  out[width_at] = static_cast<char>(run.width());
-  filter_planes(run.planes(), run.width(), out);
+/// The longest of any column, which most likely names the series that take turns.
+std::size_t period_of(const RowPage& page) {
+  std::size_t period = 0;
+  for (const PageColumn& column : page.columns()) {
+    if (column.numbers.width() > 0) period = std::max(period, find_period(column.numbers.planes()));
+  }
+  return period;
 }
 
 }  // namespace
+
+void pack_run(const Run& run, std::size_t period, buffer::PackedPage& out) {
+  const std::size_t width_at = out.bytes.size();
+  out.bytes += static_cast<char>(run.width() | as_decimals);
+  if (pack_decimals(run, period, out)) return;
+  out.bytes[width_at] = static_cast<char>(run.width());
+  filter_planes(run.planes(), period, out);
+}
 
 void pack_rows(const char* page, buffer::PackedPage& out) {
   const RowPage rows(page);
@@ -30,13 +40,15 @@ void pack_rows(const char* page, buffer::PackedPage& out) {
   append_varint(out.bytes, header.first_id);
   append_varint(out.bytes, header.next_id - header.first_id);
 
+  const std::size_t period = period_of(rows);
   const char* done = page + sizeof header;
   for (const PageColumn& column : rows.columns()) {
     for (const Run* run : {&column.numbers, &column.tags}) {
-      const std::string_view planes = run->planes();
+      const std::string_view planes = run->planes().view();
       if (planes.empty()) continue;
       append_sized(out.bytes, {done, &planes.front()});
-      pack_planes(*run, out.bytes);
+      out.add_break();
+      pack_run(*run, period, out);
       done = planes.data() + planes.size();
     }
   }
@@ -61,7 +73,7 @@ bool unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
     if (!in.ok() || width > 8 || size + stretch.size() + plane_bytes > page_size) return false;
     char* planes = copy_bytes(page + size, stretch);
     const auto unpack = form == width ? unfilter_planes : unpack_decimals;
-    if (width > 0) unpack(in, width, {planes, plane_bytes});
+    if (width > 0) unpack(in, {planes, width, common.count});
     size += stretch.size() + plane_bytes;
   }
   header.size = static_cast<std::uint16_t>(size);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/invariant.h"
+#include "base/prefetch.h"
 
 namespace espalier::btree {
 namespace {
@@ -30,18 +31,17 @@ std::size_t total_length(const Run& tags, std::size_t first, std::size_t count) 
   return total;
 }
 
-PageColumn parse_column(ByteReader& in, std::size_t rows) {
+/// Fills in a column that is as yet all NULL.
+void parse_column(ByteReader& in, std::size_t rows, PageColumn& column) {
   const auto flags = in.fixed<std::uint8_t>();
-  PageColumn column;
   column.counted = (flags & column_flag::counted) != 0;
-  if ((flags & column_flag::numbers) != 0) column.numbers = Run::parse(in, rows);
+  if ((flags & column_flag::numbers) != 0) column.numbers.parse(in, rows);
   if ((flags & column_flag::tags) == 0) {
     column.tags = Run::constant(tag::number);
   } else {
-    column.tags = Run::parse(in, rows);
+    column.tags.parse(in, rows);
     column.strings = in.sized();
   }
-  return column;
 }
 
 bool tags_match_strings(const PageColumn& column, std::size_t rows) {
@@ -79,6 +79,12 @@ Cells PageColumn::decode(std::size_t first, std::size_t count, CellBuffer& buffe
   return {buffer.numbers, buffer.tags, buffer.strings, counted};
 }
 
+Cell PageColumn::cell(std::size_t position) const {
+  const std::int64_t cell_tag = tags.at(position);
+  if (cell_tag == tag::number) return {cell_tag, numbers.at(position)};
+  return {cell_tag, 0, std::string(strings_of(position, 1))};
+}
+
 RowPage::RowPage(std::string_view bytes) {
   const bool parsed = parse(bytes);
   INVARIANT(parsed);
@@ -92,34 +98,35 @@ std::optional<RowPage> RowPage::checked(std::string_view bytes) {
 
 RowPage RowPage::copy_columns(const char* page, std::span<const std::size_t> wanted,
                               ScratchPage& to, const char* next) {
-  const auto prefetch = [&](std::string_view bytes) {
+  const auto warm_up = [&](std::string_view bytes) {
     for (std::size_t at = 0; next != nullptr && at < bytes.size(); at += cache_line) {
-      __builtin_prefetch(next + (&bytes[at] - page));
+      prefetch(next + (&bytes[at] - page));
     }
   };
   char* end = to.data();
   const auto copy = [&](std::string_view bytes) {
-    prefetch(bytes);
+    warm_up(bytes);
     char* start = std::exchange(end, copy_bytes(end, bytes));
     return std::string_view(start, end);
   };
   RowPage copied;
   ByteReader in(row_page_bytes(page));
-  prefetch({page, 1});
+  warm_up({page, 1});
   copied.parse_rows(in);
   copied.marks_ = copy(copied.marks_);
   wanted = {wanted.begin(), std::ranges::lower_bound(wanted, copied.header_.columns)};
   copied.columns_.assign(wanted.empty() ? 0 : wanted.back() + 1, PageColumn());
+  PageColumn skipped;
   for (std::size_t passed = 0; const std::size_t number : wanted) {
     std::string_view from;
     for (; passed <= number; ++passed) {
       from = in.rest();
-      prefetch(from.substr(0, 1));
-      parse_column(in, copied.rows());
+      warm_up(from.substr(0, 1));
+      parse_column(in, copied.rows(), skipped);
     }
     INVARIANT(in.ok());
     ByteReader column(copy(from.substr(0, from.size() - in.rest().size())));
-    copied.columns_[number] = parse_column(column, copied.rows());
+    parse_column(column, copied.rows(), copied.columns_[number]);
   }
   return copied;
 }
@@ -137,8 +144,8 @@ bool RowPage::parse(std::string_view bytes) {
   parse_rows(in);
   in.require(header_.columns <= in.rest().size());
   if (!in.ok()) return false;
-  columns_.reserve(header_.columns);
-  while (columns_.size() < header_.columns) columns_.push_back(parse_column(in, rows()));
+  columns_.resize(header_.columns);
+  for (PageColumn& column : columns_) parse_column(in, rows(), column);
   return in.done();
 }
 
@@ -164,11 +171,6 @@ bool RowPage::consistent() const {
          marked == header_.page.deleted && header_.next_id > 0 && header_.next_id <= row_id_limit &&
          (ids_.empty() || (ids_.front().first > 0 && ids_.back().last < header_.next_id)) &&
          std::ranges::all_of(columns_, sound);
-}
-
-const PageColumn& RowPage::column(std::size_t number) const {
-  static const PageColumn all_null;
-  return number < columns_.size() ? columns_[number] : all_null;
 }
 
 void RowPage::append_ids(std::size_t first, std::size_t count, std::vector<RowRange>& out) const {

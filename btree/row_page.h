@@ -58,6 +58,15 @@ struct CellBuffer {
   std::vector<std::string_view> strings;
 };
 
+/// One cell, with a copy of its string.
+struct Cell {
+  std::int64_t tag = tag::null;
+  std::int64_t number = 0;
+  std::string bytes{};
+
+  friend bool operator==(const Cell&, const Cell&) = default;
+};
+
 struct PageColumn {
   Run numbers;
   Run tags = Run::constant(tag::null);
@@ -68,6 +77,7 @@ struct PageColumn {
   /// The bytes of the strings of `count` rows from `first`.
   [[nodiscard]] std::string_view strings_of(std::size_t first, std::size_t count) const;
   [[nodiscard]] Cells decode(std::size_t first, std::size_t count, CellBuffer& buffer) const;
+  [[nodiscard]] Cell cell(std::size_t position) const;
 };
 
 struct RowPageHeader {
@@ -104,7 +114,9 @@ class RowPage {
   [[nodiscard]] std::size_t rows() const { return header_.page.count; }
   [[nodiscard]] std::span<const PageColumn> columns() const { return columns_; }
   /// All NULL if the page has no such column.
-  [[nodiscard]] const PageColumn& column(std::size_t number) const;
+  [[nodiscard]] const PageColumn& column(std::size_t number) const {
+    return number < columns_.size() ? columns_[number] : all_null;
+  }
 
   [[nodiscard]] std::span<const RowRange> ids() const { return ids_; }
   /// The ids of `count` rows from `first`, appended as ranges.
@@ -121,6 +133,8 @@ class RowPage {
   void mark(char* page, RowRange range, bool deleted) const;
 
  private:
+  static constexpr PageColumn all_null{};
+
   RowPage() = default;
   [[nodiscard]] bool parse(std::string_view bytes);
   /// All that comes before the columns.

@@ -89,11 +89,6 @@ Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
   return false;
 }
 
-Result<bool> RowCopy::read_one(TreeRef tree, RowId id, Locker* locker) {
-  TRY(read_listed(tree, {&id, 1}, locker));
-  return count_ > 0 && !page_->deleted(first_);
-}
-
 Result<std::size_t> RowCopy::read_listed(TreeRef tree, std::span<const RowId> ids, Locker* locker) {
   while (true) {
     LatchedPage leaf = TRY(find_row_leaf(tree, row_key(ids.front()), {}));
@@ -112,6 +107,25 @@ Result<std::size_t> RowCopy::read_listed(TreeRef tree, std::span<const RowId> id
     }
     leaf.release();
     TRY(locker->wait());
+  }
+}
+
+Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id, Locker* locker) {
+  while (true) {
+    LatchedPage leaf = TRY(find_row_leaf(tree, row_key(id), {}));
+    const RowPage page(leaf.bytes());
+    const std::optional<std::size_t> position = page.find(id);
+    if (!position) return std::nullopt;
+    if (locker != nullptr && !locker->try_read(RowRange{id, id}, leaf.stamp())) {
+      leaf.release();
+      TRY(locker->wait());
+      continue;
+    }
+    if (page.deleted(*position)) return std::nullopt;
+    std::vector<Cell> cells;
+    cells.reserve(page.columns().size());
+    for (const PageColumn& column : page.columns()) cells.push_back(column.cell(*position));
+    return cells;
   }
 }
 

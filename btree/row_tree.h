@@ -21,8 +21,6 @@ class RowCopy {
   /// Copies the first leaf that has rows in the range, and narrows the range to what is left.
   /// Returns false if there is no such leaf.
   [[nodiscard]] Result<bool> read_next(TreeRef tree, RowRange& range, Locker* locker);
-  /// Copies one row. Returns false if it is not there, or is deleted.
-  [[nodiscard]] Result<bool> read_one(TreeRef tree, RowId id, Locker* locker);
   /// Copies the leaf of the first of some ascending ids. Returns how many of them, at least one,
   /// it has locked or found absent. Rows between them are copied too, but are not locked.
   [[nodiscard]] Result<std::size_t> read_listed(TreeRef tree, std::span<const RowId> ids,
@@ -38,6 +36,10 @@ class RowCopy {
   std::size_t first_ = 0;
   std::size_t count_ = 0;
 };
+
+/// The cells of one row, as far as its page has columns. Nothing if it is not there, or is deleted.
+[[nodiscard]] Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id,
+                                                                Locker* locker);
 
 /// Appends rows, a log record for each page, and adds the ids that they get to `ids`.
 [[nodiscard]] Status append_rows(TreeRef tree, const Actor& actor, const NewRows& rows,

@@ -55,6 +55,22 @@ std::size_t id_bytes(std::span<const RowRange> ids) {
   return bytes;
 }
 
+/// `later` is not empty.
+std::size_t joined_id_bytes(std::span<const RowRange> ids, std::span<const RowRange> later) {
+  const std::size_t apart = id_bytes(ids) + id_bytes(later);
+  if (ids.empty()) return apart;
+  const std::uint64_t gap = later.front().first - ids.back().last - 1;
+  if (gap > 0) return apart + varint_size(gap);
+  const RowRange seam{ids.back().first, later.front().last};
+  return apart + id_bytes({&seam, 1}) - id_bytes(ids.last(1)) - id_bytes(later.first(1));
+}
+
+bool fit_in_page(std::size_t rows, std::size_t bytes, double fill) {
+  const double share = rows == 1 ? 1 : fill;
+  return static_cast<double>(rows) <= share * max_page_rows &&
+         static_cast<double>(bytes) <= share * page_size;
+}
+
 /// A page that is not written yet.
 struct Plan {
   std::size_t rows = 0;
@@ -66,22 +82,21 @@ struct Plan {
     for (const Shape& shape : columns) total += shape.bytes(rows);
     return total;
   }
-  [[nodiscard]] bool fits(double fill = 1) const {
-    const double share = rows == 1 ? 1 : fill;
-    return static_cast<double>(rows) <= share * max_page_rows &&
-           static_cast<double>(bytes()) <= share * page_size;
-  }
-
-  void add(const Plan& other) {
-    rows += other.rows;
-    for (const RowRange& range : other.ids) append_range(ids, range);
+  [[nodiscard]] bool fits() const { return fit_in_page(rows, bytes(), 1); }
+  /// Whether these rows would fit with those of a plan that comes after, and has no more columns.
+  [[nodiscard]] bool fits_with(const Plan& later, double fill) const {
+    const std::size_t all = rows + later.rows;
+    std::size_t total = sizeof(RowPageHeader) + joined_id_bytes(ids, later.ids) + divide_up(all, 8);
     for (std::size_t i = 0; i < columns.size(); ++i) {
-      if (i < other.columns.size()) {
-        columns[i].add(other.columns[i]);
+      Shape shape = columns[i];
+      if (i < later.columns.size()) {
+        shape.add(later.columns[i]);
       } else {
-        columns[i].tags.add(tag::null);
+        shape.tags.add(tag::null);
       }
+      total += shape.bytes(all);
     }
+    return fit_in_page(all, total, fill);
   }
 };
 
@@ -213,14 +228,11 @@ Plan plan_longest_fit(const NewRows& rows, std::size_t first, const RowPage& pag
   const Plan existing = plan_slices({&whole, 1}, Narrowing::no, rows.columns.size());
   Plan taken{0, {}, std::vector<Shape>(rows.columns.size())};
   Plan attempt;
-  Plan joined;
   for (std::size_t stride = 128; stride > 0 && first + taken.rows < rows.count;) {
     const std::size_t count = std::min(stride, rows.count - first - taken.rows);
     attempt = taken;
     add_rows(attempt, rows, first + taken.rows, count, page.header().next_id + taken.rows);
-    joined = existing;
-    joined.add(attempt);
-    if (joined.fits(rows.fill) && attempt.fits()) {
+    if (existing.fits_with(attempt, rows.fill) && attempt.fits()) {
       std::swap(taken, attempt);
     } else {
       stride = count / 2;

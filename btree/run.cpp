@@ -88,29 +88,24 @@ void Bounds::add(const Bounds& other) {
   max = std::max(max, other.max);
 }
 
-std::size_t Bounds::run_bytes(std::size_t rows) const {
-  if (step == 0) return varint_size(zigzag(min)) + 1;
-  return varint_size(zigzag(min)) + varint_size(steps()) + varint_size(step) + (width() * rows);
-}
-
 char* Bounds::store_header(char* to) const {
   to = store_varint(store_varint(to, zigzag(min)), steps());
   return step == 0 ? to : store_varint(to, step);
 }
 
-Run Run::parse(ByteReader& in, std::size_t rows) {
-  Run run = constant(unzigzag(in.varint()));
-  Bounds& bounds = run.bounds_;
+void Run::parse(ByteReader& in, std::size_t rows) {
+  const std::int64_t min = unzigzag(in.varint());
   const std::uint64_t steps = in.varint();
-  if (steps == 0) return run;
-  bounds.step = in.varint();
+  const std::uint64_t step = steps == 0 ? 0 : in.varint();
   std::uint64_t spread = 0;
-  in.require(bounds.step != 0 && !__builtin_mul_overflow(steps, bounds.step, &spread) &&
-             !__builtin_add_overflow(bounds.min, spread, &bounds.max));
-  run.width_ = divide_up(static_cast<std::uint64_t>(std::bit_width(steps)), 8);
-  run.rows_ = rows;
-  run.planes_ = in.bytes(run.width_ * rows).data();
-  return in.ok() ? run : Run();
+  std::int64_t max = 0;
+  in.require((steps == 0 || step != 0) && !__builtin_mul_overflow(steps, step, &spread) &&
+             !__builtin_add_overflow(min, spread, &max));
+  bounds_ = {min, max, step, true};
+  rows_ = rows;
+  width_ = divide_up(static_cast<std::uint64_t>(std::bit_width(steps)), 8);
+  planes_ = in.bytes(width_ * rows).data();
+  if (!in.ok()) *this = Run();
 }
 
 void Run::decode(std::size_t first, std::span<std::int64_t> out) const {

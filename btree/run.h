@@ -9,6 +9,7 @@
 #include <span>
 
 #include "base/bytes.h"
+#include "btree/planes.h"
 
 namespace espalier::btree {
 
@@ -36,7 +37,10 @@ struct Bounds {
   [[nodiscard]] std::size_t width() const {
     return divide_up(static_cast<std::uint64_t>(std::bit_width(steps())), 8);
   }
-  [[nodiscard]] std::size_t run_bytes(std::size_t rows) const;
+  [[nodiscard]] std::size_t run_bytes(std::size_t rows) const {
+    if (step == 0) return varint_size(zigzag(min)) + 1;
+    return varint_size(zigzag(min)) + varint_size(steps()) + varint_size(step) + (width() * rows);
+  }
   /// Writes what comes before the planes, and returns its end.
   [[nodiscard]] char* store_header(char* to) const;
 };
@@ -44,19 +48,23 @@ struct Bounds {
 class Run {
  public:
   Run() = default;
-  [[nodiscard]] static Run constant(std::int64_t number) {
+  [[nodiscard]] static constexpr Run constant(std::int64_t number) {
     Run run;
     run.bounds_ = {number, number, 0, true};
     return run;
   }
-  /// The run stays valid for as long as the bytes do.
-  [[nodiscard]] static Run parse(ByteReader& in, std::size_t rows);
+  /// Becomes the run that is next to be read, for as long as those bytes last.
+  void parse(ByteReader& in, std::size_t rows);
 
   [[nodiscard]] const Bounds& bounds() const { return bounds_; }
   [[nodiscard]] std::size_t width() const { return width_; }
-  [[nodiscard]] std::string_view planes() const { return {planes_, width_ * rows_}; }
+  [[nodiscard]] PlanesView planes() const { return {planes_, width_, rows_}; }
   [[nodiscard]] std::string_view plane(std::size_t byte) const {
     return {planes_ + (byte * rows_), rows_};
+  }
+  [[nodiscard]] std::int64_t at(std::size_t row) const {
+    return static_cast<std::int64_t>(static_cast<std::uint64_t>(bounds_.min) +
+                                     (planes().get(row) * bounds_.step));
   }
   /// Fills `out` with the numbers of the rows from `first` on. An absent run gives zeros.
   void decode(std::size_t first, std::span<std::int64_t> out) const;

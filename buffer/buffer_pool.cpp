@@ -1,8 +1,10 @@
 #include "buffer/buffer_pool.h"
 
+#include <ranges>
 #include <thread>
 
 #include "base/invariant.h"
+#include "base/prefetch.h"
 #include "base/result.h"
 
 namespace espalier::buffer {
@@ -13,10 +15,12 @@ constexpr std::size_t max_read_ahead = 32;
 constexpr std::size_t frames_for_huge_pages = 1024;
 
 LatchedPage try_acquire(Frame& frame, PageId id, LatchMode mode) {
-  if (!(mode == LatchMode::shared ? frame.latch.try_lock_shared() : frame.latch.try_lock())) {
+  const bool shared = mode == LatchMode::shared;
+  Seat* seat = shared ? frame.latch.try_visit() : nullptr;
+  if (seat == nullptr && !(shared ? frame.latch.try_lock_shared() : frame.latch.try_lock())) {
     return {};
   }
-  LatchedPage page(frame, mode);
+  LatchedPage page(frame, mode, seat);
   if (page.id() != id) page.release();
   return page;
 }
@@ -62,10 +66,10 @@ LatchedPage BufferPool::latch(PageId id, LatchMode mode, Access access) {
   if (frame == nullptr) return {};
   LatchedPage page = try_acquire(*frame, id, mode);
   if (!page) page = wait_to_acquire(*frame, id, mode);
+  if (!page || access == Access::scan) return page;
   const std::uint8_t uses = frame->uses.load(std::memory_order_relaxed);
-  if (page && access == Access::normal && uses < max_uses) {
-    frame->uses.store(uses + 1, std::memory_order_relaxed);
-  }
+  if (uses < max_uses) frame->uses.store(uses + 1, std::memory_order_relaxed);
+  if (mode == LatchMode::shared && page.seat_ == nullptr) frame->latch.note_read(gallery_);
   return page;
 }
 
@@ -130,6 +134,19 @@ Status BufferPool::free_a_frame() {
   std::unique_lock lock(mutex_);
   table_.put_back(*TRY(take_frame(lock)));
   return {};
+}
+
+void BufferPool::prepare_frames() {
+  std::unique_lock lock(mutex_);
+  for (auto fresh = table_.take_fresh(); !fresh.empty(); fresh = table_.take_fresh()) {
+    lock.unlock();
+    // MADV_POPULATE_WRITE would leave the faults of a hypervisor's own page tables.
+    for (const Frame& frame : fresh) {
+      for (std::size_t at = 0; at < page_size; at += memory_page) frame.bytes[at] = 0;
+    }
+    lock.lock();
+    for (Frame& frame : fresh | std::views::reverse) table_.put_back(frame);
+  }
 }
 
 std::size_t BufferPool::read_ahead_pages() const {

@@ -81,8 +81,8 @@ class BufferPool {
     const std::scoped_lock lock(mutex_);
     table_.evict_if_unused(id);
   }
-  /// For one background thread: see FrameTable.
-  void prepare_frames() { table_.prepare_next(); }
+  /// For a background thread: takes the page faults of the frames that will be used next.
+  void prepare_frames();
   /// How many pages are worth passing to load().
   [[nodiscard]] std::size_t read_ahead_pages() const;
   /// How many scans can read ahead at once without evicting each other's pages.
@@ -100,6 +100,7 @@ class BufferPool {
 
   PageStore& store_;
   const PageCodec codec_;
+  Gallery gallery_;
   std::mutex mutex_;  // Guards table_ and loading_. Never held across I/O or a wait for a latch.
   FrameTable table_;
   std::unordered_set<PageId> loading_;

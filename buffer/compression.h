@@ -18,9 +18,14 @@ class Compressor {
  public:
   explicit Compressor(int level);
 
-  /// Each stretch between `breaks` may get entropy tables of its own.
-  [[nodiscard]] std::string make_image(std::string_view bytes,
-                                       std::span<const std::uint32_t> breaks = {});
+  /// A stretch between `breaks` gets entropy tables of its own where that is likely to pay.
+  void make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
+                  std::string& image);
+  [[nodiscard]] std::string make_image(std::string_view bytes) {
+    std::string image;
+    make_image(bytes, {}, image);
+    return image;
+  }
 
  private:
   struct Free {

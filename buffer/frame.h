@@ -3,7 +3,7 @@
 #include <atomic>
 #include <utility>
 
-#include "base/latch.h"
+#include "base/biased_latch.h"
 #include "base/latch_audit.h"
 #include "buffer/page.h"
 #include "wal/log_format.h"
@@ -13,7 +13,7 @@ namespace espalier::buffer {
 /// A place in the cache for one page. A thread latches a frame and then checks that it still holds
 /// the page that was wanted.
 struct alignas(64) Frame {
-  Latch latch;
+  BiasedLatch latch;
   std::atomic<PageId> id = no_page;
   /// Keeps the frame from being reused, for those who wait for its latch or are writing its page.
   std::atomic<std::uint32_t> pins = 0;
@@ -61,15 +61,17 @@ class LatchedPage {
  public:
   LatchedPage() = default;
   /// Takes over a latch that the caller has acquired.
-  LatchedPage(Frame& frame, LatchMode mode) : frame_(&frame), mode_(mode) {
+  LatchedPage(Frame& frame, LatchMode mode, Seat* seat = nullptr)
+      : frame_(&frame), seat_(seat), mode_(mode) {
     latch_audit::acquired(frame.bytes);
   }
   LatchedPage(LatchedPage&& other) noexcept
-      : frame_(std::exchange(other.frame_, nullptr)), mode_(other.mode_) {}
+      : frame_(std::exchange(other.frame_, nullptr)), seat_(other.seat_), mode_(other.mode_) {}
   LatchedPage& operator=(LatchedPage&& other) noexcept {
     if (this == &other) return *this;
     release();
     frame_ = std::exchange(other.frame_, nullptr);
+    seat_ = other.seat_;
     mode_ = other.mode_;
     return *this;
   }
@@ -78,8 +80,10 @@ class LatchedPage {
   void release() {
     if (frame_ == nullptr) return;
     latch_audit::released(frame_->bytes);
-    Latch& latch = std::exchange(frame_, nullptr)->latch;
-    if (mode_ == LatchMode::shared) {
+    BiasedLatch& latch = std::exchange(frame_, nullptr)->latch;
+    if (seat_ != nullptr) {
+      BiasedLatch::leave(*seat_);
+    } else if (mode_ == LatchMode::shared) {
       latch.unlock_shared();
     } else {
       latch.unlock();
@@ -95,6 +99,7 @@ class LatchedPage {
  private:
   friend class BufferPool;
   Frame* frame_ = nullptr;
+  Seat* seat_ = nullptr;
   LatchMode mode_ = LatchMode::shared;
 };
 

@@ -13,7 +13,8 @@ constexpr std::size_t least_probation = 12;
 constexpr std::uint8_t uses_to_stay = 2;
 /// Enough for the clock to wear down every count of uses.
 constexpr std::size_t max_turns = 5;
-constexpr std::size_t most_prepared = 1024;
+constexpr std::size_t most_prepared = 512;
+constexpr std::size_t prepared_at_once = 32;
 
 }  // namespace
 
@@ -25,11 +26,14 @@ FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
   for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = memory_.data() + (i * page_size);
 }
 
-void FrameTable::prepare_next() {
-  const std::size_t used = ever_used_.load(std::memory_order_relaxed);
-  const std::size_t first = std::max(used, prepared_);
-  prepared_ = std::max(first, std::min(used + std::min(used / 2, most_prepared), frames_.size()));
-  if (prepared_ > first) memory_.populate(first * page_size, (prepared_ - first) * page_size);
+std::span<Frame> FrameTable::take_fresh() {
+  // The last of them are left to take(), which must not evict a page while a frame is unused.
+  if (spare_.size() >= std::min(ever_used_ / 4, most_prepared) ||
+      ever_used_ + most_prepared > frames_.size()) {
+    return {};
+  }
+  ever_used_ += prepared_at_once;
+  return frames().subspan(ever_used_ - prepared_at_once, prepared_at_once);
 }
 
 Frame* FrameTable::take() {

@@ -40,9 +40,9 @@ class FrameTable {
                : memory_.data() + (static_cast<std::size_t>(frame - frames_.data()) * page_size);
   }
 
-  /// While the cache is filling, has the kernel clear the memory of the frames that are next. For
-  /// one thread, without the mutex.
-  void prepare_next();
+  /// While the cache is filling, a few frames that were never used, if spare ones are running out.
+  /// They are the caller's, as with take().
+  [[nodiscard]] std::span<Frame> take_fresh();
 
   /// A frame that is now the caller's alone, or null if all that could be reused are dirty or busy.
   [[nodiscard]] Frame* take();
@@ -71,8 +71,7 @@ class FrameTable {
   std::vector<Frame> frames_;
   std::vector<std::atomic<Frame*>> buckets_;
   const std::size_t probation_size_;
-  std::atomic<std::size_t> ever_used_ = 0;  // The frames from this one on never were.
-  std::size_t prepared_ = 0;
+  std::size_t ever_used_ = 0;  // The frames from this one on never were.
   std::vector<Frame*> spare_;
   std::deque<Frame*> probation_;
   std::deque<Frame*> clock_;

@@ -21,9 +21,13 @@ struct PackedPage {
   static constexpr std::size_t max_bytes = 2 * page_size;
 
   std::string bytes;
-  std::vector<std::uint32_t> breaks;  ///< Where the nature of the bytes changes, ascending.
+  std::vector<std::uint32_t> breaks;  ///< Where the nature of the bytes may change, ascending.
 
-  void add_break() { breaks.push_back(static_cast<std::uint32_t>(bytes.size())); }
+  void add_break() {
+    constexpr std::size_t shortest_stretch = 128;
+    if (bytes.size() < (breaks.empty() ? 0 : breaks.back()) + shortest_stretch) return;
+    breaks.push_back(static_cast<std::uint32_t>(bytes.size()));
+  }
 };
 
 /// All that this layer knows of what is in a page.

@@ -213,12 +213,12 @@ Status PageStore::read_from(File& file, std::span<const PageId> ids,
   return {};
 }
 
-std::vector<std::string> PageStore::compress(std::span<const PageWrite> pages) {
-  std::vector<std::string> images(pages.size());
+std::span<const std::string> PageStore::compress(std::span<const PageWrite> pages) {
+  images_.resize(std::max(images_.size(), pages.size()));
   std::atomic<std::size_t> next = 0;
   const auto work = [&](Compressor* compressor) {
     for (std::size_t i = next++; i < pages.size(); i = next++) {
-      images[i] = compressor->make_image(pages[i].packed.bytes, pages[i].packed.breaks);
+      compressor->make_image(pages[i].packed.bytes, pages[i].packed.breaks, images_[i]);
     }
   };
   std::vector<std::future<void>> helpers;
@@ -227,7 +227,7 @@ std::vector<std::string> PageStore::compress(std::span<const PageWrite> pages) {
   }
   work(compressors_.data());
   for (std::future<void>& helper : helpers) helper.get();
-  return images;
+  return std::span(images_).first(pages.size());
 }
 
 Status PageStore::write(std::span<const PageWrite> pages) {

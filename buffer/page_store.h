@@ -145,7 +145,7 @@ class PageStore {
   [[nodiscard]] Status read_from(File& file, std::span<const PageId> ids,
                                  std::span<const std::size_t> positions, const PageTaker& take,
                                  ReadContext& context) const;
-  [[nodiscard]] std::vector<std::string> compress(std::span<const PageWrite> pages);
+  [[nodiscard]] std::span<const std::string> compress(std::span<const PageWrite> pages);
   /// What only checkpoints before the one being written name.
   [[nodiscard]] RetiredSpace outgoing_space() const;
   [[nodiscard]] Status write_parts();
@@ -161,6 +161,7 @@ class PageStore {
   FirstFailure failure_;
   RetiredSpace pinned_at_open_;
   std::vector<Compressor> compressors_;  // One for each thread.
+  std::vector<std::string> images_;      // Of the last batch, whose memory serves again.
   std::atomic<std::uint64_t> bytes_written_ = 0;
   std::atomic<std::uint64_t> moves_ = 0;  // Counts calls of move(), before it frees anything.
   std::unique_ptr<File> spill_file_;

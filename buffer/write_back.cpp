@@ -72,6 +72,16 @@ Status WriteBack::write_some() {
   return write(batch);
 }
 
+void WriteBack::add_page(Batch& batch, PageWrite write, const char* bytes) {
+  if (!spare_bytes_.empty()) {
+    write.packed.bytes = std::move(spare_bytes_.back());
+    write.packed.bytes.clear();
+    spare_bytes_.pop_back();
+  }
+  codec_.pack(bytes, write.packed);
+  batch.writes.push_back(std::move(write));
+}
+
 void WriteBack::add_copies(Batch& batch) {
   while (batch.writes.size() < batch_pages) {
     std::unique_lock lock(queue_mutex_);
@@ -80,8 +90,7 @@ void WriteBack::add_copies(Batch& batch) {
     copies_.pop_front();
     copy_count_ = copies_.size();
     lock.unlock();
-    batch.writes.push_back({copy.id, 0, ImageRole::checkpoint});
-    codec_.pack(copy.bytes->data(), batch.writes.back().packed);
+    add_page(batch, {copy.id, 0, ImageRole::checkpoint}, copy.bytes->data());
   }
 }
 
@@ -116,8 +125,7 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
   if (!frame.dirty) return;
   const PageId id = frame.id;
   const ImageRole role = frame.owed.exchange(false) ? ImageRole::both : ImageRole::current;
-  batch.writes.push_back({id, store_.incarnation(id), role});
-  codec_.pack(frame.bytes, batch.writes.back().packed);
+  add_page(batch, {id, store_.incarnation(id), role}, frame.bytes);
   set_dirty(frame, false);
   batch.frames.push_back(std::move(pin));
 }
@@ -129,6 +137,7 @@ Status WriteBack::write(Batch& batch) {
     return std::pair(page.id, page.role == ImageRole::current);
   });
   Status status = store_.write(batch.writes);
+  for (PageWrite& page : batch.writes) spare_bytes_.push_back(std::move(page.packed.bytes));
   if (status) return status;
 
   const auto for_checkpoint = [](const PageWrite& w) { return w.role != ImageRole::current; };

@@ -63,6 +63,7 @@ class WriteBack {
   [[nodiscard]] Status write_while_overloaded();
   void set_dirty(Frame& frame, bool dirty);
   // All of these need write_mutex_.
+  void add_page(Batch& batch, PageWrite write, const char* bytes);
   void add_copies(Batch& batch);
   void add_settled(Batch& batch);
   void add_any_dirty(Batch& batch);
@@ -80,6 +81,7 @@ class WriteBack {
   std::mutex write_mutex_;  // Held through each batch, I/O included; never taken under a latch.
   std::size_t hand_ = 0;
   std::vector<Frame*> owed_;
+  std::vector<std::string> spare_bytes_;  // Of earlier batches, for fresh memory costs page faults.
   Status checkpoint_status_;  // An error if a write that the checkpoint needed has failed.
 
   std::mutex queue_mutex_;  // Guards the two queues. Nothing is taken under it.

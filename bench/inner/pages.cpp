@@ -57,7 +57,9 @@ ScratchPage row_page() {
 std::string image_of(const ScratchPage& page, buffer::Compressor& compressor) {
   buffer::PackedPage packed;
   pack_page(page.data(), packed);
-  return compressor.make_image(packed.bytes, packed.breaks);
+  std::string image;
+  compressor.make_image(packed.bytes, packed.breaks, image);
+  return image;
 }
 
 void node_search(benchmark::State& state) {

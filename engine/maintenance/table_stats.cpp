@@ -4,7 +4,7 @@
 
 #include "base/checksum.h"
 #include "base/result.h"
-#include "btree/plane_filter.h"
+#include "btree/page_codec.h"
 #include "buffer/compression.h"
 #include "engine/maintenance/labels.h"
 #include "engine/maintenance/table_check.h"
@@ -48,12 +48,12 @@ void tally_cells(const btree::RowPage& page, const btree::Cells& cells, bool has
 }
 
 std::size_t compressed_size(const btree::PageColumn& column, buffer::Compressor& compressor) {
-  std::string bytes;
+  buffer::PackedPage packed;
   for (const btree::Run* run : {&column.numbers, &column.tags}) {
-    if (!run->planes().empty()) btree::filter_planes(run->planes(), run->width(), bytes);
+    if (run->width() > 0) btree::pack_run(*run, 0, packed);
   }
-  bytes += column.strings;
-  return compressor.make_image(bytes).size();
+  packed.bytes += column.strings;
+  return compressor.make_image(packed.bytes).size();
 }
 
 Status measure_dictionary(const DictionaryTree& dictionary, ColumnTally& tally,

@@ -16,6 +16,26 @@ std::int64_t tag_at(const btree::Cells& cells, std::size_t row) {
   return cells.tags.empty() ? tag::number : cells.tags[row];
 }
 
+std::unexpected<Error> bytes_for_number(const Relation& table, std::size_t column) {
+  return damaged_column(table, column, "holds bytes where a number should be");
+}
+
+/// The value may view the cell.
+Result<Value> decode_cell(const Relation& table, std::size_t column, btree::Cell& cell) {
+  const Type type = table.definition.columns[column].column.type;
+  if (cell.tag == tag::null) return Value();
+  if (!holds_bytes(type)) {
+    if (cell.tag != tag::number) return bytes_for_number(table, column);
+    return Value::from_number(type,
+                              type == Type::float64 ? sortable_float(cell.number) : cell.number);
+  }
+  if (cell.tag == tag::number) {
+    if (cell.number == 0) return Value();
+    TRY(read_dictionary_value(table, column, cell.number, cell.bytes));
+  }
+  return Value::from_bytes(type, cell.bytes);
+}
+
 }  // namespace
 
 std::unexpected<Error> damaged_column(const Relation& table, std::size_t column,
@@ -29,6 +49,14 @@ Status read_dictionary_value(const Relation& table, std::size_t column, std::int
   if (TRY(table.dictionaries[column]->tree().read_value(id, value))) return {};
   return damaged_column(table, column,
                         fmt::format("refers to value {}, which is not in its dictionary", id));
+}
+
+Result<Row> decode_row(const Relation& table, std::span<btree::Cell> cells) {
+  std::vector<Value> values(table.definition.columns.size());
+  for (std::size_t column = 0; column < std::min(values.size(), cells.size()); ++column) {
+    values[column] = TRY(decode_cell(table, column, cells[column]));
+  }
+  return Row(values);
 }
 
 RowDecoder::RowDecoder(RelationPtr table, std::span<const std::size_t> columns)
@@ -95,9 +123,7 @@ Status RowDecoder::decode_numbers(Output& output, const btree::Cells& cells) {
     output.numbers[i] = real ? sortable_float(number) : number;
     const std::int64_t cell_tag = tag_at(cells, live_[i]);
     if (cell_tag == tag::number) continue;
-    if (cell_tag != tag::null) {
-      return damaged_column(*table_, output.column, "holds bytes where a number should be");
-    }
+    if (cell_tag != tag::null) return bytes_for_number(*table_, output.column);
     output.numbers[i] = 0;
     output.nulls[i] = 1;
   }

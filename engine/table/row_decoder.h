@@ -30,6 +30,9 @@ struct Selection {
 [[nodiscard]] Status read_dictionary_value(const Relation& table, std::size_t column,
                                            std::int64_t id, std::string& value);
 
+/// One whole row. It uses the cells for room.
+[[nodiscard]] Result<Row> decode_row(const Relation& table, std::span<btree::Cell> cells);
+
 /// Turns the cells of some columns back into values. It remembers dictionary values, up to a bound,
 /// so it is used within one transaction.
 class RowDecoder {

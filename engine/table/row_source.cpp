@@ -1,6 +1,7 @@
 #include "engine/table/row_source.h"
 
-#include "engine/table/table_scan.h"
+#include "btree/row_tree.h"
+#include "engine/table/row_decoder.h"
 
 namespace espalier::engine {
 
@@ -12,10 +13,9 @@ Status lock_if_serializable(Session& session, const Relation& table, RowRange ro
 Result<std::optional<Row>> get_row(Session& session, const RelationPtr& table, RowId id) {
   TRY(lock_if_serializable(session, *table, {id, id}));
   TreeLocker locker(session.locks(), table->definition.root);
-  TableScan scan(session.forest(), table, TRY(table->definition.find_columns({})), {}, &locker);
-  const std::optional<Batch> row = TRY(scan.fetch(id));
-  if (!row) return std::nullopt;
-  return row->row(0);
+  auto cells = TRY(btree::read_row(session.tree(table->definition.root), id, &locker));
+  if (!cells) return std::nullopt;
+  return decode_row(*table, *cells);
 }
 
 }  // namespace espalier::engine

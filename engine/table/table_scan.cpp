@@ -16,11 +16,4 @@ Result<std::optional<Batch>> TableScan::next() {
   }
 }
 
-Result<std::optional<Batch>> TableScan::fetch(RowId id) {
-  position_ = end_;
-  if (!TRY(copy_.read_one(tree_, id, locker_))) return std::nullopt;
-  TRY(decoder_.decode(copy_.page(), copy_.first(), 1));
-  return decoder_.batch();
-}
-
 }  // namespace espalier::engine

@@ -18,8 +18,6 @@ class TableScan {
 
   /// One or more rows, valid until the next call; nothing at the end.
   [[nodiscard]] Result<std::optional<Batch>> next();
-  /// Reads a single row instead, whatever the range.
-  [[nodiscard]] Result<std::optional<Batch>> fetch(RowId id);
 
  private:
   btree::TreeRef tree_;

@@ -57,8 +57,8 @@ Status TableWriter::update(RowId id, std::span<const ColumnView> row) {
 
 Status TableWriter::reindex(RowId id, std::span<const ColumnView> row) {
   for (const IndexDefinition& index : definition().indexes) {
-    TableScan scan(session_.forest(), table_, index.columns);
-    const std::optional<Batch> old = TRY(scan.fetch(id));
+    TableScan scan(session_.forest(), table_, index.columns, {id, id});
+    const std::optional<Batch> old = TRY(scan.next());
     if (!old) return {};
     const IndexKey before(old->columns, 0);
     const IndexKey after(row, index.columns, 0);

@@ -29,8 +29,11 @@ const LockOwner::Holding* LockOwner::holding(LockSpace space) const {
 
 bool LockOwner::holds(const LockRequest& request) const {
   const Holding* own = holding(request.space);
-  return own != nullptr && (own->by_mode[number_of(request.mode)].contains(request.names) ||
-                            own->by_mode[number_of(LockMode::exclusive)].contains(request.names));
+  const auto has = [&](LockMode mode) {
+    return own->by_mode[number_of(mode)].contains(request.names);
+  };
+  return own != nullptr &&
+         (has(LockMode::exclusive) || (request.mode != LockMode::exclusive && has(request.mode)));
 }
 
 LockRequest LockManager::escalated(const LockOwner& owner, LockRequest request) {

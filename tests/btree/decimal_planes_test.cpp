@@ -23,28 +23,31 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
   std::string bytes(bounds.run_bytes(numbers.size()), '\0');
   RunWriter(bytes.data(), bounds, numbers.size()).append(numbers);
   ByteReader run_bytes(bytes);
-  const btree::Run run = btree::Run::parse(run_bytes, numbers.size());
-  std::string packed;
-  if (!pack_decimals(run, packed)) {
+  btree::Run run;
+  run.parse(run_bytes, numbers.size());
+  buffer::PackedPage out;
+  const std::string& packed = out.bytes;
+  if (!pack_decimals(run, 0, out)) {
     EXPECT_EQ(packed, "");
     return std::nullopt;
   }
 
-  std::string planes(run.planes().size(), '?');
+  std::string planes(run.planes().view().size(), '?');
+  const Planes into(planes.data(), run.width(), numbers.size());
   ByteReader in(packed);
   std::fesetround(rounding);
-  unpack_decimals(in, run.width(), planes);
+  unpack_decimals(in, into);
   EXPECT_EQ(std::fegetround(), rounding);
   std::fesetround(FE_TONEAREST);
   EXPECT_TRUE(in.done());
-  EXPECT_TRUE(planes == run.planes());
+  EXPECT_TRUE(planes == run.planes().view());
 
   for (size_t at = 0; at < std::min<size_t>(packed.size(), 40); ++at) {
     std::string damaged = packed;
     damaged[at] ^= 5;
     ByteReader bad(damaged);
-    unpack_decimals(bad, run.width(), planes);
-    EXPECT_TRUE(!bad.ok() || planes == run.planes());
+    unpack_decimals(bad, into);
+    EXPECT_TRUE(!bad.ok() || planes == run.planes().view());
   }
   return packed.size();
 }

@@ -11,12 +11,6 @@
 namespace espalier::btree {
 namespace {
 
-struct Cell {
-  int64_t tag = tag::null;
-  int64_t number = 0;
-  std::string bytes{};
-  friend bool operator==(const Cell&, const Cell&) = default;
-};
 using ModelRow = std::pair<RowId, std::vector<Cell>>;
 using Rows = std::vector<ModelRow>;
 

@@ -240,13 +240,25 @@ TEST(FreeSpace, NeverPlacesAnImageInABlockThatIsInUse) {
   EXPECT_EQ(space.hole_blocks(), 0U);
 }
 
+TEST(Images, StretchesOfUnlikeBytesGetTablesOfTheirOwn) {
+  std::mt19937 random(8);
+  std::string text;
+  for (int i = 0; i < 8000; ++i) text += static_cast<char>(random() % (i < 4000 ? 256 : 32));
+  Compressor compressor(3);
+  std::string image;
+  compressor.make_image(text, std::vector<uint32_t>{1000, 2000, 4000, 6000}, image);
+  EXPECT_LT(image.size(), 4000 + 2500 + 60U);
+  EXPECT_GT(compressor.make_image(text).size(), 6900U);
+}
+
 TEST(Images, HoldNoMoreThanTheirReaderAllows) {
   std::mt19937 random(7);
   Compressor compressor(3);
   Decompressor decompressor;
   std::string out;
   for (const std::string& text : {std::string(5000, 'a'), noise(random, 5000), noise(random, 9)}) {
-    const std::string image = compressor.make_image(text, std::vector<uint32_t>{4, 2000});
+    std::string image = "an earlier one";
+    compressor.make_image(text, std::vector<uint32_t>{4, 2000}, image);
     EXPECT_LE(image.size(), text.size() + 1);
     ASSERT_TRUE(decompressor.read_image(image, text.size(), out));
     EXPECT_EQ(out, text);

@@ -42,7 +42,8 @@ TEST_P(EachKernelSet, DecodesRunsOfEveryWidthAndStep) {
       std::string bytes(bounds.run_bytes(longest), '\0');
       btree::RunWriter(bytes.data(), bounds, longest).append(stored);
       ByteReader in(bytes);
-      const btree::Run run = btree::Run::parse(in, longest);
+      btree::Run run;
+      run.parse(in, longest);
 
       const std::size_t first = random_() % longest;
       std::vector<std::int64_t> decoded(longest - first);

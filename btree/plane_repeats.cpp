@@ -1,0 +1,110 @@
+#include "btree/plane_repeats.h"
+
+#if defined(__x86_64__)
+#include <immintrin.h>
+#endif
+
+namespace espalier::btree {
+namespace {
+
+/// For each byte of a bitmap, and each of its eight rows: how many rows up to there were kept.
+constexpr auto kept_so_far = [] {
+  std::array<std::array<std::uint8_t, 8>, 256> table{};
+  for (unsigned bits = 0; bits < table.size(); ++bits) {
+    for (unsigned row = 0; row < 8; ++row) {
+      table[bits][row] = static_cast<std::uint8_t>(std::popcount(bits & ((2U << row) - 1)));
+    }
+  }
+  return table;
+}();
+
+const std::array<std::uint8_t, 8>& kept_in(char bits) {
+  return kept_so_far[static_cast<std::uint8_t>(bits)];
+}
+
+/// Puts the repeats back into one plane. `before` is the byte before those that were kept.
+void restore_plane(const char* bitmap, const char* before, std::span<char> plane) {
+  for (std::size_t first = 0; first < plane.size(); first += 8) {
+    const std::array<std::uint8_t, 8>& kept = kept_in(*bitmap++);
+    const std::size_t count = std::min<std::size_t>(8, plane.size() - first);
+    for (std::size_t row = 0; row < count; ++row) plane[first + row] = before[kept[row]];
+    before += kept.back();
+  }
+}
+
+#if defined(__x86_64__)
+[[gnu::target("ssse3")]] void restore_plane_by_shuffling(const char* bitmap, const char* before,
+                                                         std::span<char> plane) {
+  for (; plane.size() >= 8; plane = plane.subspan(8)) {
+    const std::array<std::uint8_t, 8>& kept = kept_in(*bitmap++);
+    const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(before));
+    _mm_storeu_si64(plane.data(), _mm_shuffle_epi8(bytes, _mm_loadu_si64(kept.data())));
+    before += kept.back();
+  }
+  restore_plane(bitmap, before, plane);
+}
+#endif
+
+auto best_way_to_restore_a_plane() {
+#if defined(__x86_64__)
+  if (__builtin_cpu_supports("ssse3")) return restore_plane_by_shuffling;
+#endif
+  return restore_plane;
+}
+
+}  // namespace
+
+// NOLINTNEXTLINE(*-member-init): as much of changed_ is filled as there are rows.
+ChangedRows::ChangedRows(PlanesView planes) : planes_(planes) {
+  const std::size_t rows = planes.rows();
+  std::uint8_t* __restrict changed = changed_.data();
+  std::memset(changed, 0, rows + 8);
+  changed[0] = 1;
+  for (std::size_t byte = 0; byte < planes.width(); ++byte) {
+    const char* __restrict plane = planes.plane(byte);
+    for (std::size_t row = 1; row < rows; ++row)
+      changed[row] |= plane[row] != plane[row - 1] ? 1 : 0;
+  }
+  std::uint16_t count = 0;
+  for (std::size_t row = 0; row < rows; ++row)
+    count = static_cast<std::uint16_t>(count + changed[row]);
+  count_ = count;
+}
+
+void ChangedRows::append_bitmap(std::string& out) const {
+  constexpr std::uint64_t gather_low_bits = 0x0102040810204080;
+  const std::size_t start = out.size();
+  out.resize(start + divide_up(planes_.rows(), 8));
+  for (std::size_t row = 0; char& bits : std::span(out).subspan(start)) {
+    const auto word = load<std::uint64_t>(reinterpret_cast<const char*>(&changed_[row]));
+    bits = static_cast<char>((word * gather_low_bits) >> 56);
+    row += 8;
+  }
+}
+
+void ChangedRows::copy_to(Planes kept) const {
+  std::array<std::uint16_t, max_page_rows + 1> positions;  // NOLINT(*-member-init): filled below.
+  for (std::size_t row = 0, next = 0; row < planes_.rows(); next += changed_[row++]) {
+    positions[next] = static_cast<std::uint16_t>(row);
+  }
+  for (std::size_t byte = 0; byte < planes_.width(); ++byte) {
+    std::ranges::transform(std::span(positions).first(count_), kept.plane(byte),
+                           [from = planes_.plane(byte)](std::uint16_t row) { return from[row]; });
+  }
+}
+
+std::size_t count_kept(std::string_view bitmap, std::size_t rows) {
+  if (bitmap.empty() || (bitmap[0] & 1) == 0) return 0;
+  std::size_t kept = kept_in(bitmap.back())[(rows - 1) % 8];
+  for (const char bits : bitmap.substr(0, bitmap.size() - 1)) kept += kept_in(bits).back();
+  return kept;
+}
+
+void restore_repeats(std::string_view bitmap, PlanesView kept, Planes planes) {
+  const auto restore = best_way_to_restore_a_plane();
+  for (std::size_t byte = 0; byte < planes.width(); ++byte) {
+    restore(&bitmap.front(), kept.plane(byte) - 1, {planes.plane(byte), planes.rows()});
+  }
+}
+
+}  // namespace espalier::btree

@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(espalier VERSION 0.1.0 LANGUAGES CXX
+project(espalier VERSION 1.0.0 LANGUAGES CXX
         DESCRIPTION "An embedded transactional store that keeps each repeated value once")
 
 option(ESPALIER_BUILD_TOOLS "Build dbtool" ${PROJECT_IS_TOP_LEVEL})
@@ -36,6 +36,7 @@ add_subdirectory(wal)
 add_subdirectory(buffer)
 add_subdirectory(btree)
 add_subdirectory(engine)
+target_compile_definitions(espalier_engine PRIVATE ESPALIER_RELEASE="${PROJECT_VERSION}")
 
 if(ESPALIER_BUILD_TESTS)
   enable_testing()

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "base/invariant.h"
+#include "base/out_of_memory.h"
 #include "base/prefetch.h"
 #include "base/result.h"
 
@@ -169,22 +170,23 @@ Status BufferPool::load(std::span<const PageId> ids) {
     return {};
   }
   std::vector<PageId> wanted{ids.front()};
-  loading_.insert(ids.front());
-  for (const PageId id : ids.subspan(1)) {
-    Frame* frame = needs_loading(id) ? table_.take() : nullptr;
-    if (frame == nullptr) continue;
-    frames.push_back(frame);
-    wanted.push_back(id);
-    loading_.insert(id);
-  }
-  lock.unlock();
-
-  std::vector<bool> loaded(wanted.size());
-  Status status = store_.read(wanted, [&](std::size_t i, std::string_view packed) -> bool {
-    return loaded[i] = codec_.unpack(packed, frames[i]->bytes);
+  std::vector<bool> loaded(ids.size());
+  Status status = or_out_of_memory([&] {  // Or others would wait for these pages for ever.
+    loading_.insert(ids.front());
+    for (const PageId id : ids.subspan(1)) {
+      Frame* frame = needs_loading(id) ? table_.take() : nullptr;
+      if (frame == nullptr) continue;
+      frames.push_back(frame);
+      wanted.push_back(id);
+      loading_.insert(id);
+    }
+    lock.unlock();
+    return store_.read(wanted, [&](std::size_t i, std::string_view packed) -> bool {
+      return loaded[i] = codec_.unpack(packed, frames[i]->bytes);
+    });
   });
 
-  lock.lock();
+  if (!lock) lock.lock();
   for (std::size_t i = wanted.size(); i-- > 0;) {  // The one that is needed stays longest.
     loading_.erase(wanted[i]);
     frames[i]->stamp = table_.evicted_stamp();

@@ -51,8 +51,7 @@ Result<std::shared_ptr<Engine>> Engine::open(Environment environment,
 }
 
 Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
-  MappedMemory birthmark = TRY(MappedMemory::reserve(1));
-  *birthmark.data() = 1;
+  ForkMark fork_mark = TRY(ForkMark::make());
   const bool threads = volume->environment().background_threads && volume->log() != nullptr;
   const auto close_and_delete = [](Engine* doomed) {
     if (doomed->in_forked_child()) return;
@@ -60,15 +59,15 @@ Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
     std::ignore = owned->close();
   };
   std::shared_ptr<Engine> engine(
-      std::make_unique<Engine>(std::move(volume), std::move(birthmark)).release(),
+      std::make_unique<Engine>(std::move(volume), std::move(fork_mark)).release(),
       close_and_delete);
   if (threads) engine->start_threads();
   return engine;
 }
 
-Engine::Engine(std::unique_ptr<Volume> volume, MappedMemory birthmark)
+Engine::Engine(std::unique_ptr<Volume> volume, ForkMark fork_mark)
     : volume_(std::move(volume)),
-      birthmark_(std::move(birthmark)),
+      fork_mark_(std::move(fork_mark)),
       catalog_({volume_->forest(), catalog_root}),
       reclaimer_(volume_->forest(), catalog_, volume_->transactions(), lock_inspector_) {
   if (wal::Log* log = volume_->log()) {
@@ -78,10 +77,17 @@ Engine::Engine(std::unique_ptr<Volume> volume, MappedMemory birthmark)
 
 void Engine::start_threads() {
   // A step that fails is tried again later. Whoever needs its work done meets the error too.
-  log_writer_.start(volume_->options().relaxed_window,
-                    [this] { return write_log_step().value_or(false); });
-  page_writer_.start(page_writer_period, [this] { return write_pages_step().value_or(false); });
-  reclaim_worker_.start(reclaim_period, [this] { return reclaim_step().value_or(false); });
+  const auto task = [this](Result<bool> (Engine::*step)()) {
+    return [this, step] { return guarded([&] { return (this->*step)(); }).value_or(false); };
+  };
+  log_writer_.start(volume_->options().relaxed_window, task(&Engine::write_log_step));
+  page_writer_.start(page_writer_period, task(&Engine::write_pages_step));
+  reclaim_worker_.start(reclaim_period, task(&Engine::reclaim_step));
+}
+
+std::unexpected<Error> Engine::halt_for_memory() {
+  volume_->halt(out_of_memory());
+  return std::unexpected(out_of_memory());
 }
 
 Status Engine::usable() const {
@@ -89,9 +95,13 @@ Status Engine::usable() const {
   return volume_->health();
 }
 
+Status Engine::writable() {
+  if (volume_->log() != nullptr) return {};
+  return fail(ErrorCode::read_only, "the database is open for reading only");
+}
+
 Result<Engine::MaintenanceRight> Engine::begin_maintenance() {
-  if (volume_->log() == nullptr)
-    return fail(ErrorCode::read_only, "the database is open for reading only");
+  TRY(writable());
   if (!in_maintenance_.exchange(true)) {
     MaintenanceRight right(this, [](Engine* engine) { engine->in_maintenance_ = false; });
     if (!moved_) return right;
@@ -130,7 +140,7 @@ Result<bool> Engine::reclaim_step() {
 Status Engine::close() {
   if (std::exchange(closed_, true)) return {};
   for (Worker* worker : {&reclaim_worker_, &page_writer_, &log_writer_}) worker->stop();
-  return volume_->close();
+  return or_out_of_memory([this] { return volume_->close(); });
 }
 
 }  // namespace espalier::engine

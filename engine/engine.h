@@ -2,7 +2,8 @@
 
 #include <memory>
 
-#include "base/mapped_memory.h"
+#include "base/fork_mark.h"
+#include "base/out_of_memory.h"
 #include "base/worker.h"
 #include "engine/catalog/catalog.h"
 #include "engine/maintenance/reclaimer.h"
@@ -26,7 +27,7 @@ class Engine {
                                                             const Options& options);
   /// As open(), for a volume that is open already.
   [[nodiscard]] static Result<std::shared_ptr<Engine>> start(std::unique_ptr<Volume> volume);
-  Engine(std::unique_ptr<Volume> volume, MappedMemory birthmark);
+  Engine(std::unique_ptr<Volume> volume, ForkMark fork_mark);
 
   [[nodiscard]] Volume& volume() { return *volume_; }
   [[nodiscard]] LockManager& locks() { return locks_; }
@@ -34,9 +35,21 @@ class Engine {
   [[nodiscard]] Reclaimer& reclaimer() { return reclaimer_; }
 
   /// A forked child shares our files but not our threads or pages, and must touch nothing.
-  [[nodiscard]] bool in_forked_child() const { return *birthmark_.data() == 0; }
+  [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
   /// An error if the database cannot be used.
   [[nodiscard]] Status usable() const;
+  /// An error if it was opened for reading only.
+  [[nodiscard]] Status writable();
+  /// Runs a step that gives a Result. If memory runs out, that may have left a change half made, so
+  /// the database halts before any of it can reach the data file.
+  template <class Step>
+  [[nodiscard]] auto guarded(const Step& step) -> decltype(step()) {
+    try {
+      return step();
+    } catch (const std::bad_alloc&) {
+      return halt_for_memory();
+    }
+  }
   void note_relaxed_commit() { relaxed_commits_ = true; }
 
   /// The right to rearrange or move the file, which one thread has at a time.
@@ -56,9 +69,10 @@ class Engine {
 
  private:
   void start_threads();
+  [[nodiscard]] std::unexpected<Error> halt_for_memory();
 
   const std::unique_ptr<Volume> volume_;
-  const MappedMemory birthmark_;
+  const ForkMark fork_mark_;
   LockManager locks_;
   const LockInspector lock_inspector_{locks_};
   Catalog catalog_;

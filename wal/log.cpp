@@ -3,6 +3,7 @@
 #include "base/bytes.h"
 #include "base/invariant.h"
 #include "base/latch_audit.h"
+#include "base/out_of_memory.h"
 #include "base/result.h"
 
 namespace espalier::wal {
@@ -155,7 +156,7 @@ Status Log::write_through(std::uint64_t end_block, Sync sync) {
   incoming_.first = outgoing_.end();
   tail_.store(start_of(incoming_.first), std::memory_order_release);
   lock.unlock();
-  Status status = failure_.watch(write_outgoing(sync));
+  Status status = failure_.watch(or_out_of_memory([&] { return write_outgoing(sync); }));
   lock.lock();
   if (status) {
     written_blocks_.store(outgoing_.end(), std::memory_order_release);

@@ -1,4 +1,5 @@
 #include <espalier/database.h>
+#include <espalier/version.h>
 
 #include <random>
 #include <thread>
@@ -14,22 +15,31 @@
 namespace espalier {
 namespace {
 
+using engine::check_choice;
 using engine::Engine;
+using engine::Handles;
 using engine::Home;
 
-std::unexpected<Error> database_closed() {
-  return fail(ErrorCode::closed, "the database is closed");
+/// One call's hold on a database, which cannot be closed meanwhile.
+struct Visit {
+  explicit Visit(std::shared_ptr<Home> visited)
+      : home(std::move(visited)), engine(home ? home->engine() : nullptr) {}
+
+  std::shared_ptr<Home> home;
+  std::shared_ptr<Engine> engine;  ///< Null if it is closed.
+};
+
+/// Runs a job that is given the engine, if the database can be used.
+template <class Job>
+auto with_engine(const Visit& visit, const Job& job) -> std::invoke_result_t<const Job&, Engine&> {
+  if (!visit.engine) return engine::database_closed();
+  TRY(visit.engine->usable());
+  return visit.engine->guarded([&] { return job(*visit.engine); });
 }
 
-std::shared_ptr<Engine> engine_of(const std::unique_ptr<Home>& home) {
-  return home ? home->engine() : nullptr;
-}
-
-Result<std::shared_ptr<Engine>> usable(const std::unique_ptr<Home>& home) {
-  std::shared_ptr<Engine> engine = engine_of(home);
-  if (!engine) return database_closed();
-  TRY(engine->usable());
-  return engine;
+Status check_choices(const TransactionOptions& options) {
+  TRY(check_choice("isolation level", options.isolation, Isolation::serializable));
+  return check_choice("durability", options.durability, Durability::relaxed);
 }
 
 /// Random, so that transactions which collided do not do so again, and longer each time.
@@ -53,6 +63,9 @@ Result<Handle> in_own_transaction(Database& database,
 /// The log goes beside the real file, whatever link or working folder led to it.
 Result<std::filesystem::path> real_path(const std::filesystem::path& path) {
   if (path.empty()) return fail(ErrorCode::invalid_argument, "the database's path is empty");
+  if (path.native().contains('\0')) {
+    return fail(ErrorCode::invalid_argument, "the database's path holds a NUL");
+  }
   std::error_code error;
   std::filesystem::path real = std::filesystem::absolute(path, error);
   if (!error) real = std::filesystem::weakly_canonical(real, error);
@@ -61,6 +74,8 @@ Result<std::filesystem::path> real_path(const std::filesystem::path& path) {
 
 }  // namespace
 
+std::string_view version() { return ESPALIER_RELEASE; }
+
 Result<CopyReport> copy_database(const std::filesystem::path& source,
                                  const std::filesystem::path& target, const CopyOptions& options) {
   return engine::copy_files({system_files(IoBackend::automatic)}, TRY(real_path(source)),
@@ -68,31 +83,25 @@ Result<CopyReport> copy_database(const std::filesystem::path& source,
 }
 
 Result<Database> Database::open(const std::filesystem::path& path, const Options& options) {
-  return engine::Handles::open({system_files(options.io_backend)}, TRY(real_path(path)), options);
+  TRY(check_choice("open mode", options.mode, OpenMode::read_only));
+  TRY(check_choice("I/O back end", options.io_backend, IoBackend::portable));
+  return Handles::open({system_files(options.io_backend)}, TRY(real_path(path)), options);
 }
 
-Database::Database(std::unique_ptr<Home> home) : home_(std::move(home)) {}
+Database::Database(std::shared_ptr<Home> home) : home_(std::move(home)) {}
 Database::Database(Database&& other) noexcept = default;
 Database& Database::operator=(Database&& other) noexcept = default;
 Database::~Database() = default;
 
-Status Database::close() {
-  const std::shared_ptr<Engine> engine = engine_of(home_);
-  if (engine && engine->in_forked_child()) return engine->usable();
-  if (const std::size_t open = engine ? engine->volume().transactions().open_count() : 0;
-      open > 0) {
-    return fail(ErrorCode::busy, "cannot close the database: {} of its transactions are open",
-                open);
-  }
-  home_.reset();
-  return engine ? engine->close() : Status();
-}
+Status Database::close() { return home_ ? home_->close() : Status(); }
 
 Transaction Database::begin(const TransactionOptions& options) {
+  if (const Status valid = check_choices(options); !valid) return Handles::refuse(valid.error());
   while (true) {
-    const std::shared_ptr<Engine> engine = engine_of(home_);
-    Transaction transaction = engine::Handles::begin(engine, options);  // A move holds this up.
-    if (!engine || !engine->has_moved()) return transaction;
+    const Visit visit(home_);
+    if (!visit.engine) return Handles::refuse(engine::database_closed().error());
+    Transaction transaction = Handles::begin(visit.engine, options);  // A move holds this up.
+    if (!visit.engine->has_moved()) return transaction;
   }
 }
 
@@ -126,47 +135,62 @@ Result<Tree> Database::open_tree(std::string_view name) {
   return in_own_transaction<Tree>(*this, [&](Transaction& txn) { return txn.open_tree(name); });
 }
 
-Status Database::refresh() { return home_ ? home_->refresh() : database_closed(); }
+Status Database::refresh() { return home_ ? home_->refresh() : engine::database_closed(); }
 
 Status Database::sync() {
-  const std::shared_ptr<Engine> engine = TRY(usable(home_));
-  wal::Log* log = engine->volume().log();
-  return log == nullptr ? Status() : log->flush(log->tail());
+  return with_engine(Visit(home_), [](Engine& engine) {
+    wal::Log* log = engine.volume().log();
+    return log == nullptr ? Status() : log->flush(log->tail());
+  });
 }
 
-Status Database::checkpoint() { return TRY(usable(home_))->volume().checkpoint(); }
+Status Database::checkpoint() {
+  return with_engine(Visit(home_), [](Engine& engine) { return engine.volume().checkpoint(); });
+}
 
 Status Database::wait_for_reclaim() {
-  const std::shared_ptr<Engine> engine = TRY(usable(home_));
-  return engine->volume().log() == nullptr ? Status() : engine->reclaimer().catch_up();
+  return with_engine(Visit(home_), [](Engine& engine) {
+    return engine.volume().log() == nullptr ? Status() : engine.reclaimer().catch_up();
+  });
 }
 
 Result<RearrangeReport> Database::defragment(const RearrangeOptions& options) {
-  return engine::defragment(*TRY(usable(home_)), options);
+  return with_engine(Visit(home_), [&](Engine& open) { return engine::defragment(open, options); });
 }
 
 Result<RearrangeReport> Database::linearize(const RearrangeOptions& options) {
-  return engine::linearize(*TRY(usable(home_)), options);
+  return with_engine(Visit(home_), [&](Engine& open) { return engine::linearize(open, options); });
 }
 
 Result<MoveReport> Database::move_to(const std::filesystem::path& target,
                                      const MoveOptions& options) {
-  std::shared_ptr<Engine> old = TRY(usable(home_));
-  const MoveReport report = TRY(engine::move_house(
-      *old, TRY(real_path(target)), options,
-      [&](std::shared_ptr<Engine> successor) { home_->replace(std::move(successor)); }));
-  // Whoever lets go last closes it, and that should not fall to a transaction that was held up.
-  while (old.use_count() > 1) std::this_thread::sleep_for(std::chrono::milliseconds(1));
-  old.reset();
+  const std::filesystem::path path = TRY(real_path(target));
+  const Visit old(home_);
+  const auto hand_over = [&](std::shared_ptr<Engine> successor) {
+    old.home->replace(std::move(successor));
+  };
+  const MoveReport report = TRY(with_engine(
+      old, [&](Engine& open) { return engine::move_house(open, path, options, hand_over); }));
+  // Whoever lets go last closes the old file, and that should not fall to a held-up transaction.
+  while (old.engine.use_count() > 1) std::this_thread::sleep_for(std::chrono::milliseconds(1));
   return report;
 }
 
 Result<MergeReport> Database::merge_into(Transaction& target, const MergeOptions& options) {
-  return engine::merge(*TRY(usable(home_)), target, options);
+  TRY(check_choice("way with existing keys", options.existing_keys, OnConflict::replace));
+  return with_engine(Visit(home_), [&](Engine& source) -> Result<MergeReport> {
+    const Savepoint start = TRY(target.savepoint());
+    try {
+      return engine::merge(source, target, options);
+    } catch (...) {
+      std::ignore = target.rollback_to(start);
+      throw;
+    }
+  });
 }
 
-Result<Stats> Database::stats() { return engine::gather_stats(*TRY(usable(home_))); }
+Result<Stats> Database::stats() { return with_engine(Visit(home_), engine::gather_stats); }
 
-Result<CheckReport> Database::check() { return engine::check_database(*TRY(usable(home_))); }
+Result<CheckReport> Database::check() { return with_engine(Visit(home_), engine::check_database); }
 
 }  // namespace espalier

@@ -27,6 +27,10 @@ struct Handles {
                                          const TransactionOptions& options) {
     return Transaction(std::make_shared<Session>(std::move(engine), options));
   }
+  /// A transaction of which every call gives this error.
+  [[nodiscard]] static Transaction refuse(Error reason) {
+    return Transaction(std::make_shared<Session>(std::move(reason)));
+  }
   /// A transaction that was moved from gets a session that has ended.
   [[nodiscard]] static const std::shared_ptr<Session>& session(Transaction& transaction) {
     std::shared_ptr<Session>& session = transaction.session_;
@@ -66,8 +70,16 @@ auto write_to(Transaction& transaction, std::string_view name, RelationKind kind
 /// Runs a function of the session and these arguments as a statement that writes.
 template <class Function, class... Args>
 auto run_change(Transaction& transaction, const Function& function, const Args&... args) {
-  Session& session = *Handles::session(transaction);
-  return session.write([&] { return function(session, args...); });
+  // A copy, for a callback may assign to the transaction.
+  const std::shared_ptr<Session> session = Handles::session(transaction);
+  return session->write([&] { return function(*session, args...); });
+}
+
+/// For an enumeration from the caller, whose values run from zero to `last`.
+template <class Enum>
+[[nodiscard]] Status check_choice(std::string_view what, Enum given, Enum last) {
+  if (given <= last) return {};
+  return fail(ErrorCode::invalid_argument, "{} is not a known {}", std::to_underlying(given), what);
 }
 
 [[nodiscard]] inline std::unexpected<Error> moved_from() {

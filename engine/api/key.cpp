@@ -18,7 +18,7 @@ constexpr char escaped_zero = '\xff';
 
 std::int64_t sortable_number(Type type, const Value& value) {
   if (type != Type::float64) return value.number();
-  const double real = value.as_float64();
+  const double real = value.real();
   if (real == 0) return 0;
   const double canonical = std::isnan(real) ? std::numeric_limits<double>::quiet_NaN() : real;
   return engine::sortable_float(std::bit_cast<std::int64_t>(canonical));

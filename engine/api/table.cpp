@@ -19,6 +19,13 @@ using engine::TableWriter;
 
 constexpr auto a_table = engine::RelationKind::table;
 
+Status check_operators(std::span<const Filter> filters) {
+  for (const Filter& filter : filters) {
+    TRY(engine::check_choice("operator", filter.op, Operator::predicate));
+  }
+  return {};
+}
+
 }  // namespace
 
 std::weak_ordering compare(const Value& a, const Value& b) {
@@ -27,17 +34,20 @@ std::weak_ordering compare(const Value& a, const Value& b) {
   return engine::ordered_number(a) <=> engine::ordered_number(b);
 }
 
-Scan::Scan(std::unique_ptr<engine::RowSource> source) : source_(std::move(source)) {}
+Scan::Scan(std::shared_ptr<engine::RowSource> source) : source_(std::move(source)) {}
 Scan::Scan(Scan&& other) noexcept = default;
 Scan& Scan::operator=(Scan&& other) noexcept = default;
 Scan::~Scan() = default;
 
 Result<std::optional<Batch>> Scan::next() {
-  if (!source_) return engine::moved_from();
-  Session& session = source_->session();
+  const auto source = source_;  // A copy, for a predicate may assign to this scan.
+  if (!source) return engine::moved_from();
+  Session& session = source->session();
   return session.read([&]() -> Result<std::optional<Batch>> {
-    TRY(session.require_unchanged(source_->table()));
-    return source_->next();
+    TRY(session.require_unchanged(source->table()));
+    const std::optional<Batch> batch = TRY(source->next());
+    if (source.use_count() == 1) return engine::moved_from();
+    return batch;
   });
 }
 
@@ -71,6 +81,7 @@ Result<std::optional<Row>> Table::get(Transaction& txn, RowId id) const {
 }
 
 Result<Scan> Table::scan(Transaction& txn, const ScanOptions& options) const {
+  TRY(check_operators(options.filters));
   return Scan(TRY(read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
     return engine::scan_rows(Handles::session(txn), table, options);
   })));
@@ -78,20 +89,28 @@ Result<Scan> Table::scan(Transaction& txn, const ScanOptions& options) const {
 
 Result<Scan> Table::scan_index(Transaction& txn, std::string_view index,
                                const IndexScanOptions& options) const {
+  TRY(check_operators(options.filters));
   return Scan(TRY(read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
     return engine::scan_by_index(Handles::session(txn), table, index, options);
   })));
 }
 
 Result<Answer> Table::aggregate(Transaction& txn, const AggregateOptions& options) const {
-  return read_from(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
-    return engine::aggregate_rows(session, table, options);
+  TRY(check_operators(options.filters));
+  for (const Aggregate& aggregate : options.aggregates) {
+    TRY(engine::check_choice("aggregate function", aggregate.function, Aggregate::Function::avg));
+  }
+  const auto session = Handles::session(txn);  // A copy, for a predicate may assign to `txn`.
+  return read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
+    return engine::aggregate_rows(*session, table, options);
   });
 }
 
 Result<Answer> Table::sort(Transaction& txn, const SortOptions& options) const {
+  TRY(check_operators(options.scan.filters));
+  const auto session = Handles::session(txn);  // As in aggregate().
   return read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
-    return engine::sort_rows(Handles::session(txn), table, options);
+    return engine::sort_rows(session, table, options);
   });
 }
 

@@ -43,6 +43,10 @@ Transaction::~Transaction() {
   if (session_) session_->abandon();  // A cursor may keep the session, but not the transaction.
 }
 
+Status Transaction::status() {
+  return Handles::session(*this)->read([] { return Status(); });
+}
+
 Status Transaction::commit() && { return Handles::session(*this)->commit(); }
 
 Status Transaction::rollback() && { return Handles::session(*this)->rollback(); }
@@ -51,7 +55,7 @@ Result<Savepoint> Transaction::savepoint() {
   Session& session = *Handles::session(*this);
   return session.read([&]() -> Result<Savepoint> {
     Savepoint savepoint;
-    savepoint.transaction_ = session.id();
+    savepoint.session_ = session_;
     savepoint.serial_ = session.add_savepoint();
     return savepoint;
   });
@@ -60,19 +64,21 @@ Result<Savepoint> Transaction::savepoint() {
 Status Transaction::rollback_to(const Savepoint& savepoint) {
   Session& session = *Handles::session(*this);
   return session.read([&] {
-    return session.rollback_to(savepoint.transaction_ == session.id() ? savepoint.serial_ : 0);
+    return session.rollback_to(savepoint.session_.lock() == session_ ? savepoint.serial_ : 0);
   });
 }
 
 Result<Table> Transaction::create_table(std::string_view name, const std::vector<Column>& columns) {
   if (columns.empty()) return fail(ErrorCode::invalid_argument, "a table needs a column");
+  Table table(name);  // First, so that nothing can throw once it has been created.
   TRY(engine::run_change(*this, engine::create_relation, name, columns));
-  return Table(name);
+  return table;
 }
 
 Result<Tree> Transaction::create_tree(std::string_view name) {
+  Tree tree(name);
   TRY(engine::run_change(*this, engine::create_relation, name, std::span<const Column>()));
-  return Tree(name);
+  return tree;
 }
 
 Result<Table> Transaction::open_table(std::string_view name) {

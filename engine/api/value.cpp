@@ -7,6 +7,7 @@
 #include <charconv>
 #include <cmath>
 
+#include "base/result.h"
 #include "engine/table/cell_coding.h"
 
 namespace espalier {
@@ -81,6 +82,13 @@ void append_timestamp(std::string& out, std::int64_t micros) {
   out += 'Z';
 }
 
+template <class Content>
+Result<Content> if_of_type(const Value& value, Type wanted, Content content) {
+  if (value.type() == wanted) return content;
+  return fail(ErrorCode::invalid_argument, "the value is {}, not {}",
+              value.is_null() ? "NULL" : type_name(*value.type()), type_name(wanted));
+}
+
 }  // namespace
 
 std::string_view type_name(Type type) {
@@ -94,13 +102,31 @@ std::optional<Type> type_named(std::string_view name) {
   return static_cast<Type>(found - type_names.begin());
 }
 
+Result<bool> Value::as_bool() const { return if_of_type(*this, Type::boolean, number_ != 0); }
+Result<std::int64_t> Value::as_int64() const { return if_of_type(*this, Type::int64, number_); }
+Result<double> Value::as_float64() const { return if_of_type(*this, Type::float64, real()); }
+Result<std::string_view> Value::as_text() const { return if_of_type(*this, Type::text, bytes_); }
+Result<std::string_view> Value::as_blob() const { return if_of_type(*this, Type::blob, bytes_); }
+
+Result<Date> Value::as_date() const {
+  return if_of_type(*this, Type::date, Date(std::chrono::days(number_)));
+}
+
+Result<Time> Value::as_time() const {
+  return if_of_type(*this, Type::time, Time{std::chrono::microseconds(number_)});
+}
+
+Result<Timestamp> Value::as_timestamp() const {
+  return if_of_type(*this, Type::timestamp, Timestamp(std::chrono::microseconds(number_)));
+}
+
 void append_text(std::string& out, const Value& value) {
   const std::optional<Type> type = value.type();
   if (!type) return;
   switch (*type) {
-    case Type::boolean: out += value.as_bool() ? "true" : "false"; break;
+    case Type::boolean: out += value.number() != 0 ? "true" : "false"; break;
     case Type::int64: append_number(out, value.number()); break;
-    case Type::float64: append_real(out, value.as_float64()); break;
+    case Type::float64: append_real(out, value.real()); break;
     case Type::text:
     case Type::blob: out += value.bytes(); break;
     case Type::date: append_date(out, value.number()); break;

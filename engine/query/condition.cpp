@@ -44,7 +44,7 @@ Places<NumberPlace> place_among_numbers(Type type, const Value& operand) {
     const NumberPlace at = ordered_number(operand);
     return {at, at + 1};
   }
-  return type == Type::int64 ? place_among_integers(operand.as_float64())
+  return type == Type::int64 ? place_among_integers(operand.real())
                              : place_among_floats(operand.number());
 }
 

@@ -17,7 +17,7 @@ Result<Search> Search::bind(RelationPtr table, std::vector<std::size_t> columns,
   for (const Condition& condition : conditions) columns.push_back(condition.column);
   std::ranges::sort(columns);
   columns.erase(std::ranges::unique(columns).begin(), columns.end());
-  const Kernels& kernels = execution.use_vector_extensions ? best_kernels() : portable_kernels();
+  const Kernels& kernels = best_kernels();
   return Search{std::move(table), std::move(columns), std::move(conditions), execution, &kernels};
 }
 

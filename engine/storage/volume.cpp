@@ -180,6 +180,7 @@ Status Volume::write_checkpoint(std::uint64_t generation) {
     write_back.abandon_checkpoint();
     return std::unexpected(root.error());
   }
+  TRY(health());  // Another thread may have run out of memory in the middle of a page.
   TRY(store_->finish_checkpoint(*root, generation, position));
   if (log_) checkpointed_ = position;
 

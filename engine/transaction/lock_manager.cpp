@@ -3,6 +3,7 @@
 #include <unordered_set>
 
 #include "base/latch_audit.h"
+#include "base/out_of_memory.h"
 #include "base/result.h"
 
 namespace espalier::engine {
@@ -85,8 +86,10 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
 void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDuration duration) {
   auto holding = std::ranges::find(owner.holdings_, request.space, &Holding::space);
   if (holding == owner.holdings_.end()) {
-    holding = owner.holdings_.insert(holding, {&owner, request.space});
+    std::list<Holding> fresh;  // It joins its owner once nothing can throw.
+    holding = fresh.insert(fresh.end(), {&owner, request.space});
     queues_[request.space].holdings.push_back(&*holding);
+    owner.holdings_.splice(owner.holdings_.end(), fresh);
     if (request.space.gaps) ++gap_holdings_;
   }
   if (duration == LockDuration::brief) {
@@ -124,7 +127,7 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
   queues_[wanted.space].waiters.push_back(&owner);
   ++counters_.waits;
   ++counters_.waiting;
-  Status status = wait(lock, owner, wanted, timeout);
+  Status status = or_out_of_memory([&] { return wait(lock, owner, wanted, timeout); });
   --counters_.waiting;
   std::erase(queues_[wanted.space].waiters, &owner);
   owner.awaited_.reset();
@@ -179,8 +182,10 @@ std::vector<LockOwner*> LockManager::find_cycle(LockOwner& start) const {
 void LockManager::review(LockSpace space) {
   const auto queue = queues_.find(space);
   for (LockOwner* waiter : queue->second.waiters) {
-    if (waiter->awaited_ && blockers(*waiter, *waiter->awaited_).empty())
-      waiter->wake_.notify_one();
+    const auto is_free = [&]() -> Result<bool> {
+      return blockers(*waiter, *waiter->awaited_).empty();
+    };
+    if (waiter->awaited_ && or_out_of_memory(is_free).value_or(true)) waiter->wake_.notify_one();
   }
   if (queue->second.holdings.empty() && queue->second.waiters.empty()) queues_.erase(queue);
 }

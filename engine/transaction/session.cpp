@@ -7,14 +7,6 @@
 namespace espalier::engine {
 namespace {
 
-std::unexpected<Error> ended() {
-  return fail(ErrorCode::closed, "the transaction has ended, or its database was closed");
-}
-
-std::unexpected<Error> reentered() {
-  return fail(ErrorCode::invalid_argument, "a callback may not use the transaction that called it");
-}
-
 Result<RelationPtr> require(RelationPtr relation, std::string_view name, RelationKind kind) {
   constexpr std::array nouns = {"table", "tree", "table or tree"};
   const std::string_view wanted = nouns[static_cast<std::size_t>(kind)];
@@ -33,12 +25,19 @@ Session::Session(std::shared_ptr<Engine> engine, const TransactionOptions& optio
   // A snapshot never changes, so it gives every level without a row lock.
   if (engine_->volume().log() == nullptr) options_.isolation = Isolation::read_uncommitted;
   engine_->volume().transactions().begin(journal_);
-  lock_owner_ = std::make_unique<LockOwner>(id());
+  try {
+    lock_owner_ = std::make_unique<LockOwner>(id());
+  } catch (...) {
+    engine_->volume().transactions().end(id());
+    throw;
+  }
 }
 
 std::unexpected<Error> Session::refusal() const {
-  if (!engine_) return ended();
-  return in_statement_ ? reentered() : std::unexpected(engine_->usable().error());
+  if (refusal_) return std::unexpected(*refusal_);
+  if (!engine_) return fail(ErrorCode::closed, "the transaction has ended");
+  if (!in_statement_) return std::unexpected(engine_->usable().error());
+  return fail(ErrorCode::invalid_argument, "a callback may not use the transaction that called it");
 }
 
 Status Session::leave(const Error* error) {
@@ -52,9 +51,8 @@ Status Session::leave(const Error* error) {
 }
 
 Status Session::become_writer() {
-  const wal::Log* log = engine_->volume().log();
-  if (log == nullptr) return fail(ErrorCode::read_only, "the database is open for reading only");
-  engine_->volume().transactions().note_writer(id(), log->tail());
+  TRY(engine_->writable());
+  engine_->volume().transactions().note_writer(id(), engine_->volume().log()->tail());
   is_writer_ = true;
   return {};
 }
@@ -62,13 +60,14 @@ Status Session::become_writer() {
 Status Session::undo_to(wal::Lsn last) {
   if (journal_.last <= last) return {};
   Volume& volume = engine_->volume();
-  Status status = volume.health();
   const auto limit_counts = [this] {
     // On a full disk the counts stay pending, and the undoing goes on.
     for (const auto& [root, used] : ever_used_) std::ignore = limit_pending_counts(forest(), *used);
   };
-  if (status)
-    status = btree::roll_back(forest(), *volume.log()->reader(), journal_, last, {limit_counts});
+  Status status = or_out_of_memory([&]() -> Status {
+    TRY(volume.health());
+    return btree::roll_back(forest(), *volume.log()->reader(), journal_, last, {limit_counts});
+  });
   if (!status) volume.halt(status.error());
   if (redefined_) {
     engine_->catalog().forget_names();
@@ -78,42 +77,48 @@ Status Session::undo_to(wal::Lsn last) {
 }
 
 Status Session::commit() {
-  if (!engine_) return ended();
-  if (in_statement_) return reentered();
+  if (!engine_ || in_statement_) return refusal();
   if (Status usable = engine_->usable(); !usable) {
     std::ignore = rollback();
     return usable;
   }
-  Status status;
-  if (journal_.open) {
-    forest().perform_alone({btree::ChangeKind::end}, actor());
-    if (options_.durability == Durability::relaxed) {
-      engine_->note_relaxed_commit();
-    } else if (const Status flushed = engine_->volume().log()->flush(journal_.last + 1); !flushed) {
-      status = fail(ErrorCode::outcome_unknown,
-                    "the commit may or may not be on disk; reopen the database to find out: {}",
-                    flushed.error().message());
-    }
-  }
+  const Status logged =
+      journal_.open ? engine_->guarded([this] { return log_commit(); }) : Status();
   end();
-  return status;
+  if (logged) return {};
+  return fail(ErrorCode::outcome_unknown,
+              "the commit may or may not be on disk; reopen the database to find out: {}",
+              logged.error().message());
+}
+
+Status Session::log_commit() {
+  forest().perform_alone({btree::ChangeKind::end}, actor());
+  if (options_.durability == Durability::durable) {
+    return engine_->volume().log()->flush(journal_.last + 1);
+  }
+  engine_->note_relaxed_commit();
+  return {};
 }
 
 Status Session::rollback() {
-  if (!engine_) return ended();
-  if (in_statement_) return reentered();
+  if (!engine_ || in_statement_) return refusal();
   if (engine_->in_forked_child()) {
     std::ignore = lock_owner_.release();  // The parent's lock table points at it.
     return std::exchange(engine_, nullptr)->usable();
   }
   Status status = undo_to(0);
-  if (status && journal_.open) forest().perform_alone({btree::ChangeKind::end}, actor());
+  if (status && journal_.open) {
+    status = engine_->guarded([this] {
+      forest().perform_alone({btree::ChangeKind::end}, actor());
+      return Status();
+    });
+  }
   end();
   return status;
 }
 
 void Session::abandon() {
-  if (engine_) std::ignore = rollback();
+  if (engine_ && !in_statement_) std::ignore = rollback();
 }
 
 void Session::end() {

@@ -20,6 +20,8 @@ class Session {
  public:
   /// With no engine, it has already ended.
   Session(std::shared_ptr<Engine> engine, const TransactionOptions& options);
+  /// One that could not begin, and gives this reason to every call.
+  explicit Session(Error refusal) : refusal_(std::move(refusal)) {}
   Session(const Session&) = delete;
   Session& operator=(const Session&) = delete;
   ~Session() { abandon(); }
@@ -30,7 +32,7 @@ class Session {
     in_statement_ = true;
     statement_start_ = journal_.last;
     const UnwindGuard guard(*this);
-    auto result = statement();
+    auto result = engine_->guarded(statement);
     if (result && !lock_owner_->has_brief_lock() && is_healthy()) {
       in_statement_ = false;
     } else {
@@ -121,6 +123,7 @@ class Session {
   /// An error here takes the place of the statement's result.
   [[nodiscard]] Status leave(const Error* error);
   [[nodiscard]] Status become_writer();
+  [[nodiscard]] Status log_commit();
   [[nodiscard]] Result<RelationPtr> look_up(std::string_view name, LockMode mode);
   [[nodiscard]] Status undo_to(wal::Lsn last);
   void end();
@@ -141,6 +144,7 @@ class Session {
   std::map<PageId, RelationPtr> ever_used_;  // By root, each as it was last used.
   std::vector<Mark> savepoints_;
   std::uint64_t savepoints_made_ = 0;
+  std::optional<Error> refusal_;
 };
 
 }  // namespace espalier::engine

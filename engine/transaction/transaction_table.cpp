@@ -13,8 +13,8 @@ void TransactionTable::begin(btree::Journal& journal) {
 
 void TransactionTable::note_writer(TransactionId id, wal::Lsn tail) {
   const std::scoped_lock lock(mutex_);
-  open_.at(id).first_write = tail;
   first_writes_.insert(tail);
+  open_.at(id).first_write = tail;
   oldest_write_ = *first_writes_.begin();
 }
 
@@ -59,11 +59,13 @@ Status TransactionTable::run_alone(std::chrono::milliseconds patience,
   excluding_ = true;
   const bool alone = changed_.wait_for(lock, patience, [this] { return open_.empty(); });
   lock.unlock();
-  Status status = alone ? action() : fail(ErrorCode::busy, "a transaction is still open");
-  lock.lock();
-  excluding_ = false;
-  changed_.notify_all();
-  return status;
+  const auto let_others_in = [](TransactionTable* table) {
+    const std::scoped_lock again(table->mutex_);
+    table->excluding_ = false;
+    table->changed_.notify_all();
+  };
+  const std::unique_ptr<TransactionTable, decltype(let_others_in)> at_exit(this);
+  return alone ? action() : fail(ErrorCode::busy, "a transaction is still open");
 }
 
 }  // namespace espalier::engine

@@ -1,3 +1,4 @@
+// Backups, and adding one database to another.
 #pragma once
 
 #include <espalier/error.h>
@@ -35,7 +36,8 @@ struct CopyReport {
 
 /// Writes what is committed in `source` now to a new file, dense and in key order. Row ids are
 /// kept. The source is only read, and a writer may have it open. `target` must not exist, and
-/// appears whole or not at all.
+/// appears whole or not at all. Relaxed commits count once they are synced. Gives not_found for a
+/// missing source, and already_exists for a target.
 [[nodiscard]] Result<CopyReport> copy_database(const std::filesystem::path& source,
                                                const std::filesystem::path& target,
                                                const CopyOptions& options = {});

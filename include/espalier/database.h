@@ -57,10 +57,12 @@ struct Options {
   std::function<void(std::uint64_t done, std::uint64_t total)> on_recovery{};
 };
 
-/// One open database file. Any number of threads may use it at once, but for close() and moves.
+/// One open database file. Any number of threads may call it at once, but moving or destroying
+/// the handle is for one alone. In a forked child, the parent's handles give ErrorCode::closed.
 class Database {
  public:
-  /// Opens the file, and recovers it if it was not closed. A second writer gets ErrorCode::busy.
+  /// Opens the file, and recovers it if it was not closed. Gives busy to a second writer, in
+  /// this process or another; not_found for a missing file or folder; and unsupported_format.
   [[nodiscard]] static Result<Database> open(const std::filesystem::path& path,
                                              const Options& options = {});
 
@@ -71,14 +73,16 @@ class Database {
   /// Closes once the last transaction has ended. Call close() to learn of errors.
   ~Database();
 
-  /// Writes everything into the data file and removes the log. While transactions are open it
-  /// gives ErrorCode::busy and does nothing. No error here loses a durable commit.
+  /// Writes everything into the data file and removes the log. While a transaction is open or
+  /// another call is under way, it gives ErrorCode::busy and does nothing. After any other error it
+  /// is closed, and no durable commit is lost. Closing twice is harmless.
   [[nodiscard]] Status close();
 
-  /// On a closed database, the transaction's first call gives the error.
+  /// If the database is closed or the options are wrong, the transaction's calls give the error.
   [[nodiscard]] Transaction begin(const TransactionOptions& options = {});
   /// Runs `work` in a transaction and commits it. After a retryable error it pauses briefly and
-  /// starts again, up to `attempts` times in all.
+  /// starts again, up to `attempts` times in all, and at least once. Any other error from `work`
+  /// rolls back, and is returned. `work` should not end the transaction itself.
   [[nodiscard]] Status transact(const std::function<Status(Transaction&)>& work,
                                 const TransactionOptions& options = {}, int attempts = 100);
 
@@ -102,7 +106,8 @@ class Database {
   /// for those that an open transaction may still need.
   [[nodiscard]] Status wait_for_reclaim();
 
-  // These three run beside transactions, and one at a time: another gets ErrorCode::busy.
+  // These three run beside transactions, and one at a time: another gets ErrorCode::busy. They
+  // need a database that can be written.
   /// Finishes reclaim, repacks thin pages, closes the gaps between pages and cuts the file.
   [[nodiscard]] Result<RearrangeReport> defragment(const RearrangeOptions& options = {});
   /// Lays each tree's leaves on disk in key order, so that a cold scan reads straight on.
@@ -119,16 +124,16 @@ class Database {
   [[nodiscard]] Result<MergeReport> merge_into(Transaction& target,
                                                const MergeOptions& options = {});
 
-  // These two read every page. They wait for open transactions and hold up new ones; to run them
-  // beside a writer, open the file again as read_only.
+  // These two read every page. They hold up new transactions, and give ErrorCode::busy if the
+  // open ones have not ended within 10 s. Beside a writer, open the file again as read_only.
   [[nodiscard]] Result<Stats> stats();
   /// Damage goes into the report. An error means that the check could not run.
   [[nodiscard]] Result<CheckReport> check();
 
  private:
   friend struct engine::Handles;
-  explicit Database(std::unique_ptr<engine::Home> home);
-  std::unique_ptr<engine::Home> home_;
+  [[gnu::visibility("hidden")]] explicit Database(std::shared_ptr<engine::Home> home);
+  std::shared_ptr<engine::Home> home_;
 };
 
 }  // namespace espalier

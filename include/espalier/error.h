@@ -3,11 +3,13 @@
 #include <cstdint>
 #include <expected>
 #include <string>
+#include <utility>
 
 namespace espalier {
 
+/// The numbers never change, and are those of the C API.
 enum class ErrorCode : std::uint8_t {
-  invalid_argument,
+  invalid_argument = 1,
   not_found,       ///< No such file, table, tree, column, index or row.
   already_exists,  ///< The name is taken.
   duplicate,       ///< A unique index already holds the value.
@@ -15,16 +17,17 @@ enum class ErrorCode : std::uint8_t {
   deadlock,        ///< The transaction was rolled back to break a deadlock. Run it again.
   lock_timeout,    ///< A lock was not free in time. The transaction stays usable.
   busy,            ///< Another writer has the file, or transactions are open at close.
-  read_only,
-  closed,  ///< The database or transaction has ended.
-  disk_full,
-  io,
-  corrupt,
-  unsupported_format,
-  outcome_unknown,  ///< A commit may or may not be on disk. Reopen the database to find out.
+  read_only,       ///< A write to a database that was opened as read_only.
+  closed,          ///< The database or transaction has ended, or the handle was moved from.
+  disk_full,       ///< No commit is lost, and writing can go on once there is room.
+  io,              ///< If a write or sync failed, later calls fail too until the file is reopened.
+  corrupt,         ///< The message names the damage.
+  unsupported_format,  ///< Not a database, or one from a later release.
+  outcome_unknown,     ///< A commit may or may not be on disk. Reopen the database to find out.
+  out_of_memory,       ///< If later calls say so too, the database has stopped: reopen it.
 };
 
-/// What went wrong, as a code for programs and a sentence for people.
+/// What went wrong, as a code for programs and a sentence for people. Wordings may change.
 class Error {
  public:
   Error(ErrorCode code, std::string message) : code_(code), message_(std::move(message)) {}
@@ -41,6 +44,7 @@ class Error {
   std::string message_;
 };
 
+/// Test it, and then read `*result` or `result.error()`. value() throws if it holds an error.
 template <class T>
 using Result = std::expected<T, Error>;
 using Status = Result<void>;

@@ -20,12 +20,14 @@ class Key {
 
   Key& push_back(const Value& component);
   [[nodiscard]] const std::string& bytes() const { return bytes_; }
+  /// Like bytes(), valid until the key changes, moves or dies.
   // NOLINTNEXTLINE(*-explicit-*): a Key goes wherever a tree takes a key.
   operator std::string_view() const { return bytes_; }
 
-  /// The components of an encoded key. Fails on bytes that no Key produces.
+  /// The components of an encoded key. Gives invalid_argument for bytes that are not one.
   [[nodiscard]] static Result<Row> decode(std::string_view bytes);
   /// The part of an encoded key that holds its first `count` components, or all if it has fewer.
+  /// It is a view into `bytes`. Fails as decode() does.
   [[nodiscard]] static Result<std::string_view> first_components(std::string_view bytes,
                                                                  std::size_t count);
 

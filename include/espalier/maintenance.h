@@ -10,7 +10,8 @@
 namespace espalier {
 
 /// Is told now and then, on the calling thread, roughly how many bytes of the work are done. An
-/// error from it cancels the work, and is returned; no data is harmed.
+/// error from it cancels the work, and is returned; no data is harmed. It may use the database, but
+/// not close it. An empty one is never called.
 using Progress = std::function<Status(std::uint64_t done, std::uint64_t total)>;
 
 struct RearrangeOptions {

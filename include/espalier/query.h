@@ -71,7 +71,7 @@ struct Filter {
   /// For values in a dictionary, `predicate` is asked about once for each distinct value that a
   /// thread meets; for others, up to once a row. So its answer must depend on the value alone. It
   /// is never given NULL, may be given values of rows that are deleted or fail another filter, and
-  /// may not use the transaction. It runs only within Scan::next() or Table::aggregate(), through
+  /// may not use the transaction. It runs only within Scan::next(), aggregate() or sort(), through
   /// which its exceptions pass, and on several threads at once unless Execution::threads is 1.
   [[nodiscard]] static Filter matching(std::string column, Predicate predicate) {
     return {std::move(column), Operator::predicate, {}, std::move(predicate)};
@@ -89,7 +89,6 @@ struct Execution {
   /// started only for a scan that has proved large, and work only while the caller's call lasts.
   unsigned threads = 0;
   bool use_indexes = true;  ///< Whether an index may stand in for a scan, where it finds few rows.
-  bool use_vector_extensions = true;  ///< Those that the processor is found to have, such as AVX2.
   /// Whether the row pages that a scan loads stay in the cache. If they will not be wanted again,
   /// it is quicker to reuse the same little memory.
   bool keep_pages = true;
@@ -102,12 +101,17 @@ struct QueryReport {
   std::uint64_t pages_skipped = 0;  ///< Those ruled out by their least and greatest values.
 };
 
-/// Some rows, column by column.
+/// Some rows, column by column. It is a view of memory that its Scan owns.
 struct Batch {
   std::span<const RowId> ids;
   std::span<const ColumnView> columns;
 
   [[nodiscard]] std::size_t size() const { return ids.size(); }
+  /// NULL past the last row or column.
+  [[nodiscard]] Value value(std::size_t position, std::size_t column) const {
+    return column < columns.size() ? columns[column][position] : Value();
+  }
+  /// A copy, which owns its bytes. Empty past the last row.
   [[nodiscard]] Row row(std::size_t position) const;
 };
 
@@ -115,6 +119,7 @@ struct Batch {
 ///
 /// Its own transaction may write between calls: a batch stays as it was given, and each later one
 /// shows the writes before it. It fails once its transaction alters or truncates the table.
+/// It belongs to its transaction, and to that thread.
 class Scan {
  public:
   Scan(Scan&& other) noexcept;
@@ -123,14 +128,15 @@ class Scan {
   Scan& operator=(const Scan&) = delete;
   ~Scan();
 
-  /// The next one or more rows, valid until the next call; nothing at the end.
+  /// The next one or more rows; nothing at the end. They are valid until the next call or until
+  /// the scan dies, even if its transaction ends.
   [[nodiscard]] Result<std::optional<Batch>> next();
   [[nodiscard]] QueryReport report() const;
 
  private:
   friend class Table;
-  explicit Scan(std::unique_ptr<engine::RowSource> source);
-  std::unique_ptr<engine::RowSource> source_;
+  [[gnu::visibility("hidden")]] explicit Scan(std::shared_ptr<engine::RowSource> source);
+  std::shared_ptr<engine::RowSource> source_;
 };
 
 struct ScanOptions {
@@ -189,6 +195,7 @@ struct SortOptions {
   std::uint64_t memory_bytes = std::uint64_t{1} << 30;
 };
 
+/// What aggregate() or sort() found.
 struct Answer {
   std::vector<Row> rows;
   QueryReport report;

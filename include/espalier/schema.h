@@ -17,7 +17,7 @@ enum class Storage : std::uint8_t {
   in_row,      ///< In the row, but for values too long for a row page.
 };
 
-/// Every column may hold NULL.
+/// Every column may hold NULL. A name is any bytes, but not empty.
 struct Column {
   std::string name;
   Type type = Type::text;
@@ -26,6 +26,7 @@ struct Column {
   friend bool operator==(const Column&, const Column&) = default;
 };
 
+/// Keeps the rows in the order of a Key made of these columns.
 struct Index {
   std::string name;
   std::vector<std::string> columns;

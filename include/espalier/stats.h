@@ -1,3 +1,4 @@
+// What Database::stats() and Database::check() report.
 #pragma once
 
 #include <espalier/schema.h>
@@ -14,8 +15,8 @@ struct TreeShape {
   std::uint32_t depth = 0;
   std::uint64_t pages = 0;  ///< Branches, leaves and overflow pages.
   std::uint64_t leaves = 0;
-  std::uint64_t leaves_out_of_order =
-      0;  ///< Those that do not lie on disk soon after the one before.
+  /// Those that do not lie on disk soon after the one before.
+  std::uint64_t leaves_out_of_order = 0;
   std::uint64_t entries = 0;
   std::uint64_t deleted = 0;     ///< Entries that wait to be purged.
   std::uint64_t disk_bytes = 0;  ///< As last written. A page not yet written counts as nothing.

@@ -15,16 +15,21 @@
 
 namespace espalier {
 
-/// Rows of typed columns. The handle is only a name: copy it, and share it between threads, freely.
+/// Rows of typed columns.
+///
+/// The handle is only a name: copy it, and share it between threads, freely. Each call looks the
+/// name up in the database of its transaction, so one handle serves a writer, its readers and its
+/// backups alike, and gives ErrorCode::not_found where there is no such table.
 ///
 /// A value must be NULL or of its column's type; a float64 column also takes an integer that it
 /// can hold exactly, and a blob column takes text. A row may leave out trailing columns, which
-/// are then NULL.
+/// are then NULL. A write that a unique index refuses gives ErrorCode::duplicate.
 class Table {
  public:
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] Result<Schema> schema(Transaction& txn) const;
 
+  /// Appends a row, and returns its id.
   [[nodiscard]] Result<RowId> insert(Transaction& txn, std::span<const Value> row) const;
   [[nodiscard]] Result<RowId> insert(Transaction& txn, std::initializer_list<Value> row) const {
     return insert(txn, std::span(row.begin(), row.size()));
@@ -34,6 +39,7 @@ class Table {
   [[nodiscard]] Result<std::vector<RowRange>> insert_batch(
       Transaction& txn, std::span<const ColumnView> columns) const;
 
+  /// Nothing if there is no such row.
   [[nodiscard]] Result<std::optional<Row>> get(Transaction& txn, RowId id) const;
   /// Reads in row-id order, even where it uses an index to find the rows.
   [[nodiscard]] Result<Scan> scan(Transaction& txn, const ScanOptions& options = {}) const;
@@ -59,6 +65,8 @@ class Table {
   /// appends.
   [[nodiscard]] Result<std::uint64_t> erase_range(Transaction& txn, RowRange rows) const;
 
+  // These four wait for the transactions that use the table, and keep others out until this one
+  // ends. A name that is taken gives ErrorCode::already_exists.
   /// Adds a last column, NULL in every existing row. No row is rewritten.
   [[nodiscard]] Status add_column(Transaction& txn, const Column& column) const;
   /// Gives a column a new name, type or storage. The last two rewrite the table and keep row ids.

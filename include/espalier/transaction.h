@@ -39,11 +39,11 @@ struct TransactionOptions {
   std::chrono::milliseconds lock_timeout = std::chrono::seconds(30);
 };
 
-/// A point within one transaction to which it can return.
+/// A point within one transaction to which it can return. Copy it freely.
 class Savepoint {
  private:
   friend class Transaction;
-  std::uint64_t transaction_ = 0;
+  std::weak_ptr<engine::Session> session_;
   std::uint64_t serial_ = 0;
 };
 
@@ -51,7 +51,8 @@ class Savepoint {
 ///
 /// A transaction and its cursors are for one thread at a time. A call that fails changes nothing
 /// and leaves the transaction usable, but for ErrorCode::deadlock, which ends it. Once it has
-/// ended, every call on it or its cursors gives ErrorCode::closed.
+/// ended, every call on it or its cursors gives ErrorCode::closed. A callback that uses the
+/// transaction which is running it gets ErrorCode::invalid_argument.
 class Transaction {
  public:
   Transaction(Transaction&& other) noexcept;
@@ -60,17 +61,23 @@ class Transaction {
   Transaction& operator=(const Transaction&) = delete;
   ~Transaction();
 
+  /// Succeeds while the transaction can be used. Otherwise it gives the error that any call would.
+  [[nodiscard]] Status status();
+
   /// Ends the transaction. After any error but outcome_unknown, it has been rolled back.
   [[nodiscard]] Status commit() &&;
+  /// Ends the transaction. After an error the database has stopped, and reopening undoes the rest.
   [[nodiscard]] Status rollback() &&;
 
   [[nodiscard]] Result<Savepoint> savepoint();
   /// Undoes all that came after the savepoint, later savepoints included. Locks are kept, and the
-  /// savepoint can be used again.
+  /// savepoint can be used again. One that was undone, or is another transaction's, is an
+  /// invalid_argument.
   [[nodiscard]] Status rollback_to(const Savepoint& savepoint);
 
   // Tables and trees share one set of names. Creating, altering, truncating or dropping one waits
-  // for the transactions that use it, and keeps others out until this one ends.
+  // for the transactions that use it, and keeps others out until this one ends. A name that is
+  // taken gives already_exists, and opening a tree as a table, or the reverse, invalid_argument.
   [[nodiscard]] Result<Table> create_table(std::string_view name,
                                            const std::vector<Column>& columns);
   [[nodiscard]] Result<Tree> create_tree(std::string_view name);
@@ -86,7 +93,7 @@ class Transaction {
 
  private:
   friend struct engine::Handles;
-  explicit Transaction(std::shared_ptr<engine::Session> session);
+  [[gnu::visibility("hidden")]] explicit Transaction(std::shared_ptr<engine::Session> session);
   std::shared_ptr<engine::Session> session_;
 };
 

@@ -23,7 +23,7 @@ class TreeScan;
 /// A new cursor is on no entry: next() then goes to the first and prev() to the last. One that
 /// has run off an end stays there until it moves the other way. The tree may change under a
 /// cursor, which goes on from the key it was on; but after a truncate or bulk load its moves fail.
-/// A move that fails leaves it where it was.
+/// A move that fails leaves it where it was. It belongs to its transaction, and to that thread.
 class Cursor {
  public:
   Cursor(Cursor&& other) noexcept;
@@ -39,15 +39,17 @@ class Cursor {
   /// Goes to the first entry at or after the key.
   [[nodiscard]] Result<bool> seek(std::string_view key);
   /// For composite keys: goes to the next entry that differs in its first `components`.
+  /// Other keys give invalid_argument.
   [[nodiscard]] Result<bool> next_distinct(std::size_t components);
 
-  /// Valid until the next move. Empty when on no entry.
+  /// Valid until the cursor next moves or dies, even if its transaction ends. Empty when on no
+  /// entry.
   [[nodiscard]] std::string_view key() const;
   [[nodiscard]] std::string_view value() const;
 
  private:
   friend class Tree;
-  explicit Cursor(std::unique_ptr<engine::TreeScan> scan);
+  [[gnu::visibility("hidden")]] explicit Cursor(std::unique_ptr<engine::TreeScan> scan);
   std::unique_ptr<engine::TreeScan> scan_;
 };
 
@@ -58,12 +60,16 @@ struct KeyValue {
 /// Gives the next entry, valid until it is called again, or nothing at the end.
 using EntrySource = std::function<Result<std::optional<KeyValue>>()>;
 
-/// An ordered map from bytes to bytes. The handle is only a name: copy it, and share it between
-/// threads, freely.
+/// An ordered map from bytes to bytes.
+///
+/// The handle is only a name: copy it, and share it between threads, freely. Each call looks the
+/// name up in the database of its transaction, so one handle serves a writer, its readers and its
+/// backups alike, and gives ErrorCode::not_found where there is no such tree.
 class Tree {
  public:
   [[nodiscard]] const std::string& name() const { return name_; }
 
+  /// Nothing if the key is not there.
   [[nodiscard]] Result<std::optional<std::string>> get(Transaction& txn,
                                                        std::string_view key) const;
   /// As that, into a string whose memory is used again. Returns whether the key is there.
@@ -78,7 +84,8 @@ class Tree {
   [[nodiscard]] Result<Cursor> cursor(Transaction& txn, KeyRange range = {}) const;
 
   /// Fills an empty tree from entries in strictly ascending order, much faster than put().
-  /// `fill`, from 0.1 to 1, is the share of each page to use. Returns the number of entries.
+  /// `fill`, from 0.1 to 1, is the share of each page to use. Returns the number of entries, or the
+  /// source's error.
   [[nodiscard]] Result<std::uint64_t> bulk_load(Transaction& txn, const EntrySource& source,
                                                 double fill = 1.0) const;
 

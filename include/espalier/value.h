@@ -1,5 +1,7 @@
 #pragma once
 
+#include <espalier/error.h>
+
 #include <bit>
 #include <chrono>
 #include <concepts>
@@ -15,7 +17,8 @@ namespace espalier {
 
 enum class Type : std::uint8_t { boolean, int64, float64, text, blob, date, time, timestamp };
 
-/// "bool", "int64", "float64", "text", "blob", "date", "time" or "timestamp".
+/// "bool", "int64", "float64", "text", "blob", "date", "time" or "timestamp"; or else "unknown".
+/// The view lives for ever.
 [[nodiscard]] std::string_view type_name(Type type);
 [[nodiscard]] std::optional<Type> type_named(std::string_view name);
 /// Whether values of the type are strings of bytes. All others fit in 64 bits.
@@ -25,28 +28,35 @@ enum class Type : std::uint8_t { boolean, int64, float64, text, blob, date, time
 
 using Date = std::chrono::sys_days;
 using Timestamp = std::chrono::sys_time<std::chrono::microseconds>;
+/// A time of day. A column takes 00:00 to 24:00.
 struct Time {
   std::chrono::microseconds since_midnight{};
 };
+/// Marks bytes as a blob rather than text.
 struct Blob {
   std::string_view bytes;
 };
 
-/// One typed value, or NULL. Like std::string_view, it does not own the bytes of a text or blob.
-/// Text is stored as given; it need not be UTF-8.
+/// One typed value, or NULL. Like std::string_view, it does not own the bytes of a text or blob,
+/// and the views that it gives live as long as those do. Text need not be UTF-8.
 class Value {
  public:
   // NOLINTBEGIN(*-explicit-*): a row is written as {now, "/index.html", 5120}.
   Value() = default;
   Value(std::nullopt_t /*null*/) {}
+  Value(std::nullptr_t /*null*/) {}
   Value(std::same_as<bool> auto flag) : type_(Type::boolean), number_(flag ? 1 : 0) {}
   Value(std::signed_integral auto number) : type_(Type::int64), number_(number) {}
-  Value(std::same_as<std::uint32_t> auto number) : type_(Type::int64), number_(number) {}
+  /// A 64-bit unsigned number might not fit, so it needs a cast.
+  template <std::unsigned_integral Number>
+    requires(!std::same_as<Number, bool> && sizeof(Number) < sizeof(std::int64_t))
+  Value(Number number) : type_(Type::int64), number_(number) {}
   Value(std::floating_point auto real)
       : type_(Type::float64), number_(std::bit_cast<std::int64_t>(static_cast<double>(real))) {}
   Value(std::string_view text) : type_(Type::text), bytes_(text) {}
   Value(const std::string& text) : type_(Type::text), bytes_(text) {}
-  Value(const char* text) : type_(Type::text), bytes_(text) {}
+  /// A null pointer is NULL.
+  Value(const char* text) : Value(text == nullptr ? Value() : Value(std::string_view(text))) {}
   Value(Blob blob) : type_(Type::blob), bytes_(blob.bytes) {}
   Value(Date date) : type_(Type::date), number_(date.time_since_epoch().count()) {}
   Value(Time time) : type_(Type::time), number_(time.since_midnight.count()) {}
@@ -72,19 +82,25 @@ class Value {
   /// Empty for NULL.
   [[nodiscard]] std::optional<Type> type() const { return type_; }
 
+  // Each gives ErrorCode::invalid_argument for NULL, or a value of any other type.
+  [[nodiscard]] Result<bool> as_bool() const;
+  [[nodiscard]] Result<std::int64_t> as_int64() const;
+  [[nodiscard]] Result<double> as_float64() const;
+  [[nodiscard]] Result<std::string_view> as_text() const;
+  [[nodiscard]] Result<std::string_view> as_blob() const;
+  [[nodiscard]] Result<Date> as_date() const;
+  [[nodiscard]] Result<Time> as_time() const;
+  [[nodiscard]] Result<Timestamp> as_timestamp() const;
+
+  // These three are for code that has looked at type() already.
   /// The 64-bit form: 0 or 1, the integer, the bits of the double, days since 1970, microseconds
   /// since midnight, or microseconds since 1970 in UTC. Zero for NULL, text and blobs.
   [[nodiscard]] std::int64_t number() const { return number_; }
   /// The bytes of a text or blob. Empty for all else.
   [[nodiscard]] std::string_view bytes() const { return bytes_; }
-
-  // Each of these reads number() as its type, without checking type().
-  [[nodiscard]] bool as_bool() const { return number_ != 0; }
-  [[nodiscard]] double as_float64() const { return std::bit_cast<double>(number_); }
-  [[nodiscard]] Date as_date() const { return Date(std::chrono::days(number_)); }
-  [[nodiscard]] Time as_time() const { return {std::chrono::microseconds(number_)}; }
-  [[nodiscard]] Timestamp as_timestamp() const {
-    return Timestamp(std::chrono::microseconds(number_));
+  /// The number of a float64. Zero for all else.
+  [[nodiscard]] double real() const {
+    return type_ == Type::float64 ? std::bit_cast<double>(number_) : 0;
   }
 
   /// Same type and same bits; NULL equals NULL.
@@ -138,9 +154,13 @@ struct ColumnView {
   [[nodiscard]] std::size_t size() const {
     return holds_bytes(type) ? strings.size() : numbers.size();
   }
-  [[nodiscard]] bool is_null(std::size_t row) const { return !nulls.empty() && nulls[row] != 0; }
+  /// Whether `nulls` marks the row.
+  [[nodiscard]] bool is_null(std::size_t row) const {
+    return row < nulls.size() && nulls[row] != 0;
+  }
+  /// NULL past the end.
   [[nodiscard]] Value operator[](std::size_t row) const {
-    if (is_null(row)) return {};
+    if (row >= size() || is_null(row)) return {};
     return holds_bytes(type) ? Value::from_bytes(type, strings[row])
                              : Value::from_number(type, numbers[row]);
   }

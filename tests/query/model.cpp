@@ -9,7 +9,7 @@ namespace {
 
 /// It holds every int64 and every double exactly.
 long double exact(const Value& value) {
-  if (value.type() == Type::float64) return value.as_float64();
+  if (value.type() == Type::float64) return value.real();
   return static_cast<long double>(value.number());
 }
 
@@ -35,8 +35,8 @@ bool passes(const Filter& filter, const Value& value) {
 /// As groups and aggregates give it.
 Value canonical(const Value& value) {
   if (value.type() != Type::float64) return value;
-  if (std::isnan(value.as_float64())) return std::numeric_limits<double>::quiet_NaN();
-  return value.as_float64() == 0 ? Value(0.0) : value;
+  if (std::isnan(value.real())) return std::numeric_limits<double>::quiet_NaN();
+  return value.real() == 0 ? Value(0.0) : value;
 }
 
 /// `values` are not NULL. Nothing if a sum overflows.
@@ -48,7 +48,7 @@ std::optional<Value> fold(Function function, const std::vector<Value>& values) {
   if (function == Function::max) return canonical(std::ranges::max(values, less));
   if (values.front().type() == Type::float64) {
     double total = 0;
-    for (const Value& value : values) total += value.as_float64();
+    for (const Value& value : values) total += value.real();
     return canonical(function == Function::sum ? total
                                                : total / static_cast<double>(values.size()));
   }

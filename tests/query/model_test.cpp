@@ -161,7 +161,7 @@ class QueryModel : public testing::TestWithParam<Scenario> {
   }
 
   ScanOptions some_scan() {
-    ScanOptions scan{.execution = {one_of({1U, 2U, 4U}), !one_in(8), one_in(2), one_in(2)}};
+    ScanOptions scan{.execution = {one_of({1U, 2U, 4U}), !one_in(8), one_in(2)}};
     if (one_in(4)) scan.rows = {below(1500), 1200 + below(2500)};
     if (one_in(4)) scan.filters = selective_filters();
     for (std::size_t n = below(scan.filters.empty() ? 3 : 2); n > 0; --n) {

@@ -172,7 +172,7 @@ TEST_F(Queries, ASumOverflowsOnlyIfItsTotalDoes) {
   must(table_.update(txn, 1, row(1, most).values()));
   EXPECT_ERROR(total(txn), ErrorCode::limit_exceeded, "the sum of column 'amount' overflows");
   const Answer mean = must(table_.aggregate(txn, {.aggregates = {{Fn::avg, "amount"}}}));
-  EXPECT_DOUBLE_EQ(mean.rows[0][0].as_float64(), 0x1p63 / row_count);
+  EXPECT_DOUBLE_EQ(mean.rows[0][0].real(), 0x1p63 / row_count);
   must(table_.update(txn, row_count, row(row_count, 2 - row_count).values()));
   EXPECT_EQ(must(total(txn)), most);
 }

@@ -208,7 +208,7 @@ TEST_F(Values, AnUpdateKeepsWhatSqliteCannotSee) {
   Database db = open(OpenMode::read_only);
   Transaction txn = db.begin();
   const Row row = must(must(txn.open_table("t")).get(txn, 1)).value();
-  EXPECT_TRUE(std::isnan(row[1].as_float64()));
+  EXPECT_TRUE(std::isnan(row[1].real()));
   EXPECT_EQ(row[2], "kept");
 }
 

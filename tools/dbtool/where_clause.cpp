@@ -117,7 +117,7 @@ Result<Value> parse_operand(std::string_view text, const Column& column) {
     if (const Result<Value> real = formats::parse_value(text, Type::float64)) return real;
   } else if (column.type == Type::timestamp) {
     if (const Result<Value> day = formats::parse_value(text, Type::date)) {
-      return Timestamp(day->as_date());
+      return Timestamp(day->as_date().value());
     }
   }
   const bool meant_null = formats::equal_ignoring_case(text, "null");

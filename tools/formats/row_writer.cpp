@@ -68,7 +68,7 @@ void append_json_value(std::string& out, const Value& value) {
   } else if (holds_bytes(*type)) {
     append_json_string(out, value.bytes());
   } else if (type == Type::boolean || type == Type::int64 ||
-             (type == Type::float64 && std::isfinite(value.as_float64()))) {
+             (type == Type::float64 && std::isfinite(value.real()))) {
     append_text(out, value);
   } else {
     out += '"';

@@ -9,7 +9,7 @@ namespace espalier::sqlite {
 namespace {
 
 bool is_nan(const Value& value) {
-  return value.type() == Type::float64 && std::isnan(value.as_float64());
+  return value.type() == Type::float64 && std::isnan(value.real());
 }
 
 class RowChange {

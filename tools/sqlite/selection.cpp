@@ -19,7 +19,7 @@ bool is_number(const Value& value) {
 
 long double real_of(const Value& number) {
   static_assert(std::numeric_limits<long double>::digits >= 64);
-  return number.type() == Type::float64 ? static_cast<long double>(number.as_float64())
+  return number.type() == Type::float64 ? static_cast<long double>(number.real())
                                         : static_cast<long double>(number.number());
 }
 

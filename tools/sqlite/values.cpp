@@ -23,7 +23,7 @@ Converted to_integer(sqlite3_value* given) {
   const Value number = numeric_value_of(given);
   if (number.type() == Type::int64) return number;
   if (number.type() != Type::float64) return std::nullopt;
-  const double real = number.as_float64();
+  const double real = number.real();
   if (real != std::trunc(real) || std::abs(real) >= 0x1p63) return std::nullopt;
   // Text may have been rounded on its way to a double.
   if (sqlite3_value_type(given) == SQLITE_TEXT &&
@@ -48,8 +48,7 @@ Converted to_bool(sqlite3_value* given) {
 Converted to_real(sqlite3_value* given) {
   const Value number = as_real_if_exact(numeric_value_of(given));
   if (number.type() != Type::float64) return std::nullopt;
-  const bool overflowed =
-      std::isinf(number.as_float64()) && sqlite3_value_type(given) == SQLITE_TEXT;
+  const bool overflowed = std::isinf(number.real()) && sqlite3_value_type(given) == SQLITE_TEXT;
   return overflowed ? Converted() : number;
 }
 
@@ -60,7 +59,7 @@ Converted to_sql_text(sqlite3_value* given) {
   if (value.type() != Type::float64) return text;
   double read_back = 0;  // SQLite writes only 15 digits.
   std::from_chars(text.begin(), text.end(), read_back);
-  return read_back == value.as_float64() ? Converted(text) : std::nullopt;
+  return read_back == value.real() ? Converted(text) : std::nullopt;
 }
 
 Converted to_moment(Type type, const Value& given) {
@@ -148,7 +147,7 @@ void set_result(sqlite3_context* context, const Value& value) {
   switch (*value.type()) {
     case Type::boolean:
     case Type::int64: sqlite3_result_int64(context, value.number()); break;
-    case Type::float64: sqlite3_result_double(context, value.as_float64()); break;
+    case Type::float64: sqlite3_result_double(context, value.real()); break;
     case Type::text: set_text(bytes); break;
     case Type::blob:
       sqlite3_result_blob64(context, bytes.empty() ? "" : bytes.data(), bytes.size(),

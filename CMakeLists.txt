@@ -6,6 +6,7 @@ option(ESPALIER_BUILD_TOOLS "Build dbtool" ${PROJECT_IS_TOP_LEVEL})
 option(ESPALIER_BUILD_TESTS "Build the tests, and the tools that they run" ${PROJECT_IS_TOP_LEVEL})
 option(ESPALIER_BUILD_EXAMPLES "Build the examples" ${PROJECT_IS_TOP_LEVEL})
 option(ESPALIER_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(ESPALIER_INSTALL "Add the rules for cmake --install and cpack" ${PROJECT_IS_TOP_LEVEL})
 option(ESPALIER_STRICT "Turn on many warnings, as errors" ${PROJECT_IS_TOP_LEVEL})
 option(ESPALIER_PRECOMPILE "Precompile the standard headers" OFF)
 set(ESPALIER_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
@@ -24,18 +25,15 @@ set(espalier_dependencies
 
 espalier_precompile(common HEADERS ${espalier_common_headers})
 
-add_library(espalier)
-add_library(espalier::espalier ALIAS espalier)
-target_compile_features(espalier PUBLIC cxx_std_23)
-target_include_directories(espalier PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-target_link_libraries(espalier PRIVATE ${espalier_dependencies})
+include(cmake/libraries.cmake)
 
-# The layers, from the bottom up. Each adds its objects to the library.
+# The layers, from the bottom up. Each adds its objects to both libraries.
 add_subdirectory(base)
 add_subdirectory(wal)
 add_subdirectory(buffer)
 add_subdirectory(btree)
 add_subdirectory(engine)
+add_subdirectory(capi)
 target_compile_definitions(espalier_engine PRIVATE ESPALIER_RELEASE="${PROJECT_VERSION}")
 
 if(ESPALIER_BUILD_TESTS)
@@ -47,9 +45,12 @@ endif()
 if(ESPALIER_BUILD_BENCHMARKS OR ESPALIER_BUILD_TESTS)
   add_subdirectory(bench EXCLUDE_FROM_ALL) # Built by name, or as far as a test needs.
 endif()
-if(ESPALIER_BUILD_EXAMPLES AND EXISTS ${PROJECT_SOURCE_DIR}/examples/CMakeLists.txt)
+if(ESPALIER_BUILD_EXAMPLES)
   add_subdirectory(examples)
 endif()
 if(ESPALIER_BUILD_TESTS)
   add_subdirectory(tests)
+endif()
+if(ESPALIER_INSTALL)
+  include(cmake/install.cmake)
 endif()

@@ -41,13 +41,14 @@ function(espalier_own_code target)
 endfunction()
 
 # espalier_layer(NAME SOURCES file...)
-# The object library espalier_NAME, which becomes part of the library `espalier`.
+# The object library espalier_NAME, which becomes part of the static and the shared library.
 function(espalier_layer name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" SOURCES)
   add_library(espalier_${name} OBJECT ${arg_SOURCES})
   espalier_own_code(espalier_${name})
   target_link_libraries(espalier_${name} PUBLIC ${espalier_dependencies})
   target_sources(espalier PRIVATE $<TARGET_OBJECTS:espalier_${name}>)
+  target_sources(espalier_shared PRIVATE $<TARGET_OBJECTS:espalier_${name}>)
 endfunction()
 
 # espalier_library(NAME SOURCES file... [LIBS target...])

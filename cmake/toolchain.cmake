@@ -4,6 +4,7 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 # Without this, position-independent code may not inline its own exported functions.
 add_compile_options(-fno-semantic-interposition)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON) # A user compiles those from the headers.
 
 if(ESPALIER_STRICT)
   add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Werror)

@@ -53,8 +53,8 @@ void print_factory(Transaction& txn, const Tree& readings, const char* factory) 
 
 }  // namespace
 
-int main(int argc, char** argv) {
-  Database db = or_exit(Database::open(argc > 1 ? argv[1] : "factory.esp"));
+int main() {
+  Database db = or_exit(Database::open("factory.esp"));
   Transaction txn = db.begin();
   const Result<Tree> existing = txn.open_tree("readings");
   const Tree readings = existing ? *existing : or_exit(txn.create_tree("readings"));

@@ -3,9 +3,9 @@
 
 #include <iostream>
 
-int main(int argc, char** argv) {
+int main() {
   using namespace espalier;
-  auto db = Database::open(argc > 1 ? argv[1] : "site.esp").value();
+  auto db = Database::open("site.esp").value();
   auto hits = db.create_table("hits", {{"url", Type::text}, {"bytes", Type::int64}}).value();
   auto metrics = db.create_tree("metrics").value();
 
@@ -15,5 +15,6 @@ int main(int argc, char** argv) {
   std::move(txn).commit().value();
 
   auto reading = db.begin();
-  std::cout << hits.get(reading, id).value().value()[0].bytes() << '\n';
+  const Row row = hits.get(reading, id).value().value();
+  std::cout << row[0].as_text().value() << ' ' << row[1].as_int64().value() << '\n';
 }

@@ -71,8 +71,8 @@ std::size_t count_samples(Database& db, const Table& samples, const char* sql) {
 
 }  // namespace
 
-int main(int argc, char** argv) {
-  Database db = or_exit(Database::open(argc > 1 ? argv[1] : "monitoring.esp"));
+int main() {
+  Database db = or_exit(Database::open("monitoring.esp"));
   const Table samples = create_samples(db);
   for (Timestamp day = first_day; day < first_day + std::chrono::days(4); day += 24h) {
     std::array<std::jthread, hosts> writers;

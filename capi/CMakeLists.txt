@@ -1,0 +1,2 @@
+espalier_layer(capi SOURCES
+  boundary.cpp database.cpp scan.cpp table.cpp transaction.cpp tree.cpp values.cpp)

@@ -1,0 +1,75 @@
+// Crossing from C: arguments are checked on the way in, and errors become numbers on the way out.
+#pragma once
+
+#include <espalier/c.h>
+
+#include <algorithm>
+#include <cstring>
+#include <span>
+#include <string_view>
+
+#include "base/result.h"
+
+namespace espalier::capi {
+
+/// Keeps the message for espalier_message(), and returns the code. It allocates nothing.
+espalier_status report(ErrorCode code, std::string_view message) noexcept;
+/// As that, for the exception that is being handled.
+espalier_status report_exception() noexcept;
+
+/// Runs the body of a C function. That gives a Status, or whether it found what it looked for. The
+/// outputs that are not null are zeroed unless it succeeds: only then, for one may be an input too.
+template <class Body, class... Outputs>
+espalier_status call(const Body& body, Outputs*... outputs) noexcept {
+  espalier_status status = ESPALIER_OK;
+  try {
+    const auto result = body();
+    if (!result) {
+      status = report(result.error().code(), result.error().message());
+    } else if constexpr (std::same_as<decltype(result), const Result<bool>>) {
+      if (!*result) status = ESPALIER_NONE;
+    }
+  } catch (...) {
+    status = report_exception();
+  }
+  if (status != ESPALIER_OK) ((outputs != nullptr ? void(*outputs = {}) : void()), ...);
+  return status;
+}
+
+[[nodiscard]] Status require(const void* pointer, std::string_view what);
+/// Refuses an array that cannot exist, as when a negative length was cast.
+[[nodiscard]] Status check_array(const void* first, std::size_t count, std::size_t element_bytes,
+                                 std::string_view what);
+
+template <class T>
+[[nodiscard]] Result<std::span<T>> array(T* first, std::size_t count, std::string_view what) {
+  TRY(check_array(first, count, sizeof(T), what));
+  return std::span<T>(first, count);
+}
+
+[[nodiscard]] Result<std::string_view> view(espalier_bytes bytes, std::string_view what);
+[[nodiscard]] inline espalier_bytes to_c(std::string_view bytes) {
+  return {bytes.empty() ? "" : bytes.data(), bytes.size()};
+}
+
+/// For a C constant that runs from `first` to `last`. Gives its distance from the first.
+[[nodiscard]] Result<std::uint8_t> choice(std::int32_t given, std::int32_t first, std::int32_t last,
+                                          std::string_view what);
+
+/// Fills `known`, which is all zeros, from a struct that may be of an earlier or a later release.
+[[nodiscard]] Status copy_options(const void* given, std::span<std::byte> known);
+
+template <class Options>
+[[nodiscard]] Result<Options> read_options(const Options* given) {
+  Options options{};
+  if (given != nullptr) TRY(copy_options(given, std::as_writable_bytes(std::span(&options, 1))));
+  return options;
+}
+
+/// Overrides a default, unless the option was left at zero.
+template <class Setting, class Given>
+void set_if_given(Setting& setting, Given given) {
+  if (given != 0) setting = static_cast<Setting>(given);
+}
+
+}  // namespace espalier::capi

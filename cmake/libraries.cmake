@@ -1,0 +1,47 @@
+# The static library `espalier` and the shared library `espalier_shared`, made of the same objects.
+
+add_library(espalier STATIC)
+add_library(espalier_shared SHARED)
+add_library(espalier::static ALIAS espalier)
+if(BUILD_SHARED_LIBS)
+  add_library(espalier::espalier ALIAS espalier_shared)
+else()
+  add_library(espalier::espalier ALIAS espalier)
+endif()
+
+foreach(library espalier espalier_shared)
+  target_compile_features(${library} PUBLIC cxx_std_23)
+  target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+  target_link_libraries(${library} PRIVATE "$<BUILD_INTERFACE:${espalier_dependencies}>")
+  if(NOT PROJECT_IS_TOP_LEVEL AND NOT ESPALIER_INSTALL)
+    set_target_properties(${library} PROPERTIES EXCLUDE_FROM_ALL ON) # Only the one that is linked.
+  endif()
+endforeach()
+
+set_target_properties(espalier_shared PROPERTIES
+  OUTPUT_NAME espalier VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+# The shared library exports the C API, and these classes and functions of the namespace. They are
+# matched as mangled, where no instance of a template that merely mentions one can pass for it.
+set(espalier_public_names
+    Batch Cursor Database Key KeyRange Row Scan Schema Table Transaction Tree Value
+    append_text compare copy_database to_text type_name type_named version)
+set(espalier_exports "espalier_*;")
+foreach(name IN LISTS espalier_public_names)
+  string(LENGTH ${name} length)
+  foreach(qualifier "" K O) # None, const and &&.
+    string(APPEND espalier_exports "\n    _ZN${qualifier}8espalier${length}${name}*;")
+  endforeach()
+endforeach()
+set(espalier_version_script ${PROJECT_BINARY_DIR}/espalier.map)
+file(CONFIGURE OUTPUT ${espalier_version_script} CONTENT [[
+ESPALIER_@PROJECT_VERSION_MAJOR@ {
+  global:
+    @espalier_exports@
+  local: *;
+};
+]] @ONLY)
+set_target_properties(espalier_shared PROPERTIES LINK_DEPENDS ${espalier_version_script})
+# It stays loaded, for a database's threads may outlive a dlclose().
+target_link_options(espalier_shared PRIVATE
+  LINKER:--version-script=${espalier_version_script} LINKER:-z,nodelete)

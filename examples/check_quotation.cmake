@@ -1,0 +1,11 @@
+# The first block of C++ in `document` must be a run of lines in the main() of `source`.
+file(READ ${document} prose)
+file(READ ${source} code)
+if(NOT prose MATCHES "```cpp(\n[^`]+)```")
+  message(FATAL_ERROR "${document} has no block of C++")
+endif()
+string(REPLACE "\n  " "\n" code "${code}")
+string(FIND "${code}" "${CMAKE_MATCH_1}" position)
+if(position EQUAL -1)
+  message(FATAL_ERROR "${source} does not hold this code from ${document}:${CMAKE_MATCH_1}")
+endif()

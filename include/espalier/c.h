@@ -1,0 +1,438 @@
+// Espalier's C API, for C99 and later, C++, and any language that can call a shared library. Each
+// call means what its counterpart in the C++ headers does. These rules hold throughout:
+//
+// Errors    A call that can fail returns an espalier_status, and espalier_message() says why. Any
+//           may give INVALID_ARGUMENT, LIMIT_EXCEEDED, CLOSED, DISK_FULL, IO, CORRUPT or
+//           OUT_OF_MEMORY; one in a transaction also NOT_FOUND for a name, DEADLOCK, LOCK_TIMEOUT
+//           or READ_ONLY. A call that fails changes nothing, and zeroes its outputs.
+// Handles   Give each to its own free function, once, in any order and on any thread. Only that
+//           ends a handle: after a close or a commit it still exists, and gives CLOSED. A null
+//           handle, or one of the wrong kind, gives INVALID_ARGUMENT; freeing one does nothing.
+// Memory    Inputs are needed only during the call. Outputs that are not handles are views, which
+//           the caller never frees; each call says how long they live. Outputs named `optional_`
+//           may be null, and so may an array of no elements.
+// Options   Pass null for the defaults. Or zero the struct, set `struct_size` to its size, and set
+//           what you need: zero always means the default. Later releases may add members to these
+//           structs, and never change any other.
+// Threads   Any thread may use any handle. The calls on one transaction, its cursors and its scans
+//           take turns, so they also end each other's views.
+#ifndef ESPALIER_C_H
+#define ESPALIER_C_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+// NOLINTBEGIN(performance-enum-size): C99 cannot choose.
+
+// Errors and versions
+// -----------------------------------------------------------------------------------------------
+
+typedef int32_t espalier_status;
+enum {
+  ESPALIER_NONE = -1,  ///< Not an error: there is no such key or row, or no more of them.
+  ESPALIER_OK = 0,
+  ESPALIER_INVALID_ARGUMENT = 1,
+  ESPALIER_NOT_FOUND = 2,       ///< No such file, table, tree, column or index, or row to update.
+  ESPALIER_ALREADY_EXISTS = 3,  ///< The name is taken.
+  ESPALIER_DUPLICATE = 4,       ///< A unique index already holds the value.
+  ESPALIER_LIMIT_EXCEEDED = 5,
+  ESPALIER_DEADLOCK = 6,      ///< The transaction was rolled back. Run it again.
+  ESPALIER_LOCK_TIMEOUT = 7,  ///< The transaction stays usable.
+  ESPALIER_BUSY = 8,          ///< Another writer has the file, or the database is in use.
+  ESPALIER_READ_ONLY = 9,
+  ESPALIER_CLOSED = 10,  ///< The database or transaction has ended.
+  ESPALIER_DISK_FULL = 11,
+  ESPALIER_IO = 12,
+  ESPALIER_CORRUPT = 13,
+  ESPALIER_UNSUPPORTED_FORMAT = 14,
+  ESPALIER_OUTCOME_UNKNOWN = 15,  ///< The commit may or may not be on disk. Reopen to find out.
+  /// Memory or threads ran out. If later calls say so too, the database has stopped: reopen it.
+  /// From a commit, it is like OUTCOME_UNKNOWN.
+  ESPALIER_OUT_OF_MEMORY = 16
+};
+
+/// Why this thread's last failed call failed; empty if none has. It ends in NUL, is never null,
+/// and is valid until the thread's next failure or its end. Names in it are the caller's bytes.
+const char* espalier_message(void);
+/// The library's release, such as "1.0.0". It ends in NUL, and lives for ever.
+const char* espalier_version(void);
+
+// Bytes and values
+// -----------------------------------------------------------------------------------------------
+
+/// Every name, path, key and text is one of these. No NUL follows it. If it is empty, `data` may
+/// be null.
+typedef struct espalier_bytes {
+  const char* data;
+  size_t size;
+} espalier_bytes;
+
+/// A view of a string that ends in NUL, without the NUL. Empty for a null pointer.
+espalier_bytes espalier_str(const char* string);
+
+/// Types, and the member of espalier_value that holds each.
+enum {
+  ESPALIER_NULL = 0,
+  ESPALIER_BOOL = 1,      ///< `integer`: 0 or 1.
+  ESPALIER_INT64 = 2,     ///< `integer`.
+  ESPALIER_FLOAT64 = 3,   ///< `real`.
+  ESPALIER_TEXT = 4,      ///< `bytes`, which need not be UTF-8.
+  ESPALIER_BLOB = 5,      ///< `bytes`.
+  ESPALIER_DATE = 6,      ///< `integer`: days since 1970.
+  ESPALIER_TIME = 7,      ///< `integer`: microseconds since midnight.
+  ESPALIER_TIMESTAMP = 8  ///< `integer`: microseconds since 1970, in UTC.
+};
+
+/// The members that its type does not use are ignored in an input, and zero in an output.
+typedef struct espalier_value {
+  int32_t type;
+  int64_t integer;
+  double real;
+  espalier_bytes bytes;
+} espalier_value;
+
+/// Many values of one column, in the array that is named like its type's member of espalier_value.
+typedef struct espalier_vector {
+  int32_t type;
+  const int64_t* integers;
+  const double* reals;
+  const espalier_bytes* bytes;
+  const uint8_t* nulls;  ///< Non-zero marks NULL. May be null if no value is.
+} espalier_vector;
+
+// Composite keys
+// -----------------------------------------------------------------------------------------------
+
+enum { ESPALIER_MAX_KEY_BYTES = 3000 };  ///< Of a tree's key, or of one index entry.
+
+/// Encodes values so that byte order is their logical order, component by component. `key` is a
+/// view of `buffer`. Gives LIMIT_EXCEEDED if it does not fit.
+espalier_status espalier_key_encode(const espalier_value* components, size_t count, char* buffer,
+                                    size_t buffer_size, espalier_bytes* key);
+/// The inverse. Text and blobs are views of `buffer`, for which `key.size` bytes are always enough.
+/// Gives LIMIT_EXCEEDED if they do not fit, or there are more than `capacity` components.
+espalier_status espalier_key_decode(espalier_bytes key, char* buffer, size_t buffer_size,
+                                    espalier_value* components, size_t capacity, size_t* count);
+
+/// The keys that meet all three conditions. An empty member sets none.
+typedef struct espalier_range {
+  espalier_bytes from;    ///< The least key.
+  espalier_bytes to;      ///< Keys come before this one.
+  espalier_bytes prefix;  ///< Keys start with these bytes, or these components.
+} espalier_range;
+
+// Databases
+// -----------------------------------------------------------------------------------------------
+
+typedef struct espalier_db espalier_db;
+
+enum {
+  ESPALIER_OPEN_CREATE = 0,      ///< Read and write; create the file if it is missing.
+  ESPALIER_OPEN_READ_WRITE = 1,  ///< The file must exist.
+  ESPALIER_OPEN_READ_ONLY = 2    ///< A snapshot, which a writer does not disturb.
+};
+
+typedef struct espalier_db_options {
+  uint32_t struct_size;
+  int32_t mode;
+  uint64_t cache_bytes;           ///< By default 256 MiB, and at least 512 KiB.
+  uint64_t initial_bytes;         ///< The file is never smaller than this.
+  uint64_t growth_bytes;          ///< By default a full file grows by 4 MiB.
+  uint64_t checkpoint_bytes;      ///< The most log between checkpoints: by default 256 MiB.
+  uint32_t relaxed_window_ms;     ///< The longest that a relaxed commit waits: by default 100.
+  int32_t compression_level;      ///< As for zstd: by default 3.
+  int32_t portable_io;            ///< Non-zero uses pread and pwrite, and never io_uring.
+  int32_t direct_io;              ///< Non-zero keeps the file out of the kernel's cache.
+  espalier_bytes scratch_folder;  ///< For sorts and recovery: by default the database's.
+} espalier_db_options;
+
+/// Opens the file, and recovers it if it was not closed. Gives BUSY to a second writer, NOT_FOUND
+/// or UNSUPPORTED_FORMAT.
+espalier_status espalier_db_open(espalier_bytes path, const espalier_db_options* options,
+                                 espalier_db** db);
+/// Writes everything into the data file, and removes the log. While a transaction is open or
+/// another call is under way, it gives BUSY and does nothing. Closing twice is harmless.
+espalier_status espalier_db_close(espalier_db* db);
+/// If the database is still open, it closes, without a word, once its last transaction has ended.
+void espalier_db_free(espalier_db* db);
+
+/// Moves a read-only database on to what is committed now. Open transactions keep their snapshot.
+espalier_status espalier_db_refresh(espalier_db* db);
+/// Makes every commit so far durable, relaxed ones included.
+espalier_status espalier_db_sync(espalier_db* db);
+/// Writes all changed pages, so that recovery need not replay the log so far.
+espalier_status espalier_db_checkpoint(espalier_db* db);
+/// Verifies every page, and gives CORRUPT with the first damage that it finds. It holds up new
+/// transactions, and gives BUSY if the open ones have not ended within 10 s.
+espalier_status espalier_db_check(espalier_db* db);
+
+typedef struct espalier_defragment_options {
+  uint32_t struct_size;
+  uint32_t patience_ms;  ///< For each wait for a reader's snapshot: by default 5,000.
+  double fill;           ///< From 0.1 to 1, the default: the share of a page to use.
+  uint64_t spare_bytes;  ///< About how far the file may grow meanwhile.
+} espalier_defragment_options;
+
+/// Repacks pages and gives free space back, beside transactions. Gives BUSY if another thread is
+/// doing so, or if it had to stop early for a reader that stayed.
+espalier_status espalier_db_defragment(espalier_db* db, const espalier_defragment_options* options);
+
+typedef struct espalier_backup_options {
+  uint32_t struct_size;
+  int32_t compression_level;  ///< As for zstd: by default 3.
+  uint64_t cache_bytes;       ///< By default 256 MiB.
+  double fill;                ///< From 0.1 to 1, the default: the share of a leaf to use.
+  uint64_t threads;           ///< By default one for each core.
+} espalier_backup_options;
+
+/// Writes what is committed and synced in the file `source` to a new, dense file. A writer may have
+/// the source open. The target appears whole or not at all; if it exists, gives ALREADY_EXISTS.
+espalier_status espalier_backup(espalier_bytes source, espalier_bytes target,
+                                const espalier_backup_options* options);
+
+// Transactions
+// -----------------------------------------------------------------------------------------------
+
+/// A call that fails leaves its transaction usable, but for DEADLOCK, which ends it.
+typedef struct espalier_txn espalier_txn;
+typedef struct espalier_savepoint espalier_savepoint;
+
+enum {
+  ESPALIER_SERIALIZABLE = 0,
+  ESPALIER_REPEATABLE_READ = 1,
+  ESPALIER_READ_COMMITTED = 2,
+  ESPALIER_READ_UNCOMMITTED = 3
+};
+enum { ESPALIER_NO_WAIT = -1 };
+
+typedef struct espalier_txn_options {
+  uint32_t struct_size;
+  int32_t isolation;
+  int32_t relaxed;          ///< Non-zero lets a commit return before it is on disk.
+  int32_t lock_timeout_ms;  ///< For each lock: by default 30,000; or ESPALIER_NO_WAIT.
+} espalier_txn_options;
+
+espalier_status espalier_txn_begin(espalier_db* db, const espalier_txn_options* options,
+                                   espalier_txn** txn);
+/// Ends the transaction. After any error but OUTCOME_UNKNOWN or OUT_OF_MEMORY, it was rolled back.
+espalier_status espalier_txn_commit(espalier_txn* txn);
+espalier_status espalier_txn_rollback(espalier_txn* txn);
+/// Rolls back, if the transaction has not ended.
+void espalier_txn_free(espalier_txn* txn);
+
+espalier_status espalier_txn_savepoint(espalier_txn* txn, espalier_savepoint** savepoint);
+/// Undoes all that came after the savepoint, later savepoints included. It can be used again. One
+/// that was undone, or is another transaction's, gives INVALID_ARGUMENT.
+espalier_status espalier_txn_rollback_to(espalier_txn* txn, const espalier_savepoint* savepoint);
+void espalier_savepoint_free(espalier_savepoint* savepoint);
+
+// Tables and trees share one set of names. Creating, altering, truncating or dropping one waits for
+// the transactions that use it, and keeps others out until this one ends.
+espalier_status espalier_txn_drop(espalier_txn* txn, espalier_bytes name);
+espalier_status espalier_txn_truncate(espalier_txn* txn, espalier_bytes name);
+// In byte order. Valid until `txn` is next given to the same function, or is freed.
+espalier_status espalier_txn_table_names(espalier_txn* txn, const espalier_bytes** names,
+                                         size_t* count);
+espalier_status espalier_txn_tree_names(espalier_txn* txn, const espalier_bytes** names,
+                                        size_t* count);
+
+// Trees
+// -----------------------------------------------------------------------------------------------
+
+/// An ordered map from bytes to bytes. The handle is only a name, which each call looks up in the
+/// database of its transaction. So keep it for as long as you like.
+typedef struct espalier_tree espalier_tree;
+typedef struct espalier_cursor espalier_cursor;
+
+/// Gives ALREADY_EXISTS if the name is taken.
+espalier_status espalier_tree_create(espalier_txn* txn, espalier_bytes name, espalier_tree** tree);
+espalier_status espalier_tree_open(espalier_txn* txn, espalier_bytes name, espalier_tree** tree);
+void espalier_tree_free(espalier_tree* tree);
+
+/// Gives NONE if the key is not there. The value is valid until `txn` is next given to this
+/// function, of which it may be the key, or is freed.
+espalier_status espalier_tree_get(espalier_txn* txn, const espalier_tree* tree, espalier_bytes key,
+                                  espalier_bytes* value);
+/// Adds the key or replaces its value, which may have up to 1 GiB.
+espalier_status espalier_tree_put(espalier_txn* txn, const espalier_tree* tree, espalier_bytes key,
+                                  espalier_bytes value);
+/// Gives NONE if the key was not there.
+espalier_status espalier_tree_erase(espalier_txn* txn, const espalier_tree* tree,
+                                    espalier_bytes key);
+
+/// A position among the keys of a range, or among all if that is null. It starts on no entry, from
+/// where `next` goes to the first and `prev` to the last. The tree may change under it.
+espalier_status espalier_cursor_open(espalier_txn* txn, const espalier_tree* tree,
+                                     const espalier_range* range, espalier_cursor** cursor);
+void espalier_cursor_free(espalier_cursor* cursor);
+
+typedef struct espalier_entry {
+  espalier_bytes key;
+  espalier_bytes value;
+} espalier_entry;
+
+// Each gives the entry that it moves to, or NONE. That is valid until the cursor next moves or is
+// freed, even if its transaction ends.
+espalier_status espalier_cursor_next(espalier_cursor* cursor, espalier_entry* entry);
+espalier_status espalier_cursor_prev(espalier_cursor* cursor, espalier_entry* entry);
+espalier_status espalier_cursor_first(espalier_cursor* cursor, espalier_entry* entry);
+espalier_status espalier_cursor_last(espalier_cursor* cursor, espalier_entry* entry);
+/// To the first entry at or after the key.
+espalier_status espalier_cursor_seek(espalier_cursor* cursor, espalier_bytes key,
+                                     espalier_entry* entry);
+/// For composite keys: to the next entry that differs in its first `components`.
+espalier_status espalier_cursor_next_distinct(espalier_cursor* cursor, size_t components,
+                                              espalier_entry* entry);
+
+// Tables
+// -----------------------------------------------------------------------------------------------
+
+/// Rows of typed columns, each with an id from 1 up. Like a tree's, the handle is only a name.
+typedef struct espalier_table espalier_table;
+
+/// Where a text or blob column keeps its values.
+enum {
+  ESPALIER_STORAGE_AUTOMATIC = 0,
+  ESPALIER_STORAGE_DICTIONARY = 1,  ///< Each distinct value once.
+  ESPALIER_STORAGE_IN_ROW = 2
+};
+
+/// Every column may hold NULL.
+typedef struct espalier_column {
+  espalier_bytes name;
+  int32_t type;
+  int32_t storage;
+} espalier_column;
+
+typedef struct espalier_index {
+  espalier_bytes name;
+  const espalier_bytes* columns;
+  size_t column_count;
+  int32_t unique;  ///< Non-zero refuses duplicates, but for rows with a NULL in these columns.
+} espalier_index;
+
+typedef struct espalier_schema {
+  const espalier_column* columns;
+  size_t column_count;
+  const espalier_index* indexes;
+  size_t index_count;
+} espalier_schema;
+
+/// Takes from 1 to 1,024 columns. Gives ALREADY_EXISTS if the name is taken.
+espalier_status espalier_table_create(espalier_txn* txn, espalier_bytes name,
+                                      const espalier_column* columns, size_t count,
+                                      espalier_table** table);
+espalier_status espalier_table_open(espalier_txn* txn, espalier_bytes name, espalier_table** table);
+void espalier_table_free(espalier_table* table);
+
+/// Valid until `txn` is next given to this function, or is freed.
+espalier_status espalier_table_schema(espalier_txn* txn, const espalier_table* table,
+                                      espalier_schema* schema);
+/// Adds a last column, NULL in every existing row.
+espalier_status espalier_table_add_column(espalier_txn* txn, const espalier_table* table,
+                                          const espalier_column* column);
+/// Gives a column a new name, type or storage. A value that cannot be converted exactly fails it.
+espalier_status espalier_table_alter_column(espalier_txn* txn, const espalier_table* table,
+                                            espalier_bytes name, const espalier_column* changed);
+/// Builds the index, and keeps it in step. From then on, a write that it refuses gives DUPLICATE.
+espalier_status espalier_table_create_index(espalier_txn* txn, const espalier_table* table,
+                                            const espalier_index* index);
+espalier_status espalier_table_drop_index(espalier_txn* txn, const espalier_table* table,
+                                          espalier_bytes name);
+
+/// Each value is NULL or of its column's type; a float64 column also takes an integer that it can
+/// hold exactly, and a blob column takes text. Columns left out at the end are NULL.
+espalier_status espalier_table_insert(espalier_txn* txn, const espalier_table* table,
+                                      const espalier_value* values, size_t count,
+                                      uint64_t* optional_id);
+/// Appends many rows, given as columns of exactly the table's types. This is the fast way in. Each
+/// array has `row_count` elements, and so has `optional_ids`, which a failure leaves as it was.
+espalier_status espalier_table_insert_batch(espalier_txn* txn, const espalier_table* table,
+                                            const espalier_vector* columns, size_t column_count,
+                                            size_t row_count, uint64_t* optional_ids);
+/// Gives NONE if there is no such row. The values are valid until `txn` is next given to this
+/// function, or is freed.
+espalier_status espalier_table_get(espalier_txn* txn, const espalier_table* table, uint64_t id,
+                                   const espalier_value** values, size_t* count);
+/// Replaces a whole row. Gives NOT_FOUND if there is none.
+espalier_status espalier_table_update(espalier_txn* txn, const espalier_table* table, uint64_t id,
+                                      const espalier_value* values, size_t count);
+/// Gives NONE if the row was not there.
+espalier_status espalier_table_erase(espalier_txn* txn, const espalier_table* table, uint64_t id);
+/// Erases the rows from `first` to `last`, both included, and counts them.
+espalier_status espalier_table_erase_range(espalier_txn* txn, const espalier_table* table,
+                                           uint64_t first, uint64_t last, uint64_t* optional_count);
+
+// Scans
+// -----------------------------------------------------------------------------------------------
+
+typedef struct espalier_scan espalier_scan;
+
+/// The comparisons take one operand, IN any number, and the last two none.
+enum {
+  ESPALIER_EQUAL = 0,
+  ESPALIER_NOT_EQUAL = 1,
+  ESPALIER_LESS = 2,
+  ESPALIER_LESS_EQUAL = 3,
+  ESPALIER_GREATER = 4,
+  ESPALIER_GREATER_EQUAL = 5,
+  ESPALIER_IN = 6,
+  ESPALIER_IS_NULL = 7,
+  ESPALIER_IS_NOT_NULL = 8
+};
+
+/// A condition on one column. As in SQL, a NULL in the column passes only IS_NULL. Operands are of
+/// the column's type, but int64 and float64 compare with each other, and so do text and blobs.
+typedef struct espalier_filter {
+  espalier_bytes column;
+  int32_t op;
+  const espalier_value* operands;
+  size_t operand_count;
+} espalier_filter;
+
+typedef struct espalier_scan_options {
+  uint32_t struct_size;
+  int32_t ids_only;               ///< Non-zero reads no column.
+  const espalier_bytes* columns;  ///< Those to read, in this order: by default all.
+  size_t column_count;
+  const espalier_filter* filters;  ///< A row must pass them all. Their columns need not be read.
+  size_t filter_count;
+  // Only without `index`:
+  uint64_t first_id;
+  uint64_t last_id;  ///< Included. Zero means to the end.
+  uint32_t threads;  ///< The most to use: by default one for each core.
+  // Only with it:
+  int32_t descending;
+  espalier_bytes index;  ///< Reads in the order of this index, a row at a time, and not by id.
+  espalier_range keys;   ///< Over composite keys made of the index's columns.
+} espalier_scan_options;
+
+/// One or more rows, column by column.
+typedef struct espalier_batch {
+  size_t row_count;
+  const uint64_t* ids;
+  const espalier_vector* columns;
+  size_t column_count;
+} espalier_batch;
+
+/// The transaction may write while a scan is open, but once it alters the table the scan fails.
+espalier_status espalier_scan_open(espalier_txn* txn, const espalier_table* table,
+                                   const espalier_scan_options* options, espalier_scan** scan);
+/// Gives NONE at the end. The batch is valid until the next call with this scan or until that is
+/// freed, even if its transaction ends.
+espalier_status espalier_scan_next(espalier_scan* scan, espalier_batch* batch);
+void espalier_scan_free(espalier_scan* scan);
+
+/// One value of a batch, whose bytes live as long as the batch. Both positions count from 0.
+espalier_status espalier_batch_value(const espalier_batch* batch, size_t row, size_t column,
+                                     espalier_value* value);
+
+// NOLINTEND(performance-enum-size)
+#ifdef __cplusplus
+}
+#endif
+
+#endif  // ESPALIER_C_H

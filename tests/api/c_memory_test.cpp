@@ -1,0 +1,110 @@
+// Memory runs out at one allocation after another. No exception crosses the C API, nothing aborts,
+// and the file holds each transaction whole or not at all.
+#include <cstdlib>
+#include <new>
+
+#include "tests/api/c_fixture.h"
+
+namespace {
+
+/// This thread's allocations fail once so many have succeeded. Negative means never.
+thread_local std::int64_t allocations_left = -1;
+thread_local bool shortage_lasts = false;
+thread_local bool ran_short = false;
+
+}  // namespace
+
+// The linker sends every call of operator new here.
+extern "C" void* __real__Znwm(std::size_t bytes);
+extern "C" void* __wrap__Znwm(std::size_t bytes) {
+  if (allocations_left > 0) {
+    --allocations_left;
+  } else if (allocations_left == 0) {
+    if (!shortage_lasts) allocations_left = -1;
+    ran_short = true;
+    throw std::bad_alloc();
+  }
+  return __real__Znwm(bytes);
+}
+
+namespace espalier::c_test {
+namespace {
+
+class CMemory : public Fixture {
+ protected:
+  /// Returns the first error. Allocates nothing of its own.
+  espalier_status work(std::int64_t mark, bool& committed) {
+    const espalier_value row[] = {integer(mark), text("a value for the dictionary")};
+    const espalier_bytes key{reinterpret_cast<const char*>(&mark), sizeof mark};
+    Mark savepoint;
+    Position cursor;
+    Reading scan;
+    espalier_entry entry;
+    espalier_batch batch;
+    espalier_status status = ESPALIER_OK;
+    const auto done = [&](espalier_status next) { return (status = next) <= ESPALIER_OK; };
+    committed = done(open(db_)) && done(begin()) &&
+                done(espalier_table_insert(txn_, table_, row, 2, nullptr)) &&
+                done(espalier_txn_savepoint(txn_, savepoint.fill())) &&
+                done(espalier_txn_truncate(txn_, str("tree"))) &&
+                done(espalier_table_insert(txn_, table_, row, 1, nullptr)) &&
+                done(espalier_txn_rollback_to(txn_, savepoint)) &&
+                done(espalier_tree_put(txn_, tree_, key, row[1].bytes)) &&
+                done(espalier_cursor_open(txn_, tree_, nullptr, cursor.fill())) &&
+                done(espalier_cursor_next(cursor, &entry)) &&
+                done(espalier_scan_open(txn_, table_, nullptr, scan.fill())) &&
+                done(espalier_scan_next(scan, &batch)) && done(espalier_txn_commit(txn_)) &&
+                done(espalier_db_sync(db_));
+    // Freeing these handles then has a transaction to undo, and a database to close.
+    std::ignore = committed && done(begin()) && done(espalier_tree_erase(txn_, tree_, key));
+    return status;
+  }
+
+  void expect_whole_or_absent(std::int64_t mark, bool committed) {
+    ok(open(db_));
+    ok(espalier_db_check(db_));
+    ok(begin());
+    const espalier_bytes key{reinterpret_cast<const char*>(&mark), sizeof mark};
+    const bool has_key = ok(espalier_tree_erase(txn_, tree_, key));
+    std::uint64_t rows = 0;
+    ok(espalier_table_erase_range(txn_, table_, 1, UINT64_MAX, &rows));
+    EXPECT_EQ(rows, has_key ? 1 : 0);
+    EXPECT_TRUE(has_key || !committed);
+    ok(espalier_txn_commit(txn_));
+  }
+
+  void free_handles() {
+    txn_.reset();
+    db_.reset();
+  }
+};
+
+TEST_F(CMemory, RunsOutAnywhere) {
+  const char* const asked = std::getenv("ESPALIER_ALLOCATION_STEP");
+  const int step = asked != nullptr ? std::stoi(asked) : 7;
+  int refusals = 0;
+  for (const bool lasts : {false, true}) {
+    shortage_lasts = lasts;
+    ran_short = true;
+    for (std::int64_t allowed = lasts ? step / 2 : 0; ran_short; allowed += step) {
+      SCOPED_TRACE(std::to_string(allowed) +
+                   (lasts ? " allocations, and no more" : " allocations"));
+      free_handles();
+      ran_short = false;
+      bool committed = false;
+      allocations_left = allowed;
+      const espalier_status status = work(allowed, committed);
+      free_handles();
+      allocations_left = -1;
+      ASSERT_TRUE(status == ESPALIER_OK || status == ESPALIER_OUT_OF_MEMORY ||
+                  status == ESPALIER_OUTCOME_UNKNOWN)
+          << espalier_message();
+      if (status != ESPALIER_OK) ++refusals;
+      expect_whole_or_absent(allowed, committed);
+    }
+  }
+  EXPECT_GT(refusals * step, 200);
+}
+
+}  // namespace
+}  // namespace espalier::c_test

@@ -91,7 +91,7 @@ inline void append_sized(std::string& out, std::string_view bytes) {
 }
 
 /// As operator==, but without a call for the short strings that most fields are.
-[[nodiscard]] inline bool same_bytes(std::string_view a, std::string_view b) {
+[[nodiscard, gnu::always_inline]] inline bool same_bytes(std::string_view a, std::string_view b) {
   const std::size_t size = a.size();
   if (size != b.size()) return false;
   const auto differ = [&]<class Word>(Word /*type*/, std::size_t at) {

@@ -79,7 +79,10 @@ Node copy_entries(char* out, const KeyLeaf& from, Place first, Place end) {
 void split_node(char* left, char* right, std::string_view separator) {
   const Place place = KeyLeaf(left).search(separator).place;
   if (place == KeyLeaf(left).end()) {  // An append: the full page stays exactly as it is.
-    std::ignore = Node::format(right, header_of(left));
+    // The keys to come will most likely share what these do, which saves rearranging them.
+    const std::string first = NodeView(left).count() == 0 ? "" : NodeView(left).key(0);
+    const std::string_view prefix = separator.substr(0, common_prefix_length(first, separator));
+    std::ignore = Node::format(right, header_of(left), prefix);
     return;
   }
   ScratchPage copy;

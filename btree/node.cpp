@@ -184,10 +184,6 @@ void Node::erase(std::size_t slot) {
   std::memmove(at, at + 1, (count() - slot) * sizeof(Slot));
 }
 
-void Node::push_back(std::string_view key, Entry entry) {
-  insert_slot(count(), key.substr(prefix().size()), entry);
-}
-
 void Node::push_back(const NodeView& from, std::size_t first, std::size_t end) {
   std::string key;
   for (std::size_t slot = first; slot < end; ++slot) {

@@ -152,7 +152,9 @@ class Node : public NodeView {
   void put(SlotSearch at, std::string_view key, Entry entry);
   void erase(std::size_t slot);
   /// Adds a last key, which has the prefix. There must be room without compacting.
-  void push_back(std::string_view key, Entry entry);
+  void push_back(std::string_view key, Entry entry) {
+    insert_slot(count(), key.substr(prefix().size()), entry);
+  }
   /// Adds these slots of another node, in the same way.
   void push_back(const NodeView& from, std::size_t first, std::size_t end);
 

@@ -2,6 +2,7 @@
 // with the one before; the length of its rest; the size and state of its value; the rests; and the
 // values. Row ids in postings become differences.
 #include <array>
+#include <utility>
 
 #include "btree/key_leaf.h"
 #include "btree/overflow_page.h"
@@ -50,7 +51,6 @@ std::size_t unpack_postings(ByteReader& in, std::size_t count, std::uint64_t& la
 }
 
 bool plausible(PageKind kind, std::string_view key, Entry entry) {
-  if (key.size() > max_key_bytes) return false;
   if (kind == PageKind::postings) return entry.state == EntryState::live && !key.empty();
   if (kind == PageKind::branch) {
     return entry.state == EntryState::live && entry.value.size() == sizeof(PageId);
@@ -69,29 +69,31 @@ class KeyReader {
   bool next() {
     const std::uint64_t shared = shared_.varint();
     const std::string_view rest = rests_.bytes(rest_lengths_.varint());
-    if (shared > key_.size()) return false;
-    const std::string_view replaced = std::string_view(key_).substr(shared);
-    const bool ascends = first_ || rest.substr(0, 1) > replaced.substr(0, 1);
-    key_.resize(shared);
-    key_ += rest;
-    first_ = false;
-    return ascends && shared_.ok() && rest_lengths_.ok() && rests_.ok();
+    if (shared > size_ || shared + rest.size() > key_.size()) return false;
+    const auto byte = [](char c) { return static_cast<std::uint8_t>(c); };
+    const bool ascends =
+        !rest.empty() && (shared == size_ || byte(rest.front()) > byte(key_[shared]));
+    size_ = shared + rest.size();
+    copy_bytes(key_.data() + shared, rest);
+    return (std::exchange(first_, false) || ascends) && shared_.ok() && rest_lengths_.ok() &&
+           rests_.ok();
   }
-  [[nodiscard]] const std::string& key() const { return key_; }
+  [[nodiscard]] std::string_view key() const { return {key_.data(), size_}; }
 
   /// What all of `count` keys share. Call it just after the first has been read.
   [[nodiscard]] std::string_view prefix(std::size_t count) const {
     ByteReader shared = shared_;
-    std::size_t length = key_.size();
+    std::size_t length = size_;
     for (std::size_t i = 1; i < count; ++i) length = std::min(length, shared.varint());
-    return std::string_view(key_).substr(0, length);
+    return key().substr(0, length);
   }
 
  private:
   ByteReader shared_;
   ByteReader rest_lengths_;
   ByteReader rests_;
-  std::string key_;
+  std::array<char, max_key_bytes> key_{};
+  std::size_t size_ = 0;
   bool first_ = true;
 };
 
@@ -136,7 +138,7 @@ bool unpack_node(const PageHeader& header, ByteReader& in, char* page) {
   ByteReader value_sizes(in.sized());
   KeyReader keys(shared, rest_lengths, in.sized());
   ByteReader values(in.sized());
-  if (!in.done() || (header.count > 0 && !keys.next()) || keys.key().size() > max_key_bytes) {
+  if (!in.done() || (header.count > 0 && !keys.next())) {
     return false;
   }
 

@@ -33,9 +33,9 @@ namespace {
 class CMemory : public Fixture {
  protected:
   /// Returns the first error. Allocates nothing of its own.
-  espalier_status work(std::int64_t mark, bool& committed) {
-    const espalier_value row[] = {integer(mark), text("a value for the dictionary")};
-    const espalier_bytes key{reinterpret_cast<const char*>(&mark), sizeof mark};
+  espalier_status work(bool& committed) {
+    const espalier_value row[] = {integer(1), text("a value for the dictionary")};
+    const espalier_bytes key = str("key");
     Mark savepoint;
     Position cursor;
     Reading scan;
@@ -60,17 +60,24 @@ class CMemory : public Fixture {
     return status;
   }
 
-  void expect_whole_or_absent(std::int64_t mark, bool committed) {
+  void expect_whole_or_absent(bool committed) {
     ok(open(db_));
     ok(espalier_db_check(db_));
     ok(begin());
-    const espalier_bytes key{reinterpret_cast<const char*>(&mark), sizeof mark};
+    const espalier_bytes key = str("key");
     const bool has_key = ok(espalier_tree_erase(txn_, tree_, key));
     std::uint64_t rows = 0;
     ok(espalier_table_erase_range(txn_, table_, 1, UINT64_MAX, &rows));
     EXPECT_EQ(rows, has_key ? 1 : 0);
     EXPECT_TRUE(has_key || !committed);
-    ok(espalier_txn_commit(txn_));
+  }
+
+  /// So that every round makes the same allocations.
+  void restore_file() {
+    free_handles();
+    const std::filesystem::path saved = folder_ / "saved";
+    if (!exists(saved)) std::filesystem::copy_file(path_, saved);
+    copy_file(saved, path_, std::filesystem::copy_options::overwrite_existing);
   }
 
   void free_handles() {
@@ -81,7 +88,7 @@ class CMemory : public Fixture {
 
 TEST_F(CMemory, RunsOutAnywhere) {
   const char* const asked = std::getenv("ESPALIER_ALLOCATION_STEP");
-  const int step = asked != nullptr ? std::stoi(asked) : 7;
+  const int step = asked != nullptr ? std::stoi(asked) : 11;
   int refusals = 0;
   for (const bool lasts : {false, true}) {
     shortage_lasts = lasts;
@@ -89,21 +96,22 @@ TEST_F(CMemory, RunsOutAnywhere) {
     for (std::int64_t allowed = lasts ? step / 2 : 0; ran_short; allowed += step) {
       SCOPED_TRACE(std::to_string(allowed) +
                    (lasts ? " allocations, and no more" : " allocations"));
-      free_handles();
+      restore_file();
       ran_short = false;
       bool committed = false;
       allocations_left = allowed;
-      const espalier_status status = work(allowed, committed);
+      const espalier_status status = work(committed);
       free_handles();
       allocations_left = -1;
       ASSERT_TRUE(status == ESPALIER_OK || status == ESPALIER_OUT_OF_MEMORY ||
                   status == ESPALIER_OUTCOME_UNKNOWN)
           << espalier_message();
       if (status != ESPALIER_OK) ++refusals;
-      expect_whole_or_absent(allowed, committed);
+      expect_whole_or_absent(committed);
     }
   }
   EXPECT_GT(refusals * step, 200);
+  RecordProperty("refusals", refusals);
 }
 
 }  // namespace

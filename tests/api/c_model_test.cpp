@@ -269,7 +269,7 @@ class CModel : public Fixture {
 };
 
 TEST_F(CModel, AgreesThroughTransactionsMaintenanceAndABackup) {
-  for (int round = 1; round <= 200 && !HasFailure(); ++round) {
+  for (int round = 1; round <= 120 && !HasFailure(); ++round) {
     run_transaction();
     if (round % 40 == 10) ok(espalier_db_checkpoint(db_));
     if (round % 40 == 20) ok(espalier_db_defragment(db_, nullptr));

@@ -52,8 +52,14 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON) # Depends comes from what the binaries link.
-set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON) # And the package runs ldconfig.
-set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
+if(TARGET dbtool)
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS "libsqlite3-0 (>= 3.38)") # Which its symbols do not show.
+endif()
+file(CONFIGURE OUTPUT debian/triggers CONTENT "activate-noawait ldconfig\n")
+file(CONFIGURE OUTPUT debian/shlibs
+     CONTENT "libespalier ${PROJECT_VERSION_MAJOR} espalier (>= ${PROJECT_VERSION})\n")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
+    ${PROJECT_BINARY_DIR}/debian/triggers ${PROJECT_BINARY_DIR}/debian/shlibs)
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "sqlite3, libfmt-dev, liburing-dev, libxxhash-dev, libzstd-dev")
 set(CPACK_INSTALL_DEFAULT_DIRECTORY_PERMISSIONS # Whatever the umask.
     OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)

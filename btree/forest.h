@@ -53,7 +53,10 @@ class ReservedId {
     return *this;
   }
   ~ReservedId() {
-    if (id_ != no_page) store_->free(id_);
+    try {
+      if (id_ != no_page) store_->free(id_);
+    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the id never had an extent.
+    }
   }
 
   [[nodiscard]] PageId get() const { return id_; }

@@ -23,6 +23,7 @@ FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
       frames_(frames),
       buckets_(std::bit_ceil(2 * frames)),
       probation_size_(std::max(least_probation, frames / 8)) {
+  spare_.reserve(frames);  // A frame may be put back by a destructor.
   for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = memory_.data() + (i * page_size);
 }
 

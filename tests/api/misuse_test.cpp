@@ -229,8 +229,8 @@ TEST(WrongValue, IsReadOnlyAsItsOwnType) {
         value.as_float64().has_value(), value.as_text().has_value(),
         value.as_blob().has_value(),    value.as_date().has_value(),
         value.as_time().has_value(),    value.as_timestamp().has_value()};
-    for (std::uint8_t type = 0; type < readable.size(); ++type) {
-      EXPECT_EQ(readable[type], value.type() == Type{type}) << to_text(value);
+    for (std::size_t type = 0; type < readable.size(); ++type) {
+      EXPECT_EQ(readable[type], value.type() == static_cast<Type>(type)) << to_text(value);
     }
   }
   EXPECT_ERROR(Value(7).as_float64(), invalid_argument, "is int64, not float64");

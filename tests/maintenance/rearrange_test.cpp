@@ -259,9 +259,9 @@ TEST_F(Rearranging, ASecondRunInSmallStepsChangesNothing) {
 }
 
 TEST_F(Rearranging, ABusyWriterDoesNotCostACheckpointForEachStep) {
-  std::optional<Database> database;
   bool busy = false;
   int checkpoints = 0;
+  std::optional<Database> database;
   const auto dirty_many_pages = [&] {
     if (!busy) return;
     ++checkpoints;

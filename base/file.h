@@ -104,9 +104,6 @@ class FileSystem {
                                                                  bool direct) = 0;
   /// A missing file is no error.
   [[nodiscard]] virtual Status remove(const std::filesystem::path& path) = 0;
-  /// Never replaces: an existing target is ErrorCode::already_exists.
-  [[nodiscard]] virtual Status rename(const std::filesystem::path& from,
-                                      const std::filesystem::path& to) = 0;
   /// Makes the folder's creates, renames and removals durable.
   [[nodiscard]] virtual Status sync_folder(const std::filesystem::path& folder) = 0;
 };

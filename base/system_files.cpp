@@ -107,10 +107,6 @@ class SystemFiles final : public FileSystem {
     return system_failure(errno, "remove", name);
   }
 
-  Status rename(const path& from, const path& to) override {
-    return rename_without_replacing(from, to);
-  }
-
   Status sync_folder(const path& folder) override {
     const path name = or_current(folder);
     const Descriptor descriptor = open_path(name, O_RDONLY | O_DIRECTORY);

@@ -106,16 +106,6 @@ class FileTest : public testing::TestWithParam<IoBackend> {
   }
   FileSystem& files() { return *files_.back(); }
 
-  void check_rename() {
-    ASSERT_TRUE(open("a")->write_at(0, "first"));
-    ASSERT_TRUE(open("b")->write_at(0, "second"));
-    EXPECT_EQ(error_of(files().rename(folder_ / "a", folder_ / "b")), ErrorCode::already_exists);
-    EXPECT_EQ(open("b")->size(), 6U);
-    ASSERT_TRUE(files().rename(folder_ / "a", folder_ / "c"));
-    EXPECT_EQ(open("c")->size(), 5U);
-    EXPECT_EQ(error_of(files().rename(folder_ / "a", folder_ / "d")), ErrorCode::not_found);
-  }
-
   void check_scratch() {
     const auto file = files().open_scratch(folder_.path()).value();
     round_trip(*file, 1);
@@ -182,7 +172,6 @@ TEST_P(FileTest, ReadsZerosPastAnUnalignedEnd) {
 }
 
 TEST_P(FileTest, GrowsAndTruncates) { check_sizes(); }
-TEST_P(FileTest, RenameNeverReplaces) { check_rename(); }
 TEST_P(FileTest, ScratchFilesHaveNoName) { check_scratch(); }
 TEST_P(FileTest, ADraftAppearsOnlyWhenPublished) { check_drafts(); }
 
@@ -193,10 +182,11 @@ TEST_P(FileTest, GrowsWithoutFallocate) {
   });
 }
 
-TEST_P(FileTest, RenamesWithoutRenameat2) {
+TEST_P(FileTest, PublishesWithNeitherTmpfileNorRenameat2) {
   in_child([&] {
     refuse(SYS_renameat2, EINVAL);
-    check_rename();
+    refuse(SYS_openat, EOPNOTSUPP, O_TMPFILE);
+    check_drafts();
   });
 }
 

@@ -114,7 +114,8 @@ TEST(SimulatedDisk, NamesAreDurableOnlyOnceTheirFolderIsSynced) {
   const auto names_after_syncing = [](const char* folder) {
     return outcomes([&](SimulatedDisk& disk) {
       disk.set_contents("/d/old", "");
-      EXPECT_TRUE(open(disk)->sync() && disk.rename("/d/a", "/d/b") && disk.remove("/d/old"));
+      EXPECT_TRUE(open(disk)->sync() && disk.remove("/d/old"));
+      EXPECT_TRUE(disk.open_draft("/d/b", false).value()->publish());
       EXPECT_TRUE(disk.sync_folder(folder));
       disk.power_cut();
       std::string names;
@@ -122,8 +123,8 @@ TEST(SimulatedDisk, NamesAreDurableOnlyOnceTheirFolderIsSynced) {
       return names;
     });
   };
-  EXPECT_EQ(names_after_syncing("/e"), (Outcomes{"", "/a", "/b", "/old", "/a/old", "/b/old"}));
-  EXPECT_EQ(names_after_syncing("/d/"), Outcomes{"/b"});
+  EXPECT_EQ(names_after_syncing("/e"), (Outcomes{"", "/a", "/b", "/a/b", "/old", "/a/old", "/b/old", "/a/b/old"}));
+  EXPECT_EQ(names_after_syncing("/d/"), Outcomes{"/a/b"});
 }
 
 TEST(SimulatedDisk, ACrashEndsFilesAndLocksButAKillKeepsTheCache) {
@@ -215,7 +216,7 @@ TEST(SimulatedDisk, RefusesMisuse) {
   EXPECT_FALSE(disk.open("/d/a", {FileAccess::read}).value()->write_at(0, "a"));
   EXPECT_EQ(disk.open("/d/b", {FileAccess::write}).error().code(), ErrorCode::not_found);
   disk.set_contents("/d/b", "");
-  EXPECT_EQ(disk.rename("/d/a", "/d/b").error().code(), ErrorCode::already_exists);
+  EXPECT_EQ(disk.open_draft("/d/b", false).value()->publish().error().code(), ErrorCode::already_exists);
 }
 
 TEST(SimulatedDisk, OneSeedReplaysOneCut) {

@@ -64,7 +64,7 @@ class ShopTest : public CrashTest {
     for (const std::string& name : disk_->file_names()) files[name] = *disk_->contents(name);
     for (const Fault fault : {Fault::power_cut, Fault::io_error, Fault::disk_full}) {
       for (const Call call :
-           {Call::write, Call::sync, Call::truncate, Call::rename, Call::sync_folder}) {
+           {Call::write, Call::sync, Call::truncate, Call::publish, Call::sync_folder}) {
         Injection injection{fault, 0, call, fault == Fault::disk_full};
         while (try_fault(files, injection, work, verify) && !HasFailure()) ++injection.after;
       }

@@ -15,8 +15,11 @@ std::string full_name(const path& name) {
 }  // namespace
 
 void FileNames::Change::apply_to(Map& names) const {
-  names.erase(from);
-  if (!to.empty()) names[to] = file;
+  if (file) {
+    names[name] = file;
+  } else {
+    names.erase(name);
+  }
 }
 
 void FileNames::record(Change change) {
@@ -36,22 +39,18 @@ std::shared_ptr<FileContents> FileNames::create(const path& path) {
 }
 
 void FileNames::link(const path& path, std::shared_ptr<FileContents> file) {
-  record({"", full_name(path), std::move(file)});
+  record({full_name(path), std::move(file)});
 }
 
 void FileNames::remove(const path& path) {
-  if (find(path)) record({full_name(path), "", nullptr});
-}
-
-void FileNames::rename(const path& from, const path& to) {
-  record({full_name(from), full_name(to), find(from)});
+  if (find(path)) record({full_name(path), nullptr});
 }
 
 void FileNames::sync(const path& folder) {
   const path synced = path(full_name(folder / "file")).parent_path();
   std::vector<Change> elsewhere;
   for (Change& change : unsynced_) {
-    if (path(change.to.empty() ? change.from : change.to).parent_path() == synced) {
+    if (path(change.name).parent_path() == synced) {
       change.apply_to(durable_);
     } else {
       elsewhere.push_back(std::move(change));
@@ -64,11 +63,10 @@ void FileNames::cut_power(Survival survival, Dice& dice) {
   std::set<std::string> lost;
   for (const Change& change : unsynced_) {
     const bool kept = survival == Survival::all || (survival != Survival::none && dice.one_in(2));
-    if (kept && !lost.contains(change.from) && !lost.contains(change.to)) {
+    if (kept && !lost.contains(change.name)) {
       change.apply_to(durable_);
     } else {
-      lost.insert({change.from, change.to});
-      lost.erase("");
+      lost.insert(change.name);
     }
   }
   unsynced_.clear();

@@ -25,18 +25,14 @@ class FileNames {
   /// Gives a name that is free to a file that has none.
   void link(const std::filesystem::path& path, std::shared_ptr<FileContents> file);
   void remove(const std::filesystem::path& path);
-  /// `from` exists and `to` does not.
-  void rename(const std::filesystem::path& from, const std::filesystem::path& to);
-
   void sync(const std::filesystem::path& folder);
   /// Each unsynced change is kept or lost whole. It is lost with any earlier one to the same name.
   void cut_power(Survival survival, Dice& dice);
 
  private:
-  /// A create has no `from`, and a removal no `to`.
+  /// A removal has no file.
   struct Change {
-    std::string from;
-    std::string to;
+    std::string name;
     std::shared_ptr<FileContents> file;
 
     void apply_to(Map& names) const;

@@ -61,15 +61,6 @@ Status SimulatedDisk::remove(const path& path) {
   });
 }
 
-Status SimulatedDisk::rename(const path& from, const path& to) {
-  return perform_whole(Call::rename, from, {}, [&]() -> Status {
-    if (!names_.find(from)) return fail(ErrorCode::not_found, "{}: no such file", from.native());
-    if (names_.find(to)) return fail(ErrorCode::already_exists, "{} exists", to.native());
-    names_.rename(from, to);
-    return {};
-  });
-}
-
 Status SimulatedDisk::sync_folder(const path& folder) {
   return perform_whole(Call::sync_folder, folder, {}, [&]() -> Status {
     names_.sync(folder);

@@ -35,7 +35,7 @@ enum class Call : std::uint8_t {
   truncate,
   lock,
   remove,
-  rename,
+  publish,
   sync_folder,
 };
 
@@ -72,7 +72,6 @@ class SimulatedDisk final : public FileSystem {
   Result<std::unique_ptr<File>> open_scratch(const std::filesystem::path& folder) override;
   Result<std::unique_ptr<File>> open_draft(const std::filesystem::path& path, bool direct) override;
   Status remove(const std::filesystem::path& path) override;
-  Status rename(const std::filesystem::path& from, const std::filesystem::path& to) override;
   Status sync_folder(const std::filesystem::path& folder) override;
 
   // A crash ends all locks. Files that were open fail for ever, and all else until restart().

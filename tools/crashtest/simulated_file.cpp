@@ -154,7 +154,7 @@ bool SimulatedFile::conflicts(std::uint64_t first, std::uint64_t count, RangeLoc
 }
 
 Status SimulatedFile::publish() {
-  return disk_.perform_whole(Call::rename, path_, life_, [&]() -> Status {
+  return disk_.perform_whole(Call::publish, path_, life_, [&]() -> Status {
     if (disk_.names_.find(path_))
       return fail(ErrorCode::already_exists, "{} exists", path_.native());
     disk_.names_.link(path_, contents_);

@@ -68,12 +68,23 @@ function(espalier_program name)
   target_link_libraries(${name} PRIVATE ${arg_LIBS})
 endfunction()
 
-# espalier_test(NAME SOURCES file... [LIBS target...] [THREADED pattern...])
+# For code in which tests spend little time: under a sanitizer, optimising it does not pay.
+function(espalier_seldom_hot target)
+  if(ESPALIER_SANITIZE)
+    target_compile_options(${target} PRIVATE -O0)
+    set_target_properties(${target} PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)
+  endif()
+endfunction()
+
+# espalier_test(NAME SOURCES file... [LIBS target...] [THREADED pattern... | NO_THREADS])
 # The GoogleTest program NAME_test, which ctest knows as NAME. LIBS is `espalier`, or else every
 # layer that the test needs. THREADED names the tests that are about threads, where most are not;
-# ThreadSanitizer then runs only those.
+# ThreadSanitizer then runs only those, and with NO_THREADS the program is not even built.
 function(espalier_test name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBS;THREADED")
+  cmake_parse_arguments(PARSE_ARGV 1 arg NO_THREADS "" "SOURCES;LIBS;THREADED")
+  if(arg_NO_THREADS AND ESPALIER_SANITIZE STREQUAL "thread")
+    return()
+  endif()
   set(filter *)
   if(arg_THREADED AND ESPALIER_SANITIZE STREQUAL "thread")
     list(JOIN arg_THREADED ":" filter)
@@ -83,7 +94,8 @@ function(espalier_test name)
   # Optimising a test's own code takes longer than running it.
   target_compile_options(${name}_test PRIVATE -O0)
   add_test(NAME ${name} COMMAND ${name}_test --gtest_brief=1 --gtest_filter=${filter})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900)
+  list(LENGTH arg_SOURCES cost) # The long ones start first, so that no core idles at the end.
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 COST ${cost})
 endfunction()
 
 # Adds each folder directly below this one that has a CMakeLists.txt.

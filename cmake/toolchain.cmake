@@ -20,6 +20,8 @@ if(ESPALIER_SANITIZE)
   add_compile_options(-fsanitize=${ESPALIER_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${ESPALIER_SANITIZE})
+  # A C program must bring the sanitizers' C++ run-time for the library.
+  add_link_options($<$<LINK_LANG_AND_ID:C,Clang>:--driver-mode=g++>)
 endif()
 
 if(NOT PROJECT_IS_TOP_LEVEL)

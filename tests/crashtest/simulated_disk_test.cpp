@@ -123,7 +123,8 @@ TEST(SimulatedDisk, NamesAreDurableOnlyOnceTheirFolderIsSynced) {
       return names;
     });
   };
-  EXPECT_EQ(names_after_syncing("/e"), (Outcomes{"", "/a", "/b", "/a/b", "/old", "/a/old", "/b/old", "/a/b/old"}));
+  EXPECT_EQ(names_after_syncing("/e"),
+            (Outcomes{"", "/a", "/b", "/a/b", "/old", "/a/old", "/b/old", "/a/b/old"}));
   EXPECT_EQ(names_after_syncing("/d/"), Outcomes{"/a/b"});
 }
 
@@ -216,7 +217,8 @@ TEST(SimulatedDisk, RefusesMisuse) {
   EXPECT_FALSE(disk.open("/d/a", {FileAccess::read}).value()->write_at(0, "a"));
   EXPECT_EQ(disk.open("/d/b", {FileAccess::write}).error().code(), ErrorCode::not_found);
   disk.set_contents("/d/b", "");
-  EXPECT_EQ(disk.open_draft("/d/b", false).value()->publish().error().code(), ErrorCode::already_exists);
+  EXPECT_EQ(disk.open_draft("/d/b", false).value()->publish().error().code(),
+            ErrorCode::already_exists);
 }
 
 TEST(SimulatedDisk, OneSeedReplaysOneCut) {

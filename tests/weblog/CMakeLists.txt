@@ -1,1 +1,1 @@
-espalier_test(weblog SOURCES weblog_test.cpp LIBS espalier_weblog)
+espalier_test(weblog SOURCES weblog_test.cpp LIBS espalier_weblog NO_THREADS)

@@ -34,4 +34,5 @@ espalier_program(dbtool
     where_clause.cpp
   LIBS espalier_crashtest espalier_dbtool espalier_importer espalier_sqlite_module
        SQLite::SQLite3)
+espalier_seldom_hot(dbtool)
 target_compile_definitions(dbtool PRIVATE ESPALIER_VERSION="${PROJECT_VERSION}")

@@ -30,3 +30,4 @@ espalier_library(importer
     importer/ledger_merge.cpp importer/read_ahead.cpp importer/recognition.cpp
     importer/rejects.cpp importer/source_loader.cpp importer/table_binding.cpp
   LIBS espalier_readers)
+espalier_seldom_hot(espalier_importer)

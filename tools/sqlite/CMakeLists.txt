@@ -6,6 +6,7 @@ espalier_library(sqlite_module
     connection.cpp declaration.cpp file_link.cpp module.cpp names.cpp plan.cpp row_changes.cpp
     row_cursor.cpp selection.cpp shared_file.cpp statement.cpp values.cpp virtual_table.cpp
   LIBS espalier espalier_formats)
+espalier_seldom_hot(espalier_sqlite_module)
 set_target_properties(espalier_sqlite_module PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(espalier_sqlite_module SYSTEM PUBLIC ${SQLite3_INCLUDE_DIRS})
 

@@ -1,21 +1,15 @@
 #include "base/biased_latch.h"
 
 #include <algorithm>
-#include <bit>
 #include <chrono>
 #include <thread>
 
 namespace espalier {
 namespace {
 
-constexpr unsigned max_gallery_rows = 64;
 constexpr int yields_before_sleep = 64;
 
 }  // namespace
-
-Gallery::Gallery()
-    : rows_(std::bit_ceil(std::min(std::thread::hardware_concurrency(), max_gallery_rows))),
-      mask_(rows_.size() - 1) {}
 
 bool Gallery::seats_anyone(const BiasedLatch& latch) const {
   return std::ranges::any_of(rows_, [&](const Row& row) {

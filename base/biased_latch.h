@@ -5,13 +5,11 @@
 // row that belongs to their processor instead. A writer ends that, and looks through the seats.
 #pragma once
 
-#include <sched.h>
-
 #include <array>
 #include <atomic>
-#include <vector>
 
 #include "base/latch.h"
+#include "base/per_processor.h"
 
 namespace espalier {
 
@@ -23,11 +21,9 @@ using Seat = std::atomic<const BiasedLatch*>;
 /// The seats of some latches, which it outlives. Thread-safe.
 class Gallery {
  public:
-  Gallery();
-
   /// Null if this processor's row is full.
   [[nodiscard]] Seat* take_seat(const BiasedLatch& latch) {
-    for (Seat& seat : rows_[static_cast<std::size_t>(sched_getcpu()) & mask_].seats) {
+    for (Seat& seat : rows_.local().seats) {
       const BiasedLatch* nobody = nullptr;
       if (seat.load(std::memory_order_relaxed) == nullptr &&
           seat.compare_exchange_strong(nobody, &latch)) {
@@ -38,14 +34,13 @@ class Gallery {
   }
   [[nodiscard]] bool seats_anyone(const BiasedLatch& latch) const;
   /// So many reads in a row repay a writer's look through the seats.
-  [[nodiscard]] std::size_t reads_to_bias() const { return 16 * (mask_ + 1); }
+  [[nodiscard]] std::size_t reads_to_bias() const { return 16 * rows_.size(); }
 
  private:
-  struct alignas(128) Row {
+  struct Row {
     std::array<Seat, 8> seats{};
   };
-  std::vector<Row> rows_;
-  std::size_t mask_;
+  PerProcessor<Row> rows_;
 };
 
 /// As Latch, with a faster way in for readers.

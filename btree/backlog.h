@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "base/prefetch.h"
 #include "btree/change.h"
 
 namespace espalier::btree {
@@ -58,8 +59,8 @@ class Backlog {
  private:
   UntidyLeaf& touch(PageId leaf, PageId tree);
 
-  std::atomic<TransactionId> next_transaction_ = 1;
-  mutable std::mutex mutex_;
+  alignas(cache_line) std::atomic<TransactionId> next_transaction_ = 1;  // Every thread writes it.
+  alignas(cache_line) mutable std::mutex mutex_;
   std::map<PageId, TransactionId> orphans_;  // To the first transaction that cannot reach it.
   std::map<PageId, UntidyLeaf> untidy_;
   std::uint64_t serial_ = 0;

@@ -2,6 +2,7 @@
 
 #include <tuple>
 
+#include "base/prefetch.h"
 #include "base/result.h"
 #include "btree/large_value.h"
 
@@ -10,6 +11,16 @@ namespace {
 
 /// A cursor that has gone this far is taken to be scanning.
 constexpr std::size_t steps_before_copying = 16;
+
+/// Asks for one of so many equal shares of a page, so that all of it has come by the last.
+void prefetch_share(const char* page, std::size_t share, std::size_t shares) {
+  constexpr std::uint32_t lines = page_size / cache_line;
+  const std::size_t each = (lines / static_cast<std::uint32_t>(shares)) + 1;
+  for (std::size_t line = (share - 1) * each; line < std::min<std::size_t>(share * each, lines);
+       ++line) {
+    prefetch(page + (line * cache_line));
+  }
+}
 
 }  // namespace
 
@@ -24,6 +35,7 @@ bool KeyCursor::try_next() {
   shown_key_ = {key, copy_bytes(key + node.prefix().size(), node.suffix(slot))};
   shown_value_ = entry.value;
   key_place_.slot = slot;
+  if (next_leaf_ != nullptr) prefetch_share(next_leaf_, slot, node.count());
   return true;
 }
 
@@ -35,7 +47,8 @@ void KeyCursor::consider_copying(const LatchedPage& page, Direction direction) {
     return;
   }
   if (!copy_) copy_ = std::make_unique_for_overwrite<LeafCopy>();
-  std::memcpy(copy_->page.data(), page.bytes(), page_size);
+  node.copy_to(copy_->page.data());
+  next_leaf_ = tree_.forest.pool().address_hint(node.header().page.right);
   copy_bytes(copy_->key.data(), node.prefix());
   copy_end_ = range_.to ? node.search(*range_.to).slot : node.count();
 }

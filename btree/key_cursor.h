@@ -81,6 +81,7 @@ class KeyCursor {
     std::array<char, max_key_bytes> key;
   };
   std::unique_ptr<LeafCopy> copy_;
+  const char* next_leaf_ = nullptr;  // Where the leaf after that seems to be, for prefetching.
   std::size_t copy_end_ = 0;  // The slots of the copy before this one are in range. Zero if stale.
   std::size_t steps_forward_ = 0;  // Since the last move of another kind.
 };

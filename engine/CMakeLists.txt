@@ -12,7 +12,7 @@ espalier_layer(engine SOURCES
   maintenance/table_check.cpp maintenance/table_stats.cpp storage/data_file.cpp
   storage/recovery.cpp storage/volume.cpp table/row_decoder.cpp table/row_encoder.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_scan.cpp
-  table/table_writer.cpp transaction/name_set.cpp
+  table/table_writer.cpp transaction/name_set.cpp transaction/name_shares.cpp
   transaction/lock_manager.cpp transaction/session.cpp
   transaction/transaction_table.cpp transaction/tree_locker.cpp
   query/access_path.cpp query/accumulator.cpp query/answers.cpp query/cell_reader.cpp

@@ -98,10 +98,10 @@ Status Database::close() { return home_ ? home_->close() : Status(); }
 Transaction Database::begin(const TransactionOptions& options) {
   if (const Status valid = check_choices(options); !valid) return Handles::refuse(valid.error());
   while (true) {
-    const Visit visit(home_);
-    if (!visit.engine) return Handles::refuse(engine::database_closed().error());
-    Transaction transaction = Handles::begin(visit.engine, options);  // A move holds this up.
-    if (!visit.engine->has_moved()) return transaction;
+    const std::shared_ptr<Engine> engine = home_ ? home_->lend_engine() : nullptr;
+    if (!engine) return Handles::refuse(engine::database_closed().error());
+    Transaction transaction = Handles::begin(engine, options);  // A move holds this up.
+    if (!engine->has_moved()) return transaction;
   }
 }
 

@@ -15,8 +15,8 @@ struct Handles {
                                              const Options& options) {
     return adopt(TRY(Engine::open(std::move(environment), path, options)));
   }
-  [[nodiscard]] static Result<Database> adopt(std::shared_ptr<Engine> engine) {
-    return Database(TRY(Home::around(std::move(engine))));
+  [[nodiscard]] static Result<Database> adopt(const std::shared_ptr<Engine>& engine) {
+    return Database(TRY(Home::around(engine)));
   }
   /// The database must be open.
   [[nodiscard]] static Engine& engine(const Database& database) {

@@ -3,14 +3,22 @@
 #include "base/result.h"
 
 namespace espalier::engine {
+namespace {
+
+/// A pointer whose copies have a count of their own, and together are one owner of the engine.
+std::shared_ptr<Engine> counted_apart(const std::shared_ptr<Engine>& engine) {
+  return {std::make_shared<std::shared_ptr<Engine>>(engine), engine.get()};
+}
+
+}  // namespace
 
 std::unexpected<Error> database_closed() {
   return fail(ErrorCode::closed, "the database is closed");
 }
 
-Result<std::shared_ptr<Home>> Home::around(std::shared_ptr<Engine> engine) {
+Result<std::shared_ptr<Home>> Home::around(const std::shared_ptr<Engine>& engine) {
   ForkMark fork_mark = TRY(ForkMark::make());
-  return std::make_shared<Home>(std::move(engine), std::move(fork_mark));
+  return std::make_shared<Home>(counted_apart(engine), std::move(fork_mark));
 }
 
 Home::Home(std::shared_ptr<Engine> engine, ForkMark fork_mark)
@@ -28,8 +36,27 @@ std::shared_ptr<Engine> Home::engine() const {
   return engine_;
 }
 
+std::shared_ptr<Engine> Home::lend_engine() {
+  if (in_forked_child()) return engine_;
+  Loan& loan = loans_.local();
+  if (const std::scoped_lock lock(loan.mutex); loan.engine) return loan.engine;
+  const std::scoped_lock lock(mutex_);
+  if (!engine_) return nullptr;
+  std::shared_ptr<Engine> lent = counted_apart(engine_);
+  const std::scoped_lock loan_lock(loan.mutex);
+  return loan.engine = std::move(lent);
+}
+
+void Home::stop_lending() {
+  for (Loan& loan : loans_) {
+    const std::scoped_lock lock(loan.mutex);
+    loan.engine.reset();
+  }
+}
+
 void Home::replace(std::shared_ptr<Engine> engine) {
   const std::scoped_lock lock(mutex_);
+  stop_lending();
   engine_.swap(engine);
 }
 
@@ -39,6 +66,7 @@ Status Home::refresh() {
   if (closed_) return database_closed();
   if (options_.mode != OpenMode::read_only) return {};
   if (engine_ && engine_->volume().is_up_to_date().value_or(false)) return {};
+  stop_lending();
   engine_.reset();  // First, so that there is one cache at a time.
   engine_ = TRY(Engine::open(environment_, path_, options_));
   return {};
@@ -48,15 +76,15 @@ Status Home::close() {
   if (in_forked_child()) return closed_ ? Status() : closed_to_children();
   const std::scoped_lock lock(mutex_);
   if (closed_) return {};
-  // In this order, for a call to begin() opens its transaction before it lets go.
-  if (weak_from_this().use_count() > 1) {
-    return fail(ErrorCode::busy, "cannot close the database: another call on it is under way");
-  }
+  stop_lending();
+  const bool in_use = weak_from_this().use_count() > 1 || engine_.use_count() > 1;
   if (const std::size_t open = engine_ ? engine_->volume().transactions().open_count() : 0;
       open > 0) {
     return fail(ErrorCode::busy, "cannot close the database: {} of its transactions are open",
                 open);
   }
+  if (in_use)
+    return fail(ErrorCode::busy, "cannot close the database: another call on it is under way");
   closed_ = true;
   const std::shared_ptr<Engine> engine = std::move(engine_);
   return engine ? engine->close() : Status();

@@ -3,6 +3,7 @@
 #include <memory>
 #include <mutex>
 
+#include "base/per_processor.h"
 #include "engine/engine.h"
 
 namespace espalier::engine {
@@ -10,19 +11,30 @@ namespace espalier::engine {
 /// What is behind a Database: the engine that it stands for now. A refresh or a move puts another
 /// in its place, and the old one closes once its transactions have ended. Thread-safe.
 ///
-/// Its owners are the Database and each call that is under way, which is how close() knows of them.
+/// Its owners are the Database and each call that is under way, and a transaction that is beginning
+/// owns the engine. That is how close() knows of them.
 class Home : public std::enable_shared_from_this<Home> {
  public:
-  [[nodiscard]] static Result<std::shared_ptr<Home>> around(std::shared_ptr<Engine> engine);
+  /// The caller may keep the engine, which does not count as using it.
+  [[nodiscard]] static Result<std::shared_ptr<Home>> around(const std::shared_ptr<Engine>& engine);
   Home(std::shared_ptr<Engine> engine, ForkMark fork_mark);
 
   /// Null once it is closed, or after a refresh has failed.
   [[nodiscard]] std::shared_ptr<Engine> engine() const;
+  /// As engine(), for a transaction. Processors share no count of its references.
+  [[nodiscard]] std::shared_ptr<Engine> lend_engine();
   void replace(std::shared_ptr<Engine> engine);
   [[nodiscard]] Status refresh();
   [[nodiscard]] Status close();
 
  private:
+  struct Loan {
+    std::mutex mutex;                // Taken after mutex_.
+    std::shared_ptr<Engine> engine;  // Owns one reference to engine_, or is null.
+  };
+
+  /// Needs mutex_. The engine is then held only by those who are using it.
+  void stop_lending();
   [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
 
   // How the database was opened.
@@ -31,6 +43,7 @@ class Home : public std::enable_shared_from_this<Home> {
   Options options_;
 
   const ForkMark fork_mark_;
+  PerProcessor<Loan> loans_;
   mutable std::mutex mutex_;  // Held through a refresh or a close.
   std::shared_ptr<Engine> engine_;
   bool closed_ = false;

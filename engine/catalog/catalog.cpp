@@ -22,15 +22,16 @@ Status limit_pending_counts(btree::Forest& forest, const Relation& table) {
 }
 
 Result<RelationPtr> Catalog::find(std::string_view name) {
-  std::unique_lock lock(mutex_);
-  if (const auto known = relations_.find(name); known != relations_.end()) return known->second;
+  auto& [mutex, relations] = known_.local();
+  std::unique_lock lock(mutex);
+  if (const auto known = relations.find(name); known != relations.end()) return known->second;
   lock.unlock();
 
   std::string bytes;
   if (!TRY(btree::get(tree_, name, bytes))) return nullptr;
   RelationPtr relation = relate(name, TRY(Definition::decode(bytes)));
   lock.lock();
-  relations_.emplace(name, relation);
+  relations.emplace(name, relation);
   return relation;
 }
 
@@ -54,8 +55,10 @@ Status Catalog::replace(const btree::Actor& actor, std::string_view name, const 
 }
 
 void Catalog::forget_names() {
-  const std::scoped_lock lock(mutex_);
-  relations_.clear();
+  for (KnownNames& known : known_) {
+    const std::scoped_lock lock(known.mutex);
+    known.relations.clear();
+  }
 }
 
 Status Catalog::for_each(btree::Locker* locker, const Visitor& visit) const {

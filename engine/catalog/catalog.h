@@ -8,6 +8,7 @@
 #include <memory>
 #include <mutex>
 
+#include "base/per_processor.h"
 #include "engine/catalog/definition.h"
 #include "engine/dictionary/dictionary.h"
 
@@ -52,10 +53,16 @@ class Catalog {
   void forget_root(PageId page);
 
  private:
+  /// Every transaction looks here, and counts a reference to what it finds.
+  struct KnownNames {
+    std::mutex mutex;
+    std::map<std::string, RelationPtr, std::less<>> relations;
+  };
+
   btree::TreeRef tree_;
+  PerProcessor<KnownNames> known_;
   ValueCache value_cache_;
   std::mutex mutex_;  // Guards all below.
-  std::map<std::string, RelationPtr, std::less<>> relations_;
   std::map<PageId, std::shared_ptr<Dictionary>> dictionaries_;
   std::uint32_t dictionaries_made_ = 0;
 };

@@ -91,7 +91,7 @@ Result<bool> Reclaimer::tidy_leaves() {
     const std::optional<btree::UntidyLeaf> leaf = forest_.backlog().next_untidy(next_leaf_);
     next_leaf_ = leaf ? leaf->page + 1 : 0;
     if (!leaf) return true;
-    if (transactions_.is_open(leaf->deleter)) continue;
+    if (transactions_.is_writing(leaf->deleter)) continue;
     if (TRY(btree::tidy_leaf(forest_, *leaf))) round_achieved_ = true;
   }
   return false;

@@ -21,6 +21,15 @@ bool requests_conflict(const LockRequest& a, const LockRequest& b) {
   return a.space == b.space && modes_conflict(a.mode, b.mode) && a.names.overlaps(b.names);
 }
 
+bool claims_relations(const LockRequest& request) {
+  return request.space == relation_names && request.mode != LockMode::shared;
+}
+
+bool shares_one_relation(const LockRequest& request) {
+  return request.space == relation_names && request.mode == LockMode::shared &&
+         request.names.first == request.names.last;
+}
+
 }  // namespace
 
 const LockOwner::Holding* LockOwner::holding(LockSpace space) const {
@@ -54,7 +63,23 @@ bool LockManager::stands_in_the_way(const Holding& holding, const LockRequest& r
          });
 }
 
+std::vector<LockOwner*> LockManager::sharers_against(const LockRequest& request) const {
+  return claims_relations(request) ? shares_.holders(request.names) : std::vector<LockOwner*>();
+}
+
+void LockManager::announce(LockOwner& owner, const LockRequest& request) {
+  if (claims_relations(request) && !std::exchange(owner.has_claim_, true)) shares_.open_claim();
+}
+
+bool LockManager::is_blocking(const LockOwner& owner, const LockRequest& theirs) const {
+  const Holding* own = owner.holding(theirs.space);
+  return (own != nullptr && stands_in_the_way(*own, theirs)) ||
+         std::ranges::count(sharers_against(theirs), &owner) > 0;
+}
+
 bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) const {
+  const auto is_another = [owner](const LockOwner* sharer) { return sharer != owner; };
+  if (std::ranges::any_of(sharers_against(request), is_another)) return true;
   const std::scoped_lock lock(mutex_);
   const auto queue = queues_.find(request.space);
   return queue != queues_.end() &&
@@ -65,7 +90,8 @@ bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) 
 
 std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
                                               const LockRequest& request) const {
-  std::vector<LockOwner*> found;
+  std::vector<LockOwner*> found = sharers_against(request);
+  std::erase(found, &owner);
   const auto queue = queues_.find(request.space);
   if (queue == queues_.end()) return found;
   for (const Holding* holding : queue->second.holdings) {
@@ -73,12 +99,11 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
       found.push_back(holding->owner);
     }
   }
-  const Holding* own = owner.holding(request.space);
   for (LockOwner* waiter : queue->second.waiters) {
     if (waiter == &owner) break;
     const std::optional<LockRequest>& theirs = waiter->awaited_;
     if (!theirs || !requests_conflict(*theirs, request)) continue;
-    if (own == nullptr || !stands_in_the_way(*own, *theirs)) found.push_back(waiter);
+    if (!is_blocking(owner, *theirs)) found.push_back(waiter);
   }
   return found;
 }
@@ -103,6 +128,7 @@ bool LockManager::try_acquire(LockOwner& owner, const LockRequest& request) {
   if (owner.holds(request)) return true;
   const LockRequest wanted = escalated(owner, request);
   const std::scoped_lock lock(mutex_);
+  announce(owner, wanted);
   if (!blockers(owner, wanted).empty()) return false;
   grant(owner, wanted, LockDuration::transaction);
   return true;
@@ -113,9 +139,14 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
   latch_audit::about_to_wait();
   const bool brief = duration == LockDuration::brief;
   if (!brief && owner.holds(request)) return {};
+  if (!brief && shares_one_relation(request) &&
+      shares_.try_add(owner, owner.shares_, request.names.first)) {
+    return {};
+  }
   const LockRequest wanted = escalated(owner, request);
   std::unique_lock lock(mutex_);
   drop_brief(owner);
+  announce(owner, wanted);
   if (blockers(owner, wanted).empty()) {
     grant(owner, wanted, duration);
     return {};
@@ -181,6 +212,7 @@ std::vector<LockOwner*> LockManager::find_cycle(LockOwner& start) const {
 
 void LockManager::review(LockSpace space) {
   const auto queue = queues_.find(space);
+  if (queue == queues_.end()) return;
   for (LockOwner* waiter : queue->second.waiters) {
     const auto is_free = [&]() -> Result<bool> {
       return blockers(*waiter, *waiter->awaited_).empty();
@@ -203,6 +235,8 @@ void LockManager::release_brief(LockOwner& owner) {
 }
 
 void LockManager::release_all(LockOwner& owner) {
+  const bool claimed = shares_.remove_all(owner, owner.shares_);
+  if (!claimed && !owner.has_claim_ && owner.holdings_.empty()) return;
   std::list<Holding> released;  // Freed once the mutex is.
   const std::scoped_lock lock(mutex_);
   owner.brief_.reset();
@@ -212,6 +246,8 @@ void LockManager::release_all(LockOwner& owner) {
     if (holding.space.gaps) --gap_holdings_;
     review(holding.space);
   }
+  if (claimed) review(relation_names);
+  if (std::exchange(owner.has_claim_, false)) shares_.close_claim();
 }
 
 LockCounters LockManager::counters() const {

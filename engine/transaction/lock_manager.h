@@ -16,8 +16,11 @@
 #include <unordered_map>
 #include <vector>
 
+#include "base/prefetch.h"
 #include "btree/change.h"
+#include "engine/catalog/definition.h"
 #include "engine/transaction/name_set.h"
+#include "engine/transaction/name_shares.h"
 
 namespace espalier::engine {
 
@@ -34,6 +37,9 @@ struct LockSpace {
 
   friend bool operator==(const LockSpace&, const LockSpace&) = default;
 };
+
+/// The names of tables and trees.
+inline constexpr LockSpace relation_names{catalog_root};
 
 struct LockRequest {
   LockSpace space;
@@ -69,6 +75,8 @@ class LockOwner {
   std::list<Holding> holdings_;
   std::optional<LockRequest> brief_;
   std::optional<LockRequest> awaited_;
+  NameShares::Ticket shares_;
+  bool has_claim_ = false;  // Among the NameShares.
   bool is_victim_ = false;
   std::condition_variable wake_;
 };
@@ -114,7 +122,12 @@ class LockManager {
 
   [[nodiscard]] static LockRequest escalated(const LockOwner& owner, LockRequest request);
   [[nodiscard]] static bool stands_in_the_way(const Holding& holding, const LockRequest& request);
+  /// Those whose entries among the NameShares conflict with the request.
+  [[nodiscard]] std::vector<LockOwner*> sharers_against(const LockRequest& request) const;
   // All of these need mutex_.
+  /// Comes before an owner's first look at its blockers.
+  void announce(LockOwner& owner, const LockRequest& request);
+  [[nodiscard]] bool is_blocking(const LockOwner& owner, const LockRequest& theirs) const;
   /// The holders that conflict, and the earlier waiters that do and are not waiting for `owner`.
   [[nodiscard]] std::vector<LockOwner*> blockers(const LockOwner& owner,
                                                  const LockRequest& request) const;
@@ -126,7 +139,8 @@ class LockManager {
   /// Wakes those who can now go on, and drops the queue if it is empty.
   void review(LockSpace space);
 
-  mutable std::mutex mutex_;
+  NameShares shares_;
+  alignas(cache_line) mutable std::mutex mutex_;
   std::unordered_map<LockSpace, Queue, SpaceHash> queues_;
   std::atomic<std::size_t> gap_holdings_ = 0;
   LockCounters counters_;

@@ -24,11 +24,12 @@ Session::Session(std::shared_ptr<Engine> engine, const TransactionOptions& optio
   if (!engine_ || engine_->in_forked_child()) return;
   // A snapshot never changes, so it gives every level without a row lock.
   if (engine_->volume().log() == nullptr) options_.isolation = Isolation::read_uncommitted;
-  engine_->volume().transactions().begin(journal_);
+  ticket_ = engine_->volume().transactions().begin();
+  journal_.transaction = ticket_.id;
   try {
     lock_owner_ = std::make_unique<LockOwner>(id());
   } catch (...) {
-    engine_->volume().transactions().end(id());
+    engine_->volume().transactions().end(ticket_);
     throw;
   }
 }
@@ -52,8 +53,7 @@ Status Session::leave(const Error* error) {
 
 Status Session::become_writer() {
   TRY(engine_->writable());
-  engine_->volume().transactions().note_writer(id(), engine_->volume().log()->tail());
-  is_writer_ = true;
+  engine_->volume().transactions().note_writer(ticket_, journal_, engine_->volume().log()->tail());
   return {};
 }
 
@@ -123,7 +123,7 @@ void Session::abandon() {
 
 void Session::end() {
   engine_->locks().release_all(*lock_owner_);
-  engine_->volume().transactions().end(id());
+  engine_->volume().transactions().end(ticket_);
   forget_what_is_in_use();
   ever_used_.clear();
   engine_.reset();

@@ -44,7 +44,7 @@ class Session {
   template <class Statement>
   auto write(const Statement& statement) -> decltype(statement()) {
     return read([&]() -> decltype(statement()) {
-      if (!is_writer_) TRY(become_writer());
+      if (!ticket_.writes) TRY(become_writer());
       return statement();
     });
   }
@@ -131,9 +131,9 @@ class Session {
 
   std::shared_ptr<Engine> engine_;  // Null once the transaction has ended.
   TransactionOptions options_;
+  TransactionTable::Ticket ticket_;
   btree::Journal journal_;
   std::unique_ptr<LockOwner> lock_owner_;
-  bool is_writer_ = false;
   bool redefined_ = false;
   bool in_statement_ = false;
   wal::Lsn statement_start_ = 0;

@@ -4,50 +4,70 @@
 
 namespace espalier::engine {
 
-void TransactionTable::begin(btree::Journal& journal) {
-  std::unique_lock lock(mutex_);
-  changed_.wait(lock, [this] { return !excluding_; });
-  journal.transaction = clock_.new_transaction();
-  open_.emplace_hint(open_.end(), journal.transaction, Open{&journal});
-}
-
-void TransactionTable::note_writer(TransactionId id, wal::Lsn tail) {
-  const std::scoped_lock lock(mutex_);
-  first_writes_.insert(tail);
-  open_.at(id).first_write = tail;
-  oldest_write_ = *first_writes_.begin();
-}
-
-void TransactionTable::end(TransactionId id) {
-  const std::scoped_lock lock(mutex_);
-  const wal::Lsn first_write = open_.extract(id).mapped().first_write;
-  if (first_write != no_writer) {
-    first_writes_.erase(first_writes_.find(first_write));
-    oldest_write_ = first_writes_.empty() ? no_writer : *first_writes_.begin();
+TransactionTable::Ticket TransactionTable::begin() {
+  while (true) {
+    Lane& lane = lanes_.local();
+    if (const std::scoped_lock lock(lane.mutex); !excluding_) {
+      return {lane.open.emplace_back(clock_.new_transaction()), &lane};
+    }
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [this] { return !excluding_; });
   }
-  if (excluding_) changed_.notify_all();
+}
+
+void TransactionTable::note_writer(Ticket& ticket, const btree::Journal& journal, wal::Lsn tail) {
+  const std::scoped_lock lock(mutex_);
+  writers_.push_back({&journal, tail});
+  oldest_write_ = std::min(oldest_write(), tail);
+  ticket.writes = true;
+}
+
+void TransactionTable::end(const Ticket& ticket) {
+  if (ticket.writes) {
+    const std::scoped_lock lock(mutex_);
+    std::erase_if(writers_, [&](const Writer& writer) { return writer.id() == ticket.id; });
+    oldest_write_ = writers_.empty()
+                        ? no_writer
+                        : std::ranges::min(writers_, {}, &Writer::first_write).first_write;
+  }
+  {
+    const std::scoped_lock lock(ticket.lane->mutex);
+    ticket.lane->open.erase(std::ranges::lower_bound(ticket.lane->open, ticket.id));
+  }
+  if (!excluding_) return;
+  const std::scoped_lock lock(mutex_);
+  changed_.notify_all();
 }
 
 TransactionId TransactionTable::oldest_open() const {
-  const std::scoped_lock lock(mutex_);
-  return open_.empty() ? clock_.next_transaction() : open_.begin()->first;
+  // First, for an id is taken and listed under one hold of its lane's mutex.
+  TransactionId oldest = clock_.next_transaction();
+  for (const Lane& lane : lanes_) {
+    const std::scoped_lock lock(lane.mutex);
+    if (!lane.open.empty()) oldest = std::min(oldest, lane.open.front());
+  }
+  return oldest;
 }
 
-bool TransactionTable::is_open(TransactionId id) const {
+bool TransactionTable::is_writing(TransactionId id) const {
   const std::scoped_lock lock(mutex_);
-  return open_.contains(id);
+  return std::ranges::find(writers_, id, &Writer::id) != writers_.end();
 }
 
 std::size_t TransactionTable::open_count() const {
-  const std::scoped_lock lock(mutex_);
-  return open_.size();
+  std::size_t count = 0;
+  for (const Lane& lane : lanes_) {
+    const std::scoped_lock lock(lane.mutex);
+    count += lane.open.size();
+  }
+  return count;
 }
 
 std::vector<Unfinished> TransactionTable::unfinished() const {
   std::vector<Unfinished> found;
   const std::scoped_lock lock(mutex_);
-  for (const auto& [id, open] : open_) {
-    if (open.journal->open) found.push_back({id, open.journal->last});
+  for (const Writer& writer : writers_) {
+    if (writer.journal->open) found.push_back({writer.id(), writer.journal->last});
   }
   return found;
 }
@@ -57,7 +77,7 @@ Status TransactionTable::run_alone(std::chrono::milliseconds patience,
   std::unique_lock lock(mutex_);
   changed_.wait(lock, [this] { return !excluding_; });
   excluding_ = true;
-  const bool alone = changed_.wait_for(lock, patience, [this] { return open_.empty(); });
+  const bool alone = changed_.wait_for(lock, patience, [this] { return open_count() == 0; });
   lock.unlock();
   const auto let_others_in = [](TransactionTable* table) {
     const std::scoped_lock again(table->mutex_);

@@ -5,11 +5,10 @@
 #include <condition_variable>
 #include <functional>
 #include <limits>
-#include <map>
 #include <mutex>
-#include <set>
 #include <vector>
 
+#include "base/per_processor.h"
 #include "btree/forest.h"
 
 namespace espalier::engine {
@@ -24,23 +23,31 @@ struct Unfinished {
 
 /// Which transactions are open, and which of them write. Thread-safe.
 class TransactionTable {
+  struct Lane;
+
  public:
+  /// One open transaction's place in the table.
+  struct Ticket {
+    TransactionId id = 0;
+    Lane* lane = nullptr;
+    bool writes = false;
+  };
   static constexpr wal::Lsn no_writer = std::numeric_limits<wal::Lsn>::max();
 
   explicit TransactionTable(btree::Backlog& clock) : clock_(clock) {}
 
-  /// Gives the journal its id. It stays where it is until end().
-  void begin(btree::Journal& journal);
-  /// Comes before the transaction's first change. `tail` is the log's.
-  void note_writer(TransactionId id, wal::Lsn tail);
+  [[nodiscard]] Ticket begin();
+  /// Comes before the transaction's first change. `tail` is the log's. The journal has the ticket's
+  /// id, and stays where it is until end().
+  void note_writer(Ticket& ticket, const btree::Journal& journal, wal::Lsn tail);
   /// Comes after its commit is durable or its rollback is done.
-  void end(TransactionId id);
+  void end(const Ticket& ticket);
 
   /// A page last changed before this position holds only what is committed.
   [[nodiscard]] wal::Lsn oldest_write() const { return oldest_write_.load(); }
   /// Every transaction with a lower id has ended.
   [[nodiscard]] TransactionId oldest_open() const;
-  [[nodiscard]] bool is_open(TransactionId id) const;
+  [[nodiscard]] bool is_writing(TransactionId id) const;
   [[nodiscard]] std::size_t open_count() const;
   /// Needs page changes to be paused.
   [[nodiscard]] std::vector<Unfinished> unfinished() const;
@@ -50,17 +57,23 @@ class TransactionTable {
                                  const std::function<Status()>& action);
 
  private:
-  struct Open {
+  /// Those who only read share nothing but the clock.
+  struct Lane {
+    mutable std::mutex mutex;         // Taken after mutex_.
+    std::vector<TransactionId> open;  // Ascending.
+  };
+  struct Writer {
     const btree::Journal* journal;
-    wal::Lsn first_write = no_writer;
+    wal::Lsn first_write;
+    [[nodiscard]] TransactionId id() const { return journal->transaction; }
   };
 
   btree::Backlog& clock_;
+  PerProcessor<Lane> lanes_;
+  std::atomic<bool> excluding_ = false;  // Changes under mutex_, like the next.
   std::atomic<wal::Lsn> oldest_write_ = no_writer;
   mutable std::mutex mutex_;
-  std::map<TransactionId, Open> open_;
-  std::multiset<wal::Lsn> first_writes_;
-  bool excluding_ = false;
+  std::vector<Writer> writers_;
   std::condition_variable changed_;
 };
 

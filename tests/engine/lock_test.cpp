@@ -96,6 +96,50 @@ TEST_F(Locks, ACycleThroughAQueueAndATableIsFound) {
   must(std::move(reader).commit());
 }
 
+TEST_F(Locks, TheOnlyUserOfATreeGoesOnAndMayEmptyItAheadOfOneWhoWaits) {
+  Transaction dropper = db_->begin();
+  Transaction user = db_->begin();
+  must(tree_.get(user, "key"));
+  const std::jthread dropping([&] { EXPECT_OK(dropper.drop("tree")); });
+  db_.await_waiters(1);
+  EXPECT_OK(user.create_tree("another"));  // It then has to look the first name up again.
+  EXPECT_OK(tree_.put(user, "key", ""));
+  EXPECT_OK(user.truncate("tree"));
+  EXPECT_OK(std::move(user).commit());
+}
+
+TEST_F(Locks, ADropWaitsForAReaderOfAnyOfManyTrees) {
+  std::vector<Tree> trees;
+  Transaction maker = db_->begin();
+  while (trees.size() < 40) trees.push_back(must(maker.create_tree(std::to_string(trees.size()))));
+  must(std::move(maker).commit());
+  Transaction reader = db_->begin({.isolation = Isolation::read_uncommitted});
+  for (const Tree& tree : trees) must(tree.get(reader, "key"));
+
+  Transaction dropper = db_->begin({.lock_timeout = 0ms});
+  for (const Tree& tree : trees) EXPECT_ERROR(dropper.drop(tree.name()), ErrorCode::lock_timeout);
+  must(std::move(reader).commit());
+  for (const Tree& tree : trees) EXPECT_OK(dropper.drop(tree.name()));
+}
+
+TEST_F(Locks, ShortReadersNeverMeetATreeThatIsBeingReplaced) {
+  const auto replace = [&](Transaction& txn) -> Status {
+    TRY(txn.truncate("tree"));
+    std::this_thread::yield();
+    return tree_.put(txn, "key", "value");
+  };
+  must(db_->transact(replace));
+  const auto read = [&](const std::stop_token& stop) {
+    while (!stop.stop_requested()) {
+      Transaction txn = db_->begin({.isolation = Isolation::read_uncommitted});
+      EXPECT_EQ(must(tree_.get(txn, "key")), "value");
+    }
+  };
+  const std::array readers{std::jthread(read), std::jthread(read), std::jthread(read)};
+  for (int round = 0; round < 200; ++round) must(db_->transact(replace, relaxed));
+  EXPECT_EQ(db_.engine().locks().counters().deadlocks, 0);
+}
+
 TEST_F(Locks, TwoReadersThatBothUpgradeDeadlock) {
   Transaction old = db_->begin();
   Transaction young = db_->begin();

@@ -6,18 +6,9 @@
 
 #include <climits>
 
+#include "base/spin.h"
+
 namespace espalier {
-namespace {
-
-constexpr int spins_before_sleep = 100;
-
-void relax() {
-#if defined(__x86_64__)
-  __builtin_ia32_pause();
-#endif
-}
-
-}  // namespace
 
 void Latch::wait_while(std::uint32_t obstacles, std::uint32_t announce) {
   std::uint32_t state = 0;

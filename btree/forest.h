@@ -119,8 +119,8 @@ class Forest {
   buffer::BufferPool& pool_;
   Backlog backlog_;
   PendingCounts counts_;
-  Latch gate_;
-  wal::Log* log_ = nullptr;
+  alignas(cache_line) Latch gate_;  // Every change writes it.
+  alignas(cache_line) wal::Log* log_ = nullptr;
   const LockProbe* locks_ = nullptr;
   Worker* log_writer_ = nullptr;
   Worker* page_writer_ = nullptr;

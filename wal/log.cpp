@@ -5,6 +5,7 @@
 #include "base/latch_audit.h"
 #include "base/out_of_memory.h"
 #include "base/result.h"
+#include "base/spin.h"
 
 namespace espalier::wal {
 namespace {
@@ -58,7 +59,7 @@ Lsn Log::append(std::string_view record) {
   INVARIANT(!record.empty());
   INVARIANT(record.size() <= max_record_bytes);
   const auto length = static_cast<std::uint32_t>(record.size());
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_eagerly(mutex_);
   const Lsn lsn = record_start(tail());
   const Lsn end = lsn + length_bytes + length;
   incoming_.bytes.resize(block_after(end) - incoming_.first);

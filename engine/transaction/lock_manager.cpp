@@ -5,6 +5,7 @@
 #include "base/latch_audit.h"
 #include "base/out_of_memory.h"
 #include "base/result.h"
+#include "base/spin.h"
 
 namespace espalier::engine {
 namespace {
@@ -80,7 +81,7 @@ bool LockManager::is_blocking(const LockOwner& owner, const LockRequest& theirs)
 bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) const {
   const auto is_another = [owner](const LockOwner* sharer) { return sharer != owner; };
   if (std::ranges::any_of(sharers_against(request), is_another)) return true;
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_eagerly(mutex_);
   const auto queue = queues_.find(request.space);
   return queue != queues_.end() &&
          std::ranges::any_of(queue->second.holdings, [&](const Holding* holding) {
@@ -127,7 +128,7 @@ void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDurati
 bool LockManager::try_acquire(LockOwner& owner, const LockRequest& request) {
   if (owner.holds(request)) return true;
   const LockRequest wanted = escalated(owner, request);
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_eagerly(mutex_);
   announce(owner, wanted);
   if (!blockers(owner, wanted).empty()) return false;
   grant(owner, wanted, LockDuration::transaction);
@@ -144,7 +145,7 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
     return {};
   }
   const LockRequest wanted = escalated(owner, request);
-  std::unique_lock lock(mutex_);
+  std::unique_lock lock = lock_eagerly(mutex_);
   drop_brief(owner);
   announce(owner, wanted);
   if (blockers(owner, wanted).empty()) {
@@ -238,7 +239,7 @@ void LockManager::release_all(LockOwner& owner) {
   const bool claimed = shares_.remove_all(owner, owner.shares_);
   if (!claimed && !owner.has_claim_ && owner.holdings_.empty()) return;
   std::list<Holding> released;  // Freed once the mutex is.
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_eagerly(mutex_);
   owner.brief_.reset();
   released.swap(owner.holdings_);
   for (Holding& holding : released) {

@@ -1,6 +1,7 @@
 #include "engine/transaction/transaction_table.h"
 
 #include "base/result.h"
+#include "base/spin.h"
 
 namespace espalier::engine {
 
@@ -16,7 +17,7 @@ TransactionTable::Ticket TransactionTable::begin() {
 }
 
 void TransactionTable::note_writer(Ticket& ticket, const btree::Journal& journal, wal::Lsn tail) {
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_eagerly(mutex_);
   writers_.push_back({&journal, tail});
   oldest_write_ = std::min(oldest_write(), tail);
   ticket.writes = true;
@@ -24,7 +25,7 @@ void TransactionTable::note_writer(Ticket& ticket, const btree::Journal& journal
 
 void TransactionTable::end(const Ticket& ticket) {
   if (ticket.writes) {
-    const std::scoped_lock lock(mutex_);
+    const std::unique_lock lock = lock_eagerly(mutex_);
     std::erase_if(writers_, [&](const Writer& writer) { return writer.id() == ticket.id; });
     oldest_write_ = writers_.empty()
                         ? no_writer

@@ -165,8 +165,8 @@ bool Applier::split() const {
 
   std::string child;
   append_fixed(child, id(2));
+  split_page(edit(1), edit(2), change_.key);  // First: if it throws, nothing leads to the new page.
   Node(edit(0)).put(at, change_.key, {EntryState::live, child});
-  split_page(edit(1), edit(2), change_.key);
   header_of(edit(1)).right = id(2);
   header_of(edit(2)).left = id(1);
   if (id(3) != no_page) header_of(edit(3)).left = id(2);

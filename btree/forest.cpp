@@ -58,11 +58,13 @@ bool Forest::perform_at(const PlaceSearch* place, Change& change, const Actor& a
     change.pages[i] = pages[i] ? pages[i].id() : no_page;
   const wal::Lsn stamp = log_ == nullptr ? 0 : log_->tail();
   const TransactionId who = actor.journal == nullptr ? 0 : actor.journal->transaction;
-  if (!apply(change, {pool_, backlog_, counts_, pages, stamp, who, place})) return false;
-  if (log_ != nullptr) log(change, actor);
-  // Only now may the id be used again, by a change that the log then has in the right order.
-  if (const auto freed = change.freed()) pool_.free(std::move(pages[*freed]));
-  return true;
+  return pool_.store().indivisibly([&] {
+    if (!apply(change, {pool_, backlog_, counts_, pages, stamp, who, place})) return false;
+    if (log_ != nullptr) log(change, actor);
+    // Only now may the id be used again, by a change that the log then has in the right order.
+    if (const auto freed = change.freed()) pool_.free(std::move(pages[*freed]));
+    return true;
+  });
 }
 
 void Forest::perform_creating(const Change& change, ChangedPages& pages, buffer::SpareFrame frame,

@@ -35,8 +35,9 @@ std::int64_t& PendingCounts::Deltas::operator[](std::int64_t id) {
 }
 
 void PendingCounts::Deltas::grow() {
+  const std::vector<Cell> old = std::exchange(cells_, std::vector<Cell>(2 * cells_.size()));
   --shift_;
-  for (const Cell& cell : std::exchange(cells_, std::vector<Cell>(2 * cells_.size()))) {
+  for (const Cell& cell : old) {
     if (cell.id != 0) cells_[probe(cell.id)] = cell;
   }
 }

@@ -94,9 +94,10 @@ SpareFrame BufferPool::try_take_frame() {
 LatchedPage BufferPool::create(SpareFrame spare, PageId id) {
   Frame& frame = *spare.frame_.release();
   frame.latch.lock();  // Held by others only for as long as it takes to see that it is empty.
+  LatchedPage page(frame, LatchMode::exclusive);
   const std::scoped_lock lock(mutex_);
   table_.publish(frame, id);
-  return {frame, LatchMode::exclusive};
+  return page;
 }
 
 char* BufferPool::change(const LatchedPage& page, wal::Lsn lsn) {
@@ -187,8 +188,9 @@ Status BufferPool::load(std::span<const PageId> ids) {
   });
 
   if (!lock) lock.lock();
+  for (const PageId id : wanted) loading_.erase(id);
+  load_done_.notify_all();                         // Now, for publishing can throw too.
   for (std::size_t i = wanted.size(); i-- > 0;) {  // The one that is needed stays longest.
-    loading_.erase(wanted[i]);
     frames[i]->stamp = table_.evicted_stamp();
     if (loaded[i]) {
       table_.publish(*frames[i], wanted[i]);
@@ -196,7 +198,6 @@ Status BufferPool::load(std::span<const PageId> ids) {
       table_.put_back(*frames[i]);
     }
   }
-  load_done_.notify_all();
   return loaded.front() ? Status() : status;
 }
 

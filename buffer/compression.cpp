@@ -2,10 +2,10 @@
 
 #include <zstd.h>
 
+#include <new>
 #include <vector>
 
 #include "base/bytes.h"
-#include "base/invariant.h"
 #include "buffer/byte_counts.h"
 
 namespace espalier::buffer {
@@ -43,7 +43,7 @@ std::vector<std::size_t> breaks_that_pay(std::string_view bytes,
 }  // namespace
 
 Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
-  INVARIANT(context_ != nullptr);
+  if (!context_) throw std::bad_alloc();
   ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel, level);
   ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_contentSizeFlag, 0);
 }
@@ -71,7 +71,9 @@ void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_
   image += pays ? std::string_view(frame_.data(), out.pos) : bytes;
 }
 
-Decompressor::Decompressor() : context_(ZSTD_createDCtx()) { INVARIANT(context_ != nullptr); }
+Decompressor::Decompressor() : context_(ZSTD_createDCtx()) {
+  if (!context_) throw std::bad_alloc();
+}
 
 void Decompressor::Free::operator()(ZSTD_DCtx* context) const { ZSTD_freeDCtx(context); }
 

@@ -11,6 +11,7 @@
 
 #include "base/damage_policy.h"
 #include "base/first_failure.h"
+#include "base/out_of_memory.h"
 #include "buffer/compression.h"
 #include "buffer/extent_file.h"
 #include "buffer/file_header.h"
@@ -56,8 +57,22 @@ class PageStore {
 
   /// What was passed to write_map() when the loaded checkpoint was written.
   [[nodiscard]] std::string take_saved_state() { return std::move(saved_state_); }
-  /// After a failed sync, the file may not hold what we wrote.
+  /// After a failed sync, the file may not hold what we wrote. See also indivisibly().
   [[nodiscard]] const FirstFailure& failure() const { return failure_; }
+  /// Runs a step that std::bad_alloc could leave half done, so that pages, map and log disagree.
+  /// That becomes a failure() while the caller still has its latches, and every later step throws
+  /// as well, so nothing is built on what was left.
+  template <class Step>
+  [[nodiscard]] auto indivisibly(const Step& step) -> decltype(step()) {
+    if (cut_short_.load(std::memory_order_relaxed)) throw std::bad_alloc();
+    try {
+      return step();
+    } catch (const std::bad_alloc&) {
+      cut_short_ = true;
+      failure_.record(out_of_memory());
+      throw;
+    }
+  }
 
   // These do no I/O.
   [[nodiscard]] PageId allocate();
@@ -158,6 +173,7 @@ class PageStore {
   const StoreOptions options_;
   FileHeader header_;
   std::string saved_state_;
+  std::atomic<bool> cut_short_ = false;
   FirstFailure failure_;
   RetiredSpace pinned_at_open_;
   std::vector<Compressor> compressors_;  // One for each thread.

@@ -65,11 +65,13 @@ Status WriteBack::write_while_overloaded() {
 Status WriteBack::write_some() {
   latch_audit::about_to_wait();
   const std::scoped_lock lock(write_mutex_);
-  Batch batch;
-  add_copies(batch);
-  add_settled(batch);
-  if (batch.writes.empty() || has_backlog()) add_any_dirty(batch);
-  return write(batch);
+  Batch batch;  // Its pins outlast a throw, for its pages pass for clean before they are written.
+  return store_.indivisibly([&] {
+    add_copies(batch);
+    add_settled(batch);
+    if (batch.writes.empty() || has_backlog()) add_any_dirty(batch);
+    return write(batch);
+  });
 }
 
 void WriteBack::add_page(Batch& batch, PageWrite write, const char* bytes) {
@@ -106,6 +108,12 @@ void WriteBack::add_settled(Batch& batch) {
   }
 }
 
+void WriteBack::add_owed(Batch& batch) {
+  for (; !owed_.empty() && batch.writes.size() < batch_pages; owed_.pop_back()) {
+    if (owed_.back()->owed) add_frame(batch, *owed_.back());
+  }
+}
+
 void WriteBack::add_any_dirty(Batch& batch) {
   // Its frames stay pinned while a batch is written, so it takes only a share of a small cache.
   const std::size_t most = std::min(batch_pages, std::max<std::size_t>(1, dirty_limit_ / 2));
@@ -126,8 +134,8 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
   const PageId id = frame.id;
   const ImageRole role = frame.owed.exchange(false) ? ImageRole::both : ImageRole::current;
   add_page(batch, {id, store_.incarnation(id), role}, frame.bytes);
-  set_dirty(frame, false);
   batch.frames.push_back(std::move(pin));
+  set_dirty(frame, false);
 }
 
 Status WriteBack::write(Batch& batch) {
@@ -174,12 +182,14 @@ Result<Extent> WriteBack::write_checkpoint(std::string_view state) {
     const std::scoped_lock lock(write_mutex_);
     TRY(checkpoint_status_);
     Batch batch;
-    add_copies(batch);
-    for (; !owed_.empty() && batch.writes.size() < batch_pages; owed_.pop_back()) {
-      if (owed_.back()->owed) add_frame(batch, *owed_.back());
+    TRY(store_.indivisibly([&] {
+      add_copies(batch);
+      add_owed(batch);
+      return write(batch);
+    }));
+    if (batch.writes.empty() && copy_count_ == 0) {
+      return store_.indivisibly([&] { return store_.write_map(state); });
     }
-    if (batch.writes.empty() && copy_count_ == 0) return store_.write_map(state);
-    TRY(write(batch));
   }
 }
 
@@ -198,7 +208,7 @@ void WriteBack::abandon_checkpoint() {
 
 Status WriteBack::while_idle(const std::function<Status()>& action) {
   const std::scoped_lock lock(write_mutex_);
-  return action();
+  return or_out_of_memory([&] { return store_.indivisibly(action); });
 }
 
 }  // namespace espalier::buffer

@@ -46,7 +46,7 @@ class WriteBack {
   [[nodiscard]] Result<Extent> write_checkpoint(std::string_view state);
   void abandon_checkpoint();
 
-  /// Runs `action` while no write is in flight.
+  /// Runs `action` while no write is in flight. Lack of memory gives an error, not a throw.
   [[nodiscard]] Status while_idle(const std::function<Status()>& action);
 
  private:
@@ -66,6 +66,7 @@ class WriteBack {
   void add_page(Batch& batch, PageWrite write, const char* bytes);
   void add_copies(Batch& batch);
   void add_settled(Batch& batch);
+  void add_owed(Batch& batch);
   void add_any_dirty(Batch& batch);
   void add_frame(Batch& batch, Frame& frame);
   [[nodiscard]] Status write(Batch& batch);

@@ -70,7 +70,6 @@ Lsn Log::append(std::string_view record) {
   return lsn;
 }
 
-// NOLINTNEXTLINE(readability-make-member-function-const): it changes the buffer.
 void Log::copy_in(Blocks& blocks, Lsn lsn, std::string_view bytes) {
   while (!bytes.empty()) {
     const std::size_t offset = lsn % block_payload;

@@ -28,10 +28,11 @@ void ValueCache::set(const HashedValue& value, std::int64_t id) {
     count_ = 0;
   }
   if (++count_ > slots_.size() / 2) grow();
-  slots_[probe(value)] = {tag_of(value), static_cast<std::uint32_t>(records_.size())};
+  const auto offset = static_cast<std::uint32_t>(records_.size());
   append_fixed(records_,
                Record{id, value.dictionary, static_cast<std::uint32_t>(value.bytes.size())});
   records_ += value.bytes;
+  slots_[probe(value)] = {tag_of(value), offset};  // Last, for appending can throw.
 }
 
 void ValueCache::grow() {

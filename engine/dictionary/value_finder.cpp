@@ -45,6 +45,8 @@ Result<std::int64_t> ValueFinder::add(std::string_view value) {
     recent_.clear();
     recent_bytes_ = 0;
   }
+  // A value that was added and then not remembered would be given a second id.
+  recent_.reserve(std::bit_ceil(recent_.size() + 1));
   TRY(tree_.add_value(highest_id_ + 1, value));
   remember(++highest_id_, value);
   return highest_id_;

@@ -156,6 +156,10 @@ Status Volume::checkpoint() { return read_only() ? Status() : write_checkpoint(g
 Status Volume::write_checkpoint(std::uint64_t generation) {
   const std::scoped_lock one_at_a_time(checkpoint_mutex_);
   TRY(health());
+  return store_->indivisibly([&] { return write_checkpoint_in_turn(generation); });
+}
+
+Status Volume::write_checkpoint_in_turn(std::uint64_t generation) {
   buffer::WriteBack& write_back = pool_->write_back();
   wal::Lsn position = 0;
   wal::Lsn oldest_needed = 0;

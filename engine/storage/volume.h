@@ -101,6 +101,8 @@ class Volume {
   [[nodiscard]] Status secure_replayed(File& old_log);
   /// `generation` is that of the log which the checkpoint needs, or zero.
   [[nodiscard]] Status write_checkpoint(std::uint64_t generation);
+  /// Needs checkpoint_mutex_.
+  [[nodiscard]] Status write_checkpoint_in_turn(std::uint64_t generation);
   [[nodiscard]] Status shut_down();
 
   const Environment environment_;

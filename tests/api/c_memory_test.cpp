@@ -1,31 +1,9 @@
 // Memory runs out at one allocation after another. No exception crosses the C API, nothing aborts,
 // and the file holds each transaction whole or not at all.
 #include <cstdlib>
-#include <new>
 
 #include "tests/api/c_fixture.h"
-
-namespace {
-
-/// This thread's allocations fail once so many have succeeded. Negative means never.
-thread_local std::int64_t allocations_left = -1;
-thread_local bool shortage_lasts = false;
-thread_local bool ran_short = false;
-
-}  // namespace
-
-// The linker sends every call of operator new here.
-extern "C" void* __real__Znwm(std::size_t bytes);
-extern "C" void* __wrap__Znwm(std::size_t bytes) {
-  if (allocations_left > 0) {
-    --allocations_left;
-  } else if (allocations_left == 0) {
-    if (!shortage_lasts) allocations_left = -1;
-    ran_short = true;
-    throw std::bad_alloc();
-  }
-  return __real__Znwm(bytes);
-}
+#include "tests/support/memory_shortage.h"
 
 namespace espalier::c_test {
 namespace {
@@ -91,18 +69,18 @@ TEST_F(CMemory, RunsOutAnywhere) {
   const int step = asked != nullptr ? std::stoi(asked) : 11;
   int refusals = 0;
   for (const bool lasts : {false, true}) {
-    shortage_lasts = lasts;
-    ran_short = true;
-    for (std::int64_t allowed = lasts ? step / 2 : 0; ran_short; allowed += step) {
+    shortage::lasts = lasts;
+    shortage::happened = true;
+    for (std::int64_t allowed = lasts ? step / 2 : 0; shortage::happened; allowed += step) {
       SCOPED_TRACE(std::to_string(allowed) +
                    (lasts ? " allocations, and no more" : " allocations"));
       restore_file();
-      ran_short = false;
+      shortage::happened = false;
       bool committed = false;
-      allocations_left = allowed;
+      shortage::allocations_left = allowed;
       const espalier_status status = work(committed);
       free_handles();
-      allocations_left = -1;
+      shortage::allocations_left = -1;
       ASSERT_TRUE(status == ESPALIER_OK || status == ESPALIER_OUT_OF_MEMORY ||
                   status == ESPALIER_OUTCOME_UNKNOWN)
           << espalier_message();

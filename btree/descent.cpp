@@ -45,8 +45,8 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
       const NodeView node(page.bytes());
       const std::size_t number = node.child_number(key);
       if (how.fence != nullptr && number < node.count()) node.copy_key(number, *how.fence);
-      if (node.header().page.level == 1)
-        NodeView::warm_up(tree.forest.pool().address_hint(node.child(number)));
+
+      NodeView::warm_up(tree.forest.pool().address_hint(node.child(number)));
       LatchedPage child = obstacle.child(page, number, last ? how.mode : LatchMode::shared,
                                          scanning ? buffer::Access::scan : buffer::Access::normal);
       if (!child && scanning) obstacle.read_ahead(page, number, *how.scan);

@@ -5,6 +5,7 @@
 
 #include <cstdio>
 #include <cstdlib>
+#include <random>
 
 #include "base/system_file.h"
 
@@ -95,11 +96,14 @@ class SystemFiles final : public FileSystem {
     if (nameless.is_open() && ::access("/proc/self/fd", X_OK) == 0) {
       return adopt(std::move(nameless), name, direct);
     }
-    std::string draft = name.native() + "-draft-XXXXXX";
-    const int number = ::mkostemp(draft.data(), O_CLOEXEC);
-    if (number < 0) return system_failure(errno, "create", name);
-    return std::make_unique<NamedDraft>(TRY(above_standard_streams(Descriptor(number), name)),
-                                        draft, name, direct, rings_);
+    // Not mkostemp(), which would keep out everyone else, whatever the umask.
+    std::random_device random;
+    const std::string draft =
+        fmt::format("{}-draft-{:08x}{:08x}", name.native(), random(), random());
+    Descriptor named = open_path(draft, O_RDWR | O_CREAT | O_EXCL, 0666);
+    if (!named.is_open()) return system_failure(errno, "create", name);
+    return std::make_unique<NamedDraft>(TRY(above_standard_streams(std::move(named), name)), draft,
+                                        name, direct, rings_);
   }
 
   Status remove(const path& name) override {

@@ -119,6 +119,10 @@ class FileTest : public testing::TestWithParam<IoBackend> {
     ASSERT_TRUE(draft->write_at(0, "whole"));
     EXPECT_FALSE(std::filesystem::exists(folder_ / "a"));
     ASSERT_TRUE(draft->publish());
+    std::ignore = files().open(folder_ / "b", {FileAccess::create}).value();
+    EXPECT_EQ(std::filesystem::status(folder_ / "a").permissions(),
+              std::filesystem::status(folder_ / "b").permissions());
+    ASSERT_TRUE(files().remove(folder_ / "b"));
     EXPECT_EQ(error_of(rival->publish()), ErrorCode::already_exists);
     EXPECT_EQ(open("a")->size(), 5U);
     rival.reset();

@@ -52,7 +52,6 @@ Result<std::shared_ptr<Engine>> Engine::open(Environment environment,
 
 Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
   ForkMark fork_mark = TRY(ForkMark::make());
-  const bool threads = volume->environment().background_threads && volume->log() != nullptr;
   const auto close_and_delete = [](Engine* doomed) {
     if (doomed->in_forked_child()) return;
     const std::unique_ptr<Engine> owned(doomed);
@@ -61,7 +60,7 @@ Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
   std::shared_ptr<Engine> engine(
       std::make_unique<Engine>(std::move(volume), std::move(fork_mark)).release(),
       close_and_delete);
-  if (threads) engine->start_threads();
+  if (engine->has_threads()) engine->start_threads();
   return engine;
 }
 
@@ -137,9 +136,17 @@ Result<bool> Engine::reclaim_step() {
   return reclaimer_.step();
 }
 
+void Engine::reclaim_for(std::chrono::milliseconds patience) {
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  while (guarded([this] { return reclaim_step(); }).value_or(false) &&
+         std::chrono::steady_clock::now() < deadline) {
+  }
+}
+
 Status Engine::close() {
   if (std::exchange(closed_, true)) return {};
   for (Worker* worker : {&reclaim_worker_, &page_writer_, &log_writer_}) worker->stop();
+  if (has_threads() && !has_moved()) reclaim_for(reclaim_period / 2);
   return or_out_of_memory([this] { return volume_->close(); });
 }
 

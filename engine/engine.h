@@ -68,7 +68,13 @@ class Engine {
   [[nodiscard]] Status close();
 
  private:
+  [[nodiscard]] bool has_threads() const {
+    return volume_->environment().background_threads && volume_->log() != nullptr;
+  }
   void start_threads();
+  /// For closing: a program that is always done before reclaim first wakes would never get space
+  /// back.
+  void reclaim_for(std::chrono::milliseconds patience);
   [[nodiscard]] std::unexpected<Error> halt_for_memory();
 
   const std::unique_ptr<Volume> volume_;

@@ -288,6 +288,18 @@ TEST_F(Retention, ThinPagesMerge) {
   EXPECT_LE(db_.reclaimed_table().shape.leaves, leaves / 4);
 }
 
+TEST(Reclaim, KeepsUpWithAProgramThatOnlyEverOpensBriefly) {
+  TestDatabase db({.background_threads = true});
+  for (int round = 0; round < 30; ++round) {
+    {
+      Transaction undone = db->begin();
+      must(must(undone.create_tree("tree")).put(undone, "key", std::string(40'000, 'x')));
+    }
+    db.reopen();
+  }
+  EXPECT_LT(db.engine().volume().store().id_limit(), 30U);  // Each round takes four.
+}
+
 TEST(Reclaim, AFullLeafPurgesBeforeItSplits) {
   TestDatabase db;
   const Tree tree = must(db->create_tree("t"));

@@ -65,14 +65,16 @@ class KeyReader {
   KeyReader(std::string_view shared, std::string_view rest_lengths, std::string_view rests)
       : shared_(shared), rest_lengths_(rest_lengths), rests_(rests) {}
 
-  /// Returns false unless the next key is there, and comes after the last.
-  bool next() {
+  /// Returns false unless the next key is there, and comes after the last. In postings, it may not
+  /// start with the last either.
+  bool next(PageKind kind) {
     const std::uint64_t shared = shared_.varint();
     const std::string_view rest = rests_.bytes(rest_lengths_.varint());
     if (shared > size_ || shared + rest.size() > key_.size()) return false;
     const auto byte = [](char c) { return static_cast<std::uint8_t>(c); };
     const bool ascends =
-        !rest.empty() && (shared == size_ || byte(rest.front()) > byte(key_[shared]));
+        !rest.empty() &&
+        (shared == size_ ? kind != PageKind::postings : byte(rest.front()) > byte(key_[shared]));
     size_ = shared + rest.size();
     copy_bytes(key_.data() + shared, rest);
     return (std::exchange(first_, false) || ascends) && shared_.ok() && rest_lengths_.ok() &&
@@ -138,7 +140,7 @@ bool unpack_node(const PageHeader& header, ByteReader& in, char* page) {
   ByteReader value_sizes(in.sized());
   KeyReader keys(shared, rest_lengths, in.sized());
   ByteReader values(in.sized());
-  if (!in.done() || (header.count > 0 && !keys.next())) {
+  if (!in.done() || (header.count > 0 && !keys.next(header.kind))) {
     return false;
   }
 
@@ -148,7 +150,7 @@ bool unpack_node(const PageHeader& header, ByteReader& in, char* page) {
   std::uint64_t last_first = 0;
   std::size_t marked = 0;
   for (std::size_t slot = 0; slot < header.count; ++slot) {
-    if (slot > 0 && !keys.next()) return false;
+    if (slot > 0 && !keys.next(header.kind)) return false;
     const auto size = value_sizes.varint<std::uint32_t>();
     Entry entry{static_cast<EntryState>(size & 3U)};
     if (header.kind == PageKind::postings) {

@@ -244,6 +244,19 @@ TEST_P(KeyTree, ABulkLoadBuildsATallTreeThatTakesLaterChanges) {
   verify(tree, model);
 }
 
+TEST(StoredPostings, AreRefusedIfOneIndexKeyStartsWithAnother) {
+  for (const std::string_view second : {"b", "ab"}) {
+    ScratchPage page;
+    Node node = Node::format(page.data(), {.kind = PageKind::postings});
+    const std::string row("\0\0\0\0\0\1", posting_id_bytes);
+    node.push_back("a", {EntryState::live, row});
+    node.push_back(second, {EntryState::live, row});
+    buffer::PackedPage packed;
+    pack_page(page.data(), packed);
+    EXPECT_EQ(unpack_page(packed.bytes, page.data()), second == "b");
+  }
+}
+
 TEST(Separators, AreTheShortestThatWork) {
   EXPECT_EQ(shortest_separator("apple", "apricot"), "apr");
   EXPECT_EQ(shortest_separator("app", "apple"), "appl");

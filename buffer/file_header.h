@@ -41,6 +41,8 @@ void encode_header(const FileHeader& header, char* block);
 namespace lock_byte {
 /// Held exclusively by the one writer.
 inline constexpr std::uint64_t writer = std::uint64_t{1} << 62;
+/// Shared by a writer for as long as its process lives.
+inline constexpr std::uint64_t writer_lives = writer + 1;
 /// Shared by readers while they replay the log, which is not recycled meanwhile.
 inline constexpr std::uint64_t log = writer + 2;
 /// Shared by the readers of a checkpoint, whose extents are not reused meanwhile.

@@ -1,6 +1,7 @@
 #include "engine/storage/data_file.h"
 
 #include <random>
+#include <thread>
 
 #include "base/result.h"
 #include "wal/recovered_log.h"
@@ -11,14 +12,26 @@ namespace {
 namespace lock_byte = buffer::lock_byte;
 using std::filesystem::path;
 
+constexpr std::chrono::seconds patience_with_the_dead{3};
+
 bool is_missing(const auto& result) {
   return !result && result.error().code() == ErrorCode::not_found;
 }
 
+/// The lock of a writer that was killed lasts until io_uring has finished its requests, which can
+/// be after the process has gone. So only one that shows a sign of life is refused at once.
 Status lock_as_writer(File& file) {
-  if (TRY(file.try_lock(lock_byte::writer, RangeLock::exclusive))) return {};
-  return fail(ErrorCode::busy,
-              "another writer has the database open; only one may, beside any number of readers");
+  const auto deadline = std::chrono::steady_clock::now() + patience_with_the_dead;
+  while (!TRY(file.try_lock(lock_byte::writer, RangeLock::exclusive))) {
+    if (TRY(file.is_locked(lock_byte::writer_lives, 1)) ||
+        std::chrono::steady_clock::now() > deadline) {
+      return fail(
+          ErrorCode::busy,
+          "another writer has the database open; only one may, beside any number of readers");
+    }
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+  return {};
 }
 
 Status lock_shared(File& file, std::uint64_t byte) {
@@ -87,6 +100,12 @@ Result<OpenedFiles> open_as_writer(FileSystem& files, const path& name, const Op
   const buffer::FileHeader header = TRY(buffer::secure_header(*data));
   std::unique_ptr<File> old_log = TRY(open_old_log(files, name, header));
   return OpenedFiles{std::move(data), header, std::move(old_log)};
+}
+
+Result<std::unique_ptr<File>> show_sign_of_life(FileSystem& files, const path& name) {
+  std::unique_ptr<File> idle = TRY(files.open(name, {}));
+  TRY(lock_shared(*idle, lock_byte::writer_lives));
+  return idle;
 }
 
 Result<OpenedFiles> open_as_draft(FileSystem& files, const path& name, const Options& options) {

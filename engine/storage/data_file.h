@@ -28,6 +28,9 @@ inline constexpr std::string_view loss_of_the_log =
 [[nodiscard]] Result<OpenedFiles> open_as_writer(FileSystem& files,
                                                  const std::filesystem::path& name,
                                                  const Options& options);
+/// For the writer to keep open. It does no I/O, so its lock ends together with the process.
+[[nodiscard]] Result<std::unique_ptr<File>> show_sign_of_life(FileSystem& files,
+                                                              const std::filesystem::path& name);
 /// An empty database that has no name until its file is published.
 [[nodiscard]] Result<OpenedFiles> open_as_draft(FileSystem& files,
                                                 const std::filesystem::path& name,

@@ -101,8 +101,9 @@ Status Volume::create_catalog() {
 }
 
 Status Volume::start_log() {
-  // A new file, rather than the old one emptied, for a reader may still be replaying that.
   FileSystem& files = *environment_.files;
+  sign_of_life_ = TRY(show_sign_of_life(files, path_));
+  // A new file, rather than the old one emptied, for a reader may still be replaying that.
   TRY(files.remove(log_path(path_)));
   generation_ = random_identity();
   const wal::LogFormat format({store_->header().log.database, generation_},
@@ -213,6 +214,7 @@ Result<std::uint64_t> Volume::log_bytes() const {
 Status Volume::close() {
   if (read_only()) return data_->unlock(lock_byte::checkpoint(store_->header().checkpoint));
   Status status = shut_down();
+  sign_of_life_.reset();
   std::ignore = data_->unlock(lock_byte::writer);  // A forked child may keep the file open.
   return status;
 }

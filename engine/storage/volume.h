@@ -111,6 +111,7 @@ class Volume {
   bool is_draft_ = false;
   FirstFailure failure_;
   std::unique_ptr<File> data_;
+  std::unique_ptr<File> sign_of_life_;
   std::unique_ptr<buffer::PageStore> store_;
   std::unique_ptr<buffer::BufferPool> pool_;
   std::unique_ptr<wal::Log> log_;

@@ -265,6 +265,23 @@ TEST_F(Sharing, ASecondWriterIsRefusedAndDisturbsNothing) {
   EXPECT_OK(holds(second, expected));
 }
 
+TEST_F(Sharing, AWriterWaitsForTheLockOfOneThatDiedButNotOfOneThatLives) {
+  {
+    const Database living = open();
+    const std::uint64_t before = disk_->calls(Call::lock);
+    EXPECT_ERROR(try_open(), ErrorCode::busy, "another writer");
+    EXPECT_EQ(disk_->calls(Call::lock), before + 2);
+  }
+  std::unique_ptr<File> dead = must(disk_->open(data_path, {FileAccess::write}));
+  ASSERT_TRUE(must(dead->try_lock(buffer::lock_byte::writer, RangeLock::exclusive)));
+  int tries = 0;
+  disk_->set_hook([&](Call call, const std::filesystem::path& /*path*/) {
+    if (call == Call::lock && ++tries == 3) dead.reset();
+  });
+  EXPECT_OK(try_open());
+  disk_->set_hook({});
+}
+
 TEST_F(Sharing, AForkedChildCanNeitherWriteNorUnlock) {
   const TempFolder folder;
   Database database = must(Database::open(folder / "db"));

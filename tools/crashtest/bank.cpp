@@ -26,11 +26,13 @@ struct Plan {
 
 std::string teller_key(std::size_t teller) { return fmt::format("teller {}", teller); }
 
+std::string account_key(std::uint64_t account) { return fmt::format("account {}", account); }
+
 Value as_value(std::uint64_t number) { return static_cast<std::int64_t>(number); }
 
 Plan plan_of(std::size_t teller, std::uint64_t number, bool with_receipts = true) {
   Dice dice((number * tellers) + teller);
-  const auto account = [&] { return fmt::format("account {}", dice.below(accounts)); };
+  const auto account = [&] { return account_key(dice.below(accounts)); };
   Plan plan{account(), account(), static_cast<std::int64_t>(dice.below(1000)), {}};
   for (std::uint64_t line = with_receipts ? 1 + dice.skewed(32) : 0; line > 0; --line) {
     const std::string word = sample_text(dice.skewed(1000), 20);
@@ -95,6 +97,7 @@ Contents without_row_ids(const Contents& contents) {
 Contents implied_by(const Progress& progress) {
   Contents items;
   std::map<std::string, std::int64_t> numbers;
+  for (std::uint64_t account = 0; account < accounts; ++account) numbers[account_key(account)] = 0;
   for (std::size_t teller = 0; teller < tellers; ++teller) {
     for (std::uint64_t number = 1; number <= progress[teller]; ++number) {
       const Plan plan = plan_of(teller, number, number + transactions_kept > progress[teller]);
@@ -114,7 +117,12 @@ Contents implied_by(const Progress& progress) {
 
 Status create(Database& database) {
   return database.transact([](Transaction& txn) -> Status {
-    TRY(txn.create_tree(numbers_name));
+    const Tree numbers = TRY(txn.create_tree(numbers_name));
+    // At repeatable read, two tellers could both find an account missing, and one's deposit be
+    // lost.
+    for (std::uint64_t account = 0; account < accounts; ++account) {
+      TRY(numbers.put(txn, account_key(account), "0"));
+    }
     const std::vector<Column> columns{{"teller", Type::int64},
                                       {"number", Type::int64},
                                       {"line", Type::int64},

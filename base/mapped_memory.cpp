@@ -1,10 +1,17 @@
 #include "base/mapped_memory.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
+#include "base/bytes.h"
 #include "base/result.h"
 
 namespace espalier {
+
+void unmap(void* memory, std::size_t bytes) {
+  const auto page = static_cast<std::size_t>(::getpagesize());
+  ::munmap(memory, divide_up(bytes, page) * page);
+}
 
 Result<MappedMemory> MappedMemory::reserve(std::size_t bytes) {
   void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
@@ -19,7 +26,5 @@ Result<MappedMemory> MappedMemory::reserve(std::size_t bytes) {
 void MappedMemory::prefer_huge_pages() const {
   madvise(data(), memory_.get_deleter().bytes, MADV_HUGEPAGE);
 }
-
-void MappedMemory::Unmap::operator()(char* memory) const { munmap(memory, bytes); }
 
 }  // namespace espalier

@@ -7,6 +7,10 @@
 
 namespace espalier {
 
+/// Gives back a mapping in the one way that ThreadSanitizer follows: through the C library, and in
+/// whole pages. Otherwise it takes the next use of those addresses for a race with the last.
+void unmap(void* memory, std::size_t bytes);
+
 /// Zeroed memory that costs nothing until it is touched. A forked child sees it as zeros again.
 class MappedMemory {
  public:
@@ -19,7 +23,7 @@ class MappedMemory {
  private:
   struct Unmap {
     std::size_t bytes;
-    void operator()(char* memory) const;
+    void operator()(char* memory) const { unmap(memory, bytes); }
   };
   MappedMemory(char* memory, std::size_t bytes) : memory_(memory, Unmap{bytes}) {}
 

@@ -7,6 +7,8 @@
 #include <cerrno>
 #include <thread>
 
+#include "base/mapped_memory.h"
+
 namespace espalier {
 namespace {
 
@@ -35,8 +37,13 @@ class Ring {
   Ring() : set_up_(io_uring_queue_init(ring_depth, &ring_, 0) == 0) {}
   Ring(const Ring&) = delete;
   Ring& operator=(const Ring&) = delete;
+  /// Not io_uring_queue_exit(), which unmaps behind the C library's back; see unmap().
   ~Ring() {
-    if (set_up_) io_uring_queue_exit(&ring_);
+    if (!set_up_) return;
+    unmap(ring_.sq.sqes, ring_.sq.ring_entries * sizeof(io_uring_sqe));
+    unmap(ring_.sq.ring_ptr, ring_.sq.ring_sz);
+    if (ring_.cq.ring_ptr != ring_.sq.ring_ptr) unmap(ring_.cq.ring_ptr, ring_.cq.ring_sz);
+    ::close(ring_.ring_fd);
   }
 
   /// A ring that has failed may hold requests that were never submitted. It must be destroyed.

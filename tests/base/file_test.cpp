@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <csignal>
 #include <cstddef>
 #include <functional>
@@ -20,6 +21,7 @@
 #include <thread>
 #include <vector>
 
+#include "base/fork_mark.h"
 #include "base/system_files.h"
 #include "tests/support/temp_folder.h"
 
@@ -142,6 +144,24 @@ class FileTest : public testing::TestWithParam<IoBackend> {
     EXPECT_EQ(bytes, std::string("abc\0\0", 5));
   }
 
+  // Another thread makes a ring at addresses that `earlier` has given up. ThreadSanitizer sees no
+  // order between the two, so it objects if it has not been shown that the memory changed hands.
+  void use_ring_after(const std::function<void()>& earlier) {
+    const auto file = open("a");
+    std::atomic<int> step = 0;
+    const auto await = [&](int wanted) {
+      while (step.load(std::memory_order_relaxed) != wanted) std::this_thread::yield();
+    };
+    const std::jthread later([&] {
+      step.store(1, std::memory_order_relaxed);
+      await(2);
+      round_trip(*file, 1);
+    });
+    await(1);
+    earlier();
+    step.store(2, std::memory_order_relaxed);
+  }
+
   TempFolder folder_;
   std::vector<std::shared_ptr<FileSystem>> files_{system_files(GetParam())};
 };
@@ -161,6 +181,20 @@ TEST_P(FileTest, MoreThreadsThanRings) {
   for (unsigned i = 0; i < 12; ++i) {
     threads.emplace_back([&, i] { round_trip(*file, i, std::uint64_t{i} << 20); });
   }
+}
+
+TEST_P(FileTest, ARingDoesNotRaceWithAnEarlierRing) {
+  use_ring_after([&] {
+    const auto own_files = system_files(GetParam());
+    round_trip(*own_files->open(folder_ / "b", {FileAccess::create}).value(), 1);
+  });
+}
+
+TEST_P(FileTest, ARingDoesNotRaceWithEarlierMemory) {
+  use_ring_after([] {
+    const std::array marks = {ForkMark::make(), ForkMark::make(), ForkMark::make()};
+    for (const auto& mark : marks) EXPECT_FALSE(mark.value().in_forked_child());
+  });
 }
 
 TEST_P(FileTest, ReadsZerosPastAnUnalignedEnd) {

@@ -3,6 +3,7 @@
 #include "btree/layout.h"
 #include "btree/overflow_page.h"
 #include "btree/page_codec.h"
+#include "btree/row_splice.h"
 #include "btree/row_writer.h"
 
 namespace espalier::btree {
@@ -44,6 +45,7 @@ class Applier {
   /// Replaces the leaf with these slices, if they fit.
   [[nodiscard]] bool rewrite_rows(std::span<const RowSlice> slices, Narrowing narrowing,
                                   const std::function<void()>& before_writing) const;
+  bool splice_row(const RowSplice& splice) const;
   [[nodiscard]] bool purge_rows(std::span<const std::uint16_t> spared) const;
 
   const Change& change_;
@@ -57,7 +59,7 @@ bool Applier::set_entry() const {
   const KeyLeaf leaf(bytes(0));
   const Entry entry = change_.after;
   if (!leaf.accepts(change_.key, entry)) return false;
-  const PlaceSearch at = to_.place != nullptr ? *to_.place : leaf.search(change_.key);
+  const PlaceSearch at = to_.known.place != nullptr ? *to_.known.place : leaf.search(change_.key);
   if (!leaf.has_room(at, change_.key, entry)) return false;
 
   const Entry old = at.found ? leaf.entry(at.place) : Entry{};
@@ -88,8 +90,18 @@ bool Applier::rewrite_rows(std::span<const RowSlice> slices, Narrowing narrowing
   return true;
 }
 
+bool Applier::splice_row(const RowSplice& splice) const {
+  to_.counts.add(splice.counts());
+  splice.apply(edit(0));
+  return true;
+}
+
 bool Applier::append_rows() const {
   if (!is(0, PageKind::rows)) return false;
+  if (to_.known.splice != nullptr) return splice_row(*to_.known.splice);
+  RowSplice splice(change_.tree, bytes(0), change_.after.value);
+  if (splice.plan_append()) return splice_row(splice);
+
   const RowPage page(bytes(0));
   const RowPage added(change_.after.value);
   const std::array slices{RowSlice{&page, 0, page.rows()}, RowSlice{&added, 0, added.rows()}};
@@ -100,6 +112,9 @@ bool Applier::append_rows() const {
 
 bool Applier::replace_row() const {
   if (!is(0, PageKind::rows)) return false;
+  RowSplice splice(change_.tree, bytes(0), change_.after.value);
+  if (splice.plan_replacement()) return splice_row(splice);
+
   const RowPage page(bytes(0));
   const RowPage row(change_.after.value);
   const std::optional<std::size_t> at = page.find(row.header().first_id);

@@ -13,6 +13,14 @@ namespace espalier::btree {
 /// The pages that a change names, in its order, each latched exclusively.
 using ChangedPages = std::array<buffer::LatchedPage, max_changed_pages>;
 
+class RowSplice;
+
+/// What the maker of a change has worked out already, under the same latch. Either may be null.
+struct Groundwork {
+  const PlaceSearch* place = nullptr;  ///< Of the key in the leaf.
+  const RowSplice* splice = nullptr;   ///< The plan for appending the one row.
+};
+
 /// All that a change can touch.
 struct ChangeTarget {
   buffer::BufferPool& pool;
@@ -20,8 +28,8 @@ struct ChangeTarget {
   PendingCounts& counts;
   const ChangedPages& pages;
   wal::Lsn stamp;
-  TransactionId actor;       ///< Who makes the change, even if it is never undone.
-  const PlaceSearch* place;  ///< Of the key in the leaf, if it has been searched for; or null.
+  TransactionId actor;  ///< Who makes the change, even if it is never undone.
+  Groundwork known;
 };
 
 /// Does the change, for the first time or in redo, but for making and freeing pages. Returns false,

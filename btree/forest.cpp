@@ -51,15 +51,15 @@ Status Forest::make_room(const Actor& actor) {
   return write_back.relieve();
 }
 
-bool Forest::perform_at(const PlaceSearch* place, Change& change, const Actor& actor,
-                        ChangedPages& pages) {
+bool Forest::perform_with(Groundwork known, Change& change, const Actor& actor,
+                          ChangedPages& pages) {
   const std::shared_lock gate(gate_);
   for (std::size_t i = 0; i < pages.size(); ++i)
     change.pages[i] = pages[i] ? pages[i].id() : no_page;
   const wal::Lsn stamp = log_ == nullptr ? 0 : log_->tail();
   const TransactionId who = actor.journal == nullptr ? 0 : actor.journal->transaction;
   return pool_.store().indivisibly([&] {
-    if (!apply(change, {pool_, backlog_, counts_, pages, stamp, who, place})) return false;
+    if (!apply(change, {pool_, backlog_, counts_, pages, stamp, who, known})) return false;
     if (log_ != nullptr) log(change, actor);
     // Only now may the id be used again, by a change that the log then has in the right order.
     if (const auto freed = change.freed()) pool_.free(std::move(pages[*freed]));

@@ -40,6 +40,7 @@ struct Actor {
   Locker* locker = nullptr;
   bool undoing = false;  ///< Its changes are never undone, and use the room that was promised.
   RecentLeaf* recent = nullptr;
+  RecentLeaf* recent_append = nullptr;  ///< Kept apart, for changes to indexes come in between.
 };
 
 /// A page id that is taken but has no page yet. It is given back unless a change uses it.
@@ -87,11 +88,11 @@ class Forest {
   /// Does the change and logs it, taking its page ids from `pages`. Returns false, and does
   /// nothing, if the change does not fit. A page that the change frees is released.
   [[nodiscard]] bool perform(Change change, const Actor& actor, ChangedPages& pages) {
-    return perform_at(nullptr, change, actor, pages);
+    return perform_with({}, change, actor, pages);
   }
-  /// As perform(), given where the change's key is in its leaf, if that is known.
-  [[nodiscard]] bool perform_at(const PlaceSearch* place, Change& change, const Actor& actor,
-                                ChangedPages& pages);
+  /// As perform(), without working out again what is known.
+  [[nodiscard]] bool perform_with(Groundwork known, Change& change, const Actor& actor,
+                                  ChangedPages& pages);
   /// As perform(), for a change that makes a page. It must fit.
   void perform_creating(const Change& change, ChangedPages& pages, buffer::SpareFrame frame,
                         ReservedId id);

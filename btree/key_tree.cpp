@@ -66,7 +66,7 @@ Result<bool> set_entry(TreeRef tree, const Actor& actor, Change&& change) {
         !TRY(pass_gap(tree, pages[0], at.place, change.key, *actor.locker))) {
       continue;
     }
-    if (tree.forest.perform_at(&at, change, actor, pages)) {
+    if (tree.forest.perform_with({.place = &at}, change, actor, pages)) {
       note_recent_leaf(tree, actor, pages[0]);
       return !old.deleted();
     }

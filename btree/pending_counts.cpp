@@ -90,13 +90,18 @@ void PendingCounts::add_rows(PageId table, const RowPage& page, std::size_t firs
   ++activity_;
 }
 
-void PendingCounts::add(const PendingCount& count) {
-  if (count.id == 0) return;
+void PendingCounts::add(std::span<const PendingCount> counts) {
+  if (counts.empty()) return;
   const std::scoped_lock lock(mutex_);
-  Deltas& deltas = columns_[count.column];
-  if (deltas.find(count.id) == nullptr) ++size_;
+  for (const PendingCount& count : counts) {
+    if (count.id == 0) continue;
+    Deltas& deltas = columns_[count.column];
+    const std::size_t listed = deltas.size();
+    std::int64_t& delta = deltas[count.id];
+    delta = wrapping_add(delta, count.delta);
+    if (deltas.size() > listed) ++size_;
+  }
   ++activity_;
-  deltas[count.id] = wrapping_add(deltas[count.id], count.delta);
 }
 
 void PendingCounts::settle(const PendingCount& count) {

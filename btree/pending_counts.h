@@ -31,7 +31,8 @@ class PendingCounts {
  public:
   /// Adds `sign` for each reference in `count` rows from `first`.
   void add_rows(PageId table, const RowPage& page, std::size_t first, std::size_t count, int sign);
-  void add(const PendingCount& count);
+  void add(std::span<const PendingCount> counts);
+  void add(const PendingCount& count) { add({&count, 1}); }
   /// Subtracts what has been stored, and unlists the id if that leaves nothing.
   void settle(const PendingCount& count);
   /// Drops the counts of this column and of all later ones in its table.

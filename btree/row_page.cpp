@@ -24,11 +24,37 @@ void for_each_chunk(const Run& tags, std::size_t first, std::size_t count, const
 }
 
 std::size_t total_length(const Run& tags, std::size_t first, std::size_t count) {
+  const Bounds& bounds = tags.bounds();
+  if (tags.width() == 0) return count * string_length(bounds.min);
+  if (tags.width() == 1 && (bounds.min >= tag::string || bounds.step == 1)) {
+    // The usual case, which needs no decoding: each step past the empty string adds to the length.
+    const auto empty = static_cast<std::uint8_t>(std::max(tag::string - bounds.min, tag::number));
+    std::uint32_t steps = 0;
+    for (const char byte : tags.plane(0).substr(first, count)) {
+      steps += static_cast<std::uint8_t>(std::max(static_cast<std::uint8_t>(byte), empty) - empty);
+    }
+    return (count * string_length(bounds.min)) + (steps * bounds.step);
+  }
   std::size_t total = 0;
   for_each_chunk(tags, first, count, [&](std::span<const std::int64_t> chunk) {
     for (const std::int64_t cell_tag : chunk) total += string_length(cell_tag);
   });
   return total;
+}
+
+/// Calls `take` with each range of ids, and the bytes that give its length.
+void parse_ids(ByteReader& in, const RowPageHeader& header, const auto& take) {
+  RowId next = header.first_id;
+  for (std::size_t left = header.page.count; left > 0 && in.ok();) {
+    const std::uint64_t skipped = left == header.page.count ? 0 : in.varint();
+    const std::string_view from = in.rest();
+    const std::uint64_t count = in.varint();
+    in.require(count > 0 && count <= left && next < row_id_limit && skipped < row_id_limit);
+    take(RowRange{next + skipped, next + skipped + count - 1},
+         from.substr(0, from.size() - in.rest().size()));
+    next += skipped + count;
+    left -= count;
+  }
 }
 
 /// Fills in a column that is as yet all NULL.
@@ -47,18 +73,18 @@ void parse_column(ByteReader& in, std::size_t rows, PageColumn& column) {
 bool tags_match_strings(const PageColumn& column, std::size_t rows) {
   const Bounds& bounds = column.tags.bounds();
   if (bounds.min < 0 || bounds.max > static_cast<std::int64_t>(page_size)) return false;
-  if (column.tags.width() == 0) return column.strings.size() == rows * string_length(bounds.min);
   bool within = true;
-  for_each_chunk(column.tags, 0, rows, [&](std::span<const std::int64_t> chunk) {
-    within = within && std::ranges::max(chunk) <= bounds.max;
-  });
+  for_each_chunk(column.tags, 0, column.tags.width() == 0 ? 0 : rows,
+                 [&](std::span<const std::int64_t> chunk) {
+                   within = within && std::ranges::max(chunk) <= bounds.max;
+                 });
   return within && total_length(column.tags, 0, rows) == column.strings.size();
 }
 
 }  // namespace
 
 std::string_view PageColumn::strings_of(std::size_t first, std::size_t count) const {
-  if (strings.empty()) return {};
+  if (strings.empty()) return strings;
   return strings.substr(total_length(tags, 0, first), total_length(tags, first, count));
 }
 
@@ -79,10 +105,46 @@ Cells PageColumn::decode(std::size_t first, std::size_t count, CellBuffer& buffe
   return {buffer.numbers, buffer.tags, buffer.strings, counted};
 }
 
-Cell PageColumn::cell(std::size_t position) const {
+CellView PageColumn::cell(std::size_t position) const {
   const std::int64_t cell_tag = tags.at(position);
-  if (cell_tag == tag::number) return {cell_tag, numbers.at(position)};
-  return {cell_tag, 0, std::string(strings_of(position, 1))};
+  if (cell_tag == tag::number) return {cell_tag, numbers.at(position), {}, counted};
+  return {cell_tag, 0, strings_of(position, 1)};
+}
+
+RowPlace find_place(std::string_view page, RowId id) {
+  ByteReader in(page);
+  const auto header = in.fixed<RowPageHeader>();
+  RowPlace place;
+  parse_ids(in, header, [&](RowRange range, std::string_view count) {
+    if (!place.found) {
+      place.found = range.first <= id && id <= range.last;
+      place.position += (place.found ? id : range.last + 1) - range.first;
+    }
+    place.last_range = range;
+    place.last_count = count;
+  });
+  place.marks = in.bytes(divide_up(header.page.count, 8));
+  place.columns = in.rest();
+  INVARIANT(in.ok());
+  return place;
+}
+
+std::vector<CellView> cells_at(const char* page, const RowPlace& place) {
+  const RowPageHeader header = row_header(page);
+  std::vector<PageColumn> columns(header.columns);
+  ByteReader in(place.columns);
+  for (PageColumn& column : columns) {
+    parse_column(in, header.page.count, column);
+    // Each byte of a number is in another cache line, so all are asked for before any is read.
+    for (std::size_t byte = 0; byte < column.numbers.width(); ++byte) {
+      prefetch(&column.numbers.plane(byte)[place.position]);
+    }
+  }
+  INVARIANT(in.done());
+  std::vector<CellView> cells;
+  cells.reserve(columns.size());
+  for (const PageColumn& column : columns) cells.push_back(column.cell(place.position));
+  return cells;
 }
 
 RowPage::RowPage(std::string_view bytes) {
@@ -135,7 +197,7 @@ void RowPage::parse_rows(ByteReader& in) {
   const std::size_t size = in.rest().size();
   header_ = in.fixed<RowPageHeader>();
   in.require(header_.size == size && rows() <= max_page_rows);
-  parse_ids(in);
+  parse_ids(in, header_, [&](RowRange range, std::string_view) { ids_.push_back(range); });
   marks_ = in.bytes(divide_up(rows(), 8));
 }
 
@@ -147,18 +209,6 @@ bool RowPage::parse(std::string_view bytes) {
   columns_.resize(header_.columns);
   for (PageColumn& column : columns_) parse_column(in, rows(), column);
   return in.done();
-}
-
-void RowPage::parse_ids(ByteReader& in) {
-  RowId next = header_.first_id;
-  for (std::size_t left = rows(); left > 0 && in.ok();) {
-    const std::uint64_t skipped = ids_.empty() ? 0 : in.varint();
-    const std::uint64_t count = in.varint();
-    in.require(count > 0 && count <= left && next < row_id_limit && skipped < row_id_limit);
-    ids_.push_back({next + skipped, next + skipped + count - 1});
-    next += skipped + count;
-    left -= count;
-  }
 }
 
 bool RowPage::consistent() const {

@@ -58,6 +58,14 @@ struct CellBuffer {
   std::vector<std::string_view> strings;
 };
 
+/// One cell, whose string someone else owns.
+struct CellView {
+  std::int64_t tag = tag::null;
+  std::int64_t number = 0;
+  std::string_view bytes{};
+  bool counted = false;
+};
+
 /// One cell, with a copy of its string.
 struct Cell {
   std::int64_t tag = tag::null;
@@ -77,7 +85,7 @@ struct PageColumn {
   /// The bytes of the strings of `count` rows from `first`.
   [[nodiscard]] std::string_view strings_of(std::size_t first, std::size_t count) const;
   [[nodiscard]] Cells decode(std::size_t first, std::size_t count, CellBuffer& buffer) const;
-  [[nodiscard]] Cell cell(std::size_t position) const;
+  [[nodiscard]] CellView cell(std::size_t position) const;
 };
 
 struct RowPageHeader {
@@ -95,6 +103,10 @@ struct RowPageHeader {
 /// The bytes of a row page that are in use.
 [[nodiscard]] inline std::string_view row_page_bytes(const char* page) {
   return {page, row_header(page).size};
+}
+
+[[nodiscard]] inline bool is_row_marked(std::string_view marks, std::size_t position) {
+  return ((static_cast<std::uint8_t>(marks[position / 8]) >> (position % 8)) & 1) != 0;
 }
 
 /// A parsed view of a row page. It stays valid for as long as the bytes do.
@@ -126,9 +138,7 @@ class RowPage {
   [[nodiscard]] std::size_t rank(RowId id) const;
   [[nodiscard]] std::optional<std::size_t> find(RowId id) const;
 
-  [[nodiscard]] bool deleted(std::size_t position) const {
-    return ((static_cast<std::uint8_t>(marks_[position / 8]) >> (position % 8)) & 1) != 0;
-  }
+  [[nodiscard]] bool deleted(std::size_t position) const { return is_row_marked(marks_, position); }
   /// Sets or clears the marks of the rows in a range. `page` is the bytes that this views.
   void mark(char* page, RowRange range, bool deleted) const;
 
@@ -139,7 +149,6 @@ class RowPage {
   [[nodiscard]] bool parse(std::string_view bytes);
   /// All that comes before the columns.
   void parse_rows(ByteReader& in);
-  void parse_ids(ByteReader& in);
   [[nodiscard]] bool consistent() const;
 
   RowPageHeader header_;
@@ -147,6 +156,25 @@ class RowPage {
   std::string_view marks_;
   std::vector<PageColumn> columns_;
 };
+
+/// Where one id stands in a page, for work on one row, which needs no RowPage. It views the page.
+struct RowPlace {
+  bool found = false;
+  std::size_t position = 0;  ///< If it is not found, past the last row.
+  RowRange last_range;
+  std::string_view last_count;  ///< The bytes that give the length of that range.
+  std::string_view marks;
+  std::string_view columns;
+
+  [[nodiscard]] bool deleted() const {
+    return position / 8 < marks.size() && is_row_marked(marks, position);
+  }
+};
+
+/// For bytes that we made, or that have passed RowPage::checked().
+[[nodiscard]] RowPlace find_place(std::string_view page, RowId id);
+/// The cells of a row that was found, as far as its page has columns.
+[[nodiscard]] std::vector<CellView> cells_at(const char* page, const RowPlace& place);
 
 /// Adds a range to an ascending list, joining it to the last if they touch.
 inline void append_range(std::vector<RowRange>& ranges, RowRange range) {

@@ -4,6 +4,7 @@
 #include "base/result.h"
 #include "btree/layout.h"
 #include "btree/reshape.h"
+#include "btree/row_splice.h"
 
 namespace espalier::btree {
 namespace {
@@ -50,10 +51,56 @@ std::vector<RowRange> rows_to_mark(const RowPage& page, RowRange range, bool del
   return ranges;
 }
 
-void copy_one_row(const RowPage& page, std::size_t position, char* out) {
-  const RowSlice row{&page, position, 1};
-  const bool fits = join_rows({&row, 1}, Narrowing::yes, {}, out);
-  INVARIANT(fits);
+struct FoundRow {
+  LatchedPage leaf;
+  RowPlace place;
+};
+
+/// Latches the leaf that covers an id and, if the row is there, locks it for reading.
+Result<FoundRow> find_row_to_read(TreeRef tree, RowId id, Locker* locker) {
+  while (true) {
+    LatchedPage leaf = TRY(find_row_leaf(tree, row_key(id), {}));
+    const RowPlace place = find_place(row_page_bytes(leaf.bytes()), id);
+    if (!place.found || locker == nullptr || locker->try_read(RowRange{id, id}, leaf.stamp())) {
+      return FoundRow{std::move(leaf), place};
+    }
+    leaf.release();
+    TRY(locker->wait());
+  }
+}
+
+/// Makes room in the log, and latches the last leaf, which has ids left for so many rows.
+Result<LatchedPage> begin_append(TreeRef tree, const Actor& actor, std::size_t rows) {
+  TRY(tree.forest.make_room(actor));
+  LatchedPage leaf;
+  if (const RecentLeaf* recent = actor.recent_append;
+      recent != nullptr && recent->tree == tree.root) {
+    leaf = buffer::BufferPool::revisit(recent->bookmark, LatchMode::exclusive);
+  }
+  if (!leaf) leaf = TRY(find_row_leaf(tree, highest_key(), {LatchMode::exclusive}));
+  if (row_header(leaf.bytes()).next_id + rows < row_id_limit) return leaf;
+  return fail(ErrorCode::limit_exceeded, "the table has used up its row ids");
+}
+
+Status extend_table(TreeRef tree, LatchedPage last_leaf) {
+  return make_room_in_leaf(tree, std::move(last_leaf), row_key(row_id_limit));
+}
+
+/// Locks some rows, which fit the last leaf, and appends them. Returns false if it waited instead.
+Result<bool> finish_append(TreeRef tree, const Actor& actor, LatchedPage leaf, const char* rows,
+                           const RowSplice* splice = nullptr) {
+  const RowPageHeader added = row_header(rows);
+  if (actor.locker != nullptr && !actor.locker->try_append({added.first_id, added.next_id - 1})) {
+    leaf.release();
+    TRY(actor.locker->wait());
+    return false;
+  }
+  ChangedPages pages{std::move(leaf)};
+  Change change{ChangeKind::append_rows, tree.root, {}, {EntryState::live, row_page_bytes(rows)}};
+  const bool fitted = tree.forest.perform_with({.splice = splice}, change, actor, pages);
+  INVARIANT(fitted);
+  if (actor.recent_append != nullptr) *actor.recent_append = {tree.root, pages[0].bookmark()};
+  return true;
 }
 
 }  // namespace
@@ -90,75 +137,63 @@ Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
 }
 
 Result<std::size_t> RowCopy::read_listed(TreeRef tree, std::span<const RowId> ids, Locker* locker) {
-  while (true) {
-    LatchedPage leaf = TRY(find_row_leaf(tree, row_key(ids.front()), {}));
-    const RowPage& page = copy(leaf);
-    count_ = 0;
-    const std::optional<std::size_t> position = page.find(ids.front());
-    if (!position) return 1;
-    const auto past = std::ranges::find_if_not(ids, [&](RowId id) {
-      return id <= page.ids().back().last &&
-             (locker == nullptr || locker->try_read(RowRange{id, id}, leaf.stamp()));
-    });
-    if (past != ids.begin()) {
-      first_ = *position;
-      count_ = page.rank(past[-1] + 1) - first_;
-      return static_cast<std::size_t>(past - ids.begin());
-    }
-    leaf.release();
-    TRY(locker->wait());
-  }
+  const FoundRow row = TRY(find_row_to_read(tree, ids.front(), locker));
+  const RowPage& page = copy(row.leaf);
+  count_ = 0;
+  if (!row.place.found) return 1;
+  const auto past = std::ranges::find_if_not(ids.subspan(1), [&](RowId id) {
+    return id <= page.ids().back().last &&
+           (locker == nullptr || locker->try_read(RowRange{id, id}, row.leaf.stamp()));
+  });
+  first_ = row.place.position;
+  count_ = page.rank(past[-1] + 1) - first_;
+  return static_cast<std::size_t>(past - ids.begin());
 }
 
 Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id, Locker* locker) {
-  while (true) {
-    LatchedPage leaf = TRY(find_row_leaf(tree, row_key(id), {}));
-    const RowPage page(leaf.bytes());
-    const std::optional<std::size_t> position = page.find(id);
-    if (!position) return std::nullopt;
-    if (locker != nullptr && !locker->try_read(RowRange{id, id}, leaf.stamp())) {
-      leaf.release();
-      TRY(locker->wait());
-      continue;
-    }
-    if (page.deleted(*position)) return std::nullopt;
-    std::vector<Cell> cells;
-    cells.reserve(page.columns().size());
-    for (const PageColumn& column : page.columns()) cells.push_back(column.cell(*position));
-    return cells;
+  const FoundRow row = TRY(find_row_to_read(tree, id, locker));
+  if (!row.place.found || row.place.deleted()) return std::nullopt;
+  std::vector<Cell> cells(row_header(row.leaf.bytes()).columns);
+  for (auto to = cells.begin(); const CellView& cell : cells_at(row.leaf.bytes(), row.place)) {
+    to->tag = cell.tag;
+    to->number = cell.number;
+    if (!cell.bytes.empty()) to->bytes = cell.bytes;
+    ++to;
   }
+  return cells;
 }
 
 Status append_rows(TreeRef tree, const Actor& actor, const NewRows& rows,
                    std::vector<RowRange>& ids) {
   ScratchPage encoded;
   for (std::size_t done = 0; done < rows.count;) {
-    TRY(tree.forest.make_room(actor));
-    ChangedPages pages{TRY(find_row_leaf(tree, highest_key(), {LatchMode::exclusive}))};
-    const RowPage page(pages[0].bytes());
-    if (page.header().next_id + rows.count >= row_id_limit) {
-      return fail(ErrorCode::limit_exceeded, "the table has used up its row ids");
-    }
-    const std::size_t count = encode_rows(rows, done, page, encoded.data());
+    LatchedPage leaf = TRY(begin_append(tree, actor, rows.count));
+    const std::size_t count = encode_rows(rows, done, RowPage(leaf.bytes()), encoded.data());
     if (count == 0) {
-      TRY(make_room_in_leaf(tree, std::move(pages[0]), row_key(row_id_limit)));
-      continue;
+      TRY(extend_table(tree, std::move(leaf)));
+    } else if (TRY(finish_append(tree, actor, std::move(leaf), encoded.data()))) {
+      const RowPageHeader added = row_header(encoded.data());
+      append_range(ids, {added.first_id, added.next_id - 1});
+      done += count;
     }
-    const RowPageHeader added = row_header(encoded.data());
-    const RowRange range{added.first_id, added.next_id - 1};
-    if (actor.locker != nullptr && !actor.locker->try_append(range)) {
-      pages = {};
-      TRY(actor.locker->wait());
-      continue;
-    }
-    const Entry block{EntryState::live, row_page_bytes(encoded.data())};
-    const bool fitted =
-        tree.forest.perform({ChangeKind::append_rows, tree.root, {}, block}, actor, pages);
-    INVARIANT(fitted);
-    append_range(ids, range);
-    done += count;
   }
   return {};
+}
+
+Result<RowId> append_row(TreeRef tree, const Actor& actor, std::span<const CellView> cells) {
+  ScratchPage row;
+  while (true) {
+    LatchedPage leaf = TRY(begin_append(tree, actor, 1));
+    const RowId id = row_header(leaf.bytes()).next_id;
+    encode_row(id, cells, row.data());
+    RowSplice splice(tree.root, leaf.bytes(), row_page_bytes(row.data()));
+    const RowSplice* plan = splice.plan_append() ? &splice : nullptr;
+    if (plan == nullptr && !fit_together(RowPage(leaf.bytes()), RowPage(row.data()))) {
+      TRY(extend_table(tree, std::move(leaf)));
+    } else if (TRY(finish_append(tree, actor, std::move(leaf), row.data(), plan))) {
+      return id;
+    }
+  }
 }
 
 Result<RowId> next_row_id(TreeRef tree) {
@@ -185,13 +220,11 @@ Result<RowId> last_id_of_leaves(TreeRef tree, RowId first, std::size_t leaves) {
   return load_big_endian(fence) - 1;
 }
 
-Result<bool> replace_row(TreeRef tree, const Actor& actor, RowId id, std::span<const Cells> cells) {
+Result<bool> replace_row(TreeRef tree, const Actor& actor, RowId id,
+                         std::span<const CellView> cells) {
   if (id == 0 || id >= row_id_limit) return false;
-  ScratchPage empty;
-  format_leaf(empty.data(), PageKind::rows);
   ScratchPage row;
-  const std::size_t count = encode_rows({cells, 1, {&id, 1}}, 0, RowPage(empty.data()), row.data());
-  INVARIANT(count == 1);
+  encode_row(id, cells, row.data());
   return restore_row(tree, actor, row_page_bytes(row.data()));
 }
 
@@ -201,11 +234,10 @@ Result<bool> restore_row(TreeRef tree, const Actor& actor, std::string_view row)
   while (true) {
     TRY(tree.forest.make_room(actor));
     ChangedPages pages{TRY(find_row_leaf(tree, row_key(id), {LatchMode::exclusive}))};
-    const RowPage page(pages[0].bytes());
-    const std::optional<std::size_t> position = page.find(id);
+    const RowPlace place = find_place(row_page_bytes(pages[0].bytes()), id);
     // An undo that recovery repeats may find the row marked by a later step of that same undo.
-    if (!position || (page.deleted(*position) && !actor.undoing)) return false;
-    copy_one_row(page, *position, old.data());
+    if (!place.found || (place.deleted() && !actor.undoing)) return false;
+    encode_row(id, cells_at(pages[0].bytes(), place), old.data());
     const Change change{ChangeKind::replace_row,
                         tree.root,
                         {},

@@ -44,6 +44,9 @@ class RowCopy {
 /// Appends rows, a log record for each page, and adds the ids that they get to `ids`.
 [[nodiscard]] Status append_rows(TreeRef tree, const Actor& actor, const NewRows& rows,
                                  std::vector<RowRange>& ids);
+/// The same for one row, and much faster for it.
+[[nodiscard]] Result<RowId> append_row(TreeRef tree, const Actor& actor,
+                                       std::span<const CellView> cells);
 /// The id that the next row would get.
 [[nodiscard]] Result<RowId> next_row_id(TreeRef tree);
 /// That of the first row, which may be marked as deleted.
@@ -55,7 +58,7 @@ class RowCopy {
 // Those who change rows have locked them already.
 /// Returns false if the row is not there, or is deleted.
 [[nodiscard]] Result<bool> replace_row(TreeRef tree, const Actor& actor, RowId id,
-                                       std::span<const Cells> cells);
+                                       std::span<const CellView> cells);
 /// As replace_row(), given a checked row page of that one row.
 [[nodiscard]] Result<bool> restore_row(TreeRef tree, const Actor& actor, std::string_view row);
 /// Sets or clears the delete marks in a range. Returns how many changed.

@@ -1,5 +1,7 @@
 #include "btree/row_writer.h"
 
+#include <array>
+
 namespace espalier::btree {
 namespace {
 
@@ -177,7 +179,10 @@ Shape shape_of(std::span<const RowSlice> slices, std::size_t column, std::size_t
                Narrowing narrowing, CellBuffer& buffer) {
   // An undone add_column must not leave its flag on a run that no longer holds any reference.
   const auto counted = [&](const RowSlice& slice) { return slice.page->column(column).counted; };
-  if (std::ranges::any_of(slices, counted) && !std::ranges::all_of(slices, counted)) {
+  const auto loses_references = [&](const RowSlice& slice) {
+    return counted(slice) && slice.count < slice.page->rows();
+  };
+  if (std::ranges::any_of(slices, loses_references) && !std::ranges::all_of(slices, counted)) {
     narrowing = Narrowing::yes;
   }
   Shape wide;
@@ -258,6 +263,31 @@ std::size_t encode_rows(const NewRows& rows, std::size_t first, const RowPage& p
     to = write_cells(to, plan.columns[column], rows.columns[column], first, plan.rows);
   }
   return plan.rows;
+}
+
+void encode_row(RowId id, std::span<const CellView> cells, char* out) {
+  char* to = store_varint(out + sizeof(RowPageHeader), 1);
+  *to++ = 0;  // Its mark.
+  for (const CellView& cell : cells) {
+    if (cell.tag == tag::number) {
+      *to++ = static_cast<char>(column_flag::numbers | (cell.counted ? column_flag::counted : 0));
+      to = Run::constant(cell.number).bounds().store_header(to);
+    } else {
+      *to++ = column_flag::tags;
+      to = Run::constant(cell.tag).bounds().store_header(to);
+      to = copy_bytes(store_varint(to, cell.bytes.size()), cell.bytes);
+    }
+  }
+  store(out, RowPageHeader{.page = {.kind = PageKind::rows, .count = 1},
+                           .columns = static_cast<std::uint16_t>(cells.size()),
+                           .size = static_cast<std::uint16_t>(to - out),
+                           .first_id = id,
+                           .next_id = id + 1});
+}
+
+bool fit_together(const RowPage& page, const RowPage& later) {
+  const std::array slices{RowSlice{&page, 0, page.rows()}, RowSlice{&later, 0, later.rows()}};
+  return plan_slices(slices, Narrowing::no).fits();
 }
 
 std::size_t joined_bytes(std::span<const RowSlice> slices) {

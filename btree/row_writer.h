@@ -22,6 +22,10 @@ struct NewRows {
 [[nodiscard]] std::size_t encode_rows(const NewRows& rows, std::size_t first, const RowPage& page,
                                       char* out);
 
+/// Encodes one row as a page of its own. Its strings are within max_string_bytes(), or it comes
+/// from a page.
+void encode_row(RowId id, std::span<const CellView> cells, char* out);
+
 struct RowSlice {
   const RowPage* page = nullptr;
   std::size_t first = 0;
@@ -35,6 +39,7 @@ enum class Narrowing : bool {
 
 /// What the slices would take, joined without narrowing.
 [[nodiscard]] std::size_t joined_bytes(std::span<const RowSlice> slices);
+[[nodiscard]] bool fit_together(const RowPage& page, const RowPage& later);
 /// Joins slices, whose ids ascend, into a page that has the links and at least the next id of
 /// `like`. Returns false if they do not fit. A single slice always does.
 [[nodiscard]] bool join_rows(std::span<const RowSlice> slices, Narrowing narrowing,

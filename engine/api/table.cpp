@@ -14,7 +14,6 @@ namespace {
 using engine::Handles;
 using engine::RelationPtr;
 using engine::Session;
-using engine::SingleRow;
 using engine::TableWriter;
 
 constexpr auto a_table = engine::RelationKind::table;
@@ -60,17 +59,15 @@ Result<Schema> Table::schema(Transaction& txn) const {
 }
 
 Result<RowId> Table::insert(Transaction& txn, std::span<const Value> row) const {
-  return write_to(txn, name_, a_table,
-                  [&](Session& session, const RelationPtr& table) -> Result<RowId> {
-                    const SingleRow single = TRY(SingleRow::make(table->definition, row));
-                    return TRY(TableWriter(session, table).insert(single.columns())).front().first;
-                  });
+  return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
+    return TableWriter(session, table).insert(row);
+  });
 }
 
 Result<std::vector<RowRange>> Table::insert_batch(Transaction& txn,
                                                   std::span<const ColumnView> columns) const {
   return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
-    return TableWriter(session, table).insert(columns);
+    return TableWriter(session, table).insert_batch(columns);
   });
 }
 
@@ -121,9 +118,8 @@ Result<std::uint64_t> Table::estimate_rows(Transaction& txn) const {
 }
 
 Status Table::update(Transaction& txn, RowId id, std::span<const Value> row) const {
-  return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) -> Status {
-    const SingleRow single = TRY(SingleRow::make(table->definition, row));
-    return TableWriter(session, table).update(id, single.columns());
+  return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
+    return TableWriter(session, table).update(id, row);
   });
 }
 

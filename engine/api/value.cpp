@@ -142,6 +142,9 @@ std::string to_text(const Value& value) {
 }
 
 Row::Row(std::span<const Value> values) {
+  std::size_t bytes = 0;
+  for (const Value& value : values) bytes += value.bytes().size();
+  bytes_.reserve(bytes);
   cells_.reserve(values.size());
   for (const Value& value : values) push_back(value);
 }

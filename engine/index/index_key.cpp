@@ -18,6 +18,10 @@ IndexKey::IndexKey(std::span<const ColumnView> columns, std::span<const std::siz
     add(column < columns.size() ? columns[column][row] : Value());
 }
 
+IndexKey::IndexKey(std::span<const Value> row, std::span<const std::size_t> indexed) {
+  for (const std::size_t column : indexed) add(row[column]);
+}
+
 void IndexKey::add(const Value& value) {
   has_null_ = has_null_ || value.is_null();
   if (value.bytes().size() > limits::key_bytes) {

@@ -17,6 +17,8 @@ class IndexKey {
   /// From a batch of the table's columns, of which the last may be left out.
   IndexKey(std::span<const ColumnView> columns, std::span<const std::size_t> indexed,
            std::size_t row);
+  /// From a value for each of the table's columns.
+  IndexKey(std::span<const Value> row, std::span<const std::size_t> indexed);
 
   [[nodiscard]] const std::string& bytes() const { return key_.bytes(); }
   [[nodiscard]] bool has_null() const { return has_null_; }

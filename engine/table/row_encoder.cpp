@@ -28,7 +28,8 @@ Status check_width(const Definition& table, std::size_t given) {
 
 Result<Value> coerce(const Column& column, const Value& value) {
   const Type given = value.type().value_or(column.type);
-  if (given == column.type || (given == Type::text && column.type == Type::blob)) return value;
+  if (given == column.type) return value;
+  if (given == Type::text && column.type == Type::blob) return Value(Blob{value.bytes()});
   if (given == Type::int64 && column.type == Type::float64) {
     if (const auto bits = exact_float(value.number()))
       return Value::from_number(column.type, *bits);
@@ -101,7 +102,66 @@ btree::Cells encode_nulls(std::size_t count, btree::CellBuffer& buffer) {
   return {buffer.numbers, buffer.tags};
 }
 
+Result<bool> keeps_values_in_row(const Relation& table, std::size_t column) {
+  const Storage storage = table.definition.columns[column].column.storage;
+  if (storage != Storage::automatic) return storage == Storage::in_row;
+  return !TRY(table.dictionaries[column]->pays());
+}
+
+Result<btree::CellView> encode_one_string(const Relation& table, std::size_t column,
+                                          const Value& value) {
+  const bool in_row = TRY(keeps_values_in_row(table, column));
+  btree::CellView cell{in_row ? tag::null : tag::number, 0, {}, true};
+  if (value.is_null()) return cell;
+
+  Dictionary& dictionary = *table.dictionaries[column];
+  const bool automatic = table.definition.columns[column].column.storage == Storage::automatic;
+  const std::string_view bytes = value.bytes();
+  Observation seen{1, bytes.size()};
+  std::uint64_t hash = 0;
+  std::vector<std::uint64_t> missed;
+  if (in_row && bytes.size() <= btree::max_string_bytes(table.definition.columns.size())) {
+    cell = {tag::string + std::ssize(bytes), 0, bytes};
+    if (automatic) hash = checksum(bytes);
+    seen.hashes = {&hash, 1};
+  } else {
+    cell = {tag::number, Dictionary::wanted, {}, true};
+    seen.admitted = TRY(dictionary.intern({&bytes, 1}, {&cell.number, 1}, missed));
+    seen.hashes = missed;
+  }
+  if (automatic) TRY(dictionary.observe(seen));
+  return cell;
+}
+
 }  // namespace
+
+Result<std::vector<Value>> fit_row(const Definition& table, std::span<const Value> row) {
+  TRY(check_width(table, row.size()));
+  std::vector<Value> values(table.columns.size());
+  for (std::size_t i = 0; i < row.size(); ++i) {
+    if (row[i].is_null()) continue;
+    const Column& column = table.columns[i].column;
+    values[i] = TRY(coerce(column, row[i]));
+    const std::int64_t number = values[i].number();
+    const std::string_view bytes = values[i].bytes();
+    TRY(validate_values(column, {column.type, {&number, 1}, {&bytes, 1}}));
+  }
+  return values;
+}
+
+Result<std::vector<btree::CellView>> encode_row(const Relation& table, std::span<const Value> row) {
+  std::vector<btree::CellView> cells(row.size());
+  for (std::size_t column = 0; column < row.size(); ++column) {
+    const Type type = table.definition.columns[column].column.type;
+    const std::int64_t number = row[column].number();
+    if (holds_bytes(type)) {
+      cells[column] = TRY(encode_one_string(table, column, row[column]));
+    } else if (!row[column].is_null()) {
+      cells[column] = {tag::number, type == Type::float64 ? sortable_float(number) : number};
+    }
+  }
+  return cells;
+}
 
 Result<SingleRow> SingleRow::make(const Definition& table, std::span<const Value> row) {
   TRY(check_width(table, row.size()));
@@ -168,9 +228,8 @@ Status RowEncoder::encode_bytes(std::size_t column, const ColumnView& values) {
 Status RowEncoder::encode_stretch(std::size_t column, const ColumnView& values, std::size_t first,
                                   std::size_t count) {
   Dictionary& dictionary = *table_.dictionaries[column];
-  const Storage storage = table_.definition.columns[column].column.storage;
-  const bool automatic = storage == Storage::automatic;
-  const bool in_row = automatic ? !TRY(dictionary.pays()) : storage == Storage::in_row;
+  const bool automatic = table_.definition.columns[column].column.storage == Storage::automatic;
+  const bool in_row = TRY(keeps_values_in_row(table_, column));
   btree::CellBuffer& buffer = buffers_[column];
   const ColumnView stretch = slice(values, first, count);
   const std::span ids = std::span(buffer.numbers).subspan(first, count);

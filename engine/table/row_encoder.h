@@ -25,6 +25,13 @@ class SingleRow {
   std::vector<ColumnView> views_;
 };
 
+/// Checks one row against a table. Returns a value for every column, NULL or of the column's type.
+[[nodiscard]] Result<std::vector<Value>> fit_row(const Definition& table,
+                                                 std::span<const Value> row);
+/// As RowEncoder, for what fit_row() gave. The cells view the values' bytes.
+[[nodiscard]] Result<std::vector<btree::CellView>> encode_row(const Relation& table,
+                                                              std::span<const Value> row);
+
 /// Checks a batch against a table. Returns its number of rows.
 [[nodiscard]] Result<std::size_t> validate_batch(const Definition& table,
                                                  std::span<const ColumnView> columns);

@@ -10,10 +10,19 @@ constexpr std::size_t cells_per_chunk = std::size_t{1} << 16;
 
 }  // namespace
 
-TableWriter::TableWriter(Session& session, RelationPtr table)
-    : session_(session), table_(std::move(table)) {}
+Result<RowId> TableWriter::insert(std::span<const Value> given) {
+  const std::vector<Value> row = TRY(fit_row(definition(), given));
+  TRY(limit_pending_counts(session_.forest(), *table_));
+  TreeLocker locker(session_.locks(), definition().root);
+  const RowId id =
+      TRY(btree::append_row(rows(), session_.actor(&locker), TRY(encode_row(*table_, row))));
+  for (const IndexDefinition& index : definition().indexes) {
+    TRY(IndexWriter(session_, *table_, index).add(IndexKey(row, index.columns), id));
+  }
+  return id;
+}
 
-Result<std::vector<RowRange>> TableWriter::insert(std::span<const ColumnView> columns) {
+Result<std::vector<RowRange>> TableWriter::insert_batch(std::span<const ColumnView> columns) {
   const std::size_t total = TRY(validate_batch(definition(), columns));
   const std::size_t chunk_rows = cells_per_chunk / definition().columns.size();
   TreeLocker locker(session_.locks(), definition().root);
@@ -44,24 +53,36 @@ Status TableWriter::index_new_rows(std::span<const ColumnView> columns, std::siz
   return {};
 }
 
-Status TableWriter::update(RowId id, std::span<const ColumnView> row) {
-  TRY(validate_batch(definition(), row));
+Status TableWriter::update(RowId id, std::span<const Value> given) {
+  const std::vector<Value> row = TRY(fit_row(definition(), given));
   TRY(session_.locks().acquire(definition().root, LockMode::exclusive, {id, id}));
   TRY(limit_pending_counts(session_.forest(), *table_));
   TRY(reindex(id, row));
-  RowEncoder encoder(*table_);
-  if (TRY(btree::replace_row(rows(), session_.actor(), id, TRY(encoder.encode(row, 0, 1)))))
+  if (TRY(btree::replace_row(rows(), session_.actor(), id, TRY(encode_row(*table_, row)))))
     return {};
   return fail(ErrorCode::not_found, "table '{}' has no row {}", table_->name, id);
 }
 
-Status TableWriter::reindex(RowId id, std::span<const ColumnView> row) {
+Result<std::optional<Row>> TableWriter::read_indexed_values(RowId id) const {
+  const std::optional<std::vector<btree::Cell>> cells = TRY(btree::read_row(rows(), id, nullptr));
+  if (!cells) return std::nullopt;
+  std::vector<btree::Cell> indexed(cells->size());
   for (const IndexDefinition& index : definition().indexes) {
-    TableScan scan(session_.forest(), table_, index.columns, {id, id});
-    const std::optional<Batch> old = TRY(scan.next());
-    if (!old) return {};
-    const IndexKey before(old->columns, 0);
-    const IndexKey after(row, index.columns, 0);
+    for (const std::size_t column : index.columns) {
+      if (column < cells->size()) indexed[column] = (*cells)[column];
+    }
+  }
+  return decode_row(*table_, indexed);
+}
+
+Status TableWriter::reindex(RowId id, std::span<const Value> row) {
+  if (definition().indexes.empty()) return {};
+  const std::optional<Row> old = TRY(read_indexed_values(id));
+  if (!old) return {};
+  const std::vector<Value> old_values = old->values();
+  for (const IndexDefinition& index : definition().indexes) {
+    const IndexKey before(old_values, index.columns);
+    const IndexKey after(row, index.columns);
     if (before.bytes() == after.bytes()) continue;
     IndexWriter writer(session_, *table_, index);
     TRY(writer.remove(before, id));

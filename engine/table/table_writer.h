@@ -9,10 +9,12 @@ namespace espalier::engine {
 /// Changes the rows of a table, and its indexes with them, within one statement.
 class TableWriter {
  public:
-  TableWriter(Session& session, RelationPtr table);
+  /// `table` outlives this.
+  TableWriter(Session& session, const RelationPtr& table) : session_(session), table_(table) {}
 
-  [[nodiscard]] Result<std::vector<RowRange>> insert(std::span<const ColumnView> columns);
-  [[nodiscard]] Status update(RowId id, std::span<const ColumnView> row);
+  [[nodiscard]] Result<RowId> insert(std::span<const Value> given);
+  [[nodiscard]] Result<std::vector<RowRange>> insert_batch(std::span<const ColumnView> columns);
+  [[nodiscard]] Status update(RowId id, std::span<const Value> given);
   [[nodiscard]] Result<std::uint64_t> erase(RowRange range);
 
  private:
@@ -20,11 +22,13 @@ class TableWriter {
   [[nodiscard]] btree::TreeRef rows() const { return session_.tree(definition().root); }
   [[nodiscard]] Status index_new_rows(std::span<const ColumnView> columns, std::size_t first,
                                       std::span<const RowRange> ids);
-  [[nodiscard]] Status reindex(RowId id, std::span<const ColumnView> row);
+  [[nodiscard]] Status reindex(RowId id, std::span<const Value> row);
+  /// The row as it stands, but with NULL in the columns that no index has.
+  [[nodiscard]] Result<std::optional<Row>> read_indexed_values(RowId id) const;
   [[nodiscard]] Status unindex(RowRange range);
 
   Session& session_;
-  RelationPtr table_;
+  const RelationPtr& table_;
 };
 
 }  // namespace espalier::engine

@@ -73,7 +73,7 @@ class Session {
     return {engine_->locks(), engine_->volume().transactions(), *lock_owner_, options_};
   }
   [[nodiscard]] btree::Actor actor(btree::Locker* locker = nullptr) {
-    return {&journal_, locker, false, &recent_leaf_};
+    return {&journal_, locker, false, &recent_leaf_, &recent_append_};
   }
 
   /// Takes the intent lock, and finds the table or tree.
@@ -141,6 +141,7 @@ class Session {
   const RelationPtr* recent_ = nullptr;  // In in_use_.
   RelationKind recent_kind_ = RelationKind::any;
   btree::RecentLeaf recent_leaf_;
+  btree::RecentLeaf recent_append_;
   std::map<PageId, RelationPtr> ever_used_;  // By root, each as it was last used.
   std::vector<Mark> savepoints_;
   std::uint64_t savepoints_made_ = 0;

@@ -6,6 +6,7 @@
 
 #include "btree/layout.h"
 #include "btree/page_codec.h"
+#include "btree/row_splice.h"
 #include "btree/row_writer.h"
 
 namespace espalier::btree {
@@ -128,6 +129,119 @@ TEST(RowPage, KeepsEveryCellThroughAppendsPackingSplitsAndMerges) {
     ASSERT_TRUE(merge_pages(page.data(), other.data(), row_key(cut->first), merged.data()));
     ASSERT_TRUE(read(merged.data()) == rows);
   }
+}
+
+/// Odd columns are counted.
+void encode(const ModelRow& row, char* out) {
+  std::vector<CellView> cells;
+  for (const Cell& cell : row.second)
+    cells.push_back({cell.tag, cell.number, cell.bytes, cells.size() % 2 == 1});
+  encode_row(row.first, cells, out);
+}
+
+/// All that decides what else will fit the page.
+std::string shape_of(const char* bytes) {
+  std::string shape(bytes, sizeof(RowPageHeader));
+  const RowPage page(bytes);
+  for (const PageColumn& column : page.columns()) {
+    shape += column.counted ? 'c' : '-';
+    for (const Bounds& bounds : {column.numbers.bounds(), column.tags.bounds()}) {
+      append_fixed(shape, std::array{bounds.min, bounds.max, static_cast<int64_t>(bounds.step)});
+    }
+  }
+  return shape;
+}
+
+/// Two pages that take the same rows: one by join_rows() alone, and one by splices where it can.
+class TwinPages {
+ public:
+  TwinPages() {
+    format_leaf(joined_.data(), PageKind::rows);
+    format_leaf(spliced_.data(), PageKind::rows);
+  }
+
+  /// Replaces the row with this id, or appends it. Returns whether it fitted.
+  bool put(const ModelRow& model) {
+    ScratchPage row;
+    encode(model, row.data());
+    const bool replaces = find_place(row_page_bytes(spliced_.data()), model.first).found;
+    RowSplice splice(table, spliced_.data(), row_page_bytes(row.data()));
+    const bool planned = replaces ? splice.plan_replacement() : splice.plan_append();
+    const bool fits = join(joined_.data(), RowPage(row.data()), joined_counts_);
+    if (planned) {
+      spliced_counts_.add(splice.counts());
+      splice.apply(spliced_.data());
+      ++splices;
+    } else {
+      join(spliced_.data(), RowPage(row.data()), spliced_counts_);
+    }
+    EXPECT_EQ(shape_of(spliced_.data()), shape_of(joined_.data()));
+    return fits;
+  }
+
+  void expect_rows(const Rows& rows) const {
+    EXPECT_TRUE(read(spliced_.data()) == rows);
+    for (uint32_t column = 0; column < rows[0].second.size(); ++column) {
+      EXPECT_TRUE(references(spliced_counts_, column) == references(joined_counts_, column));
+    }
+  }
+
+  size_t splices = 0;
+
+ private:
+  static constexpr PageId table = 7;
+
+  static std::map<int64_t, int64_t> references(const PendingCounts& counts, uint32_t column) {
+    std::map<int64_t, int64_t> deltas;
+    for (const PendingCount& count : counts.list({table, column})) {
+      if (count.id > 0) deltas[count.id] = count.delta;  // No dictionary has other ids.
+    }
+    return deltas;
+  }
+
+  static bool join(char* bytes, const RowPage& row, PendingCounts& counts) {
+    const RowPage page(bytes);
+    const size_t at = page.rank(row.header().first_id);
+    const size_t old = at < page.rows() ? 1 : 0;
+    const std::array slices{RowSlice{&page, 0, at}, RowSlice{&row, 0, 1},
+                            RowSlice{&page, at + old, page.rows() - at - old}};
+    ScratchPage out;
+    if (!join_rows(slices, Narrowing::no, page.header(), out.data())) return false;
+    counts.add_rows(table, row, 0, 1, 1);
+    if (old > 0) counts.add_rows(table, page, at, 1, -1);
+    copy_bytes(bytes, row_page_bytes(out.data()));
+    return true;
+  }
+
+  ScratchPage joined_;
+  ScratchPage spliced_;
+  PendingCounts joined_counts_;
+  PendingCounts spliced_counts_;
+};
+
+TEST(RowPage, SplicingARowInGivesWhatJoiningDoes) {
+  size_t puts = 0;
+  size_t splices = 0;
+  for (uint64_t seed = 0; seed < 40 && !HasFailure(); ++seed) {
+    SCOPED_TRACE(seed);
+    std::mt19937_64 random(seed);
+    const Rows source = make_rows(random, max_page_rows + 1);
+    const size_t most = seed % 4 == 0 ? source.size() : 1 + (random() % 300);
+    TwinPages pages;
+    Rows rows;
+    while (rows.size() < most && pages.put(source[rows.size()]))
+      rows.push_back(source[rows.size()]);
+    pages.expect_rows(rows);
+    for (int i = 0; i < 200; ++i) {
+      ModelRow& row = rows[random() % rows.size()];
+      const ModelRow changed{row.first, source[random() % source.size()].second};
+      if (pages.put(changed)) row = changed;
+    }
+    pages.expect_rows(rows);
+    puts += rows.size() + 200;
+    splices += pages.splices;
+  }
+  EXPECT_GT(splices, puts * 2 / 3);
 }
 
 TEST(RowPage, ARunIsAsNarrowAsItsValuesAllow) {

@@ -18,7 +18,10 @@ class RowChange {
       : target_(table), table_(table.table()), link_(table.link()), txn_(txn) {}
 
   Result<RowId> insert(std::span<sqlite3_value* const> given) {
-    TRY(set_values(given));
+    values_.resize(target_.schema().columns.size());
+    for (std::size_t i = 0; i < given.size(); ++i) {
+      values_[i] = TRY(value_for(target_.columns()[i], given[i]));
+    }
     return resolving_conflicts(0, [&] { return table_.insert(txn_, values_); });
   }
 
@@ -27,7 +30,7 @@ class RowChange {
     const std::optional<Row> old = TRY(link_.patiently([&] { return table_.get(txn_, id); }));
     if (!old) return id;  // An earlier row of this statement has replaced it.
     values_ = old->values();
-    TRY(set_values(given));
+    TRY(change_values(given));
     return resolving_conflicts(id, [&]() -> Result<RowId> {
       TRY(table_.update(txn_, id, values_));
       return id;
@@ -40,7 +43,7 @@ class RowChange {
   }
 
  private:
-  Status set_values(std::span<sqlite3_value* const> given) {
+  Status change_values(std::span<sqlite3_value* const> given) {
     values_.resize(target_.schema().columns.size());
     // UPDATE ... FROM does not say which columns it leaves alone. It hands back a NaN as NULL.
     const bool gives_all = std::ranges::none_of(given, sqlite3_value_nochange);

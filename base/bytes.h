@@ -72,6 +72,10 @@ inline char* store_varint(char* to, std::uint64_t value) {
   return to;
 }
 
+inline char* store_sized(char* to, std::string_view bytes) {
+  return copy_bytes(store_varint(to, bytes.size()), bytes);
+}
+
 inline void append_varint(std::string& out, std::uint64_t value) {
   for (; value >= 0x80; value >>= 7) out += static_cast<char>(value | 0x80);
   out += static_cast<char>(value);

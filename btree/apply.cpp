@@ -1,6 +1,7 @@
 #include "btree/apply.h"
 
 #include "btree/layout.h"
+#include "btree/neighbours.h"
 #include "btree/overflow_page.h"
 #include "btree/page_codec.h"
 #include "btree/row_splice.h"
@@ -15,6 +16,7 @@ class Applier {
 
   bool set_entry() const;
   bool set_counted_entry() const;
+  bool add_neighbours() const;
   bool append_rows() const;
   bool replace_row() const;
   bool mark_rows() const;
@@ -77,6 +79,22 @@ bool Applier::set_counted_entry() const {
     to_.counts.settle(count);
   } else {
     to_.counts.add(count);
+  }
+  return true;
+}
+
+bool Applier::add_neighbours() const {
+  if (!is_keyed_leaf()) return false;
+  const KeyLeaf leaf(bytes(0));
+  const std::vector<KeyValue> added = neighbours_of(change_);
+  // Whoever knows the place has counted them too.
+  PlaceSearch at = to_.known.place != nullptr ? *to_.known.place : leaf.search(added.front().key);
+  if (to_.known.place == nullptr && count_neighbours(leaf.node(), at, added) != added.size()) {
+    return false;
+  }
+  Node node(edit(0));
+  for (const auto& [key, value] : added) {
+    node.put({at.place.slot++}, key, {EntryState::live, value});
   }
   return true;
 }
@@ -282,6 +300,7 @@ bool apply(const Change& change, const ChangeTarget& target) {
     case ChangeKind::set_entry: return applier.set_entry();
     case ChangeKind::settle_count:
     case ChangeKind::open_count: return applier.set_counted_entry();
+    case ChangeKind::add_neighbours: return applier.add_neighbours();
     case ChangeKind::append_rows: return applier.append_rows();
     case ChangeKind::replace_row: return applier.replace_row();
     case ChangeKind::mark_rows: return applier.mark_rows();

@@ -1,6 +1,7 @@
 #include "btree/change.h"
 
 #include "base/result.h"
+#include "btree/neighbours.h"
 #include "btree/pending_counts.h"
 #include "btree/row_page.h"
 
@@ -62,6 +63,7 @@ bool fields_make_sense(const Change& change) {
     case ChangeKind::add_column:
     case ChangeKind::attach_tree:
     case ChangeKind::detach_tree: return true;
+    case ChangeKind::add_neighbours: return !neighbours_of(change).empty();
     case ChangeKind::append_rows: return holds_rows(change.after, 1, max_page_rows);
     case ChangeKind::replace_row:
       return holds_rows(change.after, 1, 1) && (!undoable || holds_rows(change.before, 1, 1));
@@ -106,7 +108,7 @@ std::string_view Change::encode(char* to) const {
   if (transaction != 0) to = store_varint(to, previous);
   to = store_varint(to, tree);
   for (const PageId page : std::span(pages).first(stored_pages(kind))) to = store_varint(to, page);
-  to = copy_bytes(store_varint(to, key.size()), key);
+  to = store_sized(to, key);
   return {start, store_entry(store_entry(to, after), before)};
 }
 

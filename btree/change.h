@@ -19,11 +19,12 @@ using TransactionId = std::uint64_t;
 /// What each kind makes of a Change's fields. Those marked * can belong to a transaction, and are
 /// undone by key or row id, wherever that has moved. The others are never undone.
 enum class ChangeKind : std::uint8_t {
-  set_entry = 1,  ///< * pages: leaf. `key` gets `after`; it had `before`.
-  settle_count,   ///< As set_entry, but `before` is the pending count that the entry now includes.
-  open_count,     ///< As set_entry, but `before` is a pending count to start.
-  append_rows,    ///< * pages: leaf. `after` is a row page.
-  replace_row,    ///< * pages: leaf. `after` and `before` are row pages of one row.
+  set_entry = 1,   ///< * pages: leaf. `key` gets `after`; it had `before`.
+  settle_count,    ///< As set_entry, but `before` is the pending count that the entry now includes.
+  open_count,      ///< As set_entry, but `before` is a pending count to start.
+  add_neighbours,  ///< * pages: leaf. `before` lists new keys, and `after` their values.
+  append_rows,     ///< * pages: leaf. `after` is a row page.
+  replace_row,     ///< * pages: leaf. `after` and `before` are row pages of one row.
   mark_rows,    ///< * pages: leaf. `after` is a list of id ranges, and its state is their new one.
   purge,        ///< pages: leaf. `key` is its first; `after` lists the deleted entries spared.
   split,        ///< pages: parent, left, new right, right's neighbour if any. `key` separates.

@@ -45,7 +45,6 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
       const NodeView node(page.bytes());
       const std::size_t number = node.child_number(key);
       if (how.fence != nullptr && number < node.count()) node.copy_key(number, *how.fence);
-
       NodeView::warm_up(tree.forest.pool().address_hint(node.child(number)));
       LatchedPage child = obstacle.child(page, number, last ? how.mode : LatchMode::shared,
                                          scanning ? buffer::Access::scan : buffer::Access::normal);
@@ -57,19 +56,22 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
   }
 }
 
-Result<std::size_t> fetch_leaves(TreeRef tree, std::span<const std::string_view> keys) {
-  buffer::BufferPool& pool = tree.forest.pool();
-  keys = keys.first(std::min(keys.size(), pool.read_ahead_pages()));
+Status LeafFetcher::fetch_from(std::size_t position) {
+  buffer::BufferPool& pool = tree_.forest.pool();
+  const std::size_t end = std::min(keys_, position + pool.read_ahead_pages());
   std::vector<PageId> missing;
-  for (const std::string_view key : keys) {
-    const LatchedPage parent = TRY(descend(tree, key, {.level = 1}));
+  for (std::size_t i = position; i < end; ++i) {
+    const std::string_view key = key_at_(i);
+    const LatchedPage parent = TRY(descend(tree_, key, {.level = 1}));
     if (header_of(parent.bytes()).level != 1) break;
     const NodeView node(parent.bytes());
     const PageId leaf = node.child(node.child_number(key));
     if (!pool.cached(leaf)) missing.push_back(leaf);
   }
-  if (!missing.empty()) TRY(pool.load(missing));
-  return keys.size();
+  // A look costs a descent for each key, so they get rarer for as long as all is in the cache.
+  trusted_ = missing.empty() ? 4 * (trusted_ + end - position) : 0;
+  next_look_ = end + trusted_;
+  return missing.empty() ? Status() : pool.load(missing);
 }
 
 LatchedPage Obstacle::child(const LatchedPage& parent, std::size_t number, LatchMode mode,

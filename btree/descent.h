@@ -31,10 +31,26 @@ struct Descent {
 /// tall, it gives the root. No latch is held on entry.
 [[nodiscard]] Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how = {});
 
-/// Brings the leaves of the first so many keys into the cache in one batch. Returns how many keys
-/// that is: at least one. No latch is held on entry.
-[[nodiscard]] Result<std::size_t> fetch_leaves(TreeRef tree,
-                                               std::span<const std::string_view> keys);
+/// Reads the leaves of a list of keys in batches, ahead of whoever goes through the list.
+class LeafFetcher {
+ public:
+  LeafFetcher(TreeRef tree, std::size_t keys, std::function<std::string_view(std::size_t)> key_at)
+      : tree_(tree), keys_(keys), key_at_(std::move(key_at)) {}
+
+  /// Comes before the use of the key at this position. No latch is held.
+  [[nodiscard]] Status prepare_for(std::size_t position) {
+    return position < next_look_ || position + 1 == keys_ ? Status() : fetch_from(position);
+  }
+
+ private:
+  [[nodiscard]] Status fetch_from(std::size_t position);
+
+  TreeRef tree_;
+  std::size_t keys_;
+  std::function<std::string_view(std::size_t)> key_at_;
+  std::size_t next_look_ = 0;
+  std::size_t trusted_ = 0;  // How many keys after a batch go without a look.
+};
 
 /// What stopped a step that was made under latches, to be dealt with once they are released.
 class Obstacle {

@@ -13,8 +13,10 @@ namespace {
 std::int64_t undo_bytes(const Change& change) {
   constexpr std::size_t overhead = 64;
   const std::size_t ranges = change.kind == ChangeKind::mark_rows ? change.after.value.size() : 0;
-  return static_cast<std::int64_t>(overhead + change.key.size() + change.before.value.size() +
-                                   ranges);
+  const std::size_t records =
+      change.kind == ChangeKind::add_neighbours ? ByteReader(change.before.value).count() : 1;
+  return static_cast<std::int64_t>((records * overhead) + change.key.size() +
+                                   change.before.value.size() + ranges);
 }
 
 wal::Lsn append_record(wal::Log& log, const Change& change) {

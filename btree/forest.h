@@ -24,6 +24,7 @@ struct RecentLeaf {
   PageId tree = no_page;
   buffer::Bookmark bookmark{};
   bool repeated = false;  ///< The change before that was to the same leaf.
+  bool in_a_row = false;  ///< It added a key, next to the one that was added before.
 };
 
 /// A transaction's trail through the log. It changes only inside the gate.

@@ -137,7 +137,7 @@ void append_entries(Node& to, const KeyLeaf& from, Place first, Place end) {
 
 void purge_entries(char* leaf, std::span<const std::uint16_t> spared) {
   ScratchPage copy;
-  std::memcpy(copy.data(), leaf, page_size);
+  NodeView(leaf).copy_to(copy.data());
   const NodeView old(copy.data());
   Node node = Node::format(leaf, old.header().page, old.prefix());
   auto keep = [&, number = std::uint16_t{0}](bool deleted) mutable {

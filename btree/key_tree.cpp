@@ -1,8 +1,10 @@
 #include "btree/key_tree.h"
 
+#include "base/invariant.h"
 #include "base/result.h"
 #include "btree/large_value.h"
 #include "btree/layout.h"
+#include "btree/neighbours.h"
 #include "btree/reshape.h"
 
 namespace espalier::btree {
@@ -37,9 +39,14 @@ LatchedPage revisit_recent_leaf(TreeRef tree, const Actor& actor, std::string_vi
   return page;
 }
 
-void note_recent_leaf(TreeRef tree, const Actor& actor, const LatchedPage& leaf) {
+void note_recent_leaf(TreeRef tree, const Actor& actor, const LatchedPage& leaf, bool added) {
   if (actor.recent == nullptr) return;
-  *actor.recent = {tree.root, leaf.bookmark(), actor.recent->bookmark.id == leaf.id()};
+  *actor.recent = {tree.root, leaf.bookmark(), actor.recent->bookmark.id == leaf.id(),
+                   added && NodeView(leaf.bytes()).header().streak > 0};
+}
+
+bool must_pass_gaps(const Actor& actor) {
+  return actor.locker != nullptr && actor.locker->gaps_are_guarded();
 }
 
 /// Does a change that sets an entry. Returns whether the key was there.
@@ -62,16 +69,40 @@ Result<bool> set_entry(TreeRef tree, const Actor& actor, Change&& change) {
       change.before = {old.state, at.found ? old_value : std::string_view()};
     }
 
-    if (!at.found && actor.locker != nullptr && actor.locker->gaps_are_guarded() &&
+    if (!at.found && must_pass_gaps(actor) &&
         !TRY(pass_gap(tree, pages[0], at.place, change.key, *actor.locker))) {
       continue;
     }
     if (tree.forest.perform_with({.place = &at}, change, actor, pages)) {
-      note_recent_leaf(tree, actor, pages[0]);
+      note_recent_leaf(tree, actor, pages[0], !at.found);
       return !old.deleted();
     }
     TRY(make_room_in_leaf(tree, std::move(pages[0]), change.key));
   }
+}
+
+/// Adds as many of the entries, from the first, as one change can. That may be none.
+Result<std::size_t> add_neighbours(TreeRef tree, const Actor& actor,
+                                   std::span<const KeyValue> entries) {
+  TRY(tree.forest.make_room(actor));
+  std::string fence;
+  const Descent how{.mode = LatchMode::exclusive, .fence = &fence};
+  ChangedPages pages{TRY(find_key_leaf(tree, entries.front().key, how))};
+  if (must_pass_gaps(actor)) return 0;
+  const KeyLeaf leaf(pages[0].bytes());
+  const PlaceSearch at = leaf.search(entries.front().key);
+  entries = entries.first(count_neighbours(leaf.node(), at, entries));
+  if (!fence.empty()) {
+    entries = {entries.begin(), std::ranges::lower_bound(entries, fence, {}, &KeyValue::key)};
+  }
+  if (entries.empty()) return 0;
+
+  ScratchPage buffer;
+  Change change = neighbours_change(tree.root, entries, buffer);
+  const bool done = tree.forest.perform_with({.place = &at}, change, actor, pages);
+  INVARIANT(done);
+  note_recent_leaf(tree, actor, pages[0], true);
+  return entries.size();
 }
 
 }  // namespace
@@ -112,10 +143,22 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
 }
 
 Status put(TreeRef tree, const Actor& actor, std::string_view key, std::string_view value) {
-  if (StoredValue::fits_leaf(key, value))
-    return restore(tree, actor, key, {EntryState::live, value});
   const StoredValue stored = TRY(StoredValue::make(tree.forest, key, value));
-  return restore(tree, actor, key, stored.entry());
+  TRY(set_entry(tree, actor, {ChangeKind::set_entry, tree.root, key, stored.entry()}));
+  return {};
+}
+
+Status put_many(TreeRef tree, const Actor& actor, std::span<const KeyValue> entries) {
+  LeafFetcher fetcher(tree, entries.size(), [&](std::size_t i) { return entries[i].key; });
+  for (std::size_t done = 0; done < entries.size();) {
+    if (!actor.recent->in_a_row) TRY(fetcher.prepare_for(done));
+    TRY(put(tree, actor, entries[done].key, entries[done].value));
+    if (++done < entries.size() && actor.recent->in_a_row &&
+        entries[done].key > entries[done - 1].key) {
+      done += TRY(add_neighbours(tree, actor, entries.subspan(done)));
+    }
+  }
+  return {};
 }
 
 Result<bool> erase(TreeRef tree, const Actor& actor, std::string_view key) {

@@ -1,5 +1,7 @@
-// Trees of keyed leaves, a key at a time. No latch is held on entry to any of these, or on return.
+// Trees of keyed leaves, by key. No latch is held on entry to any of these, or on return.
 #pragma once
+
+#include <espalier/tree.h>
 
 #include "btree/descent.h"
 #include "btree/key_leaf.h"
@@ -17,6 +19,8 @@ namespace espalier::btree {
 // Those who write a key have locked it already. The actor's locker is asked only about the gap.
 [[nodiscard]] Status put(TreeRef tree, const Actor& actor, std::string_view key,
                          std::string_view value);
+/// As put() for each in turn. The actor has a RecentLeaf.
+[[nodiscard]] Status put_many(TreeRef tree, const Actor& actor, std::span<const KeyValue> entries);
 /// Marks the key as deleted. Returns whether it was there.
 [[nodiscard]] Result<bool> erase(TreeRef tree, const Actor& actor, std::string_view key);
 /// Gives the key an entry that it had before.

@@ -6,28 +6,23 @@
 
 namespace espalier::btree {
 
-Result<StoredValue> StoredValue::make(Forest& forest, std::string_view key,
-                                      std::string_view value) {
-  StoredValue stored;
-  if (fits_leaf(key, value)) {
-    stored.value_ = value;
-    return stored;
-  }
+Result<OverflowRef> StoredValue::write_overflow(Forest& forest, std::string_view value) {
+  OverflowRef chain;
   // From the last piece to the first, so that what has been written is always one whole chain.
-  stored.overflow_.length = static_cast<std::uint32_t>(value.size());
+  chain.length = static_cast<std::uint32_t>(value.size());
   ScratchPage page;
   for (std::size_t number = divide_up(value.size(), overflow_piece_bytes); number-- > 0;) {
     const std::string_view piece =
         value.substr(number * overflow_piece_bytes, overflow_piece_bytes);
     store(page.data(), PageHeader{.kind = PageKind::overflow,
                                   .count = static_cast<std::uint16_t>(piece.size()),
-                                  .right = stored.overflow_.first});
+                                  .right = chain.first});
     copy_bytes(page.data() + sizeof(PageHeader), piece);
     ReservedId id(forest.pool().store());
-    stored.overflow_.first = id.get();
+    chain.first = id.get();
     TRY(forest.create_page(page.data(), std::move(id)));
   }
-  return stored;
+  return chain;
 }
 
 Status read_large_value(Forest& forest, std::string& value) {

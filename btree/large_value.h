@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "base/result.h"
 #include "btree/forest.h"
 #include "btree/overflow_page.h"
 
@@ -13,10 +14,9 @@ class StoredValue {
   /// Writes the overflow pages if any are needed. They are an orphan until a leaf takes entry(), so
   /// the caller is within a transaction. No latch is held.
   [[nodiscard]] static Result<StoredValue> make(Forest& forest, std::string_view key,
-                                                std::string_view value);
-
-  [[nodiscard]] static bool fits_leaf(std::string_view key, std::string_view value) {
-    return key.size() + value.size() <= max_entry_bytes;
+                                                std::string_view value) {
+    if (key.size() + value.size() <= max_entry_bytes) return StoredValue(value, {});
+    return StoredValue(value, TRY(write_overflow(forest, value)));
   }
 
   /// Valid while this and the value live.
@@ -26,6 +26,9 @@ class StoredValue {
   }
 
  private:
+  StoredValue(std::string_view value, OverflowRef overflow) : value_(value), overflow_(overflow) {}
+  [[nodiscard]] static Result<OverflowRef> write_overflow(Forest& forest, std::string_view value);
+
   std::string_view value_;
   OverflowRef overflow_;
 };

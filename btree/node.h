@@ -97,6 +97,8 @@ class NodeView {
                                            std::size_t value_bytes) const;
   /// Whether that is within a page.
   [[nodiscard]] bool has_room(SlotSearch at, std::string_view key, std::size_t value_bytes) const;
+  /// The longest prefix that all keys would share with `key` among them.
+  [[nodiscard]] std::size_t best_prefix_with(std::string_view key) const;
   /// What its entries take, slots included, when keys are stored in full.
   [[nodiscard]] std::size_t expanded_bytes() const {
     return size_with_prefix(0) - sizeof(NodeHeader);
@@ -124,16 +126,15 @@ class NodeView {
   static_assert(entry_overhead == sizeof(Slot) + length_bytes);
 
   [[nodiscard]] const Slot* slots() const {
-    return reinterpret_cast<const Slot*>(page_ + sizeof(NodeHeader) + header().prefix_length);
+    return reinterpret_cast<const Slot*>(page_ + slots_start());
+  }
+  [[nodiscard]] std::size_t slots_start() const {
+    return sizeof(NodeHeader) + header().prefix_length;
   }
   [[nodiscard]] std::size_t size_with_prefix(std::size_t length) const;
-  [[nodiscard]] std::size_t slots_end() const {
-    return sizeof(NodeHeader) + header().prefix_length + (count() * sizeof(Slot));
-  }
+  [[nodiscard]] std::size_t slots_end() const { return slots_start() + (count() * sizeof(Slot)); }
   /// The first slot whose head is not less than this.
   [[nodiscard]] std::size_t first_with_head(std::uint32_t head) const;
-  /// The longest prefix that all keys would share with `key` among them.
-  [[nodiscard]] std::size_t best_prefix_with(std::string_view key) const;
 
  private:
   const char* page_;
@@ -164,9 +165,7 @@ class Node : public NodeView {
   void insert_into_value(std::size_t slot, std::size_t at, std::string_view bytes);
 
  private:
-  [[nodiscard]] Slot* edit_slots() {
-    return reinterpret_cast<Slot*>(page_ + sizeof(NodeHeader) + header().prefix_length);
-  }
+  [[nodiscard]] Slot* edit_slots() { return reinterpret_cast<Slot*>(page_ + slots_start()); }
   [[nodiscard]] std::size_t gap_bytes() const { return header().records_start - slots_end(); }
   /// Drops the garbage, and takes the longest prefix that `key` shares too.
   void compact_for(std::string_view key);

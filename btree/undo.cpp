@@ -2,6 +2,7 @@
 
 #include "base/result.h"
 #include "btree/key_tree.h"
+#include "btree/neighbours.h"
 #include "btree/row_tree.h"
 
 namespace espalier::btree {
@@ -22,6 +23,11 @@ Status unappend(TreeRef tree, const Actor& actor, const Change& change) {
   return {};
 }
 
+Status remove_neighbours(TreeRef tree, const Actor& actor, const Change& change) {
+  for (const KeyValue& entry : neighbours_of(change)) TRY(erase(tree, actor, entry.key));
+  return {};
+}
+
 ChangeKind opposite(ChangeKind kind) {
   if (kind == ChangeKind::add_column) return ChangeKind::forget_column;
   return kind == ChangeKind::attach_tree ? ChangeKind::detach_tree : ChangeKind::attach_tree;
@@ -31,6 +37,7 @@ Status undo(Forest& forest, const Actor& actor, const Change& change) {
   const TreeRef tree{forest, change.tree};
   switch (change.kind) {
     case ChangeKind::set_entry: return restore(tree, actor, change.key, change.before);
+    case ChangeKind::add_neighbours: return remove_neighbours(tree, actor, change);
     case ChangeKind::append_rows: return unappend(tree, actor, change);
     case ChangeKind::mark_rows: return unmark(tree, actor, change);
     case ChangeKind::replace_row:

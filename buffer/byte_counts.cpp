@@ -24,9 +24,10 @@ std::int32_t n_log_n(std::int32_t n) {
 ByteCounts::ByteCounts(std::string_view bytes) : total_(static_cast<std::int32_t>(bytes.size())) {
   // Equal neighbours would otherwise wait for each other's count.
   std::array<std::array<std::uint16_t, 256>, 4> ways{};
-  for (std::size_t at = 0; at < bytes.size(); ++at) {
-    ++ways[at % ways.size()][static_cast<std::uint8_t>(bytes[at])];
+  for (; bytes.size() >= ways.size(); bytes.remove_prefix(ways.size())) {
+    for (std::size_t i = 0; i < ways.size(); ++i) ++ways[i][static_cast<std::uint8_t>(bytes[i])];
   }
+  for (const char byte : bytes) ++ways[0][static_cast<std::uint8_t>(byte)];
   for (const auto& way : ways) {
     for (std::size_t byte = 0; byte < counts_.size(); ++byte) counts_[byte] += way[byte];
   }

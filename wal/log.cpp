@@ -17,6 +17,17 @@ constexpr std::uint64_t max_growth_slots = 32;
 constexpr std::uint64_t least_headroom = 2 * max_record_bytes;
 constexpr std::uint64_t headroom_segments = 2;
 
+/// Joins it to the last one if it follows that, both in the file and in memory.
+void add_write(std::vector<WriteRequest>& writes, const WriteRequest& next) {
+  WriteRequest* last = writes.empty() ? nullptr : &writes.back();
+  if (last != nullptr && last->offset + last->bytes.size() == next.offset &&
+      std::to_address(last->bytes.end()) == next.bytes.data()) {
+    last->bytes = {last->bytes.begin(), next.bytes.end()};
+  } else {
+    writes.push_back(next);
+  }
+}
+
 }  // namespace
 
 class Log::Reader final : public RecordReader {
@@ -215,7 +226,7 @@ std::vector<WriteRequest> Log::plan_writes(Sync sync) {
     const std::uint64_t room = segment_blocks - (block % segment_blocks);
     const std::uint64_t count = std::min(room, outgoing_.end() - block);
     const std::uint64_t offset = format_.slot_offset(*slot + 1) - (room * block_size);
-    writes.push_back({offset, outgoing_.bytes.view(block - outgoing_.first, count)});
+    add_write(writes, {offset, outgoing_.bytes.view(block - outgoing_.first, count)});
 
     // The first write to a block makes its sync update the file system's metadata too. Small
     // commits pay for that once a slot, rather than once each.

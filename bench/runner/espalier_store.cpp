@@ -2,6 +2,7 @@
 
 #include <tuple>
 #include <utility>
+#include <vector>
 
 #include "bench/runner/espalier_table.h"
 #include "bench/runner/store.h"
@@ -9,10 +10,44 @@
 namespace espalier::bench {
 namespace {
 
+/// Copies of the entries that wait for one put_many().
+class PutBatch {
+ public:
+  void add(std::string_view key, std::string_view value) {
+    bytes_.append(key).append(value);
+    sizes_.emplace_back(key.size(), value.size());
+  }
+  [[nodiscard]] bool is_full() const { return bytes_.size() >= std::size_t{1} << 20; }
+  void clear() {
+    bytes_.clear();
+    sizes_.clear();
+  }
+
+  Status put_into(const Tree& tree, Transaction& txn) {
+    if (sizes_.empty()) return {};
+    entries_.clear();
+    for (const char* at = bytes_.data(); const auto& [key, value] : sizes_) {
+      entries_.push_back({{at, key}, {at + key, value}});
+      at += key + value;
+    }
+    Status status = tree.put_many(txn, entries_);
+    clear();
+    return status;
+  }
+
+ private:
+  std::string bytes_;
+  std::vector<std::pair<std::size_t, std::size_t>> sizes_;
+  std::vector<KeyValue> entries_;
+};
+
 class EspalierSession final : public Session {
  public:
   EspalierSession(Database& db, Tree tree, const Job& job)
-      : db_(db), tree_(std::move(tree)), options_(job.transaction) {}
+      : db_(db),
+        tree_(std::move(tree)),
+        options_(job.transaction),
+        batches_(job.batched && job.only_writes() && job.batch > 1) {}
 
   Status begin(bool /*writes*/) override {
     txn_ = db_.begin(options_);
@@ -20,15 +55,20 @@ class EspalierSession final : public Session {
   }
   Status commit() override {
     cursor_.reset();
-    return std::move(*txn_).commit();
+    Transaction txn = std::move(*txn_);
+    TRY(batch_.put_into(tree_, txn));
+    return std::move(txn).commit();
   }
   void rollback() override {
     cursor_.reset();
+    batch_.clear();
     txn_.reset();
   }
 
   Status put(std::string_view key, std::string_view value) override {
-    return tree_.put(*txn_, key, value);
+    if (!batches_) return tree_.put(*txn_, key, value);
+    batch_.add(key, value);
+    return batch_.is_full() ? batch_.put_into(tree_, *txn_) : Status();
   }
   Result<Found> get(std::string_view key) override {
     return TRY(tree_.get(*txn_, key, value_)) ? Found(value_) : Found();
@@ -52,6 +92,8 @@ class EspalierSession final : public Session {
   Database& db_;
   Tree tree_;
   TransactionOptions options_;
+  bool batches_;
+  PutBatch batch_;
   std::optional<Transaction> txn_;
   std::optional<Cursor> cursor_;
   std::string value_;

@@ -167,6 +167,7 @@ Status set_key(Job& job, std::string_view key, std::string_view text) {
   if (key == "direct") return value.flag(job.direct);
   if (key == "fresh") return value.flag(job.fresh);
   if (key == "invalidate") return value.flag(job.invalidate);
+  if (key == "batched") return value.flag(job.batched);
   if (key == "warm") return value.flag(job.warm);
   if (key == "measure") return set_measure(job, value);
   if (key == "relative_to") return value.text(job.goal.relative_to);

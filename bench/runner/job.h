@@ -75,6 +75,7 @@ struct Job {
   bool fresh = false;
   bool invalidate = false;
   bool warm = false;
+  bool batched = true;
 
   Goal goal{};
 

@@ -158,17 +158,18 @@ Result<bool> Tree::get(Transaction& txn, std::string_view key, std::string& valu
 Result<std::vector<std::optional<std::string>>> Tree::get_many(
     Transaction& txn, std::span<const std::string_view> keys) const {
   using Values = std::vector<std::optional<std::string>>;
-  return read_from(
-      txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) -> Result<Values> {
-        Values values(keys.size());
-        for (std::size_t i = 0, fetched = 0; i < keys.size(); ++i) {
-          if (i == fetched)
-            fetched +=
-                TRY(btree::fetch_leaves(session.tree(tree->definition.root), keys.subspan(i)));
-          if (!TRY(get_value(session, tree, keys[i], values[i].emplace()))) values[i].reset();
-        }
-        return values;
-      });
+  return read_from(txn, name_, a_tree,
+                   [&](Session& session, const RelationPtr& tree) -> Result<Values> {
+                     Values values(keys.size());
+                     btree::LeafFetcher fetcher(session.tree(tree->definition.root), keys.size(),
+                                                [&](std::size_t i) { return keys[i]; });
+                     for (std::size_t i = 0; i < keys.size(); ++i) {
+                       TRY(fetcher.prepare_for(i));
+                       if (!TRY(get_value(session, tree, keys[i], values[i].emplace())))
+                         values[i].reset();
+                     }
+                     return values;
+                   });
 }
 
 Status Tree::put(Transaction& txn, std::string_view key, std::string_view value) const {
@@ -177,6 +178,19 @@ Status Tree::put(Transaction& txn, std::string_view key, std::string_view value)
     TRY(lock_key(session, tree, LockMode::exclusive, key));
     TreeLocker locker(session.locks(), tree->definition.root);
     return btree::put(session.tree(tree->definition.root), session.actor(&locker), key, value);
+  });
+}
+
+Status Tree::put_many(Transaction& txn, std::span<const KeyValue> entries) const {
+  return write_to(txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) -> Status {
+    std::vector<engine::Interval> names(entries.size());
+    for (std::size_t i = 0; i < entries.size(); ++i) {
+      TRY(check_sizes(entries[i].key, entries[i].value));
+      names[i] = engine::name_of_key(entries[i].key);
+    }
+    TRY(session.locks().acquire_each(tree->definition.root, LockMode::exclusive, names));
+    TreeLocker locker(session.locks(), tree->definition.root);
+    return btree::put_many(session.tree(tree->definition.root), session.actor(&locker), entries);
   });
 }
 

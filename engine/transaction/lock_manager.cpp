@@ -2,6 +2,7 @@
 
 #include <unordered_set>
 
+#include "base/invariant.h"
 #include "base/latch_audit.h"
 #include "base/out_of_memory.h"
 #include "base/result.h"
@@ -83,10 +84,14 @@ bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) 
   if (std::ranges::any_of(sharers_against(request), is_another)) return true;
   const std::unique_lock lock = lock_eagerly(mutex_);
   const auto queue = queues_.find(request.space);
-  return queue != queues_.end() &&
-         std::ranges::any_of(queue->second.holdings, [&](const Holding* holding) {
-           return holding->owner != owner && stands_in_the_way(*holding, request);
-         });
+  return queue != queues_.end() && is_held_by_another(queue->second, owner, request);
+}
+
+bool LockManager::is_held_by_another(const Queue& queue, const LockOwner* owner,
+                                     const LockRequest& request) {
+  return std::ranges::any_of(queue.holdings, [&](const Holding* holding) {
+    return holding->owner != owner && stands_in_the_way(*holding, request);
+  });
 }
 
 std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
@@ -167,6 +172,37 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
   if (status) grant(owner, wanted, duration);
   review(wanted.space);
   return status;
+}
+
+Status LockManager::acquire_each(LockOwner& owner, LockSpace space, LockMode mode,
+                                 std::span<const Interval> names,
+                                 std::chrono::milliseconds timeout) {
+  INVARIANT(space != relation_names);
+  while (!names.empty() && !owner.holds({space, mode, all_names})) {
+    TRY(acquire(owner, {space, mode, names.front()}, LockDuration::transaction, timeout));
+    names = names.subspan(1 + grant_uncontested(owner, space, mode, names.subspan(1)));
+  }
+  return {};
+}
+
+std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
+                                           std::span<const Interval> names) {
+  constexpr std::size_t most_at_once = 256;  // Others wait for the mutex meanwhile.
+  if (names.empty()) return 0;
+  NameSet& own =
+      std::ranges::find(owner.holdings_, space, &Holding::space)->by_mode[number_of(mode)];
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  const Queue& queue = queues_.at(space);
+  if (!queue.waiters.empty()) return 0;
+  std::size_t count = 0;
+  for (const Interval name : names.first(std::min(names.size(), most_at_once))) {
+    if (own.entries() >= escalation_threshold ||
+        is_held_by_another(queue, &owner, {space, mode, name}))
+      break;
+    own.add(name);
+    ++count;
+  }
+  return count;
 }
 
 Status LockManager::wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,

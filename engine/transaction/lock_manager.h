@@ -13,6 +13,7 @@
 #include <list>
 #include <mutex>
 #include <optional>
+#include <span>
 #include <unordered_map>
 #include <vector>
 
@@ -87,7 +88,7 @@ struct LockCounters {
   std::uint64_t deadlocks = 0;
 };
 
-/// Thread-safe. All but acquire() may be called under latches.
+/// Thread-safe. All but acquire() and acquire_each() may be called under latches.
 class LockManager {
  public:
   /// A set of more entries than this escalates.
@@ -101,6 +102,10 @@ class LockManager {
   /// ErrorCode::deadlock at once.
   [[nodiscard]] Status acquire(LockOwner& owner, const LockRequest& request, LockDuration duration,
                                std::chrono::milliseconds timeout);
+  /// As acquire() for each name of a tree in turn, for the rest of the transaction.
+  [[nodiscard]] Status acquire_each(LockOwner& owner, LockSpace space, LockMode mode,
+                                    std::span<const Interval> names,
+                                    std::chrono::milliseconds timeout);
   void release_brief(LockOwner& owner);
   void release_all(LockOwner& owner);
 
@@ -124,7 +129,13 @@ class LockManager {
   [[nodiscard]] static bool stands_in_the_way(const Holding& holding, const LockRequest& request);
   /// Those whose entries among the NameShares conflict with the request.
   [[nodiscard]] std::vector<LockOwner*> sharers_against(const LockRequest& request) const;
+  /// Adds names, from the first, to a holding that exists, for as long as nobody is in their way.
+  /// Returns how many.
+  [[nodiscard]] std::size_t grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
+                                              std::span<const Interval> names);
   // All of these need mutex_.
+  [[nodiscard]] static bool is_held_by_another(const Queue& queue, const LockOwner* owner,
+                                               const LockRequest& request);
   /// Comes before an owner's first look at its blockers.
   void announce(LockOwner& owner, const LockRequest& request);
   [[nodiscard]] bool is_blocking(const LockOwner& owner, const LockRequest& theirs) const;

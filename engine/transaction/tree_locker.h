@@ -31,6 +31,10 @@ struct LockClient {
     return manager.acquire(owner, {{tree}, mode, names}, LockDuration::transaction,
                            options.lock_timeout);
   }
+  [[nodiscard]] Status acquire_each(PageId tree, LockMode mode,
+                                    std::span<const Interval> names) const {
+    return manager.acquire_each(owner, {tree}, mode, names, options.lock_timeout);
+  }
 };
 
 class TreeLocker final : public btree::Locker {

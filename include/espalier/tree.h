@@ -79,6 +79,9 @@ class Tree {
       Transaction& txn, std::span<const std::string_view> keys) const;
   /// Adds the key or replaces its value.
   [[nodiscard]] Status put(Transaction& txn, std::string_view key, std::string_view value) const;
+  /// As put() for each entry in turn, but if one fails, none has any effect. It is faster where new
+  /// keys ascend, and the pages that are not in the cache are read together.
+  [[nodiscard]] Status put_many(Transaction& txn, std::span<const KeyValue> entries) const;
   /// Returns whether the key was there.
   [[nodiscard]] Result<bool> erase(Transaction& txn, std::string_view key) const;
   [[nodiscard]] Result<Cursor> cursor(Transaction& txn, KeyRange range = {}) const;

@@ -74,6 +74,7 @@ class WrongUse : public testing::Test {
     expect(txn.table_names());
     expect(tree_.get(txn, "key"));
     expect(tree_.get_many(txn, {}));
+    expect(tree_.put_many(txn, {}));
     expect(tree_.put(txn, "key", ""));
     expect(tree_.erase(txn, "key"));
     expect(tree_.cursor(txn));

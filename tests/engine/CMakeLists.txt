@@ -1,5 +1,5 @@
 espalier_test(engine
-  SOURCES index_test.cpp isolation_test.cpp lock_test.cpp reclaim_test.cpp shortage_test.cpp
+  SOURCES index_test.cpp isolation_test.cpp lock_test.cpp put_many_test.cpp reclaim_test.cpp shortage_test.cpp
           table_model_test.cpp transaction_test.cpp tree_test.cpp
   LIBS espalier espalier_simulated_disk)
 # For tests/support/memory_shortage.h.

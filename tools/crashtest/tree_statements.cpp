@@ -1,3 +1,5 @@
+#include <espalier/limits.h>
+
 #include "tools/crashtest/statements.h"
 
 namespace espalier::crashtest {
@@ -10,6 +12,22 @@ Status put_keys(const Statement& s, const Tree& tree) {
     TRY(tree.put(s.txn, key, value));
     s.model.set(s.edits, item_key(s.name, key), std::move(value));
   }
+  return {};
+}
+
+/// Keys that mostly ascend, and so are often neighbours.
+Status put_many_keys(const Statement& s, const Tree& tree) {
+  std::vector<std::pair<std::string, std::string>> entries(2 * s.samples.batch_size());
+  std::string stem;
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    if (i == 0 || s.dice.one_in(16)) stem = s.samples.key().substr(0, limits::key_bytes - 1);
+    entries[i] = {stem + static_cast<char>(i), s.samples.value()};
+  }
+  std::vector<KeyValue> views;
+  views.reserve(entries.size());
+  for (const auto& [key, value] : entries) views.push_back({key, value});
+  TRY(tree.put_many(s.txn, views));
+  for (auto& [key, value] : entries) s.model.set(s.edits, item_key(s.name, key), std::move(value));
   return {};
 }
 
@@ -58,7 +76,7 @@ Status run_on_tree(const Statement& s) {
   }
   const Tree tree = TRY(s.txn.open_tree(s.name));
   if (s.dice.one_in(20)) return s.dice.one_in(2) ? drop_or_truncate(s) : reload(s, tree);
-  return s.dice.pick({put_keys, put_keys, put_keys, erase_keys, erase_keys, get_key})(s, tree);
+  return s.dice.pick({put_keys, put_keys, put_many_keys, erase_keys, erase_keys, get_key})(s, tree);
 }
 
 }  // namespace espalier::crashtest

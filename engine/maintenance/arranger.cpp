@@ -1,5 +1,6 @@
 #include "engine/maintenance/arranger.h"
 
+#include "base/at_exit.h"
 #include "base/result.h"
 
 namespace espalier::engine {
@@ -18,26 +19,19 @@ constexpr std::uint64_t wide_window_bytes = std::uint64_t{512} << 10;
 std::uint64_t blocks_for(std::uint64_t bytes) { return divide_up(bytes, block_size); }
 
 /// Lets all writes go anywhere again, however the work ends.
-class FloorLifter {
- public:
-  explicit FloorLifter(Volume& volume) : volume_(volume) {}
-  FloorLifter(const FloorLifter&) = delete;
-  FloorLifter& operator=(const FloorLifter&) = delete;
-  ~FloorLifter() {
-    std::ignore = volume_.while_store_idle([this] {
-      volume_.store().set_floor(0);
+auto lift_floor_at_exit(Volume& volume) {
+  return AtExit([&volume] {
+    std::ignore = volume.while_store_idle([&] {
+      volume.store().set_floor(0);
       return Status();
     });
-  }
-
- private:
-  Volume& volume_;
-};
+  });
+}
 
 }  // namespace
 
 Status Arranger::shrink() {
-  const FloorLifter lifter(volume_);
+  const auto lifter = lift_floor_at_exit(volume_);
   frontier_ = buffer::header_blocks;
   TRY(slide(false));
   TRY(cut_file());
@@ -46,7 +40,7 @@ Status Arranger::shrink() {
 }
 
 Status Arranger::arrange(std::span<const PageId> order) {
-  const FloorLifter lifter(volume_);
+  const auto lifter = lift_floor_at_exit(volume_);
   TRY(room_.settle());
   const auto total = static_cast<double>(order.size());
   frontier_ = buffer::header_blocks;

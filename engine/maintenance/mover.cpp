@@ -109,7 +109,7 @@ class Mover {
     report_.target_bytes = TRY(draft_->file().size());
     Status status = draft_->publish();
     if (!status && draft_->is_draft()) return std::unexpected(status.error());
-    if (status) status = draft_->start_log();
+    if (status) status = draft_->start_writing();
     auto successor = status ? Engine::start(std::move(draft_)) : std::unexpected(status.error());
     if (!successor) withdraw();
     return successor;

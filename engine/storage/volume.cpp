@@ -22,6 +22,7 @@ Result<std::unique_ptr<Volume>> Volume::open(Environment environment,
       TRY(volume->read_only() ? open_as_reader(files, path, options, volume->environment_.damage)
                               : open_as_writer(files, path, options));
   volume->data_ = std::move(opened.data);
+  if (!volume->read_only()) volume->sign_of_life_ = TRY(show_sign_of_life(files, path));
   TRY(volume->load(opened.header, opened.old_log.get()));
 
   if (opened.old_log) TRY(volume->secure_replayed(*opened.old_log));
@@ -100,9 +101,13 @@ Status Volume::create_catalog() {
   return {};
 }
 
+Status Volume::start_writing() {
+  sign_of_life_ = TRY(show_sign_of_life(*environment_.files, path_));
+  return start_log();
+}
+
 Status Volume::start_log() {
   FileSystem& files = *environment_.files;
-  sign_of_life_ = TRY(show_sign_of_life(files, path_));
   // A new file, rather than the old one emptied, for a reader may still be replaying that.
   TRY(files.remove(log_path(path_)));
   generation_ = random_identity();

@@ -92,13 +92,14 @@ class Volume {
   /// Gives it its name, durably. It is closed, or has no log and is just as its last checkpoint.
   [[nodiscard]] Status publish();
   /// Follows publish(), if the database is to be written to.
-  [[nodiscard]] Status start_log();
+  [[nodiscard]] Status start_writing();
 
  private:
   [[nodiscard]] bool read_only() const { return options_.mode == OpenMode::read_only; }
   [[nodiscard]] Status assemble(const buffer::FileHeader& header);
   [[nodiscard]] Status load(const buffer::FileHeader& header, File* old_log);
   [[nodiscard]] Status secure_replayed(File& old_log);
+  [[nodiscard]] Status start_log();
   /// `generation` is that of the log which the checkpoint needs, or zero.
   [[nodiscard]] Status write_checkpoint(std::uint64_t generation);
   /// Needs checkpoint_mutex_.

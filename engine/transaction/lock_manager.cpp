@@ -2,6 +2,7 @@
 
 #include <unordered_set>
 
+#include "base/at_exit.h"
 #include "base/invariant.h"
 #include "base/latch_audit.h"
 #include "base/out_of_memory.h"
@@ -169,8 +170,8 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
   std::erase(queues_[wanted.space].waiters, &owner);
   owner.awaited_.reset();
   owner.is_victim_ = false;
+  const AtExit even_if_memory_runs_out([&] { review(wanted.space); });
   if (status) grant(owner, wanted, duration);
-  review(wanted.space);
   return status;
 }
 

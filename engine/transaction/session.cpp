@@ -51,6 +51,11 @@ Status Session::leave(const Error* error) {
   return {};
 }
 
+void Session::leave_by_exception() {
+  const Error unwinding(ErrorCode::invalid_argument, {});
+  std::ignore = leave(&unwinding);
+}
+
 Status Session::become_writer() {
   TRY(engine_->writable());
   engine_->volume().transactions().note_writer(ticket_, journal_, engine_->volume().log()->tail());

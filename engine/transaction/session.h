@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 
+#include "base/at_exit.h"
 #include "base/result.h"
 #include "engine/engine.h"
 
@@ -31,7 +32,9 @@ class Session {
     if (!engine_ || in_statement_ || engine_->in_forked_child() || !is_healthy()) return refusal();
     in_statement_ = true;
     statement_start_ = journal_.last;
-    const UnwindGuard guard(*this);
+    const AtExit if_a_callback_throws([this] {
+      if (in_statement_) leave_by_exception();
+    });
     auto result = engine_->guarded(statement);
     if (result && !lock_owner_->has_brief_lock() && is_healthy()) {
       in_statement_ = false;
@@ -101,27 +104,12 @@ class Session {
     wal::Lsn last;
   };
 
-  /// Fails a statement that an exception, as from a callback, cuts short.
-  class UnwindGuard {
-   public:
-    explicit UnwindGuard(Session& session) : session_(session) {}
-    UnwindGuard(const UnwindGuard&) = delete;
-    UnwindGuard& operator=(const UnwindGuard&) = delete;
-    ~UnwindGuard() {
-      if (!session_.in_statement_) return;
-      const Error unwinding(ErrorCode::invalid_argument, {});
-      std::ignore = session_.leave(&unwinding);
-    }
-
-   private:
-    Session& session_;
-  };
-
   [[nodiscard]] bool is_healthy() const { return !engine_->volume().has_failed(); }
   /// Why no statement can start.
   [[nodiscard]] std::unexpected<Error> refusal() const;
   /// An error here takes the place of the statement's result.
   [[nodiscard]] Status leave(const Error* error);
+  void leave_by_exception();
   [[nodiscard]] Status become_writer();
   [[nodiscard]] Status log_commit();
   [[nodiscard]] Result<RelationPtr> look_up(std::string_view name, LockMode mode);

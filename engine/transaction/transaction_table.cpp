@@ -1,5 +1,6 @@
 #include "engine/transaction/transaction_table.h"
 
+#include "base/at_exit.h"
 #include "base/result.h"
 #include "base/spin.h"
 
@@ -80,12 +81,11 @@ Status TransactionTable::run_alone(std::chrono::milliseconds patience,
   excluding_ = true;
   const bool alone = changed_.wait_for(lock, patience, [this] { return open_count() == 0; });
   lock.unlock();
-  const auto let_others_in = [](TransactionTable* table) {
-    const std::scoped_lock again(table->mutex_);
-    table->excluding_ = false;
-    table->changed_.notify_all();
-  };
-  const std::unique_ptr<TransactionTable, decltype(let_others_in)> at_exit(this);
+  const AtExit let_others_in([this] {
+    const std::scoped_lock again(mutex_);
+    excluding_ = false;
+    changed_.notify_all();
+  });
   return alone ? action() : fail(ErrorCode::busy, "a transaction is still open");
 }
 

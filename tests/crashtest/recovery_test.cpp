@@ -121,7 +121,12 @@ TEST_F(Recovery, ALongOneShowsProgress) {
   must(put(database, 0, 10, 1 << 20));
   cut_power(std::move(database));
   std::vector<std::pair<std::uint64_t, std::uint64_t>> reports;
-  options_.on_recovery = [&](auto done, auto total) { reports.emplace_back(done, total); };
+  options_.on_recovery = [&](auto done, auto total) {
+    reports.emplace_back(done, total);
+    const auto file = must(disk_->open(data_path, {}));
+    EXPECT_TRUE(must(file->is_locked(buffer::lock_byte::writer_lives, 1)))
+        << "or others would wait";
+  };
   database = open();
   ASSERT_GE(reports.size(), 3U);
   EXPECT_TRUE(std::ranges::is_sorted(reports));

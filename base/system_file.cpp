@@ -39,17 +39,17 @@ bool set_lock(const Descriptor& descriptor, struct flock range) {
 }  // namespace
 
 SystemFile::SystemFile(Descriptor descriptor, std::filesystem::path path, bool direct,
-                       std::shared_ptr<RingPool> rings)
+                       std::shared_ptr<RingPool> rings, ForkMark fork_mark)
     : descriptor_(std::move(descriptor)),
       path_(std::move(path)),
       rings_(std::move(rings)),
-      owner_(::getpid()),
+      fork_mark_(std::move(fork_mark)),
       direct_(direct && set_direct(descriptor_, true)) {}
 
 SystemFile::~SystemFile() {
   // Closing is not enough: locks last while a forked child, or a request that io_uring has
   // finished but not yet freed, still refers to the file.
-  if (::getpid() == owner_) set_lock(descriptor_, byte_range(F_UNLCK, 0, 0));
+  if (!fork_mark_.in_forked_child()) set_lock(descriptor_, byte_range(F_UNLCK, 0, 0));
 }
 
 Status SystemFile::read(std::span<const ReadRequest> requests) { return transfer(requests); }
@@ -218,7 +218,7 @@ std::string SystemFile::backend() const {
 }
 
 Status SystemFile::require_owner() const {
-  if (::getpid() == owner_) return {};
+  if (!fork_mark_.in_forked_child()) return {};
   return fail(ErrorCode::io, "cannot change {}: it was opened by another process, before a fork",
               path_.native());
 }

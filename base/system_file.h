@@ -10,6 +10,7 @@
 
 #include "base/descriptor.h"
 #include "base/file.h"
+#include "base/fork_mark.h"
 #include "base/ring_pool.h"
 
 namespace espalier {
@@ -20,7 +21,7 @@ class SystemFile : public File {
  public:
   /// With `rings`, a batch goes through io_uring. `direct` is a wish, which may not be granted.
   SystemFile(Descriptor descriptor, std::filesystem::path path, bool direct,
-             std::shared_ptr<RingPool> rings);
+             std::shared_ptr<RingPool> rings, ForkMark fork_mark);
   ~SystemFile() override;
 
   Status read(std::span<const ReadRequest> requests) override;
@@ -53,7 +54,7 @@ class SystemFile : public File {
   const Descriptor descriptor_;
   const std::filesystem::path path_;
   const std::shared_ptr<RingPool> rings_;
-  const pid_t owner_;
+  const ForkMark fork_mark_;
   std::atomic<bool> direct_;
   std::shared_mutex size_mutex_;  // Writes share it, so that grow() never cuts off what they add.
 };

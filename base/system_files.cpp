@@ -52,8 +52,8 @@ Result<Descriptor> above_standard_streams(Descriptor descriptor, const path& nam
 class NamedDraft final : public SystemFile {
  public:
   NamedDraft(Descriptor descriptor, path draft, const path& name, bool direct,
-             std::shared_ptr<RingPool> rings)
-      : SystemFile(std::move(descriptor), name, direct, std::move(rings)),
+             std::shared_ptr<RingPool> rings, ForkMark fork_mark)
+      : SystemFile(std::move(descriptor), name, direct, std::move(rings), std::move(fork_mark)),
         draft_(std::move(draft)),
         name_(name) {}
   ~NamedDraft() override { ::unlink(draft_.c_str()); }
@@ -100,10 +100,11 @@ class SystemFiles final : public FileSystem {
     std::random_device random;
     const std::string draft =
         fmt::format("{}-draft-{:08x}{:08x}", name.native(), random(), random());
+    ForkMark fork_mark = TRY(ForkMark::make());
     Descriptor named = open_path(draft, O_RDWR | O_CREAT | O_EXCL, 0666);
     if (!named.is_open()) return system_failure(errno, "create", name);
     return std::make_unique<NamedDraft>(TRY(above_standard_streams(std::move(named), name)), draft,
-                                        name, direct, rings_);
+                                        name, direct, rings_, std::move(fork_mark));
   }
 
   Status remove(const path& name) override {
@@ -124,8 +125,9 @@ class SystemFiles final : public FileSystem {
 
  private:
   Result<std::unique_ptr<File>> adopt(Descriptor descriptor, const path& name, bool direct) {
+    ForkMark fork_mark = TRY(ForkMark::make());
     return std::make_unique<SystemFile>(TRY(above_standard_streams(std::move(descriptor), name)),
-                                        name, direct, rings_);
+                                        name, direct, rings_, std::move(fork_mark));
   }
 
   const std::shared_ptr<RingPool> rings_;

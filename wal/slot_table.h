@@ -1,7 +1,7 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
-#include <deque>
 #include <optional>
 #include <vector>
 
@@ -29,12 +29,14 @@ class SlotTable {
     }
   }
 
-  /// Gives the slots of all segments before this one to segments still to come.
+  /// Gives the slots of all segments before this one to segments still to come. They go ahead of
+  /// the slots that were never written, which are slower to sync.
   void recycle_before(std::uint64_t segment) {
-    for (; first_ < segment; ++first_) {
-      slot_of_.push_back(slot_of_.front());
-      slot_of_.pop_front();
-    }
+    if (segment <= first_) return;
+    const auto kept = slot_of_.begin() + static_cast<std::ptrdiff_t>(segment - first_);
+    const auto is_written = [this](std::uint64_t slot) -> bool { return ever_written_[slot]; };
+    std::rotate(slot_of_.begin(), kept, std::find_if_not(kept, slot_of_.end(), is_written));
+    first_ = segment;
   }
 
   /// Returns whether this is the first write to the slot.
@@ -46,7 +48,7 @@ class SlotTable {
 
  private:
   std::uint64_t first_;
-  std::deque<std::uint64_t> slot_of_;
+  std::vector<std::uint64_t> slot_of_;
   std::vector<bool> ever_written_;
 };
 

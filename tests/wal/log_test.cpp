@@ -76,6 +76,19 @@ TEST_P(LogOnFiles, RecycledSpaceBoundsTheFileAndIsNeverReplayed) {
   }
 }
 
+TEST(SlotTable, RecycledSlotsGoAheadOfUnwrittenOnes) {
+  SlotTable slots(10);
+  slots.grow_to(5);
+  for (const std::uint64_t slot : {0, 1, 2}) EXPECT_TRUE(slots.note_write(slot));
+  slots.recycle_before(12);
+  std::vector<std::uint64_t> order;
+  for (std::uint64_t segment = 12; segment < slots.end(); ++segment) {
+    order.push_back(slots.slot_of(segment).value());
+  }
+  EXPECT_EQ(order, (std::vector<std::uint64_t>{2, 0, 1, 3, 4}));
+  EXPECT_EQ(slots.slot_of(11), std::nullopt);
+}
+
 class SimulatedLog : public testing::Test {
  protected:
   std::unique_ptr<File> open() { return must(disk.open("/log", {FileAccess::create, true})); }

@@ -91,7 +91,9 @@ void RowSplice::plan_column(std::uint32_t number) {
 
   if ((has & column_flag::counted) == 0) return;
   const ColumnId column{table_, number};
-  if (cell_tag == tag::number && value.value_or(0) != 0) counts_.push_back({column, *value, 1});
+  if ((needs & column_flag::counted) != 0 && cell_tag == tag::number && value.value_or(0) != 0) {
+    counts_.push_back({column, *value, 1});
+  }
   if (replaced_ > 0 && was_number) counts_.push_back({column, numbers.at(place_.position), -1});
 }
 

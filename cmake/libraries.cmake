@@ -26,19 +26,24 @@ set_target_properties(espalier_shared PROPERTIES
 set(espalier_public_names
     Batch Cursor Database Key KeyRange Row Scan Schema Table Transaction Tree Value
     append_text compare copy_database to_text type_name type_named version)
-set(espalier_exports "espalier_*;")
+set(espalier_exports "")
 foreach(name IN LISTS espalier_public_names)
   string(LENGTH ${name} length)
   foreach(qualifier "" K O) # None, const and &&.
     string(APPEND espalier_exports "\n    _ZN${qualifier}8espalier${length}${name}*;")
   endforeach()
 endforeach()
+# A change to the layout of a public C++ type raises this number. Older C++ programs are then
+# refused as they load, while the library keeps its name, and C programs go on running.
+set(espalier_cxx_abi 1)
 set(espalier_version_script ${PROJECT_BINARY_DIR}/espalier.map)
 file(CONFIGURE OUTPUT ${espalier_version_script} CONTENT [[
 ESPALIER_@PROJECT_VERSION_MAJOR@ {
-  global:
-    @espalier_exports@
+  global: espalier_*;
   local: *;
+};
+ESPALIER_CXX_@espalier_cxx_abi@ {
+  global:@espalier_exports@
 };
 ]] @ONLY)
 set_target_properties(espalier_shared PROPERTIES LINK_DEPENDS ${espalier_version_script})

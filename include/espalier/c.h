@@ -12,8 +12,10 @@
 //           the caller never frees; each call says how long they live. Outputs named `optional_`
 //           may be null, and so may an array of no elements.
 // Options   Pass null for the defaults. Or zero the struct, set `struct_size` to its size, and set
-//           what you need: zero always means the default. Later releases may add members to these
-//           structs, and never change any other.
+//           what you need: zero always means the default.
+// Releases  A later one may add functions, constants, and members at the end of a struct that has a
+//           `struct_size`. It changes nothing else. So take any positive status for an error, and
+//           be ready for a type or a kind of storage that you do not know.
 // Threads   Any thread may use any handle. The calls on one transaction, its cursors and its scans
 //           take turns, so they also end each other's views.
 #ifndef ESPALIER_C_H

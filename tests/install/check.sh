@@ -52,8 +52,12 @@ only_public_symbols_are_exported() {
     die "the SONAME is not libespalier.so.1"
   # A line that is lost from this list breaks the programs that were linked against it.
   nm --dynamic --defined-only --demangle --without-symbol-versions --format=just-symbols \
-    "$libdir/libespalier.so" | grep -vx ESPALIER_1 | LC_ALL=C sort -u |
+    "$libdir/libespalier.so" | grep -v ^ESPALIER_ | LC_ALL=C sort -u |
     diff "$here/exports.txt" - || die "the exported symbols are not those in exports.txt"
+  if nm --dynamic --defined-only --format=just-symbols "$libdir/libespalier.so" |
+    grep -Ev '^(espalier_\w+@@ESPALIER_1|_Z\w+@@ESPALIER_CXX_[0-9]+|ESPALIER_.*)$'; then
+    die "those symbols lack the version of their language"
+  fi
   grep -oP '\bespalier_\w+(?=\()' "$usr/include/espalier/c.h" | LC_ALL=C sort -u |
     diff - <(grep '^espalier_' "$here/exports.txt") || die "c.h differs from exports.txt"
 }

@@ -68,33 +68,36 @@ bool RowSplice::plan_columns() {
 }
 
 void RowSplice::plan_column(std::uint32_t number) {
-  const auto has = columns_.fixed<std::uint8_t>();
-  const auto needs = row_columns_.fixed<std::uint8_t>();
+  const auto flags = columns_.fixed<std::uint8_t>();
+  const NewCell cell = read_new_cell();
   // A cell that is no reference may be replacing the last that is, and then the flag must go.
-  const bool may_uncount = replaced_ > 0 && (has & ~needs & column_flag::counted) != 0;
-  columns_.require((needs & ~has) == 0 && !may_uncount);
+  const bool may_uncount = replaced_ > 0 && (flags & ~cell.flags & column_flag::counted) != 0;
+  columns_.require((cell.flags & ~flags) == 0 && !may_uncount);
   if (!columns_.ok()) return;
 
-  std::optional<std::int64_t> value;
-  if ((needs & column_flag::numbers) != 0) value = read_constant();
-  const bool tagged = (needs & column_flag::tags) != 0;
-  const std::int64_t cell_tag = tagged ? read_constant() : tag::number;
-  const std::string_view bytes = tagged ? row_columns_.sized() : std::string_view();
-
-  const Run numbers = (has & column_flag::numbers) != 0 ? plan_run(value) : Run();
-  bool was_number = true;
-  if ((has & column_flag::tags) != 0) {
-    const Run tags = plan_run(cell_tag);
-    plan_strings(tags, bytes);
-    was_number = replaced_ > 0 && tags.at(place_.position) == tag::number;
+  const Run numbers = (flags & column_flag::numbers) != 0 ? plan_run(cell.number) : Run();
+  bool replaces_number = replaced_ > 0;
+  if ((flags & column_flag::tags) != 0) {
+    const Run tags = plan_run(cell.tag);
+    plan_strings(tags, cell.bytes);
+    replaces_number = replaces_number && tags.at(place_.position) == tag::number;
   }
 
-  if ((has & column_flag::counted) == 0) return;
+  if ((cell.flags & column_flag::counted) == 0) return;
   const ColumnId column{table_, number};
-  if ((needs & column_flag::counted) != 0 && cell_tag == tag::number && value.value_or(0) != 0) {
-    counts_.push_back({column, *value, 1});
+  const std::int64_t id = cell.tag == tag::number ? cell.number.value_or(0) : 0;
+  if (id != 0) counts_.push_back({column, id, 1});
+  if (replaces_number) counts_.push_back({column, numbers.at(place_.position), -1});
+}
+
+RowSplice::NewCell RowSplice::read_new_cell() {
+  NewCell cell{row_columns_.fixed<std::uint8_t>()};
+  if ((cell.flags & column_flag::numbers) != 0) cell.number = read_constant();
+  if ((cell.flags & column_flag::tags) != 0) {
+    cell.tag = read_constant();
+    cell.bytes = row_columns_.sized();
   }
-  if (replaced_ > 0 && was_number) counts_.push_back({column, numbers.at(place_.position), -1});
+  return cell;
 }
 
 std::int64_t RowSplice::read_constant() {

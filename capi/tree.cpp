@@ -59,6 +59,18 @@ espalier_status espalier_tree_put(espalier_txn* txn, const espalier_tree* tree, 
   });
 }
 
+espalier_status espalier_tree_put_many(espalier_txn* txn, const espalier_tree* tree,
+                                       const espalier_entry* entries, size_t count) {
+  return call_in_turn(txn, [&](espalier_txn& own) -> Status {
+    const Tree& keys = TRY(checked(tree))->tree;
+    std::vector<KeyValue> views;
+    for (const espalier_entry& entry : TRY(array(entries, count, "the entries"))) {
+      views.push_back({TRY(view(entry.key, "a key")), TRY(view(entry.value, "a value"))});
+    }
+    return keys.put_many(own.transaction, views);
+  });
+}
+
 espalier_status espalier_tree_erase(espalier_txn* txn, const espalier_tree* tree,
                                     espalier_bytes key) {
   return call_in_turn(txn, [&](espalier_txn& own) -> Result<bool> {

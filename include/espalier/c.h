@@ -249,6 +249,11 @@ espalier_status espalier_txn_tree_names(espalier_txn* txn, const espalier_bytes*
 typedef struct espalier_tree espalier_tree;
 typedef struct espalier_cursor espalier_cursor;
 
+typedef struct espalier_entry {
+  espalier_bytes key;
+  espalier_bytes value;
+} espalier_entry;
+
 /// Gives ALREADY_EXISTS if the name is taken.
 espalier_status espalier_tree_create(espalier_txn* txn, espalier_bytes name, espalier_tree** tree);
 espalier_status espalier_tree_open(espalier_txn* txn, espalier_bytes name, espalier_tree** tree);
@@ -261,6 +266,9 @@ espalier_status espalier_tree_get(espalier_txn* txn, const espalier_tree* tree, 
 /// Adds the key or replaces its value, which may have up to 1 GiB.
 espalier_status espalier_tree_put(espalier_txn* txn, const espalier_tree* tree, espalier_bytes key,
                                   espalier_bytes value);
+/// Puts each entry in turn, or none if one fails. It is faster, above all where new keys ascend.
+espalier_status espalier_tree_put_many(espalier_txn* txn, const espalier_tree* tree,
+                                       const espalier_entry* entries, size_t count);
 /// Gives NONE if the key was not there.
 espalier_status espalier_tree_erase(espalier_txn* txn, const espalier_tree* tree,
                                     espalier_bytes key);
@@ -270,11 +278,6 @@ espalier_status espalier_tree_erase(espalier_txn* txn, const espalier_tree* tree
 espalier_status espalier_cursor_open(espalier_txn* txn, const espalier_tree* tree,
                                      const espalier_range* range, espalier_cursor** cursor);
 void espalier_cursor_free(espalier_cursor* cursor);
-
-typedef struct espalier_entry {
-  espalier_bytes key;
-  espalier_bytes value;
-} espalier_entry;
 
 // Each gives the entry that it moves to, or NONE. That is valid until the cursor next moves or is
 // freed, even if its transaction ends.

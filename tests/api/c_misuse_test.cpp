@@ -62,7 +62,7 @@ class CMisuse : public Fixture {
     espalier_bytes value;
     Position cursor;
     return {espalier_tree_get(txn, tree, {}, &value), espalier_tree_put(txn, tree, {}, {}),
-            espalier_tree_erase(txn, tree, {}),
+            espalier_tree_put_many(txn, tree, nullptr, 0), espalier_tree_erase(txn, tree, {}),
             espalier_cursor_open(txn, tree, nullptr, cursor.fill())};
   }
 
@@ -208,6 +208,7 @@ TEST_F(CMisuse, NullPointersAndImpossibleLengths) {
   EXPECT_TRUE(refused(espalier_tree_get(txn_, tree_, {}, nullptr), "value is null"));
   EXPECT_TRUE(refused(espalier_tree_put(txn_, tree_, missing, {}), "key is null"));
   EXPECT_TRUE(refused(espalier_tree_put(txn_, tree_, {}, {"", SIZE_MAX}), "length"));
+  EXPECT_TRUE(refused(espalier_tree_put_many(txn_, tree_, nullptr, 1), "entries"));
   EXPECT_TRUE(refused(espalier_txn_tree_names(txn_, nullptr, nullptr), "names"));
   EXPECT_TRUE(refused(espalier_table_schema(txn_, table_, nullptr), "schema"));
   EXPECT_TRUE(refused(espalier_table_add_column(txn_, table_, nullptr), "column"));
@@ -289,6 +290,19 @@ TEST_F(CMisuse, KeysThatDoNotFitOrAreNotComposite) {
   EXPECT_TRUE(ok(espalier_key_decode(key, room, 3, decoded, 2, &count)));
   EXPECT_TRUE(refused(espalier_key_decode(str("abc"), room, 3, decoded, 2, &count), "typed"));
   EXPECT_EQ(count, 0);
+}
+
+TEST_F(CMisuse, OneBadEntryKeepsAllOfManyOut) {
+  const std::string too_long(ESPALIER_MAX_KEY_BYTES + 1, 'k');
+  const espalier_entry entries[] = {
+      {str("a"), str("1")}, {str("b"), str("2")}, {str(too_long), {}}, {str("d"), {nullptr, 1}}};
+  espalier_bytes value;
+  EXPECT_TRUE(refused(espalier_tree_put_many(txn_, tree_, entries, 4), "value is null"));
+  EXPECT_EQ(espalier_tree_put_many(txn_, tree_, entries, 3), ESPALIER_LIMIT_EXCEEDED);
+  EXPECT_EQ(espalier_tree_get(txn_, tree_, str("a"), &value), ESPALIER_NONE);
+  ok(espalier_tree_put_many(txn_, tree_, entries, 2));
+  ASSERT_TRUE(ok(espalier_tree_get(txn_, tree_, str("b"), &value)));
+  EXPECT_EQ(std::string_view(value.data, value.size), "2");
 }
 
 TEST_F(CMisuse, AResultMayBeTheNextKey) {

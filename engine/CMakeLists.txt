@@ -17,5 +17,5 @@ espalier_layer(engine SOURCES
   transaction/transaction_table.cpp transaction/tree_locker.cpp
   query/access_path.cpp query/accumulator.cpp query/answers.cpp query/cell_reader.cpp
   query/column_filter.cpp query/condition.cpp query/crew.cpp query/group_table.cpp
-  query/index_ranges.cpp query/interner.cpp query/kernels.cpp query/ranking.cpp
-  query/row_finder.cpp query/scans.cpp)
+  query/index_ranges.cpp query/interner.cpp query/kernels.cpp query/number_cache.cpp
+  query/ranking.cpp query/row_finder.cpp query/scans.cpp)

@@ -15,7 +15,7 @@ ColumnDefinition parse_column(ByteReader& in) {
                           in.varint<PageId>()};
   const Column& column = parsed.column;
   in.require(column.type <= Type::timestamp && column.storage <= Storage::in_row &&
-             holds_bytes(column.type) == (parsed.dictionary != btree::no_page));
+             parsed.needs_dictionary() == (parsed.dictionary != btree::no_page));
   return parsed;
 }
 

@@ -17,8 +17,16 @@ inline constexpr PageId catalog_root = 1;
 
 struct ColumnDefinition {
   Column column;
-  /// Every text or blob column has one, if only for long values.
   PageId dictionary = btree::no_page;
+
+  /// Every text or blob column does, if only for long values.
+  [[nodiscard]] bool needs_dictionary() const {
+    return holds_bytes(column.type) || column.storage == Storage::dictionary;
+  }
+  /// Of a column with a dictionary: whether it is left while it does not pay.
+  [[nodiscard]] bool is_automatic() const {
+    return !holds_bytes(column.type) || column.storage == Storage::automatic;
+  }
 
   friend bool operator==(const ColumnDefinition&, const ColumnDefinition&) = default;
 };

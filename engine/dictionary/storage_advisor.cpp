@@ -41,6 +41,15 @@ bool dictionary_pays(double distinct, std::uint64_t values, std::uint64_t bytes)
   return distinct <= break_even * static_cast<double>(values);
 }
 
+bool dictionary_pays_for_numbers(std::uint64_t distinct, std::uint64_t rows,
+                                 std::uint64_t stored_bytes) {
+  constexpr double least_bits_saved = 4;  // Queries are slower on ids.
+  const auto entries = static_cast<double>(distinct);
+  const double id_bytes = (std::log2(entries + 1) + least_bits_saved) / 8;
+  return (id_bytes * static_cast<double>(rows)) + ((8 + entry_overhead) * entries) <
+         static_cast<double>(stored_bytes);
+}
+
 bool StorageAdvisor::observe(const Observation& seen, bool using_dictionary) {
   for (const std::uint64_t hash : seen.hashes) distinct_.add(hash);
   for (Observation* total : {&latest_, &run_}) {

@@ -21,6 +21,10 @@ class DistinctCounter {
 /// `bytes` is the total length of `values` values, of which `distinct` differ.
 [[nodiscard]] bool dictionary_pays(double distinct, std::uint64_t values, std::uint64_t bytes);
 
+/// For a fixed-size column that takes `stored_bytes` without one.
+[[nodiscard]] bool dictionary_pays_for_numbers(std::uint64_t distinct, std::uint64_t rows,
+                                               std::uint64_t stored_bytes);
+
 /// Some values that went into a column.
 struct Observation {
   std::uint64_t values = 0;

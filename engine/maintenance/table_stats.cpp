@@ -8,12 +8,12 @@
 #include "buffer/compression.h"
 #include "engine/maintenance/labels.h"
 #include "engine/maintenance/table_check.h"
+#include "engine/table/cell_coding.h"
 
 namespace espalier::engine {
 namespace {
 
 using btree::PageKind;
-namespace tag = btree::tag;
 
 /// A page is compressed whole, so columns' shares come from compressing some pages' columns apart.
 constexpr std::size_t pages_per_sample = 16;
@@ -33,16 +33,13 @@ void tally_cells(const btree::RowPage& page, const btree::Cells& cells, bool has
                  ColumnTally& tally) {
   for (std::size_t row = 0; row < page.rows(); ++row) {
     if (page.deleted(row)) continue;
-    const std::int64_t cell_tag = cells.tags.empty() ? tag::number : cells.tags[row];
-    const std::int64_t& number = cells.numbers[row];
-    const bool null =
-        cell_tag == tag::null || (has_dictionary && cell_tag == tag::number && number == 0);
-    ++(null ? tally.nulls : tally.values);
-    if (cell_tag >= tag::string) {
+    const CellKind kind = kind_of_cell(cells, row, has_dictionary);
+    ++(kind == CellKind::null ? tally.nulls : tally.values);
+    if (kind == CellKind::bytes) {
       tally.string_bytes += cells.strings[row].size();
       tally.distinct.add(checksum(cells.strings[row]));
-    } else if (!null && !has_dictionary) {
-      tally.distinct.add(checksum({reinterpret_cast<const char*>(&number), sizeof number}));
+    } else if (kind == CellKind::number) {
+      tally.distinct.add(checksum(bytes_of_number(cells.numbers[row])));
     }
   }
 }
@@ -84,7 +81,8 @@ Result<ColumnStats> measure_column(btree::Survey& survey, const Relation& table,
   if (dictionary == btree::no_page) {
     stats.plain_bytes = tally.values * (column.type == Type::boolean ? 1 : sizeof(std::int64_t));
   } else {
-    stats.storage = column.storage;
+    stats.storage =
+        table.definition.columns[number].is_automatic() ? Storage::automatic : column.storage;
     stats.dictionary =
         TRY(survey.walk(dictionary, PageKind::entries, dictionary_label(table, number)));
     stats.stored_bytes = stats.dictionary->disk_bytes;
@@ -135,6 +133,10 @@ Result<TableStats> measure_table(btree::Survey& survey, const Relation& table) {
                          static_cast<double>(std::max<std::uint64_t>(sampled_bytes, 1));
     column.stored_bytes +=
         static_cast<std::uint64_t>(share * static_cast<double>(stats.shape.disk_bytes));
+    if (!column.dictionary && tallies[i].values >= least_values_for_advice) {
+      column.converting_pays =
+          dictionary_pays_for_numbers(column.distinct, stats.rows, column.stored_bytes);
+    }
   }
   const Schema schema = definition.schema();
   for (std::size_t i = 0; i < schema.indexes.size(); ++i) {

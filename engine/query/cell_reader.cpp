@@ -1,6 +1,7 @@
 #include "engine/query/cell_reader.h"
 
 #include "base/result.h"
+#include "engine/table/cell_coding.h"
 
 namespace espalier::engine {
 namespace {
@@ -22,17 +23,21 @@ CellReader::CellReader(const Relation& table, std::size_t column, const Kernels&
     : table_(&table),
       column_(column),
       kernels_(&kernels),
-      holds_bytes_(holds_bytes(table.definition.columns[column].column.type)),
+      has_dictionary_(table.dictionaries[column] != nullptr),
       orders_floats_(floats == Floats::ordered &&
-                     table.definition.columns[column].column.type == Type::float64) {}
+                     table.definition.columns[column].column.type == Type::float64) {
+  if (has_dictionary_ && !holds_bytes(table.definition.columns[column].column.type)) {
+    cache_.emplace(table, column);
+  }
+}
 
 Result<const btree::PageColumn*> CellReader::column_of(const btree::RowPage& page) const {
   const btree::PageColumn& column = page.column(column_);
-  if (holds_bytes_ && column.numbers.bounds().min < 0) {
+  if (has_dictionary_ && column.numbers.bounds().min < 0) {
     return damaged_column(*table_, column_, "holds a dictionary id below zero");
   }
-  if (!holds_bytes_ && column.tags.bounds().max >= btree::tag::string) {
-    return damaged_column(*table_, column_, "holds bytes where a number should be");
+  if (!has_dictionary_ && column.tags.bounds().max >= btree::tag::string) {
+    return bytes_for_number(*table_, column_);
   }
   return &column;
 }
@@ -42,11 +47,26 @@ Result<ColumnCells> CellReader::read(const btree::RowPage& page, std::size_t fir
   const btree::PageColumn& column = *TRY(column_of(page));
   numbers_.resize(count);
   kernels_->decode(&column.numbers, first, numbers_);
-  if (orders_floats_) kernels_->order_floats(numbers_);
   nulls_.clear();
   strings_.clear();
   if (!column.all_numbers()) mark_other_cells(column, first);
+  if (cache_) TRY(turn_ids_into_numbers(*cache_));
+  if (orders_floats_) kernels_->order_floats(numbers_);
   return ColumnCells{numbers_, nulls_, strings_};
+}
+
+Status CellReader::turn_ids_into_numbers(NumberCache& cache) {
+  nulls_.resize(numbers_.size());
+  std::ranges::transform(numbers_, nulls_.begin(),
+                         [](std::int64_t id) { return id == ColumnCells::null_id ? 1 : 0; });
+  TRY(cache.look_up(numbers_));
+  const Type type = table_->definition.columns[column_].column.type;
+  for (std::size_t i = 0; i < strings_.size(); ++i) {
+    if (tags_[i] < btree::tag::string) continue;
+    numbers_[i] = recode_number(type, TRY(number_of_bytes(*table_, column_, strings_[i])));
+  }
+  strings_.clear();
+  return {};
 }
 
 void CellReader::mark_other_cells(const btree::PageColumn& column, std::size_t first) {
@@ -57,7 +77,7 @@ void CellReader::mark_other_cells(const btree::PageColumn& column, std::size_t f
   std::int64_t* __restrict numbers = numbers_.data();
   for (std::size_t i = 0; i < count; ++i)
     numbers[i] = tags[i] == btree::tag::number ? numbers[i] : 0;
-  if (!holds_bytes_) {
+  if (!has_dictionary_) {
     nulls_.assign(tags_.begin(), tags_.end());  // The tag of NULL is 1.
   } else if (column.tags.bounds().max >= btree::tag::string) {
     strings_.resize(count);

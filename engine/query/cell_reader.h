@@ -1,6 +1,7 @@
 #pragma once
 
 #include "engine/query/kernels.h"
+#include "engine/query/number_cache.h"
 #include "engine/table/row_decoder.h"
 
 namespace espalier::engine {
@@ -21,8 +22,8 @@ struct ColumnCells {
   }
 };
 
-/// Reads one column of page after page, and leaves dictionary ids as they are. What it gives is
-/// valid until its next call.
+/// Reads one column of page after page, and leaves the ids of texts and blobs as they are. What it
+/// gives is valid until its next call.
 class CellReader {
  public:
   enum class Floats : bool { as_stored, ordered };
@@ -38,12 +39,14 @@ class CellReader {
 
  private:
   void mark_other_cells(const btree::PageColumn& column, std::size_t first);
+  [[nodiscard]] Status turn_ids_into_numbers(NumberCache& cache);
 
   const Relation* table_;
   std::size_t column_;
   const Kernels* kernels_;
-  bool holds_bytes_;
+  bool has_dictionary_;
   bool orders_floats_;
+  std::optional<NumberCache> cache_;  // For a fixed-size column with a dictionary.
   std::vector<std::int64_t> numbers_;
   std::vector<std::int64_t> tags_;
   std::vector<std::uint8_t> nulls_;

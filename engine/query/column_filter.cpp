@@ -41,6 +41,7 @@ ColumnFilter::ColumnFilter(const Relation& table, const Condition& condition,
       condition_(&condition),
       kernels_(&kernels),
       holds_bytes_(holds_bytes(condition.type)),
+      has_dictionary_(table.dictionaries[condition.column] != nullptr),
       by_ranges_(holds_bytes_
                      ? condition.coverage() != Coverage::some
                      : !condition.predicate && condition.numbers.size() <= max_compared_ranges),
@@ -51,12 +52,14 @@ ColumnFilter::ColumnFilter(const Relation& table, const Condition& condition,
 Result<Coverage> ColumnFilter::judge(const btree::RowPage& page) {
   const btree::PageColumn& column = *TRY(reader_.column_of(page));
   const Coverage of_nulls = condition_->passes_null ? Coverage::all : Coverage::none;
-  if (!may_hold_values(column, holds_bytes_)) return of_nulls;
+  if (!may_hold_values(column, has_dictionary_)) return of_nulls;
   const Coverage of_values = TRY(judge_values(column));
-  return of_values == of_nulls || !may_hold_null(column, holds_bytes_) ? of_values : Coverage::some;
+  return of_values == of_nulls || !may_hold_null(column, has_dictionary_) ? of_values
+                                                                          : Coverage::some;
 }
 
 Result<Coverage> ColumnFilter::judge_values(const btree::PageColumn& column) {
+  if (has_dictionary_ && !holds_bytes_) return condition_->coverage();  // Ids are in no order.
   const btree::Bounds& bounds = column.numbers.bounds();
   if (!by_ranges_ && column.all_numbers() && bounds.min == bounds.max) {
     return TRY(passes(bounds.min)) ? Coverage::all : Coverage::none;

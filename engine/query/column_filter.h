@@ -23,7 +23,7 @@ class ColumnFilter {
   [[nodiscard]] Result<Coverage> judge_values(const btree::PageColumn& column);
   void keep_ranges(const ColumnCells& cells, std::span<std::uint8_t> keep) const;
   [[nodiscard]] Status keep_passing(const ColumnCells& cells, std::span<std::uint8_t> keep);
-  /// Of a dictionary id, or the number of a fixed-size value.
+  /// Of the id of a text or blob, or the number of a fixed-size value.
   [[nodiscard]] Result<bool> passes(std::int64_t number);
   [[nodiscard]] Result<bool> id_passes(std::int64_t id);
   /// Returns false if the number is too far out for the table.
@@ -33,6 +33,7 @@ class ColumnFilter {
   const Condition* condition_;
   const Kernels* kernels_;
   bool holds_bytes_;
+  bool has_dictionary_;
   bool by_ranges_;  // Whether comparing with each range is quicker than a table of verdicts.
   CellReader reader_;
   std::vector<std::uint8_t> verdicts_;

@@ -28,7 +28,7 @@ inline constexpr std::int64_t ordered_nan = 0x7ff8'0000'0000'0000;
 
 /// The value of a cell's number, or of an ordered one.
 [[nodiscard]] inline Value value_of_number(Type type, std::int64_t number) {
-  return Value::from_number(type, type == Type::float64 ? sortable_float(number) : number);
+  return Value::from_number(type, recode_number(type, number));
 }
 
 }  // namespace espalier::engine

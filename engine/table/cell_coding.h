@@ -1,7 +1,8 @@
 // How values become the cells of a row page.
 //
-// A fixed-size value is a number, or a NULL cell. A text or blob is a string cell, or the number
-// that is its id in the column's dictionary, where zero stands for NULL.
+// In a column without a dictionary, a value is a number or a NULL cell. In one with a dictionary,
+// it is a string cell or the number that is its id there, where zero stands for NULL. The bytes of
+// a fixed-size value are the eight of Value::number().
 #pragma once
 
 #include <bit>
@@ -9,7 +10,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "btree/run.h"
+#include "btree/row_page.h"
 
 namespace espalier::engine {
 
@@ -24,5 +25,30 @@ inline constexpr std::int64_t micros_per_day =
 }
 
 using btree::sortable_float;
+
+/// From Value::number() to the number in a cell, and back.
+[[nodiscard]] constexpr std::int64_t recode_number(Type type, std::int64_t number) {
+  return type == Type::float64 ? sortable_float(number) : number;
+}
+
+/// It views the number.
+[[nodiscard]] inline std::string_view bytes_of_number(const std::int64_t& number) {
+  return {reinterpret_cast<const char*>(&number), sizeof number};
+}
+
+enum class CellKind : std::uint8_t { null, number, id, bytes };
+
+[[nodiscard]] constexpr CellKind kind_of_cell(std::int64_t tag, std::int64_t number,
+                                              bool has_dictionary) {
+  if (tag != btree::tag::number) return tag == btree::tag::null ? CellKind::null : CellKind::bytes;
+  if (!has_dictionary) return CellKind::number;
+  return number == 0 ? CellKind::null : CellKind::id;
+}
+
+[[nodiscard]] inline CellKind kind_of_cell(const btree::Cells& cells, std::size_t row,
+                                           bool has_dictionary) {
+  const std::int64_t tag = cells.tags.empty() ? btree::tag::number : cells.tags[row];
+  return kind_of_cell(tag, cells.numbers[row], has_dictionary);
+}
 
 }  // namespace espalier::engine

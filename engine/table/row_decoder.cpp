@@ -6,34 +6,21 @@
 namespace espalier::engine {
 namespace {
 
-namespace tag = btree::tag;
-
 /// Past this, remembered values are dropped between batches. At twice this, a batch ends early.
 constexpr std::size_t max_known_bytes = std::size_t{8} << 20;
 constexpr std::size_t overhead_per_known_value = 96;
 
-std::int64_t tag_at(const btree::Cells& cells, std::size_t row) {
-  return cells.tags.empty() ? tag::number : cells.tags[row];
-}
-
-std::unexpected<Error> bytes_for_number(const Relation& table, std::size_t column) {
-  return damaged_column(table, column, "holds bytes where a number should be");
-}
-
 /// The value may view the cell.
 Result<Value> decode_cell(const Relation& table, std::size_t column, btree::Cell& cell) {
   const Type type = table.definition.columns[column].column.type;
-  if (cell.tag == tag::null) return Value();
-  if (!holds_bytes(type)) {
-    if (cell.tag != tag::number) return bytes_for_number(table, column);
-    return Value::from_number(type,
-                              type == Type::float64 ? sortable_float(cell.number) : cell.number);
-  }
-  if (cell.tag == tag::number) {
-    if (cell.number == 0) return Value();
-    TRY(read_dictionary_value(table, column, cell.number, cell.bytes));
-  }
-  return Value::from_bytes(type, cell.bytes);
+  const bool has_dictionary = table.dictionaries[column] != nullptr;
+  const CellKind kind = kind_of_cell(cell.tag, cell.number, has_dictionary);
+  if (kind == CellKind::null) return Value();
+  if (kind == CellKind::number) return Value::from_number(type, recode_number(type, cell.number));
+  if (!has_dictionary) return bytes_for_number(table, column);
+  if (kind == CellKind::id) TRY(read_dictionary_value(table, column, cell.number, cell.bytes));
+  if (holds_bytes(type)) return Value::from_bytes(type, cell.bytes);
+  return Value::from_number(type, TRY(number_of_bytes(table, column, cell.bytes)));
 }
 
 }  // namespace
@@ -42,6 +29,16 @@ std::unexpected<Error> damaged_column(const Relation& table, std::size_t column,
                                       std::string_view what) {
   return fail(ErrorCode::corrupt, "column '{}' of table '{}' {}",
               table.definition.columns[column].column.name, table.name, what);
+}
+
+std::unexpected<Error> bytes_for_number(const Relation& table, std::size_t column) {
+  return damaged_column(table, column, "holds bytes where a number should be");
+}
+
+Result<std::int64_t> number_of_bytes(const Relation& table, std::size_t column,
+                                     std::string_view bytes) {
+  if (bytes.size() != sizeof(std::int64_t)) return bytes_for_number(table, column);
+  return load<std::int64_t>(bytes);
 }
 
 Status read_dictionary_value(const Relation& table, std::size_t column, std::int64_t id,
@@ -93,8 +90,12 @@ Status RowDecoder::decode_live(const btree::RowPage& page, std::size_t first, st
   }
   for (Output& output : outputs_) {
     const btree::Cells cells = page.column(output.column).decode(first, count, output.cells);
-    const bool bytes = table_->dictionaries[output.column] != nullptr;
-    TRY(bytes ? decode_bytes(output, cells) : decode_numbers(output, cells));
+    if (table_->dictionaries[output.column] == nullptr) {
+      TRY(decode_numbers(output, cells));
+    } else {
+      TRY(decode_bytes(output, cells));
+      if (!holds_bytes(type_of(output))) TRY(turn_bytes_into_numbers(output));
+    }
   }
   list_ids(page, first);
   publish();
@@ -115,15 +116,14 @@ void RowDecoder::list_ids(const btree::RowPage& page, std::size_t first) {
 }
 
 Status RowDecoder::decode_numbers(Output& output, const btree::Cells& cells) {
-  const bool real = table_->definition.columns[output.column].column.type == Type::float64;
+  const Type type = type_of(output);
   output.numbers.resize(live_.size());
   output.nulls.assign(cells.tags.empty() ? 0 : live_.size(), 0);
   for (std::size_t i = 0; i < live_.size(); ++i) {
-    const std::int64_t number = cells.numbers[live_[i]];
-    output.numbers[i] = real ? sortable_float(number) : number;
-    const std::int64_t cell_tag = tag_at(cells, live_[i]);
-    if (cell_tag == tag::number) continue;
-    if (cell_tag != tag::null) return bytes_for_number(*table_, output.column);
+    output.numbers[i] = recode_number(type, cells.numbers[live_[i]]);
+    const CellKind kind = kind_of_cell(cells, live_[i], false);
+    if (kind == CellKind::number) continue;
+    if (kind != CellKind::null) return bytes_for_number(*table_, output.column);
     output.numbers[i] = 0;
     output.nulls[i] = 1;
   }
@@ -136,11 +136,11 @@ Status RowDecoder::decode_bytes(Output& output, const btree::Cells& cells) {
   std::int64_t last_id = 0;
   std::string_view last_value;
   for (std::size_t i = 0; i < live_.size(); ++i) {
-    const std::int64_t cell_tag = tag_at(cells, live_[i]);
+    const CellKind kind = kind_of_cell(cells, live_[i], true);
     const std::int64_t id = cells.numbers[live_[i]];
-    if (cell_tag >= tag::string) {
+    if (kind == CellKind::bytes) {
       output.strings[i] = cells.strings[live_[i]];
-    } else if (cell_tag == tag::null || id == 0) {
+    } else if (kind == CellKind::null) {
       output.strings[i] = {};
       output.nulls[i] = 1;
     } else if (id == last_id) {
@@ -152,6 +152,16 @@ Status RowDecoder::decode_bytes(Output& output, const btree::Cells& cells) {
       last_id = id;
     }
   }
+  return {};
+}
+
+Status RowDecoder::turn_bytes_into_numbers(Output& output) {
+  output.numbers.assign(live_.size(), 0);
+  for (std::size_t i = 0; i < live_.size(); ++i) {
+    if (output.nulls[i] != 0) continue;
+    output.numbers[i] = TRY(number_of_bytes(*table_, output.column, output.strings[i]));
+  }
+  output.strings.clear();
   return {};
 }
 
@@ -172,8 +182,8 @@ void RowDecoder::publish() {
   };
   for (std::size_t i = 0; i < outputs_.size(); ++i) {
     const Output& output = outputs_[i];
-    views_[i] = {table_->definition.columns[output.column].column.type, shortened(output.numbers),
-                 shortened(output.strings), shortened(output.nulls)};
+    views_[i] = {type_of(output), shortened(output.numbers), shortened(output.strings),
+                 shortened(output.nulls)};
   }
 }
 

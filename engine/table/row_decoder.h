@@ -26,6 +26,10 @@ struct Selection {
 
 [[nodiscard]] std::unexpected<Error> damaged_column(const Relation& table, std::size_t column,
                                                     std::string_view what);
+[[nodiscard]] std::unexpected<Error> bytes_for_number(const Relation& table, std::size_t column);
+/// Value::number(), in a fixed-size column that has a dictionary.
+[[nodiscard]] Result<std::int64_t> number_of_bytes(const Relation& table, std::size_t column,
+                                                   std::string_view bytes);
 /// For an id that was found in a row.
 [[nodiscard]] Status read_dictionary_value(const Relation& table, std::size_t column,
                                            std::int64_t id, std::string& value);
@@ -58,6 +62,9 @@ class RowDecoder {
     std::unordered_map<std::int64_t, std::string> known_values{};
   };
 
+  [[nodiscard]] Type type_of(const Output& output) const {
+    return table_->definition.columns[output.column].column.type;
+  }
   /// Decodes live_, and may shorten it.
   [[nodiscard]] Status decode_live(const btree::RowPage& page, std::size_t first,
                                    std::size_t count);
@@ -65,6 +72,7 @@ class RowDecoder {
   [[nodiscard]] Status decode_numbers(Output& output, const btree::Cells& cells);
   /// May shorten live_.
   [[nodiscard]] Status decode_bytes(Output& output, const btree::Cells& cells);
+  [[nodiscard]] Status turn_bytes_into_numbers(Output& output);
   [[nodiscard]] Result<std::string_view> value_of(Output& output, std::int64_t id);
   void publish();
 

@@ -69,6 +69,13 @@ ColumnView slice(const ColumnView& values, std::size_t first, std::size_t count)
   return part;
 }
 
+ColumnView as_bytes(const ColumnView& values, btree::CellBuffer& buffer) {
+  if (holds_bytes(values.type)) return values;
+  buffer.strings.resize(values.size());
+  std::ranges::transform(values.numbers, buffer.strings.begin(), bytes_of_number);
+  return {Type::blob, {}, buffer.strings, values.nulls};
+}
+
 btree::Cells encode_numbers(const ColumnView& values, btree::CellBuffer& buffer) {
   btree::Cells cells{values.numbers};
   if (values.type == Type::float64) {
@@ -103,20 +110,20 @@ btree::Cells encode_nulls(std::size_t count, btree::CellBuffer& buffer) {
 }
 
 Result<bool> keeps_values_in_row(const Relation& table, std::size_t column) {
-  const Storage storage = table.definition.columns[column].column.storage;
-  if (storage != Storage::automatic) return storage == Storage::in_row;
+  const ColumnDefinition& defined = table.definition.columns[column];
+  if (!defined.is_automatic()) return defined.column.storage == Storage::in_row;
   return !TRY(table.dictionaries[column]->pays());
 }
 
 Result<btree::CellView> encode_one_string(const Relation& table, std::size_t column,
-                                          const Value& value) {
+                                          std::optional<std::string_view> value) {
   const bool in_row = TRY(keeps_values_in_row(table, column));
   btree::CellView cell{in_row ? tag::null : tag::number, 0, {}, true};
-  if (value.is_null()) return cell;
+  if (!value) return cell;
 
   Dictionary& dictionary = *table.dictionaries[column];
-  const bool automatic = table.definition.columns[column].column.storage == Storage::automatic;
-  const std::string_view bytes = value.bytes();
+  const bool automatic = table.definition.columns[column].is_automatic();
+  const std::string_view bytes = *value;
   Observation seen{1, bytes.size()};
   std::uint64_t hash = 0;
   std::vector<std::uint64_t> missed;
@@ -149,18 +156,24 @@ Result<std::vector<Value>> fit_row(const Definition& table, std::span<const Valu
   return values;
 }
 
-Result<std::vector<btree::CellView>> encode_row(const Relation& table, std::span<const Value> row) {
-  std::vector<btree::CellView> cells(row.size());
+Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row) {
+  EncodedRow encoded{std::vector<btree::CellView>(row.size())};
   for (std::size_t column = 0; column < row.size(); ++column) {
     const Type type = table.definition.columns[column].column.type;
-    const std::int64_t number = row[column].number();
-    if (holds_bytes(type)) {
-      cells[column] = TRY(encode_one_string(table, column, row[column]));
-    } else if (!row[column].is_null()) {
-      cells[column] = {tag::number, type == Type::float64 ? sortable_float(number) : number};
+    const Value& value = row[column];
+    btree::CellView& cell = encoded.cells[column];
+    if (table.dictionaries[column] == nullptr) {
+      if (!value.is_null()) cell = {tag::number, recode_number(type, value.number())};
+    } else if (value.is_null()) {
+      cell = TRY(encode_one_string(table, column, std::nullopt));
+    } else if (holds_bytes(type)) {
+      cell = TRY(encode_one_string(table, column, value.bytes()));
+    } else {
+      encoded.numbers.push_front(value.number());
+      cell = TRY(encode_one_string(table, column, bytes_of_number(encoded.numbers.front())));
     }
   }
-  return cells;
+  return encoded;
 }
 
 Result<SingleRow> SingleRow::make(const Definition& table, std::span<const Value> row) {
@@ -205,8 +218,8 @@ Result<std::span<const btree::Cells>> RowEncoder::encode(std::span<const ColumnV
   for (std::size_t column = 0; column < cells_.size(); ++column) {
     if (column >= columns.size()) {
       cells_[column] = encode_nulls(count, buffers_[column]);
-    } else if (holds_bytes(columns[column].type)) {
-      TRY(encode_bytes(column, slice(columns[column], first, count)));
+    } else if (table_.dictionaries[column] != nullptr) {
+      TRY(encode_bytes(column, as_bytes(slice(columns[column], first, count), buffers_[column])));
     } else {
       cells_[column] = encode_numbers(slice(columns[column], first, count), buffers_[column]);
     }
@@ -228,7 +241,7 @@ Status RowEncoder::encode_bytes(std::size_t column, const ColumnView& values) {
 Status RowEncoder::encode_stretch(std::size_t column, const ColumnView& values, std::size_t first,
                                   std::size_t count) {
   Dictionary& dictionary = *table_.dictionaries[column];
-  const bool automatic = table_.definition.columns[column].column.storage == Storage::automatic;
+  const bool automatic = table_.definition.columns[column].is_automatic();
   const bool in_row = TRY(keeps_values_in_row(table_, column));
   btree::CellBuffer& buffer = buffers_[column];
   const ColumnView stretch = slice(values, first, count);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <forward_list>
 #include <span>
 #include <vector>
 
@@ -28,9 +29,14 @@ class SingleRow {
 /// Checks one row against a table. Returns a value for every column, NULL or of the column's type.
 [[nodiscard]] Result<std::vector<Value>> fit_row(const Definition& table,
                                                  std::span<const Value> row);
+
+struct EncodedRow {
+  std::vector<btree::CellView> cells;
+  std::forward_list<std::int64_t> numbers{};  ///< Those whose bytes a cell may view.
+};
+
 /// As RowEncoder, for what fit_row() gave. The cells view the values' bytes.
-[[nodiscard]] Result<std::vector<btree::CellView>> encode_row(const Relation& table,
-                                                              std::span<const Value> row);
+[[nodiscard]] Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row);
 
 /// Checks a batch against a table. Returns its number of rows.
 [[nodiscard]] Result<std::size_t> validate_batch(const Definition& table,

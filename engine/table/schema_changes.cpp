@@ -24,10 +24,7 @@ Status check_column(const Column& column) {
     return fail(ErrorCode::invalid_argument, "column '{}' has an unknown type or storage",
                 column.name);
   }
-  if (column.storage != Storage::dictionary || holds_bytes(column.type)) return {};
-  return fail(ErrorCode::invalid_argument,
-              "column '{}' holds {}; only text and blob columns have dictionaries", column.name,
-              type_name(column.type));
+  return {};
 }
 
 Status check_columns(const Definition& table) {
@@ -45,7 +42,7 @@ Status check_columns(const Definition& table) {
 }
 
 Status give_dictionary(Session& session, ColumnDefinition& column) {
-  column.dictionary = holds_bytes(column.column.type)
+  column.dictionary = column.needs_dictionary()
                           ? TRY(btree::create_tree(session.forest(), PageKind::entries))
                           : btree::no_page;
   return {};
@@ -123,11 +120,12 @@ Status alter_column(Session& session, std::string_view table, std::string_view n
                     const Column& changed) {
   return change(session, table, RelationKind::table,
                 [&](const RelationPtr& old, Definition& altered) -> Status {
-                  const Column before = std::exchange(
-                      altered.columns[TRY(altered.find_column(name))].column, changed);
+                  ColumnDefinition& column = altered.columns[TRY(altered.find_column(name))];
+                  const Column before = std::exchange(column.column, changed);
                   TRY(check_columns(altered));
-                  const bool same_storage =
-                      before.storage == changed.storage || !holds_bytes(changed.type);
+                  const bool in_row_either_way =
+                      column.dictionary == btree::no_page && !column.needs_dictionary();
+                  const bool same_storage = before.storage == changed.storage || in_row_either_way;
                   if (before.type == changed.type && same_storage) return {};
                   TRY(give_empty_trees(session, altered));
                   TRY(copy_rows(session, old, *session.engine().catalog().relate(table, altered)));

@@ -14,8 +14,8 @@ Result<RowId> TableWriter::insert(std::span<const Value> given) {
   const std::vector<Value> row = TRY(fit_row(definition(), given));
   TRY(limit_pending_counts(session_.forest(), *table_));
   TreeLocker locker(session_.locks(), definition().root);
-  const RowId id =
-      TRY(btree::append_row(rows(), session_.actor(&locker), TRY(encode_row(*table_, row))));
+  const EncodedRow encoded = TRY(encode_row(*table_, row));
+  const RowId id = TRY(btree::append_row(rows(), session_.actor(&locker), encoded.cells));
   for (const IndexDefinition& index : definition().indexes) {
     TRY(IndexWriter(session_, *table_, index).add(IndexKey(row, index.columns), id));
   }
@@ -58,8 +58,8 @@ Status TableWriter::update(RowId id, std::span<const Value> given) {
   TRY(session_.locks().acquire(definition().root, LockMode::exclusive, {id, id}));
   TRY(limit_pending_counts(session_.forest(), *table_));
   TRY(reindex(id, row));
-  if (TRY(btree::replace_row(rows(), session_.actor(), id, TRY(encode_row(*table_, row)))))
-    return {};
+  const EncodedRow encoded = TRY(encode_row(*table_, row));
+  if (TRY(btree::replace_row(rows(), session_.actor(), id, encoded.cells))) return {};
   return fail(ErrorCode::not_found, "table '{}' has no row {}", table_->name, id);
 }
 

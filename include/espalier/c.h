@@ -298,7 +298,7 @@ espalier_status espalier_cursor_next_distinct(espalier_cursor* cursor, size_t co
 /// Rows of typed columns, each with an id from 1 up. Like a tree's, the handle is only a name.
 typedef struct espalier_table espalier_table;
 
-/// Where a text or blob column keeps its values.
+/// Where a column keeps its values. Types but text and blob have a dictionary only if it is named.
 enum {
   ESPALIER_STORAGE_AUTOMATIC = 0,
   ESPALIER_STORAGE_DICTIONARY = 1,  ///< Each distinct value once.

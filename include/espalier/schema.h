@@ -10,7 +10,9 @@
 
 namespace espalier {
 
-/// Where a text or blob column keeps its values. Other types are always in the row.
+/// Where a column keeps its values. Types other than text and blob are in the row unless they are
+/// given `dictionary`, which suits wide numbers that recur in no order. For them it holds only as
+/// long as it pays, and a query cannot skip pages by their least and greatest values.
 enum class Storage : std::uint8_t {
   automatic,   ///< In a dictionary for as long as that pays, and in the row when it does not.
   dictionary,  ///< Each distinct value once; rows hold its id.

@@ -32,7 +32,7 @@ struct ColumnStats {
   std::uint64_t plain_bytes = 0;   ///< Every value in full: its length, or 8 (1 for a bool).
   std::uint64_t stored_bytes = 0;  ///< The column's share of the row pages, and its dictionary.
   bool converting_pays = false;    ///< Whether the other storage would be smaller, by estimate.
-  std::optional<TreeShape> dictionary{};  ///< For text and blob columns.
+  std::optional<TreeShape> dictionary{};  ///< For a column that has one.
 };
 
 struct IndexStats {

@@ -1,4 +1,5 @@
 // What reclaim removes, and what it must leave. It runs only when a test calls for it.
+#include <numeric>
 #include <random>
 #include <unordered_map>
 
@@ -276,6 +277,37 @@ TEST_F(Retention, RollbackAndDropGiveEveryPageBack) {
     must(keep ? std::move(txn).commit() : std::move(txn).rollback());
     EXPECT_EQ(db_.reclaimed_pages(), at_start);
   }
+}
+
+TEST(NumberDictionary, IsAdvisedWhereItPaysAndGivesItsValuesBack) {
+  TestDatabase db;
+  const Table table = must(db->create_table("t", {{"id", Type::int64}, {"serial", Type::int64}}));
+  std::mt19937_64 random(1);
+  db.commit([&](Transaction& txn) {
+    std::vector<std::int64_t> ids(40000);
+    std::vector<std::int64_t> serials(ids.size());
+    for (std::int64_t& id : ids)
+      id = static_cast<std::int64_t>(checksum(std::to_string(random() % 800)));
+    std::iota(serials.begin(), serials.end(), 0);
+    must(table.insert_batch(
+        txn, std::array{ColumnView{Type::int64, ids}, ColumnView{Type::int64, serials}}));
+  });
+  const TableStats before = db.reclaimed_table();
+  EXPECT_TRUE(before.columns[0].converting_pays);
+  EXPECT_FALSE(before.columns[1].converting_pays);
+
+  db.commit([&](Transaction& txn) {
+    must(table.alter_column(txn, "id", {"id", Type::int64, Storage::dictionary}));
+  });
+  const ColumnStats after = db.reclaimed_table().columns[0];
+  EXPECT_EQ(after.storage, Storage::dictionary);
+  EXPECT_EQ(after.distinct, 800);
+  EXPECT_EQ(after.plain_bytes, before.columns[0].plain_bytes);
+  EXPECT_LT(after.stored_bytes, before.columns[0].stored_bytes * 2 / 3);
+  EXPECT_FALSE(after.converting_pays);
+
+  db.commit([&](Transaction& txn) { must(table.erase_range(txn, {})); });
+  EXPECT_EQ(db.reclaimed_table().columns[0].distinct, 0);
 }
 
 TEST_F(Retention, ThinPagesMerge) {

@@ -38,7 +38,8 @@ std::vector<Column> every_kind_of_column() {
           {"own", Type::blob, Storage::in_row},
           {"day", Type::date},
           {"clock", Type::time},
-          {"at", Type::timestamp}};
+          {"at", Type::timestamp},
+          {"shared real", Type::float64, Storage::dictionary}};
 }
 
 /// Rows turned into columns.
@@ -228,17 +229,16 @@ class Driver {
   void add_column(Transaction& txn) {
     Column column{"added" + std::to_string(model_.schema.columns.size()),
                   static_cast<Type>(below(8))};
-    if (holds_bytes(column.type)) column.storage = static_cast<Storage>(below(3));
+    column.storage = static_cast<Storage>(below(3));
     must(table_.add_column(txn, column));
     model_.schema.columns.push_back(column);
   }
 
-  /// Bytes get another storage, and a number may become text.
+  /// A column gets another storage, and a number may become text.
   void alter_column(Transaction& txn) {
     const std::size_t position = below(model_.schema.columns.size());
     Column& column = model_.schema.columns[position];
-    const bool converts = !holds_bytes(column.type);
-    if (converts && (!one_in(3) || is_indexed(column.name))) return;
+    const bool converts = !holds_bytes(column.type) && one_in(3) && !is_indexed(column.name);
     if (converts) column.type = Type::text;
     column.storage = static_cast<Storage>(below(3));
     must(table_.alter_column(txn, column.name, column));

@@ -271,5 +271,37 @@ TEST_F(Types, ASchemaFixesNamesTypesAndStorage) {
               HasSubstr("int64 in the table but date in the schema"));
 }
 
+TEST_F(Types, OnlyWideNumbersThatRecurInNoOrderGetADictionary) {
+  std::mt19937_64 random(1);
+  const auto wide = [](std::uint64_t kind) {
+    return std::to_string(kind * 0x9e3779b97f4a7c15 >> 24);
+  };
+  std::string text = "device,latitude,unique,burst,narrow,few\n";
+  for (std::uint64_t row = 0; row < 12000; ++row) {
+    text += wide(random() % 900) + ",0." + wide(random() % 900) + "1," + wide(row) + ',' +
+            wide((row / 4) + (random() % 3)) + ',' + std::to_string(random() % 900) + ',' +
+            wide(random() % 9) + '\n';
+  }
+  const auto in_dictionaries = [&] {
+    std::string names;
+    const auto note = [&](const std::vector<Column>& columns) {
+      for (const Column& column : columns) {
+        if (column.storage == Storage::dictionary) names += column.name + ' ';
+      }
+    };
+    read_table("t", note, [](const Batch&) {});
+    return names;
+  };
+  const std::string with_dictionaries = table_from(text);
+  EXPECT_EQ(in_dictionaries(), "device latitude ");
+  import("device\nunknown\n");
+  EXPECT_EQ(in_dictionaries(), "latitude ");
+
+  options_.typing.schema = Schema{
+      {{"device", Type::int64, Storage::in_row}, {"latitude", Type::float64, Storage::in_row}}, {}};
+  EXPECT_TRUE(table_from(text) == with_dictionaries);
+  EXPECT_EQ(in_dictionaries(), "");
+}
+
 }  // namespace
 }  // namespace espalier::formats

@@ -29,13 +29,18 @@ class QueryModel : public testing::TestWithParam<Scenario> {
                       {"at", Type::timestamp},
                       {"word", Type::text, Storage::dictionary},
                       {"mixed", Type::text},
-                      {"bytes", Type::blob, Storage::in_row}};
+                      {"bytes", Type::blob, Storage::in_row},
+                      {"real by id", Type::float64, Storage::dictionary},
+                      {"mixed number", Type::int64, Storage::dictionary}};
     table_ = must(db_->create_table("t", model_.columns));
     insert_committed(2 * stretch_rows + 100);
-    // So "mixed" has held the same values first in its dictionary, and then in its rows.
-    const ColumnStats mixed = must(db_->stats()).tables[0].columns[model_.position("mixed")];
-    ASSERT_EQ(mixed.storage, Storage::in_row);
-    ASSERT_GT(mixed.dictionary->entries, stretch_rows / 2);
+    // So these have held the same values first in a dictionary, and then in their rows.
+    const TableStats stats = must(db_->stats()).tables[0];
+    for (const char* name : {"mixed", "mixed number"}) {
+      const ColumnStats& mixed = stats.columns[model_.position(name)];
+      ASSERT_EQ(mixed.storage, Storage::in_row);
+      ASSERT_GT(mixed.dictionary->entries, stretch_rows / 2);
+    }
     db_.commit([&](Transaction& txn) {
       must(table_->add_column(txn, model_.columns.emplace_back("late", Type::int64)));
       must(table_->add_column(txn, model_.columns.emplace_back("later", Type::text)));
@@ -58,17 +63,19 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     const std::int64_t phase = serial / 150;
     const auto some = static_cast<std::int64_t>(below(phase % 4 == 1 ? 1 : 40));
     if (name == "serial") return serial;
-    if (phase % 7 == 5 ? name != "mixed" && name != "bytes" : phase % 2 == 0 && one_in(8))
+    if (phase % 7 == 5 ? !name.starts_with("mixed") && name != "bytes"
+                       : phase % 2 == 0 && one_in(8))
       return {};
     if (name == "huge") {
       if (phase % 3 != 0) return static_cast<std::int64_t>(random_() >> (20 + (phase % 5 * 8)));
       return one_of<std::int64_t>({int_max, int_max - 1, -int_max - 1, -int_max, (1LL << 53) + 1});
     }
-    if (name == "real") {  // Sums of these are exact in any order.
+    if (column.type == Type::float64) {  // Sums of these are exact in any order.
       if (phase % 6 == 2 && one_in(20)) return one_of({nan, -nan, infinity, -infinity});
       return one_in(10) ? one_of({0.0, -0.0}) : static_cast<double>(some - phase) / 4;
     }
     if (name == "mixed" && !one_in(5)) return kept(fmt::format("unique {}", random_()));
+    if (name == "mixed number" && !one_in(5)) return static_cast<std::int32_t>(random_());
     if (name == "bytes") {  // Long enough to make many pages, and now and then for the dictionary.
       return Blob{kept(std::string(one_in(300) ? 9000 : 180 + some, one_of({'\0', '\xff'})))};
     }

@@ -51,7 +51,6 @@ std::string Samples::value() {
 Column Samples::column(std::string name) {
   using enum Type;
   const Type type = dice_.pick({text, text, text, blob, int64, int64, float64, timestamp});
-  if (!holds_bytes(type)) return {std::move(name), type};
   return {std::move(name), type,
           dice_.pick({Storage::automatic, Storage::dictionary, Storage::in_row})};
 }

@@ -12,6 +12,10 @@ std::unexpected<Error> unsettled(std::string_view column, const Verdict& verdict
   return fail(ErrorCode::invalid_argument, "column {}: {}", excerpt(column), verdict.doubt);
 }
 
+bool may_be_wide(Type type) {
+  return type == Type::int64 || type == Type::float64 || type == Type::timestamp;
+}
+
 }  // namespace
 
 TableBinding::TableBinding(std::string name, const TypingOptions& options, Census& census,
@@ -142,6 +146,14 @@ Status TableBinding::add_column(Transaction& txn, Slot& slot) {
 }
 
 Status TableBinding::create_table(Transaction& txn) {
+  for (const Slot& slot : slots_) {
+    if (!slot.column) continue;
+    Column& column = columns_[*slot.column];
+    if (may_be_wide(column.type) && column.storage == Storage::automatic &&
+        slot.entry->recurrence.wants_dictionary()) {
+      column.storage = Storage::dictionary;
+    }
+  }
   table_ = TRY(txn.create_table(name_, columns_));
   if (!options_->schema) return {};
   for (const Index& index : options_->schema->indexes) TRY(table_->create_index(txn, index));
@@ -217,6 +229,10 @@ Status TableBinding::retype(Transaction& txn, Slot& slot, Reading reading) {
   Column& column = columns_[*slot.column];
   const auto alter = [&](Type type) {
     if (type == column.type) return Status{};
+    // A dictionary for numbers is left when it does not pay, and for text that is `automatic`.
+    if (holds_bytes(type) && !holds_bytes(column.type) && column.storage == Storage::dictionary) {
+      column.storage = Storage::automatic;
+    }
     return table_->alter_column(txn, column.name, {column.name, type, column.storage});
   };
   Status altered = alter(reading.type);

@@ -11,6 +11,8 @@ namespace {
 
 using Matches = std::vector<std::optional<std::size_t>>;
 
+constexpr std::size_t most_kept_cells = std::size_t{1} << 19;
+
 template <class Convention>
 Convention agreed(Convention given, std::set<Convention> proven) {
   proven.erase(Convention::unknown);
@@ -95,6 +97,11 @@ void Census::observe(RecordBatch& batch) {
   observe_rows(0, last);
   reject_cut_off(batch);
   observe_rows(last, records.rows());
+
+  for (std::size_t field = 0; observed_cells_ < most_kept_cells && field < fields.size(); ++field) {
+    fields[field]->recurrence.observe(records.column(field));
+  }
+  observed_cells_ += fields.size() * records.rows();
 }
 
 void Census::reject_cut_off(RecordBatch& batch) {

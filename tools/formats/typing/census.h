@@ -12,6 +12,7 @@
 
 #include "tools/formats/readers/record_stream.h"
 #include "tools/formats/typing/evidence.h"
+#include "tools/formats/typing/recurrence.h"
 
 namespace espalier::formats {
 
@@ -33,6 +34,7 @@ class Census {
     std::optional<Type> declared;  ///< A value that does not fit it is a reject.
     bool by_user = false;          ///< And not by the format.
     Evidence evidence;
+    Recurrence recurrence{};
   };
 
   /// `options` must outlive it.
@@ -57,6 +59,7 @@ class Census {
   std::map<std::string, Entry> entries_;
   std::shared_ptr<const Layout> layout_;
   std::vector<Entry*> layout_entries_;
+  std::size_t observed_cells_ = 0;
 };
 
 }  // namespace espalier::formats

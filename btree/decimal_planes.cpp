@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "base/checksum.h"
-#include "btree/plane_filter.h"
 
 namespace espalier::btree {
 namespace {
@@ -86,7 +85,7 @@ struct ScaledRun {
 
 }  // namespace
 
-bool pack_decimals(const Run& run, std::size_t period, buffer::PackedPage& out) {
+bool pack_decimals(const Run& run, const Context& context, buffer::PackedPage& out) {
   if (run.width() < least_decimal_width) return false;
   const std::size_t rows = run.planes().rows();
   if (rows < 2 * decimal_samples) return false;
@@ -112,11 +111,11 @@ bool pack_decimals(const Run& run, std::size_t period, buffer::PackedPage& out) 
   for (std::size_t row = 0; row < rows; ++row) {
     planes.set(row, static_cast<std::uint64_t>(scaled.integers[row] - least));
   }
-  filter_planes(planes, period, out);
+  filter_planes(planes, context, out);
   return true;
 }
 
-void unpack_decimals(ByteReader& in, Planes planes) {
+void unpack_decimals(ByteReader& in, const Leader* leader, Planes planes) {
   const std::size_t rows = planes.rows();
   const std::uint64_t power = in.varint();
   const auto min = static_cast<std::uint64_t>(unzigzag(in.varint()));
@@ -130,7 +129,7 @@ void unpack_decimals(ByteReader& in, Planes planes) {
   if (!in.ok()) return;
   std::string bytes(integer_width * rows, '\0');
   const Planes integers(bytes.data(), integer_width, rows);
-  unfilter_planes(in, integers);
+  unfilter_planes(in, leader, integers);
 
   const RoundingToNearest rounding;
   for (std::size_t row = 0; row < rows; ++row) {

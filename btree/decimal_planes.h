@@ -6,14 +6,15 @@
 // filtered planes.
 #pragma once
 
+#include "btree/plane_filter.h"
 #include "btree/run.h"
 #include "buffer/page.h"
 
 namespace espalier::btree {
 
 /// Returns false, and appends nothing, unless the run gains by it.
-[[nodiscard]] bool pack_decimals(const Run& run, std::size_t period, buffer::PackedPage& out);
+[[nodiscard]] bool pack_decimals(const Run& run, const Context& context, buffer::PackedPage& out);
 /// If the bytes make no sense, it fails the reader.
-void unpack_decimals(ByteReader& in, Planes planes);
+void unpack_decimals(ByteReader& in, const Leader* leader, Planes planes);
 
 }  // namespace espalier::btree

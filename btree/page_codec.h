@@ -3,8 +3,7 @@
 #pragma once
 
 #include "base/bytes.h"
-#include "btree/page_header.h"
-#include "btree/run.h"
+#include "btree/row_page.h"
 
 namespace espalier::btree {
 
@@ -18,7 +17,8 @@ void pack_node(const char* page, buffer::PackedPage& out);
 [[nodiscard]] bool unpack_node(const PageHeader& header, ByteReader& in, char* page);
 void pack_rows(const char* page, buffer::PackedPage& out);
 [[nodiscard]] bool unpack_rows(const PageHeader& common, ByteReader& in, char* page);
-/// The part of that for one run, which has planes. `period` is as for filter_planes().
-void pack_run(const Run& run, std::size_t period, buffer::PackedPage& out);
+
+/// Each column packed as it is in its page, but apart, to tell its share of the page.
+[[nodiscard]] std::vector<buffer::PackedPage> pack_columns(const RowPage& page);
 
 }  // namespace espalier::btree

@@ -1,5 +1,7 @@
 #include "btree/plane_filter.h"
 
+#include <utility>
+
 #include "btree/plane_bits.h"
 #include "btree/plane_differences.h"
 #include "btree/plane_palette.h"
@@ -8,9 +10,9 @@
 namespace espalier::btree {
 namespace {
 
-constexpr std::uint8_t repeats_dropped = 1;
-constexpr std::uint8_t differenced = 2;
-constexpr std::uint8_t as_palette = 4;
+constexpr std::uint8_t guess_bits = 3;
+constexpr std::uint8_t differenced = 4;
+constexpr std::uint8_t as_palette = 8;
 
 /// Room for the rows that are kept of a run.
 class KeptRows {
@@ -22,12 +24,6 @@ class KeptRows {
  private:
   std::array<char, 1 + page_size + repeats_margin> bytes_;
 };
-
-/// The fewer bits a row takes, the more of them must go to pay for the bitmap.
-bool pays_to_drop_repeats(PlanesView planes, std::size_t kept) {
-  const std::size_t bits = planes.width() == 1 ? bits_needed(planes.view()) : 8;
-  return 8 * kept <= planes.rows() * std::min<std::size_t>(bits, 6);
-}
 
 /// Returns the flag of the form that it chose, or zero. It may change the planes.
 std::uint8_t pack_kept(Planes kept, std::size_t period, buffer::PackedPage& out) {
@@ -46,43 +42,47 @@ std::uint8_t pack_kept(Planes kept, std::size_t period, buffer::PackedPage& out)
   return lag > 0 ? differenced : 0;
 }
 
+void unpack_kept(ByteReader& in, std::uint8_t form, Planes kept) {
+  if (form == as_palette) return unpack_palette(in, kept);
+  if (form != differenced) return unpack_bits(in, kept);
+  const std::uint64_t lag = in.varint();
+  const std::uint64_t first = in.varint();
+  in.require(lag > 0);
+  unpack_bits(in, kept);
+  if (in.ok()) add_up_differences(kept, lag, first);
+}
+
 }  // namespace
 
-void filter_planes(PlanesView planes, std::size_t period, buffer::PackedPage& out) {
+void filter_planes(PlanesView planes, const Context& context, buffer::PackedPage& out) {
   const std::size_t flags_at = out.bytes.size();
   out.bytes += '\0';
-  const ChangedRows changed(planes);
-  const bool drops = pays_to_drop_repeats(planes, changed.count());
+  const std::optional<Guess> guess = Guess::best_for(planes, context.leader);
   KeptRows room;  // NOLINT(*-member-init): filled as far as it is used.
-  const Planes kept = room.planes(planes.width(), drops ? changed.count() : planes.rows());
-  if (drops) {
-    changed.append_bitmap(out.bytes);
-    out.add_break();
-    changed.copy_to(kept);
+  const Planes kept = room.planes(planes.width(), guess ? guess->kept_rows() : planes.rows());
+  if (guess) {
+    guess->pack(out);
+    guess->keep(planes, kept);
   } else {
     copy_bytes(kept.plane(0), planes.view());
   }
-  const std::uint8_t form = pack_kept(kept, drops ? 0 : period, out);
-  out.bytes[flags_at] = static_cast<char>(form | (drops ? repeats_dropped : 0));
+  const std::uint8_t form = pack_kept(kept, guess ? 0 : context.period, out);
+  out.bytes[flags_at] = static_cast<char>(form | (guess ? std::to_underlying(guess->kind()) : 0));
 }
 
-void unfilter_planes(ByteReader& in, Planes planes) {
+void unfilter_planes(ByteReader& in, const Leader* leader, Planes planes) {
   const auto flags = in.fixed<std::uint8_t>();
-  const bool dropped = (flags & repeats_dropped) != 0;
-  const bool differences = (flags & differenced) != 0;
-  const std::string_view bitmap = in.bytes(dropped ? divide_up(planes.rows(), 8) : 0);
-  const std::size_t rows = dropped ? count_kept(bitmap, planes.rows()) : planes.rows();
-  const std::uint64_t lag = differences ? in.varint() : 1;
-  const std::uint64_t first = differences ? in.varint() : 0;
-  in.require(rows > 0 && lag > 0 && flags <= (repeats_dropped | as_palette));
-  if (!in.ok()) return;
+  const auto form = static_cast<std::uint8_t>(flags & ~guess_bits);
+  in.require(planes.rows() > 0 && (form == 0 || form == differenced || form == as_palette));
+  if ((flags & guess_bits) == 0) return unpack_kept(in, form, planes);
 
-  KeptRows room;  // NOLINT(*-member-init): filled as far as it is used.
-  const Planes kept = dropped ? room.planes(planes.width(), rows) : planes;
-  ((flags & as_palette) != 0 ? unpack_palette : unpack_bits)(in, kept);
+  const auto kind = static_cast<Guess::Kind>(flags & guess_bits);
+  const Guess guess = Guess::unpack(in, kind, planes.rows(), leader);
   if (!in.ok()) return;
-  if (differences) add_up_differences(kept, lag, first);
-  if (dropped) restore_repeats(bitmap, kept, planes);
+  KeptRows room;  // NOLINT(*-member-init): filled as far as it is used.
+  const Planes kept = room.planes(planes.width(), guess.kept_rows());
+  unpack_kept(in, form, kept);
+  if (in.ok()) guess.restore(kept, planes);
 }
 
 }  // namespace espalier::btree

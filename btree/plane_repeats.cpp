@@ -1,5 +1,8 @@
 #include "btree/plane_repeats.h"
 
+#include <array>
+#include <bit>
+
 #if defined(__x86_64__)
 #include <immintrin.h>
 #endif
@@ -53,52 +56,6 @@ auto best_way_to_restore_a_plane() {
 }
 
 }  // namespace
-
-// NOLINTNEXTLINE(*-member-init): as much of changed_ is filled as there are rows.
-ChangedRows::ChangedRows(PlanesView planes) : planes_(planes) {
-  const std::size_t rows = planes.rows();
-  std::uint8_t* __restrict changed = changed_.data();
-  std::memset(changed, 0, rows + 8);
-  changed[0] = 1;
-  for (std::size_t byte = 0; byte < planes.width(); ++byte) {
-    const char* __restrict plane = planes.plane(byte);
-    for (std::size_t row = 1; row < rows; ++row)
-      changed[row] |= plane[row] != plane[row - 1] ? 1 : 0;
-  }
-  std::uint16_t count = 0;
-  for (std::size_t row = 0; row < rows; ++row)
-    count = static_cast<std::uint16_t>(count + changed[row]);
-  count_ = count;
-}
-
-void ChangedRows::append_bitmap(std::string& out) const {
-  constexpr std::uint64_t gather_low_bits = 0x0102040810204080;
-  const std::size_t start = out.size();
-  out.resize(start + divide_up(planes_.rows(), 8));
-  for (std::size_t row = 0; char& bits : std::span(out).subspan(start)) {
-    const auto word = load<std::uint64_t>(reinterpret_cast<const char*>(&changed_[row]));
-    bits = static_cast<char>((word * gather_low_bits) >> 56);
-    row += 8;
-  }
-}
-
-void ChangedRows::copy_to(Planes kept) const {
-  std::array<std::uint16_t, max_page_rows + 1> positions;  // NOLINT(*-member-init): filled below.
-  for (std::size_t row = 0, next = 0; row < planes_.rows(); next += changed_[row++]) {
-    positions[next] = static_cast<std::uint16_t>(row);
-  }
-  for (std::size_t byte = 0; byte < planes_.width(); ++byte) {
-    std::ranges::transform(std::span(positions).first(count_), kept.plane(byte),
-                           [from = planes_.plane(byte)](std::uint16_t row) { return from[row]; });
-  }
-}
-
-std::size_t count_kept(std::string_view bitmap, std::size_t rows) {
-  if (bitmap.empty() || (bitmap[0] & 1) == 0) return 0;
-  std::size_t kept = kept_in(bitmap.back())[(rows - 1) % 8];
-  for (const char bits : bitmap.substr(0, bitmap.size() - 1)) kept += kept_in(bits).back();
-  return kept;
-}
 
 void restore_repeats(std::string_view bitmap, PlanesView kept, Planes planes) {
   const auto restore = best_way_to_restore_a_plane();

@@ -1,36 +1,128 @@
-// A packed row page is the rest of its header, and then the page's own bytes in stretches, each
-// followed by the filtered planes of the run whose header ends it. A stretch is its length and its
-// bytes, and planes come after their width, which is flagged if they are packed as decimals. A
-// width of zero ends the page.
+// A packed row page is the rest of its header, an outline, and the filtered planes of its runs.
+//
+// The outline is the page's own bytes but for those planes, in sized stretches. After each comes
+// the width of the planes that belong there, with two flags, and then the number of the run's
+// leader if it has one. A width of zero ends the outline. The runs that have no leader come next,
+// in the page's order, and then the others, by leader.
 #include "btree/decimal_planes.h"
 #include "btree/page_codec.h"
 #include "btree/plane_differences.h"
-#include "btree/plane_filter.h"
-#include "btree/row_page.h"
+#include "btree/plane_leaders.h"
 
 namespace espalier::btree {
 namespace {
 
-constexpr std::uint8_t as_decimals = 0x10;
+namespace run_form {
+constexpr std::uint8_t decimals = 0x10;
+constexpr std::uint8_t follows = 0x20;
+constexpr std::uint8_t width = 0xff ^ decimals ^ follows;
+}  // namespace run_form
 
-/// The longest of any column, which most likely names the series that take turns.
-std::size_t period_of(const RowPage& page) {
-  std::size_t period = 0;
-  for (const PageColumn& column : page.columns()) {
-    if (column.numbers.width() > 0) period = std::max(period, find_period(column.numbers.planes()));
+/// Calls `visit` with the number of each run, and its leader or null. A leader's planes are not
+/// read until it has been visited.
+template <class Byte>
+void in_stored_order(const std::vector<BasicPlanes<Byte>>& runs, const Leaders& leaders,
+                     const auto& visit) {
+  std::vector<std::size_t> followers;
+  for (std::size_t run = 0; run < runs.size(); ++run) {
+    if (leaders[run]) {
+      followers.push_back(run);
+    } else {
+      visit(run, nullptr);
+    }
   }
-  return period;
+  std::ranges::sort(followers, {}, [&](std::size_t run) { return std::pair(leaders[run], run); });
+  for (auto run = followers.begin(); run != followers.end();) {
+    const std::size_t number = *leaders[*run];
+    const Leader leader(runs[number]);
+    for (; run != followers.end() && leaders[*run] == number; ++run) visit(*run, &leader);
+  }
 }
+
+/// The runs of a page that have planes, and what they tell of each other.
+struct PageRuns {
+  explicit PageRuns(const RowPage& page) {
+    for (std::size_t number = 0; const PageColumn& column : page.columns()) {
+      for (const Run* run : {&column.numbers, &column.tags}) {
+        if (run->planes().view().empty()) continue;
+        runs.push_back(run);
+        planes.push_back(run->planes());
+        columns.push_back(number);
+      }
+      // The longest most likely names the series that take turns.
+      if (column.numbers.width() > 0)
+        period = std::max(period, find_period(column.numbers.planes()));
+      ++number;
+    }
+    // Where rows come round again, those of the last round are the better guide.
+    leaders = period > 1 ? Leaders(runs.size()) : choose_leaders(planes);
+  }
+
+  /// Returns whether it is packed as decimals.
+  bool pack(std::size_t run, const Leader* leader, buffer::PackedPage& out) const {
+    if (pack_decimals(*runs[run], {period, leader}, out)) return true;
+    filter_planes(planes[run], {period, leader}, out);
+    return false;
+  }
+
+  std::vector<const Run*> runs;
+  std::vector<PlanesView> planes;
+  std::vector<std::size_t> columns;
+  std::size_t period = 0;
+  Leaders leaders;
+};
+
+/// `body` is all of the page after its header. Returns where each run's form is in `out`.
+std::vector<std::size_t> pack_outline(std::string_view body, const PageRuns& runs,
+                                      buffer::PackedPage& out) {
+  std::vector<std::size_t> forms_at;
+  const char* done = body.data();
+  for (std::size_t run = 0; const PlanesView planes : runs.planes) {
+    const std::optional<std::size_t> leader = runs.leaders[run++];
+    append_sized(out.bytes, {done, planes.plane(0)});
+    out.add_break();
+    forms_at.push_back(out.bytes.size());
+    out.bytes += static_cast<char>(planes.width() | (leader ? run_form::follows : 0U));
+    if (leader) append_varint(out.bytes, *leader);
+    done = planes.plane(planes.width());
+  }
+  append_sized(out.bytes, {done, body.data() + body.size()});
+  out.bytes += '\0';
+  out.add_break();
+  return forms_at;
+}
+
+/// A page that has all but its header and its planes.
+struct Outline {
+  /// If the bytes make no sense, it fails the reader.
+  Outline(ByteReader& in, std::size_t rows, char* page) {
+    while (true) {
+      const std::string_view stretch = in.sized();
+      const auto form = in.fixed<std::uint8_t>();
+      const std::size_t width = form & run_form::width;
+      in.require(width <= 8 && size + stretch.size() + (width * rows) <= page_size);
+      if (!in.ok()) return;
+      char* after = copy_bytes(page + size, stretch);
+      size += stretch.size() + (width * rows);
+      if (form == 0) break;
+      in.require(width * rows > 0);
+      planes.emplace_back(after, width, rows);
+      forms.push_back(form);
+      leaders.emplace_back();
+      if ((form & run_form::follows) != 0) leaders.back() = in.varint();
+    }
+    for (const std::optional<std::size_t> leader : leaders) {
+      in.require(!leader || (*leader < leaders.size() && !leaders[*leader]));
+    }
+  }
+
+  std::size_t size = sizeof(RowPageHeader);
+  std::vector<Planes> planes;
+  std::vector<std::uint8_t> forms;
+  Leaders leaders;
+};
 
 }  // namespace
-
-void pack_run(const Run& run, std::size_t period, buffer::PackedPage& out) {
-  const std::size_t width_at = out.bytes.size();
-  out.bytes += static_cast<char>(run.width() | as_decimals);
-  if (pack_decimals(run, period, out)) return;
-  out.bytes[width_at] = static_cast<char>(run.width());
-  filter_planes(run.planes(), period, out);
-}
 
 void pack_rows(const char* page, buffer::PackedPage& out) {
   const RowPage rows(page);
@@ -40,20 +132,22 @@ void pack_rows(const char* page, buffer::PackedPage& out) {
   append_varint(out.bytes, header.first_id);
   append_varint(out.bytes, header.next_id - header.first_id);
 
-  const std::size_t period = period_of(rows);
-  const char* done = page + sizeof header;
-  for (const PageColumn& column : rows.columns()) {
-    for (const Run* run : {&column.numbers, &column.tags}) {
-      const std::string_view planes = run->planes().view();
-      if (planes.empty()) continue;
-      append_sized(out.bytes, {done, &planes.front()});
-      out.add_break();
-      pack_run(*run, period, out);
-      done = planes.data() + planes.size();
-    }
-  }
-  append_sized(out.bytes, {done, page + header.size});
-  append_varint(out.bytes, 0);
+  const PageRuns runs(rows);
+  const std::vector<std::size_t> forms_at =
+      pack_outline(row_page_bytes(page).substr(sizeof header), runs, out);
+  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const Leader* leader) {
+    if (runs.pack(run, leader, out)) out.bytes[forms_at[run]] |= run_form::decimals;
+  });
+}
+
+std::vector<buffer::PackedPage> pack_columns(const RowPage& page) {
+  std::vector<buffer::PackedPage> columns;
+  for (const PageColumn& column : page.columns()) columns.emplace_back().bytes = column.strings;
+  const PageRuns runs(page);
+  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const Leader* leader) {
+    runs.pack(run, leader, columns[runs.columns[run]]);
+  });
+  return columns;
 }
 
 bool unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
@@ -64,19 +158,13 @@ bool unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
   header.next_id = header.first_id + in.varint();
   in.require(common.count <= max_page_rows);
 
-  std::size_t size = sizeof header;
-  for (std::size_t width = 1; width > 0;) {
-    const std::string_view stretch = in.sized();
-    const auto form = in.fixed<std::uint8_t>();
-    width = form & (0xffU ^ as_decimals);
-    const std::size_t plane_bytes = width * common.count;
-    if (!in.ok() || width > 8 || size + stretch.size() + plane_bytes > page_size) return false;
-    char* planes = copy_bytes(page + size, stretch);
-    const auto unpack = form == width ? unfilter_planes : unpack_decimals;
-    if (width > 0) unpack(in, {planes, width, common.count});
-    size += stretch.size() + plane_bytes;
-  }
-  header.size = static_cast<std::uint16_t>(size);
+  const Outline outline(in, common.count, page);
+  if (!in.ok()) return false;
+  in_stored_order(outline.planes, outline.leaders, [&](std::size_t run, const Leader* leader) {
+    const bool decimals = (outline.forms[run] & run_form::decimals) != 0;
+    (decimals ? unpack_decimals : unfilter_planes)(in, leader, outline.planes[run]);
+  });
+  header.size = static_cast<std::uint16_t>(outline.size);
   store(page, header);
   return in.done() && RowPage::checked(row_page_bytes(page)).has_value();
 }

@@ -44,13 +44,17 @@ void tally_cells(const btree::RowPage& page, const btree::Cells& cells, bool has
   }
 }
 
-std::size_t compressed_size(const btree::PageColumn& column, buffer::Compressor& compressor) {
-  buffer::PackedPage packed;
-  for (const btree::Run* run : {&column.numbers, &column.tags}) {
-    if (run->width() > 0) btree::pack_run(*run, 0, packed);
+/// Returns what it added to all the tallies together.
+std::uint64_t sample_columns(const btree::RowPage& page, buffer::Compressor& compressor,
+                             std::span<ColumnTally> tallies) {
+  const std::vector<buffer::PackedPage> columns = btree::pack_columns(page);
+  std::uint64_t total = 0;
+  for (std::size_t i = 0; i < std::min(columns.size(), tallies.size()); ++i) {
+    const std::size_t size = compressor.make_image(columns[i].bytes).size();
+    tallies[i].sampled_bytes += size;
+    total += size;
   }
-  packed.bytes += column.strings;
-  return compressor.make_image(packed.bytes).size();
+  return total;
 }
 
 Status measure_dictionary(const DictionaryTree& dictionary, ColumnTally& tally,
@@ -106,14 +110,12 @@ Result<TableStats> measure_table(btree::Survey& survey, const Relation& table) {
   std::uint64_t sampled_bytes = 0;
   const auto tally_page = [&](PageId /*id*/, const char* leaf) {
     const btree::RowPage page(leaf);
-    const bool sampled = pages < pages_per_sample || pages % pages_per_sample == 0;
     for (std::size_t i = 0; i < tallies.size(); ++i) {
-      const btree::PageColumn& column = page.column(i);
-      tally_cells(page, column.decode(0, page.rows(), buffer), table.dictionaries[i] != nullptr,
-                  tallies[i]);
-      const std::size_t size = sampled ? compressed_size(column, compressor) : 0;
-      tallies[i].sampled_bytes += size;
-      sampled_bytes += size;
+      tally_cells(page, page.column(i).decode(0, page.rows(), buffer),
+                  table.dictionaries[i] != nullptr, tallies[i]);
+    }
+    if (pages < pages_per_sample || pages % pages_per_sample == 0) {
+      sampled_bytes += sample_columns(page, compressor, tallies);
     }
     ++pages;
     return Status();

@@ -27,7 +27,7 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
   run.parse(run_bytes, numbers.size());
   buffer::PackedPage out;
   const std::string& packed = out.bytes;
-  if (!pack_decimals(run, 0, out)) {
+  if (!pack_decimals(run, {}, out)) {
     EXPECT_EQ(packed, "");
     return std::nullopt;
   }
@@ -36,7 +36,7 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
   const Planes into(planes.data(), run.width(), numbers.size());
   ByteReader in(packed);
   std::fesetround(rounding);
-  unpack_decimals(in, into);
+  unpack_decimals(in, nullptr, into);
   EXPECT_EQ(std::fegetround(), rounding);
   std::fesetround(FE_TONEAREST);
   EXPECT_TRUE(in.done());
@@ -46,7 +46,7 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
     std::string damaged = packed;
     damaged[at] ^= 5;
     ByteReader bad(damaged);
-    unpack_decimals(bad, into);
+    unpack_decimals(bad, nullptr, into);
     EXPECT_TRUE(!bad.ok() || planes == run.planes().view());
   }
   return packed.size();

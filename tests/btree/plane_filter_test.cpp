@@ -6,6 +6,7 @@
 #include <random>
 
 #include "btree/plane_differences.h"
+#include "btree/plane_leaders.h"
 
 namespace espalier::btree {
 namespace {
@@ -20,13 +21,13 @@ std::string planes_of(size_t width, size_t rows, const NumberSource& number) {
 }
 
 /// Checks the way back too.
-std::string filtered(const std::string& bytes, size_t width, size_t period = 0) {
+std::string filtered(const std::string& bytes, size_t width, const Context& context = {}) {
   const size_t rows = bytes.size() / width;
   buffer::PackedPage packed;
-  filter_planes({bytes.data(), width, rows}, period, packed);
+  filter_planes({bytes.data(), width, rows}, context, packed);
   std::string back(bytes.size(), '?');
   ByteReader in(packed.bytes);
-  unfilter_planes(in, {back.data(), width, rows});
+  unfilter_planes(in, context.leader, {back.data(), width, rows});
   EXPECT_TRUE(in.done());
   EXPECT_TRUE(back == bytes);
   return packed.bytes;
@@ -61,8 +62,51 @@ TEST(PlaneFilter, SeriesThatTakeTurnsAreEachComparedWithTheirOwnPast) {
   const auto readings =
       planes_of(2, 2000, [&](size_t row) { return level[row % 70] += (random() % 7) - 3; });
   EXPECT_EQ(find_period({readings.data(), 2, 2000}), 0U);
-  const std::string packed = filtered(readings, 2, period);
+  const std::string packed = filtered(readings, 2, {period});
   EXPECT_GT(std::ranges::count_if(packed, [](char byte) { return byte >= 0 && byte < 8; }), 3800);
+}
+
+TEST(PlaneFilter, AUsualNumberIsStoredOnce) {
+  const auto bytes =
+      planes_of(3, 2000, [](size_t row) { return row % 100 == 7 ? row * row : 99999; });
+  EXPECT_LT(filtered(bytes, 3).size(), (20U * 4) + 16);
+}
+
+TEST(PlaneFilter, AFollowerIsStoredOnceForEachKindOfRowInItsLeader) {
+  std::mt19937_64 random(5);
+  const std::string city_bytes = planes_of(2, 1000, [&](size_t) { return random() % 100 * 7; });
+  const PlanesView city(city_bytes.data(), 2, 1000);
+  const std::string country =
+      planes_of(1, 1000, [&](size_t row) { return row == 900 ? 255 : city.get(row) % 23; });
+  const std::string noise = planes_of(1, 1000, [&](size_t) { return random(); });
+  const std::array runs{PlanesView(country.data(), 1, 1000), PlanesView(noise.data(), 1, 1000),
+                        city};
+  EXPECT_EQ(choose_leaders(runs), (Leaders{2, std::nullopt, std::nullopt}));
+  const Leader leader(city);
+  EXPECT_LT(filtered(country, 1, {.leader = &leader}).size(), 110U);
+}
+
+TEST(PlaneFilter, AGuessThatMakesNoSenseIsRefused) {
+  const std::string keys = "abcdefghij";
+  const Leader leader({keys.data(), 1, keys.size()});
+  // The flags, the usual number if any, a set of rows, and a plane of no bits.
+  const auto accepts = [](const std::vector<char>& form, const Leader* with = nullptr) {
+    std::vector<char> out(10);
+    ByteReader in({form.data(), form.size()});
+    unfilter_planes(in, with, {out.data(), 1, out.size()});
+    return in.done();
+  };
+  EXPECT_TRUE(accepts({1, 3, 0, 8, 0}));
+  EXPECT_FALSE(accepts({1, 3, 0, 9, 0}));  // A row past the last, in a list.
+  EXPECT_TRUE(accepts({1, 0, 1, 2, 0}));
+  EXPECT_FALSE(accepts({1, 0, 1, 4, 0}));  // The same, in a bitmap.
+  EXPECT_FALSE(accepts({1, 2, 1, 0}));     // The first row repeats the row before.
+  EXPECT_TRUE(accepts({2, 7, 2, 1, 0}));
+  EXPECT_FALSE(accepts({2, 7, 1, 0}));  // No row is kept.
+  EXPECT_TRUE(accepts({3, 1, 0}, &leader));
+  EXPECT_FALSE(accepts({3, 2, 1, 0}));           // There is no leader.
+  EXPECT_FALSE(accepts({3, 2, 1, 0}, &leader));  // More rows are kept than there are.
+  EXPECT_FALSE(accepts({12, 0}));                // Two forms at once.
 }
 
 TEST(PlaneFilter, EveryShapeComesBackAndDamageStaysWithinThePlanes) {
@@ -74,23 +118,30 @@ TEST(PlaneFilter, EveryShapeComesBackAndDamageStaysWithinThePlanes) {
     const uint64_t mask = ~uint64_t{0} >> (random() % 64);
     const uint64_t kinds = 1 + (random() % 400);
     const uint64_t repeats = random() % 3 * 45;
-    const uint64_t style = random() % 4;
+    const uint64_t style = random() % 6;
+    const size_t key_width = 1 + (random() % 3);
+    const std::string key_bytes =
+        planes_of(key_width, rows, [&](size_t) { return random() % kinds * 331; });
+    const PlanesView keys(key_bytes.data(), key_width, rows);
+    const Leader leader(keys);
     std::vector<uint64_t> numbers;
     const std::string bytes = planes_of(width, rows, [&](size_t row) {
       uint64_t number = style == 0 ? random() % kinds * 0x9e3779b97f4a7c15 : random() & mask;
       if (style == 1 && row > 0) number = numbers.back() + number - (mask / 2);
       if (style == 2 && row > period && period > 0) number = numbers[row - period] + (number & 3);
+      if (style == 3 && random() % 8 != 0) number = mask;
+      if (style == 4 && random() % 8 != 0) number = keys.get(row) * mask;
       return numbers.emplace_back(row > 0 && random() % 100 < repeats ? numbers.back() : number);
     });
-    std::string damaged = filtered(bytes, width, period);
+    std::string damaged = filtered(bytes, width, {period, &leader});
 
     ByteReader cut(std::string_view(damaged).substr(0, random() % damaged.size()));
     std::vector<char> out(bytes.size());
-    unfilter_planes(cut, {out.data(), width, rows});
+    unfilter_planes(cut, &leader, {out.data(), width, rows});
     EXPECT_FALSE(cut.ok());
-    damaged[random() % std::min<size_t>(damaged.size(), 12)] = static_cast<char>(random() % 9);
+    damaged[random() % std::min<size_t>(damaged.size(), 12)] = static_cast<char>(random() % 12);
     ByteReader in(damaged);
-    unfilter_planes(in, {out.data(), width, rows});  // For the sanitizers to watch.
+    unfilter_planes(in, &leader, {out.data(), width, rows});  // For the sanitizers to watch.
   }
 }
 

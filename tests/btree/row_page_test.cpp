@@ -274,6 +274,52 @@ TEST(RowPage, TheWidestRowFitsAPage) {
   }
 }
 
+/// Two columns of keys, and others that mostly follow one of them: floats, NULLs and plain numbers.
+Rows related_rows(std::mt19937_64& random) {
+  const std::array kinds{1 + (random() % 200), 1 + (random() % 20)};
+  const uint64_t stray_one_in = 3 + (random() % 100);
+  Rows rows(128 + (random() % 800));
+  for (RowId id = 0; ModelRow & row : rows) {
+    const auto a = static_cast<int64_t>(random() % kinds[0]);
+    const auto b = static_cast<int64_t>(random() % kinds[1]);
+    const int64_t near_a = a + (random() % stray_one_in == 0 ? 1 : 0);
+    const auto price = std::bit_cast<int64_t>(static_cast<double>(1 + (near_a * 37)) / 100);
+    row = {++id,
+           {{tag::number, near_a % 13},
+            {tag::number, a * a},
+            {tag::number, price},
+            b % 3 == 0 ? Cell{} : Cell{tag::number, b * b * 999},
+            {tag::number, b}}};
+  }
+  return rows;
+}
+
+TEST(RowPage, ColumnsThatFollowOthersComeBackAndDamageStaysWithinThePage) {
+  std::mt19937_64 random(2);
+  size_t page_bytes = 0;
+  size_t packed_bytes = 0;
+  for (int round = 0; round < 60; ++round) {
+    ScratchPage page;
+    format_leaf(page.data(), PageKind::rows);
+    append(page.data(), related_rows(random));
+    buffer::PackedPage packed;
+    pack_page(page.data(), packed);
+    ScratchPage back;
+    ASSERT_TRUE(unpack_page(packed.bytes, back.data()));
+    ASSERT_EQ(row_page_bytes(back.data()), row_page_bytes(page.data()));
+    page_bytes += row_page_bytes(page.data()).size();
+    packed_bytes += packed.bytes.size();
+
+    for (size_t at = 2; at < std::min<size_t>(packed.bytes.size(), 250); ++at) {
+      std::string damaged = packed.bytes;
+      damaged[at] = static_cast<char>(damaged[at] ^ (1 << (random() % 8)));
+      if (!unpack_page(damaged, back.data())) continue;
+      ASSERT_TRUE(RowPage::checked(row_page_bytes(back.data())));
+    }
+  }
+  EXPECT_LT(packed_bytes, page_bytes / 3);
+}
+
 TEST(RowPage, APackedPageThatIsCutShortIsRefused) {
   std::mt19937_64 random(3);
   Rows rows = make_rows(random, 100);

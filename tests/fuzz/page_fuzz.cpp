@@ -64,9 +64,9 @@ void use(ScratchPage& page) {
 }
 
 void fuzz(ByteReader in) {
-  static const std::array<std::string, 4> sound{"", packed(keyed_leaf(PageKind::entries)),
+  static const std::array<std::string, 5> sound{"", packed(keyed_leaf(PageKind::entries)),
                                                 packed(keyed_leaf(PageKind::postings)),
-                                                packed(row_leaf(1, 5))};
+                                                packed(row_leaf(1, 5)), packed(guessable_leaf())};
   const std::string& start = sound[in.fixed<std::uint8_t>() % sound.size()];
   ScratchPage page;
   if (unpack_page(patched(start, in.rest()), page.data())) use(page);

@@ -37,6 +37,14 @@ inline btree::ScratchPage keyed_leaf(btree::PageKind kind) {
   return page;
 }
 
+inline btree::ScratchPage leaf_of(const btree::NewRows& rows, RowId first) {
+  btree::ScratchPage empty;
+  btree::format_leaf(empty.data(), btree::PageKind::rows, btree::no_page, first);
+  btree::ScratchPage page;
+  std::ignore = btree::encode_rows(rows, 0, btree::RowPage(empty.data()), page.data());
+  return page;
+}
+
 /// Up to five rows, with ids from `first`.
 inline btree::ScratchPage row_leaf(RowId first, std::size_t count) {
   using namespace btree::tag;
@@ -44,11 +52,23 @@ inline btree::ScratchPage row_leaf(RowId first, std::size_t count) {
   constexpr std::array<std::int64_t, 5> tags{number, null, string + 2, number, string};
   constexpr std::array<std::string_view, 5> strings{"", "", "ab", "", ""};
   const std::array columns{btree::Cells{numbers}, btree::Cells{numbers, tags, strings, true}};
-  btree::ScratchPage empty;
-  btree::format_leaf(empty.data(), btree::PageKind::rows, btree::no_page, first);
-  btree::ScratchPage page;
-  std::ignore = btree::encode_rows({columns, count}, 0, btree::RowPage(empty.data()), page.data());
-  return page;
+  return leaf_of({columns, count}, first);
+}
+
+/// Enough rows for each kind of guess: a leader, its follower, bursts, and a usual number.
+inline btree::ScratchPage guessable_leaf() {
+  constexpr std::int64_t rows = 130;
+  std::array<std::vector<std::int64_t>, 4> numbers;
+  for (std::int64_t row = 0; row < rows; ++row) {
+    const std::int64_t key = row * row * row % 131 % 7;
+    numbers[0].push_back(key);
+    numbers[1].push_back(key * key * 99);
+    numbers[2].push_back(row / 20);
+    numbers[3].push_back(row % 30 == 9 ? row : 0);
+  }
+  const std::array<btree::Cells, 4> columns{
+      {{numbers[0]}, {numbers[1]}, {numbers[2]}, {numbers[3]}}};
+  return leaf_of({columns, rows}, 1);
 }
 
 }  // namespace espalier::fuzz

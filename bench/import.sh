@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Measures `dbtool import` of the reference log beside sqlite3 and DuckDB, its peak memory, and the
-# sizes of four tables beside Parquet with zstd.
+# sizes of seven tables beside Parquet with zstd.
 # Usage: ./dev bench import [ROWS]. The targets hold for the default 6,400,000 rows, which need 3 GB
 # free in build/ (or in $BENCH_DIR). Exits with 1 if a target is missed.
 # shellcheck source=bench/common.sh
@@ -72,7 +72,7 @@ import "$rows" - --cache 32M < <(all_different)
 report "peak memory, 32M, all values different" "$peak_mib" MiB "<" $((32 + 128))
 
 table_rows=$(((rows + 3) / 4))
-for table in metrics statements orders; do
+for table in metrics statements orders flows incidents sparse; do
   awk -f "$root/bench/tables.awk" -v table="$table" -v rows="$table_rows" >log.csv
   duckdb_import "$table_rows"
   import "$table_rows" log.csv

@@ -1,5 +1,5 @@
-# Writes a repetitive table as CSV: awk -f tables.awk -v table=metrics|statements|orders -v rows=N
-# It has its own random numbers, so that every awk writes the same bytes.
+# Writes a repetitive table as CSV: awk -f tables.awk -v table=NAME -v rows=N
+# The names are at the end. It has its own random numbers, so that every awk writes the same bytes.
 
 function uniform() {
   state = state * 48271 % 2147483647
@@ -77,13 +77,63 @@ function orders(    row, order, lines, second, customer, status, product) {
   }
 }
 
+# Network flows. Accounts and devices have wide ids, which recur in no order.
+function flows(    row, id) {
+  print "at,source,port,window,account,device,protocol,dropped"
+  for (id = 0; id < 3000; id++) wide[id] = below(1000000) * 1000000 + below(1000000)
+  for (row = 0; row < rows; row++) {
+    printf "%s.%03d,10.0.%d.%d,%s,%s,%.0f,%.0f,%s,%s\n", timestamp(int(row / 125)),
+           row % 125 * 8 + below(8), popular(40), popular(50),
+           word("443 80 53 8080 22 3306 5432 6379 9200 27017 11211", popular(11)),
+           word("40 52 60 576 1500 9000 64240 131072", popular(8)), wide[popular(300)] % 9000000000,
+           wide[popular(3000)], word("tcp udp", popular(2)), below(10) ? "false" : "true"
+  }
+}
+
+# Reports in no order at all. An airport has one state, and few reports have a cost.
+function incidents(    row, airport, species, repair, other) {
+  print "airport,state,day,aircraft,operator,phase,species,size,repair,other,total,knots"
+  for (row = 0; row < rows; row++) {
+    airport = below(50)
+    species = popular(40)
+    repair = below(50) ? 0 : 1 + popular(200) * 7919
+    other = below(100) ? 0 : 1 + popular(60) * 211
+    printf "Airport %d,State %d,%s,Model %d,Airline %d,%s,Species %d,%s,%d,%d,%d,%s\n", airport,
+           airport % 29, substr(timestamp(below(3600) * 86400), 1, 10), popular(225), popular(46),
+           word("approach climb landing take-off descent taxi", popular(6)), species,
+           word("small medium large", species), repair, other, repair + other,
+           below(4) ? 100 + 5 * popular(40) : ""
+  }
+}
+
+# Events with twenty attributes, which are nearly always NULL.
+function sparse(    row, column, line) {
+  line = "id"
+  for (column = 0; column < 20; column++) line = line ",a" column
+  print line
+  for (row = 0; row < rows; row++) {
+    line = row
+    for (column = 0; column < 20; column++) {
+      line = line ","
+      if (below(word("100 20 500 5", column) + 0)) continue
+      if (column % 3 == 0) line = line below(1000)
+      else if (column % 3 == 1) line = line "tag " popular(50)
+      else line = line sprintf("%.2f", below(10000) / 100)
+    }
+    print line
+  }
+}
+
 BEGIN {
   state = 20240101
   if (table == "metrics") metrics()
   else if (table == "statements") statements()
   else if (table == "orders") orders()
+  else if (table == "flows") flows()
+  else if (table == "incidents") incidents()
+  else if (table == "sparse") sparse()
   else {
-    print "tables.awk: table must be metrics, statements or orders" > "/dev/stderr"
+    print "tables.awk: there is no table named \"" table "\"" > "/dev/stderr"
     exit 2
   }
 }

@@ -17,8 +17,9 @@
 namespace espalier::btree {
 
 inline constexpr std::size_t max_key_bytes = 3008;
-/// A value goes to overflow pages if it and its key are longer than this together.
-inline constexpr std::size_t max_entry_bytes = 4000;
+/// A value goes to overflow pages if it and its key are longer than this together. Any two
+/// entries then fit a leaf, so splitting always makes room in the end.
+inline constexpr std::size_t max_entry_bytes = 8128;
 
 enum class EntryState : std::uint8_t {
   live,
@@ -139,6 +140,8 @@ class NodeView {
  private:
   const char* page_;
 };
+
+static_assert(sizeof(NodeHeader) + (2 * (NodeView::entry_overhead + max_entry_bytes)) <= page_size);
 
 class Node : public NodeView {
  public:

@@ -140,6 +140,22 @@ TEST_P(KeyTree, EntriesOfAllSizesFollowTheModelAndEmptyAgain) {
   EXPECT_EQ(verify(tree, {}).pages, 1U);
 }
 
+TEST_P(KeyTree, TheLargestEntriesFindRoomAmongTinyOnes) {
+  const TreeRef tree = make_tree();
+  std::mt19937 random(static_cast<unsigned>(GetParam()));
+  Model model;
+  uint64_t number = 0;
+  for (int i = 0; i < 3000 && !HasFailure(); ++i) {
+    // Runs in both directions, for those choose their own places to split.
+    number = (random() % 8 == 0 ? random() : number + (i % 200 < 100 ? 1 : 899)) % 900;
+    const std::string key = numbered(number, number % 50 == 0 ? 2900 : 8);
+    const size_t size = random() % 3 == 0 ? max_entry_bytes + 1 - key.size() - (random() % 3) : 1;
+    step(tree, model, key, std::string(size, static_cast<char>(i)), random);
+  }
+  reclaim();
+  verify(tree, model);
+}
+
 TEST_P(KeyTree, PostingsFollowTheModelAndStoreEachKeyOnce) {
   const TreeRef tree = make_tree(PageKind::postings);
   std::mt19937 random(static_cast<unsigned>(GetParam()));

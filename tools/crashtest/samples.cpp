@@ -29,7 +29,7 @@ Samples::Samples(Dice& dice)
     : dice_(dice),
       key_padding_(dice.pick<std::size_t>({0, 0, 30, 2900})),
       key_count_(dice.pick<std::uint64_t>({8, 60, key_padding_ > 100 ? 160U : 600U})),
-      value_limit_(dice.pick<std::size_t>({20, 500, 4500})),
+      value_limit_(dice.pick<std::size_t>({20, 500, 9000})),
       large_one_in_(dice.pick<std::uint64_t>({30, 300, 3000})),
       word_count_(dice.pick<std::uint64_t>({3, 40, 100'000})),
       word_limit_(dice.pick<std::size_t>({12, 60, 900})),

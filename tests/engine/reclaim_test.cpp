@@ -4,6 +4,8 @@
 #include <unordered_map>
 
 #include "base/checksum.h"
+#include "engine/query/number_cache.h"
+#include "engine/table/table_scan.h"
 #include "tests/support/test_database.h"
 
 namespace espalier {
@@ -308,6 +310,23 @@ TEST(NumberDictionary, IsAdvisedWhereItPaysAndGivesItsValuesBack) {
 
   db.commit([&](Transaction& txn) { must(table.erase_range(txn, {})); });
   EXPECT_EQ(db.reclaimed_table().columns[0].distinct, 0);
+}
+
+TEST(NumberDictionary, AValueThatIsNoNumberIsDamage) {
+  TestDatabase db;
+  const Table table = must(db->create_table("t", {{"id", Type::text, Storage::dictionary}}));
+  db.commit([&](Transaction& txn) { must(table.insert(txn, {"7 bytes"})); });
+  engine::Definition definition = must(db.engine().catalog().find("t"))->definition;
+  definition.columns[0].column.type = Type::int64;
+  const engine::RelationPtr damaged = db.engine().catalog().relate("t", definition);
+
+  engine::TableScan scan(db.engine().volume().forest(), damaged, std::array<std::size_t, 1>{});
+  EXPECT_ERROR(scan.next(), ErrorCode::corrupt);
+  std::array cells{btree::Cell{btree::tag::number, 1}};
+  EXPECT_ERROR(engine::decode_row(*damaged, cells), ErrorCode::corrupt);
+  for (std::int64_t id : {1, 2}) {
+    EXPECT_ERROR(engine::NumberCache(*damaged, 0).look_up({&id, 1}), ErrorCode::corrupt);
+  }
 }
 
 TEST_F(Retention, ThinPagesMerge) {

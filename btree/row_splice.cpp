@@ -124,7 +124,7 @@ Run RowSplice::plan_run(std::optional<std::int64_t> number) {
       return run;
     }
     std::array<char, 3 * most_varint_bytes> header{};
-    replace({stored.data(), run.plane(0).data()},
+    replace(stored.substr(0, stored.size() - run.planes().view().size()),
             {header.data(), bounds.store_header(header.data())});
   }
   if (!has_room(sizeof *steps)) return run;
@@ -156,7 +156,8 @@ void RowSplice::plan_strings(const Run& tags, std::string_view bytes) {
       replaced_ == 0 ? strings.substr(strings.size())
                      : PageColumn{Run(), tags, strings}.strings_of(place_.position, 1);
   if (old.size() != bytes.size()) {
-    replace_with_varint({before.data(), strings.data()},
+    const std::string_view stored = read_since(before, columns_);
+    replace_with_varint(stored.substr(0, stored.size() - strings.size()),
                         strings.size() - old.size() + bytes.size());
   }
   if (!old.empty() || !bytes.empty()) replace(old, bytes);

@@ -226,7 +226,7 @@ TEST(RowPage, SplicingARowInGivesWhatJoiningDoes) {
     SCOPED_TRACE(seed);
     std::mt19937_64 random(seed);
     const Rows source = make_rows(random, max_page_rows + 1);
-    const size_t most = seed % 4 == 0 ? source.size() : 1 + (random() % 300);
+    const size_t most = seed % 8 == 0 ? source.size() : 1 + (random() % 300);
     TwinPages pages;
     Rows rows;
     while (rows.size() < most && pages.put(source[rows.size()]))

@@ -45,8 +45,8 @@ bool dictionary_pays_for_numbers(std::uint64_t distinct, std::uint64_t rows,
                                  std::uint64_t stored_bytes) {
   constexpr double least_bits_saved = 4;  // Queries are slower on ids.
   const auto entries = static_cast<double>(distinct);
-  const double id_bytes = (std::log2(entries + 1) + least_bits_saved) / 8;
-  return (id_bytes * static_cast<double>(rows)) + ((8 + entry_overhead) * entries) <
+  const double bytes_per_row = (std::log2(entries + 1) + least_bits_saved) / 8;
+  return (bytes_per_row * static_cast<double>(rows)) + ((8 + entry_overhead) * entries) <
          static_cast<double>(stored_bytes);
 }
 

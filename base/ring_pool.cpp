@@ -40,7 +40,7 @@ class Ring {
   /// Not io_uring_queue_exit(), which unmaps behind the C library's back; see unmap().
   ~Ring() {
     if (!set_up_) return;
-    unmap(ring_.sq.sqes, ring_.sq.ring_entries * sizeof(io_uring_sqe));
+    unmap(ring_.sq.sqes, ring_depth * sizeof(io_uring_sqe));
     unmap(ring_.sq.ring_ptr, ring_.sq.ring_sz);
     if (ring_.cq.ring_ptr != ring_.sq.ring_ptr) unmap(ring_.cq.ring_ptr, ring_.cq.ring_sz);
     ::close(ring_.ring_fd);

@@ -33,13 +33,24 @@ CellReader::CellReader(const Relation& table, std::size_t column, const Kernels&
 
 Result<const btree::PageColumn*> CellReader::column_of(const btree::RowPage& page) const {
   const btree::PageColumn& column = page.column(column_);
-  if (has_dictionary_ && column.numbers.bounds().min < 0) {
-    return damaged_column(*table_, column_, "holds a dictionary id below zero");
-  }
-  if (!has_dictionary_ && column.tags.bounds().max >= btree::tag::string) {
-    return bytes_for_number(*table_, column_);
-  }
+  // Bounds alone prove no damage: they may remain from a column that was added and rolled back.
+  const bool doubtful = has_dictionary_ ? column.numbers.bounds().min < 0
+                                        : column.tags.bounds().max >= btree::tag::string;
+  if (doubtful) TRY(check_cells(column, page.rows()));
   return &column;
+}
+
+Status CellReader::check_cells(const btree::PageColumn& column, std::size_t rows) const {
+  btree::CellBuffer buffer;
+  const btree::Cells cells = column.decode(0, rows, buffer);
+  for (std::size_t row = 0; row < rows; ++row) {
+    const CellKind kind = kind_of_cell(cells, row, has_dictionary_);
+    if (kind == CellKind::id && cells.numbers[row] < 0) {
+      return damaged_column(*table_, column_, "holds a dictionary id below zero");
+    }
+    if (kind == CellKind::bytes && !has_dictionary_) return bytes_for_number(*table_, column_);
+  }
+  return {};
 }
 
 Result<ColumnCells> CellReader::read(const btree::RowPage& page, std::size_t first,

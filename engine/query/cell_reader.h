@@ -38,6 +38,7 @@ class CellReader {
   [[nodiscard]] Result<ColumnCells> read(const Selection& rows);
 
  private:
+  [[nodiscard]] Status check_cells(const btree::PageColumn& column, std::size_t rows) const;
   void mark_other_cells(const btree::PageColumn& column, std::size_t first);
   [[nodiscard]] Status turn_ids_into_numbers(NumberCache& cache);
 

@@ -23,7 +23,7 @@ bool may_hold_null(const btree::PageColumn& column, bool holds_ids) {
   const btree::Bounds& tags = column.tags.bounds();
   if (tags.min <= btree::tag::null && tags.max >= btree::tag::null) return true;
   return holds_ids && tags.min == btree::tag::number &&
-         column.numbers.bounds().min == ColumnCells::null_id;
+         column.numbers.bounds().min <= ColumnCells::null_id;
 }
 
 bool may_hold_values(const btree::PageColumn& column, bool holds_ids) {

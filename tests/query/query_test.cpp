@@ -166,6 +166,39 @@ TEST_F(Queries, AScanThatHasLookedAheadShowsARollback) {
   EXPECT_EQ(ids_of(std::move(scan)).size(), row_count - last);
 }
 
+TEST_F(Queries, AColumnThatWasRolledBackLeavesNothingToTheNext) {
+  const std::vector<std::pair<Column, Value>> kinds{{{"b", Type::int64}, -5},
+                                                    {{"b", Type::int64, Storage::dictionary}, -5},
+                                                    {{"b", Type::text, Storage::dictionary}, "x"},
+                                                    {{"b", Type::text, Storage::in_row}, "x"}};
+  for (std::size_t pair = 0; pair < kinds.size() * kinds.size(); ++pair) {
+    SCOPED_TRACE(pair);
+    const Table table = must(db_->create_table(std::to_string(pair), {{"a", Type::int64}}));
+    db_.commit([&](Transaction& txn) {
+      for (int n = 1; n <= 3; ++n) must(table.insert(txn, {n}));
+    });
+    const auto add = [&](Transaction& txn, const std::pair<Column, Value>& kind) {
+      must(table.add_column(txn, kind.first));
+      for (int n = 1; n <= 2; ++n) must(table.update(txn, n, {n, kind.second}));
+    };
+    Transaction undone = db_.no_wait();
+    add(undone, kinds[pair / kinds.size()]);
+    must(std::move(undone).rollback());
+
+    Transaction txn = db_.no_wait();
+    add(txn, kinds[pair % kinds.size()]);
+    must(table.update(txn, 1, {1}));
+    const auto found = [&](const Filter& filter) {
+      return ids_of(table.scan(txn, {.filters = {filter}}));
+    };
+    EXPECT_THAT(found(Filter::is_null("b")), ElementsAre(1, 3));
+    EXPECT_THAT(found(Filter::is_not_null("b")), ElementsAre(2));
+    EXPECT_THAT(found(Filter::where("b", Operator::equal, kinds[pair % kinds.size()].second)),
+                ElementsAre(2));
+    must(std::move(txn).commit());
+  }
+}
+
 TEST_F(Queries, ASumOverflowsOnlyIfItsTotalDoes) {
   constexpr std::int64_t most = std::numeric_limits<std::int64_t>::max();
   Transaction txn = db_.no_wait();

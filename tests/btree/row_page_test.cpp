@@ -134,6 +134,7 @@ TEST(RowPage, KeepsEveryCellThroughAppendsPackingSplitsAndMerges) {
 /// Odd columns are counted.
 void encode(const ModelRow& row, char* out) {
   std::vector<CellView> cells;
+  cells.reserve(row.second.size());
   for (const Cell& cell : row.second)
     cells.push_back({cell.tag, cell.number, cell.bytes, cells.size() % 2 == 1});
   encode_row(row.first, cells, out);

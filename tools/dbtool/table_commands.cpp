@@ -130,7 +130,7 @@ Command alter_command() {
                          {"--add", "Add this column, NULL in every row", "COL"},
                          {"--column", "Change this column", "COL"},
                          {.name = "--storage",
-                          .help = "Where text and blobs are kept",
+                          .help = "Where the values are kept",
                           .choices = "automatic|dictionary|inline"},
                          {.name = "--type",
                           .help = "The column's type (for a new one, text by default)",

@@ -19,8 +19,8 @@ Result<MappedMemory> MappedMemory::reserve(std::size_t bytes) {
   if (memory == MAP_FAILED) {
     return fail(ErrorCode::limit_exceeded, "cannot reserve {} bytes of memory", bytes);
   }
-  madvise(memory, bytes, MADV_WIPEONFORK);
-  return MappedMemory(static_cast<char*>(memory), bytes);
+  const bool wiped = madvise(memory, bytes, MADV_WIPEONFORK) == 0;
+  return MappedMemory(static_cast<char*>(memory), bytes, wiped);
 }
 
 void MappedMemory::prefer_huge_pages() const {

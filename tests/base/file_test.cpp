@@ -213,6 +213,15 @@ TEST_P(FileTest, GrowsAndTruncates) { check_sizes(); }
 TEST_P(FileTest, ScratchFilesHaveNoName) { check_scratch(); }
 TEST_P(FileTest, ADraftAppearsOnlyWhenPublished) { check_drafts(); }
 
+TEST_P(FileTest, AForkIsSpottedWhereMemoryCannotBeWiped) {
+  in_child([&] {
+    refuse(SYS_madvise, EINVAL);
+    const auto file = open("a");
+    EXPECT_TRUE(file->write_at(0, "parent"));
+    in_child([&] { EXPECT_EQ(error_of(file->write_at(0, "child")), ErrorCode::io); });
+  });
+}
+
 TEST_P(FileTest, GrowsWithoutFallocate) {
   in_child([&] {
     refuse(SYS_fallocate, EOPNOTSUPP);

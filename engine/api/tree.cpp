@@ -73,6 +73,19 @@ Result<bool> get_value(Session& session, const RelationPtr& tree, std::string_vi
   return btree::get(keys, key, value, serializable ? nullptr : &locker);
 }
 
+Result<std::vector<std::optional<std::string>>> get_values(Session& session,
+                                                           const RelationPtr& tree,
+                                                           std::span<const std::string_view> keys) {
+  std::vector<std::optional<std::string>> values(keys.size());
+  btree::LeafFetcher fetcher(session.tree(tree->definition.root), keys.size(),
+                             [&](std::size_t i) { return keys[i]; });
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    TRY(fetcher.prepare_for(i));
+    if (!TRY(get_value(session, tree, keys[i], values[i].emplace()))) values[i].reset();
+  }
+  return values;
+}
+
 Result<std::uint64_t> load_tree(Session& session, std::string_view name, const EntrySource& source,
                                 double fill) {
   const RelationPtr old = TRY(session.claim(name, a_tree));
@@ -157,19 +170,9 @@ Result<bool> Tree::get(Transaction& txn, std::string_view key, std::string& valu
 
 Result<std::vector<std::optional<std::string>>> Tree::get_many(
     Transaction& txn, std::span<const std::string_view> keys) const {
-  using Values = std::vector<std::optional<std::string>>;
-  return read_from(txn, name_, a_tree,
-                   [&](Session& session, const RelationPtr& tree) -> Result<Values> {
-                     Values values(keys.size());
-                     btree::LeafFetcher fetcher(session.tree(tree->definition.root), keys.size(),
-                                                [&](std::size_t i) { return keys[i]; });
-                     for (std::size_t i = 0; i < keys.size(); ++i) {
-                       TRY(fetcher.prepare_for(i));
-                       if (!TRY(get_value(session, tree, keys[i], values[i].emplace())))
-                         values[i].reset();
-                     }
-                     return values;
-                   });
+  return read_from(txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) {
+    return get_values(session, tree, keys);
+  });
 }
 
 Status Tree::put(Transaction& txn, std::string_view key, std::string_view value) const {

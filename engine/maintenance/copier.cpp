@@ -3,6 +3,7 @@
 
 #include <espalier/limits.h>
 
+#include <deque>
 #include <thread>
 
 #include "engine/api/handles.h"
@@ -34,6 +35,25 @@ class TableFiller {
 
   [[nodiscard]] const Relation& table() const { return *table_; }
   [[nodiscard]] RowAppender& appender() { return appender_; }
+
+  /// Each value is NULL or of its column's type.
+  Status append_row(RowId id, const Row& row) {
+    struct Cell {
+      std::int64_t number;
+      std::string_view bytes;
+      std::uint8_t null;
+    };
+    std::deque<Cell> cells;
+    std::vector<ColumnView> columns;
+    for (const ColumnDefinition& defined : table_->definition.columns) {
+      const Value value = row[columns.size()];
+      const Cell& cell = cells.emplace_back(
+          Cell{value.number(), value.bytes(), static_cast<std::uint8_t>(value.is_null())});
+      columns.push_back(
+          {defined.column.type, {&cell.number, 1}, {&cell.bytes, 1}, {&cell.null, 1}});
+    }
+    return appender_.append({{&id, 1}, columns});
+  }
 
  private:
   Transaction open_;  // It logs nothing; it keeps new dictionary values from being purged.
@@ -101,8 +121,7 @@ class Copier {
             TRY(TableFiller::create(target_, name_for_partial_rows(from->name), schema, fill_));
         partial.first_cause = cause;
       }
-      const SingleRow single = TRY(SingleRow::make(from->definition, row.values()));
-      return partial.filler->appender().append({{&id, 1}, single.columns()});
+      return partial.filler->append_row(id, row);
     };
     SourceRows rows(source_.volume().forest(), from, policy_, progress_);
     TRY(filler->appender().skip_to(TRY(rows.read_all({add_whole, add_partial}))));

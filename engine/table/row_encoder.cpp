@@ -176,21 +176,6 @@ Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row)
   return encoded;
 }
 
-Result<SingleRow> SingleRow::make(const Definition& table, std::span<const Value> row) {
-  TRY(check_width(table, row.size()));
-  SingleRow single;
-  single.cells_.reserve(table.columns.size());  // The views point into it.
-  single.views_.reserve(table.columns.size());
-  for (std::size_t i = 0; i < table.columns.size(); ++i) {
-    const Column& column = table.columns[i].column;
-    const Value value = i < row.size() ? TRY(coerce(column, row[i])) : Value();
-    const Cell& cell = single.cells_.emplace_back(
-        Cell{value.number(), value.bytes(), static_cast<std::uint8_t>(value.is_null())});
-    single.views_.push_back({column.type, {&cell.number, 1}, {&cell.bytes, 1}, {&cell.null, 1}});
-  }
-  return single;
-}
-
 Result<std::size_t> validate_batch(const Definition& table, std::span<const ColumnView> columns) {
   TRY(check_width(table, columns.size()));
   const std::size_t rows = columns.empty() ? 0 : columns.front().size();

@@ -9,23 +9,6 @@
 
 namespace espalier::engine {
 
-/// One row of values as columns of length one, each of its column's own type.
-class SingleRow {
- public:
-  /// Fails if a value does not suit its column.
-  [[nodiscard]] static Result<SingleRow> make(const Definition& table, std::span<const Value> row);
-  [[nodiscard]] std::span<const ColumnView> columns() const { return views_; }
-
- private:
-  struct Cell {
-    std::int64_t number;
-    std::string_view bytes;
-    std::uint8_t null;
-  };
-  std::vector<Cell> cells_;
-  std::vector<ColumnView> views_;
-};
-
 /// Checks one row against a table. Returns a value for every column, NULL or of the column's type.
 [[nodiscard]] Result<std::vector<Value>> fit_row(const Definition& table,
                                                  std::span<const Value> row);

@@ -42,6 +42,16 @@ std::uint64_t likely_majority(PlanesView planes) {
   return ahead;
 }
 
+/// Gives each row of a plane the byte of its model. Those bytes start at `from`; returns their end.
+const char* follow(const Leader& leader, const char* from, char* __restrict plane) {
+  // Apart from the plane, or each load would wait for the stores before it.
+  std::array<char, max_page_rows> of_model;  // NOLINT(*-member-init): set for each model.
+  leader.firsts.for_each([&](std::size_t row) { of_model[row] = *from++; });
+#pragma GCC unroll 8
+  for (const std::uint16_t model : leader.models) *plane++ = of_model[model];
+  return from;
+}
+
 }  // namespace
 
 std::vector<std::uint16_t> find_models(PlanesView leader) {
@@ -53,7 +63,9 @@ std::vector<std::uint16_t> find_models(PlanesView leader) {
     models[row] = (models[row] + (lowest[rows + row] * 256U)) % kinds;
   }
   std::array<std::uint16_t, kinds> first_of;  // NOLINT(*-member-init): set for each kind in use.
+#pragma GCC unroll 8
   for (std::size_t row = rows; row-- > 0;) first_of[models[row]] = static_cast<std::uint16_t>(row);
+#pragma GCC unroll 8
   for (std::uint16_t& model : models) model = first_of[model];
   return models;
 }
@@ -127,14 +139,12 @@ void Guess::restore(PlanesView kept, Planes planes) const {
   for (std::size_t byte = 0; byte < planes.width(); ++byte) {
     const char* from = kept.plane(byte);
     char* const to = planes.plane(byte);
-    const auto put = [&from, to](std::size_t row) { to[row] = *from++; };
     if (leader_ != nullptr) {
-      leader_->firsts.for_each(put);
-      std::ranges::transform(leader_->models, to, [to](std::uint16_t model) { return to[model]; });
+      from = follow(*leader_, from, to);
     } else {
       std::fill_n(to, planes.rows(), static_cast<char>(usual_ >> (8 * byte)));
     }
-    wrong_.for_each(put);
+    wrong_.for_each([&from, to](std::size_t row) { to[row] = *from++; });
   }
 }
 

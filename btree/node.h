@@ -12,6 +12,7 @@
 #include <string_view>
 
 #include "base/bytes.h"
+#include "base/stored_layout.h"
 #include "btree/page_header.h"
 
 namespace espalier::btree {
@@ -21,10 +22,11 @@ inline constexpr std::size_t max_key_bytes = 3008;
 /// entries then fit a leaf, so splitting always makes room in the end.
 inline constexpr std::size_t max_entry_bytes = 8128;
 
+/// The numbers are stored, and never change.
 enum class EntryState : std::uint8_t {
-  live,
-  overflow,  ///< Live, and the value is an OverflowRef.
-  deleted,
+  live = 0,
+  overflow = 1,  ///< Live, and the value is an OverflowRef.
+  deleted = 2,
 };
 
 struct Entry {
@@ -51,6 +53,15 @@ struct NodeHeader {
   std::uint16_t streak = 0;  ///< How many inserts in a row have landed beside the one before.
   std::uint16_t unused = 0;
 };
+STORED_SIZE(NodeHeader, 36);
+STORED_FIELD(NodeHeader, page, 0, 20);
+STORED_FIELD(NodeHeader, first_child, 20, 4);
+STORED_FIELD(NodeHeader, prefix_length, 24, 2);
+STORED_FIELD(NodeHeader, records_start, 26, 2);
+STORED_FIELD(NodeHeader, record_bytes, 28, 2);
+STORED_FIELD(NodeHeader, last_insert, 30, 2);
+STORED_FIELD(NodeHeader, streak, 32, 2);
+STORED_FIELD(NodeHeader, unused, 34, 2);
 
 class NodeView {
  public:
@@ -124,6 +135,7 @@ class NodeView {
     std::uint16_t state : 2;
   };
   static constexpr std::size_t length_bytes = sizeof(std::uint16_t);
+  static_assert(sizeof(Slot) == 8, "it decides what fits a page, and so what redo does");
   static_assert(entry_overhead == sizeof(Slot) + length_bytes);
 
   [[nodiscard]] const Slot* slots() const {

@@ -3,6 +3,7 @@
 
 #include <string_view>
 
+#include "base/stored_layout.h"
 #include "btree/page_header.h"
 
 namespace espalier::btree {
@@ -12,6 +13,9 @@ struct OverflowRef {
   PageId first = no_page;
   std::uint32_t length = 0;
 };
+STORED_SIZE(OverflowRef, 8);
+STORED_FIELD(OverflowRef, first, 0, 4);
+STORED_FIELD(OverflowRef, length, 4, 4);
 
 inline constexpr std::size_t overflow_piece_bytes = page_size - sizeof(PageHeader);
 

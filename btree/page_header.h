@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "base/stored_layout.h"
 #include "buffer/page.h"
 
 namespace espalier::btree {
@@ -10,12 +11,13 @@ using buffer::no_page;
 using buffer::page_size;
 using buffer::PageId;
 
+/// The numbers are stored, and never change.
 enum class PageKind : std::uint8_t {
   branch = 1,
-  entries,   ///< A leaf of keys and values.
-  postings,  ///< A leaf of index keys, each with a list of row ids.
-  rows,      ///< A leaf of a table, column by column.
-  overflow,  ///< A piece of a large value.
+  entries = 2,   ///< A leaf of keys and values.
+  postings = 3,  ///< A leaf of index keys, each with a list of row ids.
+  rows = 4,      ///< A leaf of a table, column by column.
+  overflow = 5,  ///< A piece of a large value.
 };
 
 /// What every page starts with.
@@ -29,6 +31,15 @@ struct PageHeader {
   PageId right = no_page;  ///< Of an overflow page, the next piece.
   PageId table = no_page;  ///< Of a postings leaf, the tree whose row locks cover its entries.
 };
+STORED_SIZE(PageHeader, 20);
+STORED_FIELD(PageHeader, kind, 0, 1);
+STORED_FIELD(PageHeader, level, 1, 1);
+STORED_FIELD(PageHeader, count, 2, 2);
+STORED_FIELD(PageHeader, deleted, 4, 2);
+STORED_FIELD(PageHeader, unused, 6, 2);
+STORED_FIELD(PageHeader, left, 8, 4);
+STORED_FIELD(PageHeader, right, 12, 4);
+STORED_FIELD(PageHeader, table, 16, 4);
 
 [[nodiscard]] inline const PageHeader& header_of(const char* page) {
   return *reinterpret_cast<const PageHeader*>(page);

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <vector>
 
+#include "base/stored_layout.h"
 #include "btree/row_page.h"
 
 namespace espalier::btree {
@@ -14,12 +15,19 @@ struct ColumnId {
   std::uint32_t column = 0;
   friend auto operator<=>(const ColumnId&, const ColumnId&) = default;
 };
+STORED_SIZE(ColumnId, 8);
+STORED_FIELD(ColumnId, table, 0, 4);
+STORED_FIELD(ColumnId, column, 4, 4);
 
 struct PendingCount {
   ColumnId column;
   std::int64_t id = 0;
   std::int64_t delta = 0;
 };
+STORED_SIZE(PendingCount, 24);
+STORED_FIELD(PendingCount, column, 0, 8);
+STORED_FIELD(PendingCount, id, 8, 8);
+STORED_FIELD(PendingCount, delta, 16, 8);
 
 /// Changes to reference counts that have not yet been added to the stored counts.
 ///

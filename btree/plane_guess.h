@@ -44,7 +44,12 @@ class RunCost {
 /// One that follows a leader needs it to last.
 class Guess {
  public:
-  enum class Kind : std::uint8_t { row_before = 1, usual, leader };
+  /// The numbers are stored, and never change.
+  enum class Kind : std::uint8_t {
+    row_before = 1,
+    usual = 2,
+    leader = 3,
+  };
 
   /// Nothing if none pays. There may be no leader.
   [[nodiscard]] static std::optional<Guess> best_for(PlanesView planes, const Leader* leader);

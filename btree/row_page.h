@@ -12,6 +12,7 @@
 #include <optional>
 #include <vector>
 
+#include "base/stored_layout.h"
 #include "btree/page_header.h"
 #include "btree/run.h"
 
@@ -21,6 +22,11 @@ namespace espalier::btree {
 inline constexpr std::size_t max_page_rows = 4096;
 /// Row ids are less than this, so that they fit a posting.
 inline constexpr RowId row_id_limit = RowId{1} << 47;
+
+// A mark_rows record holds an array of the public RowRange.
+STORED_SIZE(RowRange, 16);
+STORED_FIELD(RowRange, first, 0, 8);
+STORED_FIELD(RowRange, last, 8, 8);
 
 /// The key of a row in the branches above it.
 [[nodiscard]] inline std::string row_key(RowId id) {
@@ -96,6 +102,12 @@ struct RowPageHeader {
   /// No row here has ever had this id or a later one. In the last leaf, it is the next to be given.
   RowId next_id = 1;
 };
+STORED_SIZE(RowPageHeader, 40);
+STORED_FIELD(RowPageHeader, page, 0, 20);
+STORED_FIELD(RowPageHeader, columns, 20, 2);
+STORED_FIELD(RowPageHeader, size, 22, 2);
+STORED_FIELD(RowPageHeader, first_id, 24, 8);
+STORED_FIELD(RowPageHeader, next_id, 32, 8);
 
 [[nodiscard]] inline RowPageHeader row_header(const char* page) {
   return load<RowPageHeader>(page);

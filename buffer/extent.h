@@ -47,5 +47,8 @@ struct Extent {
     return empty() || (offset >= header_blocks * block_size && offset < max_offset);
   }
 };
+// These are written one by one, so their widths are part of the file format but their order is not.
+static_assert(sizeof(Extent::offset) == 8 && sizeof(Extent::checksum) == 8 &&
+              sizeof(Extent::length) == 4);
 
 }  // namespace espalier::buffer

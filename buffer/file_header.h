@@ -21,6 +21,9 @@ struct FileHeader {
 
   [[nodiscard]] bool needs_log() const { return log.generation != 0; }
 };
+// These are written one by one, so their widths are part of the file format but their order is not.
+static_assert(sizeof(FileHeader::sequence) == 8 && sizeof(FileHeader::checkpoint) == 8 &&
+              sizeof(FileHeader::redo_from) == 8);
 
 struct HeaderSlots {
   FileHeader current;

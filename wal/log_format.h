@@ -13,6 +13,7 @@
 #include <string_view>
 
 #include "base/file.h"
+#include "base/stored_layout.h"
 
 namespace espalier::wal {
 
@@ -26,6 +27,11 @@ struct BlockHeader {
   std::uint64_t synced_blocks = 0;
   std::uint64_t synced_slots = 0;
 };
+STORED_SIZE(BlockHeader, 32);
+STORED_FIELD(BlockHeader, checksum, 0, 8);
+STORED_FIELD(BlockHeader, number, 8, 8);
+STORED_FIELD(BlockHeader, synced_blocks, 16, 8);
+STORED_FIELD(BlockHeader, synced_slots, 24, 8);
 
 inline constexpr std::size_t block_payload = block_size - sizeof(BlockHeader);
 inline constexpr std::size_t length_bytes = sizeof(std::uint32_t);
@@ -50,6 +56,9 @@ struct LogIdentity {
   std::uint64_t database = 0;
   std::uint64_t generation = 0;
 };
+STORED_SIZE(LogIdentity, 16);
+STORED_FIELD(LogIdentity, database, 0, 8);
+STORED_FIELD(LogIdentity, generation, 8, 8);
 
 class LogFormat {
  public:

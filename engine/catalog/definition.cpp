@@ -10,6 +10,9 @@
 namespace espalier::engine {
 namespace {
 
+// Each of these is stored as its own bytes.
+static_assert(sizeof(Type) == 1 && sizeof(Storage) == 1 && sizeof(IndexDefinition::unique) == 1);
+
 ColumnDefinition parse_column(ByteReader& in) {
   ColumnDefinition parsed{{std::string(in.sized()), in.fixed<Type>(), in.fixed<Storage>()},
                           in.varint<PageId>()};

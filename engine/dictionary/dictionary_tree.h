@@ -27,6 +27,7 @@ struct ValueHash {
   std::uint32_t hash;
   std::int64_t id;
 };
+static_assert(sizeof(ValueHash::hash) == 4, "the keys of section 'h' hold this much of a hash");
 
 class DictionaryTree {
  public:

@@ -15,7 +15,17 @@
 
 namespace espalier {
 
-enum class Type : std::uint8_t { boolean, int64, float64, text, blob, date, time, timestamp };
+/// The numbers are stored, and never change.
+enum class Type : std::uint8_t {
+  boolean = 0,
+  int64 = 1,
+  float64 = 2,
+  text = 3,
+  blob = 4,
+  date = 5,
+  time = 6,
+  timestamp = 7,
+};
 
 /// "bool", "int64", "float64", "text", "blob", "date", "time" or "timestamp"; or else "unknown".
 /// The view lives for ever.

@@ -20,29 +20,46 @@ using TransactionId = std::uint64_t;
 /// undone by key or row id, wherever that has moved. The others are never undone.
 /// The numbers are stored, and never change.
 enum class ChangeKind : std::uint8_t {
-  set_entry = 1,  ///< * pages: leaf. `key` gets `after`; it had `before`.
-  settle_count =
-      2,           ///< As set_entry, but `before` is the pending count that the entry now includes.
-  open_count = 3,  ///< As set_entry, but `before` is a pending count to start.
-  add_neighbours = 4,  ///< * pages: leaf. `before` lists new keys, and `after` their values.
-  append_rows = 5,     ///< * pages: leaf. `after` is a row page.
-  replace_row = 6,     ///< * pages: leaf. `after` and `before` are row pages of one row.
-  mark_rows =
-      7,        ///< * pages: leaf. `after` is a list of id ranges, and its state is their new one.
-  purge = 8,    ///< pages: leaf. `key` is its first; `after` lists the deleted entries spared.
-  split = 9,    ///< pages: parent, left, new right, right's neighbour if any. `key` separates.
-  merge = 10,   ///< pages: parent, left, right (freed), right's neighbour if any. `key` separated.
-  shift = 11,   ///< pages: parent, left, right. The right's entries before `key` go to the left.
-  deepen = 12,  ///< pages: root, new child that takes all that the root held.
-  collapse = 13,     ///< pages: root, only child (freed).
-  create_page = 14,  ///< pages: a new orphan. `after` is the packed page.
-  free_page = 15,    ///< pages: an orphan (freed). What it owned become orphans.
-  attach_tree = 16,  ///< * The tree stops being an orphan.
-  detach_tree = 17,  ///< * The tree becomes an orphan.
-  add_column =
-      18,  ///< * Does nothing until it is undone. `key` is the column's number, big-endian.
-  forget_column = 19,  ///< The undoing of that: the column's pending counts are dropped.
-  end = 20,            ///< The transaction has committed, or has finished rolling back.
+  /// * pages: leaf. `key` gets `after`; it had `before`.
+  set_entry = 1,
+  /// As set_entry, but `before` is the pending count that the entry now includes.
+  settle_count = 2,
+  /// As set_entry, but `before` is a pending count to start.
+  open_count = 3,
+  /// * pages: leaf. `before` lists new keys, and `after` their values.
+  add_neighbours = 4,
+  /// * pages: leaf. `after` is a row page.
+  append_rows = 5,
+  /// * pages: leaf. `after` and `before` are row pages of one row.
+  replace_row = 6,
+  /// * pages: leaf. `after` is a list of id ranges, and its state is their new one.
+  mark_rows = 7,
+  /// pages: leaf. `key` is its first; `after` lists the deleted entries spared.
+  purge = 8,
+  /// pages: parent, left, new right, right's neighbour if any. `key` separates.
+  split = 9,
+  /// pages: parent, left, right (freed), right's neighbour if any. `key` separated.
+  merge = 10,
+  /// pages: parent, left, right. The right's entries before `key` go to the left.
+  shift = 11,
+  /// pages: root, new child that takes all that the root held.
+  deepen = 12,
+  /// pages: root, only child (freed).
+  collapse = 13,
+  /// pages: a new orphan. `after` is the packed page.
+  create_page = 14,
+  /// pages: an orphan (freed). What it owned become orphans.
+  free_page = 15,
+  /// * The tree stops being an orphan.
+  attach_tree = 16,
+  /// * The tree becomes an orphan.
+  detach_tree = 17,
+  /// * Does nothing until it is undone. `key` is the column's number, big-endian.
+  add_column = 18,
+  /// The undoing of that: the column's pending counts are dropped.
+  forget_column = 19,
+  /// The transaction has committed, or has finished rolling back.
+  end = 20,
 };
 
 inline constexpr std::size_t max_changed_pages = 4;

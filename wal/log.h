@@ -54,6 +54,11 @@ class Log {
   [[nodiscard]] Lsn tail() const { return tail_.load(std::memory_order_acquire); }
   /// Where the last record ends. A flush moves the tail on from there.
   [[nodiscard]] Lsn records_end() const { return records_end_.load(std::memory_order_acquire); }
+  /// The size of the log's file. Does no I/O.
+  [[nodiscard]] std::uint64_t file_bytes() const {
+    const std::scoped_lock lock(mutex_);
+    return format_.slot_offset(std::max(initial_slots, slots_.slots()));
+  }
   [[nodiscard]] const FirstFailure& failure() const { return failure_; }
   /// Reads records appended before this call, whether they are in memory or in the file.
   [[nodiscard]] std::unique_ptr<RecordReader> reader();
@@ -88,7 +93,7 @@ class Log {
   std::atomic<std::uint64_t> written_blocks_ = block_of(first_lsn);
   std::mutex growth_mutex_;  // Taken before mutex_.
 
-  std::mutex mutex_;  // Guards all below. Never held across I/O.
+  mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
   std::condition_variable write_done_;
   bool writing_ = false;
   Blocks incoming_;

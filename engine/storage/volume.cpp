@@ -193,6 +193,7 @@ Status Volume::write_checkpoint_in_turn(std::uint64_t generation) {
   TRY(health());  // Another thread may have run out of memory in the middle of a page.
   TRY(store_->finish_checkpoint(*root, generation, position));
   if (log_) checkpointed_ = position;
+  last_checkpoint_ = std::chrono::system_clock::now();
 
   TRY(store_->release_old_space());
   if (log_ && !TRY(data_->is_locked(lock_byte::log, 1))) log_->recycle_before(oldest_needed);

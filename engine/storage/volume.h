@@ -74,6 +74,11 @@ class Volume {
   /// Whether anything has been logged since the last checkpoint.
   [[nodiscard]] bool has_changed() const { return log_ && log_->records_end() > checkpointed_; }
   [[nodiscard]] Status checkpoint();
+  /// When the last checkpoint of this opening became durable, if there has been one.
+  [[nodiscard]] std::optional<std::chrono::system_clock::time_point> last_checkpoint() const {
+    const std::chrono::system_clock::time_point when = last_checkpoint_;
+    return when == decltype(when)() ? std::nullopt : std::optional(when);
+  }
   /// Runs `action` with no checkpoint and no write of pages under way.
   [[nodiscard]] Status while_store_idle(const std::function<Status()>& action);
   /// Follows a checkpoint: moves what lies in these blocks into holes below, as far as it fits.
@@ -122,6 +127,7 @@ class Volume {
   std::uint64_t generation_ = 0;
   std::mutex checkpoint_mutex_;
   std::atomic<wal::Lsn> checkpointed_ = wal::first_lsn;
+  std::atomic<std::chrono::system_clock::time_point> last_checkpoint_;
 };
 
 }  // namespace espalier::engine

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <espalier/error.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <utility>
 

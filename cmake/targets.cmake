@@ -3,7 +3,7 @@
 set(espalier_common_headers
     <algorithm> <atomic> <chrono> <condition_variable> <deque> <expected> <filesystem> <functional>
     <list> <map> <memory> <mutex> <optional> <random> <ranges> <set> <shared_mutex> <span> <string>
-    <thread> <unordered_map> <unordered_set> <vector> <fmt/core.h>)
+    <thread> <unordered_map> <unordered_set> <vector> <fmt/format.h>)
 
 # espalier_precompile(NAME HEADERS header... [OPTIONS flag...] [LIBS target...])
 # With ESPALIER_PRECOMPILE, the target espalier_NAME_headers, whose work others reuse.

@@ -1,6 +1,6 @@
 // From a value to its id, as an insert does for each cell of a dictionary column.
 #include <benchmark/benchmark.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <random>
 #include <string>

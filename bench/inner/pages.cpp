@@ -1,6 +1,6 @@
 // Searching a node, and turning pages into images and back.
 #include <benchmark/benchmark.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <array>
 #include <random>

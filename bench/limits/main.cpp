@@ -1,7 +1,7 @@
 // Measures memory under very large transactions and values, and the size of an index. Each case
 // runs in a process of its own, so that each has its own peak. Exits with 1 if a target is missed.
 #include <espalier/espalier.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>

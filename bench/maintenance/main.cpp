@@ -1,6 +1,6 @@
 // The workloads of bench/maintenance.sh. Each prints one figure, or none.
 #include <espalier/espalier.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <atomic>
 #include <cstdio>

@@ -1,7 +1,7 @@
 // Espalier's side of the warm comparison in run.sh: one of its questions, within one process.
 // It prints the median milliseconds, and writes the answer to NAME.espalier.
 #include <espalier/espalier.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <fstream>

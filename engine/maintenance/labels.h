@@ -1,7 +1,7 @@
 // How problems and losses name the trees of a database.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "engine/catalog/catalog.h"
 

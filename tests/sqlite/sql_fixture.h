@@ -3,7 +3,7 @@
 #pragma once
 
 #include <espalier/espalier.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 #include <sqlite3.h>

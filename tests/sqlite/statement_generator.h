@@ -1,7 +1,7 @@
 // Random statements over a table `t`, and a native table `o` with a column of each affinity.
 #pragma once
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <initializer_list>
 #include <random>

@@ -1,6 +1,6 @@
 #include "tools/dbtool/stats_json.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <utility>
 #include <vector>

@@ -1,6 +1,6 @@
 #include "tools/formats/readers/csv_reader.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 // JSON Lines. Nested objects become dotted fields; arrays stay JSON text.
 #include <espalier/limits.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <simdjson.h>
 
 #include <unordered_map>

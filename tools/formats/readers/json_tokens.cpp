@@ -1,6 +1,6 @@
 #include "tools/formats/readers/json_tokens.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 

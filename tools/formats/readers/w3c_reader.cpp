@@ -1,6 +1,6 @@
 // The W3C extended log format, as IIS and others write it.
 #include <espalier/limits.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

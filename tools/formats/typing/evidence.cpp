@@ -1,6 +1,6 @@
 #include "tools/formats/typing/evidence.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <algorithm>
 #include <array>

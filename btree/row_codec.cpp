@@ -4,13 +4,21 @@
 // the width of the planes that belong there, with two flags, and then the number of the run's
 // leader if it has one. A width of zero ends the outline. The runs that have no leader come next,
 // in the page's order, and then the others, by leader.
-#include "btree/decimal_planes.h"
 #include "btree/page_codec.h"
-#include "btree/plane_differences.h"
-#include "btree/plane_leaders.h"
+#include "encoding/codecs/delta.h"
+#include "encoding/decimal.h"
+#include "encoding/reference_column.h"
 
 namespace espalier::btree {
 namespace {
+
+using encoding::BasicPlanes;
+using encoding::decode_column;
+using encoding::decode_decimals;
+using encoding::Planes;
+using encoding::PlanesView;
+using encoding::ReferenceColumn;
+using encoding::References;
 
 namespace run_form {
 constexpr std::uint8_t decimals = 0x10;
@@ -21,7 +29,7 @@ constexpr std::uint8_t width = 0xff ^ decimals ^ follows;
 /// Calls `visit` with the number of each run, and its leader or null. A leader's planes are not
 /// read until it has been visited.
 template <class Byte>
-void in_stored_order(const std::vector<BasicPlanes<Byte>>& runs, const Leaders& leaders,
+void in_stored_order(const std::vector<BasicPlanes<Byte>>& runs, const References& leaders,
                      const auto& visit) {
   std::vector<std::size_t> followers;
   for (std::size_t run = 0; run < runs.size(); ++run) {
@@ -34,7 +42,7 @@ void in_stored_order(const std::vector<BasicPlanes<Byte>>& runs, const Leaders& 
   std::ranges::sort(followers, {}, [&](std::size_t run) { return std::pair(leaders[run], run); });
   for (auto run = followers.begin(); run != followers.end();) {
     const std::size_t number = *leaders[*run];
-    const Leader leader(runs[number]);
+    const ReferenceColumn leader(runs[number]);
     for (; run != followers.end() && leaders[*run] == number; ++run) visit(*run, &leader);
   }
 }
@@ -43,7 +51,7 @@ void in_stored_order(const std::vector<BasicPlanes<Byte>>& runs, const Leaders& 
 struct PageRuns {
   explicit PageRuns(const RowPage& page) {
     for (std::size_t number = 0; const PageColumn& column : page.columns()) {
-      for (const Run* run : {&column.numbers, &column.tags}) {
+      for (const PackedColumn* run : {&column.numbers, &column.tags}) {
         if (run->planes().view().empty()) continue;
         runs.push_back(run);
         planes.push_back(run->planes());
@@ -55,21 +63,21 @@ struct PageRuns {
       ++number;
     }
     // Where rows come round again, those of the last round are the better guide.
-    leaders = period > 1 ? Leaders(runs.size()) : choose_leaders(planes);
+    leaders = period > 1 ? References(runs.size()) : choose_references(planes);
   }
 
   /// Returns whether it is packed as decimals.
-  bool pack(std::size_t run, const Leader* leader, buffer::PackedPage& out) const {
-    if (pack_decimals(*runs[run], {period, leader}, out)) return true;
-    filter_planes(planes[run], {period, leader}, out);
+  bool pack(std::size_t run, const ReferenceColumn* leader, buffer::PackedPage& out) const {
+    if (encode_decimals(*runs[run], {period, leader}, out)) return true;
+    encode_column(planes[run], {period, leader}, out);
     return false;
   }
 
-  std::vector<const Run*> runs;
+  std::vector<const PackedColumn*> runs;
   std::vector<PlanesView> planes;
   std::vector<std::size_t> columns;
   std::size_t period = 0;
-  Leaders leaders;
+  References leaders;
 };
 
 /// `body` is all of the page after its header. Returns where each run's form is in `out`.
@@ -119,7 +127,7 @@ struct Outline {
   std::size_t size = sizeof(RowPageHeader);
   std::vector<Planes> planes;
   std::vector<std::uint8_t> forms;
-  Leaders leaders;
+  References leaders;
 };
 
 }  // namespace
@@ -135,7 +143,7 @@ void pack_rows(const char* page, buffer::PackedPage& out) {
   const PageRuns runs(rows);
   const std::vector<std::size_t> forms_at =
       pack_outline(row_page_bytes(page).substr(sizeof header), runs, out);
-  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const Leader* leader) {
+  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const ReferenceColumn* leader) {
     if (runs.pack(run, leader, out)) out.bytes[forms_at[run]] |= run_form::decimals;
   });
 }
@@ -144,7 +152,7 @@ std::vector<buffer::PackedPage> pack_columns(const RowPage& page) {
   std::vector<buffer::PackedPage> columns;
   for (const PageColumn& column : page.columns()) columns.emplace_back().bytes = column.strings;
   const PageRuns runs(page);
-  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const Leader* leader) {
+  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const ReferenceColumn* leader) {
     runs.pack(run, leader, columns[runs.columns[run]]);
   });
   return columns;
@@ -160,10 +168,11 @@ bool unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
 
   const Outline outline(in, common.count, page);
   if (!in.ok()) return false;
-  in_stored_order(outline.planes, outline.leaders, [&](std::size_t run, const Leader* leader) {
-    const bool decimals = (outline.forms[run] & run_form::decimals) != 0;
-    (decimals ? unpack_decimals : unfilter_planes)(in, leader, outline.planes[run]);
-  });
+  in_stored_order(outline.planes, outline.leaders,
+                  [&](std::size_t run, const ReferenceColumn* leader) {
+                    const bool decimals = (outline.forms[run] & run_form::decimals) != 0;
+                    (decimals ? decode_decimals : decode_column)(in, leader, outline.planes[run]);
+                  });
   header.size = static_cast<std::uint16_t>(outline.size);
   store(page, header);
   return in.done() && RowPage::checked(row_page_bytes(page)).has_value();

@@ -14,7 +14,8 @@ std::size_t string_length(std::int64_t cell_tag) {
 }
 
 /// Calls `take` with the tags of `count` rows from `first`, some at a time.
-void for_each_chunk(const Run& tags, std::size_t first, std::size_t count, const auto& take) {
+void for_each_chunk(const PackedColumn& tags, std::size_t first, std::size_t count,
+                    const auto& take) {
   std::array<std::int64_t, 256> buffer;  // NOLINT(*-member-init): filled before each use.
   for (std::size_t done = 0; done < count; done += buffer.size()) {
     const std::span chunk = std::span(buffer).first(std::min(buffer.size(), count - done));
@@ -23,7 +24,7 @@ void for_each_chunk(const Run& tags, std::size_t first, std::size_t count, const
   }
 }
 
-std::size_t total_length(const Run& tags, std::size_t first, std::size_t count) {
+std::size_t total_length(const PackedColumn& tags, std::size_t first, std::size_t count) {
   const Bounds& bounds = tags.bounds();
   if (tags.width() == 0) return count * string_length(bounds.min);
   if (tags.width() == 1 && (bounds.min >= tag::string || bounds.step == 1)) {
@@ -63,7 +64,7 @@ void parse_column(ByteReader& in, std::size_t rows, PageColumn& column) {
   column.counted = (flags & column_flag::counted) != 0;
   if ((flags & column_flag::numbers) != 0) column.numbers.parse(in, rows);
   if ((flags & column_flag::tags) == 0) {
-    column.tags = Run::constant(tag::number);
+    column.tags = PackedColumn::constant(tag::number);
   } else {
     column.tags.parse(in, rows);
     column.strings = in.sized();

@@ -14,9 +14,13 @@
 
 #include "base/stored_layout.h"
 #include "btree/page_header.h"
-#include "btree/run.h"
+#include "encoding/packed_column.h"
 
 namespace espalier::btree {
+
+using encoding::Bounds;
+using encoding::PackedColumn;
+using encoding::PackedColumnWriter;
 
 /// One new value can widen a whole run, so a page holds no more rows than this, however small.
 inline constexpr std::size_t max_page_rows = 4096;
@@ -82,8 +86,8 @@ struct Cell {
 };
 
 struct PageColumn {
-  Run numbers;
-  Run tags = Run::constant(tag::null);
+  PackedColumn numbers;
+  PackedColumn tags = PackedColumn::constant(tag::null);
   std::string_view strings;
   bool counted = false;
 

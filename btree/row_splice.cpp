@@ -75,10 +75,11 @@ void RowSplice::plan_column(std::uint32_t number) {
   columns_.require((cell.flags & ~flags) == 0 && !may_uncount);
   if (!columns_.ok()) return;
 
-  const Run numbers = (flags & column_flag::numbers) != 0 ? plan_run(cell.number) : Run();
+  const PackedColumn numbers =
+      (flags & column_flag::numbers) != 0 ? plan_run(cell.number) : PackedColumn();
   bool replaces_number = replaced_ > 0;
   if ((flags & column_flag::tags) != 0) {
-    const Run tags = plan_run(cell.tag);
+    const PackedColumn tags = plan_run(cell.tag);
     plan_strings(tags, cell.bytes);
     replaces_number = replaces_number && tags.at(place_.position) == tag::number;
   }
@@ -106,9 +107,9 @@ std::int64_t RowSplice::read_constant() {
   return least;
 }
 
-Run RowSplice::plan_run(std::optional<std::int64_t> number) {
+PackedColumn RowSplice::plan_run(std::optional<std::int64_t> number) {
   const std::string_view before = columns_.rest();
-  Run run;
+  PackedColumn run;
   run.parse(columns_, header_.page.count);
   // A cell that is no number may hold any, so it takes the least.
   const std::int64_t value = number.value_or(run.bounds().min);
@@ -135,26 +136,26 @@ Run RowSplice::plan_run(std::optional<std::int64_t> number) {
   return run;
 }
 
-void RowSplice::rescale(std::string_view stored, const Run& run, const Bounds& bounds,
+void RowSplice::rescale(std::string_view stored, const PackedColumn& run, const Bounds& bounds,
                         std::int64_t number) {
   const std::size_t later = header_.page.count - place_.position - replaced_;
   const std::size_t rows = place_.position + 1 + later;
-  const std::size_t bytes = bounds.run_bytes(rows);
+  const std::size_t bytes = bounds.column_bytes(rows);
   if (!has_room(bytes)) return;
-  RunWriter writer(new_bytes_.data() + added_, bounds, rows);
+  PackedColumnWriter writer(new_bytes_.data() + added_, bounds, rows);
   writer.append(run, 0, place_.position);
   writer.append({&number, 1});
   writer.append(run, place_.position + replaced_, later);
   add_edit(stored, bytes);
 }
 
-void RowSplice::plan_strings(const Run& tags, std::string_view bytes) {
+void RowSplice::plan_strings(const PackedColumn& tags, std::string_view bytes) {
   const std::string_view before = columns_.rest();
   const std::string_view strings = columns_.sized();
   if (!columns_.ok()) return;
   const std::string_view old =
       replaced_ == 0 ? strings.substr(strings.size())
-                     : PageColumn{Run(), tags, strings}.strings_of(place_.position, 1);
+                     : PageColumn{PackedColumn(), tags, strings}.strings_of(place_.position, 1);
   if (old.size() != bytes.size()) {
     const std::string_view stored = read_since(before, columns_);
     replace_with_varint(stored.substr(0, stored.size() - strings.size()),

@@ -43,9 +43,10 @@ class RowSplice {
   [[nodiscard]] bool plan_columns();
   void plan_column(std::uint32_t number);
   /// Returns the run as it was.
-  [[nodiscard]] Run plan_run(std::optional<std::int64_t> number);
-  void rescale(std::string_view stored, const Run& run, const Bounds& bounds, std::int64_t number);
-  void plan_strings(const Run& tags, std::string_view bytes);
+  [[nodiscard]] PackedColumn plan_run(std::optional<std::int64_t> number);
+  void rescale(std::string_view stored, const PackedColumn& run, const Bounds& bounds,
+               std::int64_t number);
+  void plan_strings(const PackedColumn& tags, std::string_view bytes);
   [[nodiscard]] NewCell read_new_cell();
   [[nodiscard]] std::int64_t read_constant();
   void replace(std::string_view old, std::string_view bytes);

@@ -15,8 +15,8 @@ struct Shape {
   [[nodiscard]] bool has_tags() const { return tags.max != tag::number; }
 
   [[nodiscard]] std::size_t bytes(std::size_t rows) const {
-    return 1 + (numbers.any ? numbers.run_bytes(rows) : 0) +
-           (has_tags() ? tags.run_bytes(rows) + varint_size(string_bytes) + string_bytes : 0);
+    return 1 + (numbers.any ? numbers.column_bytes(rows) : 0) +
+           (has_tags() ? tags.column_bytes(rows) + varint_size(string_bytes) + string_bytes : 0);
   }
 
   void add(const Cells& cells, std::size_t first, std::size_t count) {
@@ -128,12 +128,12 @@ char* write_column(char* to, const Shape& shape, std::size_t rows, const auto& w
                             (shape.has_tags() ? column_flag::tags : 0) |
                             (shape.counted && shape.numbers.any ? column_flag::counted : 0));
   if (shape.numbers.any) {
-    RunWriter numbers(to, shape.numbers, rows);
+    PackedColumnWriter numbers(to, shape.numbers, rows);
     write_numbers(numbers);
     to = numbers.end();
   }
   if (!shape.has_tags()) return to;
-  RunWriter tags(to, shape.tags, rows);
+  PackedColumnWriter tags(to, shape.tags, rows);
   write_tags(tags);
   to = store_varint(tags.end(), shape.string_bytes);
   if (shape.string_bytes > 0) write_strings(to);
@@ -143,8 +143,9 @@ char* write_column(char* to, const Shape& shape, std::size_t rows, const auto& w
 char* write_cells(char* to, const Shape& shape, const Cells& cells, std::size_t first,
                   std::size_t rows) {
   return write_column(
-      to, shape, rows, [&](RunWriter& run) { run.append(cells.numbers.subspan(first, rows)); },
-      [&](RunWriter& run) { run.append(cells.tags.subspan(first, rows)); },
+      to, shape, rows,
+      [&](PackedColumnWriter& run) { run.append(cells.numbers.subspan(first, rows)); },
+      [&](PackedColumnWriter& run) { run.append(cells.tags.subspan(first, rows)); },
       [&](char* at) {
         for (std::size_t row = first; row < first + rows; ++row) {
           if (cells.tags[row] > tag::string) at = copy_bytes(at, cells.strings[row]);
@@ -160,8 +161,8 @@ std::string_view strings_of(const RowSlice& slice, std::size_t column) {
 
 char* write_slices(char* to, const Shape& shape, std::span<const RowSlice> slices,
                    std::size_t column, std::size_t rows) {
-  const auto copy_run = [&](const Run PageColumn::* member) {
-    return [=](RunWriter& run) {
+  const auto copy_run = [&](const PackedColumn PageColumn::* member) {
+    return [=](PackedColumnWriter& run) {
       for (const auto& [page, first, count] : slices) {
         run.append(page->column(column).*member, first, count);
       }
@@ -271,10 +272,10 @@ void encode_row(RowId id, std::span<const CellView> cells, char* out) {
   for (const CellView& cell : cells) {
     if (cell.tag == tag::number) {
       *to++ = static_cast<char>(column_flag::numbers | (cell.counted ? column_flag::counted : 0));
-      to = Run::constant(cell.number).bounds().store_header(to);
+      to = PackedColumn::constant(cell.number).bounds().store_header(to);
     } else {
       *to++ = column_flag::tags;
-      to = Run::constant(cell.tag).bounds().store_header(to);
+      to = PackedColumn::constant(cell.tag).bounds().store_header(to);
       to = copy_bytes(store_varint(to, cell.bytes.size()), cell.bytes);
     }
   }

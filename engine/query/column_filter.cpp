@@ -12,7 +12,7 @@ constexpr std::uint64_t max_tabled_verdicts = std::uint64_t{1} << 23;
 constexpr std::uint64_t tabled_verdicts_per_evaluation = 1024;
 constexpr std::size_t max_far_verdicts = std::size_t{1} << 17;
 
-NumberRange ordered_bounds(Type type, const btree::Bounds& bounds) {
+NumberRange ordered_bounds(Type type, const encoding::Bounds& bounds) {
   if (type != Type::float64) return {bounds.min, bounds.max};
   // A NaN with its sign bit set is stored before all else, but compares after it.
   if (bounds.min < ordered_minus_infinity) return {ordered_minus_infinity, ordered_nan};
@@ -20,14 +20,14 @@ NumberRange ordered_bounds(Type type, const btree::Bounds& bounds) {
 }
 
 bool may_hold_null(const btree::PageColumn& column, bool holds_ids) {
-  const btree::Bounds& tags = column.tags.bounds();
+  const encoding::Bounds& tags = column.tags.bounds();
   if (tags.min <= btree::tag::null && tags.max >= btree::tag::null) return true;
   return holds_ids && tags.min == btree::tag::number &&
          column.numbers.bounds().min <= ColumnCells::null_id;
 }
 
 bool may_hold_values(const btree::PageColumn& column, bool holds_ids) {
-  const btree::Bounds& tags = column.tags.bounds();
+  const encoding::Bounds& tags = column.tags.bounds();
   if (tags.max >= btree::tag::string) return true;
   return tags.min == btree::tag::number &&
          (!holds_ids || column.numbers.bounds().max != ColumnCells::null_id);
@@ -60,7 +60,7 @@ Result<Coverage> ColumnFilter::judge(const btree::RowPage& page) {
 
 Result<Coverage> ColumnFilter::judge_values(const btree::PageColumn& column) {
   if (has_dictionary_ && !holds_bytes_) return condition_->coverage();  // Ids are in no order.
-  const btree::Bounds& bounds = column.numbers.bounds();
+  const encoding::Bounds& bounds = column.numbers.bounds();
   if (!by_ranges_ && column.all_numbers() && bounds.min == bounds.max) {
     return TRY(passes(bounds.min)) ? Coverage::all : Coverage::none;
   }

@@ -4,7 +4,7 @@
 #include <immintrin.h>
 #endif
 
-#include "btree/run_decoding.h"
+#include "encoding/packed_column_inline.h"
 #include "engine/query/float_order.h"
 
 namespace espalier::engine {
@@ -19,9 +19,9 @@ std::uint64_t word_of_rows(const std::uint8_t* keep) {
 
 // The compiler vectorises these three, for whichever processor the function around them is for.
 
-[[gnu::always_inline]] inline void decode_loop(const btree::Run* run, std::size_t first,
+[[gnu::always_inline]] inline void decode_loop(const encoding::PackedColumn* run, std::size_t first,
                                                std::span<std::int64_t> out) {
-  btree::decode_run(*run, first, out);
+  encoding::read_values(*run, first, out);
 }
 
 [[gnu::always_inline]] inline void order_floats_loop(std::span<std::int64_t> cells) {

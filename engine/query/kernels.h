@@ -5,7 +5,7 @@
 
 #include <span>
 
-#include "btree/run.h"
+#include "encoding/packed_column.h"
 
 namespace espalier::engine {
 
@@ -26,8 +26,8 @@ struct NumberRange {
 struct Kernels {
   using Numbers = std::span<const std::int64_t>;
 
-  /// As Run::decode().
-  void (*decode)(const btree::Run* run, std::size_t first, std::span<std::int64_t> out);
+  /// As PackedColumn::decode().
+  void (*decode)(const encoding::PackedColumn* run, std::size_t first, std::span<std::int64_t> out);
   /// Applies ordered_float() to each.
   void (*order_floats)(std::span<std::int64_t> cells);
   /// Keeps the rows whose numbers are inside the range, or else those outside it.

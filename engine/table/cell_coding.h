@@ -24,7 +24,7 @@ inline constexpr std::int64_t micros_per_day =
   return std::bit_cast<std::int64_t>(real);
 }
 
-using btree::sortable_float;
+using encoding::sortable_float;
 
 /// From Value::number() to the number in a cell, and back.
 [[nodiscard]] constexpr std::int64_t recode_number(Type type, std::int64_t number) {

@@ -37,12 +37,12 @@ TEST_P(EachKernelSet, DecodesRunsOfEveryWidthAndStep) {
       if (step > 1 && bits > 54) continue;
       std::vector<std::int64_t> stored = numbers(longest, bits);
       for (std::int64_t& number : stored) number *= step;
-      btree::Bounds bounds;
+      encoding::Bounds bounds;
       bounds.add(stored);
-      std::string bytes(bounds.run_bytes(longest), '\0');
-      btree::RunWriter(bytes.data(), bounds, longest).append(stored);
+      std::string bytes(bounds.column_bytes(longest), '\0');
+      encoding::PackedColumnWriter(bytes.data(), bounds, longest).append(stored);
       ByteReader in(bytes);
-      btree::Run run;
+      encoding::PackedColumn run;
       run.parse(in, longest);
 
       const std::size_t first = random_() % longest;

@@ -1,11 +1,11 @@
-#include "btree/run.h"
+#include "encoding/packed_column.h"
 
 #include <array>
 #include <numeric>
 
-#include "btree/run_decoding.h"
+#include "encoding/packed_column_inline.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 /// Numbers are converted this many at a time, on the stack.
@@ -93,7 +93,7 @@ char* Bounds::store_header(char* to) const {
   return step == 0 ? to : store_varint(to, step);
 }
 
-void Run::parse(ByteReader& in, std::size_t rows) {
+void PackedColumn::parse(ByteReader& in, std::size_t rows) {
   const std::int64_t min = unzigzag(in.varint());
   const std::uint64_t steps = in.varint();
   const std::uint64_t step = steps == 0 ? 0 : in.varint();
@@ -105,14 +105,14 @@ void Run::parse(ByteReader& in, std::size_t rows) {
   rows_ = rows;
   width_ = divide_up(static_cast<std::uint64_t>(std::bit_width(steps)), 8);
   planes_ = in.bytes(width_ * rows).data();
-  if (!in.ok()) *this = Run();
+  if (!in.ok()) *this = PackedColumn();
 }
 
-void Run::decode(std::size_t first, std::span<std::int64_t> out) const {
-  decode_run(*this, first, out);
+void PackedColumn::decode(std::size_t first, std::span<std::int64_t> out) const {
+  read_values(*this, first, out);
 }
 
-void RunWriter::append(std::span<const std::int64_t> numbers) {
+void PackedColumnWriter::append(std::span<const std::int64_t> numbers) {
   if (width_ == 0) return;
   const auto min = static_cast<std::uint64_t>(bounds_.min);
   const ExactDivisor divide(bounds_.step);
@@ -132,7 +132,7 @@ void RunWriter::append(std::span<const std::int64_t> numbers) {
   }
 }
 
-void RunWriter::append(const Run& from, std::size_t first, std::size_t count) {
+void PackedColumnWriter::append(const PackedColumn& from, std::size_t first, std::size_t count) {
   if (width_ == 0) return;
   if (from.bounds().min == bounds_.min && from.bounds().step == bounds_.step &&
       from.width() == width_) {
@@ -150,4 +150,4 @@ void RunWriter::append(const Run& from, std::size_t first, std::size_t count) {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -6,15 +6,16 @@
 // filtered planes.
 #pragma once
 
-#include "btree/plane_filter.h"
-#include "btree/run.h"
 #include "buffer/page.h"
+#include "encoding/column_encoder.h"
+#include "encoding/packed_column.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 /// Returns false, and appends nothing, unless the run gains by it.
-[[nodiscard]] bool pack_decimals(const Run& run, const Context& context, buffer::PackedPage& out);
+[[nodiscard]] bool encode_decimals(const PackedColumn& run, const PageContext& context,
+                                   buffer::PackedPage& out);
 /// If the bytes make no sense, it fails the reader.
-void unpack_decimals(ByteReader& in, const Leader* leader, Planes planes);
+void decode_decimals(ByteReader& in, const ReferenceColumn* leader, Planes planes);
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,11 +1,11 @@
-#include "btree/plane_palette.h"
+#include "encoding/codecs/page_dictionary.h"
 
 #include <vector>
 
-#include "btree/plane_bits.h"
 #include "buffer/byte_counts.h"
+#include "encoding/bit_packing.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 constexpr std::size_t least_palette_rows = 64;
@@ -41,14 +41,14 @@ std::size_t most_kinds(PlanesView planes) {
 
 }  // namespace
 
-Palette::Palette(std::span<const std::uint64_t> kinds, std::size_t width,
-                 std::span<const std::uint16_t> places)
+PageDictionary::PageDictionary(std::span<const std::uint64_t> kinds, std::size_t width,
+                               std::span<const std::uint16_t> places)
     : count_(kinds.size()),
       rows_(places.size()),
       kinds_(as_planes(kinds, width)),
       places_(as_planes(places, place_width(count_))) {}
 
-std::optional<Palette> Palette::of(PlanesView planes) {
+std::optional<PageDictionary> PageDictionary::of(PlanesView planes) {
   const std::size_t most = most_kinds(planes);
   if (most == 0) return std::nullopt;
   std::vector<std::uint64_t> kinds;
@@ -66,14 +66,14 @@ std::optional<Palette> Palette::of(PlanesView planes) {
     }
     places[row] = static_cast<std::uint16_t>(table[at] - 1U);
   }
-  return Palette(kinds, planes.width(), places);
+  return PageDictionary(kinds, planes.width(), places);
 }
 
-bool Palette::beats(PlanesView rival) const {
+bool PageDictionary::beats(PlanesView rival) const {
   return static_cast<double>(kinds_.size()) + coded_bytes(places()) < 0.9 * coded_bytes(rival);
 }
 
-void Palette::pack(buffer::PackedPage& out) const {
+void PageDictionary::pack(buffer::PackedPage& out) const {
   append_varint(out.bytes, count_);
   pack_bits(kinds(), out);
   pack_bits(places(), out);
@@ -100,4 +100,4 @@ void unpack_palette(ByteReader& in, Planes planes) {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -6,9 +6,10 @@
 #include <span>
 
 #include "base/bytes.h"
-#include "btree/row_page.h"
+#include "buffer/page.h"
+#include "encoding/byte_planes.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 class RowSet {
  public:
@@ -41,9 +42,9 @@ class RowSet {
  private:
   void count_members();
 
-  std::array<std::uint64_t, max_page_rows / 64> words_{};
+  std::array<std::uint64_t, max_rows / 64> words_{};
   std::size_t rows_;
   std::size_t size_ = 0;
 };
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

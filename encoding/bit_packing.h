@@ -3,14 +3,14 @@
 #pragma once
 
 #include "base/bytes.h"
-#include "btree/planes.h"
 #include "buffer/page.h"
+#include "encoding/byte_planes.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 [[nodiscard]] unsigned bits_needed(std::string_view plane);
 void pack_bits(PlanesView planes, buffer::PackedPage& out);
 /// If the bytes make no sense, it fails the reader.
 void unpack_bits(ByteReader& in, Planes planes);
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

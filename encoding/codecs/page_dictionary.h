@@ -8,23 +8,23 @@
 #include <optional>
 
 #include "base/bytes.h"
-#include "btree/planes.h"
 #include "buffer/page.h"
+#include "encoding/byte_planes.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
-class Palette {
+class PageDictionary {
  public:
   /// Nothing if there are too many kinds for it to pay.
-  [[nodiscard]] static std::optional<Palette> of(PlanesView planes);
+  [[nodiscard]] static std::optional<PageDictionary> of(PlanesView planes);
 
   /// Whether it would compress clearly better than these planes.
   [[nodiscard]] bool beats(PlanesView rival) const;
   void pack(buffer::PackedPage& out) const;
 
  private:
-  Palette(std::span<const std::uint64_t> kinds, std::size_t width,
-          std::span<const std::uint16_t> places);
+  PageDictionary(std::span<const std::uint64_t> kinds, std::size_t width,
+                 std::span<const std::uint16_t> places);
   [[nodiscard]] PlanesView kinds() const { return {kinds_.data(), kinds_.size() / count_, count_}; }
   [[nodiscard]] PlanesView places() const {
     return {places_.data(), places_.size() / rows_, rows_};
@@ -39,4 +39,4 @@ class Palette {
 /// If the bytes make no sense, it fails the reader.
 void unpack_palette(ByteReader& in, Planes planes);
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,8 +1,8 @@
-#include "btree/plane_differences.h"
+#include "encoding/codecs/delta.h"
 
 #include "base/bytes.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 constexpr std::size_t sampled_rows = 32;
@@ -85,4 +85,4 @@ void add_up_differences(Planes planes, std::size_t lag, std::uint64_t first) {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,13 +1,13 @@
-#include "btree/plane_filter.h"
+#include "encoding/column_encoder.h"
 
 #include <utility>
 
-#include "btree/plane_bits.h"
-#include "btree/plane_differences.h"
-#include "btree/plane_palette.h"
-#include "btree/plane_repeats.h"
+#include "encoding/bit_packing.h"
+#include "encoding/codecs/delta.h"
+#include "encoding/codecs/page_dictionary.h"
+#include "encoding/run_length.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 constexpr std::uint8_t guess_bits = 3;
@@ -22,12 +22,12 @@ class KeptRows {
   }
 
  private:
-  std::array<char, 1 + page_size + repeats_margin> bytes_;
+  std::array<char, 1 + buffer::page_size + repeats_margin> bytes_;
 };
 
 /// Returns the flag of the form that it chose, or zero. It may change the planes.
 std::uint8_t pack_kept(Planes kept, std::size_t period, buffer::PackedPage& out) {
-  const std::optional<Palette> palette = Palette::of(kept);
+  const std::optional<PageDictionary> palette = PageDictionary::of(kept);
   const std::size_t lag = choose_lag(kept, period);
   const std::uint64_t first = lag > 0 ? take_differences(kept, lag) : 0;
   if (palette && palette->beats(kept)) {
@@ -54,10 +54,10 @@ void unpack_kept(ByteReader& in, std::uint8_t form, Planes kept) {
 
 }  // namespace
 
-void filter_planes(PlanesView planes, const Context& context, buffer::PackedPage& out) {
+void encode_column(PlanesView planes, const PageContext& context, buffer::PackedPage& out) {
   const std::size_t flags_at = out.bytes.size();
   out.bytes += '\0';
-  const std::optional<Guess> guess = Guess::best_for(planes, context.leader);
+  const std::optional<Predictor> guess = Predictor::best_for(planes, context.leader);
   KeptRows room;  // NOLINT(*-member-init): filled as far as it is used.
   const Planes kept = room.planes(planes.width(), guess ? guess->kept_rows() : planes.rows());
   if (guess) {
@@ -70,14 +70,14 @@ void filter_planes(PlanesView planes, const Context& context, buffer::PackedPage
   out.bytes[flags_at] = static_cast<char>(form | (guess ? std::to_underlying(guess->kind()) : 0));
 }
 
-void unfilter_planes(ByteReader& in, const Leader* leader, Planes planes) {
+void decode_column(ByteReader& in, const ReferenceColumn* leader, Planes planes) {
   const auto flags = in.fixed<std::uint8_t>();
   const auto form = static_cast<std::uint8_t>(flags & ~guess_bits);
   in.require(planes.rows() > 0 && (form == 0 || form == differenced || form == as_palette));
   if ((flags & guess_bits) == 0) return unpack_kept(in, form, planes);
 
-  const auto kind = static_cast<Guess::Kind>(flags & guess_bits);
-  const Guess guess = Guess::unpack(in, kind, planes.rows(), leader);
+  const auto kind = static_cast<Predictor::Kind>(flags & guess_bits);
+  const Predictor guess = Predictor::unpack(in, kind, planes.rows(), leader);
   if (!in.ok()) return;
   KeptRows room;  // NOLINT(*-member-init): filled as far as it is used.
   const Planes kept = room.planes(planes.width(), guess.kept_rows());
@@ -85,4 +85,4 @@ void unfilter_planes(ByteReader& in, const Leader* leader, Planes planes) {
   if (in.ok()) guess.restore(kept, planes);
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,13 +1,13 @@
-// The loops behind Run::decode(). They are inline so that a caller can have them compiled for a
-// newer processor than the library as a whole is.
+// The loops behind PackedColumn::decode(). They are inline so that a caller can have them compiled
+// for a newer processor than the library as a whole is.
 #pragma once
 
-#include "btree/run.h"
+#include "encoding/packed_column.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
-[[gnu::always_inline]] inline void decode_run(const Run& run, std::size_t first,
-                                              std::span<std::int64_t> out) {
+[[gnu::always_inline]] inline void read_values(const PackedColumn& run, std::size_t first,
+                                               std::span<std::int64_t> out) {
   const std::size_t count = out.size();
   auto* __restrict numbers = reinterpret_cast<std::uint64_t*>(out.data());
   const auto min = static_cast<std::uint64_t>(run.bounds().min);
@@ -43,4 +43,4 @@ namespace espalier::btree {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,8 +1,8 @@
-#include "btree/plane_leaders.h"
+#include "encoding/reference_column.h"
 
-#include "btree/plane_guess.h"
+#include "encoding/predictor.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 constexpr std::size_t probed_rows = 32;
@@ -52,7 +52,7 @@ class Candidate {
  private:
   const char* lowest_;
   std::array<char, probed_rows> probed_{};
-  RunCost cost_;
+  SizeEstimate cost_;
   std::size_t alone_;
 };
 
@@ -90,8 +90,8 @@ std::vector<Offer> gather_offers(std::span<const PlanesView> runs) {
 }  // namespace
 
 /// Takes the offer that adds most to what is saved already, for as long as there is one.
-Leaders choose_leaders(std::span<const PlanesView> runs) {
-  Leaders leaders(runs.size());
+References choose_references(std::span<const PlanesView> runs) {
+  References leaders(runs.size());
   if (runs.size() < 2 || runs.front().rows() < least_rows_to_follow) return leaders;
   const std::vector<Offer> offers = gather_offers(runs);
   std::vector<std::size_t> saved(runs.size());
@@ -114,4 +114,4 @@ Leaders choose_leaders(std::span<const PlanesView> runs) {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,4 +1,4 @@
-#include "btree/decimal_planes.h"
+#include "encoding/decimal.h"
 
 #include <gtest/gtest.h>
 
@@ -7,7 +7,7 @@
 #include <optional>
 #include <random>
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 /// Returns the packed size, or nothing if the run was left alone. As in a page, a NULL is a zero
@@ -20,14 +20,14 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
     numbers.push_back(sortable_float(std::bit_cast<int64_t>(real.value_or(0))));
     if (real) bounds.add(numbers.back());
   }
-  std::string bytes(bounds.run_bytes(numbers.size()), '\0');
-  RunWriter(bytes.data(), bounds, numbers.size()).append(numbers);
+  std::string bytes(bounds.column_bytes(numbers.size()), '\0');
+  PackedColumnWriter(bytes.data(), bounds, numbers.size()).append(numbers);
   ByteReader run_bytes(bytes);
-  btree::Run run;
+  PackedColumn run;
   run.parse(run_bytes, numbers.size());
   buffer::PackedPage out;
   const std::string& packed = out.bytes;
-  if (!pack_decimals(run, {}, out)) {
+  if (!encode_decimals(run, {}, out)) {
     EXPECT_EQ(packed, "");
     return std::nullopt;
   }
@@ -36,7 +36,7 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
   const Planes into(planes.data(), run.width(), numbers.size());
   ByteReader in(packed);
   std::fesetround(rounding);
-  unpack_decimals(in, nullptr, into);
+  decode_decimals(in, nullptr, into);
   EXPECT_EQ(std::fegetround(), rounding);
   std::fesetround(FE_TONEAREST);
   EXPECT_TRUE(in.done());
@@ -46,7 +46,7 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
     std::string damaged = packed;
     damaged[at] ^= 5;
     ByteReader bad(damaged);
-    unpack_decimals(bad, nullptr, into);
+    decode_decimals(bad, nullptr, into);
     EXPECT_TRUE(!bad.ok() || planes == run.planes().view());
   }
   return packed.size();
@@ -86,4 +86,4 @@ TEST(Decimals, KeepEveryBitOfWhatIsNone) {
 }
 
 }  // namespace
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -5,9 +5,9 @@
 // around at the width, and is then zigzagged.
 #pragma once
 
-#include "btree/planes.h"
+#include "encoding/byte_planes.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 /// After how many rows the numbers come round again, or zero.
 [[nodiscard]] std::size_t find_period(PlanesView planes);
@@ -18,4 +18,4 @@ namespace espalier::btree {
 [[nodiscard]] std::uint64_t take_differences(Planes planes, std::size_t lag);
 void add_up_differences(Planes planes, std::size_t lag, std::uint64_t first);
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

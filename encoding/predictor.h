@@ -10,26 +10,26 @@
 #include <optional>
 #include <vector>
 
-#include "btree/planes.h"
-#include "btree/row_set.h"
+#include "encoding/byte_planes.h"
+#include "encoding/row_set.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 /// For each row, the first that is like it, which may be itself. Rows count as alike if their
 /// lowest 14 bits are the same.
 [[nodiscard]] std::vector<std::uint16_t> find_models(PlanesView leader);
 
-struct Leader {
-  explicit Leader(PlanesView planes);
+struct ReferenceColumn {
+  explicit ReferenceColumn(PlanesView planes);
 
   std::vector<std::uint16_t> models;
   RowSet firsts;  ///< The rows that are their own models.
 };
 
 /// Roughly what some rows of a run take once they are compressed, in bits.
-class RunCost {
+class SizeEstimate {
  public:
-  RunCost(PlanesView planes, std::size_t rows);
+  SizeEstimate(PlanesView planes, std::size_t rows);
 
   [[nodiscard]] std::size_t unguessed() const { return rows_ * row_bits_; }
   [[nodiscard]] std::size_t guessed(std::size_t wrong, std::size_t firsts = 0) const {
@@ -42,7 +42,7 @@ class RunCost {
 };
 
 /// One that follows a leader needs it to last.
-class Guess {
+class Predictor {
  public:
   /// The numbers are stored, and never change.
   enum class Kind : std::uint8_t {
@@ -52,10 +52,11 @@ class Guess {
   };
 
   /// Nothing if none pays. There may be no leader.
-  [[nodiscard]] static std::optional<Guess> best_for(PlanesView planes, const Leader* leader);
+  [[nodiscard]] static std::optional<Predictor> best_for(PlanesView planes,
+                                                         const ReferenceColumn* leader);
   /// If the bytes make no sense, it fails the reader.
-  [[nodiscard]] static Guess unpack(ByteReader& in, Kind kind, std::size_t rows,
-                                    const Leader* leader);
+  [[nodiscard]] static Predictor unpack(ByteReader& in, Kind kind, std::size_t rows,
+                                        const ReferenceColumn* leader);
 
   [[nodiscard]] Kind kind() const { return kind_; }
   [[nodiscard]] std::size_t kept_rows() const { return first_rows() + wrong_.size(); }
@@ -67,11 +68,12 @@ class Guess {
   void restore(PlanesView kept, Planes planes) const;
 
  private:
-  Guess(Kind kind, const RowSet& wrong, std::uint64_t usual = 0, const Leader* leader = nullptr)
+  Predictor(Kind kind, const RowSet& wrong, std::uint64_t usual = 0,
+            const ReferenceColumn* leader = nullptr)
       : kind_(kind), wrong_(wrong), usual_(usual), leader_(leader) {}
-  [[nodiscard]] static Guess by_row_before(PlanesView planes);
-  [[nodiscard]] static Guess by_usual(PlanesView planes);
-  [[nodiscard]] static Guess by_leader(PlanesView planes, const Leader& leader);
+  [[nodiscard]] static Predictor by_row_before(PlanesView planes);
+  [[nodiscard]] static Predictor by_usual(PlanesView planes);
+  [[nodiscard]] static Predictor by_leader(PlanesView planes, const ReferenceColumn& leader);
   [[nodiscard]] std::size_t first_rows() const {
     return leader_ != nullptr ? leader_->firsts.size() : 0;
   }
@@ -79,7 +81,7 @@ class Guess {
   Kind kind_;
   RowSet wrong_;
   std::uint64_t usual_;
-  const Leader* leader_;
+  const ReferenceColumn* leader_;
 };
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

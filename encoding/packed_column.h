@@ -9,9 +9,9 @@
 #include <span>
 
 #include "base/bytes.h"
-#include "btree/planes.h"
+#include "encoding/byte_planes.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 /// Turns the bits of a double into a number that sorts as the double does, and back again, so that
 /// a page's least and greatest numbers mean something.
@@ -37,7 +37,7 @@ struct Bounds {
   [[nodiscard]] std::size_t width() const {
     return divide_up(static_cast<std::uint64_t>(std::bit_width(steps())), 8);
   }
-  [[nodiscard]] std::size_t run_bytes(std::size_t rows) const {
+  [[nodiscard]] std::size_t column_bytes(std::size_t rows) const {
     if (step == 0) return varint_size(zigzag(min)) + 1;
     return varint_size(zigzag(min)) + varint_size(steps()) + varint_size(step) + (width() * rows);
   }
@@ -45,11 +45,11 @@ struct Bounds {
   [[nodiscard]] char* store_header(char* to) const;
 };
 
-class Run {
+class PackedColumn {
  public:
-  Run() = default;
-  [[nodiscard]] static constexpr Run constant(std::int64_t number) {
-    Run run;
+  PackedColumn() = default;
+  [[nodiscard]] static constexpr PackedColumn constant(std::int64_t number) {
+    PackedColumn run;
     run.bounds_ = {number, number, 0, true};
     return run;
   }
@@ -77,16 +77,16 @@ class Run {
 };
 
 /// Writes a run from front to back.
-class RunWriter {
+class PackedColumnWriter {
  public:
-  /// Needs bounds.run_bytes(rows) at `to`.
-  RunWriter(char* to, const Bounds& bounds, std::size_t rows)
+  /// Needs bounds.column_bytes(rows) at `to`.
+  PackedColumnWriter(char* to, const Bounds& bounds, std::size_t rows)
       : bounds_(bounds), planes_(bounds.store_header(to)), rows_(rows), width_(bounds.width()) {}
 
   [[nodiscard]] char* end() const { return planes_ + (width_ * rows_); }
   /// A number outside the bounds is stored as some other number.
   void append(std::span<const std::int64_t> numbers);
-  void append(const Run& from, std::size_t first, std::size_t count);
+  void append(const PackedColumn& from, std::size_t first, std::size_t count);
 
  private:
   Bounds bounds_;
@@ -96,4 +96,4 @@ class RunWriter {
   std::size_t written_ = 0;
 };
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -4,7 +4,9 @@
 #include <span>
 #include <string_view>
 
-namespace espalier::btree {
+namespace espalier::encoding {
+
+inline constexpr std::size_t max_rows = 4096;
 
 /// Numbers as byte planes: the lowest byte of every row, then the next byte of every row. It views
 /// bytes that it does not own, and `Byte` says whether it may change them.
@@ -45,4 +47,4 @@ class BasicPlanes {
 using Planes = BasicPlanes<char>;
 using PlanesView = BasicPlanes<const char>;
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,14 +1,14 @@
-#include "btree/plane_filter.h"
+#include "encoding/column_encoder.h"
 
 #include <gtest/gtest.h>
 
 #include <functional>
 #include <random>
 
-#include "btree/plane_differences.h"
-#include "btree/plane_leaders.h"
+#include "encoding/codecs/delta.h"
+#include "encoding/reference_column.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 using NumberSource = std::function<uint64_t(size_t row)>;
@@ -21,19 +21,19 @@ std::string planes_of(size_t width, size_t rows, const NumberSource& number) {
 }
 
 /// Checks the way back too.
-std::string filtered(const std::string& bytes, size_t width, const Context& context = {}) {
+std::string filtered(const std::string& bytes, size_t width, const PageContext& context = {}) {
   const size_t rows = bytes.size() / width;
   buffer::PackedPage packed;
-  filter_planes({bytes.data(), width, rows}, context, packed);
+  encode_column({bytes.data(), width, rows}, context, packed);
   std::string back(bytes.size(), '?');
   ByteReader in(packed.bytes);
-  unfilter_planes(in, context.leader, {back.data(), width, rows});
+  decode_column(in, context.leader, {back.data(), width, rows});
   EXPECT_TRUE(in.done());
   EXPECT_TRUE(back == bytes);
   return packed.bytes;
 }
 
-TEST(PlaneFilter, SmallNumbersTakeOnlyTheirBits) {
+TEST(ColumnEncoder, SmallNumbersTakeOnlyTheirBits) {
   std::mt19937_64 random(1);
   for (const size_t bits : {1, 2, 4, 9, 10, 12}) {
     const size_t width = divide_up(bits, 8);
@@ -42,7 +42,7 @@ TEST(PlaneFilter, SmallNumbersTakeOnlyTheirBits) {
   }
 }
 
-TEST(PlaneFilter, AFewKindsOfWideNumberAreStoredOnce) {
+TEST(ColumnEncoder, AFewKindsOfWideNumberAreStoredOnce) {
   std::mt19937_64 random(2);
   for (const auto& [kinds, most] : {std::pair(12U, 900U), std::pair(300U, 4000U)}) {
     const auto number = [&, count = kinds](size_t) {
@@ -52,7 +52,7 @@ TEST(PlaneFilter, AFewKindsOfWideNumberAreStoredOnce) {
   }
 }
 
-TEST(PlaneFilter, SeriesThatTakeTurnsAreEachComparedWithTheirOwnPast) {
+TEST(ColumnEncoder, SeriesThatTakeTurnsAreEachComparedWithTheirOwnPast) {
   std::mt19937_64 random(3);
   const std::string sensor = planes_of(1, 2000, [](size_t row) { return row % 70; });
   const size_t period = find_period({sensor.data(), 1, 2000});
@@ -66,13 +66,13 @@ TEST(PlaneFilter, SeriesThatTakeTurnsAreEachComparedWithTheirOwnPast) {
   EXPECT_GT(std::ranges::count_if(packed, [](char byte) { return byte >= 0 && byte < 8; }), 3800);
 }
 
-TEST(PlaneFilter, AUsualNumberIsStoredOnce) {
+TEST(ColumnEncoder, AUsualNumberIsStoredOnce) {
   const auto bytes =
       planes_of(3, 2000, [](size_t row) { return row % 100 == 7 ? row * row : 99999; });
   EXPECT_LT(filtered(bytes, 3).size(), (20U * 4) + 16);
 }
 
-TEST(PlaneFilter, AFollowerIsStoredOnceForEachKindOfRowInItsLeader) {
+TEST(ColumnEncoder, AFollowerIsStoredOnceForEachKindOfRowInItsLeader) {
   std::mt19937_64 random(5);
   const std::string city_bytes = planes_of(2, 1000, [&](size_t) { return random() % 100 * 7; });
   const PlanesView city(city_bytes.data(), 2, 1000);
@@ -81,19 +81,19 @@ TEST(PlaneFilter, AFollowerIsStoredOnceForEachKindOfRowInItsLeader) {
   const std::string noise = planes_of(1, 1000, [&](size_t) { return random(); });
   const std::array runs{PlanesView(country.data(), 1, 1000), PlanesView(noise.data(), 1, 1000),
                         city};
-  EXPECT_EQ(choose_leaders(runs), (Leaders{2, std::nullopt, std::nullopt}));
-  const Leader leader(city);
+  EXPECT_EQ(choose_references(runs), (References{2, std::nullopt, std::nullopt}));
+  const ReferenceColumn leader(city);
   EXPECT_LT(filtered(country, 1, {.leader = &leader}).size(), 110U);
 }
 
-TEST(PlaneFilter, AGuessThatMakesNoSenseIsRefused) {
+TEST(ColumnEncoder, AGuessThatMakesNoSenseIsRefused) {
   const std::string keys = "abcdefghij";
-  const Leader leader({keys.data(), 1, keys.size()});
+  const ReferenceColumn leader({keys.data(), 1, keys.size()});
   // The flags, the usual number if any, a set of rows, and a plane of no bits.
-  const auto accepts = [](const std::vector<char>& form, const Leader* with = nullptr) {
+  const auto accepts = [](const std::vector<char>& form, const ReferenceColumn* with = nullptr) {
     std::vector<char> out(10);
     ByteReader in({form.data(), form.size()});
-    unfilter_planes(in, with, {out.data(), 1, out.size()});
+    decode_column(in, with, {out.data(), 1, out.size()});
     return in.done();
   };
   EXPECT_TRUE(accepts({1, 3, 0, 8, 0}));
@@ -109,7 +109,7 @@ TEST(PlaneFilter, AGuessThatMakesNoSenseIsRefused) {
   EXPECT_FALSE(accepts({12, 0}));                // Two forms at once.
 }
 
-TEST(PlaneFilter, EveryShapeComesBackAndDamageStaysWithinThePlanes) {
+TEST(ColumnEncoder, EveryShapeComesBackAndDamageStaysWithinThePlanes) {
   std::mt19937_64 random(4);
   for (int round = 0; round < 1500; ++round) {
     const size_t width = 1 + (random() % 8);
@@ -123,7 +123,7 @@ TEST(PlaneFilter, EveryShapeComesBackAndDamageStaysWithinThePlanes) {
     const std::string key_bytes =
         planes_of(key_width, rows, [&](size_t) { return random() % kinds * 331; });
     const PlanesView keys(key_bytes.data(), key_width, rows);
-    const Leader leader(keys);
+    const ReferenceColumn leader(keys);
     std::vector<uint64_t> numbers;
     const std::string bytes = planes_of(width, rows, [&](size_t row) {
       uint64_t number = style == 0 ? random() % kinds * 0x9e3779b97f4a7c15 : random() & mask;
@@ -137,13 +137,13 @@ TEST(PlaneFilter, EveryShapeComesBackAndDamageStaysWithinThePlanes) {
 
     ByteReader cut(std::string_view(damaged).substr(0, random() % damaged.size()));
     std::vector<char> out(bytes.size());
-    unfilter_planes(cut, &leader, {out.data(), width, rows});
+    decode_column(cut, &leader, {out.data(), width, rows});
     EXPECT_FALSE(cut.ok());
     damaged[random() % std::min<size_t>(damaged.size(), 12)] = static_cast<char>(random() % 12);
     ByteReader in(damaged);
-    unfilter_planes(in, &leader, {out.data(), width, rows});  // For the sanitizers to watch.
+    decode_column(in, &leader, {out.data(), width, rows});  // For the sanitizers to watch.
   }
 }
 
 }  // namespace
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,12 +1,12 @@
-#include "btree/plane_guess.h"
+#include "encoding/predictor.h"
 
-#include "btree/plane_bits.h"
-#include "btree/plane_repeats.h"
+#include "encoding/bit_packing.h"
+#include "encoding/run_length.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
-using RowFlags = std::array<std::uint8_t, max_page_rows>;
+using RowFlags = std::array<std::uint8_t, max_rows>;
 
 /// The rows before `first`, and those with a byte that is not `guess(plane, byte, row)`.
 RowSet wrong_rows(PlanesView planes, std::size_t first, const auto& guess) {
@@ -43,9 +43,9 @@ std::uint64_t likely_majority(PlanesView planes) {
 }
 
 /// Gives each row of a plane the byte of its model. Those bytes start at `from`; returns their end.
-const char* follow(const Leader& leader, const char* from, char* __restrict plane) {
+const char* follow(const ReferenceColumn& leader, const char* from, char* __restrict plane) {
   // Apart from the plane, or each load would wait for the stores before it.
-  std::array<char, max_page_rows> of_model;  // NOLINT(*-member-init): set for each model.
+  std::array<char, max_rows> of_model;  // NOLINT(*-member-init): set for each model.
   leader.firsts.for_each([&](std::size_t row) { of_model[row] = *from++; });
 #pragma GCC unroll 8
   for (const std::uint16_t model : leader.models) *plane++ = of_model[model];
@@ -70,17 +70,18 @@ std::vector<std::uint16_t> find_models(PlanesView leader) {
   return models;
 }
 
-Leader::Leader(PlanesView planes) : models(find_models(planes)), firsts(own_models(models)) {}
+ReferenceColumn::ReferenceColumn(PlanesView planes)
+    : models(find_models(planes)), firsts(own_models(models)) {}
 
-RunCost::RunCost(PlanesView planes, std::size_t rows)
+SizeEstimate::SizeEstimate(PlanesView planes, std::size_t rows)
     : rows_(rows), row_bits_(planes.width() == 1 ? std::min(bits_needed(planes.view()), 6U) : 8) {}
 
-Guess Guess::by_row_before(PlanesView planes) {
+Predictor Predictor::by_row_before(PlanesView planes) {
   const auto guess = [](const char* plane, auto, std::size_t row) { return plane[row - 1]; };
   return {Kind::row_before, wrong_rows(planes, 1, guess)};
 }
 
-Guess Guess::by_usual(PlanesView planes) {
+Predictor Predictor::by_usual(PlanesView planes) {
   const std::uint64_t usual = likely_majority(planes);
   const auto guess = [usual](auto, std::size_t byte, auto) {
     return static_cast<char>(usual >> (8 * byte));
@@ -88,18 +89,18 @@ Guess Guess::by_usual(PlanesView planes) {
   return {Kind::usual, wrong_rows(planes, 0, guess), usual};
 }
 
-Guess Guess::by_leader(PlanesView planes, const Leader& leader) {
+Predictor Predictor::by_leader(PlanesView planes, const ReferenceColumn& leader) {
   const auto guess = [models = leader.models.data()](const char* plane, auto, std::size_t row) {
     return plane[models[row]];
   };
   return {Kind::leader, wrong_rows(planes, 0, guess), 0, &leader};
 }
 
-std::optional<Guess> Guess::best_for(PlanesView planes, const Leader* leader) {
-  const RunCost cost(planes, planes.rows());
-  std::optional<Guess> best;
+std::optional<Predictor> Predictor::best_for(PlanesView planes, const ReferenceColumn* leader) {
+  const SizeEstimate cost(planes, planes.rows());
+  std::optional<Predictor> best;
   std::size_t least = cost.unguessed();
-  const auto consider = [&](const Guess& guess) {
+  const auto consider = [&](const Predictor& guess) {
     const std::size_t bits = cost.guessed(guess.wrong_.size(), guess.first_rows());
     if (bits >= least || guess.kept_rows() == 0) return;
     least = bits;
@@ -111,21 +112,23 @@ std::optional<Guess> Guess::best_for(PlanesView planes, const Leader* leader) {
   return best;
 }
 
-void Guess::pack(buffer::PackedPage& out) const {
+void Predictor::pack(buffer::PackedPage& out) const {
   if (kind_ == Kind::usual) append_varint(out.bytes, usual_);
   wrong_.pack(out);
 }
 
-Guess Guess::unpack(ByteReader& in, Kind kind, std::size_t rows, const Leader* leader) {
+Predictor Predictor::unpack(ByteReader& in, Kind kind, std::size_t rows,
+                            const ReferenceColumn* leader) {
   const std::uint64_t usual = kind == Kind::usual ? in.varint() : 0;
-  const Guess guess(kind, RowSet::unpack(in, rows), usual, kind == Kind::leader ? leader : nullptr);
+  const Predictor guess(kind, RowSet::unpack(in, rows), usual,
+                        kind == Kind::leader ? leader : nullptr);
   in.require(guess.kept_rows() > 0 && guess.kept_rows() <= rows &&
              (kind != Kind::row_before || guess.wrong_.contains(0)) &&
              (kind != Kind::leader || leader != nullptr));
   return guess;
 }
 
-void Guess::keep(PlanesView planes, Planes kept) const {
+void Predictor::keep(PlanesView planes, Planes kept) const {
   for (std::size_t byte = 0; byte < planes.width(); ++byte) {
     char* to = kept.plane(byte);
     const auto take = [&to, from = planes.plane(byte)](std::size_t row) { *to++ = from[row]; };
@@ -134,7 +137,7 @@ void Guess::keep(PlanesView planes, Planes kept) const {
   }
 }
 
-void Guess::restore(PlanesView kept, Planes planes) const {
+void Predictor::restore(PlanesView kept, Planes planes) const {
   if (kind_ == Kind::row_before) return restore_repeats(wrong_.bitmap(), kept, planes);
   for (std::size_t byte = 0; byte < planes.width(); ++byte) {
     const char* from = kept.plane(byte);
@@ -148,4 +151,4 @@ void Guess::restore(PlanesView kept, Planes planes) const {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,6 +1,6 @@
-#include "btree/plane_bits.h"
+#include "encoding/bit_packing.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 constexpr std::size_t rows_in_word = sizeof(std::uint64_t);
@@ -95,4 +95,4 @@ void unpack_bits(ByteReader& in, Planes planes) {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -1,8 +1,8 @@
-#include "btree/row_set.h"
+#include "encoding/row_set.h"
 
 #include <utility>
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 RowSet::RowSet(std::span<const std::uint8_t> flags) : rows_(flags.size()) {
   constexpr std::uint64_t gather_low_bits = 0x0102040810204080;
@@ -52,4 +52,4 @@ void RowSet::pack(buffer::PackedPage& out) const {
   out.add_break();
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

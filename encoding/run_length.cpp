@@ -1,4 +1,4 @@
-#include "btree/plane_repeats.h"
+#include "encoding/run_length.h"
 
 #include <array>
 #include <bit>
@@ -7,7 +7,7 @@
 #include <immintrin.h>
 #endif
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 /// For each byte of a bitmap, and each of its eight rows: how many rows up to there were kept.
@@ -64,4 +64,4 @@ void restore_repeats(std::string_view bitmap, PlanesView kept, Planes planes) {
   }
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

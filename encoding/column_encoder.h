@@ -7,20 +7,20 @@
 #pragma once
 
 #include "base/bytes.h"
-#include "btree/plane_guess.h"
 #include "buffer/page.h"
+#include "encoding/predictor.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 
 /// What the other runs of a page tell of this one.
-struct Context {
-  std::size_t period = 0;          ///< That of any of them, or zero.
-  const Leader* leader = nullptr;  ///< One that it may follow.
+struct PageContext {
+  std::size_t period = 0;                   ///< That of any of them, or zero.
+  const ReferenceColumn* leader = nullptr;  ///< One that it may follow.
 };
 
-/// There are one to max_page_rows rows, in at most a page.
-void filter_planes(PlanesView planes, const Context& context, buffer::PackedPage& out);
+/// There are one to max_rows rows, in at most a page.
+void encode_column(PlanesView planes, const PageContext& context, buffer::PackedPage& out);
 /// The inverse, given the same leader. If the bytes make no sense, it fails the reader.
-void unfilter_planes(ByteReader& in, const Leader* leader, Planes planes);
+void decode_column(ByteReader& in, const ReferenceColumn* leader, Planes planes);
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

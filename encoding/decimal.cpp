@@ -1,4 +1,4 @@
-#include "btree/decimal_planes.h"
+#include "encoding/decimal.h"
 
 #include <array>
 #include <cfenv>
@@ -9,7 +9,7 @@
 
 #include "base/checksum.h"
 
-namespace espalier::btree {
+namespace espalier::encoding {
 namespace {
 
 constexpr std::array powers_of_ten{1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9};
@@ -44,7 +44,7 @@ std::optional<std::int64_t> scale(std::int64_t number, std::size_t power) {
 }
 
 /// The least that suits the most of a sample, if that is over half.
-std::optional<std::size_t> choose_power(const Run& run, std::size_t rows) {
+std::optional<std::size_t> choose_power(const PackedColumn& run, std::size_t rows) {
   std::array<std::int64_t, decimal_samples> sample{};
   for (std::size_t i = 0; i < sample.size(); ++i) sample[i] = run.at(i * rows / sample.size());
   std::optional<std::size_t> best;
@@ -61,7 +61,7 @@ std::optional<std::size_t> choose_power(const Run& run, std::size_t rows) {
 
 /// A run as integers. Where a row is an exception, that of a neighbour stands in.
 struct ScaledRun {
-  ScaledRun(const Run& run, std::size_t rows, std::size_t power) : integers(rows) {
+  ScaledRun(const PackedColumn& run, std::size_t rows, std::size_t power) : integers(rows) {
     run.decode(0, integers);
     std::optional<std::int64_t> last;
     for (std::size_t row = 0, next_gap = 0; row < rows; ++row) {
@@ -85,7 +85,7 @@ struct ScaledRun {
 
 }  // namespace
 
-bool pack_decimals(const Run& run, const Context& context, buffer::PackedPage& out) {
+bool encode_decimals(const PackedColumn& run, const PageContext& context, buffer::PackedPage& out) {
   if (run.width() < least_decimal_width) return false;
   const std::size_t rows = run.planes().rows();
   if (rows < 2 * decimal_samples) return false;
@@ -111,11 +111,11 @@ bool pack_decimals(const Run& run, const Context& context, buffer::PackedPage& o
   for (std::size_t row = 0; row < rows; ++row) {
     planes.set(row, static_cast<std::uint64_t>(scaled.integers[row] - least));
   }
-  filter_planes(planes, context, out);
+  encode_column(planes, context, out);
   return true;
 }
 
-void unpack_decimals(ByteReader& in, const Leader* leader, Planes planes) {
+void decode_decimals(ByteReader& in, const ReferenceColumn* leader, Planes planes) {
   const std::size_t rows = planes.rows();
   const std::uint64_t power = in.varint();
   const auto min = static_cast<std::uint64_t>(unzigzag(in.varint()));
@@ -129,7 +129,7 @@ void unpack_decimals(ByteReader& in, const Leader* leader, Planes planes) {
   if (!in.ok()) return;
   std::string bytes(integer_width * rows, '\0');
   const Planes integers(bytes.data(), integer_width, rows);
-  unfilter_planes(in, leader, integers);
+  decode_column(in, leader, integers);
 
   const RoundingToNearest rounding;
   for (std::size_t row = 0; row < rows; ++row) {
@@ -148,4 +148,4 @@ void unpack_decimals(ByteReader& in, const Leader* leader, Planes planes) {
   in.require(exceptions.ok() && static_cast<std::uint32_t>(checksum(planes.view())) == expected);
 }
 
-}  // namespace espalier::btree
+}  // namespace espalier::encoding

@@ -49,7 +49,7 @@ bool unpack_page(std::string_view packed, char* page) {
     case PageKind::branch:
     case PageKind::entries:
     case PageKind::postings: return unpack_node(header, in, page);
-    case PageKind::rows: return unpack_rows(header, in, page);
+    case PageKind::rows: return unpack_rows(header, in, page).has_value();
     case PageKind::overflow: return unpack_overflow(header, in, page);
   }
   return false;

@@ -16,7 +16,7 @@ inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page};
 void pack_node(const char* page, buffer::PackedPage& out);
 [[nodiscard]] bool unpack_node(const PageHeader& header, ByteReader& in, char* page);
 void pack_rows(const char* page, buffer::PackedPage& out);
-[[nodiscard]] bool unpack_rows(const PageHeader& common, ByteReader& in, char* page);
+[[nodiscard]] Status unpack_rows(const PageHeader& common, ByteReader& in, char* page);
 
 /// Each column packed as it is in its page, but apart, to tell its share of the page.
 [[nodiscard]] std::vector<buffer::PackedPage> pack_columns(const RowPage& page);

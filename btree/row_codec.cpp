@@ -1,133 +1,198 @@
-// A packed row page is the rest of its header, an outline, and the filtered planes of its runs.
+// Converts a row page (row_page.h) between its form in the cache and the bytes that zstd is given.
 //
-// The outline is the page's own bytes but for those planes, in sized stretches. After each comes
-// the width of the planes that belong there, with two flags, and then the number of the run's
-// leader if it has one. A width of zero ends the outline. The runs that have no leader come next,
-// in the page's order, and then the others, by leader.
+// In the cache, each column of the table is up to two *packed columns* (encoding/packed_column.h):
+// its numbers and its tags. Their byte planes are most of a typical page. Packing a page cuts the
+// planes out and encodes them (encoding/column_encoder.h). All that remains, such as row ids,
+// delete marks, the packed columns' headers and strings, is the *outline*, which is copied as it
+// is. Unpacking restores the bytes in use exactly.
+//
+// In this file a "column" is a packed column that has planes, and columns are numbered from zero in
+// the page's order. A constant one has no planes, so it lies wholly in the outline.
+//
+// After the header that all pages share (page_codec.cpp), the bytes are
+//
+//   deleted       varint          the rows with a delete mark
+//   columns       varint          the table's columns that the page holds
+//   first_id      varint
+//   id range      varint          next_id - first_id
+//   the outline; for each column:
+//     piece       varint length   then the page's bytes from the previous planes up to this
+//     column's descriptor  1 byte          bits 0-3: the width, from 1 to 8
+//                                 bit 4: the column is stored as decimals (encoding/decimal.h)
+//                                 bit 5: it has a reference column (encoding/reference_column.h)
+//     reference   varint          the number of that column; only with bit 5
+//   last piece    varint length   then the page's bytes after the last planes
+//   end           1 byte          zero
+//   the encoded columns
+//
+// The encoded columns come in an order in which each can be decoded from those before it: first
+// all that have no reference column, by number, and then the rest, by reference and then by number.
+// They carry no lengths, so each starts where the decoder of the previous one stops.
+//
+// The caller keeps the page from changing while it is packed, by a latch or by owning it.
 #include "btree/page_codec.h"
-#include "encoding/codecs/delta.h"
 #include "encoding/decimal.h"
-#include "encoding/reference_column.h"
+#include "encoding/period.h"
 
 namespace espalier::btree {
 namespace {
 
-using encoding::BasicPlanes;
-using encoding::decode_column;
-using encoding::decode_decimals;
+using encoding::damaged;
 using encoding::Planes;
 using encoding::PlanesView;
 using encoding::ReferenceColumn;
 using encoding::References;
 
-namespace run_form {
-constexpr std::uint8_t decimals = 0x10;
-constexpr std::uint8_t follows = 0x20;
-constexpr std::uint8_t width = 0xff ^ decimals ^ follows;
-}  // namespace run_form
+static_assert(max_page_rows <= encoding::max_rows);
 
-/// Calls `visit` with the number of each run, and its leader or null. A leader's planes are not
-/// read until it has been visited.
+namespace column_descriptor {
+constexpr std::uint8_t decimals = 0x10;
+constexpr std::uint8_t has_reference = 0x20;
+/// It takes in the two unused bits, so that setting either gives an invalid width.
+constexpr std::uint8_t width = 0xff ^ decimals ^ has_reference;
+}  // namespace column_descriptor
+
+/// Calls `visit(number, reference)` for each column in stored order, until it returns false.
+/// `reference` is null for a column that has none. The planes of a reference column are read only
+/// after it has been visited, so `visit` may be what fills them.
 template <class Byte>
-void in_stored_order(const std::vector<BasicPlanes<Byte>>& runs, const References& leaders,
-                     const auto& visit) {
-  std::vector<std::size_t> followers;
-  for (std::size_t run = 0; run < runs.size(); ++run) {
-    if (leaders[run]) {
-      followers.push_back(run);
-    } else {
-      visit(run, nullptr);
+void in_stored_order(const std::vector<encoding::BasicPlanes<Byte>>& columns,
+                     const References& references, const auto& visit) {
+  std::vector<std::size_t> dependents;
+  for (std::size_t number = 0; number < columns.size(); ++number) {
+    if (references[number]) {
+      dependents.push_back(number);
+    } else if (!visit(number, nullptr)) {
+      return;
     }
   }
-  std::ranges::sort(followers, {}, [&](std::size_t run) { return std::pair(leaders[run], run); });
-  for (auto run = followers.begin(); run != followers.end();) {
-    const std::size_t number = *leaders[*run];
-    const ReferenceColumn leader(runs[number]);
-    for (; run != followers.end() && leaders[*run] == number; ++run) visit(*run, &leader);
+  std::ranges::sort(dependents, {},
+                    [&](std::size_t number) { return std::pair(references[number], number); });
+  for (auto next = dependents.begin(); next != dependents.end();) {
+    const std::size_t shared = *references[*next];
+    const ReferenceColumn reference(columns[shared]);
+    for (; next != dependents.end() && references[*next] == shared; ++next) {
+      if (!visit(*next, &reference)) return;
+    }
   }
 }
 
-/// The runs of a page that have planes, and what they tell of each other.
-struct PageRuns {
-  explicit PageRuns(const RowPage& page) {
-    for (std::size_t number = 0; const PageColumn& column : page.columns()) {
-      for (const PackedColumn* run : {&column.numbers, &column.tags}) {
-        if (run->planes().view().empty()) continue;
-        runs.push_back(run);
-        planes.push_back(run->planes());
-        columns.push_back(number);
+/// The columns of a page that is being packed, and what they tell the encoder about each other.
+struct ColumnsToEncode {
+  explicit ColumnsToEncode(const RowPage& page) {
+    for (std::size_t position = 0; const PageColumn& column : page.columns()) {
+      for (const PackedColumn* part : {&column.numbers, &column.tags}) {
+        if (part->planes().view().empty()) continue;
+        packed.push_back(part);
+        planes.push_back(part->planes());
+        table_column.push_back(position);
       }
-      // The longest most likely names the series that take turns.
-      if (column.numbers.width() > 0)
-        period = std::max(period, find_period(column.numbers.planes()));
-      ++number;
+      // Of several periods, the longest is the likeliest to be that of the interleaved series.
+      if (column.numbers.width() > 0) {
+        period = std::max(period, encoding::find_period(column.numbers.planes()));
+      }
+      ++position;
     }
-    // Where rows come round again, those of the last round are the better guide.
-    leaders = period > 1 ? References(runs.size()) : choose_references(planes);
+    // With a period, the row one period back predicts better than a reference column does.
+    references = period > 1 ? References(planes.size()) : encoding::choose_references(planes);
   }
 
-  /// Returns whether it is packed as decimals.
-  bool pack(std::size_t run, const ReferenceColumn* leader, buffer::PackedPage& out) const {
-    if (encode_decimals(*runs[run], {period, leader}, out)) return true;
-    encode_column(planes[run], {period, leader}, out);
+  /// Appends one column, and returns whether it was stored as decimals.
+  bool encode(std::size_t number, const ReferenceColumn* reference, buffer::PackedPage& out) const {
+    const encoding::PageContext context{.period = period, .reference = reference};
+    if (encoding::encode_decimals(*packed[number], context, out)) return true;
+    encoding::encode_column(planes[number], context, out);
     return false;
   }
 
-  std::vector<const PackedColumn*> runs;
+  // These four are indexed by the column's number.
+  std::vector<const PackedColumn*> packed;
   std::vector<PlanesView> planes;
-  std::vector<std::size_t> columns;
+  std::vector<std::size_t> table_column;
+  References references;
   std::size_t period = 0;
-  References leaders;
 };
 
-/// `body` is all of the page after its header. Returns where each run's form is in `out`.
-std::vector<std::size_t> pack_outline(std::string_view body, const PageRuns& runs,
+/// `body` is all of the page after its header. Returns the position in `out` of each column's
+/// descriptor, whose decimals bit is not known until the column has been encoded.
+std::vector<std::size_t> pack_outline(std::string_view body, const ColumnsToEncode& columns,
                                       buffer::PackedPage& out) {
-  std::vector<std::size_t> forms_at;
+  std::vector<std::size_t> descriptors_at;
   const char* done = body.data();
-  for (std::size_t run = 0; const PlanesView planes : runs.planes) {
-    const std::optional<std::size_t> leader = runs.leaders[run++];
+  for (std::size_t number = 0; const PlanesView planes : columns.planes) {
+    const std::optional<std::size_t> reference = columns.references[number++];
     append_sized(out.bytes, {done, planes.plane(0)});
     out.add_break();
-    forms_at.push_back(out.bytes.size());
-    out.bytes += static_cast<char>(planes.width() | (leader ? run_form::follows : 0U));
-    if (leader) append_varint(out.bytes, *leader);
+    descriptors_at.push_back(out.bytes.size());
+    out.bytes +=
+        static_cast<char>(planes.width() | (reference ? column_descriptor::has_reference : 0U));
+    if (reference) append_varint(out.bytes, *reference);
     done = planes.plane(planes.width());
   }
   append_sized(out.bytes, {done, body.data() + body.size()});
   out.bytes += '\0';
   out.add_break();
-  return forms_at;
+  return descriptors_at;
 }
 
-/// A page that has all but its header and its planes.
-struct Outline {
-  /// If the bytes make no sense, it fails the reader.
-  Outline(ByteReader& in, std::size_t rows, char* page) {
+/// The columns of a page that is being unpacked.
+class ColumnsToDecode {
+ public:
+  /// Copies the outline into `page`, and leaves a gap for the planes of each column.
+  [[nodiscard]] Status unpack_outline(ByteReader& in, std::size_t rows, char* page) {
     while (true) {
-      const std::string_view stretch = in.sized();
-      const auto form = in.fixed<std::uint8_t>();
-      const std::size_t width = form & run_form::width;
-      in.require(width <= 8 && size + stretch.size() + (width * rows) <= page_size);
-      if (!in.ok()) return;
-      char* after = copy_bytes(page + size, stretch);
-      size += stretch.size() + (width * rows);
-      if (form == 0) break;
-      in.require(width * rows > 0);
-      planes.emplace_back(after, width, rows);
-      forms.push_back(form);
-      leaders.emplace_back();
-      if ((form & run_form::follows) != 0) leaders.back() = in.varint();
-    }
-    for (const std::optional<std::size_t> leader : leaders) {
-      in.require(!leader || (*leader < leaders.size() && !leaders[*leader]));
+      const std::string_view piece = in.sized();
+      const auto descriptor = in.fixed<std::uint8_t>();
+      TRY(encoding::check_reads(in));
+      const std::size_t width = descriptor & column_descriptor::width;
+      if (descriptor != 0 && (width == 0 || width > 8 || rows == 0)) {
+        return damaged("packed column {} has {} rows of {} bytes", planes_.size(), rows, width);
+      }
+      const std::size_t end = page_bytes_ + piece.size() + (width * rows);
+      if (end > page_size) return damaged("it needs {} bytes, but a page has {}", end, page_size);
+      char* gap = copy_bytes(page + page_bytes_, piece);
+      page_bytes_ = end;
+      if (descriptor == 0) return check_references();
+      planes_.emplace_back(gap, width, rows);
+      descriptors_.push_back(descriptor);
+      references_.emplace_back();
+      if ((descriptor & column_descriptor::has_reference) != 0) references_.back() = in.varint();
     }
   }
 
-  std::size_t size = sizeof(RowPageHeader);
-  std::vector<Planes> planes;
-  std::vector<std::uint8_t> forms;
-  References leaders;
+  /// Fills the gaps that unpack_outline() left.
+  [[nodiscard]] Status decode(ByteReader& in) const {
+    Status result;
+    in_stored_order(
+        planes_, references_, [&](std::size_t number, const ReferenceColumn* reference) {
+          const bool decimals = (descriptors_[number] & column_descriptor::decimals) != 0;
+          const Status status = decimals ? encoding::decode_decimals(in, reference, planes_[number])
+                                         : encoding::decode_column(in, reference, planes_[number]);
+          if (!status) result = damaged("packed column {}: {}", number, status.error().message());
+          return status.has_value();
+        });
+    return result;
+  }
+
+  /// The bytes of the page that are in use, its header included.
+  [[nodiscard]] std::size_t page_bytes() const { return page_bytes_; }
+
+ private:
+  [[nodiscard]] Status check_references() const {
+    for (std::size_t number = 0; number < references_.size(); ++number) {
+      const std::optional<std::size_t> reference = references_[number];
+      if (!reference || (*reference < references_.size() && !references_[*reference])) continue;
+      return damaged("packed column {} refers to column {}, which {}", number, *reference,
+                     *reference < references_.size() ? "has a reference itself" : "does not exist");
+    }
+    return {};
+  }
+
+  std::size_t page_bytes_ = sizeof(RowPageHeader);
+  // These three are indexed by the column's number.
+  std::vector<Planes> planes_;
+  std::vector<std::uint8_t> descriptors_;
+  References references_;
 };
 
 }  // namespace
@@ -140,42 +205,50 @@ void pack_rows(const char* page, buffer::PackedPage& out) {
   append_varint(out.bytes, header.first_id);
   append_varint(out.bytes, header.next_id - header.first_id);
 
-  const PageRuns runs(rows);
-  const std::vector<std::size_t> forms_at =
-      pack_outline(row_page_bytes(page).substr(sizeof header), runs, out);
-  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const ReferenceColumn* leader) {
-    if (runs.pack(run, leader, out)) out.bytes[forms_at[run]] |= run_form::decimals;
-  });
+  const ColumnsToEncode columns(rows);
+  const std::vector<std::size_t> descriptors_at =
+      pack_outline(row_page_bytes(page).substr(sizeof header), columns, out);
+  const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
+    const bool decimals = columns.encode(number, reference, out);
+    if (decimals) out.bytes[descriptors_at[number]] |= column_descriptor::decimals;
+    return true;
+  };
+  in_stored_order(columns.planes, columns.references, encode);
 }
 
 std::vector<buffer::PackedPage> pack_columns(const RowPage& page) {
-  std::vector<buffer::PackedPage> columns;
-  for (const PageColumn& column : page.columns()) columns.emplace_back().bytes = column.strings;
-  const PageRuns runs(page);
-  in_stored_order(runs.planes, runs.leaders, [&](std::size_t run, const ReferenceColumn* leader) {
-    runs.pack(run, leader, columns[runs.columns[run]]);
-  });
-  return columns;
+  std::vector<buffer::PackedPage> shares;
+  for (const PageColumn& column : page.columns()) shares.emplace_back().bytes = column.strings;
+  const ColumnsToEncode columns(page);
+  const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
+    columns.encode(number, reference, shares[columns.table_column[number]]);
+    return true;
+  };
+  in_stored_order(columns.planes, columns.references, encode);
+  return shares;
 }
 
-bool unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
+Status unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
   RowPageHeader header{common};
   header.page.deleted = in.varint<std::uint16_t>();
   header.columns = in.varint<std::uint16_t>();
   header.first_id = in.varint();
   header.next_id = header.first_id + in.varint();
-  in.require(common.count <= max_page_rows);
+  TRY(encoding::within("row page: header", encoding::check_reads(in)));
+  if (common.count > max_page_rows) {
+    return damaged("row page: it has {} rows, but the limit is {}", common.count, max_page_rows);
+  }
 
-  const Outline outline(in, common.count, page);
-  if (!in.ok()) return false;
-  in_stored_order(outline.planes, outline.leaders,
-                  [&](std::size_t run, const ReferenceColumn* leader) {
-                    const bool decimals = (outline.forms[run] & run_form::decimals) != 0;
-                    (decimals ? decode_decimals : decode_column)(in, leader, outline.planes[run]);
-                  });
-  header.size = static_cast<std::uint16_t>(outline.size);
+  ColumnsToDecode columns;
+  TRY(encoding::within("row page: outline", columns.unpack_outline(in, common.count, page)));
+  TRY(encoding::within("row page", columns.decode(in)));
+  if (!in.done()) return damaged("row page: {} bytes follow the last column", in.rest().size());
+  header.size = static_cast<std::uint16_t>(columns.page_bytes());
   store(page, header);
-  return in.done() && RowPage::checked(row_page_bytes(page)).has_value();
+  if (!RowPage::checked(row_page_bytes(page))) {
+    return damaged("row page: its row ids, delete marks or cells do not agree with its header");
+  }
+  return {};
 }
 
 }  // namespace espalier::btree

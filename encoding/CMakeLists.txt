@@ -1,6 +1,8 @@
 espalier_layer(encoding SOURCES
-  bit_packing.cpp column_encoder.cpp decimal.cpp packed_column.cpp predictor.cpp
-  reference_column.cpp row_set.cpp run_length.cpp
+  bit_packing.cpp column_codec.cpp column_encoder.cpp decimal.cpp packed_column.cpp period.cpp
+  predictor.cpp reference_column.cpp row_set.cpp run_length.cpp
+  # One file for each line of codecs.def.
+  codecs/plain.cpp
   codecs/delta.cpp
   codecs/page_dictionary.cpp
 )

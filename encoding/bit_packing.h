@@ -1,16 +1,30 @@
-// Planes as they are stored. Each is a byte that says how many bits its rows need (0, 1, 2, 4 or
-// 8), and then the rows at that many bits each, the first in the lowest.
+// Bit packing: stores each byte plane in as few bits a row as its largest byte needs. Every codec
+// so far ends by writing one or more sets of planes in this form.
+//
+// The planes are stored one after another, least significant first. Each is
+//
+//   bits    1 byte                       0, 1, 2, 4 or 8
+//   rows    ceil(rows * bits / 8) bytes  the first row is in the lowest bits of the first byte
+//
+// Neither the width nor the number of rows is stored; the decoder knows both. The bit counts divide
+// eight so that no row straddles two bytes, which would hide repetition from zstd.
 #pragma once
 
-#include "base/bytes.h"
 #include "buffer/page.h"
 #include "encoding/byte_planes.h"
+#include "encoding/decode_error.h"
 
 namespace espalier::encoding {
 
+/// The bits a row that pack_bits() gives this plane.
 [[nodiscard]] unsigned bits_needed(std::string_view plane);
+
+/// Estimates the bytes that the planes take after pack_bits() and zstd, from how often each byte
+/// occurs in each plane. It ignores the order of the rows, and reads all of them.
+[[nodiscard]] double estimate_compressed_bytes(PlanesView planes);
+
 void pack_bits(PlanesView planes, buffer::PackedPage& out);
-/// If the bytes make no sense, it fails the reader.
-void unpack_bits(ByteReader& in, Planes planes);
+/// Fills `planes`, which must have the width and rows that pack_bits() was given.
+[[nodiscard]] Status unpack_bits(ByteReader& in, Planes planes);
 
 }  // namespace espalier::encoding

@@ -1,26 +1,52 @@
-// Rearranges the byte planes of a run so that zstd has less to do, and does better.
+// Encodes one column of a page for storage. Start here to read this layer.
 //
-// The filtered form is a byte of flags; a guess, if the lowest two give its kind; and the rows that
-// are kept. Those are
-//  - with flag 4, the lag, the first number, and packed planes of differences;
-//  - with flag 8, a palette; or else packed planes.
+// In the cache, a column of integers is a PackedColumn (packed_column.h), in which any row can be
+// read directly. When its page is written out, the column's byte planes (byte_planes.h) are
+// *encoded* into a form that can only be decoded whole, but that zstd then compresses better and
+// faster. Encoding is lossless, and has up to three stages:
+//
+//  1. Floats with few decimal places become small integers (decimal.h). The caller tries this
+//     stage itself, because it needs the whole PackedColumn.
+//  2. A *predictor* drops the rows whose values the decoder can predict (predictor.h). The rows
+//     that remain are the *residual*. With no predictor, the residual is the whole column.
+//  3. A *codec* writes the residual (column_codec.h).
+//
+// encode_column() does stages 2 and 3. The bytes are
+//
+//   flags        1 byte   bits 0-1: Predictor::Kind, or zero for none; bits 2-7: the codec's number
+//   predictor             only if there is one; see predictor.h
+//   residual              as the codec writes it
+//
+// The width and the number of rows are not stored. btree/row_codec.cpp keeps them, and lays out the
+// columns of a page.
+//
+// Nothing in this layer takes a latch or keeps state. The caller keeps the input from changing.
 #pragma once
 
-#include "base/bytes.h"
+#include <espalier/version.h>
+
 #include "buffer/page.h"
-#include "encoding/predictor.h"
+#include "encoding/decode_error.h"
+#include "encoding/reference_column.h"
 
 namespace espalier::encoding {
 
-/// What the other runs of a page tell of this one.
+/// What the encoder knows about a column from the rest of its page.
 struct PageContext {
-  std::size_t period = 0;                   ///< That of any of them, or zero.
-  const ReferenceColumn* leader = nullptr;  ///< One that it may follow.
+  /// The page's period (period.h), or zero if it has none.
+  std::size_t period = 0;
+  /// Another column with the same rows, which may predict this one. The decoder needs it too.
+  const ReferenceColumn* reference = nullptr;
+  /// The format version of the file that the page is for. Newer codecs are not used.
+  std::uint32_t format = format_version;
 };
 
-/// There are one to max_rows rows, in at most a page.
-void encode_column(PlanesView planes, const PageContext& context, buffer::PackedPage& out);
-/// The inverse, given the same leader. If the bytes make no sense, it fails the reader.
-void decode_column(ByteReader& in, const ReferenceColumn* leader, Planes planes);
+/// Appends the encoded column to `out`. `values` has from one to max_rows rows, of one to eight
+/// bytes, and takes at most a page.
+void encode_column(PlanesView values, const PageContext& context, buffer::PackedPage& out);
+
+/// Fills `values`, which must have the width and rows that encode_column() was given, as
+/// `reference` must be the same. After an error its contents are undefined.
+[[nodiscard]] Status decode_column(ByteReader& in, const ReferenceColumn* reference, Planes values);
 
 }  // namespace espalier::encoding

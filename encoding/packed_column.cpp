@@ -8,18 +8,20 @@
 namespace espalier::encoding {
 namespace {
 
-/// Numbers are converted this many at a time, on the stack.
+/// Numbers are converted in chunks of this many, so that the buffer fits on the stack.
 constexpr std::size_t chunk_rows = 256;
 
 std::uint64_t distance(std::int64_t a, std::int64_t b) {
   return static_cast<std::uint64_t>(std::max(a, b)) - static_cast<std::uint64_t>(std::min(a, b));
 }
 
+/// The greatest common divisor, with a shortcut for the usual case that the step still holds.
 std::uint64_t refine_step(std::uint64_t step, std::uint64_t distance) {
   return step != 0 && distance % step == 0 ? step : std::gcd(step, distance);
 }
 
-/// Divides multiples of a number by it, with a multiplication and a rotation.
+/// Divides exact multiples of a divisor without a division instruction. It multiplies by the
+/// modular inverse of the divisor's odd part, and rotates the power of two away.
 class ExactDivisor {
  public:
   explicit ExactDivisor(std::uint64_t divisor)
@@ -28,7 +30,7 @@ class ExactDivisor {
     const std::uint64_t odd = inverse_;
     for (int round = 0; round < 5; ++round) inverse_ *= 2 - (odd * inverse_);
   }
-  /// For a number that is no multiple, the result is greater than any true quotient can be.
+  /// If `number` is not a multiple, the result exceeds UINT64_MAX / divisor, which tells so.
   std::uint64_t operator()(std::uint64_t number) const {
     return std::rotr(number * inverse_, shift_);
   }
@@ -38,7 +40,7 @@ class ExactDivisor {
   std::uint64_t inverse_;
 };
 
-/// Whether every number is a whole number of steps above `min`. It has no branch to mispredict.
+/// Whether every number is a whole number of steps above `min`. The loop has no branch.
 bool all_on_steps(std::span<const std::int64_t> numbers, std::int64_t min, std::uint64_t step) {
   const ExactDivisor divide(step);
   std::uint64_t greatest = 0;
@@ -62,6 +64,8 @@ void Bounds::add(std::int64_t number) {
 }
 
 void Bounds::add(std::span<const std::int64_t> numbers) {
+  // The result is that of adding each number in turn. These passes vectorize, and usually make the
+  // slow loop at the end unnecessary.
   if (numbers.empty()) return;
   const std::int64_t first = numbers.front();
   std::int64_t differing_bits = 0;
@@ -116,16 +120,18 @@ void PackedColumnWriter::append(std::span<const std::int64_t> numbers) {
   if (width_ == 0) return;
   const auto min = static_cast<std::uint64_t>(bounds_.min);
   const ExactDivisor divide(bounds_.step);
-  std::array<std::uint64_t, chunk_rows> steps;  // NOLINT(*-member-init): filled before each use.
+  std::array<std::uint64_t, chunk_rows> offsets;  // NOLINT(*-member-init): filled before each use.
   while (!numbers.empty()) {
     const std::size_t count = std::min(chunk_rows, numbers.size());
-    for (std::size_t i = 0; i < count; ++i) steps[i] = static_cast<std::uint64_t>(numbers[i]) - min;
+    for (std::size_t i = 0; i < count; ++i)
+      offsets[i] = static_cast<std::uint64_t>(numbers[i]) - min;
     if (bounds_.step != 1) {
-      for (std::size_t i = 0; i < count; ++i) steps[i] = divide(steps[i]);
+      for (std::size_t i = 0; i < count; ++i) offsets[i] = divide(offsets[i]);
     }
     for (std::size_t byte = 0; byte < width_; ++byte) {
       char* __restrict plane = planes_ + (byte * rows_) + written_;
-      for (std::size_t i = 0; i < count; ++i) plane[i] = static_cast<char>(steps[i] >> (8 * byte));
+      for (std::size_t i = 0; i < count; ++i)
+        plane[i] = static_cast<char>(offsets[i] >> (8 * byte));
     }
     written_ += count;
     numbers = numbers.subspan(count);
@@ -134,6 +140,7 @@ void PackedColumnWriter::append(std::span<const std::int64_t> numbers) {
 
 void PackedColumnWriter::append(const PackedColumn& from, std::size_t first, std::size_t count) {
   if (width_ == 0) return;
+  // With the same minimum, step and width, the offsets can be copied as they are.
   if (from.bounds().min == bounds_.min && from.bounds().step == bounds_.step &&
       from.width() == width_) {
     for (std::size_t byte = 0; byte < width_; ++byte) {

@@ -1,27 +1,28 @@
-// The loops behind PackedColumn::decode(). They are inline so that a caller can have them compiled
-// for a newer processor than the library as a whole is.
+// The body of PackedColumn::decode(). It is inline so that the query kernels can compile it again
+// for a newer instruction set than the rest of the library assumes.
 #pragma once
 
 #include "encoding/packed_column.h"
 
 namespace espalier::encoding {
 
-[[gnu::always_inline]] inline void read_values(const PackedColumn& run, std::size_t first,
+[[gnu::always_inline]] inline void read_values(const PackedColumn& column, std::size_t first,
                                                std::span<std::int64_t> out) {
   const std::size_t count = out.size();
   auto* __restrict numbers = reinterpret_cast<std::uint64_t*>(out.data());
-  const auto min = static_cast<std::uint64_t>(run.bounds().min);
-  const std::uint64_t step = run.bounds().step;
-  std::size_t byte = run.width();
+  const auto min = static_cast<std::uint64_t>(column.bounds().min);
+  const std::uint64_t step = column.bounds().step;
+  std::size_t byte = column.width();
   if (byte == 0) {
     for (std::size_t i = 0; i < count; ++i) numbers[i] = min;
     return;
   }
   const auto next_plane = [&] {
-    return reinterpret_cast<const std::uint8_t*>(run.plane(--byte).data()) + first;
+    return reinterpret_cast<const std::uint8_t*>(column.plane(--byte).data()) + first;
   };
 
-  // Most runs have one or two planes and a step of one, and take a single pass.
+  // The planes are read from the most significant down. Most columns have one or two planes and a
+  // step of one; for those, the first pass adds the minimum too and is the only pass.
   const std::uint64_t base = byte <= 2 && step == 1 ? min : 0;
   const std::uint8_t* __restrict high = next_plane();
   if (byte == 0) {

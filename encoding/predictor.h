@@ -1,87 +1,77 @@
-// Leaves out the rows of a run that can be guessed. A guess is that each row repeats
-//  - the row before, as in a sorted or bursty column;
-//  - one usual number, as in a column that is mostly zero or NULL; or
-//  - the first row that is like it in another run, the leader, as a country follows a city.
+// A predictor drops the rows of a column whose values the decoder can work out for itself. There
+// are three kinds, which predict that a row has
 //
-// The form is the usual number, if that is the guess, and the set of rows where the guess is wrong.
-// What is kept is the leader's first rows, if there is a leader, and then that set.
+//  1. the value of the previous row. This is run-length encoding, for sorted or bursty columns.
+//  2. one common value, for columns that are mostly zero or NULL.
+//  3. the value of its group's leader in a reference column (reference_column.h). When column A
+//     predicts column B, as a city does its country, B is stored once for each value of A.
+//
+// A row for which the prediction is wrong is an *exception*. The values that still have to be
+// stored are the *residual*, which a codec writes after the predictor's own bytes: for kind 3 the
+// values of the group leaders, and then, for every kind, those of the exceptions, each in row
+// order.
+//
+// The kind is in the column's flags byte (column_encoder.h). The predictor's own bytes are
+//
+//   common value    varint    only for kind 2
+//   exceptions      RowSet    see row_set.h
+//
+// The residual has at least one row, and no more than the column. For kind 1, row 0 is always an
+// exception, since no row precedes it.
 #pragma once
 
 #include <optional>
-#include <vector>
 
 #include "encoding/byte_planes.h"
+#include "encoding/reference_column.h"
 #include "encoding/row_set.h"
 
 namespace espalier::encoding {
 
-/// For each row, the first that is like it, which may be itself. Rows count as alike if their
-/// lowest 14 bits are the same.
-[[nodiscard]] std::vector<std::uint16_t> find_models(PlanesView leader);
-
-struct ReferenceColumn {
-  explicit ReferenceColumn(PlanesView planes);
-
-  std::vector<std::uint16_t> models;
-  RowSet firsts;  ///< The rows that are their own models.
-};
-
-/// Roughly what some rows of a run take once they are compressed, in bits.
-class SizeEstimate {
- public:
-  SizeEstimate(PlanesView planes, std::size_t rows);
-
-  [[nodiscard]] std::size_t unguessed() const { return rows_ * row_bits_; }
-  [[nodiscard]] std::size_t guessed(std::size_t wrong, std::size_t firsts = 0) const {
-    return std::min(rows_, 8 * wrong) + ((wrong + firsts) * row_bits_);
-  }
-
- private:
-  std::size_t rows_;
-  std::size_t row_bits_;
-};
-
-/// One that follows a leader needs it to last.
+/// A predictor that uses a reference column points to it, so the column must outlive it.
 class Predictor {
  public:
-  /// The numbers are stored, and never change.
+  /// These numbers are stored. They have two bits, and zero means that there is no predictor.
   enum class Kind : std::uint8_t {
-    row_before = 1,
-    usual = 2,
-    leader = 3,
+    previous_row = 1,
+    common_value = 2,
+    reference_column = 3,
   };
 
-  /// Nothing if none pays. There may be no leader.
-  [[nodiscard]] static std::optional<Predictor> best_for(PlanesView planes,
-                                                         const ReferenceColumn* leader);
-  /// If the bytes make no sense, it fails the reader.
-  [[nodiscard]] static Predictor unpack(ByteReader& in, Kind kind, std::size_t rows,
-                                        const ReferenceColumn* leader);
+  /// Returns the predictor that saves most, or nothing if none saves anything. `reference` may be
+  /// null.
+  [[nodiscard]] static std::optional<Predictor> choose(PlanesView values,
+                                                       const ReferenceColumn* reference);
+  /// A predictor for a column of `rows` rows, which decode() must complete before any other use.
+  Predictor(Kind kind, std::size_t rows) : kind_(kind), exceptions_(rows) {}
 
   [[nodiscard]] Kind kind() const { return kind_; }
-  [[nodiscard]] std::size_t kept_rows() const { return first_rows() + wrong_.size(); }
-  void pack(buffer::PackedPage& out) const;
+  [[nodiscard]] std::size_t residual_rows() const { return group_leaders() + exceptions_.size(); }
 
-  /// `kept` has kept_rows() rows.
-  void keep(PlanesView planes, Planes kept) const;
-  /// `kept` has the margins of restore_repeats().
-  void restore(PlanesView kept, Planes planes) const;
+  void encode(buffer::PackedPage& out) const;
+  /// Reads what encode() wrote, and checks all that restore() relies on. `reference` may be null.
+  [[nodiscard]] Status decode(ByteReader& in, const ReferenceColumn* reference);
+
+  /// Fills `residual`, which has residual_rows() rows at the width of `values`.
+  void extract_residual(PlanesView values, Planes residual) const;
+  /// The inverse of extract_residual(). `residual` needs the margins that run_length.h describes.
+  void restore(PlanesView residual, Planes values) const;
 
  private:
-  Predictor(Kind kind, const RowSet& wrong, std::uint64_t usual = 0,
-            const ReferenceColumn* leader = nullptr)
-      : kind_(kind), wrong_(wrong), usual_(usual), leader_(leader) {}
-  [[nodiscard]] static Predictor by_row_before(PlanesView planes);
-  [[nodiscard]] static Predictor by_usual(PlanesView planes);
-  [[nodiscard]] static Predictor by_leader(PlanesView planes, const ReferenceColumn& leader);
-  [[nodiscard]] std::size_t first_rows() const {
-    return leader_ != nullptr ? leader_->firsts.size() : 0;
+  Predictor(Kind kind, const RowSet& exceptions, std::uint64_t common_value = 0,
+            const ReferenceColumn* reference = nullptr)
+      : kind_(kind), exceptions_(exceptions), common_value_(common_value), reference_(reference) {}
+  [[nodiscard]] static Predictor by_previous_row(PlanesView values);
+  [[nodiscard]] static Predictor by_common_value(PlanesView values);
+  [[nodiscard]] static Predictor by_reference(PlanesView values, const ReferenceColumn& reference);
+  [[nodiscard]] std::size_t group_leaders() const {
+    return reference_ != nullptr ? reference_->leaders.size() : 0;
   }
 
   Kind kind_;
-  RowSet wrong_;
-  std::uint64_t usual_;
-  const ReferenceColumn* leader_;
+  RowSet exceptions_;
+  std::uint64_t common_value_ = 0;
+  const ReferenceColumn* reference_ = nullptr;  // Null unless the kind is reference_column.
 };
 
 }  // namespace espalier::encoding

@@ -5,6 +5,7 @@
 namespace espalier::encoding {
 
 RowSet::RowSet(std::span<const std::uint8_t> flags) : rows_(flags.size()) {
+  // Multiplying by this moves the low bit of each of eight bytes into the top byte.
   constexpr std::uint64_t gather_low_bits = 0x0102040810204080;
   char* bits = reinterpret_cast<char*>(words_.data());
   for (; flags.size() >= 8; flags = flags.subspan(8)) {
@@ -15,22 +16,24 @@ RowSet::RowSet(std::span<const std::uint8_t> flags) : rows_(flags.size()) {
   count_members();
 }
 
-RowSet RowSet::unpack(ByteReader& in, std::size_t rows) {
-  RowSet set(rows);
-  const std::uint64_t listed = in.varint();
-  if (listed == 0) {
-    copy_bytes(reinterpret_cast<char*>(set.words_.data()), in.bytes(divide_up(rows, 8)));
-    in.require(rows % 64 == 0 || set.words_[rows / 64] >> (rows % 64) == 0);
+Status RowSet::decode(ByteReader& in) {
+  const std::uint64_t size_plus_one = in.varint();
+  if (size_plus_one == 0) {
+    copy_bytes(reinterpret_cast<char*>(words_.data()), in.bytes(divide_up(rows_, 8)));
+    if (rows_ % 64 != 0 && words_[rows_ / 64] >> (rows_ % 64) != 0) {
+      return damaged("the bitmap has a row past the page's {} rows", rows_);
+    }
   }
-  for (std::size_t i = 1, row = 0; i < listed; ++i, ++row) {
+  const std::size_t rows = rows_;  // The stores below could alias the member.
+  for (std::size_t i = 1, row = 0; i < size_plus_one; ++i, ++row) {
     const std::uint64_t gap = in.varint();
-    in.require(gap < rows - row);
     if (!in.ok()) break;
+    if (gap >= rows - row) return damaged("the list has a row past the page's {} rows", rows_);
     row += gap;
-    set.words_[row / 64] |= std::uint64_t{1} << (row % 64);
+    words_[row / 64] |= std::uint64_t{1} << (row % 64);
   }
-  set.count_members();
-  return set;
+  count_members();
+  return check_reads(in);
 }
 
 void RowSet::count_members() {
@@ -39,7 +42,7 @@ void RowSet::count_members() {
   }
 }
 
-void RowSet::pack(buffer::PackedPage& out) const {
+void RowSet::encode(buffer::PackedPage& out) const {
   if (8 * size_ > rows_) {
     append_varint(out.bytes, 0);
     out.bytes += bitmap();

@@ -10,8 +10,10 @@
 namespace espalier::encoding {
 namespace {
 
-/// For each byte of a bitmap, and each of its eight rows: how many rows up to there were kept.
-constexpr auto kept_so_far = [] {
+/// For each possible byte of the bitmap, and each of its eight rows: how many runs start in that
+/// byte at or before the row. That is the row's index into the run values, counted from the run
+/// that was open before the byte.
+constexpr auto runs_started = [] {
   std::array<std::array<std::uint8_t, 8>, 256> table{};
   for (unsigned bits = 0; bits < table.size(); ++bits) {
     for (unsigned row = 0; row < 8; ++row) {
@@ -21,46 +23,47 @@ constexpr auto kept_so_far = [] {
   return table;
 }();
 
-const std::array<std::uint8_t, 8>& kept_in(char bits) {
-  return kept_so_far[static_cast<std::uint8_t>(bits)];
+const std::array<std::uint8_t, 8>& runs_started_in(char bits) {
+  return runs_started[static_cast<std::uint8_t>(bits)];
 }
 
-/// Puts the repeats back into one plane. `before` is the byte before those that were kept.
-void restore_plane(const char* bitmap, const char* before, std::span<char> plane) {
+/// Expands one plane. `before` points to the byte before the value of the next run to start.
+void expand_plane(const char* bitmap, const char* before, std::span<char> plane) {
   for (std::size_t first = 0; first < plane.size(); first += 8) {
-    const std::array<std::uint8_t, 8>& kept = kept_in(*bitmap++);
+    const std::array<std::uint8_t, 8>& started = runs_started_in(*bitmap++);
     const std::size_t count = std::min<std::size_t>(8, plane.size() - first);
-    for (std::size_t row = 0; row < count; ++row) plane[first + row] = before[kept[row]];
-    before += kept.back();
+    for (std::size_t row = 0; row < count; ++row) plane[first + row] = before[started[row]];
+    before += started.back();
   }
 }
 
 #if defined(__x86_64__)
-[[gnu::target("ssse3")]] void restore_plane_by_shuffling(const char* bitmap, const char* before,
-                                                         std::span<char> plane) {
+/// As expand_plane(), but eight rows at a time, with the table's entry as the shuffle mask.
+[[gnu::target("ssse3")]] void expand_plane_by_shuffling(const char* bitmap, const char* before,
+                                                        std::span<char> plane) {
   for (; plane.size() >= 8; plane = plane.subspan(8)) {
-    const std::array<std::uint8_t, 8>& kept = kept_in(*bitmap++);
+    const std::array<std::uint8_t, 8>& started = runs_started_in(*bitmap++);
     const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(before));
-    _mm_storeu_si64(plane.data(), _mm_shuffle_epi8(bytes, _mm_loadu_si64(kept.data())));
-    before += kept.back();
+    _mm_storeu_si64(plane.data(), _mm_shuffle_epi8(bytes, _mm_loadu_si64(started.data())));
+    before += started.back();
   }
-  restore_plane(bitmap, before, plane);
+  expand_plane(bitmap, before, plane);
 }
 #endif
 
-auto best_way_to_restore_a_plane() {
+auto fastest_expander() {
 #if defined(__x86_64__)
-  if (__builtin_cpu_supports("ssse3")) return restore_plane_by_shuffling;
+  if (__builtin_cpu_supports("ssse3")) return expand_plane_by_shuffling;
 #endif
-  return restore_plane;
+  return expand_plane;
 }
 
 }  // namespace
 
-void restore_repeats(std::string_view bitmap, PlanesView kept, Planes planes) {
-  const auto restore = best_way_to_restore_a_plane();
-  for (std::size_t byte = 0; byte < planes.width(); ++byte) {
-    restore(&bitmap.front(), kept.plane(byte) - 1, {planes.plane(byte), planes.rows()});
+void expand_runs(std::string_view run_starts, PlanesView run_values, Planes values) {
+  const auto expand = fastest_expander();
+  for (std::size_t byte = 0; byte < values.width(); ++byte) {
+    expand(&run_starts.front(), run_values.plane(byte) - 1, {values.plane(byte), values.rows()});
   }
 }
 

@@ -1,103 +1,134 @@
-#include "encoding/codecs/page_dictionary.h"
-
+// The page dictionary codec suits a column of wide values of which a page has only a few distinct
+// ones, such as ports or prices. Stored plainly, each of its byte planes would repeat the same
+// information.
+//
+// The distinct values are the *entries*, in order of first appearance, and each row stores a
+// *code*: the position of its entry. The dictionary belongs to one column of one stored page. It
+// has nothing to do with the dictionaries of a table's columns, which live in trees of their own.
+//
+// The bytes are
+//
+//   count      varint              the number of entries, from 1 to the number of rows
+//   entries    bit-packed planes   `count` values at the column's width
+//   codes      bit-packed planes   one for each row; one byte wide if count <= 256, else two
 #include <vector>
 
-#include "buffer/byte_counts.h"
 #include "encoding/bit_packing.h"
+#include "encoding/column_codec.h"
 
 namespace espalier::encoding {
 namespace {
 
-constexpr std::size_t least_palette_rows = 64;
+std::size_t code_width(std::size_t entries) { return entries > 256 ? 2 : 1; }
 
-std::size_t place_width(std::size_t kinds) { return kinds > 256 ? 2 : 1; }
-
-std::string as_planes(const auto& numbers, std::size_t width) {
-  std::string bytes(width * numbers.size(), '\0');
-  const Planes planes(bytes.data(), width, numbers.size());
-  for (std::size_t row = 0; row < numbers.size(); ++row) planes.set(row, numbers[row]);
-  return bytes;
+PlaneBuffer as_planes(const auto& values, std::size_t width) {
+  PlaneBuffer buffer(width, values.size());
+  const Planes planes = buffer.planes();
+  for (std::size_t row = 0; row < values.size(); ++row) planes.set(row, values[row]);
+  return buffer;
 }
 
-double coded_bytes(PlanesView planes) {
-  double bytes = 0;
-  for (std::size_t byte = 0; byte < planes.width(); ++byte) {
-    bytes += buffer::ByteCounts(planes.plane_view(byte)).coded_bytes();
+class PageDictionaryPlan final : public CodecPlan {
+ public:
+  PageDictionaryPlan(std::span<const std::uint64_t> entries, std::size_t width,
+                     std::span<const std::uint16_t> codes)
+      : entries_(as_planes(entries, width)), codes_(as_planes(codes, code_width(entries.size()))) {}
+
+  /// The entries all differ, so they are taken not to compress.
+  [[nodiscard]] double estimated_bytes() const override {
+    return static_cast<double>(entries_.planes().view().size()) +
+           estimate_compressed_bytes(codes_.planes());
   }
-  return bytes;
+  void write(buffer::PackedPage& out) const override {
+    append_varint(out.bytes, entries_.planes().rows());
+    pack_bits(entries_.planes(), out);
+    pack_bits(codes_.planes(), out);
+  }
+
+ private:
+  PlaneBuffer entries_;
+  PlaneBuffer codes_;
+};
+
+/// The most entries with which a dictionary could pay, or zero if it cannot.
+std::size_t most_entries(PlanesView values) {
+  constexpr std::size_t least_rows = 64;
+  if (values.width() == 1 || values.rows() < least_rows) return 0;
+  const std::size_t most = values.rows() * 2 / 3;
+  if (values.width() > 2) return most;
+  // Two-byte values that fill their range densely, as ids do, are as good as codes already.
+  constexpr std::size_t least_spacing = 16;
+  std::uint8_t highest = 0;
+  for (const char byte : values.plane_view(1)) {
+    highest = std::max(highest, static_cast<std::uint8_t>(byte));
+  }
+  return std::min(most, (highest + std::size_t{1}) * 256 / least_spacing);
 }
 
-/// Numbers that lie close together, as dictionary ids do, are their own places already.
-std::size_t most_kinds(PlanesView planes) {
-  constexpr std::size_t least_spacing = 16;
-  if (planes.width() == 1 || planes.rows() < least_palette_rows) return 0;
-  const std::size_t most = planes.rows() * 2 / 3;
-  if (planes.width() > 2) return most;
-  std::uint8_t highest = 0;
-  for (const char byte : planes.plane_view(1))
-    highest = std::max(highest, static_cast<std::uint8_t>(byte));
-  return std::min(most, (highest + std::size_t{1}) * 256 / least_spacing);
+/// Returns null as soon as the column turns out to have more than `most` distinct values.
+std::unique_ptr<CodecPlan> build_page_dictionary(PlanesView values, std::size_t most) {
+  std::vector<std::uint64_t> entries;
+  std::vector<std::uint16_t> codes(values.rows());
+  // A hash table with linear probing. A slot holds a code plus one, or zero if it is empty.
+  std::vector<std::uint16_t> table(std::bit_ceil(4 * most));
+  const std::size_t mask = table.size() - 1;
+  for (std::size_t row = 0; row < values.rows(); ++row) {
+    const std::uint64_t value = values.get(row);
+    std::size_t at = (value * 0x9e3779b97f4a7c15U) >> std::countl_zero(mask);
+    while (table[at] != 0 && entries[table[at] - 1U] != value) at = (at + 1) & mask;
+    if (table[at] == 0) {
+      if (entries.size() == most) return nullptr;
+      entries.push_back(value);
+      table[at] = static_cast<std::uint16_t>(entries.size());
+    }
+    codes[row] = static_cast<std::uint16_t>(table[at] - 1U);
+  }
+  return std::make_unique<PageDictionaryPlan>(entries, values.width(), codes);
+}
+
+std::unique_ptr<CodecPlan> analyze_page_dictionary(const CodecInput& input) {
+  const std::size_t most = most_entries(input.values);
+  if (most == 0) return nullptr;
+  std::unique_ptr<CodecPlan> plan = build_page_dictionary(input.values, most);
+  // The estimates are rough, so the gain has to be clear.
+  if (plan && plan->estimated_bytes() < 0.9 * input.bytes_to_beat()) return plan;
+  return nullptr;
+}
+
+Status decode_page_dictionary(ByteReader& in, Planes values) {
+  const std::size_t rows = values.rows();
+  const std::uint64_t count = in.varint();
+  if (count == 0 || count > rows) return damaged("it has {} entries for {} rows", count, rows);
+  // The codes always get two planes, so that one loop reads both widths. The second may stay zero.
+  std::string bytes((values.width() * count) + (2 * rows), '\0');
+  const Planes code_planes(bytes.data(), 2, rows);
+  const Planes entries(code_planes.plane(2), values.width(), count);
+  TRY(unpack_bits(in, entries));
+  TRY(unpack_bits(in, {code_planes.plane(0), code_width(count), rows}));
+
+  std::vector<std::uint16_t> codes(rows);
+  for (std::size_t row = 0; row < rows; ++row) {
+    codes[row] = static_cast<std::uint16_t>(code_planes.get(row));
+  }
+  if (std::ranges::max(codes) >= count) {
+    return damaged("code {} is outside its {} entries", std::ranges::max(codes), count);
+  }
+  for (std::size_t byte = 0; byte < values.width(); ++byte) {
+    std::ranges::transform(codes, values.plane(byte),
+                           [from = entries.plane(byte)](std::uint16_t code) { return from[code]; });
+  }
+  return {};
+}
+
+/// Seven wide values, in no useful order.
+std::uint64_t page_dictionary_example(std::size_t row) {
+  return (row * row % 13) * 0x9e3779b97f4a7c15U;
 }
 
 }  // namespace
 
-PageDictionary::PageDictionary(std::span<const std::uint64_t> kinds, std::size_t width,
-                               std::span<const std::uint16_t> places)
-    : count_(kinds.size()),
-      rows_(places.size()),
-      kinds_(as_planes(kinds, width)),
-      places_(as_planes(places, place_width(count_))) {}
-
-std::optional<PageDictionary> PageDictionary::of(PlanesView planes) {
-  const std::size_t most = most_kinds(planes);
-  if (most == 0) return std::nullopt;
-  std::vector<std::uint64_t> kinds;
-  std::vector<std::uint16_t> places(planes.rows());
-  std::vector<std::uint16_t> table(std::bit_ceil(4 * most));  // A place plus one, by hash.
-  const std::size_t mask = table.size() - 1;
-  for (std::size_t row = 0; row < planes.rows(); ++row) {
-    const std::uint64_t number = planes.get(row);
-    std::size_t at = (number * 0x9e3779b97f4a7c15U) >> std::countl_zero(mask);
-    while (table[at] != 0 && kinds[table[at] - 1U] != number) at = (at + 1) & mask;
-    if (table[at] == 0) {
-      if (kinds.size() == most) return std::nullopt;
-      kinds.push_back(number);
-      table[at] = static_cast<std::uint16_t>(kinds.size());
-    }
-    places[row] = static_cast<std::uint16_t>(table[at] - 1U);
-  }
-  return PageDictionary(kinds, planes.width(), places);
-}
-
-bool PageDictionary::beats(PlanesView rival) const {
-  return static_cast<double>(kinds_.size()) + coded_bytes(places()) < 0.9 * coded_bytes(rival);
-}
-
-void PageDictionary::pack(buffer::PackedPage& out) const {
-  append_varint(out.bytes, count_);
-  pack_bits(kinds(), out);
-  pack_bits(places(), out);
-}
-
-void unpack_palette(ByteReader& in, Planes planes) {
-  const std::size_t rows = planes.rows();
-  const std::uint64_t count = in.varint();
-  in.require(count > 0 && count <= rows);
-  if (!in.ok()) return;
-  std::string bytes((planes.width() * count) + (2 * rows), '\0');
-  const Planes places(bytes.data(), 2, rows);
-  const Planes kinds(places.plane(2), planes.width(), count);
-  unpack_bits(in, kinds);
-  unpack_bits(in, {places.plane(0), place_width(count), rows});
-
-  std::vector<std::uint16_t> place(rows);
-  for (std::size_t row = 0; row < rows; ++row)
-    place[row] = static_cast<std::uint16_t>(places.get(row));
-  in.require(std::ranges::max(place) < count);
-  for (std::size_t byte = 0; in.ok() && byte < planes.width(); ++byte) {
-    std::ranges::transform(place, planes.plane(byte),
-                           [from = kinds.plane(byte)](std::uint16_t at) { return from[at]; });
-  }
-}
+const ColumnCodec page_dictionary_codec{.analyze = analyze_page_dictionary,
+                                        .decode = decode_page_dictionary,
+                                        .example = page_dictionary_example};
 
 }  // namespace espalier::encoding

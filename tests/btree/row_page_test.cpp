@@ -321,6 +321,27 @@ TEST(RowPage, ColumnsThatFollowOthersComeBackAndDamageStaysWithinThePage) {
   EXPECT_LT(packed_bytes, page_bytes / 3);
 }
 
+TEST(RowPage, AnErrorInUnpackingNamesThePlaceAndTheCause) {
+  // Each case is what follows the header's four varints, in a page of ten rows.
+  const auto error = [](std::vector<char> bytes) {
+    bytes.insert(bytes.begin(), {0, 1, 1, 10});
+    ByteReader in({bytes.data(), bytes.size()});
+    ScratchPage page;
+    const Status status = unpack_rows({.kind = PageKind::rows, .count = 10}, in, page.data());
+    return status ? "" : status.error().message();
+  };
+  EXPECT_EQ(error({0, 9}), "row page: outline: packed column 0 has 10 rows of 9 bytes");
+  EXPECT_EQ(error({0, 0x21, 1, 0, 0}),
+            "row page: outline: packed column 0 refers to column 1, which does not exist");
+  EXPECT_EQ(error({0, 0x21, 0, 0, 0}),
+            "row page: outline: packed column 0 refers to column 0, which has a reference itself");
+  EXPECT_EQ(error({0, 1, 0, 1, 0, 0, 0, 0, 4, 0, 0, 0}),
+            "row page: packed column 1: delta codec: the lag is zero");
+  EXPECT_EQ(error({0, 0x14, 0, 0, 10, 0, 1, 0, 0, 0, 0, 0, 0, 1}),
+            "row page: packed column 0: decimals: the power 10 is above 9");
+  EXPECT_EQ(error({0, 1, 0, 0, 0, 0, 7, 7}), "row page: 2 bytes follow the last column");
+}
+
 TEST(RowPage, APackedPageThatIsCutShortIsRefused) {
   std::mt19937_64 random(3);
   Rows rows = make_rows(random, 100);

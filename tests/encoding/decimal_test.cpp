@@ -10,7 +10,7 @@
 namespace espalier::encoding {
 namespace {
 
-/// Returns the packed size, or nothing if the run was left alone. As in a page, a NULL is a zero
+/// Returns the packed size, or nothing if the column was left alone. As in a page, a NULL is a zero
 /// that does not count towards the bounds.
 std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>>& reals,
                                          int rounding = FE_TONEAREST) {
@@ -22,32 +22,31 @@ std::optional<size_t> decimal_round_trip(const std::vector<std::optional<double>
   }
   std::string bytes(bounds.column_bytes(numbers.size()), '\0');
   PackedColumnWriter(bytes.data(), bounds, numbers.size()).append(numbers);
-  ByteReader run_bytes(bytes);
-  PackedColumn run;
-  run.parse(run_bytes, numbers.size());
+  ByteReader column_bytes(bytes);
+  PackedColumn column;
+  column.parse(column_bytes, numbers.size());
   buffer::PackedPage out;
   const std::string& packed = out.bytes;
-  if (!encode_decimals(run, {}, out)) {
+  if (!encode_decimals(column, {}, out)) {
     EXPECT_EQ(packed, "");
     return std::nullopt;
   }
 
-  std::string planes(run.planes().view().size(), '?');
-  const Planes into(planes.data(), run.width(), numbers.size());
+  std::string planes(column.planes().view().size(), '?');
+  const Planes into(planes.data(), column.width(), numbers.size());
   ByteReader in(packed);
   std::fesetround(rounding);
-  decode_decimals(in, nullptr, into);
+  EXPECT_TRUE(decode_decimals(in, nullptr, into));
   EXPECT_EQ(std::fegetround(), rounding);
   std::fesetround(FE_TONEAREST);
   EXPECT_TRUE(in.done());
-  EXPECT_TRUE(planes == run.planes().view());
+  EXPECT_TRUE(planes == column.planes().view());
 
   for (size_t at = 0; at < std::min<size_t>(packed.size(), 40); ++at) {
-    std::string damaged = packed;
-    damaged[at] ^= 5;
-    ByteReader bad(damaged);
-    decode_decimals(bad, nullptr, into);
-    EXPECT_TRUE(!bad.ok() || planes == run.planes().view());
+    std::string changed = packed;
+    changed[at] ^= 5;
+    ByteReader bad(changed);
+    EXPECT_TRUE(!decode_decimals(bad, nullptr, into) || planes == column.planes().view());
   }
   return packed.size();
 }

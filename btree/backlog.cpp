@@ -76,6 +76,16 @@ void Backlog::note_tidied(const UntidyLeaf& leaf) {
   if (found != untidy_.end() && found->second.serial == leaf.serial) untidy_.erase(found);
 }
 
+std::size_t Backlog::untidy_count() const {
+  const std::scoped_lock lock(mutex_);
+  return untidy_.size();
+}
+
+std::size_t Backlog::orphan_count() const {
+  const std::scoped_lock lock(mutex_);
+  return orphans_.size();
+}
+
 void Backlog::save(std::string& out) const {
   const std::scoped_lock lock(mutex_);
   append_varint(out, orphans_.size());

@@ -53,6 +53,9 @@ class Backlog {
   /// Unlists the leaf, unless it has got new work since next_untidy() gave it.
   void note_tidied(const UntidyLeaf& leaf);
 
+  [[nodiscard]] std::size_t untidy_count() const;
+  [[nodiscard]] std::size_t orphan_count() const;
+
   void save(std::string& out) const;
   void restore(ByteReader& in);
 

@@ -76,7 +76,8 @@ RelationPtr Catalog::relate(std::string_view name, Definition definition) {
     std::shared_ptr<Dictionary>& shared = dictionaries_[root];
     if (!shared) {
       const DictionaryTree tree({tree_.forest, root}, {definition.root, column});
-      shared = std::make_shared<Dictionary>(tree, value_cache_, ++dictionaries_made_);
+      shared =
+          std::make_shared<Dictionary>(tree, value_cache_, unused_values_, ++dictionaries_made_);
     }
     dictionaries[column] = shared;
   }
@@ -86,7 +87,7 @@ RelationPtr Catalog::relate(std::string_view name, Definition definition) {
 
 void Catalog::forget_root(PageId page) {
   const std::scoped_lock lock(mutex_);
-  dictionaries_.erase(page);
+  if (const auto gone = dictionaries_.extract(page)) gone.mapped()->retire();
 }
 
 }  // namespace espalier::engine

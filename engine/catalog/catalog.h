@@ -32,6 +32,7 @@ class Catalog {
   explicit Catalog(btree::TreeRef tree) : tree_(tree) {}
 
   [[nodiscard]] btree::TreeRef tree() const { return tree_; }
+  [[nodiscard]] UnusedValues& unused_values() { return unused_values_; }
 
   // These need a lock on the name: an exclusive one to change it.
   /// Null if there is nothing of that name.
@@ -62,6 +63,7 @@ class Catalog {
   btree::TreeRef tree_;
   PerProcessor<KnownNames> known_;
   ValueCache value_cache_;
+  UnusedValues unused_values_;
   std::mutex mutex_;  // Guards all below.
   std::map<PageId, std::shared_ptr<Dictionary>> dictionaries_;
   std::uint32_t dictionaries_made_ = 0;

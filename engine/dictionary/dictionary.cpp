@@ -76,7 +76,9 @@ Result<bool> Dictionary::settle() {
       const std::scoped_lock admission(admission_mutex_);
       condemned_.erase(count.id);
     }
-    TRY(tree_.settle(count));
+    if (!TRY(tree_.settle(count))) continue;
+    ++listed_;
+    ++unused_.listed;
   }
   return !counts.empty();
 }
@@ -94,13 +96,23 @@ Result<bool> Dictionary::purge(btree::TransactionId oldest_open) {
   }
   if (oldest_open < condemned_at_) return false;
   TRY(remove_condemned());
+  unused_.condemned -= std::exchange(condemned_count_, 0);
   has_condemned_ = false;
   return true;
+}
+
+void Dictionary::retire() {
+  const std::scoped_lock lock(counts_mutex_);
+  unused_.listed -= std::exchange(listed_, 0);
+  unused_.condemned -= std::exchange(condemned_count_, 0);
 }
 
 Result<bool> Dictionary::condemn_unused() {
   const std::vector<std::int64_t> ids = TRY(tree_.list_maybe_unused(max_condemned));
   is_behind_ = ids.size() == max_condemned;
+  const std::uint64_t seen = is_behind_ ? std::min<std::uint64_t>(listed_, ids.size()) : listed_;
+  listed_ -= seen;
+  unused_.listed -= seen;
   std::string value;
   for (const std::int64_t id : ids) {
     const std::scoped_lock lock(admission_mutex_);
@@ -112,6 +124,8 @@ Result<bool> Dictionary::condemn_unused() {
     }
     cache_.set({serial_, checksum(value), value}, 0);
     condemned_.insert(id);
+    ++condemned_count_;
+    ++unused_.condemned;
     has_condemned_ = true;
   }
   return !ids.empty();

@@ -16,6 +16,7 @@
 
 #include "engine/dictionary/dictionary_tree.h"
 #include "engine/dictionary/storage_advisor.h"
+#include "engine/dictionary/unused_values.h"
 #include "engine/dictionary/value_cache.h"
 #include "engine/dictionary/value_finder.h"
 
@@ -28,8 +29,8 @@ class Dictionary {
   static constexpr std::int64_t wanted = -1;
 
   /// `serial` tells this dictionary's entries in the cache from all others.
-  Dictionary(DictionaryTree tree, ValueCache& cache, std::uint32_t serial)
-      : tree_(tree), cache_(cache), serial_(serial) {}
+  Dictionary(DictionaryTree tree, ValueCache& cache, UnusedValues& unused, std::uint32_t serial)
+      : tree_(tree), cache_(cache), unused_(unused), serial_(serial) {}
 
   [[nodiscard]] const DictionaryTree& tree() const { return tree_; }
 
@@ -52,6 +53,8 @@ class Dictionary {
   [[nodiscard]] bool has_condemned() const { return has_condemned_; }
   /// Whether the last step that condemned values took on as many as it may.
   [[nodiscard]] bool is_behind() const { return is_behind_; }
+  /// Takes this dictionary out of the totals of unused values, because its tree is being freed.
+  void retire();
 
  private:
   enum class Verdict : std::uint8_t { unknown, pays, does_not_pay };
@@ -67,6 +70,7 @@ class Dictionary {
 
   const DictionaryTree tree_;
   ValueCache& cache_;
+  UnusedValues& unused_;
   const std::uint32_t serial_;
 
   std::mutex advice_mutex_;
@@ -75,6 +79,8 @@ class Dictionary {
 
   std::mutex counts_mutex_;  // Held through settling and purging. Taken before the next one.
   btree::TransactionId condemned_at_ = 0;
+  std::uint64_t listed_ = 0;  // This dictionary's shares of the totals in unused_.
+  std::uint64_t condemned_count_ = 0;
   std::atomic<bool> has_condemned_ = false;
   std::atomic<bool> is_behind_ = false;
 

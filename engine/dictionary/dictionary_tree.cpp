@@ -104,7 +104,7 @@ Result<std::int64_t> DictionaryTree::settled_count(std::int64_t id) const {
   return number_at(key_of(counts_section, id));
 }
 
-Status DictionaryTree::settle(const btree::PendingCount& pending) const {
+Result<bool> DictionaryTree::settle(const btree::PendingCount& pending) const {
   std::int64_t total = 0;
   if (__builtin_add_overflow(TRY(settled_count(pending.id)), pending.delta, &total) || total < 0) {
     return fail(ErrorCode::corrupt, "dictionary value {} has a count below zero", pending.id);
@@ -117,8 +117,9 @@ Status DictionaryTree::settle(const btree::PendingCount& pending) const {
     append_varint(count, static_cast<std::uint64_t>(total));
     entry = {btree::EntryState::live, count};
   }
-  return btree::set_with_count(tree_, ChangeKind::settle_count, key_of(counts_section, pending.id),
-                               entry, pending);
+  TRY(btree::set_with_count(tree_, ChangeKind::settle_count, key_of(counts_section, pending.id),
+                            entry, pending));
+  return total == 0;
 }
 
 Result<std::vector<std::int64_t>> DictionaryTree::list_maybe_unused(std::size_t most) const {

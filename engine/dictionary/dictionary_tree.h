@@ -48,8 +48,9 @@ class DictionaryTree {
   [[nodiscard]] Status store_hashes(std::span<const ValueHash> entries, std::int64_t through) const;
 
   [[nodiscard]] Result<std::int64_t> settled_count(std::int64_t id) const;
-  /// Adds a pending count to the settled one. One thread at a time.
-  [[nodiscard]] Status settle(const btree::PendingCount& pending) const;
+  /// Adds a pending count to the settled one. Returns whether that leaves zero. One thread at a
+  /// time.
+  [[nodiscard]] Result<bool> settle(const btree::PendingCount& pending) const;
 
   [[nodiscard]] Result<std::vector<std::int64_t>> list_maybe_unused(std::size_t most) const;
   [[nodiscard]] Result<bool> is_maybe_unused(std::int64_t id) const;

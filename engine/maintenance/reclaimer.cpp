@@ -66,6 +66,12 @@ Status Reclaimer::while_idle(const std::function<Status()>& action) {
   return action();
 }
 
+ReclaimBacklog Reclaimer::backlog() const {
+  const UnusedValues& unused = catalog_.unused_values();
+  return {forest_.backlog().untidy_count(), forest_.backlog().orphan_count(),
+          unused.listed + unused.condemned};
+}
+
 Result<bool> Reclaimer::advance() {
   switch (phase_) {
     case Phase::leaves:

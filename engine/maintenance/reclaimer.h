@@ -7,6 +7,16 @@
 
 namespace espalier::engine {
 
+/// The work that reclaim knows of, including what it must leave until some transaction ends.
+struct ReclaimBacklog {
+  std::uint64_t leaves = 0;  ///< Leaves that wait to be purged or merged.
+  /// Pages that nothing leads to. A tree or a large value counts as one until freeing it begins.
+  std::uint64_t orphan_pages = 0;
+  /// An estimate of the unused dictionary values. A value is counted only once the rows that held
+  /// it have been purged and its count has been settled.
+  std::uint64_t dictionary_values = 0;
+};
+
 /// Purges what was deleted, merges thin pages, frees orphans, and removes unused dictionary values,
 /// while writers run. It takes no lock; what is locked, it leaves for later. Thread-safe.
 class Reclaimer {
@@ -23,6 +33,8 @@ class Reclaimer {
   [[nodiscard]] Status catch_up(const std::function<Status()>& between_steps = {});
   /// Runs `action` while no step is under way.
   [[nodiscard]] Status while_idle(const std::function<Status()>& action);
+  /// Does no I/O, and does not wait for a step.
+  [[nodiscard]] ReclaimBacklog backlog() const;
 
  private:
   enum class Phase : std::uint8_t { leaves, dictionaries, orphans };

@@ -4,19 +4,23 @@
 
 #include <algorithm>
 #include <bit>
-#include <thread>
 #include <vector>
+
+#include "base/processors.h"
 
 namespace espalier {
 
 /// A `T` for each processor, or for a few where there are many, so that threads which run at once
 /// seldom write to the same cache line. A thread can move at any time, so each `T` must still be
 /// safe for all threads.
+///
+/// It is sized for the whole machine, and not for the processors that the creating thread may use:
+/// other threads may have other affinity masks, and under a CPU quota they run on any processor.
 template <class T>
 class PerProcessor {
  public:
   PerProcessor()
-      : lanes_(std::bit_ceil(std::min(std::thread::hardware_concurrency(), max_lanes))),
+      : lanes_(std::bit_ceil(std::min(machine_processors(), max_lanes))),
         mask_(lanes_.size() - 1) {}
 
   [[nodiscard]] T& local() { return lanes_[static_cast<std::size_t>(sched_getcpu()) & mask_]; }

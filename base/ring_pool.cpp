@@ -1,13 +1,17 @@
 #include "base/ring_pool.h"
 
+#include <fcntl.h>
 #include <liburing.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
 #include <thread>
+#include <tuple>
 
 #include "base/mapped_memory.h"
+#include "base/ring_thread.h"
 
 namespace espalier {
 namespace {
@@ -30,15 +34,41 @@ void prepare(io_uring_sqe* entry, int descriptor, const WriteRequest& request) {
                       request.offset);
 }
 
+/// Copies from the kernel's cache until a request would have to wait for the disk, and returns how
+/// many requests that finished. This is quicker than waking a ring's thread to make the same
+/// copies.
+std::size_t read_cached(int descriptor, std::span<const ReadRequest> requests,
+                        std::span<std::size_t> done) {
+  // A direct read would wait for the disk in spite of RWF_NOWAIT.
+  if ((::fcntl(descriptor, F_GETFL) & O_DIRECT) != 0) return 0;
+  std::size_t finished = 0;
+  for (const ReadRequest& request : requests) {
+    const iovec into{request.into.data(), request.into.size()};
+    const ssize_t size =
+        ::preadv2(descriptor, &into, 1, static_cast<off_t>(request.offset), RWF_NOWAIT);
+    if (size != std::ssize(request.into)) break;
+    done[finished++] = request.into.size();
+  }
+  return finished;
+}
+
 }  // namespace
 
+/// Only the ring's own thread sets it up and enters it; see RingThread for why.
 class Ring {
  public:
-  Ring() : set_up_(io_uring_queue_init(ring_depth, &ring_, 0) == 0) {}
+  Ring() : thread_(RingThread::start()) {
+    if (thread_) {
+      thread_->run([this] { set_up_ = io_uring_queue_init(ring_depth, &ring_, 0) == 0; });
+    } else {
+      failure_ = EAGAIN;
+    }
+  }
   Ring(const Ring&) = delete;
   Ring& operator=(const Ring&) = delete;
   /// Not io_uring_queue_exit(), which unmaps behind the C library's back; see unmap().
   ~Ring() {
+    thread_.reset();
     if (!set_up_) return;
     unmap(ring_.sq.sqes, ring_depth * sizeof(io_uring_sqe));
     unmap(ring_.sq.ring_ptr, ring_.sq.ring_sz);
@@ -51,6 +81,21 @@ class Ring {
   /// Whether the failure was only a passing lack of kernel resources.
   [[nodiscard]] bool failed_for_now() const { return failure_ == EAGAIN || failure_ == EBUSY; }
 
+  /// For a forked child, which has no such thread to stop.
+  void abandon_thread() { std::ignore = thread_.release(); }
+
+  template <class Request>
+  void transfer(int descriptor, std::span<const Request> requests, std::span<std::size_t> done) {
+    if (!usable()) return;
+    thread_->run([&] {
+      for (std::size_t first = 0; first < requests.size() && usable(); first += ring_depth) {
+        const std::size_t count = std::min<std::size_t>(ring_depth, requests.size() - first);
+        run(descriptor, requests.subspan(first, count), done.subspan(first, count));
+      }
+    });
+  }
+
+ private:
   /// Runs at most ring_depth requests, and waits for each one that the kernel accepted.
   template <class Request>
   void run(int descriptor, std::span<const Request> requests, std::span<std::size_t> done) {
@@ -73,7 +118,6 @@ class Ring {
     }
   }
 
- private:
   unsigned reap(std::span<std::size_t> done) {
     unsigned count = 0;
     for (io_uring_cqe* event = nullptr; io_uring_peek_cqe(&ring_, &event) == 0; ++count) {
@@ -83,29 +127,36 @@ class Ring {
     return count;
   }
 
+  std::unique_ptr<RingThread> thread_;
   io_uring ring_{};
-  bool set_up_;
+  bool set_up_ = false;
   int failure_ = 0;
 };
 
 RingPool::RingPool() : owner_(::getpid()) {}
-RingPool::~RingPool() = default;
+
+RingPool::~RingPool() {
+  if (::getpid() == owner_) return;
+  for (const std::unique_ptr<Ring>& ring : idle_) {
+    if (ring) ring->abandon_thread();
+  }
+}
 
 template <class Request>
 void RingPool::transfer_all(int descriptor, std::span<const Request> requests,
                             std::span<std::size_t> done) {
   std::unique_ptr<Ring> ring = borrow();
   if (!ring) return;
-  for (std::size_t first = 0; first < requests.size() && ring->usable(); first += ring_depth) {
-    const std::size_t count = std::min<std::size_t>(ring_depth, requests.size() - first);
-    ring->run(descriptor, requests.subspan(first, count), done.subspan(first, count));
-  }
+  ring->transfer(descriptor, requests, done);
   give_back(std::move(ring));
 }
 
 void RingPool::transfer(int descriptor, std::span<const ReadRequest> requests,
                         std::span<std::size_t> done) {
-  transfer_all(descriptor, requests, done);
+  if (refused()) return;
+  const std::size_t cached = read_cached(descriptor, requests, done);
+  if (requests.size() - cached < 2) return;  // A lone request is faster as a plain call.
+  transfer_all(descriptor, requests.subspan(cached), done.subspan(cached));
 }
 
 void RingPool::transfer(int descriptor, std::span<const WriteRequest> requests,

@@ -16,7 +16,8 @@ namespace espalier {
 
 class Ring;
 
-/// A few rings, made on demand and lent to one thread at a time. Safe for any number of threads.
+/// A few rings, made on demand and lent to one caller at a time. Each has a thread of its own, so
+/// the kernel never interrupts a caller on a ring's behalf. Safe for any number of threads.
 ///
 /// A ring only ever gives a head start. It reports no errors: whatever it leaves undone, for any
 /// reason, the caller finishes with plain calls, which is where every failure is handled.

@@ -8,10 +8,10 @@
 #include <cstdlib>
 #include <ctime>
 #include <fstream>
-#include <thread>
 #include <utility>
 #include <vector>
 
+#include "base/processors.h"
 #include "bench/runner/result.h"
 
 namespace espalier::bench {
@@ -58,8 +58,7 @@ void reset_peak_memory() {
 }
 
 std::string describe_machine() {
-  return fmt::format("{} cores, {}", std::thread::hardware_concurrency(),
-                     proc_text("/proc/cpuinfo", "model name"));
+  return fmt::format("{} cores, {}", usable_processors(), proc_text("/proc/cpuinfo", "model name"));
 }
 
 Result<WorkFolder> WorkFolder::make(const fs::path& parent, bool keep) {

@@ -4,8 +4,8 @@
 #include <espalier/limits.h>
 
 #include <deque>
-#include <thread>
 
+#include "base/processors.h"
 #include "engine/api/handles.h"
 #include "engine/maintenance/labels.h"
 #include "engine/maintenance/source_readers.h"
@@ -151,7 +151,7 @@ Result<std::shared_ptr<Engine>> open_draft(Environment environment, const path& 
                                            const CopyOptions& options) {
   how.mode = OpenMode::create;
   how.compression_level = options.compression_level;
-  const unsigned cores = std::max(1U, std::thread::hardware_concurrency());
+  const unsigned cores = usable_processors();
   environment.compression_threads = options.threads == 0 ? cores : std::min(options.threads, cores);
   std::unique_ptr<Volume> volume = TRY(Volume::open_draft(std::move(environment), target, how));
   TRY(volume->start_afresh());

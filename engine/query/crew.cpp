@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "base/first_failure.h"
+#include "base/processors.h"
 
 namespace espalier::engine {
 namespace {
@@ -80,7 +81,7 @@ Crew::Crew(Session& session, const Search& search)
 std::size_t Crew::size() {
   if (size_ == 0) {
     const unsigned asked = search_.execution.threads;
-    size_ = std::clamp<std::size_t>(asked != 0 ? asked : std::thread::hardware_concurrency(), 1,
+    size_ = std::clamp<std::size_t>(asked != 0 ? asked : usable_processors(), 1,
                                     std::min(max_crew, session_.forest().pool().room_for_scans()));
   }
   return size_;

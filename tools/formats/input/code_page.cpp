@@ -41,6 +41,22 @@ bool is_plausible(std::string_view run, char before, char after) {
   return !late_capital && run.size() <= 4 && letters <= (touches_word ? 3 : 1);
 }
 
+/// Passes on all of the text in order, as stretches of valid UTF-8 and as single stray bytes.
+void split_at_stray_bytes(std::string_view text, const auto& on_valid, const auto& on_stray) {
+  while (!text.empty()) {
+    // A run of high bytes is in one encoding: "É’" in Windows-1252 may happen to start as UTF-8.
+    const bool ascii = is_ascii(text[0]);
+    const std::string_view run(
+        text.begin(), std::ranges::find_if(text, [&](char c) { return is_ascii(c) != ascii; }));
+    if (ascii || is_utf8(run)) {
+      on_valid(run);
+    } else {
+      for (const char byte : run) on_stray(byte);
+    }
+    text.remove_prefix(run.size());
+  }
+}
+
 }  // namespace
 
 bool looks_like_windows_1252(std::string_view text) {
@@ -60,19 +76,28 @@ bool looks_like_windows_1252(std::string_view text) {
 
 std::string from_windows_1252(std::string_view text) {
   std::string converted;
-  while (!text.empty()) {
-    // A run of high bytes is in one encoding: "É’" in Windows-1252 may happen to start as UTF-8.
-    const std::string_view run(text.begin(), std::ranges::find_if(text, is_ascii));
-    if (run.empty()) {
-      converted += text[0];
-    } else if (is_utf8(run)) {
-      converted += run;
-    } else {
-      for (const char byte : run) append_utf8(converted, character_of(byte));
-    }
-    text.remove_prefix(std::max<std::size_t>(run.size(), 1));
-  }
+  split_at_stray_bytes(
+      text, [&](std::string_view valid) { converted += valid; },
+      [&](char stray) { append_utf8(converted, character_of(stray)); });
   return converted;
+}
+
+ConvertedText::ConvertedText(std::string_view original, CodePage code_page) {
+  const auto keep = [&](std::string_view valid) {
+    text_ += valid;
+    added_.resize(text_.size(), false);
+  };
+  split_at_stray_bytes(original, keep, [&](char stray) {
+    const char32_t own_number = static_cast<unsigned char>(stray);
+    append_utf8(text_, code_page == CodePage::latin_1 ? own_number : character_of(stray));
+    added_.push_back(false);
+    added_.resize(text_.size(), true);
+  });
+}
+
+std::size_t ConvertedText::original_offset(std::size_t offset) const {
+  const auto end = added_.begin() + static_cast<std::ptrdiff_t>(offset);
+  return static_cast<std::size_t>(std::count(added_.begin(), end, false));
 }
 
 }  // namespace espalier::formats

@@ -4,6 +4,7 @@
 #include <iconv.h>
 #include <zlib.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #include <algorithm>
 #include <array>
@@ -71,9 +72,13 @@ class Decoder : public ByteStream {
       if (step.made > 0) return Piece{step.made};
       if (step.used > 0 || !fault_.empty()) continue;
       const Piece piece = TRY(input_->extend());
-      if (piece.ended && (unfinished() || !input_->pending().empty())) fault_ = "it ends too soon";
+      if (piece.ended) {
+        if (unfinished() || !input_->pending().empty()) fault_ = "it ends too soon";
+        if (const std::size_t made = flush(into); made > 0) return Piece{made};
+      }
       if (piece.size == 0 && fault_.empty()) return piece;
     }
+    if (const std::size_t made = flush(into); made > 0) return Piece{made};
     return fail(ErrorCode::corrupt, "cannot read further as {}: {}", name_, fault_);
   }
 
@@ -90,6 +95,8 @@ class Decoder : public ByteStream {
  private:
   virtual Step advance(std::string_view input, std::span<char> output) = 0;
   [[nodiscard]] virtual bool unfinished() const = 0;
+  /// Gives the output that was held back to see what follows, once it is known that nothing does.
+  virtual std::size_t flush(std::span<char> /*output*/) { return 0; }
 
   std::unique_ptr<Lookahead> input_;
   std::string name_;
@@ -131,9 +138,27 @@ class GzipDecoder final : public Decoder {
 
 class ZstdDecoder final : public Decoder {
  public:
-  explicit ZstdDecoder(std::unique_ptr<Lookahead> input) : Decoder(std::move(input), "zstd") {}
+  explicit ZstdDecoder(std::unique_ptr<Lookahead> input) : Decoder(std::move(input), "zstd") {
+    if (context_) ZSTD_DCtx_setParameter(context_.get(), ZSTD_d_windowLogMax, largest_window_log);
+  }
 
  private:
+  /// That of `zstd --long=31`, the most that zstd can write. Unless it is told, the library accepts
+  /// only 27. A window takes memory only as far as the frame's text fills it.
+  static constexpr int largest_window_log = 31;
+
+  static std::string_view fault_of(std::size_t result) {
+    switch (ZSTD_getErrorCode(result)) {
+      case ZSTD_error_no_error: return {};
+      case ZSTD_error_frameParameter_windowTooLarge:
+        return "a frame needs a window larger than the limit of 2 GiB";
+      case ZSTD_error_memory_allocation:
+        return "there is no memory for a frame's window, which may take up to 2 GiB; compress the "
+               "file with a smaller --long";
+      default: return ZSTD_getErrorName(result);
+    }
+  }
+
   Step advance(std::string_view input, std::span<char> output) override {
     if (!context_) return {.fault = "out of memory"};
     if (input.empty() && !output_waits_) return {};
@@ -142,7 +167,7 @@ class ZstdDecoder final : public Decoder {
     const std::size_t hint = ZSTD_decompressStream(context_.get(), &out, &in);
     in_frame_ = hint != 0;
     output_waits_ = in_frame_ && out.pos == out.size;
-    return {in.pos, out.pos, ZSTD_isError(hint) != 0 ? ZSTD_getErrorName(hint) : ""};
+    return {in.pos, out.pos, fault_of(hint)};
   }
   [[nodiscard]] bool unfinished() const override { return in_frame_; }
 
@@ -180,6 +205,14 @@ class Transcoder final : public Decoder {
             stopped && errno == EILSEQ ? "a character is not valid; check --encoding" : ""};
   }
   [[nodiscard]] bool unfinished() const override { return false; }
+
+  /// CP1258 and CP1255, for two, hold back each letter in case a combining mark follows it.
+  std::size_t flush(std::span<char> output) override {
+    char* out = output.data();
+    std::size_t out_left = output.size();
+    iconv(converter_.get(), nullptr, nullptr, &out, &out_left);
+    return output.size() - out_left;
+  }
 
   Converter converter_;
 };
@@ -232,13 +265,19 @@ std::string_view unmarked_encoding(std::string_view start) {
   return zeros_at(0) ? "UTF-16BE" : "";
 }
 
+/// A file may start with a skippable frame, which has one of 16 magic numbers.
+bool starts_with_zstd_frame(std::string_view start) {
+  if (start.starts_with("\x28\xB5\x2F\xFD")) return true;
+  return start.size() >= 4 && (start[0] & 0xF0) == 0x50 && start.substr(1, 3) == "\x2A\x4D\x18";
+}
+
 Result<std::unique_ptr<Lookahead>> decompress(ByteStream& raw) {
   auto input = std::make_unique<Lookahead>(raw);
   const std::string_view start = TRY(input->signature());
   if (start.starts_with("\x1F\x8B")) {
     return std::make_unique<Lookahead>(std::make_unique<GzipDecoder>(std::move(input)));
   }
-  if (start.starts_with("\x28\xB5\x2F\xFD") || start.starts_with("\x50\x2A\x4D\x18")) {
+  if (starts_with_zstd_frame(start)) {
     return std::make_unique<Lookahead>(std::make_unique<ZstdDecoder>(std::move(input)));
   }
   return input;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "tools/formats/input/code_page.h"
 #include "tools/formats/readers/reader.h"
 #include "tools/formats/result.h"
 #include "tools/formats/text.h"
@@ -11,10 +12,9 @@
 namespace espalier::formats {
 namespace {
 
-std::unique_ptr<RE2> compile(const std::string& pattern, RE2::Options::Encoding encoding) {
+std::unique_ptr<RE2> compile(const std::string& pattern) {
   RE2::Options options;
   options.set_log_errors(false);
-  options.set_encoding(encoding);
   return std::make_unique<RE2>(pattern, options);
 }
 
@@ -24,11 +24,18 @@ std::string with_python_groups(std::string pattern) {
   return pattern;
 }
 
+/// How the pattern sees bytes that are not UTF-8. That is as Windows-1252, like the rest of the
+/// importer, unless the pattern spells one of \x80 to \x9F: then it means the bytes themselves.
+CodePage code_page_for(const std::string& pattern) {
+  const bool spells_bytes = RE2::PartialMatch(pattern, R"(\\x(\{0*[89][[:xdigit:]]\}|[89]))");
+  return spells_bytes ? CodePage::latin_1 : CodePage::windows_1252;
+}
+
 class PatternReader final : public Reader {
  public:
   PatternReader(std::unique_ptr<RE2> regex, bool multiline, char newline)
       : regex_(std::move(regex)),
-        byte_regex_(compile(regex_->pattern(), RE2::Options::EncodingLatin1)),
+        code_page_(code_page_for(regex_->pattern())),
         multiline_(multiline),
         newline_(newline) {
     std::vector<std::string_view> names;
@@ -64,10 +71,23 @@ class PatternReader final : public Reader {
  private:
   bool match(std::string_view line, std::span<re2::StringPiece> matches) const {
     line = without_debris(line);
-    // In UTF-8 mode, `.` matches no stray byte.
-    const RE2& regex = is_utf8(line) || !byte_regex_->ok() ? *regex_ : *byte_regex_;
-    return regex.Match({line.data(), line.size()}, 0, line.size(), RE2::UNANCHORED, matches.data(),
-                       static_cast<int>(matches.size()));
+    if (is_utf8(line)) return match_utf8(line, matches);
+    // Nothing in a pattern matches a stray byte, not even `.`. So a converted copy is matched, and
+    // the groups are then pointed at the same characters of the line itself.
+    const ConvertedText converted(line, code_page_);
+    if (!match_utf8(converted.text(), matches)) return false;
+    for (re2::StringPiece& group : matches) {
+      if (group.data() == nullptr) continue;
+      const auto offset = static_cast<std::size_t>(group.data() - converted.text().data());
+      const std::size_t start = converted.original_offset(offset);
+      group = {line.data() + start, converted.original_offset(offset + group.size()) - start};
+    }
+    return true;
+  }
+
+  bool match_utf8(std::string_view line, std::span<re2::StringPiece> matches) const {
+    return regex_->Match({line.data(), line.size()}, 0, line.size(), RE2::UNANCHORED,
+                         matches.data(), static_cast<int>(matches.size()));
   }
 
   std::span<Cell> captured() {
@@ -121,7 +141,7 @@ class PatternReader final : public Reader {
   }
 
   std::unique_ptr<RE2> regex_;
-  std::unique_ptr<RE2> byte_regex_;
+  CodePage code_page_;
   bool multiline_;
   char newline_;
   std::shared_ptr<const Layout> layout_;
@@ -134,8 +154,8 @@ class PatternReader final : public Reader {
 
 Result<std::unique_ptr<Reader>> make_pattern_reader(const std::string& pattern, bool multiline,
                                                     char newline) {
-  std::unique_ptr<RE2> regex = compile(pattern, RE2::Options::EncodingUTF8);
-  if (!regex->ok()) regex = compile(with_python_groups(pattern), RE2::Options::EncodingUTF8);
+  std::unique_ptr<RE2> regex = compile(pattern);
+  if (!regex->ok()) regex = compile(with_python_groups(pattern));
   if (!regex->ok()) {
     return fail(ErrorCode::invalid_argument, "the pattern is not valid: {}",
                 printable(regex->error()));

@@ -52,8 +52,10 @@ class Differential : public SqlTest, public testing::WithParamInterface<unsigned
     compare_contents();
   }
 
-  void compare_select() {
-    auto [sql, ordered] = generator_.select();
+  void compare_select() { compare(generator_.select()); }
+
+  void compare(StatementGenerator::Select select) {
+    auto& [sql, ordered] = select;
     std::string plain = sql;
     std::ranges::replace(plain, '~', '+');
     std::erase(sql, '~');
@@ -105,6 +107,13 @@ TEST_P(Differential, QueriesAgree) {
   const int queries = many_pages ? 100 : 600;
   create_tables(many_pages ? 3000 : 120);
   for (int i = 0; i < queries && !HasFatalFailure(); ++i) compare_select();
+  EXPECT_GT(answers_with_rows_, queries / 2);
+}
+
+TEST_P(Differential, OuterJoinsAgree) {
+  constexpr int queries = 400;
+  create_tables(15);
+  for (int i = 0; i < queries && !HasFatalFailure(); ++i) compare(generator_.outer_join());
   EXPECT_GT(answers_with_rows_, queries / 2);
 }
 

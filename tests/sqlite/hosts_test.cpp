@@ -80,6 +80,12 @@ TEST_F(DbtoolSql, RefusesWhatTheFileWouldNotKeep) {
   EXPECT_EQ(output("dbtool schema db | grep table"), "hits,table\n");
 }
 
+TEST_F(DbtoolSql, ATempTriggerWritesToTheFile) {
+  sql("CREATE TEMP TABLE inbox(url); CREATE TEMP TRIGGER note AFTER INSERT ON inbox BEGIN "
+      "INSERT INTO hits(url) VALUES (new.url); END; INSERT INTO inbox VALUES ('/new')");
+  EXPECT_EQ(sql("SELECT url FROM hits WHERE rowid = 3"), "url\n/new\n");
+}
+
 TEST_F(DbtoolSql, EveryTableHasAName) {
   output("dbtool import db hits.csv --table Hits; dbtool import db hits.csv --table sqlite_master");
   EXPECT_EQ(sql("SELECT count(*) n FROM Hits, hits_2, _sqlite_master"), "n\n8\n");

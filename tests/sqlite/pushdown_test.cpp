@@ -61,6 +61,26 @@ TEST_F(Pushdown, TakesOnlyUsableConstraints) {
   EXPECT_EQ(sql_("SELECT n FROM o CROSS JOIN t ON t.n = o.x"), "2\n3");
 }
 
+TEST_F(Pushdown, AnOuterJoinKeepsTheRowsWithNoPartner) {
+  sql_(declare("hits", "user INT, url TEXT") +
+       "INSERT INTO hits VALUES (1, '/shop/a.html'), (2, '/b'), (3, NULL);"
+       "CREATE TABLE users(id); INSERT INTO users VALUES (1), (2), (3)");
+  for (const char* test :
+       {"url LIKE '/shop/%.html'", "url LIKE '%.html'", "url GLOB '/shop/*.html'", "url GLOB '/s*'",
+        "url != '/b'", "user != 2", "url IS NOT NULL", "url IS NULL", "user IN (1, 7)"}) {
+    for (const char* join : {"users LEFT JOIN hits", "hits LEFT JOIN users"}) {
+      const std::string select =
+          fmt::format("SELECT user, id FROM {} ON user = id AND {}", join, test);
+      EXPECT_EQ(sql_("SELECT count(*) FROM (" + select + ")"), "3") << select;
+      sql_("CREATE TEMP VIEW v AS " + select);
+      EXPECT_EQ(sql_("SELECT count(*) FROM v"), "3") << "a view of " << select;
+      sql_("DROP VIEW v; CREATE TEMP TRIGGER note DELETE ON users BEGIN " +
+           fmt::format("SELECT raise(IGNORE) WHERE (SELECT count(*) FROM ({})) = 3; END", select));
+      EXPECT_EQ(sql_("DELETE FROM users; DROP TRIGGER note; SELECT count(*) FROM users"), "3");
+    }
+  }
+}
+
 TEST_F(Pushdown, RespectsCollations) {
   fill_with_words();
   EXPECT_EQ(ids_where("s = 'a'"), "'2'");

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <fmt/format.h>
+#include <sqlite3.h>
 
 #include <initializer_list>
 #include <random>
@@ -50,6 +51,26 @@ class StatementGenerator {
       default:
         return {fmt::format("SELECT rowid, {} FROM t WHERE {}", pick({"*", "s", "i, at"}), where)};
     }
+  }
+
+  /// Two or three tables, with `t` on either side, and its conditions in ON as well as in WHERE.
+  Select outer_join() {
+    const std::string link = below(3) == 0 ? "t.id = o.rowid" : against_other(pick(columns_));
+    const std::string on = below(4) == 0 ? condition(1) : link + " AND " + condition(1);
+    const bool ours_first = below(2) == 0;
+    std::string from = fmt::format("{} {} {} ON {}", ours_first ? "t" : "o", join_operator(),
+                                   ours_first ? "o" : "t", on);
+    std::string ids = "t.rowid, o.rowid";
+    if (below(3) == 0) {
+      from += fmt::format(" {} {} AS u ON u.rowid = {}.rowid + 1 AND {}", join_operator(),
+                          pick({"t", "o"}), pick({"t", "o"}), condition(0));
+      ids += ", u.rowid";
+    }
+    const std::string sql =
+        fmt::format("SELECT {} FROM {} WHERE {}", ids, from, below(3) == 0 ? condition(0) : "1");
+    if (below(4) != 0) return {sql};
+    return {fmt::format("{} ORDER BY {} LIMIT {} OFFSET {}", sql, ids, 1 + below(20), below(5)),
+            true};
   }
 
   std::string change() {
@@ -128,6 +149,11 @@ class StatementGenerator {
     return pick({"=", "=", "=", "!=", "<", "<=", ">", ">=", "IS", "IS NOT"});
   }
 
+  const char* join_operator() {
+    if (sqlite3_libversion_number() < 3'039'000) return pick({"JOIN", "LEFT JOIN"});
+    return pick({"JOIN", "LEFT JOIN", "LEFT JOIN", "RIGHT JOIN", "FULL JOIN"});
+  }
+
   std::string against_other(const Column& column) {
     const std::string other = pick({"o.n", "o.x", "o.w", "o.v", "o.c"});
     const std::string own = "t." + (below(10) == 0 ? "rowid" : column.name);
@@ -153,10 +179,11 @@ class StatementGenerator {
                            operand_for(column));
       case 3: return fmt::format("{} IN (SELECT {} FROM o)", own, pick({"n", "x", "w", "v", "c"}));
       case 4:
-        return fmt::format("t.{} {} {}", pick({"s", "s", "q", "d", "i"}),
-                           pick({"LIKE", "LIKE", "GLOB", "NOT LIKE"}),
-                           pick({"'a%'", "'A_'", "'%B%'", "'a*'", "'[a-b]?'", "'5%'", "'2015-05%'",
-                                 "'é%'", "''", "5", "NULL", "x'61'", "(SELECT 'AB%')"}));
+        return fmt::format(
+            "t.{} {} {}", pick({"s", "s", "q", "d", "i"}),
+            pick({"LIKE", "LIKE", "GLOB", "NOT LIKE"}),
+            pick({"'a%'", "'A_'", "'%B%'", "'a*'", "'[a-b]?'", "'5%'", "'2015-05%'", "'é%'", "''",
+                  "5", "NULL", "x'61'", "(SELECT 'AB%')", "'a%b'", "'a*b'", "'/%a'"}));
       case 5: return fmt::format("{} {} {}", operand_for(column), comparison(), own);
       case 6:
         return fmt::format("({}, t.s) {} ({}, {})", own, comparison(), operand_for(column),

@@ -92,6 +92,38 @@ TEST_F(Declaring, IsOutOfReachOfAStoredViewOrTrigger) {
   EXPECT_EQ(sql_("SELECT count(*) FROM own"), "0");
 }
 
+TEST_F(Declaring, ATempTriggerWritesOnlyToATableInTemp) {
+  sql_(declare("t", "a INT UNIQUE") + "CREATE TABLE orders(x);" +
+       "CREATE TEMP TRIGGER note AFTER INSERT ON orders BEGIN INSERT INTO t VALUES (new.x); END");
+  EXPECT_TRUE(sql_.fails("INSERT INTO orders VALUES (1)", SQLITE_ERROR, "unsafe use"));
+
+  sql_(fmt::format("DROP TABLE t; CREATE VIRTUAL TABLE temp.t USING espalier('{}', 't');",
+                   file_.native()));
+  sql_("INSERT INTO orders VALUES (1), (2); BEGIN; INSERT INTO orders VALUES (3)");
+  EXPECT_NE(sql_.attempt("INSERT INTO orders VALUES (4), (1)").code, SQLITE_OK);
+  sql_("COMMIT; BEGIN; INSERT INTO orders VALUES (5); ROLLBACK");
+  EXPECT_EQ(sql_("SELECT * FROM t"), "1\n2\n3");
+  EXPECT_EQ(sql_("SELECT * FROM orders"), "1\n2\n3");
+}
+
+TEST_F(Declaring, ATableInTempIsOutOfReachOfAStoredSchema) {
+  sql_(
+      fmt::format("CREATE VIRTUAL TABLE temp.t USING espalier('{}', 't', a INT);"
+                  "INSERT INTO t VALUES (1); CREATE TABLE bait(x)",
+                  file_.native()));
+  for (const char* body :
+       {"INSERT INTO t VALUES (2)", "DELETE FROM t", "UPDATE t SET a = 2", "SELECT * FROM t",
+        "SELECT 1 IN t", "SELECT (WITH c AS (SELECT a FROM t) SELECT a FROM c)"}) {
+    sql_(fmt::format("CREATE TRIGGER trap INSERT ON bait BEGIN {}; END", body));
+    EXPECT_TRUE(sql_.fails("INSERT INTO bait VALUES (1)", SQLITE_ERROR, "no such table: main.t"));
+    sql_("DROP TRIGGER trap");
+  }
+  EXPECT_TRUE(sql_.fails("CREATE VIEW v AS SELECT * FROM t; SELECT * FROM v", SQLITE_ERROR,
+                         "no such table: main.t"));
+  EXPECT_TRUE(
+      sql_.fails("CREATE VIEW w AS SELECT * FROM temp.t", SQLITE_ERROR, "cannot reference"));
+}
+
 TEST_F(Declaring, RefusesAConnectionInUtf16) {
   const Sql wide((folder_ / "wide.db").native());
   wide("PRAGMA encoding = 'UTF-16le'");
@@ -114,6 +146,7 @@ TEST_F(Declaring, ReadsColumnsPastTheSixtyFourth) {
 
 TEST_F(Values, AreConvertedOnlyIfNothingIsLost) {
   sql_(declare("t", "i INT, r REAL, s TEXT, b BLOB, f BOOL, d DATE, tm TIME, at TIMESTAMP"));
+  const bool reals_are_rounded = sql_("SELECT CAST(0.1 + 0.2 AS TEXT)") == "'0.3'";
   struct Case {
     const char* column;
     const char* given;
@@ -140,7 +173,7 @@ TEST_F(Values, AreConvertedOnlyIfNothingIsLost) {
            {"s", "0.5", "'0.5'"},
            {"s", "''", "''"},
            {"s", "CAST(x'ff' AS TEXT)", "'\xff'"},
-           {"s", "0.1 + 0.2", nullptr},
+           {"s", "0.1 + 0.2", reals_are_rounded ? nullptr : "'0.30000000000000004'"},
            {"s", "x'61'", nullptr},
            {"b", "x''", "x''"},
            {"b", "zeroblob(2)", "x'0000'"},
@@ -170,6 +203,21 @@ TEST_F(Values, AreConvertedOnlyIfNothingIsLost) {
     }
   }
   EXPECT_EQ(sql_("SELECT count(*) FROM t"), "0");
+}
+
+TEST_F(Values, TextIsANumberJustWhereSqliteTakesItForOne) {
+  sql_(declare("t", "r REAL") + "CREATE TABLE native(r REAL); BEGIN");
+  const std::array parts = {"", " ", "+", "-", "12", ".", "e", "x"};
+  for (std::size_t choice = 0; choice < 4096; ++choice) {
+    std::string text;
+    for (int shift = 0; shift < 12; shift += 3) text += parts.at((choice >> shift) % 8);
+    const std::string native =
+        sql_(fmt::format("INSERT INTO native VALUES ('{}') RETURNING r + 0.0, r IS +r + 0", text));
+    const Answer ours = sql_.attempt(fmt::format(
+        "INSERT INTO t VALUES ('{}'); SELECT r, 1 FROM t WHERE rowid = last_insert_rowid()", text));
+    const bool is_finite_number = native.ends_with("|1") && !native.contains("inf");
+    ASSERT_EQ(ours.rows, is_finite_number ? native : "") << "'" << text << "'";
+  }
 }
 
 TEST_F(Values, TimesCompareByTimeInEitherSpelling) {

@@ -71,6 +71,16 @@ int reporting_to(char*& message, const Work& work, int for_invalid_argument = SQ
   }
 }
 
+/// A table opens whatever file its declaration names, so the views and triggers that are stored in
+/// a database file, which anyone may have written, must not use it. SQLite's guard for that also
+/// stops TEMP triggers from writing, so it is left off where the schema comes from no file: in
+/// `temp`, and in the `main` of a host that owns it. A stored view or trigger can name only the
+/// tables of its own schema, so none reaches those.
+void guard_against_stored_schema(const Connection& connection, std::string_view schema) {
+  if (schema == "temp" || (schema == "main" && connection.on_drop())) return;
+  sqlite3_vtab_config(connection.db(), SQLITE_VTAB_DIRECTONLY);
+}
+
 /// The arguments are the names of the module, the schema and the table, and then our own.
 template <auto make>
 int on_connect(sqlite3* /*db*/, void* context, int count, const char* const* arguments,
@@ -80,6 +90,7 @@ int on_connect(sqlite3* /*db*/, void* context, int count, const char* const* arg
   const int code = reporting_to(*message, [&]() -> Status {
     const Declaration declaration = TRY(parse_declaration({arguments + 3, arguments + count}));
     VirtualTable table = TRY(make(*connection, declaration));
+    guard_against_stored_schema(*connection, arguments[1]);
     const bool in_main = std::string_view(arguments[1]) == "main";
     *vtab = new TableHandle{{}, connection, std::move(table), in_main};
     return {};

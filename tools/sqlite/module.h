@@ -9,6 +9,7 @@
 namespace espalier::sqlite {
 
 /// Gives a connection the module, unless it has it already. `sqlite3_api` must have been set.
+/// A host that passes `on_drop` owns the schema `main`, which must not come from an existing file.
 [[nodiscard]] Status add_module(sqlite3* db, DropAction on_drop = {});
 
 /// The statement that declares a table of a file as `name`, which is quoted already.

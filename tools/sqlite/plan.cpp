@@ -6,6 +6,7 @@
 #include <span>
 
 #include "tools/formats/text.h"
+#include "tools/sqlite/outer_joins.h"
 #include "tools/sqlite/statement.h"
 #include "tools/sqlite/values.h"
 
@@ -67,6 +68,7 @@ class Planner {
     if (facts == test_facts.end()) return;
     Term term{constraint.iColumn, static_cast<Test>(facts - test_facts.begin())};
     if (!can_take(term, sqlite3_vtab_collation(&info_, position))) return;
+    if (is_unsafe_in_outer_join(term.test) && may_use_outer_join_in_temp()) return;
 
     // A list of rowids is better taken one at a time.
     if (term.column != rowid_column && sqlite3_vtab_in(&info_, position, 1) != 0)
@@ -81,12 +83,20 @@ class Planner {
     usage.omit = literal != nullptr && is_exact(term, value_of(literal)) ? 1 : 0;
   }
 
-  /// Whether the filter will give just the rows that SQLite would keep.
+  [[nodiscard]] bool may_use_outer_join_in_temp() {
+    if (!outer_join_in_temp_) {
+      outer_join_in_temp_ = temp_schema_may_have_outer_join(table_.connection().db());
+    }
+    return *outer_join_in_temp_;
+  }
+
+  /// Whether the filter will give just the rows that SQLite would keep. A test that is unsafe in an
+  /// outer join may yet be left out when the scan starts. Besides, told to omit a LIKE or GLOB of
+  /// an ON clause, SQLite 3.40 tests it after the join, and drops the rows that had no partner.
   [[nodiscard]] bool is_exact(const Term& term, const Value& literal) const {
-    if (term.column == rowid_column) return false;
+    if (term.column == rowid_column || is_unsafe_in_outer_join(term.test)) return false;
     const Type type = table_.columns()[term.column].type;
-    return literal.type() == type &&
-           (type == Type::int64 || (type == Type::text && term.test != Test::not_equal));
+    return literal.type() == type && (type == Type::int64 || type == Type::text);
   }
 
   [[nodiscard]] bool can_take(const Term& term, std::string_view collation) const {
@@ -195,6 +205,7 @@ class Planner {
   const VirtualTable& table_;
   sqlite3_index_info& info_;
   Plan plan_;
+  std::optional<bool> outer_join_in_temp_;  // Empty until a term makes it matter.
 };
 
 }  // namespace

@@ -27,6 +27,12 @@ enum class Test : std::uint8_t {
   glob,
 };
 
+/// Whether SQLite may offer the test where applying it would lose rows; see outer_joins.h.
+[[nodiscard]] constexpr bool is_unsafe_in_outer_join(Test test) {
+  return test == Test::not_equal || test == Test::is_not_null || test == Test::like ||
+         test == Test::glob;
+}
+
 /// A part of the WHERE clause. Its operand is the argument of xFilter at the same position.
 struct Term {
   int column = rowid_column;
@@ -46,7 +52,8 @@ struct Plan {
 };
 
 /// SQLite checks each row against the terms again, so a scan may give too many, but never too few.
-/// Only where an integer or text column meets a literal of its own type does the scan decide alone.
+/// The scan decides alone only where an integer or text column is compared with a literal of its
+/// own type, by a test that is safe in an outer join.
 void choose_plan(const VirtualTable& table, sqlite3_index_info& info);
 
 }  // namespace espalier::sqlite

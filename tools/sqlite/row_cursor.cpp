@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tools/sqlite/outer_joins.h"
+
 namespace espalier::sqlite {
 
 Status RowCursor::attach() {
@@ -16,7 +18,7 @@ Status RowCursor::start(const Plan& plan, std::span<sqlite3_value* const> operan
   queue_.clear();
   backwards_ = {1, 0};
   if (is_set_back()) TRY(attach());
-  selection_ = TRY(select_rows(table_, plan.terms, operands));
+  selection_ = TRY(select_rows(table_, plan.terms, operands, must_allow_for_outer_join(plan)));
   if (selection_.is_empty()) return {};
   TRY(project(plan));
   descending_ = plan.descending;
@@ -28,6 +30,14 @@ Status RowCursor::start(const Plan& plan, std::span<sqlite3_value* const> operan
     scan_ = TRY(scan_rows(selection_.rows));
   }
   return fetch();
+}
+
+bool RowCursor::must_allow_for_outer_join(const Plan& plan) {
+  if (std::ranges::none_of(plan.terms, is_unsafe_in_outer_join, &Term::test)) return false;
+  if (!in_outer_join_) {
+    in_outer_join_ = running_statement_may_have_outer_join(table_.connection().db());
+  }
+  return *in_outer_join_;
 }
 
 Status RowCursor::project(const Plan& plan) {

@@ -34,6 +34,7 @@ class RowCursor {
 
  private:
   [[nodiscard]] bool is_set_back() const { return view_->setbacks != setbacks_; }
+  [[nodiscard]] bool must_allow_for_outer_join(const Plan& plan);
   [[nodiscard]] Status project(const Plan& plan);
   [[nodiscard]] Status fetch();
   [[nodiscard]] Status resume();
@@ -49,6 +50,7 @@ class RowCursor {
   VirtualTable& table_;
   std::shared_ptr<View> view_;
   std::uint64_t setbacks_ = 0;
+  std::optional<bool> in_outer_join_;  // Found out once, for a cursor serves one statement.
 
   Selection selection_;
   std::vector<std::string> projection_;

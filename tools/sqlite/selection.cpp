@@ -246,9 +246,12 @@ KeyRange Selection::keys_in(const Index& index, const Schema& schema) const {
 }
 
 Result<Selection> select_rows(const VirtualTable& table, std::span<const Term> terms,
-                              std::span<sqlite3_value* const> operands) {
+                              std::span<sqlite3_value* const> operands, bool in_outer_join) {
   Selector selector(table);
-  for (std::size_t i = 0; i < terms.size(); ++i) TRY(selector.add(terms[i], operands[i]));
+  for (std::size_t i = 0; i < terms.size(); ++i) {
+    if (in_outer_join && is_unsafe_in_outer_join(terms[i].test)) continue;
+    TRY(selector.add(terms[i], operands[i]));
+  }
   return selector.take();
 }
 

@@ -20,7 +20,9 @@ struct Selection {
   std::vector<Filter> filters;
 };
 
+/// With `in_outer_join`, it leaves out the terms that are unsafe there.
 [[nodiscard]] Result<Selection> select_rows(const VirtualTable& table, std::span<const Term> terms,
-                                            std::span<sqlite3_value* const> operands);
+                                            std::span<sqlite3_value* const> operands,
+                                            bool in_outer_join);
 
 }  // namespace espalier::sqlite

@@ -28,7 +28,7 @@ Result<bool> Statement::step() {
   if (code != SQLITE_ROW) return last_error(sqlite3_db_handle(handle));
   row_.resize(sqlite3_column_count(handle));
   for (int column = 0; Value & value : row_) {
-    value = value_of(sqlite3_column_value(handle, column++));
+    value = value_of(handle, column++);
   }
   return true;
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
-#include <memory>
 
 #include "tools/formats/parse_numeric.h"
 #include "tools/formats/parse_time.h"
@@ -14,9 +13,49 @@ namespace {
 
 using Converted = std::optional<Value>;
 
+// SQLite must be asked for the pointer first and for the size second, because getting the pointer
+// may convert the value.
+std::string_view text_at(const unsigned char* text, int size) {
+  return {reinterpret_cast<const char*>(allocated(text)), static_cast<std::size_t>(size)};
+}
+
+Blob blob_at(const void* bytes, int size) {
+  if (size == 0) return {};  // An empty blob has a null pointer.
+  return Blob{{static_cast<const char*>(allocated(bytes)), static_cast<std::size_t>(size)}};
+}
+
 std::string_view text_of(sqlite3_value* value) {
-  const auto* text = reinterpret_cast<const char*>(allocated(sqlite3_value_text(value)));
-  return {text, static_cast<std::size_t>(sqlite3_value_bytes(value))};
+  const unsigned char* const text = sqlite3_value_text(value);
+  return text_at(text, sqlite3_value_bytes(value));
+}
+
+/// The text without the white space around it and without a plus sign, if SQLite would take it for
+/// a number: a sign, digits with or without a point, and an exponent.
+std::optional<std::string_view> numeral_in(std::string_view text) {
+  constexpr std::string_view spaces = " \t\n\v\f\r";
+  text.remove_prefix(std::min(text.find_first_not_of(spaces), text.size()));
+  text = text.substr(0, text.find_last_not_of(spaces) + 1);
+  std::string_view rest = text;
+  const auto take_one_of = [&](std::string_view characters) {
+    const bool found = !rest.empty() && characters.contains(rest[0]);
+    if (found) rest.remove_prefix(1);
+    return found;
+  };
+  const auto take_digits = [&] {
+    const std::size_t count = std::min(rest.find_first_not_of("0123456789"), rest.size());
+    rest.remove_prefix(count);
+    return count;
+  };
+  take_one_of("+-");
+  std::size_t digits = take_digits();
+  if (take_one_of(".")) digits += take_digits();
+  if (digits == 0) return std::nullopt;
+  if (take_one_of("eE")) {
+    take_one_of("+-");
+    if (take_digits() == 0) return std::nullopt;
+  }
+  if (!rest.empty()) return std::nullopt;
+  return text.substr(text.starts_with('+') ? 1 : 0);
 }
 
 Converted to_integer(sqlite3_value* given) {
@@ -57,7 +96,7 @@ Converted to_sql_text(sqlite3_value* given) {
   if (value.type() == Type::blob) return std::nullopt;
   const std::string_view text = text_of(given);
   if (value.type() != Type::float64) return text;
-  double read_back = 0;  // SQLite writes only 15 digits.
+  double read_back = 0;  // Older versions of SQLite write only 15 digits.
   std::from_chars(text.begin(), text.end(), read_back);
   return read_back == value.real() ? Converted(text) : std::nullopt;
 }
@@ -108,9 +147,24 @@ Value value_of(sqlite3_value* value) {
     case SQLITE_FLOAT: return sqlite3_value_double(value);
     case SQLITE_TEXT: return text_of(value);
     case SQLITE_BLOB: {
-      const auto size = static_cast<std::size_t>(sqlite3_value_bytes(value));
-      if (size == 0) return Blob{};
-      return Blob{{static_cast<const char*>(allocated(sqlite3_value_blob(value))), size}};
+      const void* const bytes = sqlite3_value_blob(value);
+      return blob_at(bytes, sqlite3_value_bytes(value));
+    }
+    default: return {};
+  }
+}
+
+Value value_of(sqlite3_stmt* statement, int column) {
+  switch (sqlite3_column_type(statement, column)) {
+    case SQLITE_INTEGER: return sqlite3_column_int64(statement, column);
+    case SQLITE_FLOAT: return sqlite3_column_double(statement, column);
+    case SQLITE_TEXT: {
+      const unsigned char* const text = sqlite3_column_text(statement, column);
+      return text_at(text, sqlite3_column_bytes(statement, column));
+    }
+    case SQLITE_BLOB: {
+      const void* const bytes = sqlite3_column_blob(statement, column);
+      return blob_at(bytes, sqlite3_column_bytes(statement, column));
     }
     default: return {};
   }
@@ -118,10 +172,13 @@ Value value_of(sqlite3_value* value) {
 
 Value numeric_value_of(sqlite3_value* value) {
   if (sqlite3_value_type(value) != SQLITE_TEXT) return value_of(value);
-  // SQLite converts in place, and the statement may still need the text.
-  const std::unique_ptr<sqlite3_value, void (*)(sqlite3_value*)> copy(
-      allocated(sqlite3_value_dup(value)), sqlite3_value_free);
-  return value_of(sqlite3_value_numeric_type(copy.get()) == SQLITE_TEXT ? value : copy.get());
+  // sqlite3_value_numeric_type() cannot be used. It converts in place, while the statement may
+  // still need the text, and from SQLite 3.52 it crashes on a copy from sqlite3_value_dup().
+  const std::string_view text = text_of(value);
+  const std::optional<std::string_view> numeral = numeral_in(text);
+  if (!numeral) return text;
+  if (const auto integer = formats::whole_text_as<std::int64_t>(*numeral)) return *integer;
+  return sqlite3_value_double(value);  // Rounded as this version of SQLite rounds.
 }
 
 Value as_real_if_exact(const Value& value) {

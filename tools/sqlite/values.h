@@ -20,7 +20,10 @@ T* allocated(T* pointer) {
 
 /// NULL, int64, float64, text or blob. It points into `value`.
 [[nodiscard]] Value value_of(sqlite3_value* value);
-/// The same, but text that spells a number becomes one, as beside a numeric column.
+/// The same for a column of a statement's current row. What sqlite3_column_value() gives is
+/// "unprotected", and must not be passed to the function above.
+[[nodiscard]] Value value_of(sqlite3_stmt* statement, int column);
+/// As value_of(), but text that spells a number becomes one, as beside a numeric column.
 [[nodiscard]] Value numeric_value_of(sqlite3_value* value);
 /// The integer as a float64, if one equals it. All else is left as it is.
 [[nodiscard]] Value as_real_if_exact(const Value& value);

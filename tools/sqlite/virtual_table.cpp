@@ -98,7 +98,6 @@ Status VirtualTable::declare() const {
                 formats::excerpt(name_), sqlite3_errmsg(db));
   }
   sqlite3_vtab_config(db, SQLITE_VTAB_CONSTRAINT_SUPPORT, 1);
-  sqlite3_vtab_config(db, SQLITE_VTAB_DIRECTONLY);  // It opens any file that it is told to.
   return {};
 }
 

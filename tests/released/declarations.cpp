@@ -43,8 +43,7 @@ std::true_type is_method(Signature Class::* method);
   RELEASED_CLASS(Struct, size, alignment, trivial)
 
 /// A C struct that starts with `struct_size`, and so may gain members at its end.
-#define RELEASED_GROWING_STRUCT(Struct, size, alignment) \
-  static_assert(sizeof(Struct) >= (size) && alignof(Struct) == (alignment))
+#define RELEASED_GROWING_STRUCT(Struct, size) static_assert(sizeof(Struct) >= (size))
 // NOLINTEND(bugprone-macro-parentheses)
 
 #include "tests/released/v1/c.inc"

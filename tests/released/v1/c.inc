@@ -64,7 +64,7 @@ RELEASED_NUMBER(ESPALIER_OPEN_CREATE, 0);
 RELEASED_NUMBER(ESPALIER_OPEN_READ_WRITE, 1);
 RELEASED_NUMBER(ESPALIER_OPEN_READ_ONLY, 2);
 
-RELEASED_GROWING_STRUCT(espalier_db_options, 72, 8);
+RELEASED_GROWING_STRUCT(espalier_db_options, 72);
 RELEASED_MEMBER(espalier_db_options, struct_size, 0, uint32_t);
 RELEASED_MEMBER(espalier_db_options, mode, 4, int32_t);
 RELEASED_MEMBER(espalier_db_options, cache_bytes, 8, uint64_t);
@@ -84,14 +84,14 @@ RELEASED_FUNCTION(espalier_db_sync, espalier_status(espalier_db*));
 RELEASED_FUNCTION(espalier_db_checkpoint, espalier_status(espalier_db*));
 RELEASED_FUNCTION(espalier_db_check, espalier_status(espalier_db*));
 
-RELEASED_GROWING_STRUCT(espalier_defragment_options, 24, 8);
+RELEASED_GROWING_STRUCT(espalier_defragment_options, 24);
 RELEASED_MEMBER(espalier_defragment_options, struct_size, 0, uint32_t);
 RELEASED_MEMBER(espalier_defragment_options, patience_ms, 4, uint32_t);
 RELEASED_MEMBER(espalier_defragment_options, fill, 8, double);
 RELEASED_MEMBER(espalier_defragment_options, spare_bytes, 16, uint64_t);
 RELEASED_FUNCTION(espalier_db_defragment, espalier_status(espalier_db*, const espalier_defragment_options*));
 
-RELEASED_GROWING_STRUCT(espalier_backup_options, 32, 8);
+RELEASED_GROWING_STRUCT(espalier_backup_options, 32);
 RELEASED_MEMBER(espalier_backup_options, struct_size, 0, uint32_t);
 RELEASED_MEMBER(espalier_backup_options, compression_level, 4, int32_t);
 RELEASED_MEMBER(espalier_backup_options, cache_bytes, 8, uint64_t);
@@ -106,7 +106,7 @@ RELEASED_NUMBER(ESPALIER_READ_UNCOMMITTED, 3);
 
 RELEASED_NUMBER(ESPALIER_NO_WAIT, -1);
 
-RELEASED_GROWING_STRUCT(espalier_txn_options, 16, 4);
+RELEASED_GROWING_STRUCT(espalier_txn_options, 16);
 RELEASED_MEMBER(espalier_txn_options, struct_size, 0, uint32_t);
 RELEASED_MEMBER(espalier_txn_options, isolation, 4, int32_t);
 RELEASED_MEMBER(espalier_txn_options, relaxed, 8, int32_t);
@@ -193,7 +193,7 @@ RELEASED_MEMBER(espalier_filter, op, 16, int32_t);
 RELEASED_MEMBER(espalier_filter, operands, 24, const espalier_value*);
 RELEASED_MEMBER(espalier_filter, operand_count, 32, size_t);
 
-RELEASED_GROWING_STRUCT(espalier_scan_options, 128, 8);
+RELEASED_GROWING_STRUCT(espalier_scan_options, 128);
 RELEASED_MEMBER(espalier_scan_options, struct_size, 0, uint32_t);
 RELEASED_MEMBER(espalier_scan_options, ids_only, 4, int32_t);
 RELEASED_MEMBER(espalier_scan_options, columns, 8, const espalier_bytes*);

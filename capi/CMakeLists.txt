@@ -1,2 +1,2 @@
 espalier_layer(capi SOURCES
-  boundary.cpp database.cpp scan.cpp table.cpp transaction.cpp tree.cpp values.cpp)
+  boundary.cpp database.cpp health.cpp scan.cpp table.cpp transaction.cpp tree.cpp values.cpp)

@@ -14,16 +14,31 @@ thread_local std::array<char, 10'000> last_message{};
 
 /// Far more than any struct of options will ever have.
 constexpr std::uint32_t most_option_bytes = 4096;
+/// The same for an output, which may hold messages.
+constexpr std::uint32_t most_output_bytes = 16384;
 
 static_assert(ESPALIER_INVALID_ARGUMENT == static_cast<int>(ErrorCode::invalid_argument) &&
               ESPALIER_OUT_OF_MEMORY == static_cast<int>(ErrorCode::out_of_memory));
 
+Result<std::uint32_t> read_struct_size(const void* given, std::uint32_t most,
+                                       std::string_view whose) {
+  std::uint32_t size = 0;
+  std::memcpy(&size, given, sizeof size);
+  if (size != 0 && size % alignof(void*) == 0 && size <= most) return size;
+  return fail(ErrorCode::invalid_argument,
+              "struct_size is {}, but must be the size of the {} struct", size, whose);
+}
+
 }  // namespace
 
+void copy_message(std::string_view message, std::span<char> to) noexcept {
+  const std::size_t size = message.copy(to.data(), to.size() - 1);
+  std::ranges::replace(to.first(size), '\0', '?');
+  to[size] = '\0';
+}
+
 espalier_status report(ErrorCode code, std::string_view message) noexcept {
-  const std::size_t size = message.copy(last_message.data(), last_message.size() - 1);
-  std::ranges::replace(std::span(last_message).first(size), '\0', '?');
-  last_message[size] = '\0';
+  copy_message(message, last_message);
   return static_cast<espalier_status>(code);
 }
 
@@ -65,12 +80,7 @@ Result<std::uint8_t> choice(std::int32_t given, std::int32_t first, std::int32_t
 }
 
 Status copy_options(const void* given, std::span<std::byte> known) {
-  std::uint32_t size = 0;
-  std::memcpy(&size, given, sizeof size);
-  if (size == 0 || size % alignof(void*) != 0 || size > most_option_bytes) {
-    return fail(ErrorCode::invalid_argument,
-                "struct_size is {}, but must be the size of the options' struct", size);
-  }
+  const std::uint32_t size = TRY(read_struct_size(given, most_option_bytes, "options'"));
   const std::span bytes(static_cast<const std::byte*>(given), size);
   const std::size_t common = std::min(bytes.size(), known.size());
   if (std::ranges::any_of(bytes.subspan(common), [](std::byte b) { return b != std::byte{0}; })) {
@@ -79,6 +89,13 @@ Status copy_options(const void* given, std::span<std::byte> known) {
   }
   std::ranges::copy(bytes.first(common), known.begin());
   return {};
+}
+
+Result<std::span<std::byte>> clear_output(void* output) {
+  const std::uint32_t size = TRY(read_struct_size(output, most_output_bytes, "output's"));
+  const auto members = std::span(static_cast<std::byte*>(output), size).subspan(sizeof size);
+  std::ranges::fill(members, std::byte{0});
+  return members;
 }
 
 }  // namespace espalier::capi

@@ -12,6 +12,8 @@
 
 namespace espalier::capi {
 
+/// Writes as much of the message as fits, and a NUL.
+void copy_message(std::string_view message, std::span<char> to) noexcept;
 /// Keeps the message for espalier_message(), and returns the code. It allocates nothing.
 espalier_status report(ErrorCode code, std::string_view message) noexcept;
 /// As that, for the exception that is being handled.
@@ -65,6 +67,9 @@ template <class Options>
   if (given != nullptr) TRY(copy_options(given, std::as_writable_bytes(std::span(&options, 1))));
   return options;
 }
+
+/// For an output that starts with its `struct_size`: zeroes all the rest, and returns those bytes.
+[[nodiscard]] Result<std::span<std::byte>> clear_output(void* output);
 
 /// Overrides a default, unless the option was left at zero.
 template <class Setting, class Given>

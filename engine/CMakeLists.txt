@@ -1,6 +1,7 @@
 espalier_layer(engine SOURCES
   api/database.cpp api/home.cpp
   api/key.cpp api/table.cpp api/transaction.cpp api/tree.cpp api/value.cpp
+  health/monitor.cpp health/notifier.cpp
   catalog/catalog.cpp catalog/definition.cpp dictionary/dictionary.cpp
   dictionary/dictionary_tree.cpp dictionary/storage_advisor.cpp dictionary/value_cache.cpp
   dictionary/value_finder.cpp

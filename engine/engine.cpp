@@ -9,6 +9,8 @@ namespace {
 
 constexpr std::chrono::milliseconds page_writer_period{100};
 constexpr std::chrono::milliseconds reclaim_period{500};
+/// Reclaim that has gone on this long without another failure is no longer failing.
+constexpr std::chrono::seconds reclaim_probation{10};
 constexpr std::chrono::milliseconds longest_relaxed_window = std::chrono::hours(24);
 
 }  // namespace
@@ -33,6 +35,10 @@ Status validate_fill(double fill) {
   return fail(ErrorCode::invalid_argument, "the fill must be from 0.1 to 1");
 }
 
+std::unexpected<Error> database_closed() {
+  return fail(ErrorCode::closed, "the database is closed");
+}
+
 std::unexpected<Error> closed_to_children() {
   return fail(ErrorCode::closed, "the database was opened by the parent of this process");
 }
@@ -55,7 +61,8 @@ Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
   const auto close_and_delete = [](Engine* doomed) {
     if (doomed->in_forked_child()) return;
     const std::unique_ptr<Engine> owned(doomed);
-    std::ignore = owned->close();
+    const Status closed = owned->close();
+    if (!closed) owned->report_failure(BackgroundTask::close, closed.error());
   };
   std::shared_ptr<Engine> engine(
       std::make_unique<Engine>(std::move(volume), std::move(fork_mark)).release(),
@@ -75,7 +82,7 @@ Engine::Engine(std::unique_ptr<Volume> volume, ForkMark fork_mark)
 }
 
 void Engine::start_threads() {
-  // A step that fails is tried again later. Whoever needs its work done meets the error too.
+  // A step that fails has reported that, and is tried again later.
   const auto task = [this](Result<bool> (Engine::*step)()) {
     return [this, step] { return guarded([&] { return (this->*step)(); }).value_or(false); };
   };
@@ -109,31 +116,102 @@ Result<Engine::MaintenanceRight> Engine::begin_maintenance() {
               "another thread is defragmenting, linearizing or moving the database");
 }
 
+void Engine::report_to(std::shared_ptr<Monitor> monitor) {
+  monitor->add(*this);
+  const std::scoped_lock lock(monitor_mutex_);
+  monitor_ = std::move(monitor);
+}
+
+std::shared_ptr<Monitor> Engine::monitor() const {
+  const std::scoped_lock lock(monitor_mutex_);
+  return monitor_;
+}
+
+void Engine::report_success(BackgroundTask task) const {
+  if (const std::shared_ptr<Monitor> told = monitor()) told->note_success(*this, task);
+}
+
+void Engine::report_failure(BackgroundTask task, const Error& error) const {
+  if (const std::shared_ptr<Monitor> told = monitor()) told->note_failure(*this, task, error);
+}
+
+Status Engine::require_running() const {
+  Status running = or_out_of_memory([this] { return volume_->health(); });
+  if (!running) report_failure(BackgroundTask::all, running.error());
+  return running;
+}
+
+template <class Step>
+auto Engine::attempt(BackgroundTask task, const Step& step) -> decltype(step()) {
+  auto result = guarded(step);
+  if (!result) {
+    report_failure(task, result.error());
+    std::ignore = require_running();
+  }
+  return result;
+}
+
+Status Engine::checkpoint() {
+  TRY(volume_->checkpoint());
+  report_success(BackgroundTask::checkpoint);
+  return {};
+}
+
+Status Engine::wait_for_reclaim() {
+  if (volume_->log() == nullptr) return {};
+  TRY(reclaimer_.catch_up());
+  report_success(BackgroundTask::reclaim);
+  return {};
+}
+
 Result<bool> Engine::write_log_step() {
   wal::Log& log = *volume_->log();
-  if (relaxed_commits_.exchange(false)) {
-    TRY(log.flush(log.tail()));
-  } else if (log.has_backlog()) {
-    TRY(log.write_behind());
-  }
+  // If only the data file has failed, relaxed commits can still be made durable.
+  if (log.failure().failed()) TRY(require_running());
+  TRY(attempt(BackgroundTask::write_log, [&]() -> Status {
+    if (!relaxed_commits_.exchange(false)) return log.has_backlog() ? log.write_behind() : Status();
+    Status flushed = log.flush(log.tail());
+    if (!flushed) relaxed_commits_ = true;  // They still wait for their sync.
+    return flushed;
+  }));
+  report_success(BackgroundTask::write_log);
   return log.has_backlog();
 }
 
 Result<bool> Engine::write_pages_step() {
-  TRY(volume_->health());
-  volume_->forest().pool().prepare_frames();
-  buffer::WriteBack& write_back = volume_->forest().pool().write_back();
-  if (volume_->checkpoint_due()) {
-    TRY(volume_->checkpoint());
-  } else if (write_back.has_backlog()) {
-    TRY(write_back.write_some());
+  TRY(require_running());
+  // Whoever made it, a new checkpoint means that checkpoints work again.
+  if (const auto last = volume_->last_checkpoint();
+      last && checkpoint_seen_.exchange(*last) != *last) {
+    report_success(BackgroundTask::checkpoint);
   }
-  return write_back.has_backlog();
+  buffer::BufferPool& pool = volume_->forest().pool();
+  const bool due = volume_->checkpoint_due();
+  TRY(attempt(due ? BackgroundTask::checkpoint : BackgroundTask::write_pages, [&]() -> Status {
+    pool.prepare_frames();
+    if (due) return checkpoint();
+    return pool.write_back().has_backlog() ? pool.write_back().write_some() : Status();
+  }));
+  report_success(BackgroundTask::write_pages);
+  return pool.write_back().has_backlog();
 }
 
 Result<bool> Engine::reclaim_step() {
-  TRY(volume_->health());
-  return reclaimer_.step();
+  TRY(require_running());
+  Result<bool> more = attempt(BackgroundTask::reclaim, [this] { return reclaimer_.step(); });
+  const auto now = std::chrono::steady_clock::now();
+  if (!more) {
+    reclaim_failed_at_ = now;
+    reclaim_rests_ = 0;
+    return more;
+  }
+  // The steps after a failure go on to other work, and prove nothing. By the second time that
+  // reclaim comes to rest, it has made a whole round. Beside busy writers it may never rest.
+  if (!*more) ++reclaim_rests_;
+  if (reclaim_rests_ >= 2 || now - reclaim_failed_at_.load() >= reclaim_probation) {
+    report_success(BackgroundTask::reclaim);
+  }
+  return more;
 }
 
 void Engine::reclaim_for(std::chrono::milliseconds patience) {
@@ -147,6 +225,7 @@ Status Engine::close() {
   if (std::exchange(closed_, true)) return {};
   for (Worker* worker : {&reclaim_worker_, &page_writer_, &log_writer_}) worker->stop();
   if (has_threads() && !has_moved()) reclaim_for(reclaim_period / 2);
+  if (const std::shared_ptr<Monitor> told = monitor()) told->remove(*this);
   return or_out_of_memory([this] { return volume_->close(); });
 }
 

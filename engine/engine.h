@@ -6,6 +6,7 @@
 #include "base/out_of_memory.h"
 #include "base/worker.h"
 #include "engine/catalog/catalog.h"
+#include "engine/health/monitor.h"
 #include "engine/maintenance/reclaimer.h"
 #include "engine/storage/volume.h"
 #include "engine/transaction/tree_locker.h"
@@ -15,6 +16,7 @@ namespace espalier::engine {
 [[nodiscard]] Status validate(const Options& options);
 /// For the share of a page to use.
 [[nodiscard]] Status validate_fill(double fill);
+[[nodiscard]] std::unexpected<Error> database_closed();
 /// The error that a forked child gets from its parent's handles.
 [[nodiscard]] std::unexpected<Error> closed_to_children();
 
@@ -59,7 +61,16 @@ class Engine {
   [[nodiscard]] bool has_moved() const { return moved_; }
   void note_moved() { moved_ = true; }
 
-  // The steps of the background threads. Each returns whether there is more to do.
+  /// Makes this the monitor's current engine, which it tells how its background tasks fare. Until
+  /// then their errors go untold, but a task that fails is tried again.
+  void report_to(std::shared_ptr<Monitor> monitor);
+
+  // As in Database. Once one succeeds, the background task of its kind is no longer failing.
+  [[nodiscard]] Status checkpoint();
+  [[nodiscard]] Status wait_for_reclaim();
+
+  // The steps of the background threads. Each returns whether there is more to do, and reports to
+  // the monitor.
   [[nodiscard]] Result<bool> write_log_step();
   [[nodiscard]] Result<bool> write_pages_step();
   [[nodiscard]] Result<bool> reclaim_step();
@@ -77,6 +88,15 @@ class Engine {
   void reclaim_for(std::chrono::milliseconds patience);
   [[nodiscard]] std::unexpected<Error> halt_for_memory();
 
+  [[nodiscard]] std::shared_ptr<Monitor> monitor() const;
+  void report_success(BackgroundTask task) const;
+  void report_failure(BackgroundTask task, const Error& error) const;
+  /// An error if the database has stopped, which is reported as that and not as a task's failure.
+  [[nodiscard]] Status require_running() const;
+  /// Runs guarded(step), and reports its failure.
+  template <class Step>
+  [[nodiscard]] auto attempt(BackgroundTask task, const Step& step) -> decltype(step());
+
   const std::unique_ptr<Volume> volume_;
   const ForkMark fork_mark_;
   LockManager locks_;
@@ -87,6 +107,12 @@ class Engine {
   std::atomic<bool> moved_ = false;
   std::atomic<bool> in_maintenance_ = false;
   bool closed_ = false;
+  mutable std::mutex monitor_mutex_;  // Guards only the pointer.
+  std::shared_ptr<Monitor> monitor_;
+  std::atomic<std::chrono::system_clock::time_point> checkpoint_seen_{};
+  // Since reclaim last failed.
+  std::atomic<std::chrono::steady_clock::time_point> reclaim_failed_at_{};
+  std::atomic<std::uint64_t> reclaim_rests_ = 0;
   Worker log_writer_;
   Worker page_writer_;
   Worker reclaim_worker_;

@@ -90,8 +90,19 @@ Result<Database> Database::open(const std::filesystem::path& path, const Options
 
 Database::Database(std::shared_ptr<Home> home) : home_(std::move(home)) {}
 Database::Database(Database&& other) noexcept = default;
-Database& Database::operator=(Database&& other) noexcept = default;
-Database::~Database() = default;
+
+Database& Database::operator=(Database&& other) noexcept {
+  if (this == &other) return *this;
+  if (home_) home_->abandon();
+  home_ = std::move(other.home_);
+  return *this;
+}
+
+// Not left to the destructor of home_, for the handler may use this object until it has been told
+// all.
+Database::~Database() {
+  if (home_) home_->abandon();
+}
 
 Status Database::close() { return home_ ? home_->close() : Status(); }
 
@@ -145,13 +156,22 @@ Status Database::sync() {
 }
 
 Status Database::checkpoint() {
-  return with_engine(Visit(home_), [](Engine& engine) { return engine.volume().checkpoint(); });
+  return with_engine(Visit(home_), [](Engine& engine) { return engine.checkpoint(); });
 }
 
 Status Database::wait_for_reclaim() {
-  return with_engine(Visit(home_), [](Engine& engine) {
-    return engine.volume().log() == nullptr ? Status() : engine.reclaimer().catch_up();
-  });
+  return with_engine(Visit(home_), [](Engine& engine) { return engine.wait_for_reclaim(); });
+}
+
+Health Database::health() const {
+  if (home_) return home_->health();
+  Health health;
+  health.stopped = engine::moved_from().error();
+  return health;
+}
+
+Status Database::set_background_error_handler(BackgroundErrorHandler handler) {
+  return home_ ? home_->set_handler(std::move(handler)) : engine::database_closed();
 }
 
 Result<RearrangeReport> Database::defragment(const RearrangeOptions& options) {

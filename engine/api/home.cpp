@@ -12,10 +12,6 @@ std::shared_ptr<Engine> counted_apart(const std::shared_ptr<Engine>& engine) {
 
 }  // namespace
 
-std::unexpected<Error> database_closed() {
-  return fail(ErrorCode::closed, "the database is closed");
-}
-
 Result<std::shared_ptr<Home>> Home::around(const std::shared_ptr<Engine>& engine) {
   ForkMark fork_mark = TRY(ForkMark::make());
   return std::make_shared<Home>(counted_apart(engine), std::move(fork_mark));
@@ -28,6 +24,7 @@ Home::Home(std::shared_ptr<Engine> engine, ForkMark fork_mark)
       fork_mark_(std::move(fork_mark)),
       engine_(std::move(engine)) {
   options_.on_recovery = {};  // What it refers to need not outlive the open.
+  engine_->report_to(monitor_);
 }
 
 std::shared_ptr<Engine> Home::engine() const {
@@ -56,6 +53,7 @@ void Home::stop_lending() {
 
 void Home::replace(std::shared_ptr<Engine> engine) {
   const std::scoped_lock lock(mutex_);
+  engine->report_to(monitor_);
   stop_lending();
   engine_.swap(engine);
 }
@@ -68,14 +66,17 @@ Status Home::refresh() {
   if (engine_ && engine_->volume().is_up_to_date().value_or(false)) return {};
   stop_lending();
   engine_.reset();  // First, so that there is one cache at a time.
-  engine_ = TRY(Engine::open(environment_, path_, options_));
+  Result<std::shared_ptr<Engine>> opened = Engine::open(environment_, path_, options_);
+  if (!opened) {
+    monitor_->note_failed_refresh(opened.error());
+    return std::unexpected(opened.error());
+  }
+  (*opened)->report_to(monitor_);
+  engine_ = std::move(*opened);
   return {};
 }
 
-Status Home::close() {
-  if (in_forked_child()) return closed_ ? Status() : closed_to_children();
-  const std::scoped_lock lock(mutex_);
-  if (closed_) return {};
+Status Home::require_idle() {
   stop_lending();
   const bool in_use = weak_from_this().use_count() > 1 || engine_.use_count() > 1;
   if (const std::size_t open = engine_ ? engine_->volume().transactions().open_count() : 0;
@@ -85,9 +86,46 @@ Status Home::close() {
   }
   if (in_use)
     return fail(ErrorCode::busy, "cannot close the database: another call on it is under way");
-  closed_ = true;
-  const std::shared_ptr<Engine> engine = std::move(engine_);
-  return engine ? engine->close() : Status();
+  return {};
+}
+
+Status Home::close() {
+  if (in_forked_child()) return closed_ ? Status() : closed_to_children();
+  Status status;
+  if (const std::scoped_lock lock(mutex_); !closed_) {
+    TRY(require_idle());
+    monitor_->note_closed();
+    closed_ = true;
+    if (const std::shared_ptr<Engine> engine = std::move(engine_)) status = engine->close();
+  }
+  monitor_->notifier().finish();  // Without the mutex, for the handler may be calling us.
+  return status;
+}
+
+void Home::abandon() {
+  if (in_forked_child()) return;
+  std::shared_ptr<Engine> engine;
+  {
+    const std::scoped_lock lock(mutex_);
+    monitor_->note_closed();
+    closed_ = true;
+    stop_lending();
+    engine = std::move(engine_);
+  }
+  engine.reset();
+  monitor_->notifier().finish();
+}
+
+Health Home::health() const {
+  if (!in_forked_child()) return monitor_->health();
+  Health health;
+  health.stopped = closed_to_children().error();
+  return health;
+}
+
+Status Home::set_handler(BackgroundErrorHandler handler) {
+  if (in_forked_child()) return closed_to_children();
+  return monitor_->notifier().set_handler(std::move(handler)) ? Status() : database_closed();
 }
 
 }  // namespace espalier::engine

@@ -26,6 +26,12 @@ class Home : public std::enable_shared_from_this<Home> {
   void replace(std::shared_ptr<Engine> engine);
   [[nodiscard]] Status refresh();
   [[nodiscard]] Status close();
+  /// For the end of the Database: lets go of the engine, which closes once nobody uses it.
+  void abandon();
+
+  // These two do not take the mutex that a refresh or a close holds.
+  [[nodiscard]] Health health() const;
+  [[nodiscard]] Status set_handler(BackgroundErrorHandler handler);
 
  private:
   struct Loan {
@@ -35,6 +41,8 @@ class Home : public std::enable_shared_from_this<Home> {
 
   /// Needs mutex_. The engine is then held only by those who are using it.
   void stop_lending();
+  /// Needs mutex_. Gives busy if anyone but the Database is using it.
+  [[nodiscard]] Status require_idle();
   [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
 
   // How the database was opened.
@@ -43,12 +51,11 @@ class Home : public std::enable_shared_from_this<Home> {
   Options options_;
 
   const ForkMark fork_mark_;
+  const std::shared_ptr<Monitor> monitor_ = std::make_shared<Monitor>();
   PerProcessor<Loan> loans_;
   mutable std::mutex mutex_;  // Held through a refresh or a close.
   std::shared_ptr<Engine> engine_;
   bool closed_ = false;
 };
-
-[[nodiscard]] std::unexpected<Error> database_closed();
 
 }  // namespace espalier::engine

@@ -1,16 +1,30 @@
 #include "engine/transaction/transaction_table.h"
 
+#include <ctime>
+
 #include "base/at_exit.h"
 #include "base/result.h"
 #include "base/spin.h"
 
 namespace espalier::engine {
+namespace {
+
+/// The time of the kernel's last tick. Every transaction reads it, and that takes a few loads where
+/// steady_clock reads a hardware counter, or on some virtual machines makes a system call.
+std::chrono::nanoseconds coarse_now() {
+  timespec now{};
+  ::clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+  return std::chrono::seconds(now.tv_sec) + std::chrono::nanoseconds(now.tv_nsec);
+}
+
+}  // namespace
 
 TransactionTable::Ticket TransactionTable::begin() {
   while (true) {
     Lane& lane = lanes_.local();
     if (const std::scoped_lock lock(lane.mutex); !excluding_) {
-      return {lane.open.emplace_back(clock_.new_transaction()), &lane};
+      lane.open.push_back({clock_.new_transaction(), coarse_now()});
+      return {lane.open.back().id, &lane};
     }
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [this] { return !excluding_; });
@@ -34,7 +48,7 @@ void TransactionTable::end(const Ticket& ticket) {
   }
   {
     const std::scoped_lock lock(ticket.lane->mutex);
-    ticket.lane->open.erase(std::ranges::lower_bound(ticket.lane->open, ticket.id));
+    ticket.lane->open.erase(std::ranges::lower_bound(ticket.lane->open, ticket.id, {}, &Open::id));
   }
   if (!excluding_) return;
   const std::scoped_lock lock(mutex_);
@@ -46,7 +60,7 @@ TransactionId TransactionTable::oldest_open() const {
   TransactionId oldest = clock_.next_transaction();
   for (const Lane& lane : lanes_) {
     const std::scoped_lock lock(lane.mutex);
-    if (!lane.open.empty()) oldest = std::min(oldest, lane.open.front());
+    if (!lane.open.empty()) oldest = std::min(oldest, lane.open.front().id);
   }
   return oldest;
 }
@@ -56,13 +70,17 @@ bool TransactionTable::is_writing(TransactionId id) const {
   return std::ranges::find(writers_, id, &Writer::id) != writers_.end();
 }
 
-std::size_t TransactionTable::open_count() const {
-  std::size_t count = 0;
+TransactionTable::Census TransactionTable::census() const {
+  Census census;
+  const std::chrono::nanoseconds now = coarse_now();
   for (const Lane& lane : lanes_) {
     const std::scoped_lock lock(lane.mutex);
-    count += lane.open.size();
+    if (lane.open.empty()) continue;
+    census.count += lane.open.size();
+    const auto age = std::chrono::floor<std::chrono::milliseconds>(now - lane.open.front().began);
+    census.oldest_age = std::max(census.oldest_age, age);
   }
-  return count;
+  return census;
 }
 
 std::vector<Unfinished> TransactionTable::unfinished() const {

@@ -32,6 +32,10 @@ class TransactionTable {
     Lane* lane = nullptr;
     bool writes = false;
   };
+  struct Census {
+    std::size_t count = 0;
+    std::chrono::milliseconds oldest_age{};  ///< Zero if none is open.
+  };
   static constexpr wal::Lsn no_writer = std::numeric_limits<wal::Lsn>::max();
 
   explicit TransactionTable(btree::Backlog& clock) : clock_(clock) {}
@@ -48,7 +52,9 @@ class TransactionTable {
   /// Every transaction with a lower id has ended.
   [[nodiscard]] TransactionId oldest_open() const;
   [[nodiscard]] bool is_writing(TransactionId id) const;
-  [[nodiscard]] std::size_t open_count() const;
+  [[nodiscard]] std::size_t open_count() const { return census().count; }
+  /// Of the open transactions. It does not wait for run_alone().
+  [[nodiscard]] Census census() const;
   /// Needs page changes to be paused.
   [[nodiscard]] std::vector<Unfinished> unfinished() const;
 
@@ -57,10 +63,14 @@ class TransactionTable {
                                  const std::function<Status()>& action);
 
  private:
+  struct Open {
+    TransactionId id;
+    std::chrono::nanoseconds began;
+  };
   /// Those who only read share nothing but the clock.
   struct Lane {
-    mutable std::mutex mutex;         // Taken after mutex_.
-    std::vector<TransactionId> open;  // Ascending.
+    mutable std::mutex mutex;  // Taken after mutex_.
+    std::vector<Open> open;    // By ascending id.
   };
   struct Writer {
     const btree::Journal* journal;

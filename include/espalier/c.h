@@ -158,7 +158,8 @@ espalier_status espalier_db_open(espalier_bytes path, const espalier_db_options*
 /// Writes everything into the data file, and removes the log. While a transaction is open or
 /// another call is under way, it gives BUSY and does nothing. Closing twice is harmless.
 espalier_status espalier_db_close(espalier_db* db);
-/// If the database is still open, it closes, without a word, once its last transaction has ended.
+/// If the database is still open, it closes once its last transaction has ended. If none is open,
+/// the handler of background errors is told of any error in that.
 void espalier_db_free(espalier_db* db);
 
 /// Moves a read-only database on to what is committed now. Open transactions keep their snapshot.
@@ -170,6 +171,64 @@ espalier_status espalier_db_checkpoint(espalier_db* db);
 /// Verifies every page, and gives CORRUPT with the first damage that it finds. It holds up new
 /// transactions, and gives BUSY if the open ones have not ended within 10 s.
 espalier_status espalier_db_check(espalier_db* db);
+
+/// Work that has no caller to return an error to.
+enum {
+  ESPALIER_TASK_WRITE_LOG = 1,    ///< Writing the log, and syncing relaxed commits.
+  ESPALIER_TASK_WRITE_PAGES = 2,  ///< Writing changed pages, so that the cache has room.
+  ESPALIER_TASK_CHECKPOINT = 3,
+  ESPALIER_TASK_RECLAIM = 4,
+  ESPALIER_TASK_CLOSE = 5,  ///< Closing a file other than by espalier_db_close().
+  ESPALIER_TASK_ALL = 6     ///< Only given to a handler: the database has stopped.
+};
+/// The room for a message in a struct. A longer one is cut short. It always ends in NUL.
+enum { ESPALIER_MESSAGE_BYTES = 1024 };
+
+/// A task's run of failures. Times are in microseconds since 1970, in UTC.
+typedef struct espalier_background_error {
+  int32_t task;
+  espalier_status status;  ///< That of the latest failure.
+  int64_t time;            ///< Of the latest failure.
+  int64_t since;           ///< The time of the first failure of the run.
+  uint64_t failures;       ///< How many the run has had.
+  int32_t still_failing;   ///< Zero once the task has succeeded again, or the file is closed.
+  char message[ESPALIER_MESSAGE_BYTES];
+} espalier_background_error;
+
+typedef struct espalier_health {
+  uint32_t struct_size;     ///< The caller sets this, and the library all the rest.
+  espalier_status stopped;  ///< OK, CLOSED, or the error after which the file must be reopened.
+  uint64_t failing_tasks;   ///< Has the bit `1 << task` set for each task that is still failing.
+  int64_t last_checkpoint;  ///< In microseconds since 1970. Zero if none since the file was opened.
+  uint64_t log_bytes;
+  // What waits to be reclaimed:
+  uint64_t leaves_to_purge;
+  uint64_t orphan_pages;
+  uint64_t unused_dictionary_values;
+  uint64_t open_transactions;
+  uint64_t oldest_transaction_age_ms;
+  espalier_background_error last_error;  ///< All zeros if no task has ever failed.
+  char stopped_message[ESPALIER_MESSAGE_BYTES];
+} espalier_health;
+
+/// Tells how the background work is going, without I/O or waiting. It succeeds even if the database
+/// has stopped or is closed. It fills `struct_size` bytes, with zero in members that it does not
+/// know.
+espalier_status espalier_db_health(espalier_db* db, espalier_health* health);
+
+/// `error` is valid only during the call.
+typedef void (*espalier_background_error_handler)(void* context,
+                                                  const espalier_background_error* error);
+
+/// Sets the function that is told when a task begins to fail, when its status changes, and when the
+/// database stops. Calls about one task are at least 10 s apart. Null removes the handler.
+///
+/// It runs on a thread of its own, one call at a time, and may call any function. This function,
+/// espalier_db_free(), and an espalier_db_close() that is not BUSY wait for it to return, and it is
+/// never called after them. `context` must last until then.
+espalier_status espalier_db_set_background_error_handler(espalier_db* db,
+                                                         espalier_background_error_handler handler,
+                                                         void* context);
 
 typedef struct espalier_defragment_options {
   uint32_t struct_size;

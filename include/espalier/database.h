@@ -2,6 +2,7 @@
 
 #include <espalier/copy.h>
 #include <espalier/error.h>
+#include <espalier/health.h>
 #include <espalier/maintenance.h>
 #include <espalier/stats.h>
 #include <espalier/table.h>
@@ -70,7 +71,8 @@ class Database {
   Database& operator=(Database&& other) noexcept;
   Database(const Database&) = delete;
   Database& operator=(const Database&) = delete;
-  /// Closes once the last transaction has ended. Call close() to learn of errors.
+  /// Closes once the last transaction has ended. Call close() to learn of errors. If no transaction
+  /// is open, the handler of background errors is told of them too.
   ~Database();
 
   /// Writes everything into the data file and removes the log. While a transaction is open or
@@ -105,6 +107,25 @@ class Database {
   /// Returns once all deleted rows, keys, pages and dictionary values have been reclaimed, but
   /// for those that an open transaction may still need.
   [[nodiscard]] Status wait_for_reclaim();
+
+  /// How the background work is going. It does no I/O and waits for no transaction, checkpoint or
+  /// other call, so it may be asked often. It never makes close() busy, and it also answers for a
+  /// database that has stopped or is closed.
+  [[nodiscard]] Health health() const;
+  /// Sets the function that is told when a background task begins to fail, when its error code
+  /// changes, and when the database stops. Retries that fail alike are not told, and calls about
+  /// one task are at least 10 s apart. Each task's latest untold error is kept for the next
+  /// handler, so none is missed between open() and this call. An empty function removes the
+  /// handler.
+  ///
+  /// The handler runs on a thread of its own, one call at a time, and holds nothing up. It may make
+  /// any call on the database, close() and this one included, provided that the handle is not moved
+  /// meanwhile. Its exceptions are ignored. It stays through move_to() and refresh().
+  ///
+  /// This call waits for the old handler to return. The destructor, and a close() that is not busy,
+  /// first tell what is untold and then wait too, so the handler is never called after them. Do not
+  /// hold a lock then that the handler needs.
+  [[nodiscard]] Status set_background_error_handler(BackgroundErrorHandler handler);
 
   // These three run beside transactions, and one at a time: another gets ErrorCode::busy. They
   // need a database that can be written.

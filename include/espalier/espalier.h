@@ -18,6 +18,7 @@
 #include <espalier/copy.h>
 #include <espalier/database.h>
 #include <espalier/error.h>
+#include <espalier/health.h>
 #include <espalier/key.h>
 #include <espalier/limits.h>
 #include <espalier/maintenance.h>

@@ -471,8 +471,8 @@ TEST_F(BackgroundWork, AReaderCountsOldSnapshotsAndKeepsItsHandler) {
     const Database last_owner = std::move(reader);
   }
   EXPECT_THAT(inbox_.tasks(), ElementsAre(BackgroundTask::close));
-  EXPECT_EQ(present(reader.health().stopped).code(),
-            ErrorCode::closed);  // NOLINT(*-use-after-move, *.Move)
+  // NOLINTNEXTLINE(*-use-after-move, *.Move)
+  EXPECT_EQ(present(reader.health().stopped).code(), ErrorCode::closed);
 }
 
 TEST_F(BackgroundWork, AForkedChildLeavesTheHandlerToItsParent) {

@@ -28,8 +28,8 @@ struct WriteRequest {
 enum class RangeLock : std::uint8_t { shared, exclusive };
 
 /// An open file, safe for any number of threads. Errors name the file and the cause; lack of room
-/// is ErrorCode::disk_full. If it was opened as `direct`, the address, length and offset of every
-/// request are multiples of block_size.
+/// is ErrorCode::disk_full, and so is passing RLIMIT_FSIZE, which raises no signal. If it was
+/// opened as `direct`, the address, length and offset of every request are multiples of block_size.
 class File {
  public:
   File() = default;
@@ -45,10 +45,16 @@ class File {
   [[nodiscard]] virtual Status sync() = 0;
 
   [[nodiscard]] virtual Result<std::uint64_t> size() = 0;
-  /// About how far the file could grow now. A quota may allow less.
+  /// About how far the file could grow now, into its unused reservation and the disk's free
+  /// space. A quota may allow less.
   [[nodiscard]] virtual Result<std::uint64_t> room() = 0;
   /// Grows the file to at least `size`, and reserves the room where the file system can.
   [[nodiscard]] virtual Status grow(std::uint64_t size) = 0;
+  /// Sets aside disk space so that the file can grow to `size`, without changing its visible size.
+  /// Succeeds where the file system cannot do that. A failure, here or in grow(), leaves the
+  /// earlier reservation as it was. A reservation outlasts its process, but a power cut may end it.
+  [[nodiscard]] virtual Status reserve(std::uint64_t size) = 0;
+  /// Also gives up whatever is set aside past the new size.
   [[nodiscard]] virtual Status truncate(std::uint64_t size) = 0;
 
   // Advisory locks on bytes, which belong to this File and end with it or its process.

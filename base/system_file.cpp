@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <limits>
 #include <mutex>
+#include <optional>
 #include <thread>
 #include <vector>
 
@@ -36,6 +37,34 @@ bool set_lock(const Descriptor& descriptor, struct flock range) {
   return uninterrupted([&] { return ::fcntl(descriptor.get(), F_OFD_SETLK, &range); }) == 0;
 }
 
+std::uint64_t file_size_limit() {
+  rlimit limit{RLIM_INFINITY, RLIM_INFINITY};
+  ::getrlimit(RLIMIT_FSIZE, &limit);
+  return std::min<std::uint64_t>(limit.rlim_cur, max_offset);
+}
+
+std::uint64_t visible_size(const struct stat& status) {
+  return static_cast<std::uint64_t>(status.st_size);
+}
+
+std::uint64_t allocated_bytes(const struct stat& status) {
+  return static_cast<std::uint64_t>(status.st_blocks) * S_BLKSIZE;
+}
+
+// Some file systems report no figures at all.
+std::optional<struct statvfs> disk_figures(const Descriptor& descriptor) {
+  struct statvfs disk{};
+  if (::fstatvfs(descriptor.get(), &disk) != 0 || disk.f_blocks == 0) return {};
+  return disk;
+}
+
+bool fallocate_range(const Descriptor& descriptor, int mode, std::uint64_t from, std::uint64_t to) {
+  const auto call = [&] {
+    return ::fallocate(descriptor.get(), mode, as_offset(from), as_offset(to - from));
+  };
+  return uninterrupted(call) == 0;
+}
+
 }  // namespace
 
 SystemFile::SystemFile(Descriptor descriptor, std::filesystem::path path, bool direct,
@@ -56,6 +85,9 @@ Status SystemFile::read(std::span<const ReadRequest> requests) { return transfer
 
 Status SystemFile::write(std::span<const WriteRequest> requests) {
   TRY(require_owner());
+  std::uint64_t end = 0;
+  for (const auto& [offset, bytes] : requests) end = std::max(end, offset + bytes.size());
+  TRY(require_within_size_limit(end, "write"));
   const std::shared_lock lock(size_mutex_);
   return transfer(requests);
 }
@@ -130,42 +162,82 @@ Status SystemFile::sync() {
   return {};
 }
 
-Result<std::uint64_t> SystemFile::size() {
+Result<struct stat> SystemFile::examine() const {
   struct stat status{};
   if (::fstat(descriptor_.get(), &status) != 0) return system_failure(errno, "examine", path_);
-  return static_cast<std::uint64_t>(status.st_size);
+  return status;
 }
 
+Result<std::uint64_t> SystemFile::size() { return visible_size(TRY(examine())); }
+
 Result<std::uint64_t> SystemFile::room() {
-  rlimit limit{RLIM_INFINITY, RLIM_INFINITY};
-  ::getrlimit(RLIMIT_FSIZE, &limit);
-  const std::uint64_t most = std::min<std::uint64_t>(limit.rlim_cur, max_offset);
-  const std::uint64_t allowed = most - std::min(most, TRY(size()));
-  struct statvfs disk{};
-  const bool known = ::fstatvfs(descriptor_.get(), &disk) == 0 && disk.f_blocks > 0;
-  return known ? std::min<std::uint64_t>(allowed, disk.f_bavail * disk.f_frsize) : allowed;
+  const std::uint64_t size = TRY(this->size());
+  const std::uint64_t allowed = std::max(file_size_limit(), size) - size;
+  const std::optional<struct statvfs> disk = disk_figures(descriptor_);
+  if (!disk) return allowed;
+  const std::uint64_t set_aside = std::max(reserved_.load(), size) - size;
+  return std::min<std::uint64_t>(allowed, (disk->f_bavail * disk->f_frsize) + set_aside);
 }
 
 Status SystemFile::grow(std::uint64_t size) {
   TRY(require_owner());
   const std::scoped_lock lock(size_mutex_);
-  const std::uint64_t old_size = TRY(this->size());
-  if (size <= old_size) return {};
-  const auto reserve = [&] {
-    return ::fallocate(descriptor_.get(), 0, as_offset(old_size), as_offset(size - old_size));
-  };
-  if (uninterrupted(reserve) == 0) return {};
+  const struct stat before = TRY(examine());
+  if (size <= visible_size(before)) return {};
+  return TRY(allocate(0, before, visible_size(before), size)) ? Status() : resize(size);
+}
+
+Status SystemFile::reserve(std::uint64_t size) {
+  TRY(require_owner());
+  const std::scoped_lock lock(size_mutex_);
+  const struct stat before = TRY(examine());
+  const std::uint64_t from = std::max(visible_size(before), reserved_.load());
+  if (size > from && TRY(allocate(FALLOC_FL_KEEP_SIZE, before, from, size))) reserved_ = size;
+  return {};
+}
+
+Result<bool> SystemFile::allocate(int mode, const struct stat& before, std::uint64_t from,
+                                  std::uint64_t size) {
+  const std::string_view action = mode == 0 ? "grow" : "reserve room for";
+  TRY(require_within_size_limit(size, action));
+  // A hopeless attempt would fill the disk for everyone until it is taken back. The file may hold
+  // more blocks than we know of, from an earlier process, or fewer, if it is sparse or compressed.
+  const std::uint64_t held = std::max({from, reserved_.load(), allocated_bytes(before)});
+  const std::optional<struct statvfs> disk = disk_figures(descriptor_);
+  if (disk && size > held + (disk->f_bfree * disk->f_frsize)) {
+    return system_failure(ENOSPC, action, path_);
+  }
+  if (fallocate_range(descriptor_, mode, from, size)) return true;
   const int cause = errno;
-  if (cause == EOPNOTSUPP || cause == ENOSYS || cause == EINVAL) return resize(size);
-  // What a failed fallocate did reserve would keep the disk full for everyone.
-  std::ignore = resize(old_size);
-  return system_failure(cause, "grow", path_);
+  if (cause == EOPNOTSUPP || cause == ENOSYS || cause == EINVAL) return false;
+
+  // Only truncating gives back what was taken, and it gives up the earlier reservation too.
+  const Result<struct stat> after = examine();
+  if (!after || after->st_blocks != before.st_blocks || after->st_size != before.st_size) {
+    const std::uint64_t end = visible_size(before);
+    std::ignore = resize(end);
+    if (reserved_ > end && !fallocate_range(descriptor_, FALLOC_FL_KEEP_SIZE, end, reserved_)) {
+      reserved_ = 0;
+    }
+  }
+  return system_failure(cause, action, path_);
 }
 
 Status SystemFile::truncate(std::uint64_t size) {
   TRY(require_owner());
   const std::scoped_lock lock(size_mutex_);
-  return resize(size);
+  if (size > TRY(this->size())) {
+    // A call that extends the file frees nothing, so the one below is needed as well.
+    TRY(require_within_size_limit(size, "resize"));
+    TRY(resize(size));
+  }
+  TRY(resize(size));
+  reserved_ = 0;
+  return {};
+}
+
+Status SystemFile::require_within_size_limit(std::uint64_t size, std::string_view action) const {
+  return size <= file_size_limit() ? Status() : system_failure(EFBIG, action, path_);
 }
 
 Status SystemFile::resize(std::uint64_t size) {

@@ -1,7 +1,7 @@
 // One open file of the operating system.
 #pragma once
 
-#include <sys/types.h>
+#include <sys/stat.h>
 
 #include <atomic>
 #include <filesystem>
@@ -30,6 +30,7 @@ class SystemFile : public File {
   Result<std::uint64_t> size() override;
   Result<std::uint64_t> room() override;
   Status grow(std::uint64_t size) override;
+  Status reserve(std::uint64_t size) override;
   Status truncate(std::uint64_t size) override;
   Result<bool> try_lock(std::uint64_t byte, RangeLock kind) override;
   Status unlock(std::uint64_t byte) override;
@@ -48,6 +49,13 @@ class SystemFile : public File {
   /// Makes one pread or pwrite, past signals and past a refusal of direct I/O.
   [[nodiscard]] Result<std::size_t> plain_call(std::string_view action, auto call);
 
+  [[nodiscard]] Result<struct stat> examine() const;
+  /// Makes one fallocate call for the bytes from `from` to `size`, and takes back a failed one.
+  /// Returns false if the file system does not offer it. Needs size_mutex_.
+  [[nodiscard]] Result<bool> allocate(int mode, const struct stat& before, std::uint64_t from,
+                                      std::uint64_t size);
+  /// The kernel answers a call that passes RLIMIT_FSIZE with SIGXFSZ, which would end the process.
+  [[nodiscard]] Status require_within_size_limit(std::uint64_t size, std::string_view action) const;
   [[nodiscard]] Status resize(std::uint64_t size);
   [[nodiscard]] Status require_owner() const;
 
@@ -57,6 +65,7 @@ class SystemFile : public File {
   const ForkMark fork_mark_;
   std::atomic<bool> direct_;
   std::shared_mutex size_mutex_;  // Writes share it, so that grow() never cuts off what they add.
+  std::atomic<std::uint64_t> reserved_ = 0;  // Where our reservation ends. Set under size_mutex_.
 };
 
 }  // namespace espalier

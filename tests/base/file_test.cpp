@@ -226,6 +226,7 @@ TEST_P(FileTest, GrowsWithoutFallocate) {
   in_child([&] {
     refuse(SYS_fallocate, EOPNOTSUPP);
     check_sizes();
+    EXPECT_TRUE(open("a")->reserve(100'000));
   });
 }
 
@@ -298,18 +299,46 @@ TEST_P(FileTest, AForkedChildCanNeitherWriteNorUnlock) {
   EXPECT_EQ(open("a")->is_locked(0, 1), true);
 }
 
-TEST_P(FileTest, ASizeLimitCutsAWriteShortAndIsDiskFull) {
+TEST_P(FileTest, ASizeLimitIsDiskFullAndRaisesNoSignal) {
   in_child([&] {
-    ASSERT_NE(std::signal(SIGXFSZ, SIG_IGN), SIG_ERR);
+    const auto large = open("large");
+    ASSERT_TRUE(large->grow(3'000'000));
     const rlimit limit{1'000'000, 1'000'000};
     ASSERT_EQ(::setrlimit(RLIMIT_FSIZE, &limit), 0);
     const auto file = open("a");
     EXPECT_EQ(file->room(), 1'000'000U);
-    EXPECT_EQ(error_of(file->grow(2'000'000)), ErrorCode::disk_full);
+    EXPECT_EQ(error_of(file->grow(1'000'001)), ErrorCode::disk_full);
+    EXPECT_EQ(error_of(file->reserve(1'000'001)), ErrorCode::disk_full);
+    EXPECT_EQ(error_of(file->truncate(1'000'001)), ErrorCode::disk_full);
     const std::array<WriteRequest, 2> writes = {{{0, "fits"}, {999'998, "does not"}}};
     EXPECT_EQ(error_of(file->write(writes)), ErrorCode::disk_full);
-    EXPECT_EQ(file->size(), 1'000'000U);
+    EXPECT_EQ(file->size(), 0U);
+    EXPECT_TRUE(file->write_at(999'996, "fits"));
+    EXPECT_EQ(error_of(large->write_at(2'000'000, "within the file")), ErrorCode::disk_full);
+    EXPECT_TRUE(large->truncate(2'000'000));
   });
+}
+
+TEST_P(FileTest, AReservationIsInvisibleAndEndsWithTruncation) {
+  constexpr std::int64_t mebibyte = 1 << 20;
+  const auto file = open("a");
+  const auto allocated = [&] {
+    struct stat status{};
+    EXPECT_EQ(::stat((folder_ / "a").c_str(), &status), 0);
+    return status.st_blocks * S_BLKSIZE / mebibyte;
+  };
+  ASSERT_TRUE(file->write_at(0, "abc"));
+  ASSERT_TRUE(file->reserve(4 * mebibyte));
+  EXPECT_EQ(file->size(), 3U);
+  if (allocated() == 0) GTEST_SKIP() << "this file system cannot reserve space";
+  EXPECT_EQ(allocated(), 4);
+  EXPECT_EQ(error_of(file->reserve(std::uint64_t{1} << 60)), ErrorCode::disk_full);
+  EXPECT_EQ(error_of(file->grow(std::uint64_t{1} << 60)), ErrorCode::disk_full);
+  EXPECT_EQ(allocated(), 4);
+  ASSERT_TRUE(file->truncate(mebibyte));
+  EXPECT_EQ(allocated(), 1);
+  ASSERT_TRUE(file->reserve(2 * mebibyte));
+  EXPECT_EQ(allocated(), 2);
 }
 
 TEST_P(FileTest, AFailedSyncNamesTheFileAndTheCause) {

@@ -205,6 +205,50 @@ TEST(SimulatedDisk, CapacityIsSharedAndComesBack) {
   EXPECT_TRUE(file->write_at(0, "abcdefghij"));
 }
 
+TEST(SimulatedDisk, AReservationTakesCapacityUntilTruncation) {
+  SimulatedDisk disk(1);
+  disk.set_capacity(10);
+  const auto file = open(disk);
+  const auto other = open(disk, "/d/b");
+  ASSERT_TRUE(file->reserve(6));
+  EXPECT_EQ(file->reserve(11).error().code(), ErrorCode::disk_full);
+  EXPECT_EQ(file->size(), 0U);
+  EXPECT_EQ(other->room(), 4U);
+  ASSERT_TRUE(other->grow(4));
+  EXPECT_EQ(file->room(), 6U);
+  EXPECT_TRUE(file->write_at(0, "abc") && file->grow(5));
+  ASSERT_TRUE(file->truncate(5));
+  EXPECT_EQ(other->room(), 1U);
+}
+
+TEST(SimulatedDisk, AReservationSurvivesAKillButNotEveryPowerCut) {
+  const auto room_after = [](Fault fault) {
+    return outcomes([&](SimulatedDisk& disk) {
+      disk.set_capacity(10);
+      disk.set_contents("/d/a", "");
+      EXPECT_TRUE(open(disk)->reserve(6));
+      disk.inject({.fault = fault});
+      EXPECT_FALSE(disk.open("/d/a", {}));
+      disk.restart();
+      return std::to_string(open(disk, "/d/b")->room().value());
+    });
+  };
+  EXPECT_EQ(room_after(Fault::process_kill), Outcomes{"4"});
+  EXPECT_EQ(room_after(Fault::power_cut), (Outcomes{"4", "10"}));
+}
+
+TEST(SimulatedDisk, TheFileSizeLimitAppliesToEachFile) {
+  SimulatedDisk disk(1);
+  disk.set_contents("/d/b", "abcdefgh");
+  disk.set_file_size_limit(4);
+  const auto file = open(disk);
+  EXPECT_EQ(file->room(), 4U);
+  EXPECT_FALSE(file->grow(5) || file->reserve(5) || file->truncate(5) || file->write_at(3, "ab"));
+  EXPECT_TRUE(file->write_at(0, "abcd"));
+  EXPECT_EQ(open(disk, "/d/b")->write_at(5, "x").error().code(), ErrorCode::disk_full);
+  EXPECT_TRUE(open(disk, "/d/b")->truncate(6));
+}
+
 TEST(SimulatedDisk, RefusesMisuse) {
   SimulatedDisk disk(1);
   const auto file = disk.open("/d/a", {FileAccess::create, true}).value();

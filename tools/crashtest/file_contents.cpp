@@ -81,6 +81,8 @@ void FileContents::abandon_writes(Survival survival, Dice& dice) {
 void FileContents::cut_power(Survival survival, Dice& dice) {
   settle(survival, dice);
   cached_ = durable_;
+  if (reserved_ == 0 || survival == Survival::all) return;
+  if (survival == Survival::none || dice.one_in(2)) give_up_reservation();
 }
 
 // Changes of size reach the disk in order, up to some point, as through a file system's journal.

@@ -1,6 +1,7 @@
 // The bytes of one simulated file: what a reader sees, and what a power cut would leave.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <memory>
@@ -31,6 +32,11 @@ class FileContents {
   void read(std::uint64_t offset, std::span<char> into) const;
   void write(std::uint64_t offset, std::string_view bytes);
   void resize(std::uint64_t size);
+
+  /// What the file takes of the disk's capacity: its size, or its reservation if that is larger.
+  [[nodiscard]] std::uint64_t footprint() const { return std::max(size(), reserved_); }
+  void reserve(std::uint64_t size) { reserved_ = std::max(reserved_, size); }
+  void give_up_reservation() { reserved_ = 0; }
 
   void sync();
   /// As after a failed sync: the writes so far stay readable, but only those that survive are on
@@ -68,6 +74,7 @@ class FileContents {
   Image cached_;
   Image durable_;
   std::vector<Change> unsynced_;
+  std::uint64_t reserved_ = 0;
 };
 
 }  // namespace espalier::crashtest

@@ -124,7 +124,7 @@ std::uint64_t SimulatedDisk::free_bytes() const {
   for (const auto& [name, file] : names_.all()) files.insert(file.get());
   for (const Opening& opening : openings_) files.insert(opening.contents);
   std::uint64_t used = 0;
-  for (const FileContents* file : files) used += file->size();
+  for (const FileContents* file : files) used += file->footprint();
   return *capacity_ - std::min(*capacity_, used);
 }
 
@@ -174,6 +174,11 @@ void SimulatedDisk::set_quota(std::uint64_t bytes) {
   set_capacity(bytes);
   const std::scoped_lock lock(mutex_);
   capacity_is_hidden_ = true;
+}
+
+void SimulatedDisk::set_file_size_limit(std::uint64_t bytes) {
+  const std::scoped_lock lock(mutex_);
+  file_size_limit_ = std::min<std::uint64_t>(bytes, std::numeric_limits<std::int64_t>::max());
 }
 
 void SimulatedDisk::set_hook(Hook hook) {

@@ -31,7 +31,7 @@ enum class Call : std::uint8_t {
   write,
   sync,
   size,
-  grow,
+  grow,  ///< Also reserve().
   truncate,
   lock,
   remove,
@@ -88,10 +88,13 @@ class SimulatedDisk final : public FileSystem {
   void heal();
   /// The calls that injected faults have struck.
   [[nodiscard]] std::uint64_t faults_struck() const;
-  /// Limits the sum of the sizes of all files. A write that does not fit is cut short.
+  /// Limits the sum of the sizes of all files, reservations included. A write that does not fit is
+  /// cut short.
   void set_capacity(std::uint64_t bytes);
   /// The same, but File::room() does not show it.
   void set_quota(std::uint64_t bytes);
+  /// As RLIMIT_FSIZE: no file is extended past this size, nor written there even if it is larger.
+  void set_file_size_limit(std::uint64_t bytes);
   /// The hook runs before each call, on the caller's thread. It may block, and may use the disk.
   void set_hook(Hook hook);
 
@@ -142,6 +145,7 @@ class SimulatedDisk final : public FileSystem {
   std::optional<Injection> injection_;
   std::optional<std::uint64_t> capacity_;
   bool capacity_is_hidden_ = false;
+  std::uint64_t file_size_limit_ = std::numeric_limits<std::int64_t>::max();
   std::shared_ptr<const Hook> hook_;
   std::array<std::uint64_t, static_cast<std::size_t>(Call::sync_folder) + 1> calls_{};
   std::uint64_t faults_struck_ = 0;

@@ -39,6 +39,9 @@ Status SimulatedFile::write(std::span<const WriteRequest> requests) {
   for (const auto& [offset, bytes] : requests) TRY(require_aligned(offset, bytes));
   return disk_.perform(Call::write, path_, life_, [&](std::optional<Fault> fault) -> Status {
     for (const auto& [offset, bytes] : requests) {
+      if (offset + bytes.size() > disk_.file_size_limit_) return full();
+    }
+    for (const auto& [offset, bytes] : requests) {
       TRY(write_what_fits(offset, bytes.substr(0, share_done(bytes.size(), fault))));
     }
     return {};
@@ -53,7 +56,7 @@ std::size_t SimulatedFile::share_done(std::size_t length, std::optional<Fault> f
 }
 
 Status SimulatedFile::write_what_fits(std::uint64_t offset, std::string_view bytes) {
-  const std::uint64_t limit = contents_->size() + disk_.free_bytes();
+  const std::uint64_t limit = contents_->footprint() + disk_.free_bytes();
   const std::string_view fitting = bytes.substr(0, limit - std::min(limit, offset));
   contents_->write(offset, fitting);
   disk_.bytes_written_ += fitting.size();
@@ -86,8 +89,11 @@ Result<std::uint64_t> SimulatedFile::size() {
 Result<std::uint64_t> SimulatedFile::room() {
   std::uint64_t room = 0;
   TRY(disk_.perform_whole(Call::size, path_, life_, [&]() -> Status {
-    room =
-        disk_.capacity_is_hidden_ ? std::numeric_limits<std::int64_t>::max() : disk_.free_bytes();
+    const std::uint64_t size = contents_->size();
+    room = std::max(disk_.file_size_limit_, size) - size;
+    if (!disk_.capacity_is_hidden_) {
+      room = std::min(room, contents_->footprint() - size + disk_.free_bytes());
+    }
     return {};
   }));
   return room;
@@ -96,8 +102,17 @@ Result<std::uint64_t> SimulatedFile::room() {
 Status SimulatedFile::grow(std::uint64_t size) {
   TRY(require_writable());
   return disk_.perform_whole(Call::grow, path_, life_, [&]() -> Status {
-    if (size > contents_->size() + disk_.free_bytes()) return full();
+    TRY(require_room(size));
     if (size > contents_->size()) contents_->resize(size);
+    return {};
+  });
+}
+
+Status SimulatedFile::reserve(std::uint64_t size) {
+  TRY(require_writable());
+  return disk_.perform_whole(Call::grow, path_, life_, [&]() -> Status {
+    if (size > contents_->footprint()) TRY(require_room(size));
+    contents_->reserve(size);
     return {};
   });
 }
@@ -105,10 +120,17 @@ Status SimulatedFile::grow(std::uint64_t size) {
 Status SimulatedFile::truncate(std::uint64_t size) {
   TRY(require_writable());
   return disk_.perform_whole(Call::truncate, path_, life_, [&]() -> Status {
-    if (size > contents_->size() + disk_.free_bytes()) return full();
+    TRY(require_room(size));
     contents_->resize(size);
+    contents_->give_up_reservation();
     return {};
   });
+}
+
+Status SimulatedFile::require_room(std::uint64_t size) const {
+  if (size <= contents_->size()) return {};
+  const std::uint64_t most = contents_->footprint() + disk_.free_bytes();
+  return size <= std::min(most, disk_.file_size_limit_) ? Status() : full();
 }
 
 Result<bool> SimulatedFile::try_lock(std::uint64_t byte, RangeLock kind) {

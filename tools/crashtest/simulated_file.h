@@ -21,6 +21,7 @@ class SimulatedFile final : public File {
   Result<std::uint64_t> size() override;
   Result<std::uint64_t> room() override;
   Status grow(std::uint64_t size) override;
+  Status reserve(std::uint64_t size) override;
   Status truncate(std::uint64_t size) override;
   Result<bool> try_lock(std::uint64_t byte, RangeLock kind) override;
   Status unlock(std::uint64_t byte) override;
@@ -36,6 +37,7 @@ class SimulatedFile final : public File {
   // These need the disk's mutex held.
   /// How much of a request is transferred before the fault, if there is one.
   [[nodiscard]] std::size_t share_done(std::size_t length, std::optional<Fault> fault);
+  [[nodiscard]] Status require_room(std::uint64_t size) const;
   [[nodiscard]] Status write_what_fits(std::uint64_t offset, std::string_view bytes);
   [[nodiscard]] std::map<std::uint64_t, RangeLock>& own_locks();
   [[nodiscard]] bool conflicts(std::uint64_t first, std::uint64_t count, RangeLock kind) const;

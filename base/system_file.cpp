@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <sys/sysmacros.h>
 
 #include <algorithm>
 #include <limits>
@@ -19,8 +20,8 @@ constexpr std::uint64_t max_offset = std::numeric_limits<off_t>::max();
 
 off_t as_offset(std::uint64_t number) { return static_cast<off_t>(std::min(number, max_offset)); }
 
-bool set_direct(const Descriptor& descriptor, bool direct) {
-  return ::fcntl(descriptor.get(), F_SETFL, direct ? O_DIRECT : 0) == 0;
+bool set_direct(int descriptor, bool direct) {
+  return ::fcntl(descriptor, F_SETFL, direct ? O_DIRECT : 0) == 0;
 }
 
 // A count of zero reaches to the last possible byte.
@@ -33,8 +34,8 @@ struct flock byte_range(short type, std::uint64_t first, std::uint64_t count) {
   return range;
 }
 
-bool set_lock(const Descriptor& descriptor, struct flock range) {
-  return uninterrupted([&] { return ::fcntl(descriptor.get(), F_OFD_SETLK, &range); }) == 0;
+bool set_lock(int descriptor, struct flock range) {
+  return uninterrupted([&] { return ::fcntl(descriptor, F_OFD_SETLK, &range); }) == 0;
 }
 
 std::uint64_t file_size_limit() {
@@ -52,33 +53,33 @@ std::uint64_t allocated_bytes(const struct stat& status) {
 }
 
 // Some file systems report no figures at all.
-std::optional<struct statvfs> disk_figures(const Descriptor& descriptor) {
+std::optional<struct statvfs> disk_figures(int descriptor) {
   struct statvfs disk{};
-  if (::fstatvfs(descriptor.get(), &disk) != 0 || disk.f_blocks == 0) return {};
+  if (::fstatvfs(descriptor, &disk) != 0 || disk.f_blocks == 0) return {};
   return disk;
 }
 
-bool fallocate_range(const Descriptor& descriptor, int mode, std::uint64_t from, std::uint64_t to) {
+bool fallocate_range(int descriptor, int mode, std::uint64_t from, std::uint64_t to) {
   const auto call = [&] {
-    return ::fallocate(descriptor.get(), mode, as_offset(from), as_offset(to - from));
+    return ::fallocate(descriptor, mode, as_offset(from), as_offset(to - from));
   };
   return uninterrupted(call) == 0;
 }
 
 }  // namespace
 
-SystemFile::SystemFile(Descriptor descriptor, std::filesystem::path path, bool direct,
-                       std::shared_ptr<RingPool> rings, ForkMark fork_mark)
+SystemFile::SystemFile(std::unique_ptr<PrivateDescriptor> descriptor, std::filesystem::path path,
+                       bool direct, std::shared_ptr<RingPool> rings, ForkMark fork_mark)
     : descriptor_(std::move(descriptor)),
       path_(std::move(path)),
       rings_(std::move(rings)),
       fork_mark_(std::move(fork_mark)),
-      direct_(direct && set_direct(descriptor_, true)) {}
+      direct_(direct && set_direct(descriptor_->get(), true)) {}
 
 SystemFile::~SystemFile() {
   // Closing is not enough: locks last while a forked child, or a request that io_uring has
   // finished but not yet freed, still refers to the file.
-  if (!fork_mark_.in_forked_child()) set_lock(descriptor_, byte_range(F_UNLCK, 0, 0));
+  if (!fork_mark_.in_forked_child()) set_lock(descriptor(), byte_range(F_UNLCK, 0, 0));
 }
 
 Status SystemFile::read(std::span<const ReadRequest> requests) { return transfer(requests); }
@@ -100,7 +101,7 @@ Status SystemFile::transfer(std::span<const Request> requests) {
     return {};
   }
   std::vector<std::size_t> done(requests.size());
-  rings_->transfer(descriptor_.get(), requests, done);
+  rings_->transfer(descriptor(), requests, done);
   for (std::size_t i = 0; i < requests.size(); ++i) TRY(finish(requests[i], done[i]));
   return {};
 }
@@ -113,7 +114,7 @@ Result<std::size_t> SystemFile::plain_call(std::string_view action, auto call) {
     const int cause = errno;
     if (cause == EAGAIN) {
       std::this_thread::yield();
-    } else if (cause == EINVAL && was_direct && set_direct(descriptor_, false)) {
+    } else if (cause == EINVAL && was_direct && set_direct(descriptor(), false)) {
       direct_ = false;
     } else {
       return system_failure(cause, action, path_);
@@ -128,7 +129,7 @@ Status SystemFile::finish(const ReadRequest& request, std::size_t done) {
     // A direct read from the unaligned end of a file may be refused rather than come back empty.
     const bool at_end = direct_ && done % block_size != 0 && offset >= TRY(size());
     const auto call = [&] {
-      return ::pread(descriptor_.get(), rest.data(), rest.size(), as_offset(offset));
+      return ::pread(descriptor(), rest.data(), rest.size(), as_offset(offset));
     };
     const std::size_t count = at_end ? 0 : TRY(plain_call("read", call));
     if (count == 0) {
@@ -144,8 +145,7 @@ Status SystemFile::finish(const WriteRequest& request, std::size_t done) {
   while (done < request.bytes.size()) {
     const std::string_view rest = request.bytes.substr(done);
     const auto call = [&] {
-      return ::pwrite(descriptor_.get(), rest.data(), rest.size(),
-                      as_offset(request.offset + done));
+      return ::pwrite(descriptor(), rest.data(), rest.size(), as_offset(request.offset + done));
     };
     const std::size_t count = TRY(plain_call("write", call));
     if (count == 0) return system_failure(ENOSPC, "write", path_);
@@ -156,7 +156,7 @@ Status SystemFile::finish(const WriteRequest& request, std::size_t done) {
 
 Status SystemFile::sync() {
   TRY(require_owner());
-  if (uninterrupted([&] { return ::fdatasync(descriptor_.get()); }) != 0) {
+  if (uninterrupted([&] { return ::fdatasync(descriptor()); }) != 0) {
     return system_failure(errno, "sync", path_);
   }
   return {};
@@ -164,7 +164,7 @@ Status SystemFile::sync() {
 
 Result<struct stat> SystemFile::examine() const {
   struct stat status{};
-  if (::fstat(descriptor_.get(), &status) != 0) return system_failure(errno, "examine", path_);
+  if (::fstat(descriptor(), &status) != 0) return system_failure(errno, "examine", path_);
   return status;
 }
 
@@ -173,7 +173,7 @@ Result<std::uint64_t> SystemFile::size() { return visible_size(TRY(examine())); 
 Result<std::uint64_t> SystemFile::room() {
   const std::uint64_t size = TRY(this->size());
   const std::uint64_t allowed = std::max(file_size_limit(), size) - size;
-  const std::optional<struct statvfs> disk = disk_figures(descriptor_);
+  const std::optional<struct statvfs> disk = disk_figures(descriptor());
   if (!disk) return allowed;
   const std::uint64_t set_aside = std::max(reserved_.load(), size) - size;
   return std::min<std::uint64_t>(allowed, (disk->f_bavail * disk->f_frsize) + set_aside);
@@ -203,11 +203,11 @@ Result<bool> SystemFile::allocate(int mode, const struct stat& before, std::uint
   // A hopeless attempt would fill the disk for everyone until it is taken back. The file may hold
   // more blocks than we know of, from an earlier process, or fewer, if it is sparse or compressed.
   const std::uint64_t held = std::max({from, reserved_.load(), allocated_bytes(before)});
-  const std::optional<struct statvfs> disk = disk_figures(descriptor_);
+  const std::optional<struct statvfs> disk = disk_figures(descriptor());
   if (disk && size > held + (disk->f_bfree * disk->f_frsize)) {
     return system_failure(ENOSPC, action, path_);
   }
-  if (fallocate_range(descriptor_, mode, from, size)) return true;
+  if (fallocate_range(descriptor(), mode, from, size)) return true;
   const int cause = errno;
   if (cause == EOPNOTSUPP || cause == ENOSYS || cause == EINVAL) return false;
 
@@ -216,7 +216,7 @@ Result<bool> SystemFile::allocate(int mode, const struct stat& before, std::uint
   if (!after || after->st_blocks != before.st_blocks || after->st_size != before.st_size) {
     const std::uint64_t end = visible_size(before);
     std::ignore = resize(end);
-    if (reserved_ > end && !fallocate_range(descriptor_, FALLOC_FL_KEEP_SIZE, end, reserved_)) {
+    if (reserved_ > end && !fallocate_range(descriptor(), FALLOC_FL_KEEP_SIZE, end, reserved_)) {
       reserved_ = 0;
     }
   }
@@ -241,7 +241,7 @@ Status SystemFile::require_within_size_limit(std::uint64_t size, std::string_vie
 }
 
 Status SystemFile::resize(std::uint64_t size) {
-  if (uninterrupted([&] { return ::ftruncate(descriptor_.get(), as_offset(size)); }) != 0) {
+  if (uninterrupted([&] { return ::ftruncate(descriptor(), as_offset(size)); }) != 0) {
     return system_failure(errno, "resize", path_);
   }
   return {};
@@ -250,38 +250,57 @@ Status SystemFile::resize(std::uint64_t size) {
 Result<bool> SystemFile::try_lock(std::uint64_t byte, RangeLock kind) {
   TRY(require_owner());
   const short type = kind == RangeLock::shared ? F_RDLCK : F_WRLCK;
-  if (set_lock(descriptor_, byte_range(type, byte, 1))) return true;
+  if (set_lock(descriptor(), byte_range(type, byte, 1))) return true;
   if (errno == EAGAIN || errno == EACCES) return false;
   return system_failure(errno, "lock", path_);
 }
 
 Status SystemFile::unlock(std::uint64_t byte) {
   TRY(require_owner());
-  if (set_lock(descriptor_, byte_range(F_UNLCK, byte, 1))) return {};
+  if (set_lock(descriptor(), byte_range(F_UNLCK, byte, 1))) return {};
   return system_failure(errno, "unlock", path_);
 }
 
 Result<bool> SystemFile::is_locked(std::uint64_t first, std::uint64_t count) {
   struct flock range = byte_range(F_WRLCK, first, count);
-  if (uninterrupted([&] { return ::fcntl(descriptor_.get(), F_OFD_GETLK, &range); }) != 0) {
+  if (uninterrupted([&] { return ::fcntl(descriptor(), F_OFD_GETLK, &range); }) != 0) {
     return system_failure(errno, "test the locks of", path_);
   }
   return range.l_type != F_UNLCK;
 }
 
-void SystemFile::restrict_like(const std::filesystem::path& other) {
-  struct stat ours{};
-  struct stat theirs{};
-  if (::fstat(descriptor_.get(), &ours) != 0 || ::stat(other.c_str(), &theirs) != 0) return;
-  // A file system that refuses this has no permissions to keep.
-  ::fchmod(descriptor_.get(), ours.st_mode & (theirs.st_mode | S_IRWXU) & ACCESSPERMS);
+Result<FileStatus> SystemFile::status() {
+  // Asking for a file's times, as fstat does, makes its next write update them on the disk.
+  struct statx brief{};
+  if (::statx(descriptor(), "", AT_EMPTY_PATH, STATX_NLINK | STATX_INO, &brief) == 0) {
+    return FileStatus{{makedev(brief.stx_dev_major, brief.stx_dev_minor), brief.stx_ino},
+                      brief.stx_nlink};
+  }
+  const struct stat full = TRY(examine());  // Some sandboxes refuse statx.
+  return FileStatus{{full.st_dev, full.st_ino}, full.st_nlink};
 }
 
-Status SystemFile::publish() {
-  const std::string self = fmt::format("/proc/self/fd/{}", descriptor_.get());
-  if (::linkat(AT_FDCWD, self.c_str(), AT_FDCWD, path_.c_str(), AT_SYMLINK_FOLLOW) == 0) return {};
-  return system_failure(errno, "create", path_);
+std::string SystemFile::path_in_proc() const {
+  return fmt::format("/proc/self/fd/{}", descriptor());
 }
+
+std::filesystem::path SystemFile::current_path() {
+  std::error_code ignored;
+  return std::filesystem::read_symlink(path_in_proc(), ignored);
+}
+
+Result<std::unique_ptr<File>> SystemFile::reopen(FileOptions options) {
+  TRY(require_owner());
+  const std::string self = path_in_proc();
+  const int flags = options.access == FileAccess::read ? O_RDONLY : O_RDWR;
+  auto again = PrivateDescriptor::open(AT_FDCWD, self.c_str(), flags);
+  if (!again) return system_failure(errno, "use /proc to open again", path_);
+  ForkMark fork_mark = TRY(ForkMark::make());
+  return std::make_unique<SystemFile>(std::move(again), path_, options.direct, rings_,
+                                      std::move(fork_mark));
+}
+
+Status SystemFile::publish() { return system_failure(EEXIST, "create", path_); }
 
 std::string SystemFile::backend() const {
   std::string name = rings_ && rings_->available() ? "io_uring" : "pread/pwrite";

@@ -11,16 +11,18 @@
 #include "base/descriptor.h"
 #include "base/file.h"
 #include "base/fork_mark.h"
+#include "base/private_descriptor.h"
 #include "base/ring_pool.h"
 
 namespace espalier {
 
-/// A forked child shares the descriptor and its locks with its parent, so there the file can be
-/// read and destroyed, but neither changed, locked nor unlocked.
+/// In a forked child the file can only be destroyed. Even a child that has kept the descriptor (see
+/// PrivateDescriptor) can neither change, lock nor unlock it.
 class SystemFile : public File {
  public:
   /// With `rings`, a batch goes through io_uring. `direct` is a wish, which may not be granted.
-  SystemFile(Descriptor descriptor, std::filesystem::path path, bool direct,
+  /// `path` serves only for messages.
+  SystemFile(std::unique_ptr<PrivateDescriptor> descriptor, std::filesystem::path path, bool direct,
              std::shared_ptr<RingPool> rings, ForkMark fork_mark);
   ~SystemFile() override;
 
@@ -35,10 +37,20 @@ class SystemFile : public File {
   Result<bool> try_lock(std::uint64_t byte, RangeLock kind) override;
   Status unlock(std::uint64_t byte) override;
   Result<bool> is_locked(std::uint64_t first, std::uint64_t count) override;
-  void restrict_like(const std::filesystem::path& other) override;
-  /// Links the open file, which must have been made with O_TMPFILE.
+  Result<FileStatus> status() override;
+  std::filesystem::path current_path() override;
+  Result<std::unique_ptr<File>> reopen(FileOptions options) override;
+  /// Fails: only a draft can be published.
   Status publish() override;
   [[nodiscard]] std::string backend() const override;
+
+  [[nodiscard]] int descriptor() const { return descriptor_->get(); }
+
+ protected:
+  [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  /// A path that leads to this very file, if /proc is mounted.
+  [[nodiscard]] std::string path_in_proc() const;
+  [[nodiscard]] Status require_owner() const;
 
  private:
   template <class Request>
@@ -57,9 +69,8 @@ class SystemFile : public File {
   /// The kernel answers a call that passes RLIMIT_FSIZE with SIGXFSZ, which would end the process.
   [[nodiscard]] Status require_within_size_limit(std::uint64_t size, std::string_view action) const;
   [[nodiscard]] Status resize(std::uint64_t size);
-  [[nodiscard]] Status require_owner() const;
 
-  const Descriptor descriptor_;
+  const std::unique_ptr<PrivateDescriptor> descriptor_;
   const std::filesystem::path path_;
   const std::shared_ptr<RingPool> rings_;
   const ForkMark fork_mark_;

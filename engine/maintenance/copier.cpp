@@ -148,12 +148,13 @@ class Copier {
 };
 
 Result<std::shared_ptr<Engine>> open_draft(Environment environment, const path& target, Options how,
-                                           const CopyOptions& options) {
+                                           const CopyOptions& options, File& source) {
   how.mode = OpenMode::create;
   how.compression_level = options.compression_level;
   const unsigned cores = usable_processors();
   environment.compression_threads = options.threads == 0 ? cores : std::min(options.threads, cores);
-  std::unique_ptr<Volume> volume = TRY(Volume::open_draft(std::move(environment), target, how));
+  std::unique_ptr<Volume> volume = TRY(
+      Volume::open_draft(std::move(environment), target, how, {.model = &source, .is_copy = true}));
   TRY(volume->start_afresh());
   return Engine::start(std::move(volume));
 }
@@ -194,8 +195,8 @@ Result<CopyReport> copy_files(const Environment& environment, const path& source
   const std::shared_ptr<Engine> snapshot = TRY(Engine::open(reading, source, how));
   report.source_bytes = TRY(snapshot->volume().file().size());
 
-  const std::shared_ptr<Engine> draft = TRY(open_draft(environment, target, how, options));
-  draft->volume().file().restrict_like(source);
+  const std::shared_ptr<Engine> draft =
+      TRY(open_draft(environment, target, how, options, snapshot->volume().file()));
   if (const Status filled = fill_draft(*snapshot, draft, options, reading.damage, report);
       !filled) {
     draft->volume().halt(filled.error());  // Or closing would compress all that it has cached.

@@ -20,7 +20,7 @@ class Mover {
       : engine_(source),
         source_(source.volume()),
         draft_(std::move(draft)),
-        target_(draft_->path()),
+        target_(draft_->location()),
         options_(options) {}
 
   Result<MoveReport> run(const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
@@ -46,18 +46,15 @@ class Mover {
 
  private:
   Status copy_checkpoint() {
-    // This only shortens the log to repeat, and a full disk is the best reason to move.
-    const Status shortened = source_.checkpoint();
+    // This only shortens the log to repeat. A full disk is the best reason to move, and a file that
+    // has been removed, which takes no checkpoint, is another.
+    const bool is_removed = TRY(source_.file().status()).links == 0;
+    const Status shortened = is_removed ? Status() : source_.checkpoint();
     if (!shortened && shortened.error().code() != ErrorCode::disk_full) return shortened;
     TRY(source_.health());
     OpenedFiles opened =
-        TRY(open_as_reader(*source_.environment().files, source_.path(), source_.options(), {}));
+        TRY(reopen_as_reader(source_.location(), source_.file(), source_.options()));
     as_reader_ = std::move(opened.data);
-    TRY(source_.while_store_idle([&]() -> Status {
-      if (opened.header.log.generation == source_.store().header().log.generation) return {};
-      return fail(ErrorCode::io, "{} has been replaced since it was opened",
-                  source_.path().string());
-    }));
     const auto origin = TRY(
         buffer::PageStore::open(*as_reader_, opened.header,
                                 {.open_spill_file = [this] { return source_.open_scratch(); }}));
@@ -107,21 +104,34 @@ class Mover {
     TRY(draft_->checkpoint());
     TRY(draft_->store().trim());
     report_.target_bytes = TRY(draft_->file().size());
+    const FileId target_id = TRY(draft_->file().status()).id;
+    const buffer::FileHeader header = draft_->store().header();
     Status status = draft_->publish();
     if (!status && draft_->is_draft()) return std::unexpected(status.error());
     if (status) status = draft_->start_writing();
     auto successor = status ? Engine::start(std::move(draft_)) : std::unexpected(status.error());
-    if (!successor) withdraw();
+    if (!successor) withdraw(target_id, header);
     return successor;
   }
 
   /// The old file may take no more commits for as long as the new one could pass for the database.
-  void withdraw() {
-    FileSystem& files = *source_.environment().files;
-    Status status = files.remove(target_);
-    if (status) status = files.sync_folder(folder_of(target_));
-    if (!status) return source_.halt(status.error());
-    if (files.remove(log_path(target_))) std::ignore = files.sync_folder(folder_of(target_));
+  void withdraw(FileId target_id, buffer::FileHeader header) {
+    if (const Status removed = remove_target(target_id); !removed) {
+      return source_.halt(removed.error());
+    }
+    // No header will ever name a log that was made for the new file.
+    header.sequence = std::numeric_limits<std::uint64_t>::max();
+    if (LogFinder(target_, target_id, header).vacate_usual_name()) {
+      std::ignore = target_.folder().sync();
+    }
+  }
+
+  Status remove_target(FileId target_id) {
+    if (TRY(target_.remove(target_id))) return target_.folder().sync();
+    return fail(ErrorCode::io,
+                "a move failed, and its new file, {}, could not be removed. Both files hold every "
+                "commit: remove one, and open the other",
+                target_.path());
   }
 
   [[nodiscard]] Status report(std::uint64_t done) const {
@@ -131,7 +141,7 @@ class Mover {
   Engine& engine_;
   Volume& source_;
   std::unique_ptr<Volume> draft_;
-  const std::filesystem::path target_;
+  const Location target_;
   const MoveOptions& options_;
   std::unique_ptr<File> as_reader_;  // Its lock keeps the source's log from being recycled.
   wal::Lsn position_ = 0;            // The draft has all that was logged before this.
@@ -144,9 +154,9 @@ Result<MoveReport> move_house(Engine& source, const std::filesystem::path& targe
                               const MoveOptions& options,
                               const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
   const Engine::MaintenanceRight right = TRY(source.begin_maintenance());
-  const Volume& volume = source.volume();
-  auto draft = TRY(Volume::open_draft(volume.environment(), target, volume.options()));
-  draft->file().restrict_like(volume.path());
+  Volume& volume = source.volume();
+  auto draft = TRY(Volume::open_draft(volume.environment(), target, volume.options(),
+                                      {.model = &volume.file()}));
   return Mover(source, std::move(draft), options).run(hand_over);
 }
 

@@ -1,5 +1,6 @@
 #include "engine/storage/data_file.h"
 
+#include <functional>
 #include <random>
 #include <thread>
 
@@ -13,10 +14,6 @@ namespace lock_byte = buffer::lock_byte;
 using std::filesystem::path;
 
 constexpr std::chrono::seconds patience_with_the_dead{3};
-
-bool is_missing(const auto& result) {
-  return !result && result.error().code() == ErrorCode::not_found;
-}
 
 /// The lock of a writer that was killed lasts until io_uring has finished its requests, which can
 /// be after the process has gone. So only one that shows a sign of life is refused at once.
@@ -45,40 +42,61 @@ Status write_first_header(File& file) {
   return buffer::write_header(file, header);
 }
 
-/// Leaves the file in place if someone else makes it first.
-Status create_file(FileSystem& files, const path& name) {
-  auto opened = files.open_draft(name, false);
-  if (is_missing(opened)) {
-    return fail(ErrorCode::not_found, "cannot create {}: its folder does not exist", name.string());
-  }
-  const std::unique_ptr<File> draft = TRY(std::move(opened));
+Result<Location> locate_new_file(FileSystem& files, const path& name) {
+  Result<Location> location = Location::open(files, name);
+  if (!failed_with(location, ErrorCode::not_found)) return location;
+  return fail(ErrorCode::not_found, "cannot create {}: its folder does not exist", name.string());
+}
+
+/// Opens the file that someone else makes first, if that happens.
+Result<std::unique_ptr<File>> create_file(const Location& location, FileOptions how) {
+  const std::unique_ptr<File> draft = TRY(location.folder().open_draft(location.name(), {}));
   TRY(write_first_header(*draft));
   const Status named = draft->publish();
-  return !named && named.error().code() != ErrorCode::already_exists ? named : Status();
+  if (named) return location.reopen(*draft, how);
+  if (!failed_with(named, ErrorCode::already_exists)) return std::unexpected(named.error());
+  auto theirs = location.folder().open(location.name(), how);
+  if (!failed_with(theirs, ErrorCode::not_found)) return theirs;
+  return fail(ErrorCode::not_found,
+              "cannot create {}: it is a symbolic link to a file that does not exist. Remove the "
+              "link, or create the database under the name that it leads to",
+              location.path());
 }
 
 /// An empty file, such as mktemp makes, may become a database, unless it is what is left of one.
-Status adopt_empty_file(FileSystem& files, const path& name, File& file, OpenMode mode) {
-  if (mode != OpenMode::create || !is_missing(files.open(log_path(name), {}))) {
-    return fail(ErrorCode::unsupported_format, "the file is empty: truncated, or not a database");
+Status adopt_empty_file(const Location& location, File& file, OpenMode mode) {
+  constexpr std::string_view problem = "the file is empty: truncated, or not a database";
+  if (mode != OpenMode::create) return fail(ErrorCode::unsupported_format, "{}", problem);
+  if (TRY(location.beside(log_path(location.name())).look_up())) {
+    return fail(ErrorCode::unsupported_format,
+                "{}. There is a log beside it, so put the database back, or remove the empty file "
+                "to start a new one",
+                problem);
   }
   return write_first_header(file);
 }
 
-Result<std::unique_ptr<File>> open_old_log(FileSystem& files, const path& name,
-                                           const buffer::FileHeader& header) {
-  if (!header.needs_log()) return nullptr;
-  auto log = files.open(log_path(name), {FileAccess::read, true});
-  if (!is_missing(log)) return log;
-  return fail(ErrorCode::corrupt, "the database was not closed, and its log, {}, is missing",
-              log_path(name).string());
+Result<FoundLog> find_log(const Location& location, File& data, const buffer::FileHeader& header) {
+  return LogFinder(location, TRY(data.status()).id, header).find();
+}
+
+/// Pins the current checkpoint, and returns its header. `meanwhile` has been given that header.
+Result<buffer::FileHeader> pin_checkpoint(
+    File& data, const std::function<void(const buffer::FileHeader&)>& meanwhile) {
+  TRY(lock_shared(data, lock_byte::log));
+  // A writer looks for locks only after it has written a header. So if the header is the same after
+  // we have locked its checkpoint, the writer will see our lock.
+  for (buffer::FileHeader header = TRY(buffer::read_header(data)).current;;) {
+    TRY(lock_shared(data, lock_byte::checkpoint(header.checkpoint)));
+    meanwhile(header);
+    const buffer::FileHeader again = TRY(buffer::read_header(data)).current;
+    if (again.sequence == header.sequence) return header;
+    TRY(data.unlock(lock_byte::checkpoint(header.checkpoint)));
+    header = again;
+  }
 }
 
 }  // namespace
-
-path log_path(const path& data) { return data.native() + "-log"; }
-
-path folder_of(const path& data) { return data.has_parent_path() ? data.parent_path() : "."; }
 
 std::uint64_t random_identity() {
   std::random_device source;
@@ -86,64 +104,74 @@ std::uint64_t random_identity() {
 }
 
 Result<OpenedFiles> open_as_writer(FileSystem& files, const path& name, const Options& options) {
+  const bool may_create = options.mode == OpenMode::create;
+  Location location = TRY(may_create ? locate_new_file(files, name) : Location::open(files, name));
   const FileOptions how{FileAccess::write, options.direct_io};
-  auto opened = files.open(name, how);
-  if (is_missing(opened) && options.mode == OpenMode::create) {
-    TRY(create_file(files, name));
-    opened = files.open(name, how);
-  }
+  auto opened = location.folder().open(location.name(), how);
+  if (may_create && failed_with(opened, ErrorCode::not_found)) opened = create_file(location, how);
   std::unique_ptr<File> data = TRY(std::move(opened));
   TRY(lock_as_writer(*data));
-  if (TRY(data->size()) == 0) TRY(adopt_empty_file(files, name, *data, options.mode));
+  if (TRY(data->size()) == 0) TRY(adopt_empty_file(location, *data, options.mode));
 
   // Before any space is reused, this must be the header that a torn write falls back to.
   const buffer::FileHeader header = TRY(buffer::secure_header(*data));
-  std::unique_ptr<File> old_log = TRY(open_old_log(files, name, header));
-  return OpenedFiles{std::move(data), header, std::move(old_log)};
+  const LogFinder finder(location, TRY(data->status()).id, header);
+  FoundLog old_log = TRY(finder.find());
+  TRY(finder.bring_home(old_log));
+  return OpenedFiles{std::move(location), std::move(data), header, std::move(old_log)};
 }
 
-Result<std::unique_ptr<File>> show_sign_of_life(FileSystem& files, const path& name) {
-  std::unique_ptr<File> idle = TRY(files.open(name, {}));
+Result<std::unique_ptr<File>> show_sign_of_life(const Location& location, File& data) {
+  std::unique_ptr<File> idle = TRY(location.reopen(data, {}));
   TRY(lock_shared(*idle, lock_byte::writer_lives));
   return idle;
 }
 
-Result<OpenedFiles> open_as_draft(FileSystem& files, const path& name, const Options& options) {
-  if (files.open(name, {}))
+Status discard_old_log(const FoundLog& log) {
+  if (log.is_own) TRY(log.location.remove(TRY(log.file->status()).id));
+  return {};
+}
+
+Result<OpenedFiles> open_as_draft(FileSystem& files, const path& name, NewFileOptions options) {
+  Location location = TRY(locate_new_file(files, name));
+  if (TRY(location.look_up())) {
     return fail(ErrorCode::already_exists, "{} already exists", name.string());
-  std::unique_ptr<File> data = TRY(files.open_draft(name, options.direct_io));
+  }
+  std::unique_ptr<File> data = TRY(location.folder().open_draft(location.name(), options));
   TRY(lock_as_writer(*data));
   TRY(write_first_header(*data));
   const buffer::FileHeader header = TRY(buffer::read_header(*data)).current;
-  return OpenedFiles{std::move(data), header, nullptr};
+  return OpenedFiles{std::move(location), std::move(data), header, {}};
 }
 
 Result<OpenedFiles> open_as_reader(FileSystem& files, const path& name, const Options& options,
                                    const DamagePolicy& damage) {
-  std::unique_ptr<File> data = TRY(files.open(name, {FileAccess::read, options.direct_io}));
-  TRY(lock_shared(*data, lock_byte::log));
-  // A writer looks for locks only after it has written a header. So if the header is the same after
-  // we have locked its checkpoint, the writer will see our lock.
-  for (buffer::FileHeader header = TRY(buffer::read_header(*data)).current;;) {
-    TRY(lock_shared(*data, lock_byte::checkpoint(header.checkpoint)));
-    auto old_log = open_old_log(files, name, header);
-    const buffer::FileHeader again = TRY(buffer::read_header(*data)).current;
-    if (again.sequence == header.sequence) {
-      if (!old_log) TRY(damage.accept_loss(loss_of_the_log, old_log.error()));
-      return OpenedFiles{std::move(data), header, std::move(old_log).value_or(nullptr)};
-    }
-    TRY(data->unlock(lock_byte::checkpoint(header.checkpoint)));
-    header = again;
-  }
+  Location location = TRY(Location::open(files, name));
+  std::unique_ptr<File> data =
+      TRY(location.folder().open(location.name(), {FileAccess::read, options.direct_io}));
+  Result<FoundLog> old_log;
+  const buffer::FileHeader header = TRY(pin_checkpoint(
+      *data, [&](const auto& pinned) { old_log = find_log(location, *data, pinned); }));
+  if (!old_log) TRY(damage.accept_loss(loss_of_the_log, old_log.error()));
+  return OpenedFiles{std::move(location), std::move(data), header,
+                     std::move(old_log).value_or(FoundLog())};
+}
+
+Result<OpenedFiles> reopen_as_reader(const Location& location, File& data, const Options& options) {
+  std::unique_ptr<File> again = TRY(location.reopen(data, {FileAccess::read, options.direct_io}));
+  const buffer::FileHeader header = TRY(pin_checkpoint(*again, [](const auto& /*pinned*/) {}));
+  return OpenedFiles{location, std::move(again), header, {}};
 }
 
 Result<bool> ends_at(FileSystem& files, const path& name, const buffer::FileHeader& header,
                      wal::Lsn position) {
-  if (const std::unique_ptr<File> log = TRY(open_old_log(files, name, header))) {
-    if (TRY(TRY(wal::RecoveredLog::open(*log, header.log, position))->next())) return false;
+  const Location location = TRY(Location::open(files, name));
+  const std::unique_ptr<File> data = TRY(location.folder().open(location.name(), {}));
+  if (const FoundLog log = TRY(find_log(location, *data, header)); log.file) {
+    if (TRY(TRY(wal::RecoveredLog::open(*log.file, header.log, position))->next())) return false;
   }
   // Last, for only under a new header can the log have been recycled.
-  const buffer::FileHeader now = TRY(buffer::read_header(*TRY(files.open(name, {})))).current;
+  const buffer::FileHeader now = TRY(buffer::read_header(*data)).current;
   return now.sequence == header.sequence && now.log.database == header.log.database &&
          now.log.generation == header.log.generation && now.root.checksum == header.root.checksum;
 }

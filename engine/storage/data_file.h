@@ -7,17 +7,17 @@
 
 #include "base/damage_policy.h"
 #include "buffer/file_header.h"
+#include "engine/storage/log_finder.h"
 
 namespace espalier::engine {
 
 struct OpenedFiles {
+  Location location;
   std::unique_ptr<File> data;
   buffer::FileHeader header;
-  std::unique_ptr<File> old_log;  ///< If the header says that one is needed.
+  FoundLog old_log;
 };
 
-[[nodiscard]] std::filesystem::path log_path(const std::filesystem::path& data);
-[[nodiscard]] std::filesystem::path folder_of(const std::filesystem::path& data);
 /// What a salvage loses if it cannot use the log at all.
 inline constexpr std::string_view loss_of_the_log =
     "all commits since the last checkpoint, and any transaction then open is not undone";
@@ -29,19 +29,24 @@ inline constexpr std::string_view loss_of_the_log =
                                                  const std::filesystem::path& name,
                                                  const Options& options);
 /// For the writer to keep open. It does no I/O, so its lock ends together with the process.
-[[nodiscard]] Result<std::unique_ptr<File>> show_sign_of_life(FileSystem& files,
-                                                              const std::filesystem::path& name);
+[[nodiscard]] Result<std::unique_ptr<File>> show_sign_of_life(const Location& location, File& data);
+/// For the writer, once a checkpoint holds all that it has recovered from this log.
+[[nodiscard]] Status discard_old_log(const FoundLog& log);
 /// An empty database that has no name until its file is published.
 [[nodiscard]] Result<OpenedFiles> open_as_draft(FileSystem& files,
                                                 const std::filesystem::path& name,
-                                                const Options& options);
+                                                NewFileOptions options);
 /// Pins the header's checkpoint for as long as the file is open, and holds the log back until
 /// the caller unlocks lock_byte::log.
 [[nodiscard]] Result<OpenedFiles> open_as_reader(FileSystem& files,
                                                  const std::filesystem::path& name,
                                                  const Options& options,
                                                  const DamagePolicy& damage);
-/// Whether the file still has this header, and its log no record from `position` on.
+/// As open_as_reader(), for a file that this process is writing. The log is not opened.
+[[nodiscard]] Result<OpenedFiles> reopen_as_reader(const Location& location, File& data,
+                                                   const Options& options);
+/// Whether the file that has this name now has this header, and its log no record from `position`
+/// on.
 [[nodiscard]] Result<bool> ends_at(FileSystem& files, const std::filesystem::path& name,
                                    const buffer::FileHeader& header, wal::Lsn position);
 

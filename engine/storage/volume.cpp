@@ -21,26 +21,33 @@ Result<std::unique_ptr<Volume>> Volume::open(Environment environment,
   OpenedFiles opened =
       TRY(volume->read_only() ? open_as_reader(files, path, options, volume->environment_.damage)
                               : open_as_writer(files, path, options));
+  volume->location_ = opened.location;
   volume->data_ = std::move(opened.data);
-  if (!volume->read_only()) volume->sign_of_life_ = TRY(show_sign_of_life(files, path));
-  TRY(volume->load(opened.header, opened.old_log.get()));
+  if (!volume->read_only()) {
+    volume->sign_of_life_ = TRY(show_sign_of_life(volume->location_, *volume->data_));
+  }
+  TRY(volume->load(opened.header, opened.old_log.file.get()));
 
-  if (opened.old_log) TRY(volume->secure_replayed(*opened.old_log));
+  if (opened.old_log.file) TRY(volume->secure_replayed(*opened.old_log.file));
 
   if (volume->read_only()) {
     TRY(volume->data_->unlock(lock_byte::log));
     return volume;
   }
   if (opened.header.needs_log()) TRY(volume->write_checkpoint(0));
+  TRY(discard_old_log(std::exchange(opened.old_log, {})));
   TRY(volume->start_log());
   return volume;
 }
 
 Result<std::unique_ptr<Volume>> Volume::open_draft(Environment environment,
                                                    const std::filesystem::path& path,
-                                                   const Options& options) {
+                                                   const Options& options,
+                                                   NewFileOptions permissions) {
   auto volume = std::make_unique<Volume>(std::move(environment), path, options);
-  OpenedFiles opened = TRY(open_as_draft(*volume->environment_.files, path, options));
+  permissions.direct = options.direct_io;
+  OpenedFiles opened = TRY(open_as_draft(*volume->environment_.files, path, permissions));
+  volume->location_ = opened.location;
   volume->is_draft_ = true;
   volume->data_ = std::move(opened.data);
   TRY(volume->assemble(opened.header));
@@ -59,7 +66,7 @@ Status Volume::publish() {
   TRY(data_->publish());
   is_draft_ = false;
   TRY(data_->sync());
-  return environment_.files->sync_folder(folder_of(path_));
+  return location_.folder().sync();
 }
 
 Status Volume::assemble(const buffer::FileHeader& header) {
@@ -102,28 +109,36 @@ Status Volume::create_catalog() {
 }
 
 Status Volume::start_writing() {
-  sign_of_life_ = TRY(show_sign_of_life(*environment_.files, path_));
+  sign_of_life_ = TRY(show_sign_of_life(location_, *data_));
   return start_log();
 }
 
 Status Volume::start_log() {
-  FileSystem& files = *environment_.files;
-  // A new file, rather than the old one emptied, for a reader may still be replaying that.
-  TRY(files.remove(log_path(path_)));
   generation_ = random_identity();
-  const wal::LogFormat format({store_->header().log.database, generation_},
-                              environment_.log_segment_blocks);
-  auto file = TRY(files.open(log_path(path_), {FileAccess::create, true}));
-  file->restrict_like(path_);
+  buffer::FileHeader header = store_->header();
+  header.log.generation = generation_;
+  // A new file, rather than the old one emptied, for a reader may still be replaying that. Unlike
+  // a draft, the sign of life was opened by name, so it can tell where the data file has gone.
+  std::unique_ptr<LogFile> file = TRY(LogFile::create(location_, *sign_of_life_, header));
+  LogFile* const created = file.get();
+  const wal::LogFormat format(header.log, environment_.log_segment_blocks);
   log_ = TRY(wal::Log::create(std::move(file), format));
-  TRY(files.sync_folder(folder_of(path_)));
+  log_file_ = created;
+  TRY(location_.folder().sync());
   return store_->name_log(generation_, wal::first_lsn);
 }
 
 Result<std::unique_ptr<File>> Volume::open_scratch() const {
   FileSystem& files = *environment_.files;
   if (!options_.scratch_folder.empty()) return files.open_scratch(options_.scratch_folder);
-  auto beside = files.open_scratch(folder_of(path_));
+  auto beside = location_.folder().open_scratch();
+  if (failed_with(beside, ErrorCode::not_found) || failed_with(beside, ErrorCode::io)) {
+    // The file may have been moved out of a folder that was then removed.
+    const auto moved = location_.follow(sign_of_life_ ? *sign_of_life_ : *data_);
+    if (moved && *moved && &(*moved)->folder() != &location_.folder()) {
+      beside = (*moved)->folder().open_scratch();
+    }
+  }
   // Unlike /tmp, this is on a disk.
   return beside || !read_only() ? std::move(beside) : files.open_scratch("/var/tmp");
 }
@@ -162,6 +177,7 @@ Status Volume::checkpoint() { return read_only() ? Status() : write_checkpoint(g
 Status Volume::write_checkpoint(std::uint64_t generation) {
   const std::scoped_lock one_at_a_time(checkpoint_mutex_);
   TRY(health());
+  if (log_file_ != nullptr) TRY(log_file_->keep_named());
   return store_->indivisibly([&] { return write_checkpoint_in_turn(generation); });
 }
 
@@ -213,23 +229,36 @@ Status Volume::verify_file() {
 }
 
 Result<std::uint64_t> Volume::log_bytes() const {
-  const auto log = environment_.files->open(log_path(path_), {});
+  if (log_file_ != nullptr) return log_file_->size();
+  const auto log = location_.folder().open(log_path(location_.name()), {});
   return log ? (*log)->size() : 0;
 }
 
 Status Volume::close() {
   if (read_only()) return data_->unlock(lock_byte::checkpoint(store_->header().checkpoint));
   Status status = shut_down();
-  sign_of_life_.reset();
-  std::ignore = data_->unlock(lock_byte::writer);  // A forked child may keep the file open.
+  if (sign_of_life_) std::ignore = sign_of_life_->unlock(lock_byte::writer_lives);
+  std::ignore = data_->unlock(lock_byte::writer);
   return status;
 }
 
-Status Volume::shut_down() {
+Status Volume::write_last_checkpoint() {
   TRY(health());
-  TRY(has_changed() ? write_checkpoint(0) : store_->name_log(0, 0));
+  if (log_file_ != nullptr) TRY(log_file_->require_data_file());
+  return has_changed() ? write_checkpoint(0) : store_->name_log(0, 0);
+}
+
+Status Volume::shut_down() {
+  if (log_file_ != nullptr) log_file_->set_restoring(false);
+  if (Status written = write_last_checkpoint(); !written) {
+    if (log_file_ == nullptr) return written;
+    // The log is still needed, so this is the last chance to put it back if it was removed.
+    log_file_->set_restoring(true);
+    std::ignore = log_file_->keep_named();
+    return written;
+  }
   generation_ = 0;
-  if (!is_draft_) TRY(environment_.files->remove(log_path(path_)));
+  if (log_file_ != nullptr) TRY(log_file_->remove());
   // All is safe by now, so lack of room to tidy up in is no error.
   const Status compacted = store_->worth_compacting() ? move_down(buffer::all_blocks) : Status();
   if (!compacted && compacted.error().code() != ErrorCode::disk_full) return compacted;

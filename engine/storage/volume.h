@@ -9,6 +9,7 @@
 #include "base/first_failure.h"
 #include "engine/catalog/definition.h"
 #include "engine/storage/data_file.h"
+#include "engine/storage/log_file.h"
 #include "engine/transaction/transaction_table.h"
 
 namespace espalier::engine {
@@ -34,10 +35,12 @@ class Volume {
   [[nodiscard]] static Result<std::unique_ptr<Volume>> open(Environment environment,
                                                             const std::filesystem::path& path,
                                                             const Options& options);
-  /// A database with no pages and no log, which vanishes unless it is published.
+  /// A database with no pages and no log, which vanishes unless it is published. Its file
+  /// gets the permissions that `permissions` asks for.
   [[nodiscard]] static Result<std::unique_ptr<Volume>> open_draft(Environment environment,
                                                                   const std::filesystem::path& path,
-                                                                  const Options& options);
+                                                                  const Options& options,
+                                                                  NewFileOptions permissions);
   Volume(Environment environment, std::filesystem::path path, Options options)
       : environment_(std::move(environment)),
         path_(std::move(path)),
@@ -45,6 +48,8 @@ class Volume {
 
   [[nodiscard]] const Environment& environment() const { return environment_; }
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  /// Where the file was when it was opened.
+  [[nodiscard]] const Location& location() const { return location_; }
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] btree::Forest& forest() { return *forest_; }
   [[nodiscard]] buffer::PageStore& store() { return *store_; }
@@ -109,6 +114,7 @@ class Volume {
   [[nodiscard]] Status write_checkpoint(std::uint64_t generation);
   /// Needs checkpoint_mutex_.
   [[nodiscard]] Status write_checkpoint_in_turn(std::uint64_t generation);
+  [[nodiscard]] Status write_last_checkpoint();
   [[nodiscard]] Status shut_down();
 
   const Environment environment_;
@@ -116,11 +122,13 @@ class Volume {
   const Options options_;
   bool is_draft_ = false;
   FirstFailure failure_;
+  Location location_;
   std::unique_ptr<File> data_;
   std::unique_ptr<File> sign_of_life_;
   std::unique_ptr<buffer::PageStore> store_;
   std::unique_ptr<buffer::BufferPool> pool_;
   std::unique_ptr<wal::Log> log_;
+  LogFile* log_file_ = nullptr;  // Owned by log_. Null for a reader and for a draft.
   std::unique_ptr<btree::Forest> forest_;
   std::unique_ptr<TransactionTable> transactions_;
   wal::Lsn replayed_until_ = 0;

@@ -1,5 +1,6 @@
 espalier_library(simulated_disk
-  SOURCES file_contents.cpp file_names.cpp simulated_disk.cpp simulated_file.cpp)
+  SOURCES file_contents.cpp file_names.cpp simulated_disk.cpp simulated_file.cpp
+    simulated_folder.cpp)
 
 espalier_library(crashtest
   SOURCES

@@ -28,6 +28,9 @@ enum class Survival : std::uint8_t {
 /// Not thread-safe.
 class FileContents {
  public:
+  explicit FileContents(std::uint64_t inode) : inode_(inode) {}
+
+  [[nodiscard]] std::uint64_t inode() const { return inode_; }
   [[nodiscard]] std::uint64_t size() const { return cached_.size; }
   void read(std::uint64_t offset, std::span<char> into) const;
   void write(std::uint64_t offset, std::string_view bytes);
@@ -71,6 +74,7 @@ class FileContents {
   void settle(Survival survival, Dice& dice);
   void land(const Change& write, Fate fate, Dice& dice);
 
+  std::uint64_t inode_;
   Image cached_;
   Image durable_;
   std::vector<Change> unsynced_;

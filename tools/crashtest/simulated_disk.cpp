@@ -1,10 +1,11 @@
 #include "tools/crashtest/simulated_disk.h"
 
+#include <algorithm>
 #include <numeric>
 #include <set>
 
 #include "base/result.h"
-#include "tools/crashtest/simulated_file.h"
+#include "tools/crashtest/simulated_folder.h"
 
 namespace espalier::crashtest {
 namespace {
@@ -28,44 +29,9 @@ std::unexpected<Error> error_for(Fault fault, const path& name) {
 
 }  // namespace
 
-Result<std::unique_ptr<File>> SimulatedDisk::open(const path& path, FileOptions options) {
-  std::unique_ptr<File> file;
-  TRY(perform_whole(Call::open, path, {}, [&]() -> Status {
-    std::shared_ptr<FileContents> found = names_.find(path);
-    if (!found && options.access == FileAccess::create) found = names_.create(path);
-    if (!found) return fail(ErrorCode::not_found, "cannot open {}: no such file", path.native());
-    file = std::make_unique<SimulatedFile>(*this, std::move(found), path, options);
-    return {};
-  }));
-  return file;
-}
-
-Result<std::unique_ptr<File>> SimulatedDisk::open_scratch(const path& folder) {
-  return open_draft(folder / "(scratch)", false);
-}
-
-Result<std::unique_ptr<File>> SimulatedDisk::open_draft(const path& path, bool direct) {
-  std::unique_ptr<File> file;
-  TRY(perform_whole(Call::open, path, {}, [&]() -> Status {
-    file = std::make_unique<SimulatedFile>(*this, std::make_shared<FileContents>(), path,
-                                           FileOptions{FileAccess::write, direct});
-    return {};
-  }));
-  return file;
-}
-
-Status SimulatedDisk::remove(const path& path) {
-  return perform_whole(Call::remove, path, {}, [&]() -> Status {
-    names_.remove(path);
-    return {};
-  });
-}
-
-Status SimulatedDisk::sync_folder(const path& folder) {
-  return perform_whole(Call::sync_folder, folder, {}, [&]() -> Status {
-    names_.sync(folder);
-    return {};
-  });
+Result<std::shared_ptr<Folder>> SimulatedDisk::open_folder(const path& path) {
+  const std::scoped_lock lock(mutex_);
+  return std::make_shared<SimulatedFolder>(*this, path);
 }
 
 Status SimulatedDisk::perform(Call call, const path& path, std::optional<std::uint64_t> life,
@@ -208,7 +174,7 @@ std::uint64_t SimulatedDisk::bytes_written() const {
 
 std::optional<std::string> SimulatedDisk::contents(const path& path) const {
   const std::scoped_lock lock(mutex_);
-  const std::shared_ptr<FileContents> file = names_.find(path);
+  const std::shared_ptr<FileContents> file = names_.find(names_.resolve(path));
   if (!file) return {};
   std::string bytes(file->size(), '\0');
   file->read(0, bytes);
@@ -217,20 +183,49 @@ std::optional<std::string> SimulatedDisk::contents(const path& path) const {
 
 void SimulatedDisk::set_contents(const path& path, std::string_view bytes) {
   const std::scoped_lock lock(mutex_);
-  std::shared_ptr<FileContents> file = names_.find(path);
-  if (!file) file = names_.create(path);
+  std::shared_ptr<FileContents> file = names_.find(names_.resolve(path));
+  if (!file) file = names_.create(names_.resolve(path));
   file->resize(0);
   file->write(0, bytes);
   file->sync();
-  names_.sync(path.parent_path());
+  names_.sync(names_.resolve(path).folder);
 }
 
 std::vector<std::string> SimulatedDisk::file_names() const {
   const std::scoped_lock lock(mutex_);
   std::vector<std::string> names;
   names.reserve(names_.all().size());
-  for (const auto& [name, file] : names_.all()) names.push_back(name);
+  for (const auto& [name, file] : names_.all()) names.push_back(names_.path_of(name));
+  std::ranges::sort(names);
   return names;
+}
+
+std::optional<std::uint64_t> SimulatedDisk::inode(const path& path) const {
+  const std::scoped_lock lock(mutex_);
+  const std::shared_ptr<FileContents> file = names_.find(names_.resolve(path));
+  return file ? std::optional(file->inode()) : std::nullopt;
+}
+
+void SimulatedDisk::rename(const path& from, const path& to) {
+  const std::scoped_lock lock(mutex_);
+  const FileName source = names_.resolve(from);
+  names_.rename(source, names_.resolve(to));
+}
+
+void SimulatedDisk::link(const path& from, const path& to) {
+  const std::scoped_lock lock(mutex_);
+  if (auto file = names_.find(names_.resolve(from)))
+    names_.link(names_.resolve(to), std::move(file));
+}
+
+void SimulatedDisk::unlink(const path& path) {
+  const std::scoped_lock lock(mutex_);
+  names_.remove(names_.resolve(path));
+}
+
+void SimulatedDisk::rename_folder(const path& from, const path& to) {
+  const std::scoped_lock lock(mutex_);
+  names_.rename_folder(from, to);
 }
 
 }  // namespace espalier::crashtest

@@ -26,7 +26,7 @@ namespace espalier::crashtest {
 
 /// The kinds of I/O call. A batch of requests is one call.
 enum class Call : std::uint8_t {
-  open,
+  open,  ///< Also looking a name up, and listing a folder.
   read,
   write,
   sync,
@@ -36,6 +36,7 @@ enum class Call : std::uint8_t {
   lock,
   remove,
   publish,
+  rename,
   sync_folder,
 };
 
@@ -67,12 +68,7 @@ class SimulatedDisk final : public FileSystem {
 
   explicit SimulatedDisk(std::uint64_t seed) : dice_(seed) {}
 
-  Result<std::unique_ptr<File>> open(const std::filesystem::path& path,
-                                     FileOptions options) override;
-  Result<std::unique_ptr<File>> open_scratch(const std::filesystem::path& folder) override;
-  Result<std::unique_ptr<File>> open_draft(const std::filesystem::path& path, bool direct) override;
-  Status remove(const std::filesystem::path& path) override;
-  Status sync_folder(const std::filesystem::path& folder) override;
+  Result<std::shared_ptr<Folder>> open_folder(const std::filesystem::path& path) override;
 
   // A crash ends all locks. Files that were open fail for ever, and all else until restart().
   /// Unsynced changes survive as told, or else as the seed chooses.
@@ -110,9 +106,20 @@ class SimulatedDisk final : public FileSystem {
   void set_contents(const std::filesystem::path& path, std::string_view bytes);
   /// Absolute, and in order.
   [[nodiscard]] std::vector<std::string> file_names() const;
+  /// Nothing if there is no such file.
+  [[nodiscard]] std::optional<std::uint64_t> inode(const std::filesystem::path& path) const;
+
+  // What other programs do to names. These are not calls either. Each replaces any file that has
+  // the new name, and a power cut may undo it until the folder is synced.
+  void rename(const std::filesystem::path& from, const std::filesystem::path& to);
+  void link(const std::filesystem::path& from, const std::filesystem::path& to);
+  void unlink(const std::filesystem::path& path);
+  /// Durable at once. Open files and folders go along. No file may be under `to`.
+  void rename_folder(const std::filesystem::path& from, const std::filesystem::path& to);
 
  private:
   friend class SimulatedFile;
+  friend class SimulatedFolder;
   using Effect = std::function<Status(std::optional<Fault>)>;
 
   /// Makes one call for a file opened in life `life`, or else for the file system itself. The

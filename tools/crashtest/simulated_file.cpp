@@ -8,10 +8,11 @@
 namespace espalier::crashtest {
 
 SimulatedFile::SimulatedFile(SimulatedDisk& disk, std::shared_ptr<FileContents> contents,
-                             std::filesystem::path path, FileOptions options)
+                             std::filesystem::path path, FileName name, FileOptions options)
     : disk_(disk),
       contents_(std::move(contents)),
       path_(std::move(path)),
+      name_(std::move(name)),
       options_(options),
       life_(disk.life_) {
   disk_.openings_.push_back({this, contents_.get(), {}});
@@ -175,11 +176,32 @@ bool SimulatedFile::conflicts(std::uint64_t first, std::uint64_t count, RangeLoc
   return false;
 }
 
+Result<FileStatus> SimulatedFile::status() {
+  const std::scoped_lock lock(disk_.mutex_);
+  if (life_ != disk_.life_) return fail(ErrorCode::io, "{}: simulated crash", path_.native());
+  return FileStatus{{0, contents_->inode()}, disk_.names_.names_of(*contents_).size()};
+}
+
+std::filesystem::path SimulatedFile::current_path() {
+  const std::scoped_lock lock(disk_.mutex_);
+  const std::vector<FileName> names = disk_.names_.names_of(*contents_);
+  return names.empty() ? "" : disk_.names_.path_of(names.front());
+}
+
+Result<std::unique_ptr<File>> SimulatedFile::reopen(FileOptions options) {
+  std::unique_ptr<File> file;
+  TRY(disk_.perform_whole(Call::open, path_, life_, [&]() -> Status {
+    file = std::make_unique<SimulatedFile>(disk_, contents_, path_, name_, options);
+    return {};
+  }));
+  return file;
+}
+
 Status SimulatedFile::publish() {
   return disk_.perform_whole(Call::publish, path_, life_, [&]() -> Status {
-    if (disk_.names_.find(path_))
+    if (disk_.names_.find(name_))
       return fail(ErrorCode::already_exists, "{} exists", path_.native());
-    disk_.names_.link(path_, contents_);
+    disk_.names_.link(name_, contents_);
     return {};
   });
 }

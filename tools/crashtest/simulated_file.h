@@ -12,7 +12,7 @@ class SimulatedFile final : public File {
  public:
   /// Needs the disk's mutex held, which the destructor takes for itself.
   SimulatedFile(SimulatedDisk& disk, std::shared_ptr<FileContents> contents,
-                std::filesystem::path path, FileOptions options);
+                std::filesystem::path path, FileName name, FileOptions options);
   ~SimulatedFile() override;
 
   Status read(std::span<const ReadRequest> requests) override;
@@ -26,6 +26,10 @@ class SimulatedFile final : public File {
   Result<bool> try_lock(std::uint64_t byte, RangeLock kind) override;
   Status unlock(std::uint64_t byte) override;
   Result<bool> is_locked(std::uint64_t first, std::uint64_t count) override;
+  /// This and current_path() are not calls: they involve no disk, and no fault strikes them.
+  Result<FileStatus> status() override;
+  std::filesystem::path current_path() override;
+  Result<std::unique_ptr<File>> reopen(FileOptions options) override;
   Status publish() override;
   [[nodiscard]] std::string backend() const override;
 
@@ -45,6 +49,7 @@ class SimulatedFile final : public File {
   SimulatedDisk& disk_;
   const std::shared_ptr<FileContents> contents_;
   const std::filesystem::path path_;
+  const FileName name_;  // The one that it was opened by, or that a draft is to have.
   const FileOptions options_;
   const std::uint64_t life_;
 };

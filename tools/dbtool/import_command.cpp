@@ -37,7 +37,8 @@ Result<std::vector<fs::path>> files_in(const fs::path& folder, const fs::path& d
        entry.increment(error)) {
     const std::string name = entry->path().filename();
     const std::string own = database.filename();
-    const bool is_own = holds_database && (name == own || name == own + "-log");
+    const bool is_set_aside_log = name.starts_with("espalier-") && name.ends_with("-log");
+    const bool is_own = holds_database && (name == own || name == own + "-log" || is_set_aside_log);
     if (!name.starts_with('.') && !is_own && entry->is_regular_file(ignored))
       files.push_back(entry->path());
   }

@@ -27,6 +27,7 @@ TEST(Runs, NoAcknowledgedCommitIsLost) {
   EXPECT_GT(tally.crashes_in_open, 0U);
   EXPECT_GT(tally.crashes_in_close, 0U);
   EXPECT_GT(tally.failed_calls, 0U);
+  EXPECT_GT(tally.renames, 2 * simulated_runs);
 }
 
 TEST(Runs, ASeedReplaysExactly) {

@@ -128,6 +128,36 @@ TEST(SimulatedDisk, NamesAreDurableOnlyOnceTheirFolderIsSynced) {
   EXPECT_EQ(names_after_syncing("/d/"), Outcomes{"/a/b"});
 }
 
+TEST(SimulatedDisk, ARenameIsKeptOrLostWholeAndInOrder) {
+  const Outcomes seen = outcomes([](SimulatedDisk& disk) {
+    disk.set_contents("/d/a", "1");
+    disk.set_contents("/d/c", "2");
+    disk.rename("/d/a", "/d/b");
+    EXPECT_EQ(disk.open_folder("/d").value()->rename("c", "b"), false);
+    EXPECT_EQ(disk.open_folder("/d").value()->rename("c", "a"), true);
+    disk.power_cut();
+    std::string files;
+    for (const std::string& name : disk.file_names()) files += name.back() + *disk.contents(name);
+    return files;
+  });
+  EXPECT_EQ(seen, (Outcomes{"a1c2", "b1c2", "a2b1"}));
+}
+
+TEST(SimulatedDisk, OpenFilesAndFoldersFollowRenames) {
+  SimulatedDisk disk(1);
+  const auto folder = disk.open_folder("/d").value();
+  const auto file = open(disk);
+  disk.rename_folder("/d", "/e");
+  disk.set_contents("/d/a", "another");
+  EXPECT_EQ(folder->look_up("a").value()->id, file->status()->id);
+  EXPECT_EQ(file->current_path(), "/e/a");
+  disk.link("/e/a", "/e/b");
+  EXPECT_EQ(file->status()->links, 2U);
+  EXPECT_TRUE(folder->remove("a") && folder->remove("b"));
+  EXPECT_EQ(file->status()->links, 0U);
+  EXPECT_EQ(disk.file_names(), std::vector<std::string>{"/d/a"});
+}
+
 TEST(SimulatedDisk, ACrashEndsFilesAndLocksButAKillKeepsTheCache) {
   SimulatedDisk disk(1);
   disk.set_contents("/d/a", "old");

@@ -8,6 +8,7 @@ espalier_library(crashtest
     contents.cpp
     killed_runs.cpp
     model.cpp
+    renamer.cpp
     samples.cpp
     simulated_runs.cpp
     simulation.cpp

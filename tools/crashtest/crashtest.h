@@ -16,14 +16,15 @@ struct Tally {
   std::uint64_t crashes_in_close = 0;  ///< And those that cut a last rollback or a close short.
   std::uint64_t failed_calls = 0;      ///< I/O calls that were made to fail without a crash.
   std::uint64_t recoveries = 0;        ///< Each was compared with the model, and checked.
+  std::uint64_t renames = 0;           ///< Of the file, with or without its log, or of its folder.
   std::uint64_t commits = 0;
   std::uint64_t io_calls = 0;  ///< On a simulated disk.
 
   friend bool operator==(const Tally&, const Tally&) = default;
 };
 
-/// One database on a simulated disk, through a few dozen crashes and I/O errors. The seed decides
-/// all that happens.
+/// One database on a simulated disk, through a few dozen crashes, I/O errors and renames. The seed
+/// decides all that happens.
 [[nodiscard]] Status simulate(std::uint64_t seed, Tally& tally);
 
 /// Repeats the seed's workload of `steps` steps, from creation or recovery to close, so that each

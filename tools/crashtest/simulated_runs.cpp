@@ -25,9 +25,10 @@ Injection pick_injection(Dice& dice, std::uint64_t calls) {
 }
 
 /// Opens the database, as often as faults make that necessary.
-Status recover_under_fire(Simulation& simulation) {
+Status recover_under_fire(Simulation& simulation, bool with_renames) {
   Dice& dice = simulation.dice();
   do {
+    if (with_renames && dice.one_in(6)) TRY(simulation.rename_at_rest());
     if (dice.one_in(12)) TRY(simulation.peek());
     if (!dice.one_in(3)) simulation.inject(pick_injection(dice, calls_to_open));
   } while (!TRY(simulation.open()));
@@ -106,8 +107,11 @@ Status sweep_calls(Trial trial, Tally& tally) {
 
 Status simulate(std::uint64_t seed, Tally& tally) {
   Simulation simulation(seed, tally);
+  // The runs without renames show that crashes alone leave no log behind.
+  const bool with_renames = seed % 3 != 0;
+  if (with_renames) simulation.rename_at_work();
   for (int life = 0; life < lives_per_run; ++life) {
-    TRY(recover_under_fire(simulation));
+    TRY(recover_under_fire(simulation, with_renames));
     TRY(work_under_fire(simulation));
   }
   return recover_in_peace(simulation);

@@ -26,10 +26,13 @@ Simulation::Simulation(std::uint64_t seed, Tally& tally)
                .checkpoint_bytes = dice_.pick<std::uint64_t>({0, 32 << 10, 256 << 10}),
                .compression_level = dice_.pick({-5, -5, 1}),
                .direct_io = dice_.one_in(2)},
-      log_segment_blocks_(dice_.pick<std::uint32_t>({1, 2, 8, 16})) {}
+      log_segment_blocks_(dice_.pick<std::uint32_t>({1, 2, 8, 16})),
+      renamer_(dice_.next(), *disk_, "/simulated/db",
+               [this](const auto& path) { return open_database(path, OpenMode::create); }) {}
 
 Simulation::~Simulation() {
   tally_.commits += model_.commits();
+  tally_.renames += renamer_.renames();
   tally_.io_calls += disk_->calls();
   disk_->kill_process();
 }
@@ -65,6 +68,7 @@ void Simulation::end_life() {
     ++tally_.crashes;
     reader_.reset();
     disk_->restart();
+    renamer_.find_files_again();
   }
   heal();
 }
@@ -78,7 +82,7 @@ Status Simulation::excuse(const Status& status) const {
   return for_want_of_room && (faulty || room_is_limited_) ? Status() : status;
 }
 
-Result<Database> Simulation::open_database(OpenMode mode) {
+Result<Database> Simulation::open_database(const std::filesystem::path& path, OpenMode mode) {
   Options options = options_;
   options.mode = mode;
   const auto intrude = [this] {
@@ -88,7 +92,7 @@ Result<Database> Simulation::open_database(OpenMode mode) {
 }
 
 Result<bool> Simulation::open() {
-  Result<Database> opened = open_database(OpenMode::create);
+  Result<Database> opened = open_database(renamer_.path(), OpenMode::create);
   if (opened) {
     database_ = std::move(*opened);
     return true;
@@ -104,12 +108,19 @@ Status Simulation::verify() {
   sync_may_have_failed_ = false;
   return during("after recovery", [&]() -> Status {
     TRY(model_.recover(TRY(read_contents(*database_))));
+    TRY(renamer_.require_no_stale_logs());
+    if (dice_.one_in(3)) TRY(during("in another database", renamer_.check_neighbour()));
     return require_sound(*database_);
   }());
 }
 
+Status Simulation::rename_at_rest() {
+  return during("between lives",
+                dice_.one_in(3) ? renamer_.try_a_copy() : renamer_.rename_something());
+}
+
 Result<Simulation::Reader> Simulation::open_reader() {
-  Database database = TRY(open_database(OpenMode::read_only));
+  Database database = TRY(open_database(renamer_.path(), OpenMode::read_only));
   Contents contents = TRY(read_contents(database));
   const std::uint64_t shown = TRY(model_.commits_in(contents));
   if (!sync_may_have_failed_) model_.acknowledge(shown);  // What was shown must not be lost.
@@ -144,6 +155,9 @@ Status Simulation::work(std::uint64_t steps, std::optional<Fault> crash) {
   for (; steps > 0 && running(); --steps) {
     TRY(during("at work", excuse(workload_->step())));
     if (dice_.one_in(reader_ ? 40 : 400)) TRY(during("beside the writer", excuse(reader_step())));
+    if (renames_at_work_ && dice_.one_in(80) && running()) {
+      TRY(during("after a rename", excuse(renamer_.rename_something())));
+    }
   }
   if (crash == Fault::power_cut && !disk_->crashed()) disk_->power_cut();
   if (crash == Fault::process_kill && !disk_->crashed()) disk_->kill_process();

@@ -5,6 +5,7 @@
 
 #include "tools/crashtest/crashtest.h"
 #include "tools/crashtest/model.h"
+#include "tools/crashtest/renamer.h"
 #include "tools/crashtest/samples.h"
 #include "tools/crashtest/simulated_disk.h"
 #include "tools/crashtest/workload.h"
@@ -15,8 +16,6 @@ namespace espalier::crashtest {
 /// these calls, which give an error only for a broken promise.
 class Simulation {
  public:
-  static constexpr std::string_view path = "/simulated/db";
-
   Simulation(std::uint64_t seed, Tally& tally);
   Simulation(const Simulation&) = delete;
   Simulation& operator=(const Simulation&) = delete;
@@ -39,6 +38,10 @@ class Simulation {
   [[nodiscard]] Status work(std::uint64_t steps, std::optional<Fault> crash);
   /// With the database closed: opens it read-only, and compares and checks what that shows.
   [[nodiscard]] Status peek();
+  /// From now on, work() renames things between its steps.
+  void rename_at_work() { renames_at_work_ = true; }
+  /// With the database closed and the disk healed: renames things, or opens a copy of the file.
+  [[nodiscard]] Status rename_at_rest();
 
  private:
   /// A read-only database, and what it showed when it was opened.
@@ -47,7 +50,7 @@ class Simulation {
     Contents contents;
   };
 
-  [[nodiscard]] Result<Database> open_database(OpenMode mode);
+  [[nodiscard]] Result<Database> open_database(const std::filesystem::path& path, OpenMode mode);
   [[nodiscard]] Result<Reader> open_reader();
   /// Opens a reader beside the writer, or sees that the one that is open has not changed.
   [[nodiscard]] Status reader_step();
@@ -65,6 +68,8 @@ class Simulation {
   const std::shared_ptr<SimulatedDisk> disk_;
   Options options_;
   std::uint32_t log_segment_blocks_;
+  Renamer renamer_;
+  bool renames_at_work_ = false;
   std::optional<Injection> injection_;
   std::uint64_t faults_before_ = 0;  // Those that struck before the disk was last healed.
   bool room_is_limited_ = false;

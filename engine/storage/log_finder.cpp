@@ -149,10 +149,9 @@ Status LogFinder::bring_home(FoundLog& log) const {
   const Location usual = usual_location();
   if (log.file && log.location.name() == usual.name()) return {};
   TRY(vacate_usual_name());
-  if (log.is_own && TRY(log.location.rename(TRY(log.file->status()).id, usual))) {
-    log.location = usual;
-  }
-  return {};
+  if (!log.is_own || !TRY(log.location.rename(TRY(log.file->status()).id, usual))) return {};
+  log.location = usual;
+  return usual.folder().sync();
 }
 
 }  // namespace espalier::engine

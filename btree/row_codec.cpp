@@ -138,6 +138,13 @@ std::vector<std::size_t> pack_outline(std::string_view body, const ColumnsToEnco
 /// The columns of a page that is being unpacked.
 class ColumnsToDecode {
  public:
+  /// `expected` is only a hint for allocation.
+  explicit ColumnsToDecode(std::size_t expected) {
+    planes_.reserve(expected);
+    descriptors_.reserve(expected);
+    references_.reserve(expected);
+  }
+
   /// Copies the outline into `page`, and leaves a gap for the planes of each column.
   [[nodiscard]] Status unpack_outline(ByteReader& in, std::size_t rows, char* page) {
     while (true) {
@@ -239,7 +246,7 @@ Status unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
     return damaged("row page: it has {} rows, but the limit is {}", common.count, max_page_rows);
   }
 
-  ColumnsToDecode columns;
+  ColumnsToDecode columns(header.columns);
   TRY(encoding::within("row page: outline", columns.unpack_outline(in, common.count, page)));
   TRY(encoding::within("row page", columns.decode(in)));
   if (!in.done()) return damaged("row page: {} bytes follow the last column", in.rest().size());

@@ -87,11 +87,16 @@ std::unique_ptr<CodecPlan> analyze_delta(const CodecInput& input) {
   return std::make_unique<DeltaPlan>(input.values, lag);
 }
 
-/// Replaces the deltas of the rows before `end` with their running sum, which starts at `value`.
-[[gnu::always_inline]] inline void sum_deltas(Planes planes, std::size_t end, std::uint64_t value) {
-  for (std::size_t row = 0; row < end; ++row) {
+/// Replaces each delta with its value. `value` is that of row 0.
+[[gnu::always_inline]] inline void sum_deltas(Planes planes, std::size_t lag, std::uint64_t value) {
+  const std::size_t lagged = first_lagged_row(lag, planes.rows());
+#pragma GCC unroll 4
+  for (std::size_t row = 0; row < lagged; ++row) {
     value += static_cast<std::uint64_t>(unzigzag(planes.get(row)));
     planes.set(row, value);
+  }
+  for (std::size_t row = lagged; row < planes.rows(); ++row) {
+    planes.set(row, planes.get(row - lag) + static_cast<std::uint64_t>(unzigzag(planes.get(row))));
   }
 }
 
@@ -102,15 +107,11 @@ Status decode_delta(ByteReader& in, Planes values) {
   TRY(unpack_bits(in, values));
 
   const std::size_t rows = values.rows();
-  const std::size_t lagged = first_lagged_row(lag, rows);
   switch (values.width()) {  // A constant width lets the compiler unroll get() and set().
-    case 1: sum_deltas({values.plane(0), 1, rows}, lagged, first); break;
-    case 2: sum_deltas({values.plane(0), 2, rows}, lagged, first); break;
-    case 3: sum_deltas({values.plane(0), 3, rows}, lagged, first); break;
-    default: sum_deltas(values, lagged, first);
-  }
-  for (std::size_t row = lagged; row < rows; ++row) {
-    values.set(row, values.get(row - lag) + static_cast<std::uint64_t>(unzigzag(values.get(row))));
+    case 1: sum_deltas({values.plane(0), 1, rows}, lag, first); break;
+    case 2: sum_deltas({values.plane(0), 2, rows}, lag, first); break;
+    case 3: sum_deltas({values.plane(0), 3, rows}, lag, first); break;
+    default: sum_deltas(values, lag, first);
   }
   return {};
 }

@@ -14,7 +14,11 @@ namespace {
 FormatOptions options_for(unsigned choice) {
   FormatOptions options;
   const unsigned kind = choice % 16;
-  if (kind < 5) options.format = static_cast<InputFormat>(kind);
+  // Kinds 5 and 6 are patterns, so the table's later formats start at 7. The rest detect.
+  const unsigned position = kind < 5 ? kind : kind - 2;
+  if (kind != 5 && kind != 6 && position < input_formats().size()) {
+    options.format = input_formats()[position];
+  }
   if (kind == 5 || kind == 6) options.pattern = R"(^(?P<n>\d+)(?: (?P<word>\w*))?(?P<rest>:.*)?)";
   options.multiline = kind == 6;
   if ((choice & 16U) != 0) options.header = (choice & 32U) != 0;

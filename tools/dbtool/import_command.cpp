@@ -184,6 +184,7 @@ Outcome import_inputs(const Arguments& arguments) {
 }  // namespace
 
 Command import_command() {
+  static const std::string format_names = formats::input_format_names();
   return {
       .name = "import",
       .summary = "Loads logs, CSV or JSON Lines into a table; a second run adds only what is new",
@@ -196,9 +197,7 @@ Command import_command() {
            {.name = "--table",
             .help = "Default: the first file's name, up to its first dot",
             .value = "NAME"},
-           {.name = "--input-format",
-            .help = "Default: detected",
-            .choices = "csv|tsv|jsonl|w3c|access"},
+           {.name = "--input-format", .help = "Default: detected", .choices = format_names},
            {.name = "--pattern",
             .help = "Read each line by an RE2 expression; named groups are columns",
             .value = "REGEX"},

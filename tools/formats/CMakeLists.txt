@@ -19,6 +19,7 @@ espalier_library(readers
     readers/csv_header.cpp readers/csv_reader.cpp readers/format.cpp readers/json_reader.cpp
     readers/json_tokens.cpp readers/pattern_reader.cpp readers/reader.cpp
     readers/record_stream.cpp readers/records.cpp readers/w3c_reader.cpp
+    readers/input_format.cpp
     typing/census.cpp typing/convert.cpp typing/evidence.cpp typing/recurrence.cpp
   LIBS espalier_formats simdjson::simdjson ZLIB::ZLIB PkgConfig::re2 PkgConfig::libxxhash
        PkgConfig::libzstd)

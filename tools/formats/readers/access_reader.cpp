@@ -4,7 +4,7 @@
 #include <array>
 #include <expected>
 
-#include "tools/formats/readers/reader.h"
+#include "tools/formats/readers/format.h"
 #include "tools/formats/text.h"
 
 namespace espalier::formats {
@@ -217,15 +217,33 @@ class AccessReader final : public Reader {
   std::shared_ptr<const Layout> layout_ = access_layout();
 };
 
-}  // namespace
-
 bool is_access_line(std::string_view line) {
   Cells cells{};
   return split_line(without_debris(line), cells) && !cells[client].contains('"');
 }
 
-std::unique_ptr<Reader> make_access_reader(char newline) {
-  return std::make_unique<AccessReader>(newline);
+Result<bool> detect_access(const Sample& sample) { return sample.many_lines(is_access_line); }
+
+Result<bool> prepare_access(const Sample& sample, const FormatOptions& /*options*/,
+                            Format& format) {
+  // Bytes that are not UTF-8 are what some client sent, and in no code page of the server's.
+  if (!sample.encoding_known) format.stray_bytes = StrayBytes::keep_and_count;
+  return true;
 }
+
+Result<std::unique_ptr<Reader>> make_access_reader(const Format& format,
+                                                   const FormatOptions& /*options*/) {
+  return std::make_unique<AccessReader>(format.newline);
+}
+
+}  // namespace
+
+const InputFormat access_format{
+    .name = "access",
+    .detect = detect_access,
+    .prepare = prepare_access,
+    .make_reader = make_access_reader,
+    .example = "192.0.2.1 - - [01/Mar/2024:10:00:00 +0000] \"GET / HTTP/1.1\" 200 512\n",
+};
 
 }  // namespace espalier::formats

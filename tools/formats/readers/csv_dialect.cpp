@@ -1,5 +1,5 @@
-#include "tools/formats/readers/csv_dialect.h"
-
+// The formats CSV and TSV: finds a file's delimiter, header and code page. csv_reader.cpp reads the
+// rows. No content is sure to be CSV, so neither has a `detect`.
 #include <espalier/limits.h>
 
 #include <algorithm>
@@ -8,6 +8,7 @@
 #include "tools/formats/input/code_page.h"
 #include "tools/formats/parse_value.h"
 #include "tools/formats/readers/csv_header.h"
+#include "tools/formats/readers/format.h"
 #include "tools/formats/result.h"
 #include "tools/formats/text.h"
 
@@ -15,11 +16,6 @@ namespace espalier::formats {
 namespace {
 
 constexpr ErrorCode unsupported = ErrorCode::unsupported_format;
-
-bool has_extension(std::string_view file_name, std::string_view extension) {
-  const std::string name = lower_case(file_name);
-  return name.ends_with(extension) || name.contains(std::string(extension) + ".");
-}
 
 /// Removes Excel's "sep=;" line.
 std::optional<char> take_separator_line(std::string_view& text, char newline) {
@@ -167,21 +163,19 @@ void place_preamble(const Sample& sample, const SampleRow& first, bool has_heade
       static_cast<std::uint64_t>(std::ranges::count(sample.text.substr(0, bytes), sample.newline));
 }
 
-}  // namespace
-
-Result<std::optional<Format>> detect_csv_dialect(const Sample& sample, const FormatOptions& options,
-                                                 Format format) {
+Result<bool> prepare_csv(const Sample& sample, const FormatOptions& options, Format& format) {
   std::string_view text = sample.text;
   std::optional<char> delimiter = take_separator_line(text, sample.newline);
   if (options.skip_lines) text = sample.text;
   for (std::uint64_t line = 0; line < options.skip_lines.value_or(0) && !text.empty(); ++line) {
     std::ignore = take_line(text, sample.newline);
   }
-  if (format.kind == InputFormat::tsv) delimiter = '\t';
+  // Files named .tsv often have other delimiters, so only the user's word forces a tab.
+  if (options.format == &tsv_format) delimiter = '\t';
   if (options.delimiter) delimiter = options.delimiter;
-  const bool named_tsv = has_extension(sample.file_name, ".tsv");
-  const bool labelled =
-      options.format || delimiter || named_tsv || has_extension(sample.file_name, ".csv");
+  const bool named_tsv = tsv_format.has_extension_of(sample.file_name);
+  const bool labelled = options.format != nullptr || delimiter || named_tsv ||
+                        csv_format.has_extension_of(sample.file_name);
 
   CsvSyntax& syntax = format.dialect.syntax;
   syntax = {delimiter ? *delimiter : detect_delimiter(text, sample.newline, named_tsv ? '\t' : ','),
@@ -189,12 +183,12 @@ Result<std::optional<Format>> detect_csv_dialect(const Sample& sample, const For
   Arena arena;
   const std::vector<SampleRow> all = sample_rows(text, syntax, arena);
   const bool has_header = options.header.value_or(true);
-  if (all.empty() || (all.size() == 1 && has_header && !sample.final)) return std::nullopt;
+  if (all.empty() || (all.size() == 1 && has_header && !sample.final)) return false;
   const std::size_t titles = has_header && !options.skip_lines ? title_rows(all) : 0;
   const SampleRows rows = SampleRows(all).subspan(titles);
   place_preamble(sample, rows[0], has_header, format);
   TRY(check_header(rows, labelled, options));
-  if (format.preamble_bytes > sample.whole_lines) return std::nullopt;
+  if (format.preamble_bytes > sample.whole_lines) return false;
 
   syntax.padded = std::ranges::all_of(
       rows.first(std::min<std::size_t>(rows.size(), 2)),
@@ -208,7 +202,30 @@ Result<std::optional<Format>> detect_csv_dialect(const Sample& sample, const For
                     excerpt(all[0].text), excerpt(rows[0].text)));
   }
   if (syntax.padded) format.notes.emplace_back("a space follows each delimiter, and text keeps it");
-  return format;
+  return true;
 }
+
+Result<std::unique_ptr<Reader>> make_dialect_reader(const Format& format,
+                                                    const FormatOptions& /*options*/) {
+  return make_csv_reader(format.dialect);
+}
+
+}  // namespace
+
+const InputFormat csv_format{
+    .name = "csv",
+    .extensions = ".csv",
+    .prepare = prepare_csv,
+    .make_reader = make_dialect_reader,
+    .example = "city,people\nOslo,709000\n\"Washington, DC\",679000\n",
+};
+
+const InputFormat tsv_format{
+    .name = "tsv",
+    .extensions = ".tsv",
+    .prepare = prepare_csv,
+    .make_reader = make_dialect_reader,
+    .example = "city\tpeople\nOslo\t709000\nWashington, DC\t679000\n",
+};
 
 }  // namespace espalier::formats

@@ -1,9 +1,7 @@
 #include "tools/formats/readers/format.h"
 
 #include <algorithm>
-#include <array>
 
-#include "tools/formats/readers/csv_dialect.h"
 #include "tools/formats/result.h"
 #include "tools/formats/text.h"
 
@@ -11,7 +9,6 @@ namespace espalier::formats {
 namespace {
 
 constexpr std::size_t lines_tried = 40;
-using Lines = std::vector<std::string_view>;
 
 char detect_newline(std::string_view text) {
   const std::size_t first = text.find('\r');
@@ -21,38 +18,13 @@ char detect_newline(std::string_view text) {
   return std::ranges::count(text, '\r') > std::ranges::count(text, '\n') ? '\r' : '\n';
 }
 
-Lines first_lines(std::string_view text, char newline) {
-  Lines lines;
+std::vector<std::string_view> first_lines(std::string_view text, char newline) {
+  std::vector<std::string_view> lines;
   while (!text.empty() && lines.size() < lines_tried) {
     const std::string_view line = take_line(text, newline);
     if (!is_blank(line)) lines.push_back(trimmed(without_debris(line)));
   }
   return lines;
-}
-
-bool is_directive(std::string_view line) { return line.starts_with('#'); }
-
-bool is_w3c(const Lines& lines, std::string_view text) {
-  const std::string_view first = lines[0];
-  const auto fields = std::ranges::find_if(lines, [](std::string_view line) {
-    return line.starts_with("#Fields:") || line.starts_with("#fields\t");
-  });
-  if (fields == lines.end()) {
-    if (!first.starts_with("#Software:") && !first.starts_with("#Version:")) return false;
-    return std::ranges::all_of(lines, is_directive) || text.contains("#Fields:");
-  }
-  if (fields->contains(',')) return false;  // Exchange puts the same directives above CSV.
-  // A piece of a log may start with a row, which has words where a CSV header has delimiters.
-  const bool starts_with_row = std::ranges::count(first, ' ') >= 3 &&
-                               first.find_first_of(",;\t\"") == std::string_view::npos;
-  return is_directive(first) || (starts_with_row && is_directive(*(fields - 1)));
-}
-
-/// JSON inside a CSV field has its quotes doubled.
-bool is_json_line(std::string_view line) {
-  if (!line.starts_with('{') || !line.ends_with('}')) return false;
-  const std::string_view members = trimmed(line.substr(1));
-  return members.starts_with('"') && !members.starts_with("\"\"") && members.contains("\":");
 }
 
 bool is_binary(std::string_view text) {
@@ -67,52 +39,39 @@ bool is_binary(std::string_view text) {
          (std::ranges::any_of(first_line, is_control) || !is_utf8(first_line));
 }
 
-Result<InputFormat> detect_kind(const Lines& lines, std::string_view text) {
-  const auto many = [&](auto test) {
-    return static_cast<std::size_t>(std::ranges::count_if(lines, test)) * 3 >= lines.size();
-  };
-  const std::string_view first = lines[0];
-  if (first == "[" || first == "{" || first.starts_with("[{")) {
-    return fail(ErrorCode::unsupported_format,
-                "this is one JSON document, not JSON Lines; convert it with `jq -c '.[]'`");
+Result<const InputFormat*> detect_kind(const Sample& sample) {
+  for (const InputFormat* kind : input_formats()) {
+    if (kind->detect != nullptr && TRY(kind->detect(sample))) return kind;
   }
-  if (first.starts_with("{\"") || first == "{}" || many(is_json_line)) return InputFormat::jsonl;
-  if (is_w3c(lines, text)) return InputFormat::w3c;
-  if (many(is_access_line)) return InputFormat::access;
-  if (is_binary(text)) {
+  if (is_binary(sample.text)) {
     return fail(ErrorCode::unsupported_format,
                 "this is not text; if it is, name its --encoding or --input-format");
   }
-  return InputFormat::csv;
+  for (const InputFormat* kind : input_formats()) {
+    if (kind->has_extension_of(sample.file_name)) return kind;
+  }
+  return &csv_format;
 }
 
 /// Gives nothing if the lines do not yet show the format.
 Result<std::optional<Format>> format_of(const Sample& sample, const FormatOptions& options) {
-  const Lines lines = first_lines(sample.text, sample.newline);
-  if (lines.empty()) return std::nullopt;
+  if (sample.lines.empty()) return std::nullopt;
   Format format{.newline = sample.newline};
   if (sample.encoding_known) format.stray_bytes = StrayBytes::keep;
   if (!options.pattern.empty()) {
-    format.kind = InputFormat::pattern;
+    format.kind = &pattern_format;
     return format;
   }
-  if (!sample.final && std::ranges::all_of(lines, is_directive)) return std::nullopt;
-  format.kind = options.format ? *options.format : TRY(detect_kind(lines, sample.text));
-  // In an access log they are what some client sent, and in no code page of the server's.
-  if (format.kind == InputFormat::access && !sample.encoding_known)
-    format.stray_bytes = StrayBytes::keep_and_count;
-  if (format.kind != InputFormat::csv && format.kind != InputFormat::tsv) return format;
-  return detect_csv_dialect(sample, options, std::move(format));
+  // Several formats start with such lines, and only what follows tells them apart.
+  if (!sample.final && std::ranges::all_of(sample.lines, is_directive)) return std::nullopt;
+  format.kind = options.format != nullptr ? options.format : TRY(detect_kind(sample));
+  if (format.kind->prepare != nullptr && !TRY(format.kind->prepare(sample, options, format))) {
+    return std::nullopt;
+  }
+  return format;
 }
 
 }  // namespace
-
-std::optional<InputFormat> input_format_named(std::string_view name) {
-  constexpr std::array<std::string_view, 5> names = {"csv", "tsv", "jsonl", "w3c", "access"};
-  const auto* found = std::ranges::find(names, name);
-  if (found == names.end()) return std::nullopt;
-  return static_cast<InputFormat>(found - names.begin());
-}
 
 Result<std::optional<Format>> detect_format(TextWindow& window, std::string_view file_name,
                                             const FormatOptions& options) {
@@ -135,6 +94,7 @@ Result<std::optional<Format>> detect_format(TextWindow& window, std::string_view
     if (ended && sample.text.size() < text.size()) {
       sample.text = window.terminated(text.size(), sample.newline);
     }
+    sample.lines = first_lines(sample.text, sample.newline);
     std::optional<Format> format = TRY(format_of(sample, options));
     if (format || ended) return format;
     if (at_limit)
@@ -144,15 +104,7 @@ Result<std::optional<Format>> detect_format(TextWindow& window, std::string_view
 }
 
 Result<std::unique_ptr<Reader>> make_reader(const Format& format, const FormatOptions& options) {
-  switch (format.kind) {
-    case InputFormat::jsonl:
-      return make_json_reader(format.newline, format.stray_bytes != StrayBytes::keep);
-    case InputFormat::w3c: return make_w3c_reader(format.newline);
-    case InputFormat::access: return make_access_reader(format.newline);
-    case InputFormat::pattern:
-      return make_pattern_reader(options.pattern, options.multiline, format.newline);
-    default: return make_csv_reader(format.dialect);
-  }
+  return format.kind->make_reader(format, options);
 }
 
 std::unexpected<Error> record_too_long(std::uint64_t line) {

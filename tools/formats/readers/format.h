@@ -1,4 +1,4 @@
-// Telling a file's format from its first lines.
+// Detects the format of an input from its first lines, by the rules in input_format.h.
 #pragma once
 
 #include <espalier/error.h>
@@ -12,18 +12,13 @@
 
 #include "tools/formats/input/text_window.h"
 #include "tools/formats/readers/csv_reader.h"
-#include "tools/formats/readers/reader.h"
+#include "tools/formats/readers/input_format.h"
 
 namespace espalier::formats {
 
-enum class InputFormat : std::uint8_t { csv, tsv, jsonl, w3c, access, pattern };
-
-/// Any but `pattern`.
-[[nodiscard]] std::optional<InputFormat> input_format_named(std::string_view name);
-
-/// What the user said of the input. All that is left out is detected.
+/// What the user said about the input. Whatever is left out is detected.
 struct FormatOptions {
-  std::optional<InputFormat> format{};
+  const InputFormat* format = nullptr;
   std::string pattern{};
   bool multiline = false;
   std::optional<char> delimiter{};
@@ -35,15 +30,16 @@ struct FormatOptions {
 /// What becomes of bytes that are not UTF-8.
 enum class StrayBytes : std::uint8_t { keep, keep_and_count, convert_if_plausible, convert };
 
+/// All that is needed to read one input.
 struct Format {
-  InputFormat kind = InputFormat::csv;
+  const InputFormat* kind = &csv_format;
   char newline = '\n';
   StrayBytes stray_bytes = StrayBytes::convert_if_plausible;
-  CsvDialect dialect{};
+  CsvDialect dialect{};  ///< Only for CSV and TSV.
   /// The header and all above it, which a reader is not given.
   std::uint64_t preamble_bytes = 0;
   std::uint64_t preamble_lines = 0;
-  std::vector<std::string> notes{};
+  std::vector<std::string> notes{};  ///< Judgements that the user should hear of.
 };
 
 /// Fills the window as far as needed, and consumes nothing. Gives nothing if the input is blank or

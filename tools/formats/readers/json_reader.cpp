@@ -8,8 +8,9 @@
 
 #include "tools/formats/input/code_page.h"
 #include "tools/formats/input/text_window.h"
+#include "tools/formats/readers/format.h"
 #include "tools/formats/readers/json_tokens.h"
-#include "tools/formats/readers/reader.h"
+#include "tools/formats/result.h"
 #include "tools/formats/text.h"
 
 namespace espalier::formats {
@@ -265,10 +266,36 @@ class JsonReader final : public Reader {
   std::vector<Cell> cells_;
 };
 
+/// JSON inside a CSV field has its quotes doubled.
+bool is_json_line(std::string_view line) {
+  if (!line.starts_with('{') || !line.ends_with('}')) return false;
+  const std::string_view members = trimmed(line.substr(1));
+  return members.starts_with('"') && !members.starts_with("\"\"") && members.contains("\":");
+}
+
+Result<bool> detect_jsonl(const Sample& sample) {
+  const std::string_view first = sample.lines[0];
+  if (first == "[" || first == "{" || first.starts_with("[{")) {
+    return fail(ErrorCode::unsupported_format,
+                "this is one JSON document, not JSON Lines; convert it with `jq -c '.[]'`");
+  }
+  return first.starts_with("{\"") || first == "{}" || sample.many_lines(is_json_line);
+}
+
+Result<std::unique_ptr<Reader>> make_json_reader(const Format& format,
+                                                 const FormatOptions& /*options*/) {
+  // Unless the encoding is known, a line that is not UTF-8 may be read as Windows-1252.
+  const bool guess_code_page = format.stray_bytes != StrayBytes::keep;
+  return std::make_unique<JsonReader>(format.newline, guess_code_page);
+}
+
 }  // namespace
 
-std::unique_ptr<Reader> make_json_reader(char newline, bool guess_code_page) {
-  return std::make_unique<JsonReader>(newline, guess_code_page);
-}
+const InputFormat jsonl_format{
+    .name = "jsonl",
+    .detect = detect_jsonl,
+    .make_reader = make_json_reader,
+    .example = "{\"level\":\"info\",\"request\":{\"path\":\"/\",\"ms\":12}}\n",
+};
 
 }  // namespace espalier::formats

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "tools/formats/input/code_page.h"
-#include "tools/formats/readers/reader.h"
+#include "tools/formats/readers/format.h"
 #include "tools/formats/result.h"
 #include "tools/formats/text.h"
 
@@ -166,5 +166,13 @@ Result<std::unique_ptr<Reader>> make_pattern_reader(const std::string& pattern, 
   }
   return std::make_unique<PatternReader>(std::move(regex), multiline, newline);
 }
+
+const InputFormat pattern_format{
+    .name = "pattern",
+    .make_reader =
+        [](const Format& format, const FormatOptions& options) {
+          return make_pattern_reader(options.pattern, options.multiline, format.newline);
+        },
+};
 
 }  // namespace espalier::formats

@@ -1,4 +1,5 @@
-// The interface of the readers, one for each input format.
+// The interface of the readers, and helpers for writing one. Each input format (input_format.h)
+// has a reader.
 #pragma once
 
 #include <espalier/error.h>
@@ -37,16 +38,13 @@ class Reader {
 [[nodiscard]] bool is_blank(std::string_view line);
 /// Without what a crash or `cat` leaves at the start of a log line: NULs, a byte-order mark.
 [[nodiscard]] std::string_view without_debris(std::string_view line);
+/// A comment, or a line of metadata such as "#Fields: ...".
+[[nodiscard]] inline bool is_directive(std::string_view line) { return line.starts_with('#'); }
 /// In both web log formats a lone hyphen is NULL.
 [[nodiscard]] inline Cell unless_hyphen(Cell cell) {
   return cell.size() == 1 && cell[0] == '-' ? Cell{} : cell;
 }
 
-[[nodiscard]] std::unique_ptr<Reader> make_w3c_reader(char newline);
-[[nodiscard]] std::unique_ptr<Reader> make_access_reader(char newline);
-[[nodiscard]] bool is_access_line(std::string_view line);
-/// `guess_code_page` allows reading a line that is not UTF-8 as Windows-1252.
-[[nodiscard]] std::unique_ptr<Reader> make_json_reader(char newline, bool guess_code_page);
 /// With `multiline`, a line that does not match continues the record before it.
 [[nodiscard]] Result<std::unique_ptr<Reader>> make_pattern_reader(const std::string& pattern,
                                                                   bool multiline, char newline);

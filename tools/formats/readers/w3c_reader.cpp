@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "tools/formats/readers/byte_finder.h"
-#include "tools/formats/readers/reader.h"
+#include "tools/formats/readers/format.h"
 #include "tools/formats/text.h"
 
 namespace espalier::formats {
@@ -172,10 +172,35 @@ class W3cReader final : public Reader {
   std::vector<Cell> cells_;
 };
 
+Result<bool> detect_w3c(const Sample& sample) {
+  const std::vector<std::string_view>& lines = sample.lines;
+  const std::string_view first = lines[0];
+  const auto fields = std::ranges::find_if(lines, [](std::string_view line) {
+    return line.starts_with("#Fields:") || line.starts_with("#fields\t");
+  });
+  if (fields == lines.end()) {
+    if (!first.starts_with("#Software:") && !first.starts_with("#Version:")) return false;
+    return std::ranges::all_of(lines, is_directive) || sample.text.contains("#Fields:");
+  }
+  if (fields->contains(',')) return false;  // Exchange puts the same directives above CSV.
+  // A piece of a log may start with a row, which has words where a CSV header has delimiters.
+  const bool starts_with_row = std::ranges::count(first, ' ') >= 3 &&
+                               first.find_first_of(",;\t\"") == std::string_view::npos;
+  return is_directive(first) || (starts_with_row && is_directive(*(fields - 1)));
+}
+
+Result<std::unique_ptr<Reader>> make_w3c_reader(const Format& format,
+                                                const FormatOptions& /*options*/) {
+  return std::make_unique<W3cReader>(format.newline);
+}
+
 }  // namespace
 
-std::unique_ptr<Reader> make_w3c_reader(char newline) {
-  return std::make_unique<W3cReader>(newline);
-}
+const InputFormat w3c_format{
+    .name = "w3c",
+    .detect = detect_w3c,
+    .make_reader = make_w3c_reader,
+    .example = "#Fields: date time cs-uri-stem sc-status\n2024-03-01 10:00:00 /index.html 200\n",
+};
 
 }  // namespace espalier::formats

@@ -1,0 +1,74 @@
+// The tests named EveryFormat run on each line of readers/formats.def.
+#include "tools/formats/readers/input_format.h"
+
+#include "tests/formats/import_fixture.h"
+
+namespace espalier::formats {
+namespace {
+
+class EveryFormat : public ImportTest, public testing::WithParamInterface<size_t> {
+ protected:
+  static const InputFormat& kind() { return *input_formats()[GetParam()]; }
+  static std::string file_name() {
+    return "input" + std::string(kind().extensions.substr(0, kind().extensions.find('|')));
+  }
+};
+
+TEST_P(EveryFormat, IsFoundByItsNameAndAliasesAlone) {
+  const std::string names = input_format_names(input_formats().subspan(GetParam(), 1));
+  for (const auto name : std::views::split(names, '|')) {
+    EXPECT_EQ(input_format_named({name.begin(), name.end()}), &kind()) << names;
+  }
+}
+
+TEST_P(EveryFormat, IsDetectedInItsExample) {
+  const std::unique_ptr<Source> source = Source::of_bytes(std::string(kind().example));
+  TextWindow window = TextWindow::open(*source, "", 1U << 16U).value();
+  const Result<std::optional<Format>> format = detect_format(window, file_name(), {});
+  ASSERT_TRUE(format) << format.error().message();
+  ASSERT_TRUE(format->has_value()) << "the example is empty, or only a header";
+  EXPECT_EQ((*format)->kind->name, kind().name);
+}
+
+TEST_P(EveryFormat, ImportsItsExampleAlikeWhetherDetectedOrNamed) {
+  const ImportCounts counts = import(kind().example, file_name());
+  EXPECT_GT(counts.rows, 0U);
+  EXPECT_EQ(shown("t_rejects"), "");
+  const std::string detected = shown();
+  options_.format.format = &kind();
+  EXPECT_EQ(table_from(kind().example), detected);
+}
+
+INSTANTIATE_TEST_SUITE_P(Table, EveryFormat, testing::Range<size_t>(0, input_formats().size()),
+                         [](const testing::TestParamInfo<size_t>& format) {
+                           return std::string(input_formats()[format.param]->name);
+                         });
+
+TEST(InputFormat, MatchesWholeAliasesAndExtensions) {
+  const InputFormat format{.name = "one", .aliases = "uno|eins", .extensions = ".one|.1st"};
+  for (const char* name : {"one", "uno", "eins"}) EXPECT_TRUE(format.has_name(name)) << name;
+  for (const char* name : {"", "un", "uno|eins"}) EXPECT_FALSE(format.has_name(name)) << name;
+  for (const char* file : {"a.one", "A.ONE", "a.1st.gz"}) {
+    EXPECT_TRUE(format.has_extension_of(file)) << file;
+  }
+  for (const char* file : {"", "one", "a.ones"})
+    EXPECT_FALSE(format.has_extension_of(file)) << file;
+  EXPECT_EQ(input_format_names(std::array{&csv_format, &format}), "csv|one|uno|eins");
+  EXPECT_EQ(input_format_named(""), nullptr);
+  EXPECT_EQ(input_format_named("pattern"), nullptr);
+}
+
+TEST_F(ImportTest, ContentOutranksTheExtensionAndOnlyNamingTsvForcesTabs) {
+  import("{\"a\":1}\n", "json.csv");
+  const std::string by_content = shown();
+  EXPECT_EQ(by_content, table_from("a\n1\n"));
+  drop_tables();
+  import("a,b\n1,2\n", "commas.tsv");
+  const std::string by_extension = shown();
+  EXPECT_EQ(by_extension, table_from("a,b\n1,2\n"));
+  options_.format.format = &tsv_format;
+  EXPECT_NE(by_extension, table_from("a,b\n1,2\n"));
+}
+
+}  // namespace
+}  // namespace espalier::formats

@@ -137,6 +137,11 @@ void Node::put(SlotSearch at, std::string_view key, Entry entry) {
       copy_bytes(edit_value(at.slot).data(), entry.value);
       return;
     }
+    // Marking the entries of a full leaf would otherwise compact it again for every few of them.
+    if (entry.value.size() <= old.value.size()) {
+      overwrite(at.slot, entry);
+      return;
+    }
     erase(at.slot);
   } else {
     const bool adjacent = at.slot == header.last_insert || at.slot == header.last_insert + 1U;
@@ -153,6 +158,18 @@ void Node::put(SlotSearch at, std::string_view key, Entry entry) {
        ++line) {
     prefetch(page_ + header.records_start - (line * cache_line));
   }
+}
+
+void Node::overwrite(std::size_t slot, Entry entry) {
+  const Entry old = this->entry(slot);
+  NodeHeader& header = edit_header();
+  header.record_bytes = narrow(header.record_bytes - (old.value.size() - entry.value.size()));
+  if (old.deleted()) --header.page.deleted;
+  if (entry.deleted()) ++header.page.deleted;
+  Slot& at = edit_slots()[slot];
+  at.state = static_cast<unsigned>(entry.state) & 3U;
+  store(page_ + at.offset, narrow(entry.value.size()));
+  copy_bytes(edit_value(slot).data(), entry.value);
 }
 
 void Node::insert_slot(std::size_t slot, std::string_view suffix, Entry entry) {

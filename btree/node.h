@@ -184,6 +184,8 @@ class Node : public NodeView {
   [[nodiscard]] std::size_t gap_bytes() const { return header().records_start - slots_end(); }
   /// Drops the garbage, and takes the longest prefix that `key` shares too.
   void compact_for(std::string_view key);
+  /// Replaces an entry, where it lies, with one whose value is no longer.
+  void overwrite(std::size_t slot, Entry entry);
   void insert_slot(std::size_t slot, std::string_view suffix, Entry entry);
 
   char* page_;

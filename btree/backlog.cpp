@@ -2,37 +2,53 @@
 
 namespace espalier::btree {
 
+void Backlog::set_orphan(PageId page, TransactionId unreachable_from) {
+  TransactionId& listed = orphans_[page];
+  orphans_by_age_.erase({listed, page});
+  listed = unreachable_from;
+  orphans_by_age_.emplace(listed, page);
+}
+
 void Backlog::add_orphan(PageId page) {
   const std::scoped_lock lock(mutex_);
-  orphans_[page] = next_transaction_;
+  set_orphan(page, next_transaction_);
 }
 
 void Backlog::add_ripe_orphan(PageId page) {
   const std::scoped_lock lock(mutex_);
-  orphans_[page] = 0;
+  set_orphan(page, 0);
 }
 
 void Backlog::remove_orphan(PageId page) {
   const std::scoped_lock lock(mutex_);
-  orphans_.erase(page);
+  if (const auto orphan = orphans_.extract(page)) orphans_by_age_.erase({orphan.mapped(), page});
 }
 
 std::vector<PageId> Backlog::ripe_orphans(TransactionId oldest_open, std::size_t most) const {
   std::vector<PageId> ripe;
   const std::scoped_lock lock(mutex_);
-  for (const auto& [page, unreachable_from] : orphans_) {
-    if (ripe.size() == most) break;
-    if (unreachable_from <= oldest_open) ripe.push_back(page);
+  for (const auto& [unreachable_from, page] : orphans_by_age_) {
+    if (ripe.size() == most || unreachable_from > oldest_open) break;
+    ripe.push_back(page);
   }
   return ripe;
 }
 
 UntidyLeaf& Backlog::touch(PageId leaf, PageId tree) {
   UntidyLeaf& untidy = untidy_[leaf];
+  if (untidy.page != leaf || untidy.tree != tree) {
+    untidy_by_tree_.erase({untidy.tree, leaf});
+    untidy_by_tree_.emplace(tree, leaf);
+  }
   untidy.page = leaf;
   untidy.tree = tree;
   untidy.serial = ++serial_;
   return untidy;
+}
+
+void Backlog::unlist(std::map<PageId, UntidyLeaf>::iterator leaf) {
+  untidy_by_tree_.erase({leaf->second.tree, leaf->first});
+  untidy_.erase(leaf);
 }
 
 void Backlog::note_delete(PageId leaf, PageId tree, TransactionId deleter) {
@@ -56,12 +72,15 @@ void Backlog::share_work(PageId from, PageId to) {
 
 void Backlog::forget_leaf(PageId leaf) {
   const std::scoped_lock lock(mutex_);
-  untidy_.erase(leaf);
+  if (const auto found = untidy_.find(leaf); found != untidy_.end()) unlist(found);
 }
 
 void Backlog::forget_tree(PageId tree) {
   const std::scoped_lock lock(mutex_);
-  std::erase_if(untidy_, [&](const auto& entry) { return entry.second.tree == tree; });
+  auto leaf = untidy_by_tree_.lower_bound({tree, 0});
+  for (; leaf != untidy_by_tree_.end() && leaf->first == tree; leaf = untidy_by_tree_.erase(leaf)) {
+    untidy_.erase(leaf->second);
+  }
 }
 
 std::optional<UntidyLeaf> Backlog::next_untidy(PageId from) const {
@@ -73,7 +92,7 @@ std::optional<UntidyLeaf> Backlog::next_untidy(PageId from) const {
 void Backlog::note_tidied(const UntidyLeaf& leaf) {
   const std::scoped_lock lock(mutex_);
   const auto found = untidy_.find(leaf.page);
-  if (found != untidy_.end() && found->second.serial == leaf.serial) untidy_.erase(found);
+  if (found != untidy_.end() && found->second.serial == leaf.serial) unlist(found);
 }
 
 std::size_t Backlog::untidy_count() const {

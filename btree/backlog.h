@@ -4,11 +4,13 @@
 #include <map>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
 #include "base/prefetch.h"
 #include "btree/change.h"
+#include "btree/dead_ranges.h"
 
 namespace espalier::btree {
 
@@ -56,17 +58,26 @@ class Backlog {
   [[nodiscard]] std::size_t untidy_count() const;
   [[nodiscard]] std::size_t orphan_count() const;
 
+  /// These describe deleted entries too, but are neither logged nor saved.
+  [[nodiscard]] DeadRangeRegistry& dead_ranges() { return dead_ranges_; }
+
   void save(std::string& out) const;
   void restore(ByteReader& in);
 
  private:
+  // These need mutex_.
   UntidyLeaf& touch(PageId leaf, PageId tree);
+  void unlist(std::map<PageId, UntidyLeaf>::iterator leaf);
+  void set_orphan(PageId page, TransactionId unreachable_from);
 
   alignas(cache_line) std::atomic<TransactionId> next_transaction_ = 1;  // Every thread writes it.
   alignas(cache_line) mutable std::mutex mutex_;
   std::map<PageId, TransactionId> orphans_;  // To the first transaction that cannot reach it.
+  std::set<std::pair<TransactionId, PageId>> orphans_by_age_;
   std::map<PageId, UntidyLeaf> untidy_;
+  std::set<std::pair<PageId, PageId>> untidy_by_tree_;  // Each is a tree and a leaf.
   std::uint64_t serial_ = 0;
+  alignas(cache_line) DeadRangeRegistry dead_ranges_;
 };
 
 }  // namespace espalier::btree

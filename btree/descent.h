@@ -13,8 +13,6 @@ struct TreeRef {
   PageId root;
 };
 
-enum class Direction : std::uint8_t { forward, backward };
-
 struct Descent {
   LatchMode mode = LatchMode::shared;  ///< For the page at the end. Those above are shared.
   std::uint8_t level = 0;
@@ -101,6 +99,7 @@ class LeftWalk {
   [[nodiscard]] LatchedPage* found() {
     return pages_.empty() || header_of(pages_.back().bytes()).count == 0 ? nullptr : &pages_.back();
   }
+  [[nodiscard]] std::span<const LatchedPage> pages() const { return pages_; }
 
  private:
   std::vector<LatchedPage> pages_;

@@ -102,6 +102,7 @@ Result<bool> KeyCursor::move(Direction direction, std::optional<std::string_view
 }
 
 Result<bool> KeyCursor::find_entry(Direction direction) {
+  marks_.begin_move();
   while (true) {
     Obstacle obstacle(tree_.forest);
     bool on_key = false;
@@ -111,6 +112,8 @@ Result<bool> KeyCursor::find_entry(Direction direction) {
         forward ? step_forward(page, on_key, obstacle) : step_backward(page, obstacle);
     if (step == Step::found) consider_copying(page, direction);
     page.release();
+    if (step == Step::found || step == Step::ended) marks_.end_move(direction);
+    if (step == Step::untidy) marks_.tidy();
     if (step == Step::found) break;
     if (step == Step::ended) {
       state_ = forward ? State::after_last : State::before_first;
@@ -162,6 +165,7 @@ KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, Obstacle
     const KeyLeaf leaf(page.bytes());
     if (place_ == leaf.end()) {
       if (header_of(page.bytes()).right == no_page) return Step::ended;
+      if (leaf.empty()) marks_.pass_empty_leaf(page.id());
       page = obstacle.right_of(page, LatchMode::shared, buffer::Access::scan);
       if (!page) return Step::obstructed;
       place_ = KeyLeaf::begin();
@@ -169,9 +173,12 @@ KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, Obstacle
     }
     leaf.copy_key(place_, candidate_);
     if (range_.to && candidate_ >= *range_.to) return Step::ended;
+    const bool is_mark = leaf.entry(place_).deleted();
+    if (is_mark && !marks_.approach(page.id(), candidate_)) return Step::untidy;
     if (!visit(page, obstacle)) return Step::obstructed;
-    if (!leaf.entry(place_).deleted()) return Step::found;
+    if (!is_mark) return Step::found;
     if (!guard_gap(key_, obstacle)) return Step::obstructed;
+    if (jump(Direction::forward)) return Step::jumped;
     place_ = leaf.next(place_);
   }
 }
@@ -183,6 +190,9 @@ KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, Obstacle& obstacle) 
     LatchedPage* holder = &page;
     if (place_ == KeyLeaf::begin()) {
       if (!walk.run(page, obstacle)) return Step::obstructed;
+      for (const LatchedPage& left : walk.pages()) {
+        if (KeyLeaf(left.bytes()).empty()) marks_.pass_empty_leaf(left.id());
+      }
       holder = walk.found();
       if (holder == nullptr)
         return guard_gap(std::nullopt, obstacle) ? Step::ended : Step::obstructed;
@@ -191,12 +201,25 @@ KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, Obstacle& obstacle) 
     const KeyLeaf leaf(holder->bytes());
     place_ = leaf.previous(place_);
     leaf.copy_key(place_, candidate_);
+    const bool is_mark = leaf.entry(place_).deleted();
+    if (is_mark && candidate_ >= range_.from && !marks_.approach(holder->id(), candidate_)) {
+      return Step::untidy;
+    }
     if (!guard_gap(candidate_, obstacle)) return Step::obstructed;
     if (candidate_ < range_.from) return Step::ended;
     page = std::move(*holder);
     if (!visit(page, obstacle)) return Step::obstructed;
-    if (!leaf.entry(place_).deleted()) return Step::found;
+    if (!is_mark) return Step::found;
+    if (jump(Direction::backward)) return Step::jumped;
   }
+}
+
+bool KeyCursor::jump(Direction direction) {
+  std::optional<std::string> end = marks_.pass(key_, direction);
+  if (!end) return false;
+  key_ = std::move(*end);
+  state_ = State::before_key;
+  return true;
 }
 
 bool KeyCursor::visit(const LatchedPage& page, Obstacle& obstacle) {

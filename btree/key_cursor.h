@@ -3,6 +3,7 @@
 #include <espalier/key.h>
 
 #include "btree/key_tree.h"
+#include "btree/mark_walk.h"
 
 namespace espalier::btree {
 
@@ -13,7 +14,7 @@ namespace espalier::btree {
 class KeyCursor {
  public:
   explicit KeyCursor(TreeRef tree, KeyRange range = {}, Locker* locker = nullptr)
-      : tree_(tree), range_(std::move(range)), locker_(locker) {}
+      : tree_(tree), range_(std::move(range)), locker_(locker), marks_(tree.root, locker) {}
   KeyCursor(const KeyCursor&) = delete;
   KeyCursor& operator=(const KeyCursor&) = delete;
 
@@ -44,7 +45,13 @@ class KeyCursor {
     on_entry,
     after_last,
   };
-  enum class Step : std::uint8_t { found, ended, obstructed };
+  enum class Step : std::uint8_t {
+    found,
+    ended,
+    obstructed,
+    untidy,  // It has met many delete marks, whose leaves are to be tidied before it goes on.
+    jumped,  // It has moved to the far end of a dead range, and must find that place.
+  };
 
   /// Moves from the gap before `start`, or else from the entry that the cursor is on.
   [[nodiscard]] Result<bool> move(Direction direction, std::optional<std::string_view> start = {});
@@ -54,6 +61,8 @@ class KeyCursor {
   [[nodiscard]] Step step_forward(LatchedPage& page, bool on_key, Obstacle& obstacle);
   [[nodiscard]] Step step_backward(LatchedPage& page, Obstacle& obstacle);
   [[nodiscard]] bool guard_gap(Locker::Previous previous, Obstacle& obstacle);
+  /// If the mark that the cursor is on is in a dead range, moves to the gap at the far end of that.
+  [[nodiscard]] bool jump(Direction direction);
   /// Locks candidate_, which is at place_, and moves onto it.
   [[nodiscard]] bool visit(const LatchedPage& page, Obstacle& obstacle);
   /// Copies the leaf that the cursor is on, if it looks set to go through it and may do so freely.
@@ -63,6 +72,7 @@ class KeyCursor {
   TreeRef tree_;
   KeyRange range_;
   Locker* locker_;
+  MarkWalk marks_;
   State state_ = State::unplaced;
   std::string key_;
   std::string value_;

@@ -49,6 +49,17 @@ bool must_pass_gaps(const Actor& actor) {
   return actor.locker != nullptr && actor.locker->gaps_are_guarded();
 }
 
+/// Tells the actor's transaction what a change that sets an entry has left for reclaim.
+void note_garbage(const Actor& actor, const Change& change) {
+  const bool was_large = change.before.state == EntryState::overflow;
+  if (actor.locker == nullptr || !(was_large || change.after.deleted())) return;
+  if (DeleteTracker* deletes = actor.locker->deletes()) {
+    const std::string_view old = change.before.value;
+    deletes->add_garbage(garbage_per_entry + change.key.size() +
+                         (was_large ? load<OverflowRef>(old).length : old.size()));
+  }
+}
+
 /// Does a change that sets an entry. Returns whether the key was there.
 Result<bool> set_entry(TreeRef tree, const Actor& actor, Change&& change) {
   std::string old_value;
@@ -73,7 +84,9 @@ Result<bool> set_entry(TreeRef tree, const Actor& actor, Change&& change) {
         !TRY(pass_gap(tree, pages[0], at.place, change.key, *actor.locker))) {
       continue;
     }
+    if (old.deleted()) tree.forest.backlog().dead_ranges().note_live(tree.root, change.key);
     if (tree.forest.perform_with({.place = &at}, change, actor, pages)) {
+      note_garbage(actor, change);
       note_recent_leaf(tree, actor, pages[0], !at.found);
       return !old.deleted();
     }
@@ -97,6 +110,9 @@ Result<std::size_t> add_neighbours(TreeRef tree, const Actor& actor,
   }
   if (entries.empty()) return 0;
 
+  for (const KeyValue& entry : entries) {
+    tree.forest.backlog().dead_ranges().note_live(tree.root, entry.key);
+  }
   ScratchPage buffer;
   Change change = neighbours_change(tree.root, entries, buffer);
   const bool done = tree.forest.perform_with({.place = &at}, change, actor, pages);
@@ -171,9 +187,9 @@ Status restore(TreeRef tree, const Actor& actor, std::string_view key, Entry ent
 }
 
 Status set_with_count(TreeRef tree, ChangeKind kind, std::string_view key, Entry entry,
-                      const PendingCount& count) {
+                      const PendingCount& count, RecentLeaf* recent) {
   const Entry field{EntryState::live, {reinterpret_cast<const char*>(&count), sizeof count}};
-  TRY(set_entry(tree, {}, {kind, tree.root, key, entry, field}));
+  TRY(set_entry(tree, {.recent = recent}, {kind, tree.root, key, entry, field}));
   return {};
 }
 

@@ -27,7 +27,8 @@ namespace espalier::btree {
 [[nodiscard]] Status restore(TreeRef tree, const Actor& actor, std::string_view key, Entry entry);
 /// Sets an entry and settles or opens a pending count, as one change of that `kind`.
 [[nodiscard]] Status set_with_count(TreeRef tree, ChangeKind kind, std::string_view key,
-                                    Entry entry, const PendingCount& count);
+                                    Entry entry, const PendingCount& count,
+                                    RecentLeaf* recent = nullptr);
 
 /// As descend(), to a leaf that must be keyed.
 [[nodiscard]] Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent how);

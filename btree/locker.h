@@ -5,6 +5,7 @@
 #include <optional>
 #include <string_view>
 
+#include "btree/delete_tracker.h"
 #include "btree/page_header.h"
 #include "wal/log_format.h"
 
@@ -39,6 +40,11 @@ class Locker {
 
   /// Waits for the lock that was refused last.
   [[nodiscard]] virtual Status wait() = 0;
+
+  /// Null unless this locker acts for a transaction, on that transaction's own thread.
+  [[nodiscard]] virtual DeleteTracker* deletes() { return nullptr; }
+  /// That transaction's dead ranges in this tree. See DeleteTracker::dead_ranges().
+  [[nodiscard]] virtual DeadRanges* dead_ranges(bool /*create*/) { return nullptr; }
 };
 
 /// Tells purge, which belongs to no transaction, what it must leave alone.
@@ -49,9 +55,21 @@ class LockProbe {
   LockProbe& operator=(const LockProbe&) = delete;
   virtual ~LockProbe() = default;
 
-  /// Whether anyone locks this key of this leaf, or the gap after it. Never waits.
+  // None of these waits.
+  /// False only if is_locked() would be false for every key of the leaf.
+  [[nodiscard]] virtual bool may_have_locks(PageId /*tree*/, const char* /*leaf*/) const {
+    return true;
+  }
+  /// Whether anyone is writing this key of this leaf, or guards the gap after it.
   [[nodiscard]] virtual bool is_locked(PageId tree, const PageHeader& leaf,
                                        std::string_view key) const = 0;
+  /// Whether a locked key may be purged all the same: nobody is writing it, and whoever guards its
+  /// gap also guards that of `survivor`, into which it would be joined.
+  [[nodiscard]] virtual bool is_covered_by(PageId /*tree*/, const PageHeader& /*leaf*/,
+                                           std::string_view /*key*/,
+                                           Locker::Previous /*survivor*/) const {
+    return false;
+  }
 };
 
 }  // namespace espalier::btree

@@ -87,7 +87,6 @@ void PendingCounts::add_rows(PageId table, const RowPage& page, std::size_t firs
     }
     size_ += deltas.size() - listed;
   }
-  ++activity_;
 }
 
 void PendingCounts::add(std::span<const PendingCount> counts) {
@@ -101,7 +100,6 @@ void PendingCounts::add(std::span<const PendingCount> counts) {
     delta = wrapping_add(delta, count.delta);
     if (deltas.size() > listed) ++size_;
   }
-  ++activity_;
 }
 
 void PendingCounts::settle(const PendingCount& count) {
@@ -109,7 +107,6 @@ void PendingCounts::settle(const PendingCount& count) {
   const std::scoped_lock lock(mutex_);
   Deltas& deltas = columns_[count.column];
   if (deltas.find(count.id) == nullptr) ++size_;
-  ++activity_;
   std::int64_t& delta = deltas[count.id];
   delta = wrapping_add(delta, wrapping_add(~count.delta, 1));
   if (delta != 0) return;
@@ -132,6 +129,15 @@ std::optional<std::int64_t> PendingCounts::find(ColumnId column, std::int64_t id
   const auto deltas = columns_.find(column);
   const Deltas::Cell* cell = deltas == columns_.end() ? nullptr : deltas->second.find(id);
   return cell == nullptr ? std::nullopt : std::optional(cell->delta);
+}
+
+std::vector<ColumnId> PendingCounts::columns() const {
+  std::vector<ColumnId> found;
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [column, deltas] : columns_) {
+    if (deltas.size() > 0) found.push_back(column);
+  }
+  return found;
 }
 
 std::vector<PendingCount> PendingCounts::list(ColumnId column) const {

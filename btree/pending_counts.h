@@ -47,9 +47,9 @@ class PendingCounts {
   void forget(ColumnId first);
 
   [[nodiscard]] std::size_t size() const { return size_.load(std::memory_order_relaxed); }
-  /// Grows whenever counts change or are settled.
-  [[nodiscard]] std::uint64_t activity() const { return activity_; }
   [[nodiscard]] std::optional<std::int64_t> find(ColumnId column, std::int64_t id) const;
+  /// Those that have pending counts.
+  [[nodiscard]] std::vector<ColumnId> columns() const;
   /// By id.
   [[nodiscard]] std::vector<PendingCount> list(ColumnId column) const;
 
@@ -83,7 +83,6 @@ class PendingCounts {
   mutable std::mutex mutex_;
   std::map<ColumnId, Deltas> columns_;
   std::atomic<std::size_t> size_ = 0;
-  std::atomic<std::uint64_t> activity_ = 0;
   CellBuffer buffer_;
 };
 

@@ -2,6 +2,7 @@
 
 #include "base/invariant.h"
 #include "base/result.h"
+#include "btree/key_tree.h"
 #include "btree/layout.h"
 #include "btree/row_page.h"
 
@@ -15,16 +16,46 @@ constexpr std::size_t merged_bytes = page_size * 3 / 4;
 
 enum class Purged : std::uint8_t { nothing, some, would_not_fit };
 
-Purged purge(TreeRef tree, ChangedPages& pages, const SpareKey& spare) {
-  const char* leaf = pages[0].bytes();
-  if (header_of(leaf).deleted == 0) return Purged::nothing;
-  std::vector<std::uint16_t> spared;
+/// The deleted entries of a leaf that are to stay, by their numbers among the deleted ones.
+using Spared = std::vector<std::uint16_t>;
+
+Spared list_spared(const char* leaf, const SpareKey& spare) {
+  Spared spared;
   std::uint16_t number = 0;
   for_each_deleted(leaf, [&](std::string_view key) {
     if (spare(key)) spared.push_back(number);
     ++number;
   });
-  if (spared.size() == number) return Purged::nothing;
+  return spared;
+}
+
+/// For a keyed leaf. Purging a key joins its gap to that of the last entry before it that stays.
+Spared list_locked_keys(const LockProbe& locks, PageId tree, const char* page) {
+  const KeyLeaf leaf(page);
+  const PageHeader& header = header_of(page);
+  std::optional<Place> survivor;
+  std::string key;
+  const auto is_covered = [&] {
+    if (survivor) return locks.is_covered_by(tree, header, key, leaf.key(*survivor));
+    return header.left == no_page && locks.is_covered_by(tree, header, key, std::nullopt);
+  };
+  Spared spared;
+  std::uint16_t number = 0;
+  for (Place at = KeyLeaf::begin(); at != leaf.end(); at = leaf.next(at)) {
+    if (leaf.entry(at).deleted()) {
+      const std::uint16_t mark = number++;
+      leaf.copy_key(at, key);
+      if (!locks.is_locked(tree, header, key) || is_covered()) continue;
+      spared.push_back(mark);
+    }
+    survivor = at;
+  }
+  return spared;
+}
+
+Purged purge(TreeRef tree, ChangedPages& pages, const Spared& spared) {
+  const char* leaf = pages[0].bytes();
+  if (spared.size() == header_of(leaf).deleted) return Purged::nothing;
   const std::string key = first_key(leaf);
   const Change change{ChangeKind::purge, tree.root, key, {EntryState::live, as_field(spared)}};
   // A gap among row ids takes a few bytes, which very narrow rows do not give back.
@@ -34,10 +65,16 @@ Purged purge(TreeRef tree, ChangedPages& pages, const SpareKey& spare) {
 /// In recovery there are no locks to ask, and any deleted entry may yet be needed for undo.
 Purged purge_unlocked(TreeRef tree, ChangedPages& pages) {
   const LockProbe* locks = tree.forest.locks();
-  if (locks == nullptr) return Purged::nothing;
-  const PageHeader& leaf = header_of(pages[0].bytes());
-  return purge(tree, pages,
-               [&](std::string_view key) { return locks->is_locked(tree.root, leaf, key); });
+  const char* leaf = pages[0].bytes();
+  const PageHeader& header = header_of(leaf);
+  if (locks == nullptr || header.deleted == 0) return Purged::nothing;
+  if (!locks->may_have_locks(tree.root, leaf)) return purge(tree, pages, {});
+  if (header.kind != PageKind::rows)
+    return purge(tree, pages, list_locked_keys(*locks, tree.root, leaf));
+  const auto is_locked = [&](std::string_view key) {
+    return locks->is_locked(tree.root, header, key);
+  };
+  return purge(tree, pages, list_spared(leaf, is_locked));
 }
 
 /// A page that was found to have no room for a key.
@@ -219,11 +256,18 @@ Status make_room_in_leaf(TreeRef tree, LatchedPage leaf, std::string_view key) {
 
 Result<bool> purge_leaf(TreeRef tree, LatchedPage leaf, const SpareKey& spare) {
   ChangedPages pages{std::move(leaf)};
-  const Purged purged = purge(tree, pages, spare);
+  const Purged purged = purge(tree, pages, list_spared(pages[0].bytes(), spare));
   if (purged != Purged::would_not_fit) return purged == Purged::some;
   const std::string key = first_key(pages[0].bytes());
   TRY(split(tree, std::move(pages[0]), key));
   return true;
+}
+
+Status purge_leaf_of(TreeRef tree, std::string_view key) {
+  TRY(tree.forest.make_room({}));
+  ChangedPages pages{TRY(find_key_leaf(tree, key, {LatchMode::exclusive}))};
+  purge_unlocked(tree, pages);
+  return {};
 }
 
 Result<bool> tidy_leaf(Forest& forest, const UntidyLeaf& leaf) {

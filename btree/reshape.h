@@ -14,6 +14,9 @@ namespace espalier::btree {
 using SpareKey = std::function<bool(std::string_view key)>;
 [[nodiscard]] Result<bool> purge_leaf(TreeRef tree, LatchedPage leaf, const SpareKey& spare);
 
+/// Purges what is not locked from the keyed leaf that covers `key`. No latch is held on entry.
+[[nodiscard]] Status purge_leaf_of(TreeRef tree, std::string_view key);
+
 /// Purges a leaf of the backlog, and merges it and its ancestors if they are thin. Returns whether
 /// anything came of it. One thread at a time tidies or frees orphans; no latch is held on entry.
 [[nodiscard]] Result<bool> tidy_leaf(Forest& forest, const UntidyLeaf& leaf);

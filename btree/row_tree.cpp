@@ -9,6 +9,9 @@
 namespace espalier::btree {
 namespace {
 
+/// Fewer delete marks than this in a leaf cost a reader too little to be worth its purging them.
+constexpr std::size_t many_deleted_rows = 256;
+
 Result<LatchedPage> find_row_leaf(TreeRef tree, std::string_view key, Descent how) {
   LatchedPage leaf = TRY(descend(tree, key, how));
   if (header_of(leaf.bytes()).kind != PageKind::rows) return misplaced_page(leaf.id());
@@ -112,8 +115,29 @@ const RowPage& RowCopy::copy(const LatchedPage& leaf, const char* next) {
   return page_.emplace(bytes_->data());
 }
 
+void skip_dead_rows(RowRange& range, Locker& locker) {
+  const DeadRanges* dead = locker.dead_ranges(false);
+  if (dead == nullptr) return;
+  if (const auto end = dead->far_end(row_key(range.first), Direction::forward)) {
+    range.first = load_big_endian(*end);
+  }
+}
+
+bool RowCopy::leave(TreeRef tree, LatchedPage leaf, RowRange rows, Locker* locker) const {
+  const PageHeader header = header_of(leaf.bytes());
+  if (header.deleted == 0 || locker == nullptr || locker->deletes() == nullptr) return false;
+  locker->deletes()->add_marks_met(header.deleted);
+  const bool dead = header.deleted == header.count;
+  if (!dead && (header.deleted < many_deleted_rows || !page_->deleted(0))) return false;
+  if (dead) locker->dead_ranges(true)->add(row_key(rows.first), row_key(rows.last + 1));
+  leaf.release();
+  locker->deletes()->tidier().tidy(tree.root, leaf_, std::nullopt);
+  return dead;
+}
+
 Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
   RowId limit = range.last;
+  if (locker != nullptr) skip_dead_rows(range, *locker);
   while (range.first <= range.last) {
     const auto scan = range.first == range.last ? std::nullopt : std::optional(Direction::forward);
     LatchedPage leaf = TRY(find_rows(tree, range, {.scan = scan}));
@@ -129,8 +153,10 @@ Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
     }
     first_ = page.rank(range.first);
     count_ = page.rank(limit + 1) - first_;
+    const bool dead = leave(tree, std::move(leaf), {range.first, limit}, locker);
     range.first = limit + 1;
-    if (count_ > 0) return true;
+    if (count_ > 0 && !dead) return true;
+    if (dead) skip_dead_rows(range, *locker);
     limit = range.last;
   }
   return false;
@@ -261,10 +287,16 @@ Result<std::uint64_t> mark_rows(TreeRef tree, const Actor& actor, RowRange range
     if (ranges.empty()) continue;
 
     const Entry marks{deleted ? EntryState::deleted : EntryState::live, as_field(ranges)};
+    if (!deleted) tree.forest.backlog().dead_ranges().forget(tree.root);
     const bool done =
         tree.forest.perform({ChangeKind::mark_rows, tree.root, {}, marks}, actor, pages);
     INVARIANT(done);
-    for (const RowRange& marked : ranges) changed += marked.last - marked.first + 1;
+    std::uint64_t count = 0;
+    for (const RowRange& marked : ranges) count += marked.last - marked.first + 1;
+    changed += count;
+    if (DeleteTracker* deletes = actor.locker == nullptr ? nullptr : actor.locker->deletes()) {
+      deletes->add_garbage(count * used_bytes(pages[0].bytes()) / page.rows());
+    }
   }
   return changed;
 }

@@ -27,6 +27,10 @@ class RowCopy {
                                                 Locker* locker);
 
  private:
+  /// Releases the leaf that has just been copied, whose `rows` are locked, and tidies it if it
+  /// starts with many delete marks. Returns whether it has only marks, which the transaction then
+  /// remembers.
+  [[nodiscard]] bool leave(TreeRef tree, LatchedPage leaf, RowRange rows, Locker* locker) const;
   const RowPage& copy(const LatchedPage& leaf, const char* next = nullptr);
 
   std::optional<std::span<const std::size_t>> columns_;
@@ -64,6 +68,8 @@ class RowCopy {
 /// Sets or clears the delete marks in a range. Returns how many changed.
 [[nodiscard]] Result<std::uint64_t> mark_rows(TreeRef tree, const Actor& actor, RowRange range,
                                               bool deleted);
+/// Takes off the start of a range those rows that the locker's transaction knows to be deleted.
+void skip_dead_rows(RowRange& range, Locker& locker);
 /// Marks and purges rows at once, so that an append that is undone leaves no reference behind.
 [[nodiscard]] Status remove_rows(TreeRef tree, const Actor& actor, RowRange range);
 

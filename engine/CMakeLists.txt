@@ -11,6 +11,7 @@ espalier_layer(engine SOURCES
   maintenance/mover.cpp maintenance/inspector.cpp maintenance/reclaimer.cpp
   maintenance/spare_room.cpp
   storage/location.cpp storage/log_file.cpp storage/log_finder.cpp storage/log_label.cpp
+  maintenance/dictionary_roster.cpp
   maintenance/table_check.cpp maintenance/table_stats.cpp storage/data_file.cpp
   storage/recovery.cpp storage/volume.cpp table/row_decoder.cpp table/row_encoder.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_scan.cpp

@@ -198,12 +198,13 @@ Status Tree::put_many(Transaction& txn, std::span<const KeyValue> entries) const
 }
 
 Result<bool> Tree::erase(Transaction& txn, std::string_view key) const {
-  return write_to(txn, name_, a_tree,
-                  [&](Session& session, const RelationPtr& tree) -> Result<bool> {
-                    TRY(check_sizes(key));
-                    TRY(lock_key(session, tree, LockMode::exclusive, key));
-                    return btree::erase(session.tree(tree->definition.root), session.actor(), key);
-                  });
+  return write_to(
+      txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) -> Result<bool> {
+        TRY(check_sizes(key));
+        TRY(lock_key(session, tree, LockMode::exclusive, key));
+        TreeLocker locker(session.locks(), tree->definition.root);
+        return btree::erase(session.tree(tree->definition.root), session.actor(&locker), key);
+      });
 }
 
 Result<Cursor> Tree::cursor(Transaction& txn, KeyRange range) const {

@@ -37,7 +37,7 @@ Result<RelationPtr> Catalog::find(std::string_view name) {
 
 Status Catalog::replace(const btree::Actor& actor, std::string_view name, const Definition* before,
                         const Definition* after) {
-  forget_names();
+  forget_name(name);
   if (after == nullptr) {
     TRY(btree::erase(tree_, actor, name));
   } else {
@@ -54,11 +54,23 @@ Status Catalog::replace(const btree::Actor& actor, std::string_view name, const 
   return {};
 }
 
-void Catalog::forget_names() {
+void Catalog::forget_name(std::string_view name) {
   for (KnownNames& known : known_) {
     const std::scoped_lock lock(known.mutex);
-    known.relations.clear();
+    if (const auto found = known.relations.find(name); found != known.relations.end()) {
+      known.relations.erase(found);
+    }
   }
+}
+
+void Catalog::note_committed(std::list<Redefinition> redefinitions) {
+  const std::scoped_lock lock(mutex_);
+  committed_.splice(committed_.end(), redefinitions);
+}
+
+std::list<Redefinition> Catalog::take_committed() {
+  const std::scoped_lock lock(mutex_);
+  return std::exchange(committed_, {});
 }
 
 Status Catalog::for_each(btree::Locker* locker, const Visitor& visit) const {

@@ -4,6 +4,7 @@
 // it, and exclusive for one that changes its definition.
 #pragma once
 
+#include <list>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -26,6 +27,12 @@ inline constexpr std::size_t max_pending_counts = std::size_t{1} << 18;
 /// Settles a table's counts if too many are pending, which bounds their memory.
 [[nodiscard]] Status limit_pending_counts(btree::Forest& forest, const Relation& table);
 
+/// A transaction's change to what a name stands for.
+struct Redefinition {
+  std::string name;
+  wal::Lsn after = 0;  ///< The transaction's last log record before the change.
+};
+
 /// Thread-safe.
 class Catalog {
  public:
@@ -42,7 +49,11 @@ class Catalog {
   [[nodiscard]] Status replace(const btree::Actor& actor, std::string_view name,
                                const Definition* before, const Definition* after);
   /// Must follow the undoing of any replace(), before the lock is released.
-  void forget_names();
+  void forget_name(std::string_view name);
+
+  /// Passes redefinitions from a transaction that has committed on to reclaim. Never throws.
+  void note_committed(std::list<Redefinition> redefinitions);
+  [[nodiscard]] std::list<Redefinition> take_committed();
 
   /// Calls `visit` for each name, in order. The locker says which may be read, and when.
   using Visitor = std::function<Status(std::string_view name, Definition definition)>;
@@ -67,6 +78,7 @@ class Catalog {
   std::mutex mutex_;  // Guards all below.
   std::map<PageId, std::shared_ptr<Dictionary>> dictionaries_;
   std::uint32_t dictionaries_made_ = 0;
+  std::list<Redefinition> committed_;
 };
 
 }  // namespace espalier::engine

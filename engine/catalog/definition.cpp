@@ -3,6 +3,7 @@
 #include <espalier/limits.h>
 
 #include <numeric>
+#include <unordered_map>
 
 #include "base/bytes.h"
 #include "base/result.h"
@@ -74,7 +75,15 @@ Result<std::vector<std::size_t>> Definition::find_columns(
     std::span<const std::string> names) const {
   std::vector<std::size_t> found(names.empty() ? columns.size() : 0);
   std::iota(found.begin(), found.end(), 0);
-  for (const std::string& name : names) found.push_back(TRY(find_column(name)));
+  constexpr std::size_t few_names = 16;  // Each of so few is looked for among all the columns.
+  std::unordered_map<std::string_view, std::size_t> by_name;
+  for (std::size_t i = 0; names.size() > few_names && i < columns.size(); ++i) {
+    by_name.emplace(columns[i].column.name, i);
+  }
+  for (const std::string& name : names) {
+    const auto known = by_name.find(name);
+    found.push_back(known != by_name.end() ? known->second : TRY(find_column(name)));
+  }
   return found;
 }
 

@@ -1,12 +1,19 @@
 #include "engine/dictionary/dictionary.h"
 
+#include "base/at_exit.h"
 #include "base/checksum.h"
 #include "base/result.h"
 
 namespace espalier::engine {
 namespace {
 
-constexpr std::size_t max_condemned = 16384;
+constexpr std::size_t values_per_batch = 16384;
+/// A look-up that misses the cache searches each waiting batch.
+constexpr std::size_t max_batches = 32;
+/// For all dictionaries together, which bounds their memory to about 16 MiB.
+constexpr std::size_t max_condemned = std::size_t{1} << 20;
+/// Writers who bring new values wait while this many are forgotten.
+constexpr std::size_t values_per_hold = 256;
 
 }  // namespace
 
@@ -45,8 +52,12 @@ Result<Dictionary::Admission> Dictionary::admit(const HashedValue& value) {
   if (admission.id != 0) return admission;
 
   admission.id = TRY(finder_.find(value.bytes));
-  if (admission.id == 0) admission = {TRY(finder_.add(value.bytes)), true};
-  condemned_.erase(admission.id);
+  if (admission.id == 0) {
+    admission = {TRY(finder_.add(value.bytes)), true};
+    bytes_admitted_ += value.bytes.size() + (2 * btree::garbage_per_entry);
+  } else {
+    pardon(admission.id);
+  }
   cache_.set(value, admission.id);
   return admission;
 }
@@ -68,77 +79,153 @@ Status Dictionary::observe(const Observation& seen) {
   return {};
 }
 
-Result<bool> Dictionary::settle() {
+Dictionary::Condemned* Dictionary::find_condemned(std::int64_t id) {
+  for (auto& [values, ripe_at] : condemned_) {
+    if (values.empty() || id < values.front().id || id > values.back().id) continue;
+    Condemned& found = *std::ranges::lower_bound(values, id, {}, &Condemned::id);
+    if (found.id == id && !found.pardoned) return &found;
+  }
+  return nullptr;
+}
+
+void Dictionary::pardon(std::int64_t id) {
+  if (Condemned* value = find_condemned(id)) value->pardoned = true;
+}
+
+Result<std::size_t> Dictionary::settle() {
   const std::scoped_lock lock(counts_mutex_);
   const std::vector<btree::PendingCount> counts = tree_.forest().counts().list(tree_.column());
-  for (const btree::PendingCount& count : counts) {
-    if (has_condemned_) {
-      const std::scoped_lock admission(admission_mutex_);
-      condemned_.erase(count.id);
-    }
-    if (!TRY(tree_.settle(count))) continue;
-    ++listed_;
-    ++unused_.listed;
+  if (!condemned_.empty()) {
+    const std::scoped_lock admission(admission_mutex_);
+    for (const btree::PendingCount& count : counts) pardon(count.id);
   }
-  return !counts.empty();
+  TRY(tree_.settle(counts, [this] {
+    ++listed_;
+    ++unused_.listed();
+    if (!std::exchange(needs_sweep_, true)) unused_.add_column(tree_.column());
+  }));
+  return counts.size();
 }
 
 bool Dictionary::has_pending_count(std::int64_t id) const {
   return tree_.forest().counts().find(tree_.column(), id).has_value();
 }
 
-Result<bool> Dictionary::purge(btree::TransactionId oldest_open) {
+void Dictionary::begin_sweep() {
   const std::scoped_lock lock(counts_mutex_);
-  if (!has_condemned_) {
-    Result<bool> worked = condemn_unused();
-    condemned_at_ = tree_.forest().backlog().next_transaction();  // Even if it failed part-way.
-    return worked;
-  }
-  if (oldest_open < condemned_at_) return false;
-  TRY(remove_condemned());
-  unused_.condemned -= std::exchange(condemned_count_, 0);
-  has_condemned_ = false;
-  return true;
+  if (!sweep_from_ && std::exchange(needs_sweep_, false)) sweep_from_ = 0;
+}
+
+bool Dictionary::has_work_left() {
+  const std::scoped_lock lock(counts_mutex_);
+  return needs_sweep_ || sweep_from_ || !condemned_.empty();
+}
+
+Result<std::size_t> Dictionary::purge(btree::TransactionId oldest_open) {
+  const std::scoped_lock lock(counts_mutex_);
+  if (!condemned_.empty() && condemned_.front().ripe_at <= oldest_open) return remove_batch();
+  if (!sweep_from_ || condemned_.size() == max_batches || unused_.condemned() >= max_condemned)
+    return 0;
+  return condemn_batch();
 }
 
 void Dictionary::retire() {
-  const std::scoped_lock lock(counts_mutex_);
-  unused_.listed -= std::exchange(listed_, 0);
-  unused_.condemned -= std::exchange(condemned_count_, 0);
+  const std::scoped_lock lock(counts_mutex_, admission_mutex_);
+  unused_.listed() -= std::exchange(listed_, 0);
+  for (const CondemnedBatch& batch : condemned_) unused_.condemned() -= batch.values.size();
+  condemned_.clear();
 }
 
-Result<bool> Dictionary::condemn_unused() {
-  const std::vector<std::int64_t> ids = TRY(tree_.list_maybe_unused(max_condemned));
-  is_behind_ = ids.size() == max_condemned;
-  const std::uint64_t seen = is_behind_ ? std::min<std::uint64_t>(listed_, ids.size()) : listed_;
-  listed_ -= seen;
-  unused_.listed -= seen;
-  std::string value;
-  for (const std::int64_t id : ids) {
+Result<std::size_t> Dictionary::condemn_batch() {
+  const std::vector<std::int64_t> ids =
+      TRY(tree_.list_maybe_unused(*sweep_from_, values_per_batch));
+  CondemnedBatch batch;
+  {
+    // The values are listed before they leave the cache, so whoever misses them there pardons them.
     const std::scoped_lock lock(admission_mutex_);
+    for (const std::int64_t id : ids) {
+      if (find_condemned(id) == nullptr) batch.values.push_back({id});
+    }
+    condemned_.push_back(std::move(batch));
+  }
+  const std::size_t fresh = condemned_.back().values.size();
+  bool examined = false;
+  const AtExit drop_if_unusable([&] {
+    const std::scoped_lock lock(admission_mutex_);
+    if (!examined || condemned_.back().values.empty()) condemned_.pop_back();
+  });
+  TRY(examine_newest_batch());
+  examined = true;
+  condemned_.back().ripe_at = tree_.forest().backlog().next_transaction();
+  unused_.condemned() += condemned_.back().values.size();
+
+  sweep_from_ = ids.size() < values_per_batch ? std::nullopt : std::optional(ids.back() + 1);
+  const std::uint64_t seen =
+      sweep_from_ || needs_sweep_ ? std::min<std::uint64_t>(listed_, fresh) : listed_;
+  listed_ -= seen;
+  unused_.listed() -= seen;
+  return ids.size();
+}
+
+Status Dictionary::examine_newest_batch() {
+  std::vector<Condemned>& values = condemned_.back().values;
+  btree::RecentLeaf recent;
+  std::string bytes;
+  for (Condemned& value : values) {
     // A pending count puts the value back on the list if it settles at zero.
-    if (has_pending_count(id) || TRY(tree_.settled_count(id)) > 0 ||
-        !TRY(tree_.read_value(id, value))) {
-      TRY(tree_.clear_maybe_unused(id));
+    value.in_use = has_pending_count(value.id) || TRY(tree_.settled_count(value.id)) > 0 ||
+                   !TRY(tree_.read_value(value.id, bytes));
+    if (value.in_use) {
+      TRY(tree_.clear_maybe_unused(value.id, recent));
       continue;
     }
-    cache_.set({serial_, checksum(value), value}, 0);
-    condemned_.insert(id);
-    ++condemned_count_;
-    ++unused_.condemned;
-    has_condemned_ = true;
+    const HashedValue hashed{serial_, checksum(bytes), bytes};
+    value.hash = static_cast<std::uint32_t>(hashed.hash);
+    cache_.set(hashed, 0);
   }
-  return !ids.empty();
+  const std::scoped_lock lock(admission_mutex_);
+  std::erase_if(values, [](const Condemned& value) { return value.in_use; });
+  return {};
 }
 
-Status Dictionary::remove_condemned() {
-  std::string value;
-  while (true) {
+Result<std::vector<std::int64_t>> Dictionary::forget_oldest_batch() {
+  std::vector<const Condemned*> by_hash;
+  by_hash.reserve(condemned_.front().values.size());
+  for (const Condemned& value : condemned_.front().values) by_hash.push_back(&value);
+  std::ranges::sort(by_hash, {},
+                    [](const Condemned* value) { return ValueHash(value->hash, value->id); });
+
+  std::vector<std::int64_t> ids;
+  btree::RecentLeaf recent;
+  for (std::span left(by_hash); !left.empty();) {
+    const std::span some = left.first(std::min(left.size(), values_per_hold));
+    left = left.subspan(some.size());
     const std::scoped_lock lock(admission_mutex_);
-    if (condemned_.empty()) return {};
-    const std::int64_t id = condemned_.extract(condemned_.begin()).value();
-    if (!has_pending_count(id) && TRY(tree_.read_value(id, value))) TRY(finder_.remove(id, value));
+    for (const Condemned* value : some) {
+      if (value->pardoned || has_pending_count(value->id)) {
+        needs_sweep_ = true;  // It is still on the list of those that may be unused.
+        continue;
+      }
+      TRY(finder_.forget({value->hash, value->id}, recent));
+      ids.push_back(value->id);
+    }
   }
+  std::ranges::sort(ids);
+  return ids;
+}
+
+Result<std::size_t> Dictionary::remove_batch() {
+  // After a failure the batch stays, and all of this is done again.
+  const std::vector<std::int64_t> ids = TRY(forget_oldest_batch());
+  btree::RecentLeaf recent;
+  for (const std::int64_t id : ids) TRY(tree_.remove_value(id, recent));
+  for (const std::int64_t id : ids) TRY(tree_.clear_maybe_unused(id, recent));
+
+  const std::scoped_lock lock(admission_mutex_);
+  const std::size_t count = condemned_.front().values.size();
+  unused_.condemned() -= count;
+  condemned_.erase(condemned_.begin());
+  return count;
 }
 
 }  // namespace espalier::engine

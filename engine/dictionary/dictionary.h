@@ -6,12 +6,11 @@
 // Nobody pins an id. Instead, purging takes two steps. First an unused value is condemned: it
 // leaves the cache, so that from then on nobody gets its id without pardoning it, and any change to
 // its count pardons it too. It is removed once every transaction that was open at that moment has
-// ended.
+// ended. Values are condemned and removed in batches, several of which may be waiting at once.
 #pragma once
 
 #include <atomic>
 #include <mutex>
-#include <set>
 #include <span>
 
 #include "engine/dictionary/dictionary_tree.h"
@@ -45,14 +44,21 @@ class Dictionary {
   [[nodiscard]] Result<bool> pays();
   [[nodiscard]] Status observe(const Observation& seen);
 
-  /// Moves this column's pending counts into the tree. Returns whether there were any.
-  [[nodiscard]] Result<bool> settle();
-  /// Takes the next step in purging, if it can. Returns whether it did anything.
-  [[nodiscard]] Result<bool> purge(btree::TransactionId oldest_open);
-  /// Whether values are waiting for old transactions to end.
-  [[nodiscard]] bool has_condemned() const { return has_condemned_; }
-  /// Whether the last step that condemned values took on as many as it may.
-  [[nodiscard]] bool is_behind() const { return is_behind_; }
+  /// The size of the values added since the last call. No more can become unused than has been
+  /// added, so over time this bounds the garbage that erasing and replacing rows makes.
+  [[nodiscard]] std::uint64_t take_bytes_admitted() {
+    return bytes_admitted_.load(std::memory_order_relaxed) == 0 ? 0 : bytes_admitted_.exchange(0);
+  }
+
+  /// Moves this column's pending counts into the tree. Returns how many there were.
+  [[nodiscard]] Result<std::size_t> settle();
+  /// Has purge() go through the values that may be unused, if any are new since it last did.
+  void begin_sweep();
+  /// Removes a batch of condemned values, or else condemns the next batch of the sweep. Returns how
+  /// many values it dealt with, which is zero if nothing more can be done now.
+  [[nodiscard]] Result<std::size_t> purge(btree::TransactionId oldest_open);
+  /// Whether purge() will have more to do later, even if no count changes.
+  [[nodiscard]] bool has_work_left();
   /// Takes this dictionary out of the totals of unused values, because its tree is being freed.
   void retire();
 
@@ -62,11 +68,31 @@ class Dictionary {
     std::int64_t id;
     bool is_new;
   };
+  struct Condemned {
+    std::int64_t id = 0;
+    std::uint32_t hash = 0;
+    bool in_use = false;
+    bool pardoned = false;  // Only this needs admission_mutex_.
+  };
+  struct CondemnedBatch {
+    std::vector<Condemned> values;     // By id.
+    btree::TransactionId ripe_at = 0;  // The first transaction that cannot have their ids.
+  };
 
   [[nodiscard]] Result<Admission> admit(const HashedValue& value);
   [[nodiscard]] bool has_pending_count(std::int64_t id) const;
-  [[nodiscard]] Result<bool> condemn_unused();
-  [[nodiscard]] Status remove_condemned();
+  // These need counts_mutex_.
+  /// Each returns how many values it dealt with.
+  [[nodiscard]] Result<std::size_t> condemn_batch();
+  [[nodiscard]] Result<std::size_t> remove_batch();
+  /// Takes the newest batch's values out of the cache, and drops those that turn out to be in use.
+  [[nodiscard]] Status examine_newest_batch();
+  /// Removes the hashes of the oldest batch's values, and returns the ids of those that are to go.
+  [[nodiscard]] Result<std::vector<std::int64_t>> forget_oldest_batch();
+  // These need admission_mutex_.
+  /// Null unless the value is condemned and has not been pardoned.
+  [[nodiscard]] Condemned* find_condemned(std::int64_t id);
+  void pardon(std::int64_t id);
 
   const DictionaryTree tree_;
   ValueCache& cache_;
@@ -78,15 +104,14 @@ class Dictionary {
   std::atomic<Verdict> verdict_ = Verdict::unknown;
 
   std::mutex counts_mutex_;  // Held through settling and purging. Taken before the next one.
-  btree::TransactionId condemned_at_ = 0;
-  std::uint64_t listed_ = 0;  // This dictionary's shares of the totals in unused_.
-  std::uint64_t condemned_count_ = 0;
-  std::atomic<bool> has_condemned_ = false;
-  std::atomic<bool> is_behind_ = false;
+  bool needs_sweep_ = true;
+  std::optional<std::int64_t> sweep_from_;  // The next id of the sweep under way.
+  std::uint64_t listed_ = 0;                // This dictionary's share of UnusedValues::listed().
 
-  std::mutex admission_mutex_;  // Held while one value is looked up, added, condemned or removed.
+  std::mutex admission_mutex_;  // Held while values are looked up, added, condemned or forgotten.
   ValueFinder finder_{tree_};
-  std::set<std::int64_t> condemned_;
+  std::atomic<std::uint64_t> bytes_admitted_ = 0;
+  std::vector<CondemnedBatch> condemned_;  // Oldest first. Changing the lists needs both mutexes.
 };
 
 }  // namespace espalier::engine

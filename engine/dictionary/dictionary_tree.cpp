@@ -81,7 +81,9 @@ Result<std::int64_t> DictionaryTree::hashed_through() const {
 
 Status DictionaryTree::store_hashes(std::span<const ValueHash> entries,
                                     std::int64_t through) const {
-  for (const ValueHash& entry : entries) TRY(btree::put(tree_, {}, hash_key(entry), {}));
+  btree::RecentLeaf recent;
+  for (const ValueHash& entry : entries)
+    TRY(btree::put(tree_, {.recent = &recent}, hash_key(entry), {}));
   std::string id;
   append_varint(id, static_cast<std::uint64_t>(through));
   return btree::put(tree_, {}, hashed_through_key, id);
@@ -94,37 +96,50 @@ Status DictionaryTree::add_value(std::int64_t id, std::string_view value) const 
                                {column_, id, 0});
 }
 
-Status DictionaryTree::remove_value(std::int64_t id, std::string_view value) const {
-  TRY(btree::erase(tree_, {}, hash_key({value, id})));
-  TRY(btree::erase(tree_, {}, key_of(values_section, id)));
-  return clear_maybe_unused(id);
+Status DictionaryTree::remove_hash(const ValueHash& entry, btree::RecentLeaf& recent) const {
+  TRY(btree::erase(tree_, {.recent = &recent}, hash_key(entry)));
+  return {};
+}
+
+Status DictionaryTree::remove_value(std::int64_t id, btree::RecentLeaf& recent) const {
+  TRY(btree::erase(tree_, {.recent = &recent}, key_of(values_section, id)));
+  return {};
 }
 
 Result<std::int64_t> DictionaryTree::settled_count(std::int64_t id) const {
   return number_at(key_of(counts_section, id));
 }
 
-Result<bool> DictionaryTree::settle(const btree::PendingCount& pending) const {
-  std::int64_t total = 0;
-  if (__builtin_add_overflow(TRY(settled_count(pending.id)), pending.delta, &total) || total < 0) {
-    return fail(ErrorCode::corrupt, "dictionary value {} has a count below zero", pending.id);
+Status DictionaryTree::settle(std::span<const btree::PendingCount> counts,
+                              const std::function<void()>& on_zero) const {
+  btree::RecentLeaf recent_count;
+  btree::RecentLeaf recent_unused;
+  for (const btree::PendingCount& pending : counts) {
+    std::int64_t total = 0;
+    if (__builtin_add_overflow(TRY(settled_count(pending.id)), pending.delta, &total) ||
+        total < 0) {
+      return fail(ErrorCode::corrupt, "dictionary value {} has a count below zero", pending.id);
+    }
+    std::string count;
+    btree::Entry entry;
+    if (total == 0) {
+      TRY(btree::put(tree_, {.recent = &recent_unused}, key_of(maybe_unused_section, pending.id),
+                     {}));
+      on_zero();
+    } else {
+      append_varint(count, static_cast<std::uint64_t>(total));
+      entry = {btree::EntryState::live, count};
+    }
+    TRY(btree::set_with_count(tree_, ChangeKind::settle_count, key_of(counts_section, pending.id),
+                              entry, pending, &recent_count));
   }
-  std::string count;
-  btree::Entry entry;
-  if (total == 0) {
-    TRY(btree::put(tree_, {}, key_of(maybe_unused_section, pending.id), {}));
-  } else {
-    append_varint(count, static_cast<std::uint64_t>(total));
-    entry = {btree::EntryState::live, count};
-  }
-  TRY(btree::set_with_count(tree_, ChangeKind::settle_count, key_of(counts_section, pending.id),
-                            entry, pending));
-  return total == 0;
+  return {};
 }
 
-Result<std::vector<std::int64_t>> DictionaryTree::list_maybe_unused(std::size_t most) const {
+Result<std::vector<std::int64_t>> DictionaryTree::list_maybe_unused(std::int64_t from,
+                                                                    std::size_t most) const {
   std::vector<std::int64_t> ids;
-  KeyCursor cursor(tree_, section(maybe_unused_section));
+  KeyCursor cursor(tree_, {key_of(maybe_unused_section, from), section(maybe_unused_section).to});
   while (ids.size() < most && TRY(cursor.next())) ids.push_back(id_in(cursor.key()));
   return ids;
 }
@@ -133,8 +148,8 @@ Result<bool> DictionaryTree::is_maybe_unused(std::int64_t id) const {
   return contains(key_of(maybe_unused_section, id));
 }
 
-Status DictionaryTree::clear_maybe_unused(std::int64_t id) const {
-  TRY(btree::erase(tree_, {}, key_of(maybe_unused_section, id)));
+Status DictionaryTree::clear_maybe_unused(std::int64_t id, btree::RecentLeaf& recent) const {
+  TRY(btree::erase(tree_, {.recent = &recent}, key_of(maybe_unused_section, id)));
   return {};
 }
 

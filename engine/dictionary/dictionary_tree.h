@@ -22,6 +22,7 @@ namespace espalier::engine {
 struct ValueHash {
   ValueHash(std::string_view value, std::int64_t value_id)
       : hash(static_cast<std::uint32_t>(checksum(value))), id(value_id) {}
+  ValueHash(std::uint32_t value_hash, std::int64_t value_id) : hash(value_hash), id(value_id) {}
   friend auto operator<=>(const ValueHash&, const ValueHash&) = default;
 
   std::uint32_t hash;
@@ -34,13 +35,17 @@ class DictionaryTree {
   DictionaryTree(btree::TreeRef tree, btree::ColumnId column) : tree_(tree), column_(column) {}
 
   [[nodiscard]] btree::ColumnId column() const { return column_; }
+  [[nodiscard]] btree::PageId root() const { return tree_.root; }
   [[nodiscard]] btree::Forest& forest() const { return tree_.forest; }
 
   /// Returns whether there is a value with this id.
   [[nodiscard]] Result<bool> read_value(std::int64_t id, std::string& value) const;
   /// The value starts with a pending count of zero. The caller is within a transaction.
   [[nodiscard]] Status add_value(std::int64_t id, std::string_view value) const;
-  [[nodiscard]] Status remove_value(std::int64_t id, std::string_view value) const;
+  // The steps of removing a value, in order. `recent` saves descents when keys come in order.
+  [[nodiscard]] Status remove_hash(const ValueHash& entry, btree::RecentLeaf& recent) const;
+  [[nodiscard]] Status remove_value(std::int64_t id, btree::RecentLeaf& recent) const;
+  [[nodiscard]] Status clear_maybe_unused(std::int64_t id, btree::RecentLeaf& recent) const;
 
   [[nodiscard]] Result<std::vector<std::int64_t>> ids_with_hash(std::uint32_t hash) const;
   [[nodiscard]] Result<std::int64_t> hashed_through() const;
@@ -48,13 +53,15 @@ class DictionaryTree {
   [[nodiscard]] Status store_hashes(std::span<const ValueHash> entries, std::int64_t through) const;
 
   [[nodiscard]] Result<std::int64_t> settled_count(std::int64_t id) const;
-  /// Adds a pending count to the settled one. Returns whether that leaves zero. One thread at a
-  /// time.
-  [[nodiscard]] Result<bool> settle(const btree::PendingCount& pending) const;
+  /// Adds pending counts, which are in order, to the settled ones. Calls `on_zero` for each that
+  /// this leaves at zero. One thread at a time.
+  [[nodiscard]] Status settle(std::span<const btree::PendingCount> counts,
+                              const std::function<void()>& on_zero) const;
 
-  [[nodiscard]] Result<std::vector<std::int64_t>> list_maybe_unused(std::size_t most) const;
+  /// In order, starting at the id `from`.
+  [[nodiscard]] Result<std::vector<std::int64_t>> list_maybe_unused(std::int64_t from,
+                                                                    std::size_t most) const;
   [[nodiscard]] Result<bool> is_maybe_unused(std::int64_t id) const;
-  [[nodiscard]] Status clear_maybe_unused(std::int64_t id) const;
 
   [[nodiscard]] Result<bool> given_up() const;
   [[nodiscard]] Status set_given_up(bool given_up) const;

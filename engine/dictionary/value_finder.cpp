@@ -52,10 +52,14 @@ Result<std::int64_t> ValueFinder::add(std::string_view value) {
   return highest_id_;
 }
 
-Status ValueFinder::remove(std::int64_t id, std::string_view value) {
+Status ValueFinder::forget(const ValueHash& value, btree::RecentLeaf& recent) {
   TRY(load_once());  // First, for a scan may remember this id, which must not be given again.
-  TRY(tree_.remove_value(id, value));
-  std::erase(recent_, ValueHash(value, id));
+  TRY(tree_.remove_hash(value, recent));
+  const auto remembered = std::ranges::lower_bound(recent_, value);
+  if (remembered == recent_.end() || *remembered != value) return {};
+  // The next opening would work this hash out again from the value, so that must go at once.
+  TRY(tree_.remove_value(value.id, recent));
+  recent_.erase(remembered);
   return {};
 }
 

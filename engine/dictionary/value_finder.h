@@ -6,11 +6,11 @@
 
 namespace espalier::engine {
 
-/// Finds a dictionary's values by their bytes, and adds and removes them.
+/// Finds a dictionary's values by their bytes, and adds and forgets them.
 ///
 /// Hashes do not compress, and in a small dictionary would take a quarter of the room. So those of
 /// the newest values are kept only in memory, worked out again on first use, and stored a batch at
-/// a time. Not thread-safe, and nothing else may add or remove values meanwhile.
+/// a time. Not thread-safe, and nothing else may add values or hashes meanwhile.
 class ValueFinder {
  public:
   /// Past either of these, the hashes in memory are stored.
@@ -23,7 +23,9 @@ class ValueFinder {
   [[nodiscard]] Result<std::int64_t> find(std::string_view value);
   /// Returns an id that this finder has never known. See DictionaryTree::add_value().
   [[nodiscard]] Result<std::int64_t> add(std::string_view value);
-  [[nodiscard]] Status remove(std::int64_t id, std::string_view value);
+  /// Makes sure that the value is never found again, not even after a crash. The caller may then
+  /// remove it from the tree while this finder is in use.
+  [[nodiscard]] Status forget(const ValueHash& value, btree::RecentLeaf& recent);
 
  private:
   [[nodiscard]] Status load_once();

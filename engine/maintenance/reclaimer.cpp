@@ -1,5 +1,8 @@
 #include "engine/maintenance/reclaimer.h"
 
+#include <thread>
+
+#include "base/at_exit.h"
 #include "base/result.h"
 #include "btree/reshape.h"
 
@@ -9,36 +12,16 @@ namespace {
 constexpr std::size_t pages_per_step = 16;
 /// Ample for a delete to go from a row to its dictionary values, their pages and their orphans.
 constexpr std::uint64_t rounds_to_catch_up = 12;
-
-/// Lets a cursor read every key, and notes whether the last was being changed as it did.
-class PeekingLocker final : public btree::Locker {
- public:
-  PeekingLocker(const LockInspector& locks, PageId tree) : locks_(locks), tree_(tree) {}
-
-  [[nodiscard]] bool last_was_committed() const { return committed_; }
-  [[nodiscard]] bool all_were_committed() const { return all_committed_; }
-
-  bool try_read(std::string_view key, wal::Lsn /*stamp*/) override {
-    committed_ = !locks_.is_being_written(tree_, name_of_key(key));
-    all_committed_ = all_committed_ && committed_;
-    return true;
-  }
-  bool try_read(RowRange /*rows*/, wal::Lsn /*stamp*/) override { return true; }
-  bool try_append(RowRange /*rows*/) override { return true; }
-  [[nodiscard]] bool guards_gaps() const override { return false; }
-  bool try_guard_gap(Previous /*previous*/) override { return true; }
-  [[nodiscard]] bool gaps_are_guarded() const override { return false; }
-  bool try_insert(Previous /*previous*/, std::string_view /*key*/) override { return true; }
-  Status wait() override { return {}; }
-
- private:
-  const LockInspector& locks_;
-  PageId tree_;
-  bool committed_ = true;
-  bool all_committed_ = true;
-};
+/// How long a helper sleeps when another thread is taking a step.
+constexpr std::chrono::microseconds helper_pause{500};
 
 }  // namespace
+
+Reclaimer::Reclaimer(btree::Forest& forest, Catalog& catalog, const TransactionTable& transactions,
+                     const LockInspector& locks)
+    : forest_(forest), catalog_(catalog), transactions_(transactions), roster_(catalog, locks) {
+  measure_database();
+}
 
 Result<bool> Reclaimer::step() {
   const std::scoped_lock lock(mutex_);
@@ -48,12 +31,12 @@ Result<bool> Reclaimer::step() {
 Status Reclaimer::catch_up(const std::function<Status()>& between_steps) {
   const TransactionId next_transaction = forest_.backlog().next_transaction();
   std::unique_lock lock(mutex_);
-  const std::uint64_t enough_rounds = light_rounds_ + rounds_to_catch_up;
+  const std::uint64_t enough_rounds = whole_rounds_ + rounds_to_catch_up;
   // The round under way may have passed by work that our caller has since made.
   round_achieved_ = true;
   while (TRY(advance())) {
     const bool others_go_on = forest_.backlog().next_transaction() != next_transaction;
-    if (others_go_on && light_rounds_ >= enough_rounds) break;
+    if (others_go_on && whole_rounds_ >= enough_rounds) break;
     lock.unlock();
     if (between_steps) TRY(between_steps());
     lock.lock();
@@ -62,34 +45,111 @@ Status Reclaimer::catch_up(const std::function<Status()>& between_steps) {
 }
 
 Status Reclaimer::while_idle(const std::function<Status()>& action) {
+  ++holds_;
+  const AtExit release_hold([this] { --holds_; });
   const std::scoped_lock lock(mutex_);
   return action();
 }
 
 ReclaimBacklog Reclaimer::backlog() const {
-  const UnusedValues& unused = catalog_.unused_values();
+  UnusedValues& unused = catalog_.unused_values();
   return {forest_.backlog().untidy_count(), forest_.backlog().orphan_count(),
-          unused.listed + unused.condemned};
+          unused.listed() + unused.condemned()};
+}
+
+bool Reclaimer::note_garbage(std::uint64_t bytes) {
+  pace_.note_garbage(bytes);
+  if (failing_) return false;
+  if (worker_ != nullptr && pace_.is_worth_a_round()) worker_->wake();
+  return pace_.needs_help();
+}
+
+void Reclaimer::help(const std::function<bool()>& is_usable) {
+  // It never blocks on the mutex, whose holder may be waiting for another of the caller's
+  // transactions.
+  while (pace_.needs_help() && holds_ == 0 && !failing_) {
+    const std::unique_lock lock(mutex_, std::try_to_lock);
+    if (!is_usable()) return;
+    if (lock.owns_lock()) {
+      std::ignore = advance();  // A failure sets failing_, and the background thread meets it too.
+    } else {
+      std::this_thread::sleep_for(helper_pause);
+    }
+  }
+}
+
+std::uint64_t Reclaimer::estimate_dropped_bytes(wal::Lsn tail) {
+  const wal::Lsn before = last_drop_.exchange(tail);
+  return before == 0 ? 0 : tail - std::min(tail, before);
+}
+
+void Reclaimer::tidy(PageId tree, PageId leaf, std::optional<std::string_view> mark) {
+  if (forest_.locks() == nullptr || failing_) return;
+  // Any thread may purge, but only one at a time may merge.
+  std::unique_lock lock(mutex_, std::defer_lock);
+  if (holds_ > 0 || !lock.try_lock()) {
+    if (mark && !btree::purge_leaf_of({forest_, tree}, *mark)) failing_ = true;
+    return;
+  }
+  const std::optional<btree::UntidyLeaf> listed = forest_.backlog().next_untidy(leaf);
+  if (!listed || listed->page != leaf || listed->tree != tree) return;
+  // A leaf of rows is costly to try in vain, and purging it adds to the pending counts.
+  if (!mark &&
+      (transactions_.is_writing(listed->deleter) || forest_.counts().size() > max_pending_counts))
+    return;
+  if (!btree::tidy_leaf(forest_, *listed)) failing_ = true;
 }
 
 Result<bool> Reclaimer::advance() {
+  Result<bool> more = take_step();
+  if (!more) failing_ = round_failed_ = true;
+  return more;
+}
+
+Result<bool> Reclaimer::take_step() {
   switch (phase_) {
-    case Phase::leaves:
+    case Phase::start:
+      if (next_leaf_ == 0) pace_.begin_round();
+      phase_ = Phase::leaves;
+      [[fallthrough]];
+    case Phase::leaves: {
       // Purging adds to the pending counts, so a long list of leaves is left to see to those.
       if (!TRY(tidy_leaves()) && forest_.counts().size() <= max_pending_counts) return true;
       phase_ = Phase::dictionaries;
-      TRY(list_dictionaries());
+      const Status refreshed = roster_.refresh();
+      dictionaries_left_ = roster_.take_due();
+      TRY(refreshed);
       return true;
+    }
     case Phase::dictionaries:
-      if (TRY(tend_dictionary())) phase_ = Phase::orphans;
+      if (!TRY(tend_dictionaries())) return true;
+      phase_ = Phase::orphans;
+      orphan_horizon_ = transactions_.oldest_open();
       return true;
     case Phase::orphans:
       if (!TRY(free_orphans())) return true;
-      phase_ = Phase::leaves;
       break;
   }
-  if (!std::exchange(round_was_full_, false) && next_leaf_ == 0) ++light_rounds_;
-  return next_leaf_ != 0 || std::exchange(round_achieved_, false);
+  return end_round();
+}
+
+bool Reclaimer::end_round() {
+  phase_ = Phase::start;
+  if (next_leaf_ != 0) return true;
+  ++whole_rounds_;
+  measure_database();
+  pace_.end_round();
+  failing_ = std::exchange(round_failed_, false);
+  return std::exchange(round_achieved_, false);
+}
+
+void Reclaimer::measure_database() {
+  pace_.set_database_bytes(std::uint64_t{forest_.pool().store().id_limit()} * btree::page_size);
+}
+
+void Reclaimer::note_achieved(std::uint64_t work) {
+  round_achieved_ = true;
+  pace_.note_work(work);
 }
 
 Result<bool> Reclaimer::tidy_leaves() {
@@ -97,50 +157,46 @@ Result<bool> Reclaimer::tidy_leaves() {
     const std::optional<btree::UntidyLeaf> leaf = forest_.backlog().next_untidy(next_leaf_);
     next_leaf_ = leaf ? leaf->page + 1 : 0;
     if (!leaf) return true;
+    ++visits_;
     if (transactions_.is_writing(leaf->deleter)) continue;
-    if (TRY(btree::tidy_leaf(forest_, *leaf))) round_achieved_ = true;
+    if (TRY(btree::tidy_leaf(forest_, *leaf))) note_achieved(btree::page_size);
   }
   return false;
 }
 
-Status Reclaimer::list_dictionaries() {
-  const std::uint64_t activity = forest_.counts().activity();
-  if (std::exchange(seen_activity_, activity) == activity && !dictionaries_need_a_look_) return {};
-  // Only committed definitions: an undone add_column must not have its counts settled behind it.
-  // Their trees stay until we ourselves free them, which is after this list has been worked off.
-  PeekingLocker locker(locks_, catalog_.tree().root);
-  dictionaries_need_a_look_ = true;
-  TRY(catalog_.for_each(&locker, [&](std::string_view name, Definition definition) {
-    if (!locker.last_was_committed()) return Status();
-    const RelationPtr relation = catalog_.relate(name, std::move(definition));
-    std::ranges::copy_if(relation->dictionaries, std::back_inserter(dictionaries_left_),
-                         [](const auto& dictionary) { return dictionary != nullptr; });
-    return Status();
-  }));
-  dictionaries_need_a_look_ = !locker.all_were_committed();
-  return {};
-}
-
-Result<bool> Reclaimer::tend_dictionary() {
+Result<bool> Reclaimer::tend_dictionaries() {
   if (dictionaries_left_.empty()) return true;
-  const std::shared_ptr<Dictionary> dictionary = std::move(dictionaries_left_.back());
-  dictionaries_left_.pop_back();
-  const bool needed_a_look = std::exchange(dictionaries_need_a_look_, true);  // If this fails.
-  TRY(dictionary->settle());
-  const bool purged = TRY(dictionary->purge(transactions_.oldest_open()));
-  round_achieved_ = round_achieved_ || purged;
-  round_was_full_ = round_was_full_ || (purged && dictionary->is_behind());
-  dictionaries_need_a_look_ = needed_a_look || purged || dictionary->has_condemned();
+  Dictionary& dictionary = *dictionaries_left_.back();
+  const Result<bool> done = tend(dictionary);
+  // One that fails is left for the next round, so that it does not hold up the others.
+  if (done.value_or(true)) {
+    if (dictionary.has_work_left()) catalog_.unused_values().add_column(dictionary.tree().column());
+    dictionaries_left_.pop_back();
+    has_settled_ = false;
+    ++visits_;
+  }
+  TRY(done);
   return false;
 }
 
+Result<bool> Reclaimer::tend(Dictionary& dictionary) {
+  if (!std::exchange(has_settled_, true)) {
+    pace_.note_work(TRY(dictionary.settle()) * btree::garbage_per_entry);
+    dictionary.begin_sweep();
+  }
+  const std::size_t values = TRY(dictionary.purge(transactions_.oldest_open()));
+  if (values > 0) note_achieved(values * btree::garbage_per_entry);
+  return values == 0;
+}
+
 Result<bool> Reclaimer::free_orphans() {
-  const std::vector<PageId> ripe =
-      forest_.backlog().ripe_orphans(transactions_.oldest_open(), pages_per_step);
+  const std::vector<PageId> ripe = forest_.backlog().ripe_orphans(orphan_horizon_, pages_per_step);
   for (const PageId page : ripe) {
+    ++visits_;
+    roster_.forget_root(page);
     catalog_.forget_root(page);
     TRY(btree::free_orphan(forest_, page));
-    round_achieved_ = true;
+    note_achieved(btree::page_size);
   }
   return ripe.empty();
 }

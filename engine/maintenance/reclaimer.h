@@ -2,7 +2,10 @@
 
 #include <mutex>
 
+#include "base/worker.h"
 #include "engine/catalog/catalog.h"
+#include "engine/maintenance/dictionary_roster.h"
+#include "engine/maintenance/reclaim_pace.h"
 #include "engine/transaction/tree_locker.h"
 
 namespace espalier::engine {
@@ -19,11 +22,14 @@ struct ReclaimBacklog {
 
 /// Purges what was deleted, merges thin pages, frees orphans, and removes unused dictionary values,
 /// while writers run. It takes no lock; what is locked, it leaves for later. Thread-safe.
-class Reclaimer {
+class Reclaimer final : public btree::Tidier {
  public:
   Reclaimer(btree::Forest& forest, Catalog& catalog, const TransactionTable& transactions,
-            const LockInspector& locks)
-      : forest_(forest), catalog_(catalog), transactions_(transactions), locks_(locks) {}
+            const LockInspector& locks);
+
+  /// Names the thread that calls step(), to be woken when garbage has gathered. Comes before any
+  /// transaction begins.
+  void set_worker(Worker& worker) { worker_ = &worker; }
 
   /// Does a small piece of a round of all the work. Returns false after a round that achieved
   /// nothing. Settling counts is no achievement, for busy writers always have more.
@@ -36,30 +42,60 @@ class Reclaimer {
   /// Does no I/O, and does not wait for a step.
   [[nodiscard]] ReclaimBacklog backlog() const;
 
- private:
-  enum class Phase : std::uint8_t { leaves, dictionaries, orphans };
+  /// For a transaction that has ended, leaving about this much garbage. Returns whether reclaim is
+  /// so far behind that the caller should help().
+  [[nodiscard]] bool note_garbage(std::uint64_t bytes);
+  /// Takes steps, or waits for those of others, until reclaim needs no more help. It returns at
+  /// once if steps are failing or are held up by while_idle(). `is_usable` is asked before each
+  /// step.
+  void help(const std::function<bool()>& is_usable);
+  /// The size to assume for trees that are dropped when the log ends at `tail`. Trees that are
+  /// dropped time after time hold about as much as has been logged between the drops.
+  [[nodiscard]] std::uint64_t estimate_dropped_bytes(wal::Lsn tail);
+  void tidy(PageId tree, PageId leaf, std::optional<std::string_view> mark) override;
 
+  /// How many leaves, orphans and dictionaries the rounds so far have looked at.
+  [[nodiscard]] std::uint64_t visits() const { return visits_; }
+
+ private:
+  enum class Phase : std::uint8_t { start, leaves, dictionaries, orphans };
+
+  // All of these need mutex_.
   [[nodiscard]] Result<bool> advance();
+  [[nodiscard]] Result<bool> take_step();
+  /// Returns whether another round should follow at once.
+  [[nodiscard]] bool end_round();
   // Each returns whether its phase is over.
   [[nodiscard]] Result<bool> tidy_leaves();
-  [[nodiscard]] Result<bool> tend_dictionary();
+  [[nodiscard]] Result<bool> tend_dictionaries();
   [[nodiscard]] Result<bool> free_orphans();
-  [[nodiscard]] Status list_dictionaries();
+  /// Returns whether the dictionary has had all that this round can do for it.
+  [[nodiscard]] Result<bool> tend(Dictionary& dictionary);
+  void note_achieved(std::uint64_t work);
+  void measure_database();
 
   btree::Forest& forest_;
   Catalog& catalog_;
   const TransactionTable& transactions_;
-  const LockInspector& locks_;
+  Worker* worker_ = nullptr;
+  ReclaimPace pace_;
+  std::atomic<wal::Lsn> last_drop_ = 0;
+  std::atomic<std::uint64_t> visits_ = 0;
+  std::atomic<std::size_t> holds_ = 0;  // Calls of while_idle() that are under way or waiting.
+  /// Work has failed, as on a full disk, and no round has since gone through without a failure.
+  /// Transactions do none of the work meanwhile.
+  std::atomic<bool> failing_ = false;
 
   std::mutex mutex_;  // Held through each step.
-  Phase phase_ = Phase::leaves;
+  Phase phase_ = Phase::start;
   bool round_achieved_ = false;
-  bool round_was_full_ = false;     // It took on as much as a round may, and left the rest.
-  std::uint64_t light_rounds_ = 0;  // Those that were not, so far.
+  bool round_failed_ = false;
+  std::uint64_t whole_rounds_ = 0;  // Those that got to the end of the leaves.
   PageId next_leaf_ = 0;
+  DictionaryRoster roster_;
   std::vector<std::shared_ptr<Dictionary>> dictionaries_left_;
-  std::uint64_t seen_activity_ = 0;
-  bool dictionaries_need_a_look_ = true;  // Even if no count has changed.
+  bool has_settled_ = false;          // The last of those has been settled in this round.
+  TransactionId orphan_horizon_ = 0;  // Orphans that ripen later are left to the next round.
 };
 
 }  // namespace espalier::engine

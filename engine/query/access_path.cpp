@@ -11,12 +11,17 @@ constexpr std::uint64_t rows_per_index_entry = 256;
 constexpr std::uint64_t max_index_entries = std::uint64_t{1} << 20;
 
 /// A range costs as much as an entry, even if it is empty. Stops counting once past `most`.
-Result<std::uint64_t> count_entries(btree::TreeRef index, std::span<const KeyRange> keys,
+Result<std::uint64_t> count_entries(Session& session, PageId index, std::span<const KeyRange> keys,
                                     std::uint64_t most) {
+  // This locker takes no locks, but lets the cursor purge delete marks and jump over them.
+  const LockClient locks = session.locks();
+  const TransactionOptions unlocked{.isolation = Isolation::read_uncommitted};
+  TreeLocker locker({locks.manager, locks.transactions, locks.owner, unlocked}, index);
   std::uint64_t total = 0;
   for (const KeyRange& range : keys) {
     std::uint64_t entries = 0;
-    for (btree::KeyCursor cursor(index, range); total + entries <= most && TRY(cursor.next());) {
+    for (btree::KeyCursor cursor(session.tree(index), range, &locker);
+         total + entries <= most && TRY(cursor.next());) {
       ++entries;
     }
     total += std::max<std::uint64_t>(entries, 1);
@@ -71,7 +76,7 @@ Result<std::optional<AccessPath::IndexChoice>> AccessPath::best_index() {
   for (const IndexDefinition& index : search_.table->definition.indexes) {
     std::optional<std::vector<KeyRange>> keys = index_ranges(index, search_.conditions);
     if (!keys) continue;
-    const std::uint64_t entries = TRY(count_entries(session_.tree(index.root), *keys, fewest));
+    const std::uint64_t entries = TRY(count_entries(session_, index.root, *keys, fewest));
     if (entries >= fewest) continue;
     fewest = entries;
     best = {&index, std::move(*keys)};

@@ -7,6 +7,8 @@ namespace {
 
 /// A batch is encoded this many cells at a time, so that the work stays in the processor's cache.
 constexpr std::size_t cells_per_chunk = std::size_t{1} << 16;
+/// A transaction remembers the ranges of at least this many ids that it has erased.
+constexpr RowId wide_range = 256;
 
 }  // namespace
 
@@ -59,8 +61,15 @@ Status TableWriter::update(RowId id, std::span<const Value> given) {
   TRY(limit_pending_counts(session_.forest(), *table_));
   TRY(reindex(id, row));
   const EncodedRow encoded = TRY(encode_row(*table_, row));
+  note_values_as_garbage();
   if (TRY(btree::replace_row(rows(), session_.actor(), id, encoded.cells))) return {};
   return fail(ErrorCode::not_found, "table '{}' has no row {}", table_->name, id);
+}
+
+void TableWriter::note_values_as_garbage() {
+  for (const std::shared_ptr<Dictionary>& dictionary : table_->dictionaries) {
+    if (dictionary) session_.add_garbage(dictionary->take_bytes_admitted());
+  }
 }
 
 Result<std::optional<Row>> TableWriter::read_indexed_values(RowId id) const {
@@ -86,6 +95,7 @@ Status TableWriter::reindex(RowId id, std::span<const Value> row) {
     if (before.bytes() == after.bytes()) continue;
     IndexWriter writer(session_, *table_, index);
     TRY(writer.remove(before, id));
+    session_.add_garbage(btree::garbage_per_entry);
     TRY(writer.add(after, id));
   }
   return {};
@@ -98,8 +108,19 @@ Result<std::uint64_t> TableWriter::erase(RowRange range) {
   }
   if (range.first > range.last) return 0;
   TRY(session_.locks().acquire(definition().root, LockMode::exclusive, {range.first, range.last}));
+  TreeLocker locker(session_.locks(), definition().root);
+  const RowRange asked = range;
+  btree::skip_dead_rows(range, locker);
   TRY(unindex(range));
-  return btree::mark_rows(rows(), session_.actor(), range, true);
+  const std::uint64_t erased = TRY(btree::mark_rows(rows(), session_.actor(&locker), range, true));
+  if (erased == 0) return 0;
+  session_.add_garbage(erased * (1 + definition().indexes.size()) * btree::garbage_per_entry);
+  note_values_as_garbage();
+  if (asked.last - asked.first >= wide_range) {
+    const RowId last = std::min(asked.last, TRY(btree::next_row_id(rows())) - 1);
+    locker.dead_ranges(true)->add(btree::row_key(asked.first), btree::row_key(last + 1));
+  }
+  return erased;
 }
 
 Status TableWriter::unindex(RowRange range) {

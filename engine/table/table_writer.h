@@ -18,6 +18,9 @@ class TableWriter {
   [[nodiscard]] Result<std::uint64_t> erase(RowRange range);
 
  private:
+  /// Counts, as the transaction's garbage, the values that rows it replaces or erases may leave
+  /// unused.
+  void note_values_as_garbage();
   [[nodiscard]] const Definition& definition() const { return table_->definition; }
   [[nodiscard]] btree::TreeRef rows() const { return session_.tree(definition().root); }
   [[nodiscard]] Status index_new_rows(std::span<const ColumnView> columns, std::size_t first,

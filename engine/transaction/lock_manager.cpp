@@ -15,6 +15,11 @@ namespace {
 constexpr std::array all_modes = {LockMode::shared, LockMode::insert, LockMode::exclusive};
 /// Longer timeouts would overflow the clock.
 constexpr std::chrono::milliseconds longest_wait = std::chrono::days(3650);
+/// Lists of holdings up to these lengths are searched from end to end.
+constexpr std::size_t few_holdings_of_an_owner = 8;
+constexpr std::size_t few_holdings_in_a_queue = 32;
+/// A holding with more locks than this leaves the index, in which they neither join nor escalate.
+constexpr std::size_t max_index_entries_of_a_holding = 1024;
 
 std::size_t number_of(LockMode mode) { return static_cast<std::size_t>(mode); }
 
@@ -36,8 +41,24 @@ bool shares_one_relation(const LockRequest& request) {
 }  // namespace
 
 const LockOwner::Holding* LockOwner::holding(LockSpace space) const {
+  if (!by_space_.empty() && by_space_.size() == holdings_.size()) {
+    const auto found = by_space_.find(space);
+    return found == by_space_.end() ? nullptr : found->second;
+  }
   const auto found = std::ranges::find(holdings_, space, &Holding::space);
   return found == holdings_.end() ? nullptr : &*found;
+}
+
+LockOwner::Holding* LockOwner::holding(LockSpace space) {
+  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): this object is not const.
+  return const_cast<Holding*>(std::as_const(*this).holding(space));
+}
+
+void LockOwner::index_holdings() {
+  if (holdings_.size() <= few_holdings_of_an_owner) return;
+  for (auto next = holdings_.rbegin(); by_space_.size() < holdings_.size(); ++next) {
+    by_space_.emplace(next->space, &*next);
+  }
 }
 
 bool LockOwner::holds(const LockRequest& request) const {
@@ -80,6 +101,36 @@ bool LockManager::is_blocking(const LockOwner& owner, const LockRequest& theirs)
          std::ranges::count(sharers_against(theirs), &owner) > 0;
 }
 
+template <class Test>
+bool LockManager::any_in_the_way(const Queue& queue, const LockRequest& request,
+                                 const Test& test) const {
+  const auto passes = [&](const Holding* holding) {
+    ++counters_.comparisons;
+    return stands_in_the_way(*holding, request) && test(*holding);
+  };
+  if (std::ranges::any_of(queue.holdings, passes)) return true;
+  return queue.index && std::ranges::any_of(all_modes, [&](LockMode mode) {
+           return modes_conflict(mode, request.mode) &&
+                  (*queue.index)[number_of(mode)].any_of(request.names, passes);
+         });
+}
+
+bool LockManager::is_in_use(LockSpace space) const {
+  if (space == relation_names) return true;  // The NameShares are in no queue.
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  return queues_.contains(space);
+}
+
+bool LockManager::sharers_also_hold(LockSpace space, Interval name, Interval other) const {
+  const auto lacks_other = [&](const Holding& holding) {
+    return !holding.by_mode[number_of(LockMode::shared)].contains(other);
+  };
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  const auto queue = queues_.find(space);
+  return queue == queues_.end() ||
+         !any_in_the_way(queue->second, {space, LockMode::insert, name}, lacks_other);
+}
+
 bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) const {
   const auto is_another = [owner](const LockOwner* sharer) { return sharer != owner; };
   if (std::ranges::any_of(sharers_against(request), is_another)) return true;
@@ -89,10 +140,9 @@ bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) 
 }
 
 bool LockManager::is_held_by_another(const Queue& queue, const LockOwner* owner,
-                                     const LockRequest& request) {
-  return std::ranges::any_of(queue.holdings, [&](const Holding* holding) {
-    return holding->owner != owner && stands_in_the_way(*holding, request);
-  });
+                                     const LockRequest& request) const {
+  return any_in_the_way(queue, request,
+                        [&](const Holding& holding) { return holding.owner != owner; });
 }
 
 std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
@@ -101,11 +151,10 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
   std::erase(found, &owner);
   const auto queue = queues_.find(request.space);
   if (queue == queues_.end()) return found;
-  for (const Holding* holding : queue->second.holdings) {
-    if (holding->owner != &owner && stands_in_the_way(*holding, request)) {
-      found.push_back(holding->owner);
-    }
-  }
+  any_in_the_way(queue->second, request, [&](const Holding& holding) {
+    if (holding.owner != &owner) found.push_back(holding.owner);
+    return false;
+  });
   for (LockOwner* waiter : queue->second.waiters) {
     if (waiter == &owner) break;
     const std::optional<LockRequest>& theirs = waiter->awaited_;
@@ -115,15 +164,44 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
   return found;
 }
 
-void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDuration duration) {
-  auto holding = std::ranges::find(owner.holdings_, request.space, &Holding::space);
-  if (holding == owner.holdings_.end()) {
-    std::list<Holding> fresh;  // It joins its owner once nothing can throw.
-    holding = fresh.insert(fresh.end(), {&owner, request.space});
-    queues_[request.space].holdings.push_back(&*holding);
-    owner.holdings_.splice(owner.holdings_.end(), fresh);
-    if (request.space.gaps) ++gap_holdings_;
+LockManager::Holding& LockManager::add_holding(LockOwner& owner, LockSpace space) {
+  std::list<Holding> fresh;  // It joins its owner once nothing can throw.
+  Holding& holding = *fresh.insert(fresh.end(), {&owner, space});
+  if (Queue& queue = queues_[space]; queue.holdings.size() < few_holdings_in_a_queue) {
+    queue.holdings.push_back(&holding);
+  } else {
+    if (!queue.index) queue.index = std::make_unique<std::array<IntervalIndex<Holding>, 3>>();
+    holding.is_indexed = true;
+    ++queue.indexed_holdings;
   }
+  owner.holdings_.splice(owner.holdings_.end(), fresh);
+  if (space.gaps) ++gap_holdings_;
+  owner.index_holdings();
+  return holding;
+}
+
+void LockManager::enter_in_index(Queue& queue, Holding& holding, const LockRequest& request) {
+  if (holding.index_entries.size() == max_index_entries_of_a_holding) {
+    queue.holdings.push_back(&holding);
+    take_out_of_index(queue, holding);
+    return;
+  }
+  holding.index_entries.push_back(request);
+  (*queue.index)[number_of(request.mode)].add(request.names, &holding);
+}
+
+void LockManager::take_out_of_index(Queue& queue, Holding& holding) {
+  for (const LockRequest& entry : std::exchange(holding.index_entries, {})) {
+    (*queue.index)[number_of(entry.mode)].remove(entry.names, &holding);
+  }
+  holding.is_indexed = false;
+  --queue.indexed_holdings;
+}
+
+void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDuration duration) {
+  Holding* holding = owner.holding(request.space);
+  if (holding == nullptr) holding = &add_holding(owner, request.space);
+  if (holding->is_indexed) enter_in_index(queues_.at(request.space), *holding, request);
   if (duration == LockDuration::brief) {
     owner.brief_ = request;
   } else {
@@ -190,8 +268,9 @@ std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, Lo
                                            std::span<const Interval> names) {
   constexpr std::size_t most_at_once = 256;  // Others wait for the mutex meanwhile.
   if (names.empty()) return 0;
-  NameSet& own =
-      std::ranges::find(owner.holdings_, space, &Holding::space)->by_mode[number_of(mode)];
+  Holding& holding = *owner.holding(space);
+  if (holding.is_indexed) return 0;
+  NameSet& own = holding.by_mode[number_of(mode)];
   const std::unique_lock lock = lock_eagerly(mutex_);
   const Queue& queue = queues_.at(space);
   if (!queue.waiters.empty()) return 0;
@@ -257,7 +336,9 @@ void LockManager::review(LockSpace space) {
     };
     if (waiter->awaited_ && or_out_of_memory(is_free).value_or(true)) waiter->wake_.notify_one();
   }
-  if (queue->second.holdings.empty() && queue->second.waiters.empty()) queues_.erase(queue);
+  const Queue& left = queue->second;
+  if (left.holdings.empty() && left.indexed_holdings == 0 && left.waiters.empty())
+    queues_.erase(queue);
 }
 
 void LockManager::drop_brief(LockOwner& owner) {
@@ -279,8 +360,13 @@ void LockManager::release_all(LockOwner& owner) {
   const std::unique_lock lock = lock_eagerly(mutex_);
   owner.brief_.reset();
   released.swap(owner.holdings_);
+  if (!owner.by_space_.empty()) owner.by_space_.clear();
   for (Holding& holding : released) {
-    std::erase(queues_[holding.space].holdings, &holding);
+    if (Queue& queue = queues_[holding.space]; holding.is_indexed) {
+      take_out_of_index(queue, holding);
+    } else {
+      std::erase(queue.holdings, &holding);
+    }
     if (holding.space.gaps) --gap_holdings_;
     review(holding.space);
   }

@@ -11,6 +11,7 @@
 #include <chrono>
 #include <condition_variable>
 #include <list>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <span>
@@ -19,7 +20,9 @@
 
 #include "base/prefetch.h"
 #include "btree/change.h"
+#include "btree/delete_tracker.h"
 #include "engine/catalog/definition.h"
+#include "engine/transaction/interval_index.h"
 #include "engine/transaction/name_set.h"
 #include "engine/transaction/name_shares.h"
 
@@ -37,6 +40,12 @@ struct LockSpace {
   bool gaps = false;
 
   friend bool operator==(const LockSpace&, const LockSpace&) = default;
+};
+
+struct SpaceHash {
+  std::size_t operator()(LockSpace space) const {
+    return (std::size_t{space.tree} * 2) + (space.gaps ? 1 : 0);
+  }
 };
 
 /// The names of tables and trees.
@@ -61,6 +70,8 @@ class LockOwner {
   /// For the owner's own thread, which alone changes its locks.
   [[nodiscard]] bool holds(const LockRequest& request) const;
   [[nodiscard]] bool has_brief_lock() const { return brief_.has_value(); }
+  /// Kept with the locks, because its dead ranges are valid only while those are held.
+  [[nodiscard]] std::optional<btree::DeleteTracker>& deletes() { return deletes_; }
 
  private:
   friend class LockManager;
@@ -68,12 +79,19 @@ class LockOwner {
     LockOwner* owner;
     LockSpace space;
     std::array<NameSet, 3> by_mode{};
+    bool is_indexed = false;  // See LockManager::Queue.
+    std::vector<LockRequest> index_entries{};
   };
 
   [[nodiscard]] const Holding* holding(LockSpace space) const;
+  [[nodiscard]] Holding* holding(LockSpace space);
+  /// Comes after each addition to holdings_.
+  void index_holdings();
 
   TransactionId id_;
   std::list<Holding> holdings_;
+  std::unordered_map<LockSpace, Holding*, SpaceHash> by_space_;  // Only if there are many.
+  std::optional<btree::DeleteTracker> deletes_;
   std::optional<LockRequest> brief_;
   std::optional<LockRequest> awaited_;
   NameShares::Ticket shares_;
@@ -86,6 +104,7 @@ struct LockCounters {
   std::uint64_t waits = 0;
   std::uint64_t waiting = 0;  ///< Right now.
   std::uint64_t deadlocks = 0;
+  std::uint64_t comparisons = 0;  ///< Of a request with the locks of one owner.
 };
 
 /// Thread-safe. All but acquire() and acquire_each() may be called under latches.
@@ -96,6 +115,10 @@ class LockManager {
 
   /// Whether another owner holds a lock that conflicts. `owner` may be null.
   [[nodiscard]] bool conflicts(const LockOwner* owner, const LockRequest& request) const;
+  /// Whether anyone holds or awaits any lock in the space.
+  [[nodiscard]] bool is_in_use(LockSpace space) const;
+  /// Whether everyone who has a shared lock on `name` has one on `other` too.
+  [[nodiscard]] bool sharers_also_hold(LockSpace space, Interval name, Interval other) const;
   /// Takes a lock for the rest of the transaction, if that needs no wait.
   [[nodiscard]] bool try_acquire(LockOwner& owner, const LockRequest& request);
   /// Waits its turn. If that would close a cycle, the youngest transaction in it gets
@@ -115,14 +138,13 @@ class LockManager {
 
  private:
   using Holding = LockOwner::Holding;
+  /// A request is compared with each of `holdings`, which is fastest while they are few. Once
+  /// they are many, the locks of further owners are entered in an index instead.
   struct Queue {
     std::vector<Holding*> holdings;
+    std::unique_ptr<std::array<IntervalIndex<Holding>, 3>> index;  // By mode.
+    std::size_t indexed_holdings = 0;
     std::vector<LockOwner*> waiters;  // Oldest first.
-  };
-  struct SpaceHash {
-    std::size_t operator()(LockSpace space) const {
-      return (std::size_t{space.tree} * 2) + (space.gaps ? 1 : 0);
-    }
   };
 
   [[nodiscard]] static LockRequest escalated(const LockOwner& owner, LockRequest request);
@@ -134,8 +156,15 @@ class LockManager {
   [[nodiscard]] std::size_t grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
                                               std::span<const Interval> names);
   // All of these need mutex_.
-  [[nodiscard]] static bool is_held_by_another(const Queue& queue, const LockOwner* owner,
-                                               const LockRequest& request);
+  /// Whether `test` holds for any holding that stands in the way. It may be given one repeatedly.
+  template <class Test>
+  bool any_in_the_way(const Queue& queue, const LockRequest& request, const Test& test) const;
+  [[nodiscard]] bool is_held_by_another(const Queue& queue, const LockOwner* owner,
+                                        const LockRequest& request) const;
+  [[nodiscard]] Holding& add_holding(LockOwner& owner, LockSpace space);
+  /// Comes before an indexed holding gets the lock.
+  static void enter_in_index(Queue& queue, Holding& holding, const LockRequest& request);
+  static void take_out_of_index(Queue& queue, Holding& holding);
   /// Comes before an owner's first look at its blockers.
   void announce(LockOwner& owner, const LockRequest& request);
   [[nodiscard]] bool is_blocking(const LockOwner& owner, const LockRequest& theirs) const;
@@ -154,7 +183,7 @@ class LockManager {
   alignas(cache_line) mutable std::mutex mutex_;
   std::unordered_map<LockSpace, Queue, SpaceHash> queues_;
   std::atomic<std::size_t> gap_holdings_ = 0;
-  LockCounters counters_;
+  mutable LockCounters counters_;
 };
 
 }  // namespace espalier::engine

@@ -5,7 +5,8 @@
 namespace espalier::engine {
 namespace {
 
-/// The lists are searched from end to end.
+/// The lists are searched from end to end, so shares past these limits go to the lock manager.
+constexpr std::size_t max_shares_in_one_lane = 256;
 constexpr std::size_t max_shares_of_one_owner = 16;
 
 }  // namespace
@@ -15,7 +16,9 @@ bool NameShares::try_add(LockOwner& owner, Ticket& ticket, std::uint64_t name) {
   const Share share{&owner, name};
   const std::scoped_lock lock(lane.mutex);
   if (ticket.count_ > 0 && std::ranges::find(lane.shares, share) != lane.shares.end()) return true;
-  if (claims_ > 0 || ticket.count_ == max_shares_of_one_owner) return false;
+  if (claims_ > 0 || ticket.count_ == max_shares_of_one_owner ||
+      lane.shares.size() == max_shares_in_one_lane)
+    return false;
   lane.shares.push_back(share);
   ticket.lane_ = &lane;
   ++ticket.count_;

@@ -28,6 +28,7 @@ Session::Session(std::shared_ptr<Engine> engine, const TransactionOptions& optio
   journal_.transaction = ticket_.id;
   try {
     lock_owner_ = std::make_unique<LockOwner>(id());
+    lock_owner_->deletes().emplace(forest().backlog().dead_ranges(), engine_->reclaimer());
   } catch (...) {
     engine_->volume().transactions().end(ticket_);
     throw;
@@ -58,14 +59,18 @@ void Session::leave_by_exception() {
 
 Status Session::become_writer() {
   TRY(engine_->writable());
-  engine_->volume().transactions().note_writer(ticket_, journal_, engine_->volume().log()->tail());
+  first_write_ = engine_->volume().log()->tail();
+  engine_->volume().transactions().note_writer(ticket_, journal_, first_write_);
   return {};
 }
 
 Status Session::undo_to(wal::Lsn last) {
   if (journal_.last <= last) return {};
   Volume& volume = engine_->volume();
+  // Whatever was logged meanwhile may have been ours, and is then garbage.
+  add_garbage(journal_.last - std::min(journal_.last, std::max(last, first_write_)));
   const auto limit_counts = [this] {
+    if (forest().counts().size() <= max_pending_counts) return;
     // On a full disk the counts stay pending, and the undoing goes on.
     for (const auto& [root, used] : ever_used_) std::ignore = limit_pending_counts(forest(), *used);
   };
@@ -74,9 +79,10 @@ Status Session::undo_to(wal::Lsn last) {
     return btree::roll_back(forest(), *volume.log()->reader(), journal_, last, {limit_counts});
   });
   if (!status) volume.halt(status.error());
-  if (redefined_) {
-    engine_->catalog().forget_names();
-    forget_what_is_in_use();
+  for (; !redefinitions_.empty() && redefinitions_.back().after >= last;
+       redefinitions_.pop_back()) {
+    engine_->catalog().forget_name(redefinitions_.back().name);
+    stop_using(redefinitions_.back().name);
   }
   return status;
 }
@@ -127,11 +133,26 @@ void Session::abandon() {
 }
 
 void Session::end() {
+  const std::uint64_t garbage = lock_owner_->deletes()->garbage();
+  lock_owner_->deletes().reset();
   engine_->locks().release_all(*lock_owner_);
   engine_->volume().transactions().end(ticket_);
-  forget_what_is_in_use();
+  if (!redefinitions_.empty()) engine_->catalog().note_committed(std::move(redefinitions_));
+  in_use_.clear();
+  recent_ = nullptr;
   ever_used_.clear();
+  if (garbage > 0) help_reclaim(garbage);
   engine_.reset();
+}
+
+void Session::help_reclaim(std::uint64_t garbage) {
+  if (!engine_->reclaimer().note_garbage(garbage)) return;
+  // The transaction has ended, so it holds back no garbage and its outcome no longer depends on
+  // this.
+  std::ignore = engine_->guarded([this] {
+    engine_->reclaimer().help([this] { return is_healthy() && !engine_->has_moved(); });
+    return Status();
+  });
 }
 
 std::uint64_t Session::add_savepoint() {
@@ -173,8 +194,8 @@ Result<RelationPtr> Session::use(std::string_view name, RelationKind kind) {
   return relation;
 }
 
-void Session::forget_what_is_in_use() {
-  in_use_.clear();
+void Session::stop_using(std::string_view name) {
+  if (const auto used = in_use_.find(name); used != in_use_.end()) in_use_.erase(used);
   recent_ = nullptr;
 }
 
@@ -197,7 +218,14 @@ Result<RelationPtr> Session::claim(std::string_view name, RelationKind kind) {
 
 Status Session::redefine(std::string_view name, const Definition* before, const Definition* after) {
   redefined_ = true;
-  forget_what_is_in_use();
+  redefinitions_.push_back({std::string(name), journal_.last});
+  stop_using(name);
+  const bool drops_a_tree = before != nullptr && (after == nullptr || after->root != before->root ||
+                                                  after->indexes.size() < before->indexes.size());
+  if (drops_a_tree) {
+    add_garbage(engine_->reclaimer().estimate_dropped_bytes(engine_->volume().log()->tail()) +
+                (before->roots().size() * btree::page_size));
+  }
   TreeLocker locker(locks(), catalog_root);
   return engine_->catalog().replace(actor(&locker), name, before, after);
 }

@@ -75,6 +75,8 @@ class Session {
   [[nodiscard]] LockClient locks() {
     return {engine_->locks(), engine_->volume().transactions(), *lock_owner_, options_};
   }
+  /// Counts bytes that reclaim will have to see to. See ReclaimPace.
+  void add_garbage(std::uint64_t bytes) { lock_owner_->deletes()->add_garbage(bytes); }
   [[nodiscard]] btree::Actor actor(btree::Locker* locker = nullptr) {
     return {&journal_, locker, false, &recent_leaf_, &recent_append_};
   }
@@ -115,7 +117,8 @@ class Session {
   [[nodiscard]] Result<RelationPtr> look_up(std::string_view name, LockMode mode);
   [[nodiscard]] Status undo_to(wal::Lsn last);
   void end();
-  void forget_what_is_in_use();
+  void help_reclaim(std::uint64_t garbage);
+  void stop_using(std::string_view name);
 
   std::shared_ptr<Engine> engine_;  // Null once the transaction has ended.
   TransactionOptions options_;
@@ -123,6 +126,8 @@ class Session {
   btree::Journal journal_;
   std::unique_ptr<LockOwner> lock_owner_;
   bool redefined_ = false;
+  std::list<Redefinition> redefinitions_;  // Those that have not been undone, oldest first.
+  wal::Lsn first_write_ = 0;
   bool in_statement_ = false;
   wal::Lsn statement_start_ = 0;
   std::map<std::string, RelationPtr, std::less<>> in_use_;

@@ -2,6 +2,7 @@
 
 #include "base/checksum.h"
 #include "btree/key_leaf.h"
+#include "btree/row_page.h"
 
 namespace espalier::engine {
 namespace {
@@ -90,6 +91,27 @@ bool LockInspector::is_locked(PageId tree, const btree::PageHeader& leaf,
   return is_being_written(postings ? leaf.table : tree, name) ||
          (manager_.any_gap_locked() &&
           manager_.conflicts(nullptr, {{tree, true}, LockMode::insert, name}));
+}
+
+bool LockInspector::may_have_locks(PageId tree, const char* leaf) const {
+  const btree::PageHeader& header = btree::header_of(leaf);
+  if (header.kind == btree::PageKind::rows) {
+    const btree::RowPageHeader rows = btree::row_header(leaf);
+    return is_being_written(tree, {rows.first_id, btree::RowPage(leaf).ids().back().last});
+  }
+  return manager_.is_in_use({header.kind == btree::PageKind::postings ? header.table : tree}) ||
+         (manager_.any_gap_locked() && manager_.is_in_use({tree, true}));
+}
+
+bool LockInspector::is_covered_by(PageId tree, const btree::PageHeader& leaf, std::string_view key,
+                                  btree::Locker::Previous survivor) const {
+  const bool postings = leaf.kind == btree::PageKind::postings;
+  const auto name_of = [&](std::string_view entry) {
+    return postings ? only(btree::posting_row(entry)) : name_of_key(entry);
+  };
+  return !is_being_written(postings ? leaf.table : tree, name_of(key)) &&
+         manager_.sharers_also_hold({tree, true}, name_of(key),
+                                    survivor ? name_of(*survivor) : before_first);
 }
 
 }  // namespace espalier::engine

@@ -54,6 +54,14 @@ class TreeLocker final : public btree::Locker {
   [[nodiscard]] bool gaps_are_guarded() const override { return client_.manager.any_gap_locked(); }
   bool try_insert(Previous previous, std::string_view key) override;
   Status wait() override;
+  [[nodiscard]] btree::DeleteTracker* deletes() override {
+    return client_.owner.deletes() ? &*client_.owner.deletes() : nullptr;
+  }
+  [[nodiscard]] btree::DeadRanges* dead_ranges(bool create) override {
+    btree::DeleteTracker* tracker = deletes();
+    return tracker == nullptr ? nullptr
+                              : tracker->dead_ranges(tree_, client_.options.isolation, create);
+  }
 
  private:
   [[nodiscard]] Interval name_of(Previous key) const;
@@ -76,6 +84,9 @@ class LockInspector final : public btree::LockProbe {
 
   [[nodiscard]] bool is_locked(PageId tree, const btree::PageHeader& leaf,
                                std::string_view key) const override;
+  [[nodiscard]] bool may_have_locks(PageId tree, const char* leaf) const override;
+  [[nodiscard]] bool is_covered_by(PageId tree, const btree::PageHeader& leaf, std::string_view key,
+                                   btree::Locker::Previous survivor) const override;
   [[nodiscard]] bool is_being_written(PageId tree, Interval names) const {
     return manager_.conflicts(nullptr, {{tree}, LockMode::shared, names});
   }

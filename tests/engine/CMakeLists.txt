@@ -4,3 +4,8 @@ espalier_test(engine
   LIBS espalier espalier_simulated_disk)
 # For tests/support/memory_shortage.h.
 target_link_options(engine_test PRIVATE LINKER:--wrap=_Znwm)
+
+espalier_test(steady_load
+  SOURCES pace_test.cpp queue_test.cpp scaling_test.cpp
+  LIBS espalier espalier_simulated_disk
+  THREADED *Threads*)

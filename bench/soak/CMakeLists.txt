@@ -1,0 +1,1 @@
+espalier_program(espalier-soak SOURCES main.cpp LIBS espalier)

@@ -88,6 +88,7 @@ void Engine::start_threads() {
   };
   log_writer_.start(volume_->options().relaxed_window, task(&Engine::write_log_step));
   page_writer_.start(page_writer_period, task(&Engine::write_pages_step));
+  reclaimer_.set_worker(reclaim_worker_);
   reclaim_worker_.start(reclaim_period, task(&Engine::reclaim_step));
 }
 

@@ -1,6 +1,7 @@
 #include "bench/runner/report.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <array>
 #include <vector>

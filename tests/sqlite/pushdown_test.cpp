@@ -98,6 +98,8 @@ TEST_F(Pushdown, AppliesAffinityAsSqliteWould) {
   EXPECT_EQ(sql_("SELECT s FROM o CROSS JOIN t ON s = n"), "'5'\n'05'");
   EXPECT_EQ(sql_("SELECT s FROM o CROSS JOIN t ON s < n WHERE n = '!'"), "'5'\n'05'");
   EXPECT_EQ(ids_where("rowid = '2'"), "'2'");
+  EXPECT_EQ(ids_where("rowid = '2' || char(0)"),
+            sql_("SELECT group_concat(rowid) FROM o WHERE rowid = '2' || char(0)"));
 }
 
 TEST_F(Pushdown, LikeIsTheConnectionsOwn) {

@@ -106,6 +106,8 @@ class Selector {
 
   void limit_rowids(Test test, const Value& operand) {
     if (operand.is_null()) return select_nothing();
+    // Versions of SQLite disagree on whether a numeral may end at a NUL, so it is left to decide.
+    if (operand.type() == Type::text && operand.bytes().contains('\0')) return;
     constexpr long double beyond = 0x1p63L;  // Text and blobs come after all numbers.
     const long double bound =
         is_number(operand) ? std::clamp(real_of(operand), 0.L, beyond) : beyond;

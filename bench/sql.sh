@@ -8,8 +8,8 @@ peer=${1:-sqlite}
 shift || true
 # shellcheck source=bench/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
-# shellcheck source=tests/sqlite/mariadb_server.sh
-source "$root/tests/sqlite/mariadb_server.sh"
+# shellcheck source=tests/bindings/sqlite/mariadb_server.sh
+source "$root/tests/bindings/sqlite/mariadb_server.sh"
 trap 'stop_mariadb; rm -rf "$work"' EXIT
 
 extension() {

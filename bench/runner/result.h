@@ -1,6 +1,6 @@
 #pragma once
 
-#include "tools/formats/result.h"
+#include "formats/result.h"
 
 namespace espalier::bench {
 

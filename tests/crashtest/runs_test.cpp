@@ -1,6 +1,6 @@
 // A share of the crash-recovery runs, and real processes that are killed or run out of room.
-#include "tests/dbtool/shell_test.h"
 #include "tests/support/expect.h"
+#include "tests/tools/dbtool/shell_test.h"
 #include "tools/crashtest/crashtest.h"
 #include "tools/crashtest/model.h"
 

@@ -1,9 +1,9 @@
 // The forms in which CSV files come, and the types that their columns get.
 #include <random>
 
+#include "formats/readers/byte_finder.h"
+#include "formats/schema_json.h"
 #include "tests/formats/import_fixture.h"
-#include "tools/formats/readers/byte_finder.h"
-#include "tools/formats/schema_json.h"
 
 namespace espalier::formats {
 namespace {

@@ -8,9 +8,9 @@
 #include <string>
 #include <vector>
 
+#include "formats/export/row_writer.h"
+#include "formats/importer/import.h"
 #include "tests/support/temp_folder.h"
-#include "tools/formats/importer/import.h"
-#include "tools/formats/row_writer.h"
 
 namespace espalier::formats {
 

@@ -1,5 +1,5 @@
 // The tests named EveryFormat run on each line of readers/formats.def.
-#include "tools/formats/readers/input_format.h"
+#include "formats/readers/input_format.h"
 
 #include "tests/formats/import_fixture.h"
 

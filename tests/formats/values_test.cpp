@@ -6,10 +6,10 @@
 #include <cmath>
 #include <random>
 
-#include "tools/formats/parse_value.h"
-#include "tools/formats/row_writer.h"
-#include "tools/formats/schema_json.h"
-#include "tools/formats/text.h"
+#include "formats/export/row_writer.h"
+#include "formats/schema_json.h"
+#include "formats/values/parse_value.h"
+#include "formats/values/text.h"
 
 namespace espalier::formats {
 namespace {

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "tools/formats/readers/record_stream.h"
+#include "formats/readers/record_stream.h"
 
 namespace espalier::formats {
 

@@ -5,8 +5,8 @@
 #include <tuple>
 #include <utility>
 
+#include "formats/typing/census.h"
 #include "tests/fuzz/read_input.h"
-#include "tools/formats/typing/census.h"
 
 namespace espalier::formats {
 namespace {

@@ -1,8 +1,8 @@
 // A table of any texts and NULLs, written as export writes it, must read back the same.
 #include <fuzzer/FuzzedDataProvider.h>
 
+#include "formats/export/row_writer.h"
 #include "tests/fuzz/read_input.h"
-#include "tools/formats/row_writer.h"
 
 namespace espalier::formats {
 namespace {

@@ -10,27 +10,27 @@ set_source_files_properties(command_line.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP
 
 espalier_program(dbtool
   SOURCES
-    check_command.cpp
+    commands/check_command.cpp
     column_names.cpp
-    copy_command.cpp
-    crashtest_command.cpp
-    dump_commands.cpp
+    commands/copy_command.cpp
+    commands/crashtest_command.cpp
+    commands/dump_commands.cpp
     dump_format.cpp
-    export_command.cpp
-    import_command.cpp
+    commands/export_command.cpp
+    commands/import_command.cpp
     input_file.cpp
     main.cpp
     mariadb_table.cpp
-    query_command.cpp
-    rearrange_commands.cpp
+    commands/query_command.cpp
+    commands/rearrange_commands.cpp
     space_summary.cpp
-    sql_command.cpp
+    commands/sql_command.cpp
     sql_session.cpp
-    stats_command.cpp
+    commands/stats_command.cpp
     stats_json.cpp
     stats_rows.cpp
-    table_commands.cpp
-    tree_commands.cpp
+    commands/table_commands.cpp
+    commands/tree_commands.cpp
     where_clause.cpp
   LIBS espalier_crashtest espalier_dbtool espalier_importer espalier_sqlite_module
        SQLite::SQLite3)

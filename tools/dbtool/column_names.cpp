@@ -4,8 +4,8 @@
 #include <numeric>
 #include <vector>
 
-#include "tools/formats/result.h"
-#include "tools/formats/text.h"
+#include "formats/result.h"
+#include "formats/values/text.h"
 
 namespace espalier::dbtool {
 namespace {

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
+#include "formats/result.h"
 #include "tools/dbtool/arguments.h"
-#include "tools/formats/result.h"
 
 namespace espalier::dbtool {
 

@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <ranges>
 
-#include "tools/formats/text.h"
+#include "formats/values/text.h"
 
 namespace espalier::dbtool {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <tuple>
 
-#include "tools/formats/text.h"
+#include "formats/values/text.h"
 
 namespace espalier::dbtool {
 

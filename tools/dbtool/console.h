@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
+#include "formats/export/row_writer.h"
 #include "tools/dbtool/command.h"
-#include "tools/formats/row_writer.h"
 
 namespace espalier::dbtool {
 

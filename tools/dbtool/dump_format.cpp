@@ -2,9 +2,9 @@
 
 #include <espalier/limits.h>
 
+#include "formats/result.h"
+#include "formats/values/text.h"
 #include "tools/dbtool/hex.h"
-#include "tools/formats/result.h"
-#include "tools/formats/text.h"
 
 namespace espalier::dbtool {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "tools/formats/text.h"
+#include "formats/values/text.h"
 
 namespace espalier::dbtool {
 

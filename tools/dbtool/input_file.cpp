@@ -6,8 +6,8 @@
 #include <system_error>
 #include <tuple>
 
+#include "formats/result.h"
 #include "tools/dbtool/signals.h"
-#include "tools/formats/result.h"
 
 namespace espalier::dbtool {
 namespace {

@@ -6,11 +6,11 @@
 #include <string_view>
 #include <vector>
 
+#include "formats/values/text.h"
 #include "tools/dbtool/command_line.h"
-#include "tools/dbtool/commands.h"
+#include "tools/dbtool/commands/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/signals.h"
-#include "tools/formats/text.h"
 
 namespace espalier::dbtool {
 namespace {

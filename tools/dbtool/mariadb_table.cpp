@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <vector>
 
+#include "bindings/sqlite/names.h"
+#include "formats/values/text.h"
 #include "tools/dbtool/console.h"
-#include "tools/formats/text.h"
-#include "tools/sqlite/names.h"
 
 namespace espalier::dbtool {
 namespace {

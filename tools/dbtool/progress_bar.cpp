@@ -7,9 +7,9 @@
 #include <tuple>
 #include <utility>
 
+#include "formats/values/text.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/signals.h"
-#include "tools/formats/text.h"
 
 namespace espalier::dbtool {
 namespace {

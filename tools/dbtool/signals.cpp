@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "tools/formats/result.h"
+#include "formats/result.h"
 
 namespace espalier::dbtool {
 namespace {

@@ -1,11 +1,11 @@
 #include "tools/dbtool/sql_session.h"
 
+#include "bindings/sqlite/declaration.h"
+#include "bindings/sqlite/module.h"
+#include "bindings/sqlite/names.h"
+#include "formats/importer/ledger.h"
+#include "formats/values/text.h"
 #include "tools/dbtool/signals.h"
-#include "tools/formats/importer/ledger.h"
-#include "tools/formats/text.h"
-#include "tools/sqlite/declaration.h"
-#include "tools/sqlite/module.h"
-#include "tools/sqlite/names.h"
 
 // These are called in libsqlite3 itself, before there is a table of pointers to call through.
 #undef sqlite3_auto_extension

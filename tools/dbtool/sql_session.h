@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "tools/sqlite/shared_file.h"
-#include "tools/sqlite/statement.h"
+#include "bindings/sqlite/shared_file.h"
+#include "bindings/sqlite/statement.h"
 
 namespace espalier::dbtool {
 

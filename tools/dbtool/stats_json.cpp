@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
-#include "tools/formats/schema_json.h"
-#include "tools/formats/text.h"
+#include "formats/schema_json.h"
+#include "formats/values/text.h"
 
 namespace espalier::dbtool {
 namespace {

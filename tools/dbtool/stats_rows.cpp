@@ -3,9 +3,9 @@
 #include <array>
 #include <cmath>
 
+#include "formats/schema_json.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/stats_json.h"
-#include "tools/formats/schema_json.h"
 
 namespace espalier::dbtool {
 namespace {

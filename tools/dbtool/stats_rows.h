@@ -2,7 +2,7 @@
 
 #include <espalier/stats.h>
 
-#include "tools/formats/row_writer.h"
+#include "formats/export/row_writer.h"
 
 namespace espalier::dbtool {
 

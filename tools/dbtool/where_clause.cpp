@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <array>
 
+#include "formats/values/parse_value.h"
+#include "formats/values/text.h"
 #include "tools/dbtool/console.h"
-#include "tools/formats/parse_value.h"
-#include "tools/formats/text.h"
 
 namespace espalier::dbtool {
 namespace {

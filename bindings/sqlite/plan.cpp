@@ -1,0 +1,238 @@
+#include "bindings/sqlite/plan.h"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <span>
+
+#include "bindings/sqlite/outer_joins.h"
+#include "bindings/sqlite/statement.h"
+#include "bindings/sqlite/values.h"
+#include "formats/values/text.h"
+
+namespace espalier::sqlite {
+namespace {
+
+struct TestFacts {
+  int constraint;
+  std::string_view name;
+  double passing;  ///< A guess at the share of rows.
+};
+/// In the order of Test. LIMIT and OFFSET are not here: only SQLite knows which rows count.
+constexpr std::array<TestFacts, 12> test_facts = {
+    {{SQLITE_INDEX_CONSTRAINT_EQ, "=", 0.05},
+     {SQLITE_INDEX_CONSTRAINT_NE, "!=", 0.9},
+     {SQLITE_INDEX_CONSTRAINT_LT, "<", 0.3},
+     {SQLITE_INDEX_CONSTRAINT_LE, "<=", 0.3},
+     {SQLITE_INDEX_CONSTRAINT_GT, ">", 0.3},
+     {SQLITE_INDEX_CONSTRAINT_GE, ">=", 0.3},
+     {SQLITE_INDEX_CONSTRAINT_IS, "is", 0.05},
+     {SQLITE_INDEX_CONSTRAINT_EQ, "in", 0.1},
+     {SQLITE_INDEX_CONSTRAINT_ISNULL, "null", 0.1},
+     {SQLITE_INDEX_CONSTRAINT_ISNOTNULL, "!null", 0.9},
+     {SQLITE_INDEX_CONSTRAINT_LIKE, "like", 0.2},
+     {SQLITE_INDEX_CONSTRAINT_GLOB, "glob", 0.2}}};
+
+const TestFacts& facts_of(Test test) { return test_facts[static_cast<std::size_t>(test)]; }
+bool is_pattern(Test test) { return test == Test::like || test == Test::glob; }
+bool is_equality(Test test) { return test == Test::equal || test == Test::is || test == Test::in; }
+
+/// PRAGMA case_sensitive_like and the ICU extension, for two, put another LIKE in its place.
+bool is_built_in(sqlite3* db, std::string_view function) {
+  bool found = false;
+  for (const Row& row : execute(db, "PRAGMA function_list").value_or(std::vector<Row>())) {
+    if (!formats::equal_ignoring_case(row[0].bytes(), function)) continue;
+    if (row[1].number() == 0) return false;
+    found = true;
+  }
+  return found;
+}
+
+class Planner {
+ public:
+  Planner(const VirtualTable& table, sqlite3_index_info& info) : table_(table), info_(info) {}
+
+  void run() {
+    for (int i = 0; i < info_.nConstraint; ++i) {
+      if (info_.aConstraint[i].usable != 0) consider(i);
+    }
+    choose_order();
+    estimate();
+    encode();
+  }
+
+ private:
+  void consider(int position) {
+    const auto& constraint = info_.aConstraint[position];
+    const auto* facts = std::ranges::find(test_facts, constraint.op, &TestFacts::constraint);
+    if (facts == test_facts.end()) return;
+    Term term{constraint.iColumn, static_cast<Test>(facts - test_facts.begin())};
+    if (!can_take(term, sqlite3_vtab_collation(&info_, position))) return;
+    if (is_unsafe_in_outer_join(term.test) && may_use_outer_join_in_temp()) return;
+
+    // A list of rowids is better taken one at a time.
+    if (term.column != rowid_column && sqlite3_vtab_in(&info_, position, 1) != 0)
+      term.test = Test::in;
+    sqlite3_value* literal = nullptr;
+    sqlite3_vtab_rhs_value(&info_, position, &literal);
+    term.literal_text = literal != nullptr && sqlite3_value_type(literal) == SQLITE_TEXT;
+    plan_.terms.push_back(term);
+
+    auto& usage = info_.aConstraintUsage[position];
+    usage.argvIndex = static_cast<int>(plan_.terms.size());
+    usage.omit = literal != nullptr && is_exact(term, value_of(literal)) ? 1 : 0;
+  }
+
+  [[nodiscard]] bool may_use_outer_join_in_temp() {
+    if (!outer_join_in_temp_) {
+      outer_join_in_temp_ = temp_schema_may_have_outer_join(table_.connection().db());
+    }
+    return *outer_join_in_temp_;
+  }
+
+  /// Whether the filter will give just the rows that SQLite would keep. A test that is unsafe in an
+  /// outer join may yet be left out when the scan starts. Besides, told to omit a LIKE or GLOB of
+  /// an ON clause, SQLite 3.40 tests it after the join, and drops the rows that had no partner.
+  [[nodiscard]] bool is_exact(const Term& term, const Value& literal) const {
+    if (term.column == rowid_column || is_unsafe_in_outer_join(term.test)) return false;
+    const Type type = table_.columns()[term.column].type;
+    return literal.type() == type && (type == Type::int64 || type == Type::text);
+  }
+
+  [[nodiscard]] bool can_take(const Term& term, std::string_view collation) const {
+    if (term.column == rowid_column) {
+      return term.test != Test::not_equal && term.test <= Test::is;
+    }
+    const Type type = table_.columns()[term.column].type;
+    if (is_pattern(term.test)) {
+      return type == Type::text && is_built_in(table_.connection().db(), facts_of(term.test).name);
+    }
+    if (term.test == Test::is_null) return type != Type::float64;  // SQLite shows NaN as NULL.
+    // SQLite names no collation for !=, but the same bytes are equal under all.
+    if (term.test == Test::is_not_null || term.test == Test::not_equal) return true;
+    return formats::equal_ignoring_case(collation, collation_of(type));
+  }
+
+  [[nodiscard]] bool has_equality(int column) const {
+    return std::ranges::any_of(plan_.terms, [&](const Term& term) {
+      return term.column == column && is_equality(term.test);
+    });
+  }
+
+  /// Whether the terms leave the column one value. The number 5 may equal both '5' and '05'.
+  [[nodiscard]] bool is_pinned(int column) const {
+    return std::ranges::any_of(plan_.terms, [&](const Term& term) {
+      return term.column == column && (term.test == Test::equal || term.test == Test::is) &&
+             (term.literal_text || table_.columns()[column].type != Type::text);
+    });
+  }
+
+  [[nodiscard]] bool gives_order(const KnownIndex& index) const {
+    const std::span wanted(info_.aOrderBy, static_cast<std::size_t>(info_.nOrderBy));
+    std::size_t matched = 0;
+    for (const int column : index.columns) {
+      if (column >= std::ssize(table_.columns())) return false;
+      if (matched == wanted.size()) continue;
+      if (wanted[matched].iColumn == column) {
+        ++matched;
+      } else if (!is_pinned(column)) {
+        return false;
+      }
+    }
+    if (matched < wanted.size() && wanted[matched].iColumn == rowid_column) ++matched;
+    return matched == wanted.size() &&
+           std::ranges::all_of(wanted, [&](const auto& by) { return by.desc == wanted[0].desc; });
+  }
+
+  /// Whether the terms name a few rows that are quick to find.
+  [[nodiscard]] bool is_look_up() const {
+    return std::ranges::any_of(table_.indexes(), [&](const KnownIndex& index) {
+      return index.present && has_equality(index.columns[0]);
+    });
+  }
+
+  /// An index gives rows far more slowly than a scan. So it serves only ORDER BY, which a LIMIT may
+  /// cut short, and not where a look-up leaves few rows to sort.
+  void choose_order() {
+    if (info_.nOrderBy == 0) return;
+    if (info_.aOrderBy[0].iColumn != rowid_column) {
+      if (sqlite3_vtab_distinct(&info_) != 0 || has_equality(rowid_column)) return;
+      const auto found = std::ranges::find_if(table_.indexes(), [&](const KnownIndex& index) {
+        return index.present && gives_order(index) &&
+               (has_equality(index.columns[0]) || !is_look_up());
+      });
+      if (found == table_.indexes().end()) return;
+      plan_.index = found - table_.indexes().begin();
+    }
+    plan_.descending = info_.aOrderBy[0].desc != 0;
+    info_.orderByConsumed = 1;
+  }
+
+  void estimate() {
+    constexpr double fewest_rows = 1000;  // The statement may be run again when there are more.
+    constexpr double looked_up_rows = 10;
+    constexpr double cost_of_filtering = 0.05;  // Against 1 for handing a row to SQLite.
+    constexpr double cost_of_starting = 50;
+    double scanned = std::max(static_cast<double>(table_.estimated_rows()), fewest_rows);
+    double rows = scanned;
+    for (const Term& term : plan_.terms) {
+      rows *= facts_of(term.test).passing;
+      if (term.column == rowid_column) scanned *= facts_of(term.test).passing;
+    }
+    if (has_equality(rowid_column)) {
+      scanned = rows = 1;
+      info_.idxFlags |= SQLITE_INDEX_SCAN_UNIQUE;
+    } else if (is_look_up()) {
+      scanned = rows = std::min(rows, looked_up_rows);
+    }
+    info_.estimatedRows = static_cast<sqlite3_int64>(rows) + 1;
+    info_.estimatedCost = cost_of_starting + (scanned * cost_of_filtering) + rows;
+  }
+
+  /// The used columns in hexadecimal, and then the terms, as in "1c 2= 4like'".
+  void encode() {
+    std::string text = fmt::format("{:x}", info_.colUsed);
+    for (const Term& term : plan_.terms) {
+      text += fmt::format(" {}{}{}", term.column, facts_of(term.test).name,
+                          term.literal_text ? "'" : "");
+    }
+    info_.idxNum =
+        (plan_.index ? 2 * static_cast<int>(*plan_.index + 1) : 0) + (plan_.descending ? 1 : 0);
+    info_.idxStr = allocated(sqlite3_mprintf("%s", text.c_str()));
+    info_.needToFreeIdxStr = 1;
+  }
+
+  const VirtualTable& table_;
+  sqlite3_index_info& info_;
+  Plan plan_;
+  std::optional<bool> outer_join_in_temp_;  // Empty until a term makes it matter.
+};
+
+}  // namespace
+
+Plan Plan::decode(int number, std::string_view text) {
+  Plan plan;
+  if (number >= 2) plan.index = (number / 2) - 1;
+  plan.descending = number % 2 != 0;
+  const char* at = std::from_chars(text.begin(), text.end(), plan.used_columns, 16).ptr;
+  while (at != text.end()) {
+    Term& term = plan.terms.emplace_back();
+    const char* const start = std::from_chars(at + 1, text.end(), term.column).ptr;
+    at = std::find(start, text.end(), ' ');
+    term.literal_text = at[-1] == '\'';
+    const std::string_view name(start, term.literal_text ? at - 1 : at);
+    term.test = static_cast<Test>(std::ranges::find(test_facts, name, &TestFacts::name) -
+                                  test_facts.begin());
+  }
+  return plan;
+}
+
+bool Plan::uses_column(std::size_t column) const {
+  return ((used_columns >> std::min<std::size_t>(column, 63)) & 1) != 0;
+}
+
+void choose_plan(const VirtualTable& table, sqlite3_index_info& info) {
+  Planner(table, info).run();
+}
+
+}  // namespace espalier::sqlite

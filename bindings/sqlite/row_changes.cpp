@@ -1,0 +1,116 @@
+#include "bindings/sqlite/row_changes.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "bindings/sqlite/values.h"
+
+namespace espalier::sqlite {
+namespace {
+
+bool is_nan(const Value& value) {
+  return value.type() == Type::float64 && std::isnan(value.real());
+}
+
+class RowChange {
+ public:
+  RowChange(VirtualTable& table, Transaction& txn)
+      : target_(table), table_(table.table()), link_(table.link()), txn_(txn) {}
+
+  Result<RowId> insert(std::span<sqlite3_value* const> given) {
+    values_.resize(target_.schema().columns.size());
+    for (std::size_t i = 0; i < given.size(); ++i) {
+      values_[i] = TRY(value_for(target_.columns()[i], given[i]));
+    }
+    return resolving_conflicts(0, [&] { return table_.insert(txn_, values_); });
+  }
+
+  Result<RowId> update(RowId id, std::span<sqlite3_value* const> given) {
+    // What the statement does not set never passes through SQLite, which has no NaN, for one.
+    const std::optional<Row> old = TRY(link_.patiently([&] { return table_.get(txn_, id); }));
+    if (!old) return id;  // An earlier row of this statement has replaced it.
+    values_ = old->values();
+    TRY(change_values(given));
+    return resolving_conflicts(id, [&]() -> Result<RowId> {
+      TRY(table_.update(txn_, id, values_));
+      return id;
+    });
+  }
+
+  Result<RowId> erase(RowId id) {
+    std::ignore = TRY(link_.patiently([&] { return table_.erase(txn_, id); }));
+    return id;
+  }
+
+ private:
+  Status change_values(std::span<sqlite3_value* const> given) {
+    values_.resize(target_.schema().columns.size());
+    // UPDATE ... FROM does not say which columns it leaves alone. It hands back a NaN as NULL.
+    const bool gives_all = std::ranges::none_of(given, sqlite3_value_nochange);
+    for (std::size_t i = 0; i < given.size(); ++i) {
+      if (sqlite3_value_nochange(given[i]) != 0) continue;
+      if (gives_all && is_nan(values_[i]) && sqlite3_value_type(given[i]) == SQLITE_NULL) continue;
+      values_[i] = TRY(value_for(target_.columns()[i], given[i]));
+    }
+    return {};
+  }
+
+  /// SQLite does the rest of what ON CONFLICT asks, but leaves REPLACE to us.
+  template <class Write>
+  Result<RowId> resolving_conflicts(RowId own_id, const Write& write) {
+    if (sqlite3_vtab_on_conflict(target_.connection().db()) != SQLITE_REPLACE) {
+      return link_.patiently(write);
+    }
+    TRY(link_.take_turn(table_));
+    std::vector<RowId> rivals = TRY(link_.patiently([&] { return rows_with_same_keys(); }));
+    std::erase(rivals, own_id);
+    if (rivals.empty()) return link_.patiently(write);
+
+    const Savepoint before = TRY(txn_.savepoint());
+    const auto replace = [&]() -> Result<RowId> {
+      for (const RowId rival : rivals) std::ignore = TRY(erase(rival));
+      return link_.patiently(write);
+    };
+    Result<RowId> replaced = replace();
+    // This can fail only if the whole transaction is lost.
+    if (!replaced) std::ignore = txn_.rollback_to(before);
+    return replaced;
+  }
+
+  Result<std::vector<RowId>> rows_with_same_keys() {
+    std::vector<RowId> ids;
+    const auto is_null = [&](int column) { return values_[column].is_null(); };
+    for (const auto& [index, columns, present] : target_.indexes()) {
+      if (!present || !index.unique || std::ranges::any_of(columns, is_null)) continue;
+      Key key;
+      for (const int column : columns) key.push_back(values_[column]);
+      Scan scan = TRY(
+          table_.scan_index(txn_, index.name, {.keys = KeyRange::prefix(key), .ids_only = true}));
+      if (const std::optional<Batch> found = TRY(scan.next())) ids.push_back(found->ids[0]);
+    }
+    return ids;
+  }
+
+  const VirtualTable& target_;
+  const Table& table_;
+  FileLink& link_;
+  Transaction& txn_;
+  std::vector<Value> values_;
+};
+
+}  // namespace
+
+Result<RowId> change_row(VirtualTable& table, std::span<sqlite3_value* const> arguments) {
+  const std::shared_ptr<View> view = TRY(table.view_for_writing());
+  RowChange change(table, view->txn);
+  const Value id = value_of(arguments[0]);
+  if (arguments.size() == 1) return change.erase(id.number());
+  if (value_of(arguments[1]) != id) {
+    return fail(ErrorCode::invalid_argument,
+                "a rowid cannot be chosen or changed: the table gives each new row the next one");
+  }
+  return id.is_null() ? change.insert(arguments.subspan(2))
+                      : change.update(id.number(), arguments.subspan(2));
+}
+
+}  // namespace espalier::sqlite

@@ -1,0 +1,176 @@
+#include "bindings/sqlite/row_cursor.h"
+
+#include <algorithm>
+
+#include "bindings/sqlite/outer_joins.h"
+
+namespace espalier::sqlite {
+
+Status RowCursor::attach() {
+  view_ = TRY(table_.view_for_reading());
+  setbacks_ = view_->setbacks;
+  return {};
+}
+
+Status RowCursor::start(const Plan& plan, std::span<sqlite3_value* const> operands) {
+  batch_ = {};
+  scan_.reset();
+  queue_.clear();
+  backwards_ = {1, 0};
+  if (is_set_back()) TRY(attach());
+  selection_ = TRY(select_rows(table_, plan.terms, operands, must_allow_for_outer_join(plan)));
+  if (selection_.is_empty()) return {};
+  TRY(project(plan));
+  descending_ = plan.descending;
+  if (index_) {
+    scan_ = TRY(scan_index(selection_.keys_in(index_->index, table_.schema())));
+  } else if (descending_) {
+    backwards_ = TRY(occupied(selection_.rows));
+  } else {
+    scan_ = TRY(scan_rows(selection_.rows));
+  }
+  return fetch();
+}
+
+bool RowCursor::must_allow_for_outer_join(const Plan& plan) {
+  if (std::ranges::none_of(plan.terms, is_unsafe_in_outer_join, &Term::test)) return false;
+  if (!in_outer_join_) {
+    in_outer_join_ = running_statement_may_have_outer_join(table_.connection().db());
+  }
+  return *in_outer_join_;
+}
+
+Status RowCursor::project(const Plan& plan) {
+  index_ = plan.index ? std::optional(table_.indexes()[*plan.index]) : std::nullopt;
+  if (index_ && !index_->present) {
+    return fail(ErrorCode::not_found,
+                "the index '{}' has been dropped; prepare the statement again", index_->index.name);
+  }
+  projection_.clear();
+  slots_.resize(table_.columns().size());
+  for (std::size_t column = 0; column < slots_.size(); ++column) {
+    const bool in_key = index_ && std::ranges::count(index_->columns, static_cast<int>(column)) > 0;
+    if (!in_key && !plan.uses_column(column)) continue;
+    slots_[column] = projection_.size();
+    projection_.push_back(table_.columns()[column].name);
+  }
+  return {};
+}
+
+Status RowCursor::advance() {
+  if (is_set_back()) TRY(resume());
+  return fetch();
+}
+
+Status RowCursor::fetch() {
+  batch_ = {};
+  row_ = 0;
+  while (true) {
+    if (scan_) batch_ = TRY(next_batch(*scan_)).value_or(Batch{});
+    if (!at_end()) return {};
+    scan_.reset();
+    TRY(queue_previous_rows());
+    if (queue_.empty()) return {};
+    scan_ = TRY(scan_rows({queue_.back(), queue_.back()}));
+    queue_.pop_back();
+  }
+}
+
+Status RowCursor::resume() {
+  const RowId last_id = id();
+  const Key key = index_ ? key_of(batch_) : Key();
+  batch_ = {};
+  scan_.reset();
+  TRY(attach());
+  if (index_) return queue_rest_of_index(key, last_id);
+  if (!descending_ && selection_.rows.first <= selection_.rows.last) {
+    scan_ = TRY(scan_rows({last_id + 1, selection_.rows.last}));
+  }
+  return {};
+}
+
+// An index scan can start only at the first row of a key. Were it opened again after each commit, a
+// common key would take quadratic time; so the ids that are left are noted once.
+Status RowCursor::queue_rest_of_index(const Key& key, RowId last_id) {
+  KeyRange keys = selection_.keys_in(index_->index, table_.schema());
+  if (descending_) {
+    keys.to = KeyRange::prefix(key).to;
+  } else {
+    keys.from = key.bytes();
+  }
+  Scan scan = TRY(scan_index(keys));
+  while (const std::optional<Batch> row = TRY(next_batch(scan))) {
+    const RowId found = row->ids[0];
+    const bool later = descending_ ? found < last_id : found > last_id;
+    if (later || key_of(*row).bytes() != key.bytes()) queue_.push_back(found);
+  }
+  std::ranges::reverse(queue_);
+  index_.reset();
+  selection_.rows = {1, 0};
+  return {};
+}
+
+Status RowCursor::queue_previous_rows() {
+  constexpr RowId window = 4096;
+  while (queue_.empty() && backwards_.first <= backwards_.last) {
+    const RowId first = backwards_.last - std::min(backwards_.last - backwards_.first, window);
+    Scan scan = TRY(scan_rows({first, backwards_.last}, true));
+    while (const std::optional<Batch> batch = TRY(next_batch(scan))) {
+      queue_.insert(queue_.end(), batch->ids.begin(), batch->ids.end());
+    }
+    backwards_.last = first - 1;
+  }
+  return {};
+}
+
+/// Cuts a range down to its first row and its last, which it finds by bisection.
+Result<RowRange> RowCursor::occupied(RowRange rows) {
+  const auto first_from = [&](RowId from) -> Result<RowId> {
+    Scan scan = TRY(table_.link().patiently([&] {
+      return table_.table().scan(view_->txn, {.rows = {from, rows.last}, .ids_only = true});
+    }));
+    const std::optional<Batch> batch = TRY(next_batch(scan));
+    return batch ? batch->ids[0] : 0;
+  };
+  rows.first = TRY(first_from(rows.first));
+  if (rows.first == 0) return RowRange{1, 0};
+  for (RowId known = rows.first; known < rows.last;) {
+    const RowId middle = rows.last - ((rows.last - known) / 2);
+    if (const RowId found = TRY(first_from(middle)); found != 0) {
+      known = found;
+    } else {
+      rows.last = middle - 1;
+    }
+  }
+  return rows;
+}
+
+Key RowCursor::key_of(const Batch& batch) const {
+  Key key;
+  for (const int column : index_->columns) key.push_back(batch.columns[slots_[column]][0]);
+  return key;
+}
+
+Result<Scan> RowCursor::scan_rows(RowRange rows, bool ids_only) {
+  const ScanOptions options{.rows = rows,
+                            .columns = projection_,
+                            .ids_only = ids_only || projection_.empty(),
+                            .filters = selection_.filters,
+                            .execution = {.use_indexes = !ids_only && rows.first != rows.last}};
+  return table_.link().patiently([&] { return table_.table().scan(view_->txn, options); });
+}
+
+Result<Scan> RowCursor::scan_index(const KeyRange& keys) {
+  const IndexScanOptions options{.keys = keys,
+                                 .descending = descending_,
+                                 .columns = projection_,
+                                 .filters = selection_.filters};
+  return table_.link().patiently(
+      [&] { return table_.table().scan_index(view_->txn, index_->index.name, options); });
+}
+
+Result<std::optional<Batch>> RowCursor::next_batch(Scan& scan) {
+  return table_.link().patiently([&] { return scan.next(); });
+}
+
+}  // namespace espalier::sqlite

@@ -1,0 +1,35 @@
+find_package(nlohmann_json 3.9 REQUIRED)
+
+# Values as text: what every command needs.
+espalier_library(formats
+  SOURCES export/row_writer.cpp schema_json.cpp
+    values/parse_numeric.cpp values/parse_time.cpp values/parse_value.cpp values/text.cpp
+  LIBS espalier nlohmann_json::nlohmann_json)
+
+find_package(simdjson REQUIRED)
+find_package(ZLIB REQUIRED)
+pkg_check_modules(re2 REQUIRED IMPORTED_TARGET re2)
+# re2.pc asks for an older C++ standard than ours.
+set_target_properties(PkgConfig::re2 PROPERTIES INTERFACE_COMPILE_OPTIONS "")
+
+# From the bytes of a file to typed columns.
+espalier_library(readers
+  SOURCES
+    input/code_page.cpp input/decoders.cpp input/source.cpp input/text_window.cpp
+    readers/access_reader.cpp readers/byte_finder.cpp readers/csv_dialect.cpp
+    readers/csv_header.cpp readers/csv_reader.cpp readers/format.cpp readers/json_reader.cpp
+    readers/json_tokens.cpp readers/pattern_reader.cpp readers/reader.cpp
+    readers/record_stream.cpp readers/records.cpp readers/w3c_reader.cpp
+    readers/input_format.cpp
+    typing/census.cpp typing/convert.cpp typing/evidence.cpp typing/recurrence.cpp
+  LIBS espalier_formats simdjson::simdjson ZLIB::ZLIB PkgConfig::re2 PkgConfig::libxxhash
+       PkgConfig::libzstd)
+
+# From there into a table.
+espalier_library(importer
+  SOURCES
+    importer/import.cpp importer/ledger.cpp
+    importer/ledger_merge.cpp importer/read_ahead.cpp importer/recognition.cpp
+    importer/rejects.cpp importer/source_loader.cpp importer/table_binding.cpp
+  LIBS espalier_readers)
+espalier_seldom_hot(espalier_importer)

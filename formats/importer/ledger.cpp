@@ -1,0 +1,146 @@
+#include "formats/importer/ledger.h"
+
+#include <espalier/key.h>
+
+#include "formats/importer/rejects.h"
+#include "formats/result.h"
+
+namespace espalier::formats {
+namespace {
+
+// Keys and values are Keys:
+//   table, "last"                               -> the last row id imported
+//   table, "untyped", column                    -> nothing
+//   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
+//                                                  first and last of the tail's rows and rejects
+
+Value number(std::uint64_t bits) { return static_cast<std::int64_t>(bits); }
+std::uint64_t number_at(const Row& row, std::size_t at) {
+  return static_cast<std::uint64_t>(row[at].number());
+}
+
+Key marks_key(const std::string& table, Fingerprint fingerprint) {
+  return {table, "mark", number(fingerprint.first_line), number(fingerprint.head)};
+}
+
+Key key_of(const std::string& table, const Mark& mark) {
+  return marks_key(table, mark.fingerprint)
+      .push_back(number(mark.end))
+      .push_back(number(mark.hash));
+}
+
+std::optional<RowRange> range_at(const Row& row, std::size_t at) {
+  if (number_at(row, at) == 0) return std::nullopt;
+  return RowRange{number_at(row, at), number_at(row, at + 1)};
+}
+
+Status forget_imports(Transaction& txn, std::string_view table) {
+  const Result<Tree> tree = txn.open_tree(ledger_tree_name);
+  if (!tree)
+    return tree.error().code() == ErrorCode::not_found ? Status{} : std::unexpected(tree.error());
+  Cursor cursor = TRY(tree->cursor(txn, KeyRange::prefix(Key{table})));
+  while (TRY(cursor.next())) std::ignore = TRY(tree->erase(txn, std::string(cursor.key())));
+  return {};
+}
+
+}  // namespace
+
+Result<Ledger> Ledger::open(Transaction& txn, const std::string& table) {
+  Result<Tree> tree = txn.open_tree(ledger_tree_name);
+  if (!tree && tree.error().code() == ErrorCode::not_found)
+    tree = txn.create_tree(ledger_tree_name);
+  Ledger ledger(TRY(std::move(tree)), table);
+  if (TRY(ledger.is_stale(txn))) TRY(forget_imports(txn, table));
+  TRY(ledger.forget_dropped_rejects(txn));
+  return ledger;
+}
+
+Status Ledger::forget_dropped_rejects(Transaction& txn) const {
+  const Result<Table> rejects = txn.open_table(rejects_table_name(table_));
+  if (rejects || rejects.error().code() != ErrorCode::not_found) return {};
+  for (Mark mark : TRY(all_marks(txn))) {
+    if (std::exchange(mark.tail_rejects, std::nullopt)) TRY(put(txn, mark));
+  }
+  return {};
+}
+
+Result<bool> Ledger::is_stale(Transaction& txn) const {
+  const Result<Table> table = txn.open_table(table_);
+  if (!table)
+    return table.error().code() == ErrorCode::not_found ? Result<bool>(true)
+                                                        : std::unexpected(table.error());
+  const std::optional<std::string> last = TRY(tree_.get(txn, Key{table_, "last"}));
+  if (!last) return false;
+  const RowRange imported{1, number_at(TRY(Key::decode(*last)), 0)};
+  Scan scan = TRY(table->scan(txn, {.rows = imported}));
+  return !TRY(scan.next()).has_value();
+}
+
+Result<bool> Ledger::knows_first_line(Transaction& txn, std::uint64_t first_line) const {
+  return TRY(tree_.cursor(txn, KeyRange::prefix(Key{table_, "mark", number(first_line)}))).next();
+}
+
+Result<std::vector<Mark>> Ledger::marks(Transaction& txn, Fingerprint fingerprint) const {
+  return marks_under(txn, marks_key(table_, fingerprint));
+}
+
+Result<std::vector<Mark>> Ledger::all_marks(Transaction& txn) const {
+  return marks_under(txn, {table_, "mark"});
+}
+
+Result<std::vector<Mark>> Ledger::marks_under(Transaction& txn, const Key& prefix) const {
+  std::vector<Mark> found;
+  Cursor cursor = TRY(tree_.cursor(txn, KeyRange::prefix(prefix)));
+  while (TRY(cursor.next())) {
+    const Row key = TRY(Key::decode(cursor.key()));
+    const Row value = TRY(Key::decode(cursor.value()));
+    found.push_back({.fingerprint = {number_at(key, 2), number_at(key, 3)},
+                     .end = number_at(key, 4),
+                     .hash = number_at(key, 5),
+                     .lines = number_at(value, 0),
+                     .resume = {number_at(value, 1), number_at(value, 2)},
+                     .tail_rows = range_at(value, 3),
+                     .tail_rejects = range_at(value, 5)});
+  }
+  return found;
+}
+
+Result<bool> Ledger::has(Transaction& txn, const Mark& mark) const {
+  return TRY(tree_.get(txn, key_of(table_, mark))).has_value();
+}
+
+Status Ledger::put(Transaction& txn, const Mark& mark) const {
+  Key value{number(mark.lines), number(mark.resume.offset), number(mark.resume.lines)};
+  for (const std::optional<RowRange>& tail : {mark.tail_rows, mark.tail_rejects}) {
+    const RowRange range = tail.value_or(RowRange{0, 0});
+    value.push_back(number(range.first)).push_back(number(range.last));
+  }
+  return tree_.put(txn, key_of(table_, mark), value);
+}
+
+Status Ledger::erase(Transaction& txn, const Mark& mark) const {
+  std::ignore = TRY(tree_.erase(txn, key_of(table_, mark)));
+  return {};
+}
+
+Status Ledger::set_last_row(Transaction& txn, RowId id) const {
+  return tree_.put(txn, Key{table_, "last"}, Key{number(id)});
+}
+
+Result<bool> Ledger::is_untyped(Transaction& txn, std::string_view column) const {
+  return TRY(tree_.get(txn, Key{table_, "untyped", column})).has_value();
+}
+
+Status Ledger::set_untyped(Transaction& txn, std::string_view column, bool untyped) const {
+  const Key key{table_, "untyped", column};
+  if (untyped) return tree_.put(txn, key, "");
+  std::ignore = TRY(tree_.erase(txn, key));
+  return {};
+}
+
+Status drop_with_imports(Transaction& txn, std::string_view name) {
+  TRY(txn.drop(name));
+  return forget_imports(txn, name);
+}
+
+}  // namespace espalier::formats

@@ -1,0 +1,72 @@
+// What has been imported into each table, kept in a tree beside the tables.
+#pragma once
+
+#include <espalier/table.h>
+#include <espalier/tree.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "formats/readers/record_stream.h"
+
+namespace espalier::formats {
+
+inline constexpr std::string_view ledger_tree_name = "espalier_imports";
+
+/// Hashes of the start of a source, to find the marks that may be its own. Zero if the source was
+/// too short to have that part.
+struct Fingerprint {
+  std::uint64_t first_line = 0;
+  std::uint64_t head = 0;  ///< Through a line that is likely to differ from file to file.
+};
+
+/// Says that the table has the records of any text whose first `end` bytes have this hash.
+struct Mark {
+  Fingerprint fingerprint{};
+  std::uint64_t end = 0;
+  std::uint64_t hash = 0;
+  std::uint64_t lines = 0;
+  Position resume{};  ///< Before the tail, if there is one.
+  /// What the tail added, to be erased when a longer text replaces it.
+  std::optional<RowRange> tail_rows{};
+  std::optional<RowRange> tail_rejects{};
+};
+
+/// One table's entries. A handle, like Tree.
+class Ledger {
+ public:
+  /// First forgets the table's entries if none of the rows that they speak of is left.
+  [[nodiscard]] static Result<Ledger> open(Transaction& txn, const std::string& table);
+  /// For reading only.
+  Ledger(Tree tree, std::string table) : tree_(std::move(tree)), table_(std::move(table)) {}
+
+  [[nodiscard]] Result<bool> knows_first_line(Transaction& txn, std::uint64_t first_line) const;
+  [[nodiscard]] Result<std::vector<Mark>> marks(Transaction& txn, Fingerprint fingerprint) const;
+  [[nodiscard]] Result<std::vector<Mark>> all_marks(Transaction& txn) const;
+  [[nodiscard]] Result<bool> has(Transaction& txn, const Mark& mark) const;
+  [[nodiscard]] Status put(Transaction& txn, const Mark& mark) const;
+  [[nodiscard]] Status erase(Transaction& txn, const Mark& mark) const;
+  [[nodiscard]] Status set_last_row(Transaction& txn, RowId id) const;
+  /// Whether none of the rows that the entries speak of is left.
+  [[nodiscard]] Result<bool> is_stale(Transaction& txn) const;
+
+  /// An untyped column is text only because import has not yet seen a value for it.
+  [[nodiscard]] Result<bool> is_untyped(Transaction& txn, std::string_view column) const;
+  [[nodiscard]] Status set_untyped(Transaction& txn, std::string_view column, bool untyped) const;
+
+ private:
+  /// A new table of rejects would give their ids to others.
+  [[nodiscard]] Status forget_dropped_rejects(Transaction& txn) const;
+  [[nodiscard]] Result<std::vector<Mark>> marks_under(Transaction& txn, const Key& prefix) const;
+
+  Tree tree_;
+  std::string table_;
+};
+
+/// Drops a table or tree. Every file is then new to a table of that name.
+[[nodiscard]] Status drop_with_imports(Transaction& txn, std::string_view name);
+
+}  // namespace espalier::formats

@@ -1,0 +1,89 @@
+#include "formats/importer/recognition.h"
+
+#include <algorithm>
+
+#include "formats/result.h"
+
+namespace espalier::formats {
+namespace {
+
+constexpr std::size_t npos = std::string_view::npos;
+constexpr std::size_t most_fingerprinted = 4096;
+constexpr std::string_view line_ends = "\r\n";
+
+/// The end of the first line after `from` that is not a comment or directive.
+std::size_t end_of_next_data_line(std::string_view text, std::size_t from) {
+  while (true) {
+    const std::size_t start = text.find_first_not_of(line_ends, from);
+    from = text.find_first_of(line_ends, start);
+    if (from == npos || text[start] != '#') return from;
+  }
+}
+
+Result<std::vector<Mark>> candidates(TextWindow& window, const Ledger& ledger, Transaction& txn,
+                                     Fingerprint& fingerprint) {
+  // A source that ended within its first line has no fingerprint.
+  std::vector<Mark> marks = TRY(ledger.marks(txn, {}));
+  const std::size_t first_line = window.text().find_first_of(line_ends);
+  std::erase_if(marks, [&](const Mark& mark) { return mark.end > first_line; });
+  if (fingerprint.first_line == 0 || !TRY(ledger.knows_first_line(txn, fingerprint.first_line)))
+    return marks;
+  while (fingerprint.head == 0 && window.supply() != Supply::ended) {
+    TRY(window.fill());
+    fingerprint = fingerprint_of(window.text());
+  }
+  std::ranges::copy(TRY(ledger.marks(txn, {fingerprint.first_line, 0})), std::back_inserter(marks));
+  if (fingerprint.head != 0)
+    std::ranges::copy(TRY(ledger.marks(txn, fingerprint)), std::back_inserter(marks));
+  std::ranges::sort(marks, {}, &Mark::end);
+  return marks;
+}
+
+/// Returns false if the text ends first.
+Result<bool> advance_to(TextWindow& window, std::uint64_t offset) {
+  while (true) {
+    window.consume(std::min<std::uint64_t>(window.text().size(), offset - window.offset()));
+    if (window.offset() == offset) return true;
+    if (window.supply() == Supply::ended) return false;
+    TRY(window.fill());
+  }
+}
+
+bool only_padding_follows(TextWindow& window) {
+  while (window.text().find_first_not_of('\0') == npos) {
+    if (window.supply() != Supply::flowing) return window.supply() == Supply::ended;
+    window.consume(window.text().size());
+    if (!window.fill()) break;  // The pass that imports will meet the error again.
+  }
+  return false;
+}
+
+}  // namespace
+
+Fingerprint fingerprint_of(std::string_view start) {
+  start = start.substr(0, most_fingerprinted);
+  // NULs may be padding that will be overwritten.
+  const bool long_enough = start.size() == most_fingerprinted && !start.ends_with('\0');
+  const auto hash_to = [&](std::size_t end) {
+    return end != npos || long_enough ? hash_of(start.substr(0, end)) | 1U : 0;
+  };
+  const std::size_t first = start.find_first_of(line_ends);
+  return {hash_to(first), hash_to(end_of_next_data_line(start, first))};
+}
+
+Result<Recognition> recognise(TextWindow& window, const Ledger& ledger, Transaction& txn) {
+  Recognition found{fingerprint_of(window.text())};
+  const std::vector<Mark> marks = TRY(candidates(window, ledger, txn, found.fingerprint));
+  for (const Mark& mark : marks) {
+    if (!TRY(advance_to(window, mark.end))) break;
+    if (window.hash() == mark.hash) found.mark = mark;
+  }
+  found.nothing_new =
+      found.mark && found.mark->end == window.offset() && only_padding_follows(window);
+  found.same_head = !found.mark && std::ranges::any_of(marks, [](const Mark& mark) {
+    return mark.fingerprint.head != 0;
+  });
+  return found;
+}
+
+}  // namespace espalier::formats

@@ -1,0 +1,25 @@
+// Recognising a source by its content.
+#pragma once
+
+#include <optional>
+
+#include "formats/importer/ledger.h"
+#include "formats/input/text_window.h"
+
+namespace espalier::formats {
+
+struct Recognition {
+  Fingerprint fingerprint{};
+  std::optional<Mark> mark{};  ///< The longest that the source's text bears out.
+  bool nothing_new = false;
+  bool same_head = false;  ///< No mark fits, though one has the same first lines.
+};
+
+/// `start` is the start of a source's text.
+[[nodiscard]] Fingerprint fingerprint_of(std::string_view start);
+
+/// `window` is filled and at the start. It is left wherever the last mark was tried.
+[[nodiscard]] Result<Recognition> recognise(TextWindow& window, const Ledger& ledger,
+                                            Transaction& txn);
+
+}  // namespace espalier::formats

@@ -1,0 +1,291 @@
+#include "formats/importer/table_binding.h"
+
+#include <algorithm>
+
+#include "formats/result.h"
+#include "formats/values/text.h"
+
+namespace espalier::formats {
+namespace {
+
+std::unexpected<Error> unsettled(std::string_view column, const Verdict& verdict) {
+  return fail(ErrorCode::invalid_argument, "column {}: {}", excerpt(column), verdict.doubt);
+}
+
+bool may_be_wide(Type type) {
+  return type == Type::int64 || type == Type::float64 || type == Type::timestamp;
+}
+
+}  // namespace
+
+TableBinding::TableBinding(std::string name, const TypingOptions& options, Census& census,
+                           Ledger ledger, Notify notify)
+    : name_(std::move(name)),
+      options_(&options),
+      census_(&census),
+      ledger_(std::move(ledger)),
+      notify_(std::move(notify)) {}
+
+Result<TableBinding> TableBinding::open(Transaction& txn, const std::string& table,
+                                        const TypingOptions& options, Census& census, Ledger ledger,
+                                        Notify notify) {
+  TableBinding binding(table, options, census, std::move(ledger), std::move(notify));
+  if (Result<Table> found = txn.open_table(table)) {
+    binding.columns_ = TRY(found->schema(txn)).columns;
+    binding.table_ = *std::move(found);
+  } else if (found.error().code() != ErrorCode::not_found) {
+    return std::unexpected(found.error());
+  }
+  if (options.schema) TRY(binding.apply_schema(txn));
+  return binding;
+}
+
+Status TableBinding::apply_schema(Transaction& txn) {
+  for (const Column& wanted : options_->schema->columns) {
+    const auto found = std::ranges::find(columns_, wanted.name, &Column::name);
+    if (found == columns_.end()) {
+      if (table_) TRY(table_->add_column(txn, wanted));
+      columns_.push_back(wanted);
+    } else if (TRY(ledger_.is_untyped(txn, wanted.name))) {
+      TRY(table_->alter_column(txn, wanted.name, wanted));
+      TRY(ledger_.set_untyped(txn, wanted.name, false));
+      *found = wanted;
+    } else if (found->type != wanted.type) {
+      return fail(
+          ErrorCode::invalid_argument,
+          "column {} is {} in the table but {} in the schema; alter it, or use another --table",
+          excerpt(wanted.name), type_name(found->type), type_name(wanted.type));
+    }
+  }
+  return {};
+}
+
+bool TableBinding::has_doubts() const {
+  return std::ranges::any_of(
+      match_names(census_->doubtful(), columns_, false),
+      [this](auto column) { return !column || !holds_bytes(columns_[*column].type); });
+}
+
+Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBatch& batch) {
+  const Records& records = batch.input.records;
+  if (records.layout() != layout_) TRY(bind(txn, records));
+  batch.columns.resize(slots_.size());
+  do {
+    for (std::size_t field = 0; field < slots_.size(); ++field) TRY(convert(txn, batch, field));
+  } while (reject_misfits(batch));
+  if (!plan_) {
+    ReadingPlan plan{layout_, {}};
+    for (const Slot& slot : slots_) plan.readings.push_back(slot.reading);
+    plan_ = std::make_shared<const ReadingPlan>(std::move(plan));
+  }
+  has_fitted_ = true;
+  return views(batch);
+}
+
+Status TableBinding::bind(Transaction& txn, const Records& records) {
+  layout_ = records.layout();
+  plan_.reset();
+  slots_.clear();
+  for (Census::Entry* entry : census_->entries(layout_)) {
+    if (!entry->evidence.has_values())
+      entry->evidence.observe(records, slots_.size(), 0, records.rows());
+    slots_.push_back({entry});
+  }
+  conventions_ = census_->conventions();
+  const auto found = find_columns(*layout_);
+  for (std::size_t field = 0; field < slots_.size(); ++field) {
+    Slot& slot = slots_[field];
+    slot.column = found[field];
+    if (slot.column) {
+      TRY(bind_existing(txn, slot));
+    } else if (!layout_->fields[field].optional || slot.entry->evidence.has_values()) {
+      TRY(add_column(txn, slot));
+    }
+  }
+  return table_ ? Status{} : create_table(txn);
+}
+
+std::vector<std::optional<std::size_t>> TableBinding::find_columns(const Layout& layout) const {
+  std::vector<Field> names;
+  names.reserve(slots_.size());
+  for (const Slot& slot : slots_) names.push_back({slot.entry->column_name});
+  auto found = match_names(names, columns_, layout.origin == Origin::json);
+  if (layout.positional && !options_->schema) {
+    for (std::size_t at = 0; at < found.size(); ++at) {
+      found[at] = at < columns_.size() ? std::optional(at) : std::nullopt;
+    }
+  }
+  return found;
+}
+
+Status TableBinding::bind_existing(Transaction& txn, Slot& slot) {
+  const Column& column = columns_[*slot.column];
+  const Census::Entry& entry = *slot.entry;
+  if (column.type == Type::text && TRY(ledger_.is_untyped(txn, column.name))) {
+    return entry.declared || entry.evidence.has_values() ? give_type(txn, slot) : Status{};
+  }
+  slot.typed = true;
+  slot.reading = {column.type};
+  if (holds_bytes(column.type)) return {};
+  if (entry.declared && entry.declared != column.type) {
+    return entry.by_user ? widen(txn, slot, {}, "--all-text was given") : Status{};
+  }
+  const Verdict verdict = entry.evidence.verdict(conventions_, column.type);
+  if (!verdict.doubt.empty()) return unsettled(column.name, verdict);
+  return widen(txn, slot, verdict.reading, entry.evidence.why_text());
+}
+
+Status TableBinding::add_column(Transaction& txn, Slot& slot) {
+  slot.typed = slot.entry->declared || slot.entry->evidence.has_values();
+  if (slot.typed) adopt(slot, TRY(first_reading(slot)));
+  const Column column{slot.entry->column_name, slot.reading.type};
+  if (table_) TRY(table_->add_column(txn, column));
+  slot.column = columns_.size();
+  columns_.push_back(column);
+  return slot.typed ? Status{} : ledger_.set_untyped(txn, column.name, true);
+}
+
+Status TableBinding::create_table(Transaction& txn) {
+  for (const Slot& slot : slots_) {
+    if (!slot.column) continue;
+    Column& column = columns_[*slot.column];
+    if (may_be_wide(column.type) && column.storage == Storage::automatic &&
+        slot.entry->recurrence.wants_dictionary()) {
+      column.storage = Storage::dictionary;
+    }
+  }
+  table_ = TRY(txn.create_table(name_, columns_));
+  if (!options_->schema) return {};
+  for (const Index& index : options_->schema->indexes) TRY(table_->create_index(txn, index));
+  return {};
+}
+
+Result<Reading> TableBinding::first_reading(const Slot& slot) const {
+  const Census::Entry& entry = *slot.entry;
+  const Verdict verdict = entry.evidence.verdict(conventions_);
+  if (entry.declared && !verdict.doubt.empty()) return unsettled(entry.column_name, verdict);
+  if (verdict.reading.type == Type::text && !entry.declared) {
+    const std::string why = verdict.doubt.empty() ? entry.evidence.why_text() : verdict.doubt;
+    if (!why.empty())
+      notify_(fmt::format("column {} stays text: {}", excerpt(entry.column_name), why));
+  }
+  return verdict.reading;
+}
+
+Status TableBinding::give_type(Transaction& txn, Slot& slot) {
+  slot.typed = true;
+  TRY(ledger_.set_untyped(txn, columns_[*slot.column].name, false));
+  return retype(txn, slot, TRY(first_reading(slot)));
+}
+
+Status TableBinding::convert(Transaction& txn, TypedBatch& batch, std::size_t field) {
+  const Records& records = batch.input.records;
+  Slot& slot = slots_[field];
+  Evidence& evidence = slot.entry->evidence;
+  if (!slot.typed) {
+    evidence.observe(records, field, 0, records.rows());
+    if (evidence.has_values()) TRY(slot.column ? give_type(txn, slot) : add_column(txn, slot));
+  }
+  TypedColumn& column = batch.columns[field];
+  if (column.holds(slot.reading) || column.convert({records, field}, slot.reading)) return {};
+
+  const std::size_t row = column.misfits().empty() ? 0 : column.misfits().front();
+  std::string cause = "it has JSON strings";
+  if (!column.misfits().empty()) {
+    cause =
+        fmt::format("line {} has {}", records.raw(row).line, excerpt(records.column(field)[row]));
+  }
+  evidence.observe(records, field, 0, records.rows());
+  conventions_ = census_->conventions();
+  const Verdict verdict = evidence.verdict(conventions_, slot.reading.type);
+  if (slot.entry->declared == slot.reading.type) {
+    if (!verdict.doubt.empty()) return unsettled(slot.entry->column_name, verdict);
+    adopt(slot, verdict.reading);
+    column.convert({records, field}, slot.reading);
+    return {};
+  }
+  const bool fits = !slot.entry->declared && column.convert({records, field}, verdict.reading);
+  TRY(widen(txn, slot, fits ? verdict.reading : Reading{},
+            verdict.doubt.empty() ? cause : verdict.doubt));
+  if (!column.holds(slot.reading)) column.convert({records, field}, slot.reading);
+  return {};
+}
+
+Status TableBinding::widen(Transaction& txn, Slot& slot, Reading reading, std::string_view cause) {
+  const Column before = columns_[*slot.column];
+  const bool exact = slot.reading == Reading{Type::int64};
+  TRY(retype(txn, slot, reading));
+  if (slot.reading.type != before.type) {
+    respelled_ = respelled_ || (has_fitted_ && !exact && slot.reading.type == Type::text);
+    notify_(fmt::format("column {} widened from {} to {}{}{}", excerpt(before.name),
+                        type_name(before.type), type_name(slot.reading.type),
+                        cause.empty() ? "" : ": ", cause));
+  }
+  return {};
+}
+
+/// Settles for text if some value in the table does not convert exactly.
+Status TableBinding::retype(Transaction& txn, Slot& slot, Reading reading) {
+  Column& column = columns_[*slot.column];
+  const auto alter = [&](Type type) {
+    if (type == column.type) return Status{};
+    // A dictionary for numbers is left when it does not pay, and for text that is `automatic`.
+    if (holds_bytes(type) && !holds_bytes(column.type) && column.storage == Storage::dictionary) {
+      column.storage = Storage::automatic;
+    }
+    return table_->alter_column(txn, column.name, {column.name, type, column.storage});
+  };
+  Status altered = alter(reading.type);
+  if (!altered && altered.error().code() == ErrorCode::invalid_argument) {
+    reading = {};
+    altered = alter(Type::text);
+  }
+  TRY(std::move(altered));
+  column.type = reading.type;
+  adopt(slot, reading);
+  return {};
+}
+
+void TableBinding::adopt(Slot& slot, const Reading& reading) {
+  slot.reading = reading;
+  slot.entry->evidence.commit_to(reading);
+  plan_.reset();
+}
+
+/// Only columns of declared types are left with misfits. Returns whether there were any.
+bool TableBinding::reject_misfits(TypedBatch& batch) const {
+  Records& records = batch.input.records;
+  std::vector<std::string> reasons;
+  for (std::size_t field = slots_.size(); field-- > 0;) {
+    for (const std::size_t row : batch.columns[field].misfits()) {
+      reasons.resize(records.rows());
+      reasons[row] = fmt::format(
+          "{} in column {} is not of type {}", excerpt(records.column(field)[row]),
+          excerpt(slots_[field].entry->column_name), type_name(slots_[field].reading.type));
+    }
+  }
+  if (reasons.empty()) return false;
+  records.reject_rows(std::move(reasons));
+  for (TypedColumn& column : batch.columns) column.forget();
+  return true;
+}
+
+std::span<const ColumnView> TableBinding::views(const TypedBatch& batch) {
+  const std::size_t rows = batch.input.records.rows();
+  views_.clear();
+  for (const Column& column : columns_) {
+    ColumnView& view = views_.emplace_back(
+        ColumnView{.type = column.type, .nulls = std::span(all_null_).first(rows)});
+    if (holds_bytes(column.type)) {
+      view.strings = std::span(blanks_).first(rows);
+    } else {
+      view.numbers = std::span(zeros_).first(rows);
+    }
+  }
+  for (std::size_t field = 0; field < slots_.size(); ++field) {
+    if (slots_[field].column) views_[*slots_[field].column] = batch.columns[field].view();
+  }
+  return views_;
+}
+
+}  // namespace espalier::formats

@@ -1,0 +1,91 @@
+// Fits a table to a source: creates it, adds columns, chooses their types and widens them.
+#pragma once
+
+#include <espalier/table.h>
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "formats/importer/ledger.h"
+#include "formats/importer/read_ahead.h"
+#include "formats/typing/census.h"
+
+namespace espalier::formats {
+
+/// Takes something that the user should know.
+using Notify = std::function<void(const std::string&)>;
+
+class TableBinding {
+ public:
+  /// The table need not exist. `options` and `census` must outlive the binding.
+  [[nodiscard]] static Result<TableBinding> open(Transaction& txn, const std::string& table,
+                                                 const TypingOptions& options, Census& census,
+                                                 Ledger ledger, Notify notify);
+
+  /// Changes the table until the batch fits it, and returns the batch as the table's columns. Rows
+  /// with a value that a declared type cannot hold become rejects.
+  [[nodiscard]] Result<std::span<const ColumnView>> fit(Transaction& txn, TypedBatch& batch);
+
+  /// Empty until it is created.
+  [[nodiscard]] const std::optional<Table>& table() const { return table_; }
+  [[nodiscard]] const std::shared_ptr<const ReadingPlan>& plan() const { return plan_; }
+  /// Whether reading on could still change the type that some doubtful field gets.
+  [[nodiscard]] bool has_doubts() const;
+  /// Whether widening has turned values from this source into text that may be spelled otherwise
+  /// than the source had it, such as 1.1 for 1.10.
+  [[nodiscard]] bool has_respelled() const { return respelled_; }
+  /// Makes the next batch judge every column anew, by all the evidence there is by then.
+  void reconsider() { layout_.reset(); }
+
+ private:
+  struct Slot {
+    Census::Entry* entry = nullptr;
+    std::optional<std::size_t> column{};  // Empty for an optional field with no value so far.
+    bool typed = false;                   // False while the column waits for its first value.
+    Reading reading{};
+  };
+
+  TableBinding(std::string name, const TypingOptions& options, Census& census, Ledger ledger,
+               Notify notify);
+
+  [[nodiscard]] Status apply_schema(Transaction& txn);
+  [[nodiscard]] Status bind(Transaction& txn, const Records& records);
+  [[nodiscard]] std::vector<std::optional<std::size_t>> find_columns(const Layout& layout) const;
+  [[nodiscard]] Status bind_existing(Transaction& txn, Slot& slot);
+  [[nodiscard]] Status add_column(Transaction& txn, Slot& slot);
+  [[nodiscard]] Status create_table(Transaction& txn);
+  [[nodiscard]] Result<Reading> first_reading(const Slot& slot) const;
+  [[nodiscard]] Status give_type(Transaction& txn, Slot& slot);
+  [[nodiscard]] Status convert(Transaction& txn, TypedBatch& batch, std::size_t field);
+  [[nodiscard]] Status widen(Transaction& txn, Slot& slot, Reading reading, std::string_view cause);
+  [[nodiscard]] Status retype(Transaction& txn, Slot& slot, Reading reading);
+  void adopt(Slot& slot, const Reading& reading);
+  [[nodiscard]] bool reject_misfits(TypedBatch& batch) const;
+  [[nodiscard]] std::span<const ColumnView> views(const TypedBatch& batch);
+
+  std::string name_;
+  const TypingOptions* options_;
+  Census* census_;
+  Ledger ledger_;
+  Notify notify_;
+  std::optional<Table> table_;
+  std::vector<Column> columns_;
+  Conventions conventions_;
+  std::shared_ptr<const Layout> layout_;
+  std::vector<Slot> slots_;  // By field of layout_.
+  std::shared_ptr<const ReadingPlan> plan_;
+
+  bool has_fitted_ = false;
+  bool respelled_ = false;
+
+  std::vector<ColumnView> views_;
+  // For the columns that the source lacks.
+  std::vector<std::int64_t> zeros_ = std::vector<std::int64_t>(Records::most_rows);
+  std::vector<Cell> blanks_ = std::vector<Cell>(Records::most_rows);
+  std::vector<std::uint8_t> all_null_ = std::vector<std::uint8_t>(Records::most_rows, 1);
+};
+
+}  // namespace espalier::formats

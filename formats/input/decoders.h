@@ -1,0 +1,25 @@
+// From the bytes of a file to its text: decompression, then conversion to UTF-8.
+#pragma once
+
+#include <espalier/error.h>
+
+#include <memory>
+#include <string>
+
+#include "formats/input/source.h"
+
+namespace espalier::formats {
+
+struct DecodedStream {
+  std::unique_ptr<ByteStream> text;  ///< Without any byte-order mark.
+  bool encoding_known = false;       ///< If not, the bytes pass through as they are.
+};
+
+/// Recognises gzip, zstd, byte-order marks and UTF-16. `encoding`, if not empty, is an iconv name
+/// for text that has no byte-order mark. `raw` must outlive the result.
+[[nodiscard]] Result<DecodedStream> decode(ByteStream& raw, const std::string& encoding);
+
+/// Fails if decode() would not know the name.
+[[nodiscard]] Status check_encoding_name(const std::string& encoding);
+
+}  // namespace espalier::formats

@@ -1,0 +1,133 @@
+#include "formats/input/source.h"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstdlib>
+#include <system_error>
+#include <utility>
+
+#include "formats/export/row_writer.h"
+#include "formats/result.h"
+#include "formats/values/text.h"
+
+namespace espalier::formats {
+namespace {
+
+constexpr int poll_milliseconds = 20;
+constexpr int pipe_bytes = 1 << 20;
+constexpr std::size_t most_kept_in_memory = std::size_t{4} << 20;
+
+std::unexpected<Error> system_failure(std::string_view action) {
+  return fail(errno == ENOENT ? ErrorCode::not_found : ErrorCode::io, "cannot {}: {}", action,
+              std::generic_category().message(errno));
+}
+
+Result<Piece> read_at(const Descriptor& file, std::uint64_t offset, std::uint64_t left,
+                      std::span<char> into) {
+  const ssize_t size =
+      ::pread(file.number(), into.data(), std::min<std::uint64_t>(into.size(), left),
+              static_cast<off_t>(offset));
+  if (size < 0) return errno == EINTR ? Result<Piece>{} : system_failure("read");
+  return Piece{static_cast<std::size_t>(size), size == 0};
+}
+
+Result<Descriptor> unnamed_file(const std::filesystem::path& folder) {
+  std::string name = folder / ".espalier-spool-XXXXXX";
+  Descriptor file(::mkostemp(name.data(), O_CLOEXEC));
+  if (file.number() < 0) return system_failure("create " + printable(name));
+  ::unlink(name.c_str());
+  return file;
+}
+
+}  // namespace
+
+Descriptor::Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)) {}
+
+Descriptor& Descriptor::operator=(Descriptor&& other) noexcept {
+  std::swap(number_, other.number_);
+  return *this;
+}
+
+Descriptor::~Descriptor() {
+  if (number_ >= 0) ::close(number_);
+}
+
+Result<std::unique_ptr<Source>> Source::open(const std::filesystem::path& path,
+                                             std::filesystem::path spool_folder,
+                                             std::function<bool()> stop) {
+  auto source = std::make_unique<Source>();
+  // O_NONBLOCK, because opening a named pipe would otherwise wait, deaf to `stop`, for its writer.
+  const int file = path == "-" ? ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
+                               : ::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+  source->file_ = Descriptor(file);
+  struct stat status{};
+  if (file < 0 || ::fstat(file, &status) != 0) return system_failure("open");
+  // The files of /proc claim to be empty.
+  if (S_ISREG(status.st_mode) && status.st_size > 0) {
+    const off_t start = std::clamp<off_t>(::lseek(file, 0, SEEK_CUR), 0, status.st_size);
+    source->file_start_ = static_cast<std::uint64_t>(start);
+    source->size_ = status.st_size - start;
+    ::posix_fadvise(file, 0, 0, POSIX_FADV_SEQUENTIAL);
+  } else {
+    ::fcntl(file, F_SETPIPE_SZ, pipe_bytes);
+  }
+  source->spool_folder_ = std::move(spool_folder);
+  source->stop_ = std::move(stop);
+  return source;
+}
+
+std::unique_ptr<Source> Source::of_bytes(std::string bytes) {
+  auto source = std::make_unique<Source>();
+  source->kept_ = std::move(bytes);
+  source->pipe_ended_ = true;
+  return source;
+}
+
+Result<Piece> Source::read(std::span<char> into) {
+  if (cancelled_ || (stop_ && stop_())) return fail(ErrorCode::closed, "interrupted");
+  Piece piece;
+  if (size_) {
+    piece = TRY(read_at(file_, file_start_ + position_, *size_ - position_, into));
+  } else {
+    piece = TRY(position_ < kept_.size() + spooled_ ? read_kept(into) : read_pipe(into));
+  }
+  position_ += piece.size;
+  return piece;
+}
+
+Result<Piece> Source::read_kept(std::span<char> into) {
+  if (position_ < kept_.size()) return Piece{kept_.copy(into.data(), into.size(), position_)};
+  const std::uint64_t offset = position_ - kept_.size();
+  return read_at(spool_, offset, spooled_ - offset, into);
+}
+
+Result<Piece> Source::read_pipe(std::span<char> into) {
+  if (pipe_ended_) return Piece{.ended = true};
+  pollfd readable{file_.number(), POLLIN, 0};
+  const int ready = ::poll(&readable, 1, poll_milliseconds);
+  if (ready == 0) return Piece{};
+  const ssize_t size = ready < 0 ? -1 : ::read(file_.number(), into.data(), into.size());
+  if (size < 0) return errno == EINTR || errno == EAGAIN ? Result<Piece>{} : system_failure("read");
+  pipe_ended_ = size == 0;
+  const Piece piece{static_cast<std::size_t>(size), pipe_ended_};
+  if (keeping_) TRY(keep({into.data(), piece.size}));
+  return piece;
+}
+
+Status Source::keep(std::string_view bytes) {
+  if (spooled_ == 0 && kept_.size() + bytes.size() <= most_kept_in_memory) {
+    kept_ += bytes;
+    return {};
+  }
+  if (spool_.number() < 0) spool_ = TRY(unnamed_file(spool_folder_));
+  if (!descriptor_sink(spool_.number())(bytes)) return system_failure("keep a copy of the pipe");
+  spooled_ += bytes.size();
+  return {};
+}
+
+}  // namespace espalier::formats

@@ -1,0 +1,155 @@
+#include "formats/readers/csv_reader.h"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "formats/input/text_window.h"
+#include "formats/values/text.h"
+
+namespace espalier::formats {
+namespace {
+
+/// A quote still open after this much text is taken for a stray one if that text looks like rows.
+constexpr std::size_t suspicious_field_bytes = std::size_t{1} << 20;
+
+class CsvReader final : public Reader {
+ public:
+  explicit CsvReader(CsvDialect dialect)
+      : dialect_(std::move(dialect)), width_(dialect_.layout->fields.size()) {}
+
+  std::size_t read(std::string_view text, bool last, Records& out) override {
+    out.set_layout(dialect_.layout);
+    CsvSplitter splitter(text, dialect_.syntax, out.arena());
+    const std::size_t width = width_;
+    const std::size_t stride = out.stride();
+    if (!last) after_open_quote_ = false;
+    while (!splitter.rest().empty() && !out.full()) {
+      const std::string_view from_here = splitter.rest();
+      Cell* const row = out.next_row();
+      bool overflows = false;
+      const SplitRecord record = splitter.split(width, [&](std::size_t field, Cell cell) {
+        if (field < width) [[likely]] {
+          row[field * stride] = cell;
+        } else if (!cell.empty()) {
+          overflows = true;
+        }
+      });
+      if (record.fields == width && is_ordinary(record.text)) [[likely]] {
+        out.add_row(record.text, record.lines);
+      } else if (record.fault == QuoteFault::none && !swallows_rows(record, overflows)) {
+        settle_unusual(record, overflows, out);
+      } else if (record.fault == QuoteFault::unclosed && !last && may_yet_close(from_here)) {
+        return text.size() - from_here.size();
+      } else {
+        after_open_quote_ = after_open_quote_ || (last && record.fault == QuoteFault::unclosed);
+        splitter.continue_at(settle_stray_quote(from_here, record, out));
+      }
+    }
+    return text.size() - splitter.rest().size();
+  }
+
+  [[nodiscard]] bool is_literal(std::string_view record) const override {
+    return is_marked(record) && record.contains('"');
+  }
+
+ private:
+  [[nodiscard]] bool is_marked(std::string_view record) const {
+    return dialect_.marks_literal_rows && *(record.data() + record.size()) == '\r';
+  }
+
+  [[nodiscard]] bool is_filler(char c) const {
+    return c == dialect_.syntax.delimiter || c == ' ' || c == '\0' || c == '\x1A';
+  }
+
+  /// A quick test that no record of separators, and no copy of the header, passes.
+  [[nodiscard]] bool is_ordinary(std::string_view record) const {
+    if (record.empty() || (is_filler(record.front()) && is_filler(record.back()))) return false;
+    const std::string& header = dialect_.header_line;
+    return record.front() != byte_order_mark.front() &&
+           (record.front() != header[0] || record != header);
+  }
+
+  [[nodiscard]] std::size_t delimiters_in(std::string_view text) const {
+    return static_cast<std::size_t>(std::ranges::count(text, dialect_.syntax.delimiter));
+  }
+
+  /// Whether a record of several lines is more likely a stray quote that met another.
+  [[nodiscard]] bool swallows_rows(const SplitRecord& record, bool overflows) const {
+    if (record.lines == 1) return false;
+    return overflows || (record.fields < width_ && delimiters_in(record.text) >= 2 * (width_ - 1));
+  }
+
+  [[nodiscard]] bool may_yet_close(std::string_view text) const {
+    if (text.size() < suspicious_field_bytes) return true;
+    if (text.size() > longest_record - usual_window_bytes) return false;
+    constexpr int lines_tried = 100;
+    int like_rows = 0;
+    for (int line = 0; line < lines_tried && width_ > 1; ++line) {
+      if (delimiters_in(take_line(text, dialect_.syntax.newline)) == width_ - 1) ++like_rows;
+    }
+    return like_rows < lines_tried * 9 / 10;
+  }
+
+  [[nodiscard]] bool is_no_row(std::string_view record) const {
+    if (is_marked(record) && !record.empty() && delimiters_in(record) >= width_ - 1) return false;
+    if (!dialect_.header_line.empty() && without_debris(record) == dialect_.header_line)
+      return true;
+    if (width_ == 1) return record == "\x1A";  // With one column, an empty line is a NULL.
+    return std::ranges::all_of(record, [this](char c) { return is_filler(c) || c == '\t'; });
+  }
+
+  void settle_unusual(const SplitRecord& record, bool overflows, Records& out) const {
+    const bool is_comment =
+        dialect_.has_comments && record.fields == 1 && width_ > 1 && record.text.starts_with('#');
+    if (record.lines == 1 && (is_comment || is_no_row(record.text))) {
+      out.skip();
+    } else if (overflows || (after_open_quote_ && record.fields < width_ && record.lines == 1)) {
+      out.reject(record.text,
+                 fmt::format("{} fields where {} are expected", record.fields, width_));
+    } else {
+      for (std::size_t field = record.fields; field < width_; ++field) {
+        out.next_row()[field * out.stride()] = {};
+      }
+      out.add_row(record.text, record.lines);
+    }
+  }
+
+  /// Deals with the first line alone, and returns the rest.
+  std::string_view settle_stray_quote(std::string_view text, const SplitRecord& record,
+                                      Records& out) const {
+    const std::string_view line = take_line(text, dialect_.syntax.newline);
+    if (dialect_.syntax.delimiter == '\t' && delimiters_in(line) == width_ - 1) {
+      add_without_quoting(line, out);
+    } else if (record.fault == QuoteFault::text_follows && record.lines == 1) {
+      out.reject(line, "text follows a closing quote");
+    } else {
+      out.reject(line, "a quote is never closed");
+    }
+    return text;
+  }
+
+  /// Many programs that write TSV never quote, so there a quote is data.
+  void add_without_quoting(std::string_view line, Records& out) const {
+    std::string_view rest = line;
+    for (std::size_t field = 0; field < width_; ++field) {
+      const Cell cell = rest.substr(0, rest.find('\t'));
+      rest.remove_prefix(std::min(cell.size() + 1, rest.size()));
+      out.next_row()[field * out.stride()] = cell.empty() ? Cell{} : cell;
+    }
+    out.add_row(line);
+  }
+
+  CsvDialect dialect_;
+  std::size_t width_;
+  /// Short lines below a quote that is open at the end are more likely its text than rows.
+  bool after_open_quote_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Reader> make_csv_reader(CsvDialect dialect) {
+  return std::make_unique<CsvReader>(std::move(dialect));
+}
+
+}  // namespace espalier::formats

@@ -1,0 +1,57 @@
+// Detects the format of an input from its first lines, by the rules in input_format.h.
+#pragma once
+
+#include <espalier/error.h>
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "formats/input/text_window.h"
+#include "formats/readers/csv_reader.h"
+#include "formats/readers/input_format.h"
+
+namespace espalier::formats {
+
+/// What the user said about the input. Whatever is left out is detected.
+struct FormatOptions {
+  const InputFormat* format = nullptr;
+  std::string pattern{};
+  bool multiline = false;
+  std::optional<char> delimiter{};
+  std::optional<bool> header{};
+  std::optional<std::uint64_t> skip_lines{};  ///< Above the header of a CSV file.
+  std::string encoding{};
+};
+
+/// What becomes of bytes that are not UTF-8.
+enum class StrayBytes : std::uint8_t { keep, keep_and_count, convert_if_plausible, convert };
+
+/// All that is needed to read one input.
+struct Format {
+  const InputFormat* kind = &csv_format;
+  char newline = '\n';
+  StrayBytes stray_bytes = StrayBytes::convert_if_plausible;
+  CsvDialect dialect{};  ///< Only for CSV and TSV.
+  /// The header and all above it, which a reader is not given.
+  std::uint64_t preamble_bytes = 0;
+  std::uint64_t preamble_lines = 0;
+  std::vector<std::string> notes{};  ///< Judgements that the user should hear of.
+};
+
+/// Fills the window as far as needed, and consumes nothing. Gives nothing if the input is blank or
+/// ends within its header. The file's name is only a hint.
+[[nodiscard]] Result<std::optional<Format>> detect_format(TextWindow& window,
+                                                          std::string_view file_name,
+                                                          const FormatOptions& options);
+
+[[nodiscard]] Result<std::unique_ptr<Reader>> make_reader(const Format& format,
+                                                          const FormatOptions& options);
+
+/// The error for a record, starting on this line, that is longer than longest_record.
+[[nodiscard]] std::unexpected<Error> record_too_long(std::uint64_t line);
+
+}  // namespace espalier::formats

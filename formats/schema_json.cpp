@@ -1,0 +1,181 @@
+#include "formats/schema_json.h"
+
+#include <nlohmann/json.hpp>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <fstream>
+#include <system_error>
+
+#include "formats/index_name.h"
+#include "formats/result.h"
+#include "formats/values/text.h"
+
+namespace espalier::formats {
+namespace {
+
+using Json = nlohmann::json;
+constexpr ErrorCode invalid = ErrorCode::invalid_argument;
+constexpr std::array<std::string_view, 3> storage_names = {"automatic", "dictionary", "inline"};
+constexpr std::size_t largest_file = std::size_t{4} << 20;
+
+Status check_object(const Json& object, std::string_view what,
+                    std::initializer_list<std::string_view> keys) {
+  if (!object.is_object()) return fail(invalid, "{} must be a JSON object", what);
+  for (const auto& item : object.items()) {
+    if (std::ranges::find(keys, std::string_view(item.key())) == keys.end()) {
+      return fail(invalid, "{} has the unknown key {}", what, excerpt(item.key()));
+    }
+  }
+  return {};
+}
+
+Result<std::string> string_at(const Json& object, const char* key, std::string_view fallback) {
+  const auto found = object.find(key);
+  if (found == object.end()) return std::string(fallback);
+  if (!found->is_string()) return fail(invalid, "\"{}\" must be a string", key);
+  return found->get<std::string>();
+}
+
+Result<Column> column_from(const Json& json) {
+  TRY(check_object(json, "a column", {"name", "type", "storage"}));
+  const std::string name = TRY(string_at(json, "name", ""));
+  if (name.empty()) return fail(invalid, "a column has no \"name\"");
+  const std::string type_text = TRY(string_at(json, "type", "text"));
+  const std::optional<Type> type = type_named(type_text);
+  if (!type) {
+    return fail(invalid,
+                "column {} has the unknown type {}; use bool, int64, float64, text, blob, date, "
+                "time or timestamp",
+                excerpt(name), excerpt(type_text));
+  }
+  const std::string storage_text = TRY(string_at(json, "storage", "automatic"));
+  const std::optional<Storage> storage = storage_named(storage_text);
+  if (!storage) {
+    return fail(invalid,
+                "column {} has the unknown storage {}; use automatic, dictionary or inline",
+                excerpt(name), excerpt(storage_text));
+  }
+  return Column{name, *type, *storage};
+}
+
+Result<Index> index_from(const Json& json, const Schema& schema) {
+  TRY(check_object(json, "an index", {"name", "columns", "unique"}));
+  const auto columns = json.find("columns");
+  if (columns == json.end() || !columns->is_array() || columns->empty()) {
+    return fail(invalid, "an index needs a list of \"columns\"");
+  }
+  Index index;
+  for (const Json& column : *columns) {
+    if (!column.is_string()) return fail(invalid, "an index's \"columns\" must be strings");
+    const std::string& name = index.columns.emplace_back(column.get<std::string>());
+    if (!schema.find_column(name)) {
+      return fail(invalid, "an index names the unknown column {}", excerpt(name));
+    }
+  }
+  index.name = TRY(string_at(json, "name", default_index_name(index.columns)));
+  if (const auto unique = json.find("unique"); unique != json.end()) {
+    if (!unique->is_boolean()) return fail(invalid, "\"unique\" must be true or false");
+    index.unique = unique->get<bool>();
+  }
+  return index;
+}
+
+Result<Json> parse_json(std::string_view text) {
+  // Only the exception says where the fault is.
+  try {
+    return Json::parse(text);
+  } catch (const Json::exception& error) {
+    const std::string_view what = error.what();
+    return fail(invalid, "not JSON: {}", printable(what.substr(what.find(' ') + 1, 200)));
+  }
+}
+
+std::string json_string(std::string_view text) {
+  std::string out;
+  append_json_string(out, text);
+  return out;
+}
+
+std::string to_json(const Column& column) {
+  return fmt::format(R"({{"name": {}, "type": "{}", "storage": "{}"}})", json_string(column.name),
+                     type_name(column.type), storage_name(column.storage));
+}
+
+std::string to_json(const Index& index) {
+  std::string columns;
+  for (const std::string& name : index.columns) {
+    if (!columns.empty()) columns += ", ";
+    append_json_string(columns, name);
+  }
+  return fmt::format(R"({{"name": {}, "columns": [{}], "unique": {}}})", json_string(index.name),
+                     columns, index.unique);
+}
+
+template <class Item>
+std::string to_json(const std::vector<Item>& items) {
+  if (items.empty()) return "[]";
+  std::string list;
+  for (const Item& item : items) {
+    list += list.empty() ? "[\n    " : ",\n    ";
+    list += to_json(item);
+  }
+  return list + "\n  ]";
+}
+
+}  // namespace
+
+std::string_view storage_name(Storage storage) {
+  return storage_names.at(static_cast<std::size_t>(storage));
+}
+
+std::optional<Storage> storage_named(std::string_view name) {
+  const auto* found = std::ranges::find(storage_names, name);
+  if (found == storage_names.end()) return std::nullopt;
+  return static_cast<Storage>(found - storage_names.begin());
+}
+
+std::string schema_to_json(const Schema& schema) {
+  return fmt::format("{{\n  \"columns\": {},\n  \"indexes\": {}\n}}\n", to_json(schema.columns),
+                     to_json(schema.indexes));
+}
+
+Result<Schema> schema_from_json(std::string_view json) {
+  const Json root = TRY(parse_json(json));
+  TRY(check_object(root, "the schema", {"columns", "indexes"}));
+  const auto columns = root.find("columns");
+  if (columns == root.end() || !columns->is_array() || columns->empty()) {
+    return fail(invalid, "the schema needs a list of \"columns\"");
+  }
+  Schema schema;
+  for (const Json& item : *columns) {
+    Column column = TRY(column_from(item));
+    if (schema.find_column(column.name)) {
+      return fail(invalid, "column {} is given twice", excerpt(column.name));
+    }
+    schema.columns.push_back(std::move(column));
+  }
+  if (const auto indexes = root.find("indexes"); indexes != root.end()) {
+    if (!indexes->is_array()) return fail(invalid, "\"indexes\" must be a list");
+    for (const Json& item : *indexes) schema.indexes.push_back(TRY(index_from(item, schema)));
+  }
+  return schema;
+}
+
+Result<Schema> read_schema_file(const std::filesystem::path& path) {
+  const std::string name = printable(path.native());
+  std::ifstream file(path == "-" ? "/dev/stdin" : path, std::ios::binary);
+  std::string json(largest_file, '\0');
+  if (file) file.read(json.data(), static_cast<std::streamsize>(json.size()));
+  if (file.good()) return fail(invalid, "{}: too large for a schema", name);
+  if (!file.eof()) {
+    return fail(ErrorCode::io, "cannot read {}: {}", name, std::generic_category().message(errno));
+  }
+  json.resize(static_cast<std::size_t>(file.gcount()));
+  Result<Schema> schema = schema_from_json(json);
+  if (!schema) return fail(invalid, "{}: {}", name, schema.error().message());
+  return schema;
+}
+
+}  // namespace espalier::formats

@@ -1,0 +1,1 @@
+espalier_add_subfolders()

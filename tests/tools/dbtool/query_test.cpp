@@ -1,0 +1,127 @@
+#include <espalier/espalier.h>
+
+#include "tests/tools/dbtool/shell_test.h"
+
+namespace espalier::dbtool {
+namespace {
+
+class QueryCommand : public ShellTest {
+ protected:
+  void SetUp() override {
+    write_file("hits.csv",
+               "at,the url,status,bytes,a = b\n"
+               "2024-05-17T10:00:00Z,/shop/Cart,200,100,x\n"
+               "2024-05-17T11:00:00Z,/café,404,,x = y\n"
+               "2024-05-18T00:00:00Z,/shop/Cart,200,300,\n"
+               "2024-05-18T12:00:00Z,/\x1b[2J,500,5,\"\"\n"
+               "2024-05-19T09:00:00Z,/shop/pay,200,50,x\n");
+    output("dbtool import db hits.csv --table hits");
+  }
+
+  std::string query(const std::string& options) {
+    return output("dbtool query db hits " + options);
+  }
+  /// The `bytes` of the rows that pass.
+  std::string where(const std::string& clause) {
+    return query("--select bytes --no-header --where '" + clause + "' | paste -sd ' '");
+  }
+  void expect_refusal(const std::string& options, int status, const std::string& message) {
+    expect_failure("dbtool query db hits " + options, status, message);
+  }
+};
+
+TEST_F(QueryCommand, SelectsOrdersAndLimitsRows) {
+  EXPECT_EQ(query(""), output("dbtool export db hits"));
+  EXPECT_EQ(query("--select status --select 'the url' --limit 2"),
+            "status,the url\n200,/shop/Cart\n404,/café\n");
+  EXPECT_EQ(query("--select status --limit 0"), "status\n");
+  EXPECT_EQ(query("--select status --order-by bytes"), "status\n404\n500\n200\n200\n200\n");
+  EXPECT_EQ(query("--select bytes --order-by status --desc --limit 3 --format jsonl"),
+            "{\"bytes\":5}\n{\"bytes\":null}\n{\"bytes\":100}\n");
+}
+
+TEST_F(QueryCommand, Compares) {
+  EXPECT_EQ(where("status = 200"), "100 300 50\n");
+  EXPECT_EQ(where("bytes != 100"), "300 5 50\n");
+  EXPECT_EQ(where("bytes < 50.5"), "5 50\n");
+  EXPECT_EQ(where("at >= 2024-05-18"), "300 5 50\n");
+  EXPECT_EQ(where("at <= 2024-05-17T12:00:00+02:00"), "100\n");
+  EXPECT_EQ(where("the url > /shop/Cart"), "50\n");
+  EXPECT_EQ(where("status  =  500"), "5\n");
+  EXPECT_EQ(where("a = b is null"), "300\n");
+  EXPECT_EQ(where("bytes IS NOT NULL"), "100 300 5 50\n");
+  EXPECT_EQ(where("a = b = "), "5\n");
+  EXPECT_EQ(query("--where 'a = b = x = y' --select status"), "status\n404\n");
+  EXPECT_EQ(query("--where 'status = 200' --where 'bytes > 60' --count"), "count\n2\n");
+}
+
+TEST_F(QueryCommand, MatchesPatterns) {
+  EXPECT_EQ(where("the url like /SHOP/%"), "100 300 50\n");
+  EXPECT_EQ(where("the url like %p%a_"), "50\n");
+  EXPECT_EQ(where("the url like /shop"), "\n");
+  EXPECT_EQ(where("the url not like %a%"), "5\n");
+  EXPECT_EQ(query("--where 'the url like /caf_' --select status"), "status\n404\n");
+  EXPECT_EQ(where("status like 5%%"), "5\n");
+  EXPECT_EQ(where("the url ~ /[A-Z]"), "100 300\n");
+  EXPECT_EQ(where("a = b !~ ^x"), "5\n");
+}
+
+TEST_F(QueryCommand, GroupsAndAggregates) {
+  EXPECT_EQ(query("--avg bytes --max at --min 'the url' --sum bytes --count --group-by status"),
+            "status,count,sum(bytes),min(the url),max(at),avg(bytes)\n"
+            "200,3,450,/shop/Cart,2024-05-19T09:00:00Z,150\n"
+            "404,1,,/café,2024-05-17T11:00:00Z,\n"
+            "500,1,5,/\x1b[2J,2024-05-18T12:00:00Z,5\n");
+  EXPECT_EQ(query("--group-by 'the url' --sum bytes --order-by 'sum(bytes)' --desc --limit 2"),
+            "the url,sum(bytes)\n/shop/Cart,400\n/shop/pay,50\n");
+  EXPECT_EQ(query("--group-by status --select status --desc"), "status\n500\n404\n200\n");
+  EXPECT_EQ(query("--where 'status = 0' --count --sum bytes"), "count,sum(bytes)\n0,\n");
+}
+
+TEST_F(QueryCommand, ATerminalGetsBarsAndEscapes) {
+  const std::string shown = output(
+      R"(script -qec "dbtool query db hits --group-by 'the url' --count --order-by count --desc --limit 2" /dev/null | tr -d '\r')");
+  EXPECT_EQ(shown,
+            "the url     count\n"
+            "----------  -----  ------------------------\n"
+            "/shop/Cart      2  ████████████████████████\n"
+            "/\\x1b[2J        1  ████████████\n");
+}
+
+TEST_F(QueryCommand, MistakesGetAdvice) {
+  expect_refusal("--group-by staus", 1,
+                 "table 'hits' has no column 'staus'; did you mean 'status'?");
+  expect_refusal("--where 'URL = /'", 1, "did you mean 'the url'?");
+  expect_refusal("--select zzzzzz", 1, "it has 'at', 'the url', 'status'");
+  expect_refusal("--sum bytes --order-by bytes", 1, "did you mean 'sum(bytes)'?");
+  expect_refusal("--where 'status = ok'", 1,
+                 "column 'status': 'ok' is not of type int64, such as 42");
+  expect_refusal("--where 'at < May'", 1, "such as 2024-05-17T10:05:03Z");
+  expect_refusal("--where 'bytes = NULL'", 1, "'COL is null'");
+  expect_refusal("--where 'the url ~ ('", 1, "'(' is not a regular expression");
+  expect_refusal("--sum 'the url'", 1, "only int64, float64 and bool have a sum");
+  expect_refusal("--group-by at --memory 100", 1, "memory");
+  expect_refusal("--where status=200", 2, "between spaces");
+  expect_refusal("--desc", 2, "--desc needs --order-by");
+  expect_refusal("--count --select status", 2, "use --group-by");
+  EXPECT_THAT(run(R"(dbtool query db hits --where "the url = '/'")").err,
+              testing::HasSubstr("taken as part of the value"));
+}
+
+TEST_F(QueryCommand, ExplainsAndRunsBesideAWriter) {
+  output("(echo n; seq 2000) | dbtool import db - --table numbers; dbtool index db numbers n");
+  Database database = Database::open(folder_ / "db").value();
+  const Table numbers = database.open_table("numbers").value();
+  Transaction finished = database.begin();
+  ASSERT_TRUE(numbers.insert(finished, {7}));
+  ASSERT_TRUE(std::move(finished).commit());
+  Transaction unfinished = database.begin();
+  ASSERT_TRUE(numbers.insert(unfinished, {7}));
+  ASSERT_TRUE(database.checkpoint());
+  const Run result = run("dbtool query db numbers --where 'n = 7' --count --explain --threads 1");
+  EXPECT_EQ(result.out, "count\n2\n");
+  EXPECT_EQ(result.err, "Index 'by_n': 1 page read, 0 skipped\n");
+}
+
+}  // namespace
+}  // namespace espalier::dbtool

@@ -1,0 +1,55 @@
+#include "tools/dbtool/commands/commands.h"
+#include "tools/dbtool/console.h"
+#include "tools/dbtool/open_database.h"
+
+namespace espalier::dbtool {
+namespace {
+
+using formats::OutputFormat;
+
+Status write_table(Transaction& txn, const std::string& name,
+                   const formats::WriterOptions& options) {
+  const Table table = TRY(txn.open_table(name));
+  const Schema schema = TRY(table.schema(txn));
+  std::vector<std::string> names;
+  names.reserve(schema.columns.size());
+  for (const Column& column : schema.columns) names.push_back(column.name);
+  formats::RowWriter writer = row_output(std::move(names), options);
+  Scan scan = TRY(table.scan(txn));
+  while (const std::optional<Batch> batch = TRY(scan.next())) TRY(writer.write(*batch));
+  return writer.finish();
+}
+
+Outcome export_table(const Arguments& arguments) {
+  formats::WriterOptions options = writer_options(arguments);
+  options.spreadsheet = arguments.has("--spreadsheet");
+  options.mark_literal_rows = !options.terminal;
+  if (options.spreadsheet) {
+    if (!arguments.has(format_parameter.name)) options.format = OutputFormat::csv;
+    if (options.format != OutputFormat::csv && options.format != OutputFormat::tsv) {
+      return wrong_usage("--spreadsheet writes CSV or TSV");
+    }
+  }
+  return in_transaction(arguments, OpenMode::read_only, [&](Transaction& txn) {
+    return write_table(txn, arguments.text("TABLE"), options);
+  });
+}
+
+}  // namespace
+
+Command export_command() {
+  return {
+      .name = "export",
+      .summary = "Writes all rows of a table",
+      .example = "export site.esp access > access.csv",
+      .parameters = {database_parameter,
+                     table_parameter,
+                     format_parameter,
+                     {.name = "--spreadsheet",
+                      .help = "CSV for Excel: accents stay intact, and no text becomes a formula"},
+                     no_header_parameter,
+                     cache_parameter},
+      .run = export_table};
+}
+
+}  // namespace espalier::dbtool

@@ -1,0 +1,169 @@
+// create, schema, alter, index and drop.
+#include "formats/importer/ledger.h"
+#include "formats/index_name.h"
+#include "formats/schema_json.h"
+#include "tools/dbtool/column_names.h"
+#include "tools/dbtool/commands/commands.h"
+#include "tools/dbtool/console.h"
+#include "tools/dbtool/mariadb_table.h"
+#include "tools/dbtool/open_database.h"
+
+namespace espalier::dbtool {
+namespace {
+
+Outcome create(const Arguments& arguments) {
+  const Schema schema = TRY(formats::read_schema_file(arguments.text("--schema")));
+  return in_transaction(arguments, OpenMode::create, [&](Transaction& txn) -> Status {
+    const Table table = TRY(txn.create_table(arguments.text("TABLE"), schema.columns));
+    for (const Index& index : schema.indexes) TRY(table.create_index(txn, index));
+    return {};
+  });
+}
+
+Status list_names(const Arguments& arguments, Transaction& txn) {
+  const std::vector<std::string> tables = TRY(txn.table_names());
+  const std::vector<std::string> trees = TRY(txn.tree_names());
+  formats::RowWriter writer = row_output({"name", "kind"}, writer_options(arguments));
+  for (const std::string& name : tables) TRY(writer.write(std::vector<Value>{name, "table"}));
+  for (const std::string& name : trees) TRY(writer.write(std::vector<Value>{name, "tree"}));
+  return writer.finish();
+}
+
+Outcome show_schema(const Arguments& arguments) {
+  const bool mariadb = arguments.has("--mariadb");
+  if (mariadb && !arguments.has("TABLE")) return wrong_usage("--mariadb needs a TABLE");
+  if (arguments.has("TABLE")) TRY(refuse_row_options(arguments, "TABLE"));
+  return in_transaction(arguments, OpenMode::read_only, [&](Transaction& txn) -> Status {
+    if (!arguments.has("TABLE")) return list_names(arguments, txn);
+    const Table table = TRY(txn.open_table(arguments.text("TABLE")));
+    if (mariadb) return print(TRY(mariadb_definition(txn, table, arguments.text("DB"))));
+    return print(formats::schema_to_json(TRY(table.schema(txn))));
+  });
+}
+
+Column with_changes(Column column, const Arguments& arguments) {
+  if (arguments.has("--rename")) column.name = arguments.text("--rename");
+  column.type = type_named(arguments.text("--type")).value_or(column.type);
+  column.storage = formats::storage_named(arguments.text("--storage")).value_or(column.storage);
+  return column;
+}
+
+Status change_column(const Arguments& arguments, const Table& table, Transaction& txn) {
+  const NamedColumns columns(table.name(), TRY(table.schema(txn)).columns);
+  const Column column = TRY(columns.find(arguments.text("--column")));
+  return table.alter_column(txn, column.name, with_changes(column, arguments));
+}
+
+Outcome alter(const Arguments& arguments) {
+  const bool adding = arguments.has("--add");
+  if (adding == arguments.has("--column")) return wrong_usage("give either --add or --column");
+  if (adding && arguments.has("--rename")) return wrong_usage("--rename goes with --column");
+  if (!adding &&
+      !(arguments.has("--storage") || arguments.has("--type") || arguments.has("--rename"))) {
+    return wrong_usage("--column needs --storage, --type or --rename");
+  }
+  return in_transaction(arguments, OpenMode::read_write, [&](Transaction& txn) -> Status {
+    const Table table = TRY(txn.open_table(arguments.text("TABLE")));
+    if (!adding) return change_column(arguments, table, txn);
+    return table.add_column(txn, with_changes({.name = arguments.text("--add")}, arguments));
+  });
+}
+
+Outcome build_index(const Arguments& arguments) {
+  const std::span<const std::string> columns = arguments.all("COL");
+  const Index index{
+      arguments.has("--name") ? arguments.text("--name") : formats::default_index_name(columns),
+      {columns.begin(), columns.end()},
+      arguments.has("--unique")};
+  TRY(in_transaction(arguments, OpenMode::read_write, [&](Transaction& txn) -> Status {
+    const Table table = TRY(txn.open_table(arguments.text("TABLE")));
+    const NamedColumns known(table.name(), TRY(table.schema(txn)).columns);
+    for (const std::string& column : columns) TRY(known.find(column));
+    return table.create_index(txn, index);
+  }));
+  say(fmt::format("Built the index {}", index.name));
+  return {};
+}
+
+Outcome drop(const Arguments& arguments) {
+  return in_transaction(arguments, OpenMode::read_write, [&](Transaction& txn) -> Status {
+    const std::string name = arguments.text("NAME");
+    if (arguments.has("--index")) {
+      return TRY(txn.open_table(name)).drop_index(txn, arguments.text("--index"));
+    }
+    return formats::drop_with_imports(txn, name);
+  });
+}
+
+}  // namespace
+
+Command create_command() {
+  return {.name = "create",
+          .summary = "Makes an empty table, with its indexes",
+          .example = "create site.esp hits --schema hits.json",
+          .parameters = {database_parameter,
+                         table_parameter,
+                         {"--schema", "JSON, as 'dbtool schema' prints it", "FILE", Occurs::once},
+                         cache_parameter},
+          .run = create};
+}
+
+Command schema_command() {
+  return {.name = "schema",
+          .summary = "Prints a table's schema as JSON, or lists the tables and trees",
+          .example = "schema site.esp access > hits.json",
+          .parameters = {database_parameter,
+                         {"TABLE", "The table; without it, all names are listed"},
+                         {"--mariadb", "Print the CREATE TABLE that lets MariaDB use the table"},
+                         format_parameter,
+                         no_header_parameter,
+                         cache_parameter},
+          .run = show_schema};
+}
+
+Command alter_command() {
+  return {.name = "alter",
+          .summary = "Adds a column, or changes one's storage, type or name",
+          .example = "alter site.esp hits --column agent --storage inline",
+          .parameters = {database_parameter,
+                         table_parameter,
+                         {"--add", "Add this column, NULL in every row", "COL"},
+                         {"--column", "Change this column", "COL"},
+                         {.name = "--storage",
+                          .help = "Where the values are kept",
+                          .choices = "automatic|dictionary|inline"},
+                         {.name = "--type",
+                          .help = "The column's type (for a new one, text by default)",
+                          .choices = "bool|int64|float64|text|blob|date|time|timestamp"},
+                         {"--rename", "The column's new name", "NAME"},
+                         cache_parameter},
+          .run = alter};
+}
+
+Command index_command() {
+  return {.name = "index",
+          .summary = "Builds a secondary index",
+          .example = "index site.esp hits status path",
+          .parameters = {database_parameter,
+                         table_parameter,
+                         {.name = "COL",
+                          .help = "The columns to order by",
+                          .occurs = Occurs::one_or_more},
+                         {"--unique", "Refuse duplicates, now and later"},
+                         {"--name", "The index's name (default: by_COL)", "NAME"},
+                         cache_parameter},
+          .run = build_index};
+}
+
+Command drop_command() {
+  return {.name = "drop",
+          .summary = "Removes a table, a tree or an index",
+          .example = "drop site.esp hits",
+          .parameters = {database_parameter,
+                         {.name = "NAME", .help = "The table or tree", .occurs = Occurs::once},
+                         {"--index", "Remove only this index of the table", "INDEX"},
+                         cache_parameter},
+          .run = drop};
+}
+
+}  // namespace espalier::dbtool

@@ -21,15 +21,15 @@ espalier_library(readers
     readers/json_tokens.cpp readers/pattern_reader.cpp readers/reader.cpp
     readers/record_stream.cpp readers/records.cpp readers/w3c_reader.cpp
     readers/input_format.cpp
-    typing/census.cpp typing/convert.cpp typing/evidence.cpp typing/recurrence.cpp
+    typing/schema_inference.cpp typing/convert.cpp typing/type_candidates.cpp typing/cardinality_sample.cpp
   LIBS espalier_formats simdjson::simdjson ZLIB::ZLIB PkgConfig::re2 PkgConfig::libxxhash
        PkgConfig::libzstd)
 
 # From there into a table.
 espalier_library(importer
   SOURCES
-    importer/import.cpp importer/ledger.cpp
-    importer/ledger_merge.cpp importer/read_ahead.cpp importer/recognition.cpp
+    importer/import.cpp importer/import_history.cpp
+    importer/history_merge.cpp importer/read_ahead.cpp importer/recognition.cpp
     importer/rejects.cpp importer/source_loader.cpp importer/table_binding.cpp
   LIBS espalier_readers)
 espalier_seldom_hot(espalier_importer)

@@ -71,10 +71,10 @@ class Importer {
       committed_.skipped = lines_in(window->text());
       return {};
     }
-    const Ledger ledger = TRY(Ledger::open(transaction_.get(), options_.table));
+    const ImportHistory history = TRY(ImportHistory::open(transaction_.get(), options_.table));
     const Recognition recognition = options_.again
                                         ? Recognition{fingerprint_of(window->text())}
-                                        : TRY(recognise(*window, ledger, transaction_.get()));
+                                        : TRY(recognise(*window, history, transaction_.get()));
     window.reset();
     if (recognition.nothing_new) {
       committed_.known = recognition.mark->lines;
@@ -86,7 +86,7 @@ class Importer {
           "it is new");
     }
     for (const std::string& message : format->notes) note(message);
-    return load(source, *format, ledger, recognition);
+    return load(source, *format, history, recognition);
   }
 
   static std::uint64_t lines_in(std::string_view text) {
@@ -99,7 +99,7 @@ class Importer {
   struct Job {
     Source& source;
     const Format& format;
-    Census& census;
+    SchemaInference& inference;
     TableBinding& binding;
     SourceLoader& loader;
   };
@@ -115,7 +115,7 @@ class Importer {
     // An error is left for the pass that loads, which first stores all that comes before it.
     while (stream.next(batch).value_or(false)) {
       if (batch.paused && batch.in_tail) break;
-      job.census.observe(batch);
+      job.inference.observe(batch);
       if (batch.paused || (job.source.is_pipe() && batch.end >= most_surveyed_of_pipe)) break;
       if (batch.end >= bytes && !job.binding.has_doubts()) break;
     }
@@ -144,15 +144,15 @@ class Importer {
     }
   }
 
-  Status load(Source& source, const Format& format, const Ledger& ledger,
+  Status load(Source& source, const Format& format, const ImportHistory& history,
               const Recognition& recognition) {
-    Census census(options_.typing);
+    SchemaInference inference(options_.typing);
     TableBinding binding =
-        TRY(TableBinding::open(transaction_.get(), options_.table, options_.typing, census, ledger,
-                               [this](const std::string& message) { note(message); }));
-    SourceLoader loader({options_, file_, transaction_, ledger, census, binding, committed_},
+        TRY(TableBinding::open(transaction_.get(), options_.table, options_.typing, inference,
+                               history, [this](const std::string& message) { note(message); }));
+    SourceLoader loader({options_, file_, transaction_, history, inference, binding, committed_},
                         format, recognition);
-    const Job job{source, format, census, binding, loader};
+    const Job job{source, format, inference, binding, loader};
     TRY(survey(job, options_.survey_bytes));
     if (!TRY(load_batches(job, !source.is_pipe()))) {
       // A file can give its own spellings again. Surveying all of it makes this the only time.
@@ -206,7 +206,7 @@ ImportCounts& ImportCounts::operator+=(const ImportCounts& other) {
 
 Status check_import_options(const ImportOptions& options) {
   const FormatOptions& format = options.format;
-  if (options.table.empty() || options.table == ledger_tree_name) {
+  if (options.table.empty() || options.table == history_tree_name) {
     return fail(ErrorCode::invalid_argument, "a table cannot be named {}", excerpt(options.table));
   }
   if (format.pattern.empty() && format.multiline)

@@ -1,7 +1,7 @@
 // Imports files into a table. docs/import.md describes the behaviour.
 //
 // Each source is read from its start three times: to detect its format and find how much of
-// it the ledger already knows; a little way, to choose types; and to load what is new.
+// it the history already knows; a little way, to choose types; and to load what is new.
 #pragma once
 
 #include <espalier/database.h>
@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "formats/readers/format.h"
-#include "formats/typing/census.h"
+#include "formats/typing/schema_inference.h"
 
 namespace espalier::formats {
 

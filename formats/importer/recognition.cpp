@@ -20,21 +20,22 @@ std::size_t end_of_next_data_line(std::string_view text, std::size_t from) {
   }
 }
 
-Result<std::vector<Mark>> candidates(TextWindow& window, const Ledger& ledger, Transaction& txn,
-                                     Fingerprint& fingerprint) {
+Result<std::vector<Mark>> candidates(TextWindow& window, const ImportHistory& history,
+                                     Transaction& txn, Fingerprint& fingerprint) {
   // A source that ended within its first line has no fingerprint.
-  std::vector<Mark> marks = TRY(ledger.marks(txn, {}));
+  std::vector<Mark> marks = TRY(history.marks(txn, {}));
   const std::size_t first_line = window.text().find_first_of(line_ends);
   std::erase_if(marks, [&](const Mark& mark) { return mark.end > first_line; });
-  if (fingerprint.first_line == 0 || !TRY(ledger.knows_first_line(txn, fingerprint.first_line)))
+  if (fingerprint.first_line == 0 || !TRY(history.knows_first_line(txn, fingerprint.first_line)))
     return marks;
   while (fingerprint.head == 0 && window.supply() != Supply::ended) {
     TRY(window.fill());
     fingerprint = fingerprint_of(window.text());
   }
-  std::ranges::copy(TRY(ledger.marks(txn, {fingerprint.first_line, 0})), std::back_inserter(marks));
+  std::ranges::copy(TRY(history.marks(txn, {fingerprint.first_line, 0})),
+                    std::back_inserter(marks));
   if (fingerprint.head != 0)
-    std::ranges::copy(TRY(ledger.marks(txn, fingerprint)), std::back_inserter(marks));
+    std::ranges::copy(TRY(history.marks(txn, fingerprint)), std::back_inserter(marks));
   std::ranges::sort(marks, {}, &Mark::end);
   return marks;
 }
@@ -71,9 +72,9 @@ Fingerprint fingerprint_of(std::string_view start) {
   return {hash_to(first), hash_to(end_of_next_data_line(start, first))};
 }
 
-Result<Recognition> recognise(TextWindow& window, const Ledger& ledger, Transaction& txn) {
+Result<Recognition> recognise(TextWindow& window, const ImportHistory& history, Transaction& txn) {
   Recognition found{fingerprint_of(window.text())};
-  const std::vector<Mark> marks = TRY(candidates(window, ledger, txn, found.fingerprint));
+  const std::vector<Mark> marks = TRY(candidates(window, history, txn, found.fingerprint));
   for (const Mark& mark : marks) {
     if (!TRY(advance_to(window, mark.end))) break;
     if (window.hash() == mark.hash) found.mark = mark;

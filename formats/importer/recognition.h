@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "formats/importer/ledger.h"
+#include "formats/importer/import_history.h"
 #include "formats/input/text_window.h"
 
 namespace espalier::formats {
@@ -19,7 +19,7 @@ struct Recognition {
 [[nodiscard]] Fingerprint fingerprint_of(std::string_view start);
 
 /// `window` is filled and at the start. It is left wherever the last mark was tried.
-[[nodiscard]] Result<Recognition> recognise(TextWindow& window, const Ledger& ledger,
+[[nodiscard]] Result<Recognition> recognise(TextWindow& window, const ImportHistory& history,
                                             Transaction& txn);
 
 }  // namespace espalier::formats

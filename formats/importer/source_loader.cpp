@@ -87,7 +87,7 @@ Result<std::uint64_t> SourceLoader::erase(std::optional<RowRange>& rows,
 Status SourceLoader::start_over() {
   std::ignore = TRY(erase(stored_rows_, stored_rejects_));
   if (const std::optional<Mark> obsolete = std::exchange(committed_mark_, std::nullopt)) {
-    TRY(parts_.ledger.erase(parts_.transaction.get(), *obsolete));
+    TRY(parts_.history.erase(parts_.transaction.get(), *obsolete));
   }
   mark_.tail_rows = mark_.tail_rejects = std::nullopt;
   dirty_ = within_tail_ = false;
@@ -101,14 +101,14 @@ Status SourceLoader::withdraw_tail() {
     // The mark stays, so that a copy of the source as it then was still adds nothing.
     start_counts_.replaced = settled_counts_.replaced = erased;
     earlier->tail_rows = earlier->tail_rejects = std::nullopt;
-    TRY(parts_.ledger.put(parts_.transaction.get(), *earlier));
+    TRY(parts_.history.put(parts_.transaction.get(), *earlier));
   }
   counts_ = settled_counts_;
   return {};
 }
 
 Status SourceLoader::store(TypedBatch& batch) {
-  parts_.census.reject_cut_off(batch.input);
+  parts_.inference.reject_cut_off(batch.input);
   const std::optional<RowRange> rows = TRY(insert_rows(batch));
   extend(stored_rows_, rows);
   std::optional<RowRange> reject_ids;
@@ -195,9 +195,9 @@ Status SourceLoader::finish() {
 Status SourceLoader::commit() {
   if (std::exchange(dirty_, false)) {
     Transaction& txn = parts_.transaction.get();
-    if (committed_mark_) TRY(parts_.ledger.erase(txn, *committed_mark_));
-    TRY(parts_.ledger.put(txn, mark_));
-    if (stored_rows_) TRY(parts_.ledger.set_last_row(txn, stored_rows_->last));
+    if (committed_mark_) TRY(parts_.history.erase(txn, *committed_mark_));
+    TRY(parts_.history.put(txn, mark_));
+    if (stored_rows_) TRY(parts_.history.set_last_row(txn, stored_rows_->last));
     committed_mark_ = mark_;
   }
   TRY(parts_.transaction.commit_part());

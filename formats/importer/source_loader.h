@@ -40,8 +40,8 @@ class SourceLoader {
     const ImportOptions& options;
     const std::string& file;
     ImportTransaction& transaction;
-    const Ledger& ledger;
-    Census& census;
+    const ImportHistory& history;
+    SchemaInference& inference;
     TableBinding& binding;
     ImportCounts& committed;  ///< Kept up to date with what this source has committed.
   };

@@ -18,18 +18,18 @@ bool may_be_wide(Type type) {
 
 }  // namespace
 
-TableBinding::TableBinding(std::string name, const TypingOptions& options, Census& census,
-                           Ledger ledger, Notify notify)
+TableBinding::TableBinding(std::string name, const TypingOptions& options,
+                           SchemaInference& inference, ImportHistory history, Notify notify)
     : name_(std::move(name)),
       options_(&options),
-      census_(&census),
-      ledger_(std::move(ledger)),
+      inference_(&inference),
+      history_(std::move(history)),
       notify_(std::move(notify)) {}
 
 Result<TableBinding> TableBinding::open(Transaction& txn, const std::string& table,
-                                        const TypingOptions& options, Census& census, Ledger ledger,
-                                        Notify notify) {
-  TableBinding binding(table, options, census, std::move(ledger), std::move(notify));
+                                        const TypingOptions& options, SchemaInference& inference,
+                                        ImportHistory history, Notify notify) {
+  TableBinding binding(table, options, inference, std::move(history), std::move(notify));
   if (Result<Table> found = txn.open_table(table)) {
     binding.columns_ = TRY(found->schema(txn)).columns;
     binding.table_ = *std::move(found);
@@ -46,9 +46,9 @@ Status TableBinding::apply_schema(Transaction& txn) {
     if (found == columns_.end()) {
       if (table_) TRY(table_->add_column(txn, wanted));
       columns_.push_back(wanted);
-    } else if (TRY(ledger_.is_untyped(txn, wanted.name))) {
+    } else if (TRY(history_.is_untyped(txn, wanted.name))) {
       TRY(table_->alter_column(txn, wanted.name, wanted));
-      TRY(ledger_.set_untyped(txn, wanted.name, false));
+      TRY(history_.set_untyped(txn, wanted.name, false));
       *found = wanted;
     } else if (found->type != wanted.type) {
       return fail(
@@ -62,7 +62,7 @@ Status TableBinding::apply_schema(Transaction& txn) {
 
 bool TableBinding::has_doubts() const {
   return std::ranges::any_of(
-      match_names(census_->doubtful(), columns_, false),
+      match_names(inference_->doubtful(), columns_, false),
       [this](auto column) { return !column || !holds_bytes(columns_[*column].type); });
 }
 
@@ -86,19 +86,19 @@ Status TableBinding::bind(Transaction& txn, const Records& records) {
   layout_ = records.layout();
   plan_.reset();
   slots_.clear();
-  for (Census::Entry* entry : census_->entries(layout_)) {
-    if (!entry->evidence.has_values())
-      entry->evidence.observe(records, slots_.size(), 0, records.rows());
+  for (SchemaInference::Entry* entry : inference_->entries(layout_)) {
+    if (!entry->candidates.has_values())
+      entry->candidates.observe(records, slots_.size(), 0, records.rows());
     slots_.push_back({entry});
   }
-  conventions_ = census_->conventions();
+  conventions_ = inference_->conventions();
   const auto found = find_columns(*layout_);
   for (std::size_t field = 0; field < slots_.size(); ++field) {
     Slot& slot = slots_[field];
     slot.column = found[field];
     if (slot.column) {
       TRY(bind_existing(txn, slot));
-    } else if (!layout_->fields[field].optional || slot.entry->evidence.has_values()) {
+    } else if (!layout_->fields[field].optional || slot.entry->candidates.has_values()) {
       TRY(add_column(txn, slot));
     }
   }
@@ -120,9 +120,9 @@ std::vector<std::optional<std::size_t>> TableBinding::find_columns(const Layout&
 
 Status TableBinding::bind_existing(Transaction& txn, Slot& slot) {
   const Column& column = columns_[*slot.column];
-  const Census::Entry& entry = *slot.entry;
-  if (column.type == Type::text && TRY(ledger_.is_untyped(txn, column.name))) {
-    return entry.declared || entry.evidence.has_values() ? give_type(txn, slot) : Status{};
+  const SchemaInference::Entry& entry = *slot.entry;
+  if (column.type == Type::text && TRY(history_.is_untyped(txn, column.name))) {
+    return entry.declared || entry.candidates.has_values() ? give_type(txn, slot) : Status{};
   }
   slot.typed = true;
   slot.reading = {column.type};
@@ -130,19 +130,19 @@ Status TableBinding::bind_existing(Transaction& txn, Slot& slot) {
   if (entry.declared && entry.declared != column.type) {
     return entry.by_user ? widen(txn, slot, {}, "--all-text was given") : Status{};
   }
-  const Verdict verdict = entry.evidence.verdict(conventions_, column.type);
+  const Verdict verdict = entry.candidates.verdict(conventions_, column.type);
   if (!verdict.doubt.empty()) return unsettled(column.name, verdict);
-  return widen(txn, slot, verdict.reading, entry.evidence.why_text());
+  return widen(txn, slot, verdict.reading, entry.candidates.why_text());
 }
 
 Status TableBinding::add_column(Transaction& txn, Slot& slot) {
-  slot.typed = slot.entry->declared || slot.entry->evidence.has_values();
+  slot.typed = slot.entry->declared || slot.entry->candidates.has_values();
   if (slot.typed) adopt(slot, TRY(first_reading(slot)));
   const Column column{slot.entry->column_name, slot.reading.type};
   if (table_) TRY(table_->add_column(txn, column));
   slot.column = columns_.size();
   columns_.push_back(column);
-  return slot.typed ? Status{} : ledger_.set_untyped(txn, column.name, true);
+  return slot.typed ? Status{} : history_.set_untyped(txn, column.name, true);
 }
 
 Status TableBinding::create_table(Transaction& txn) {
@@ -150,7 +150,7 @@ Status TableBinding::create_table(Transaction& txn) {
     if (!slot.column) continue;
     Column& column = columns_[*slot.column];
     if (may_be_wide(column.type) && column.storage == Storage::automatic &&
-        slot.entry->recurrence.wants_dictionary()) {
+        slot.entry->cardinality.wants_dictionary()) {
       column.storage = Storage::dictionary;
     }
   }
@@ -161,11 +161,11 @@ Status TableBinding::create_table(Transaction& txn) {
 }
 
 Result<Reading> TableBinding::first_reading(const Slot& slot) const {
-  const Census::Entry& entry = *slot.entry;
-  const Verdict verdict = entry.evidence.verdict(conventions_);
+  const SchemaInference::Entry& entry = *slot.entry;
+  const Verdict verdict = entry.candidates.verdict(conventions_);
   if (entry.declared && !verdict.doubt.empty()) return unsettled(entry.column_name, verdict);
   if (verdict.reading.type == Type::text && !entry.declared) {
-    const std::string why = verdict.doubt.empty() ? entry.evidence.why_text() : verdict.doubt;
+    const std::string why = verdict.doubt.empty() ? entry.candidates.why_text() : verdict.doubt;
     if (!why.empty())
       notify_(fmt::format("column {} stays text: {}", excerpt(entry.column_name), why));
   }
@@ -174,17 +174,17 @@ Result<Reading> TableBinding::first_reading(const Slot& slot) const {
 
 Status TableBinding::give_type(Transaction& txn, Slot& slot) {
   slot.typed = true;
-  TRY(ledger_.set_untyped(txn, columns_[*slot.column].name, false));
+  TRY(history_.set_untyped(txn, columns_[*slot.column].name, false));
   return retype(txn, slot, TRY(first_reading(slot)));
 }
 
 Status TableBinding::convert(Transaction& txn, TypedBatch& batch, std::size_t field) {
   const Records& records = batch.input.records;
   Slot& slot = slots_[field];
-  Evidence& evidence = slot.entry->evidence;
+  TypeCandidates& candidates = slot.entry->candidates;
   if (!slot.typed) {
-    evidence.observe(records, field, 0, records.rows());
-    if (evidence.has_values()) TRY(slot.column ? give_type(txn, slot) : add_column(txn, slot));
+    candidates.observe(records, field, 0, records.rows());
+    if (candidates.has_values()) TRY(slot.column ? give_type(txn, slot) : add_column(txn, slot));
   }
   TypedColumn& column = batch.columns[field];
   if (column.holds(slot.reading) || column.convert({records, field}, slot.reading)) return {};
@@ -195,9 +195,9 @@ Status TableBinding::convert(Transaction& txn, TypedBatch& batch, std::size_t fi
     cause =
         fmt::format("line {} has {}", records.raw(row).line, excerpt(records.column(field)[row]));
   }
-  evidence.observe(records, field, 0, records.rows());
-  conventions_ = census_->conventions();
-  const Verdict verdict = evidence.verdict(conventions_, slot.reading.type);
+  candidates.observe(records, field, 0, records.rows());
+  conventions_ = inference_->conventions();
+  const Verdict verdict = candidates.verdict(conventions_, slot.reading.type);
   if (slot.entry->declared == slot.reading.type) {
     if (!verdict.doubt.empty()) return unsettled(slot.entry->column_name, verdict);
     adopt(slot, verdict.reading);
@@ -248,7 +248,7 @@ Status TableBinding::retype(Transaction& txn, Slot& slot, Reading reading) {
 
 void TableBinding::adopt(Slot& slot, const Reading& reading) {
   slot.reading = reading;
-  slot.entry->evidence.commit_to(reading);
+  slot.entry->candidates.commit_to(reading);
   plan_.reset();
 }
 

@@ -9,9 +9,9 @@
 #include <string>
 #include <vector>
 
-#include "formats/importer/ledger.h"
+#include "formats/importer/import_history.h"
 #include "formats/importer/read_ahead.h"
-#include "formats/typing/census.h"
+#include "formats/typing/schema_inference.h"
 
 namespace espalier::formats {
 
@@ -20,10 +20,11 @@ using Notify = std::function<void(const std::string&)>;
 
 class TableBinding {
  public:
-  /// The table need not exist. `options` and `census` must outlive the binding.
+  /// The table need not exist. `options` and `inference` must outlive the binding.
   [[nodiscard]] static Result<TableBinding> open(Transaction& txn, const std::string& table,
-                                                 const TypingOptions& options, Census& census,
-                                                 Ledger ledger, Notify notify);
+                                                 const TypingOptions& options,
+                                                 SchemaInference& inference, ImportHistory history,
+                                                 Notify notify);
 
   /// Changes the table until the batch fits it, and returns the batch as the table's columns. Rows
   /// with a value that a declared type cannot hold become rejects.
@@ -42,14 +43,14 @@ class TableBinding {
 
  private:
   struct Slot {
-    Census::Entry* entry = nullptr;
+    SchemaInference::Entry* entry = nullptr;
     std::optional<std::size_t> column{};  // Empty for an optional field with no value so far.
     bool typed = false;                   // False while the column waits for its first value.
     Reading reading{};
   };
 
-  TableBinding(std::string name, const TypingOptions& options, Census& census, Ledger ledger,
-               Notify notify);
+  TableBinding(std::string name, const TypingOptions& options, SchemaInference& inference,
+               ImportHistory history, Notify notify);
 
   [[nodiscard]] Status apply_schema(Transaction& txn);
   [[nodiscard]] Status bind(Transaction& txn, const Records& records);
@@ -68,8 +69,8 @@ class TableBinding {
 
   std::string name_;
   const TypingOptions* options_;
-  Census* census_;
-  Ledger ledger_;
+  SchemaInference* inference_;
+  ImportHistory history_;
   Notify notify_;
   std::optional<Table> table_;
   std::vector<Column> columns_;

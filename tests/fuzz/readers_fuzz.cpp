@@ -5,7 +5,7 @@
 #include <tuple>
 #include <utility>
 
-#include "formats/typing/census.h"
+#include "formats/typing/schema_inference.h"
 #include "tests/fuzz/read_input.h"
 
 namespace espalier::formats {
@@ -63,16 +63,16 @@ void check_values(const FieldCells& field, const Reading& reading) {
   }
 }
 
-void check_types(Census& census, RecordBatch& batch) {
-  census.observe(batch);
+void check_types(SchemaInference& inference, RecordBatch& batch) {
+  inference.observe(batch);
   const Records& records = batch.records;
   if (records.rows() == 0) return;
-  const Conventions conventions = census.conventions();
+  const Conventions conventions = inference.conventions();
   std::size_t field = 0;
-  for (const Census::Entry* entry : census.entries(records.layout())) {
-    std::ignore = entry->evidence.why_text();
+  for (const SchemaInference::Entry* entry : inference.entries(records.layout())) {
+    std::ignore = entry->candidates.why_text();
     if (!entry->declared)
-      check_values({records, field}, entry->evidence.verdict(conventions).reading);
+      check_values({records, field}, entry->candidates.verdict(conventions).reading);
     ++field;
   }
 }
@@ -93,12 +93,12 @@ void fuzz(unsigned choice, std::string_view bytes) {
   const std::optional<Format> format = format_of(*source, options);
   if (!format) return;
   const TypingOptions typing{.conventions = {static_cast<DateOrder>(choice / 64 % 3)}};
-  Census census(typing);
+  SchemaInference inference(typing);
   Outcome whole;
   const bool complete =
       for_each_batch(*source, *format, options, 1U << 16U, [&](RecordBatch& batch) {
         whole.add(batch);
-        check_types(census, batch);
+        check_types(inference, batch);
       });
   if (!complete) return;
   Outcome piecemeal;

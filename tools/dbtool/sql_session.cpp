@@ -3,7 +3,7 @@
 #include "bindings/sqlite/declaration.h"
 #include "bindings/sqlite/module.h"
 #include "bindings/sqlite/names.h"
-#include "formats/importer/ledger.h"
+#include "formats/importer/import_history.h"
 #include "formats/values/text.h"
 #include "tools/dbtool/signals.h"
 

@@ -1,6 +1,6 @@
 #include <filesystem>
 
-#include "formats/importer/ledger_merge.h"
+#include "formats/importer/history_merge.h"
 #include "tools/dbtool/commands/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/open_database.h"
@@ -56,7 +56,7 @@ Outcome copy_into(const Arguments& arguments) {
   if (choice == "replace") options.existing_keys = OnConflict::replace;
 
   Transaction txn = target.begin({.isolation = Isolation::read_committed});
-  const Result<MergeReport> report = formats::merge_with_ledger(source, txn, options);
+  const Result<MergeReport> report = formats::merge_with_history(source, txn, options);
   progress.clear();
   const Status ended = report ? std::move(txn).commit() : std::move(txn).rollback();
   const Status reclaimed = target.wait_for_reclaim();

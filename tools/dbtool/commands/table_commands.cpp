@@ -1,5 +1,5 @@
 // create, schema, alter, index and drop.
-#include "formats/importer/ledger.h"
+#include "formats/importer/import_history.h"
 #include "formats/index_name.h"
 #include "formats/schema_json.h"
 #include "tools/dbtool/column_names.h"

@@ -26,11 +26,12 @@ struct Verdict {
 };
 
 /// Starts with every way to read a field, and strikes out each that some value does not fit.
-class Evidence {
+class TypeCandidates {
  public:
   /// `given` rules out readings. With a `declared` type only its spelling is sought, and values
   /// that fit no spelling are ignored.
-  Evidence(std::string_view name, Origin origin, Conventions given, std::optional<Type> declared);
+  TypeCandidates(std::string_view name, Origin origin, Conventions given,
+                 std::optional<Type> declared);
 
   /// Takes in the field's values in the rows from `first` up to `end`.
   void observe(const Records& records, std::size_t field, std::size_t first, std::size_t end);

@@ -1,4 +1,4 @@
-#include "formats/typing/recurrence.h"
+#include "formats/typing/cardinality_sample.h"
 
 #include <algorithm>
 #include <cmath>
@@ -22,7 +22,7 @@ std::uint32_t new_digits(std::string_view text, std::string_view before) {
 
 }  // namespace
 
-void Recurrence::observe(std::span<const Cell> cells) {
+void CardinalitySample::observe(std::span<const Cell> cells) {
   std::string_view before;
   for (const Cell cell : cells) {
     const std::uint32_t row = rows_++;
@@ -33,7 +33,7 @@ void Recurrence::observe(std::span<const Cell> cells) {
   }
 }
 
-bool Recurrence::wants_dictionary() const {
+bool CardinalitySample::wants_dictionary() const {
   if (rows_ < 4 * rows_in_page) return false;
   std::vector<Sighting> sorted = sightings_;
   std::ranges::sort(sorted);

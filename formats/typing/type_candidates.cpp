@@ -1,4 +1,4 @@
-#include "formats/typing/evidence.h"
+#include "formats/typing/type_candidates.h"
 
 #include <fmt/format.h>
 
@@ -11,7 +11,7 @@
 namespace espalier::formats {
 namespace {
 
-using Readings = Evidence::Readings;
+using Readings = TypeCandidates::Readings;
 using enum Type;
 
 constexpr Spelling with_point{.decimal_mark = DecimalMark::point};
@@ -20,20 +20,21 @@ constexpr Spelling day_first{.date_order = DateOrder::day_first};
 constexpr Spelling month_first{.date_order = DateOrder::month_first};
 
 /// In order of preference.
-constexpr std::array<Reading, Evidence::reading_count> all_readings = {{{boolean},
-                                                                        {int64},
-                                                                        {float64},
-                                                                        {int64, with_point},
-                                                                        {float64, with_point},
-                                                                        {int64, with_comma},
-                                                                        {float64, with_comma},
-                                                                        {date},
-                                                                        {timestamp},
-                                                                        {date, day_first},
-                                                                        {timestamp, day_first},
-                                                                        {date, month_first},
-                                                                        {timestamp, month_first},
-                                                                        {Type::time}}};
+constexpr std::array<Reading, TypeCandidates::reading_count> all_readings = {
+    {{boolean},
+     {int64},
+     {float64},
+     {int64, with_point},
+     {float64, with_point},
+     {int64, with_comma},
+     {float64, with_comma},
+     {date},
+     {timestamp},
+     {date, day_first},
+     {timestamp, day_first},
+     {date, month_first},
+     {timestamp, month_first},
+     {Type::time}}};
 
 template <class Test>
 constexpr Readings readings_where(Test test) {
@@ -79,8 +80,8 @@ bool is_small_integer(std::string_view text) {
 
 }  // namespace
 
-Evidence::Evidence(std::string_view name, Origin origin, Conventions given,
-                   std::optional<Type> declared)
+TypeCandidates::TypeCandidates(std::string_view name, Origin origin, Conventions given,
+                               std::optional<Type> declared)
     : origin_(origin), given_(given), declared_(declared) {
   possible_ = declared ? of_type(*declared) : ~Readings{};
   if (given.date_order == DateOrder::day_first) possible_ &= ~months_first;
@@ -95,14 +96,14 @@ Evidence::Evidence(std::string_view name, Origin origin, Conventions given,
   alive_ = possible_;
 }
 
-Reading Evidence::reading(std::size_t index) const {
+Reading TypeCandidates::reading(std::size_t index) const {
   Reading reading = all_readings.at(index);
   reading.spelling.declared = declared_.has_value();
   reading.spelling.two_digit_years = given_.date_order != DateOrder::unknown;
   return reading;
 }
 
-Readings Evidence::fitting(std::string_view text, Readings among) const {
+Readings TypeCandidates::fitting(std::string_view text, Readings among) const {
   if (!declared_ && is_small_integer(text)) return among & numbers;
   for (std::size_t index = 0; index < reading_count; ++index) {
     if (!among[index]) continue;
@@ -112,8 +113,8 @@ Readings Evidence::fitting(std::string_view text, Readings among) const {
   return among;
 }
 
-void Evidence::observe(const Records& records, std::size_t field, std::size_t first,
-                       std::size_t end) {
+void TypeCandidates::observe(const Records& records, std::size_t field, std::size_t first,
+                             std::size_t end) {
   const FieldCells column(records, field);
   if (column.has_strings && !declared_) {
     possible_ &= readings_where([](const Reading& reading) { return may_be_string(reading.type); });
@@ -129,7 +130,7 @@ void Evidence::observe(const Records& records, std::size_t field, std::size_t fi
   }
 }
 
-void Evidence::observe(std::string_view text, std::uint64_t line) {
+void TypeCandidates::observe(std::string_view text, std::uint64_t line) {
   const Readings still = fitting(text, alive_);
   if (values_++ < first_values && (still.any() || fitting(text, possible_).any()))
     ++typed_among_first_;
@@ -150,7 +151,7 @@ void Evidence::observe(std::string_view text, std::uint64_t line) {
   if (numeric && !is_small_integer(text)) note_number(trimmed(text), line);
 }
 
-void Evidence::note_number(std::string_view text, std::uint64_t line) {
+void TypeCandidates::note_number(std::string_view text, std::uint64_t line) {
   saw_point_ = saw_point_ || text.contains('.');
   saw_comma_ = saw_comma_ || text.contains(',');
   saw_space_ = saw_space_ || text.contains(' ');
@@ -171,7 +172,7 @@ void Evidence::note_number(std::string_view text, std::uint64_t line) {
   }
 }
 
-void Evidence::commit_to(const Reading& reading) {
+void TypeCandidates::commit_to(const Reading& reading) {
   const Spelling& spelling = reading.spelling;
   if (spelling.date_order == DateOrder::day_first) alive_ &= ~months_first;
   if (spelling.date_order == DateOrder::month_first) alive_ &= ~days_first;
@@ -183,7 +184,7 @@ void Evidence::commit_to(const Reading& reading) {
 }
 
 /// Leaves out the readings that fit, but which nothing in the values speaks for.
-Readings Evidence::believable(Conventions file, std::optional<Type> at_least) const {
+Readings TypeCandidates::believable(Conventions file, std::optional<Type> at_least) const {
   Readings readings = alive_;
   if (declared_) return readings;
   if (at_least) {
@@ -202,14 +203,14 @@ Readings Evidence::believable(Conventions file, std::optional<Type> at_least) co
   return readings;
 }
 
-Verdict Evidence::verdict(Conventions file, std::optional<Type> at_least) const {
+Verdict TypeCandidates::verdict(Conventions file, std::optional<Type> at_least) const {
   const Readings readings = believable(file, at_least);
   if (readings.none()) return {{declared_.value_or(text), {.declared = declared_.has_value()}}};
   if (numbers[first_of(readings)]) return choose_number(readings & numbers, file.decimal_mark);
   return choose_date(readings, file.date_order);
 }
 
-Verdict Evidence::choose_number(Readings readings, DecimalMark file) const {
+Verdict TypeCandidates::choose_number(Readings readings, DecimalMark file) const {
   const Readings by_comma = readings & commas;
   const Readings by_point = readings & ~commas;
   if (by_comma.none() || (by_point.any() && !saw_point_ && !saw_comma_))
@@ -232,7 +233,7 @@ Verdict Evidence::choose_number(Readings readings, DecimalMark file) const {
               excerpt(example_), example_line_)};
 }
 
-Verdict Evidence::choose_date(Readings readings, DateOrder file) const {
+Verdict TypeCandidates::choose_date(Readings readings, DateOrder file) const {
   if ((readings & plain).none() && (readings & days_first).any() &&
       (readings & months_first).any()) {
     if (file == DateOrder::unknown) {
@@ -246,7 +247,7 @@ Verdict Evidence::choose_date(Readings readings, DateOrder file) const {
   return {reading(first_of(readings))};
 }
 
-Conventions Evidence::proven() const {
+Conventions TypeCandidates::proven() const {
   Conventions proven;
   if ((alive_ & days_first).any() != (alive_ & months_first).any()) {
     proven.date_order = (alive_ & days_first).any() ? DateOrder::day_first : DateOrder::month_first;
@@ -260,7 +261,7 @@ Conventions Evidence::proven() const {
   return proven;
 }
 
-bool Evidence::is_cut_off(std::string_view text) const {
+bool TypeCandidates::is_cut_off(std::string_view text) const {
   if (text.empty() || text == "-" || text.size() > example_.size() + 20) return false;
   if (example_.empty() || fitting(text, alive_).any()) return false;
   const std::string start(text);
@@ -272,7 +273,7 @@ bool Evidence::is_cut_off(std::string_view text) const {
           fitting(start + example_.substr(text.size()), alive_).any());
 }
 
-std::string Evidence::why_text() const {
+std::string TypeCandidates::why_text() const {
   if (spoiler_line_ == 0) return {};
   for (const DateOrder order : {DateOrder::day_first, DateOrder::month_first}) {
     if (given_.date_order == DateOrder::unknown && spoiler_.contains('/') &&

@@ -1,4 +1,4 @@
-#include "formats/importer/ledger.h"
+#include "formats/importer/import_history.h"
 
 #include <espalier/key.h>
 
@@ -35,7 +35,7 @@ std::optional<RowRange> range_at(const Row& row, std::size_t at) {
 }
 
 Status forget_imports(Transaction& txn, std::string_view table) {
-  const Result<Tree> tree = txn.open_tree(ledger_tree_name);
+  const Result<Tree> tree = txn.open_tree(history_tree_name);
   if (!tree)
     return tree.error().code() == ErrorCode::not_found ? Status{} : std::unexpected(tree.error());
   Cursor cursor = TRY(tree->cursor(txn, KeyRange::prefix(Key{table})));
@@ -45,17 +45,17 @@ Status forget_imports(Transaction& txn, std::string_view table) {
 
 }  // namespace
 
-Result<Ledger> Ledger::open(Transaction& txn, const std::string& table) {
-  Result<Tree> tree = txn.open_tree(ledger_tree_name);
+Result<ImportHistory> ImportHistory::open(Transaction& txn, const std::string& table) {
+  Result<Tree> tree = txn.open_tree(history_tree_name);
   if (!tree && tree.error().code() == ErrorCode::not_found)
-    tree = txn.create_tree(ledger_tree_name);
-  Ledger ledger(TRY(std::move(tree)), table);
-  if (TRY(ledger.is_stale(txn))) TRY(forget_imports(txn, table));
-  TRY(ledger.forget_dropped_rejects(txn));
-  return ledger;
+    tree = txn.create_tree(history_tree_name);
+  ImportHistory history(TRY(std::move(tree)), table);
+  if (TRY(history.is_stale(txn))) TRY(forget_imports(txn, table));
+  TRY(history.forget_dropped_rejects(txn));
+  return history;
 }
 
-Status Ledger::forget_dropped_rejects(Transaction& txn) const {
+Status ImportHistory::forget_dropped_rejects(Transaction& txn) const {
   const Result<Table> rejects = txn.open_table(rejects_table_name(table_));
   if (rejects || rejects.error().code() != ErrorCode::not_found) return {};
   for (Mark mark : TRY(all_marks(txn))) {
@@ -64,7 +64,7 @@ Status Ledger::forget_dropped_rejects(Transaction& txn) const {
   return {};
 }
 
-Result<bool> Ledger::is_stale(Transaction& txn) const {
+Result<bool> ImportHistory::is_stale(Transaction& txn) const {
   const Result<Table> table = txn.open_table(table_);
   if (!table)
     return table.error().code() == ErrorCode::not_found ? Result<bool>(true)
@@ -76,19 +76,19 @@ Result<bool> Ledger::is_stale(Transaction& txn) const {
   return !TRY(scan.next()).has_value();
 }
 
-Result<bool> Ledger::knows_first_line(Transaction& txn, std::uint64_t first_line) const {
+Result<bool> ImportHistory::knows_first_line(Transaction& txn, std::uint64_t first_line) const {
   return TRY(tree_.cursor(txn, KeyRange::prefix(Key{table_, "mark", number(first_line)}))).next();
 }
 
-Result<std::vector<Mark>> Ledger::marks(Transaction& txn, Fingerprint fingerprint) const {
+Result<std::vector<Mark>> ImportHistory::marks(Transaction& txn, Fingerprint fingerprint) const {
   return marks_under(txn, marks_key(table_, fingerprint));
 }
 
-Result<std::vector<Mark>> Ledger::all_marks(Transaction& txn) const {
+Result<std::vector<Mark>> ImportHistory::all_marks(Transaction& txn) const {
   return marks_under(txn, {table_, "mark"});
 }
 
-Result<std::vector<Mark>> Ledger::marks_under(Transaction& txn, const Key& prefix) const {
+Result<std::vector<Mark>> ImportHistory::marks_under(Transaction& txn, const Key& prefix) const {
   std::vector<Mark> found;
   Cursor cursor = TRY(tree_.cursor(txn, KeyRange::prefix(prefix)));
   while (TRY(cursor.next())) {
@@ -105,11 +105,11 @@ Result<std::vector<Mark>> Ledger::marks_under(Transaction& txn, const Key& prefi
   return found;
 }
 
-Result<bool> Ledger::has(Transaction& txn, const Mark& mark) const {
+Result<bool> ImportHistory::has(Transaction& txn, const Mark& mark) const {
   return TRY(tree_.get(txn, key_of(table_, mark))).has_value();
 }
 
-Status Ledger::put(Transaction& txn, const Mark& mark) const {
+Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
   Key value{number(mark.lines), number(mark.resume.offset), number(mark.resume.lines)};
   for (const std::optional<RowRange>& tail : {mark.tail_rows, mark.tail_rejects}) {
     const RowRange range = tail.value_or(RowRange{0, 0});
@@ -118,20 +118,20 @@ Status Ledger::put(Transaction& txn, const Mark& mark) const {
   return tree_.put(txn, key_of(table_, mark), value);
 }
 
-Status Ledger::erase(Transaction& txn, const Mark& mark) const {
+Status ImportHistory::erase(Transaction& txn, const Mark& mark) const {
   std::ignore = TRY(tree_.erase(txn, key_of(table_, mark)));
   return {};
 }
 
-Status Ledger::set_last_row(Transaction& txn, RowId id) const {
+Status ImportHistory::set_last_row(Transaction& txn, RowId id) const {
   return tree_.put(txn, Key{table_, "last"}, Key{number(id)});
 }
 
-Result<bool> Ledger::is_untyped(Transaction& txn, std::string_view column) const {
+Result<bool> ImportHistory::is_untyped(Transaction& txn, std::string_view column) const {
   return TRY(tree_.get(txn, Key{table_, "untyped", column})).has_value();
 }
 
-Status Ledger::set_untyped(Transaction& txn, std::string_view column, bool untyped) const {
+Status ImportHistory::set_untyped(Transaction& txn, std::string_view column, bool untyped) const {
   const Key key{table_, "untyped", column};
   if (untyped) return tree_.put(txn, key, "");
   std::ignore = TRY(tree_.erase(txn, key));

@@ -11,8 +11,8 @@
 #include <vector>
 
 #include "formats/readers/record_stream.h"
-#include "formats/typing/evidence.h"
-#include "formats/typing/recurrence.h"
+#include "formats/typing/cardinality_sample.h"
+#include "formats/typing/type_candidates.h"
 
 namespace espalier::formats {
 
@@ -27,20 +27,20 @@ struct TypingOptions {
                                                                   std::span<const Column> columns,
                                                                   bool exact);
 
-class Census {
+class SchemaInference {
  public:
   struct Entry {
     std::string column_name;
     std::optional<Type> declared;  ///< A value that does not fit it is a reject.
     bool by_user = false;          ///< And not by the format.
-    Evidence evidence;
-    Recurrence recurrence{};
+    TypeCandidates candidates;
+    CardinalitySample cardinality{};
   };
 
   /// `options` must outlive it.
-  explicit Census(const TypingOptions& options) : options_(&options) {}
+  explicit SchemaInference(const TypingOptions& options) : options_(&options) {}
 
-  /// One for each field. Entries last as long as the census, and the list until the next call.
+  /// One for each field. Entries last as long as the inference, and the list until the next call.
   [[nodiscard]] std::span<Entry* const> entries(const std::shared_ptr<const Layout>& layout);
 
   void observe(RecordBatch& batch);

@@ -1,4 +1,4 @@
-#include "formats/typing/census.h"
+#include "formats/typing/schema_inference.h"
 
 #include <algorithm>
 #include <set>
@@ -48,7 +48,7 @@ Matches match_names(std::span<const Field> fields, std::span<const Column> colum
 }
 
 /// By name; and by position where the file has no names, or as many fields as the schema.
-Matches Census::schema_columns(const Layout& layout) const {
+Matches SchemaInference::schema_columns(const Layout& layout) const {
   Matches matches(layout.fields.size());
   if (!options_->schema) return matches;
   const std::vector<Column>& columns = options_->schema->columns;
@@ -64,7 +64,8 @@ Matches Census::schema_columns(const Layout& layout) const {
   return matches;
 }
 
-std::span<Census::Entry* const> Census::entries(const std::shared_ptr<const Layout>& layout) {
+std::span<SchemaInference::Entry* const> SchemaInference::entries(
+    const std::shared_ptr<const Layout>& layout) {
   if (layout == layout_) return layout_entries_;
   layout_ = layout;
   layout_entries_.clear();
@@ -78,19 +79,19 @@ std::span<Census::Entry* const> Census::entries(const std::shared_ptr<const Layo
       declared = options_->schema->columns[*in_schema[at]].type;
     }
     Entry entry{name, declared, options_->all_text || in_schema[at],
-                Evidence(name, layout->origin, options_->conventions, declared)};
+                TypeCandidates(name, layout->origin, options_->conventions, declared)};
     layout_entries_.push_back(&entries_.try_emplace(name, std::move(entry)).first->second);
   }
   return layout_entries_;
 }
 
-void Census::observe(RecordBatch& batch) {
+void SchemaInference::observe(RecordBatch& batch) {
   Records& records = batch.records;
   if (records.rows() == 0) return;
   const std::span<Entry* const> fields = entries(records.layout());
   const auto observe_rows = [&](std::size_t first, std::size_t end) {
     for (std::size_t field = 0; field < fields.size(); ++field) {
-      fields[field]->evidence.observe(records, field, first, end);
+      fields[field]->candidates.observe(records, field, first, end);
     }
   };
   const std::size_t last = records.rows() - 1;
@@ -99,19 +100,19 @@ void Census::observe(RecordBatch& batch) {
   observe_rows(last, records.rows());
 
   for (std::size_t field = 0; observed_cells_ < most_kept_cells && field < fields.size(); ++field) {
-    fields[field]->recurrence.observe(records.column(field));
+    fields[field]->cardinality.observe(records.column(field));
   }
   observed_cells_ += fields.size() * records.rows();
 }
 
-void Census::reject_cut_off(RecordBatch& batch) {
+void SchemaInference::reject_cut_off(RecordBatch& batch) {
   Records& records = batch.records;
   if (batch.cut_at == nullptr || records.rows() == 0) return;
   const std::span<Entry* const> fields = entries(records.layout());
   for (std::size_t field = 0; field < fields.size(); ++field) {
     const Cell cell = records.column(field).back();
     if (!is_null(cell) && cell.data() + cell.size() == batch.cut_at &&
-        fields[field]->evidence.is_cut_off(cell)) {
+        fields[field]->candidates.is_cut_off(cell)) {
       std::vector<std::string> reasons(records.rows());
       reasons.back() = "the input ends within the value " + excerpt(cell);
       return records.reject_rows(std::move(reasons));
@@ -119,11 +120,11 @@ void Census::reject_cut_off(RecordBatch& batch) {
   }
 }
 
-Conventions Census::conventions() const {
+Conventions SchemaInference::conventions() const {
   std::set<DateOrder> orders;
   std::set<DecimalMark> marks;
   for (const auto& [name, entry] : entries_) {
-    const Conventions proven = entry.evidence.proven();
+    const Conventions proven = entry.candidates.proven();
     orders.insert(proven.date_order);
     marks.insert(proven.decimal_mark);
   }
@@ -132,11 +133,11 @@ Conventions Census::conventions() const {
           agreed(given.decimal_mark, std::move(marks))};
 }
 
-std::vector<Field> Census::doubtful() const {
+std::vector<Field> SchemaInference::doubtful() const {
   const Conventions file = conventions();
   std::vector<Field> fields;
   for (const auto& [name, entry] : entries_) {
-    if (!entry.evidence.verdict(file).doubt.empty()) fields.push_back({name});
+    if (!entry.candidates.verdict(file).doubt.empty()) fields.push_back({name});
   }
   return fields;
 }

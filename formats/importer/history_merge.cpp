@@ -1,9 +1,9 @@
-#include "formats/importer/ledger_merge.h"
+#include "formats/importer/history_merge.h"
 
 #include <algorithm>
 #include <map>
 
-#include "formats/importer/ledger.h"
+#include "formats/importer/import_history.h"
 #include "formats/importer/rejects.h"
 #include "formats/result.h"
 
@@ -46,20 +46,20 @@ class MovedRows {
   RowId last_ = 0;
 };
 
-class LedgerMerge {
+class HistoryMerge {
  public:
-  LedgerMerge(Transaction& source, Transaction& target) : source_(source), target_(target) {}
+  HistoryMerge(Transaction& source, Transaction& target) : source_(source), target_(target) {}
 
   Status prepare() {
     const std::vector<std::string> trees = TRY(source_.tree_names());
     const std::vector<std::string> target_trees = TRY(target_.tree_names());
-    const bool source_knows = std::ranges::count(trees, ledger_tree_name) > 0;
-    if (!source_knows && std::ranges::count(target_trees, ledger_tree_name) == 0) return {};
+    const bool source_knows = std::ranges::count(trees, history_tree_name) > 0;
+    if (!source_knows && std::ranges::count(target_trees, history_tree_name) == 0) return {};
     for (const std::string& table : TRY(source_.table_names())) {
-      std::optional<Ledger> from;
-      if (source_knows) from.emplace(TRY(source_.open_tree(ledger_tree_name)), table);
+      std::optional<ImportHistory> from;
+      if (source_knows) from.emplace(TRY(source_.open_tree(history_tree_name)), table);
       if (from && TRY(from->is_stale(source_))) from.reset();
-      const Ledger to = TRY(Ledger::open(target_, table));
+      const ImportHistory to = TRY(ImportHistory::open(target_, table));
       TRY(merge_untyped(table, from, to));
       if (!from) continue;
       for (const Mark& mark : marks_[table] = TRY(from->all_marks(source_))) {
@@ -77,7 +77,7 @@ class LedgerMerge {
   Status finish() {
     for (const auto& [table, marks] : marks_) {
       if (marks.empty()) continue;
-      const Ledger to(TRY(target_.open_tree(ledger_tree_name)), table);
+      const ImportHistory to(TRY(target_.open_tree(history_tree_name)), table);
       for (Mark mark : marks) {
         mark.tail_rows = moved_[table].find(mark.tail_rows);
         mark.tail_rejects = moved_[rejects_table_name(table)].find(mark.tail_rejects);
@@ -90,8 +90,8 @@ class LedgerMerge {
 
  private:
   /// A column has no type yet only if neither side has seen a value for it.
-  Status merge_untyped(const std::string& table, const std::optional<Ledger>& from,
-                       const Ledger& to) {
+  Status merge_untyped(const std::string& table, const std::optional<ImportHistory>& from,
+                       const ImportHistory& to) {
     const bool is_new = !target_.open_table(table);
     const Schema schema = TRY(TRY(source_.open_table(table)).schema(source_));
     for (const Column& column : schema.columns) {
@@ -109,14 +109,15 @@ class LedgerMerge {
 
 }  // namespace
 
-Result<MergeReport> merge_with_ledger(Database& source, Transaction& target, MergeOptions options) {
+Result<MergeReport> merge_with_history(Database& source, Transaction& target,
+                                       MergeOptions options) {
   Transaction reading = source.begin();
-  LedgerMerge ledger(reading, target);
-  TRY(ledger.prepare());
-  if (reading.open_tree(ledger_tree_name)) options.skip.emplace_back(ledger_tree_name);
-  options.on_rows = std::bind_front(&LedgerMerge::note, &ledger);
+  HistoryMerge history(reading, target);
+  TRY(history.prepare());
+  if (reading.open_tree(history_tree_name)) options.skip.emplace_back(history_tree_name);
+  options.on_rows = std::bind_front(&HistoryMerge::note, &history);
   const MergeReport report = TRY(source.merge_into(target, options));
-  TRY(ledger.finish());
+  TRY(history.finish());
   return report;
 }
 

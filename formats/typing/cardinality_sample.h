@@ -12,7 +12,7 @@
 
 namespace espalier::formats {
 
-class Recurrence {
+class CardinalitySample {
  public:
   /// Takes the next rows. It keeps 12 bytes for each.
   void observe(std::span<const Cell> cells);

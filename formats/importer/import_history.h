@@ -14,7 +14,7 @@
 
 namespace espalier::formats {
 
-inline constexpr std::string_view ledger_tree_name = "espalier_imports";
+inline constexpr std::string_view history_tree_name = "espalier_imports";
 
 /// Hashes of the start of a source, to find the marks that may be its own. Zero if the source was
 /// too short to have that part.
@@ -36,12 +36,12 @@ struct Mark {
 };
 
 /// One table's entries. A handle, like Tree.
-class Ledger {
+class ImportHistory {
  public:
   /// First forgets the table's entries if none of the rows that they speak of is left.
-  [[nodiscard]] static Result<Ledger> open(Transaction& txn, const std::string& table);
+  [[nodiscard]] static Result<ImportHistory> open(Transaction& txn, const std::string& table);
   /// For reading only.
-  Ledger(Tree tree, std::string table) : tree_(std::move(tree)), table_(std::move(table)) {}
+  ImportHistory(Tree tree, std::string table) : tree_(std::move(tree)), table_(std::move(table)) {}
 
   [[nodiscard]] Result<bool> knows_first_line(Transaction& txn, std::uint64_t first_line) const;
   [[nodiscard]] Result<std::vector<Mark>> marks(Transaction& txn, Fingerprint fingerprint) const;

@@ -150,6 +150,7 @@ class Copier {
 Result<std::shared_ptr<Engine>> open_draft(Environment environment, const path& target, Options how,
                                            const CopyOptions& options, File& source) {
   how.mode = OpenMode::create;
+  how.scratch_folder.clear();  // The draft holds its folder open, whatever becomes of the path.
   how.compression_level = options.compression_level;
   const unsigned cores = usable_processors();
   environment.compression_threads = options.threads == 0 ? cores : std::min(options.threads, cores);

@@ -165,6 +165,24 @@ TEST_F(Damage, ATruncatedLog) {
   }
 }
 
+// A block can vouch only for slots that are durable, so growth is synced before it is written in.
+TEST_F(Damage, ALogThatIsCutShortAfterItGrewIsNeverTakenForWhole) {
+  for (int keys = 1; keys < 60; keys += 3) {
+    disk_ = std::make_shared<SimulatedDisk>(1);
+    Database database = open();
+    must(put(database, 0, keys));
+    const Contents contents = must(read_contents(database));
+    cut_power(std::move(database));
+    const std::string log = *disk_->contents(log_path);
+    for (std::size_t blocks = 1; blocks < 20; ++blocks) {
+      disk_->set_contents(log_path, log.substr(0, blocks * block_size));
+      if (Result<Database> reader = try_open(OpenMode::read_only)) {
+        ASSERT_OK(holds(*reader, contents)) << keys << " keys, cut to " << blocks << " blocks";
+      }
+    }
+  }
+}
+
 TEST_F(Damage, AMissingOrForeignLog) {
   fill_and_crash();
   const std::string of_another_database = *disk_->contents(log_path);

@@ -310,6 +310,41 @@ TEST_F(Names, MovingFollowsARenamedFileAndRescuesARemovedOne) {
   EXPECT_EQ(disk_->contents(data_path), "someone else's");
 }
 
+TEST_F(Names, AFailedMoveNeverLeavesItsFileWithoutItsLog) {
+  for (std::uint64_t seed = 0; seed < 24; ++seed) {
+    disk_ = std::make_shared<SimulatedDisk>(seed);
+    Database database = open();
+    const Contents contents = add(database, 0, 1);
+    int syncs_with_a_log = 0;
+    bool removing_the_log = false;
+    disk_->set_hook([&](Call call, const std::filesystem::path& path) {
+      // The first slot of the new file's header names the log by now, and the second fails to.
+      const bool has_log = disk_->inode("/folder/other-log").has_value();
+      if (call == Call::sync && path == other_path && has_log && ++syncs_with_a_log == 2) {
+        disk_->inject({});
+      }
+      removing_the_log |= call == Call::remove && path == "/folder/other-log";
+      if (call == Call::sync_folder && removing_the_log) disk_->power_cut(Survival::anything);
+    });
+    EXPECT_FALSE(database.move_to(other_path));
+    disk_->set_hook({});
+    ASSERT_TRUE(disk_->crashed());
+    cut_power(std::move(database));
+    ASSERT_OK(has(disk_->inode(other_path) ? other_path : data_path, contents)) << seed;
+  }
+}
+
+TEST_F(Names, ACopyAndAMovedFileKeepTheirReportedSizeAcrossAPowerCut) {
+  options_.growth_bytes = 1 << 20;
+  Database database = open();
+  add(database, 0);
+  const CopyReport copied = must(engine::copy_files({disk_, false, 4}, data_path, other_path, {}));
+  const MoveReport moved = must(database.move_to("/folder/moved"));
+  cut_power(std::move(database));
+  EXPECT_EQ(disk_->contents(other_path).value_or("").size(), copied.copy_bytes);
+  EXPECT_EQ(disk_->contents("/folder/moved").value_or("").size(), moved.target_bytes);
+}
+
 TEST_F(Names, AFailedMoveRemovesOnlyItsOwnFile) {
   Database database = open();
   add(database, 0);

@@ -114,6 +114,7 @@ void FileContents::settle(Survival survival, Dice& dice) {
 }
 
 FileContents::Fate FileContents::choose_fate(Survival survival, Dice& dice) {
+  if (survival == Survival::garbage) return Fate::garbage;
   // Kept is the likeliest, since a lone hole among good writes is the hardest damage to see.
   if (dice.one_in(2)) return Fate::kept;
   if (survival == Survival::whole_writes || dice.one_in(3)) return Fate::lost;

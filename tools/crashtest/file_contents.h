@@ -23,6 +23,7 @@ enum class Survival : std::uint8_t {
   all,
   whole_writes,  ///< Each write is kept or lost, in any order.
   anything,      ///< A write may also be torn by sector, or leave garbage in the blocks it touched.
+  garbage,       ///< The worst case: every write leaves garbage in the blocks it touched.
 };
 
 /// Not thread-safe.

@@ -47,7 +47,7 @@ Status SimulatedDisk::perform(Call call, const path& path, std::optional<std::ui
   const std::optional<Fault> fault = next_fault(call);
   Status status = effect(fault);
   if (!fault) return status;
-  if (is_crash(*fault)) crash(*fault, {});
+  if (is_crash(*fault)) crash(*fault, survival_);
   return error_for(*fault, path);
 }
 
@@ -67,6 +67,7 @@ std::optional<Fault> SimulatedDisk::next_fault(Call call) {
   }
   const Fault fault = injection_->fault;
   if (!can_strike(fault, call)) return {};
+  survival_ = injection_->survival;
   if (!injection_->for_good) injection_.reset();
   ++faults_struck_;
   return fault;
@@ -74,8 +75,8 @@ std::optional<Fault> SimulatedDisk::next_fault(Call call) {
 
 void SimulatedDisk::crash(Fault fault, std::optional<Survival> survival) {
   using enum Survival;
-  constexpr std::array mix = {none,     all,      whole_writes, whole_writes,
-                              anything, anything, anything,     anything};
+  constexpr std::array mix = {none,     all,      whole_writes, whole_writes, anything,
+                              anything, anything, anything,     garbage};
   if (fault == Fault::power_cut) {
     names_.cut_power(survival.value_or(mix[dice_.below(mix.size())]), dice_);
   }

@@ -58,6 +58,8 @@ struct Injection {
   std::uint64_t after = 0;
   std::optional<Call> only{};  ///< Count and strike only calls of this kind.
   bool for_good = false;       ///< Strike every later call too, until heal() or restart().
+  /// What a power cut leaves. If this is given, a sync that it strikes has done nothing.
+  std::optional<Survival> survival{};
 };
 
 /// Safe for any number of threads. The same seed and the same calls give the same results.
@@ -150,6 +152,7 @@ class SimulatedDisk final : public FileSystem {
   std::uint64_t life_ = 0;  // Crashes so far.
   bool crashed_ = false;
   std::optional<Injection> injection_;
+  std::optional<Survival> survival_;  // Of the injection that struck last.
   std::optional<std::uint64_t> capacity_;
   bool capacity_is_hidden_ = false;
   std::uint64_t file_size_limit_ = std::numeric_limits<std::int64_t>::max();

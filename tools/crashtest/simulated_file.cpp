@@ -71,7 +71,7 @@ Status SimulatedFile::sync() {
       contents_->abandon_writes(Survival::none, disk_.dice_);
     } else if (fault == Fault::short_transfer) {
       contents_->abandon_writes(Survival::anything, disk_.dice_);
-    } else if (!fault || disk_.dice_.one_in(4)) {
+    } else if (!fault || (!disk_.survival_ && disk_.dice_.one_in(4))) {
       contents_->sync();
     }
     return {};

@@ -51,6 +51,19 @@ Status recover_in_peace(Simulation& simulation) {
   return simulation.verify();
 }
 
+/// A killed process leaves writes that can be read but are not durable. Neither a reader nor the
+/// next writer may rely on them, which shows if the power fails at one of that writer's first
+/// syncs.
+Status cut_power_after_a_kill(Simulation& simulation) {
+  Dice& dice = simulation.dice();
+  TRY(simulation.peek());
+  simulation.inject({.fault = Fault::power_cut,
+                     .after = dice.skewed(4),
+                     .only = Call::sync,
+                     .survival = Survival::garbage});
+  return TRY(simulation.open()) ? simulation.work(0, Fault::power_cut) : Status();
+}
+
 struct Trial {
   std::uint64_t seed;
   std::uint64_t steps;
@@ -79,6 +92,8 @@ Result<bool> run_trial(const Trial& trial, Tally& tally) {
     if (!spent) simulation.inject(rest);
     TRY(simulation.work(trial.steps, std::nullopt));
   }
+  const bool struck = disk.faults_struck() > 0;
+  if (trial.injection.fault == Fault::process_kill) TRY(cut_power_after_a_kill(simulation));
   // A failed sync shows only once the cache is lost, whether that is before recovery or after.
   if (trial.injection.after % 2 == 0) {
     TRY(recover_in_peace(simulation));
@@ -88,7 +103,7 @@ Result<bool> run_trial(const Trial& trial, Tally& tally) {
     disk.restart();
   }
   TRY(recover_in_peace(simulation));
-  return disk.faults_struck() > 0;
+  return struck;
 }
 
 Status sweep_calls(Trial trial, Tally& tally) {
@@ -96,9 +111,10 @@ Status sweep_calls(Trial trial, Tally& tally) {
     const Result<bool> struck = run_trial(trial, tally);
     if (struck && !*struck) return {};
     if (struck) continue;
-    return fail(struck.error().code(), "fault {}{} at call {} from {}: {}",
+    return fail(struck.error().code(), "fault {}{}{} at call {} from {}: {}",
                 static_cast<int>(trial.injection.fault),
-                trial.injection.for_good ? " for good" : "", trial.injection.after,
+                trial.injection.for_good ? " for good" : "",
+                trial.injection.survival ? " with garbage" : "", trial.injection.after,
                 trial.from_recovery ? "recovery" : "creation", struck.error().message());
   }
 }
@@ -120,6 +136,9 @@ Status simulate(std::uint64_t seed, Tally& tally) {
 Status sweep(std::uint64_t seed, std::uint64_t steps, Tally& tally) {
   using enum Fault;
   for (const bool from_recovery : {false, true}) {
+    // Some missing syncs show only if two writes are ruined at once, which chance seldom does.
+    const Injection worst_cut{.fault = power_cut, .survival = Survival::garbage};
+    TRY(sweep_calls({seed, steps, from_recovery, worst_cut}, tally));
     for (const Fault fault : {power_cut, process_kill, io_error, short_transfer, disk_full}) {
       TRY(sweep_calls({seed, steps, from_recovery, {fault}}, tally));
       if (is_crash(fault)) continue;

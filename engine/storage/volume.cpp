@@ -65,7 +65,6 @@ Status Volume::start_afresh() {
 Status Volume::publish() {
   TRY(data_->publish());
   is_draft_ = false;
-  TRY(data_->sync());
   return location_.folder().sync();
 }
 

@@ -183,6 +183,17 @@ TEST_F(Damage, ALogThatIsCutShortAfterItGrewIsNeverTakenForWhole) {
   }
 }
 
+TEST_F(Damage, GrowthThatAPowerCutTookBackIsNotTakenForTruncation) {
+  for (std::uint64_t syncs = 0;; ++syncs) {
+    disk_ = std::make_shared<SimulatedDisk>(1);
+    Database database = open();
+    disk_->inject({Fault::power_cut, syncs, Call::sync, false, Survival::old_size});
+    if (put(database, 0, 60)) break;
+    cut_power(std::move(database));
+    ASSERT_OK(try_open()) << "after " << syncs << " syncs";
+  }
+}
+
 TEST_F(Damage, AMissingOrForeignLog) {
   fill_and_crash();
   const std::string of_another_database = *disk_->contents(log_path);

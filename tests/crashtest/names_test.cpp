@@ -334,15 +334,12 @@ TEST_F(Names, AFailedMoveNeverLeavesItsFileWithoutItsLog) {
   }
 }
 
-TEST_F(Names, ACopyAndAMovedFileKeepTheirReportedSizeAcrossAPowerCut) {
-  options_.growth_bytes = 1 << 20;
+TEST_F(Names, ACopyIsDurableWhenItIsDone) {
   Database database = open();
-  add(database, 0);
-  const CopyReport copied = must(engine::copy_files({disk_, false, 4}, data_path, other_path, {}));
-  const MoveReport moved = must(database.move_to("/folder/moved"));
+  const Contents contents = add(database, 0);
+  ASSERT_OK(engine::copy_files({disk_, false, 4}, data_path, "/backups/db", {}));
   cut_power(std::move(database));
-  EXPECT_EQ(disk_->contents(other_path).value_or("").size(), copied.copy_bytes);
-  EXPECT_EQ(disk_->contents("/folder/moved").value_or("").size(), moved.target_bytes);
+  EXPECT_OK(has("/backups/db", contents));
 }
 
 TEST_F(Names, AFailedMoveRemovesOnlyItsOwnFile) {

@@ -92,7 +92,8 @@ void FileContents::settle(Survival survival, Dice& dice) {
   if (survival == Survival::none) unsynced_.clear();
   if (unsynced_.empty()) return;
 
-  const std::size_t journaled = dice.one_in(2) ? unsynced_.size() : dice.below(unsynced_.size());
+  std::size_t journaled = dice.one_in(2) ? unsynced_.size() : dice.below(unsynced_.size());
+  if (survival == Survival::old_size) journaled = 0;
   const std::uint64_t size = journaled == 0 ? durable_.size : unsynced_[journaled - 1].size_after;
   std::vector<const Change*> writes;
   const auto land_writes = [&] {
@@ -115,6 +116,7 @@ void FileContents::settle(Survival survival, Dice& dice) {
 
 FileContents::Fate FileContents::choose_fate(Survival survival, Dice& dice) {
   if (survival == Survival::garbage) return Fate::garbage;
+  if (survival == Survival::old_size) return Fate::kept;
   // Kept is the likeliest, since a lone hole among good writes is the hardest damage to see.
   if (dice.one_in(2)) return Fate::kept;
   if (survival == Survival::whole_writes || dice.one_in(3)) return Fate::lost;

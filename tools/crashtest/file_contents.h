@@ -24,6 +24,7 @@ enum class Survival : std::uint8_t {
   whole_writes,  ///< Each write is kept or lost, in any order.
   anything,      ///< A write may also be torn by sector, or leave garbage in the blocks it touched.
   garbage,       ///< The worst case: every write leaves garbage in the blocks it touched.
+  old_size,      ///< Every write is kept, as far as the size that was last synced.
 };
 
 /// Not thread-safe.

@@ -76,7 +76,7 @@ std::optional<Fault> SimulatedDisk::next_fault(Call call) {
 void SimulatedDisk::crash(Fault fault, std::optional<Survival> survival) {
   using enum Survival;
   constexpr std::array mix = {none,     all,      whole_writes, whole_writes, anything,
-                              anything, anything, anything,     garbage};
+                              anything, anything, anything,     garbage,      old_size};
   if (fault == Fault::power_cut) {
     names_.cut_power(survival.value_or(mix[dice_.below(mix.size())]), dice_);
   }

@@ -111,11 +111,11 @@ Status sweep_calls(Trial trial, Tally& tally) {
     const Result<bool> struck = run_trial(trial, tally);
     if (struck && !*struck) return {};
     if (struck) continue;
-    return fail(struck.error().code(), "fault {}{}{} at call {} from {}: {}",
-                static_cast<int>(trial.injection.fault),
-                trial.injection.for_good ? " for good" : "",
-                trial.injection.survival ? " with garbage" : "", trial.injection.after,
-                trial.from_recovery ? "recovery" : "creation", struck.error().message());
+    return fail(
+        struck.error().code(), "fault {}{}{} at call {} from {}: {}",
+        static_cast<int>(trial.injection.fault), trial.injection.for_good ? " for good" : "",
+        trial.injection.survival ? " at its worst, counting syncs," : "", trial.injection.after,
+        trial.from_recovery ? "recovery" : "creation", struck.error().message());
   }
 }
 
@@ -136,9 +136,11 @@ Status simulate(std::uint64_t seed, Tally& tally) {
 Status sweep(std::uint64_t seed, std::uint64_t steps, Tally& tally) {
   using enum Fault;
   for (const bool from_recovery : {false, true}) {
-    // Some missing syncs show only if two writes are ruined at once, which chance seldom does.
-    const Injection worst_cut{.fault = power_cut, .survival = Survival::garbage};
-    TRY(sweep_calls({seed, steps, from_recovery, worst_cut}, tally));
+    // Some missing syncs show only after the worst outcomes, which chance seldom brings about.
+    for (const Survival survival : {Survival::garbage, Survival::old_size}) {
+      const Injection cut{.fault = power_cut, .only = Call::sync, .survival = survival};
+      TRY(sweep_calls({seed, steps, from_recovery, cut}, tally));
+    }
     for (const Fault fault : {power_cut, process_kill, io_error, short_transfer, disk_full}) {
       TRY(sweep_calls({seed, steps, from_recovery, {fault}}, tally));
       if (is_crash(fault)) continue;

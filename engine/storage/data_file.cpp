@@ -115,6 +115,8 @@ Result<OpenedFiles> open_as_writer(FileSystem& files, const path& name, const Op
 
   // Before any space is reused, this must be the header that a torn write falls back to.
   const buffer::FileHeader header = TRY(buffer::secure_header(*data));
+  // A new file's name must be durable before it has a log, which a power cut could else orphan.
+  if (header.root.empty() && !header.needs_log()) TRY(location.folder().sync());
   const LogFinder finder(location, TRY(data->status()).id, header);
   FoundLog old_log = TRY(finder.find());
   TRY(finder.bring_home(old_log));

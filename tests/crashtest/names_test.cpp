@@ -115,6 +115,17 @@ TEST_F(Names, StaleLogsDoNotPileUp) {
                      });
 }
 
+TEST_F(Names, APowerCutDuringCreationLeavesNoLogWithoutItsFile) {
+  for (std::uint64_t seed = 0; seed < 40; ++seed) {
+    disk_ = std::make_shared<SimulatedDisk>(seed);
+    disk_->set_hook([&](Call call, const std::filesystem::path& path) {
+      if (call == Call::sync && path == log_path) disk_->power_cut(Survival::whole_writes);
+    });
+    ASSERT_FALSE(try_open());
+    ASSERT_TRUE(disk_->inode(data_path) || !disk_->inode(log_path)) << "seed " << seed;
+  }
+}
+
 TEST_F(Names, ABackupCopiedOverACrashedFileSparesItsLog) {
   must(open().close());
   const std::string backup = *disk_->contents(data_path);

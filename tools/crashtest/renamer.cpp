@@ -1,5 +1,7 @@
 #include "tools/crashtest/renamer.h"
 
+#include <fmt/ranges.h>
+
 #include <algorithm>
 
 #include "base/result.h"
@@ -87,7 +89,8 @@ Status Renamer::require_no_stale_logs() const {
       disk_.file_names(), [](const std::string& name) { return name.ends_with("-log"); }));
   // A rename may strand a log that a crash has left behind, and bring a neighbour with another.
   if (logs <= 1 + (2 * renames_)) return {};
-  return fail(ErrorCode::corrupt, "{} logs are on the disk after {} renames", logs, renames_);
+  return fail(ErrorCode::corrupt, "{} logs are on the disk after {} renames: {}", logs, renames_,
+              fmt::join(disk_.file_names(), ", "));
 }
 
 }  // namespace espalier::crashtest

@@ -32,7 +32,7 @@ Status BulkLoader::turn_page(std::size_t level, std::string_view separator) {
   const PageId right = levels_[level].id.get();
   PageHeader header = header_of(page);
   header_of(page).right = right;
-  TRY(forest_.create_page(page, std::move(finished)));
+  TRY(forest_.create_page(page, std::move(finished), WriteIntent::add));
   header.left = left;
   std::ignore = Node::format(page, header);
 
@@ -61,7 +61,10 @@ Status BulkLoader::add_child(std::size_t level, std::string_view separator, Page
 
 Result<PageId> BulkLoader::finish() && {
   const PageId root = levels_.back().id.get();
-  for (OpenPage& page : levels_) TRY(forest_.create_page(page.bytes->data(), std::move(page.id)));
+  // A truncate builds its empty indexes this way. Others are checked when they attach the tree.
+  for (OpenPage& page : levels_) {
+    TRY(forest_.create_page(page.bytes->data(), std::move(page.id), WriteIntent::drop));
+  }
   return root;
 }
 

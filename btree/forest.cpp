@@ -19,11 +19,21 @@ std::int64_t undo_bytes(const Change& change) {
                                    change.before.value.size() + ranges);
 }
 
-wal::Lsn append_record(wal::Log& log, const Change& change) {
-  if (ScratchPage record; change.most_bytes() <= page_size)
-    return log.append(change.encode(record.data()));
-  std::string record(change.most_bytes(), '\0');
-  return log.append(change.encode(record.data()));
+/// The bytes of the old value that undoing the change would put back into a page.
+std::int64_t restored_bytes(const Change& change) {
+  const bool replaces =
+      change.kind == ChangeKind::set_entry || change.kind == ChangeKind::replace_row;
+  return replaces ? static_cast<std::int64_t>(change.before.value.size()) : 0;
+}
+
+wal::LsnRange append_record(wal::Log& log, const Change& change) {
+  const auto append = [&](char* buffer) -> wal::LsnRange {
+    const std::string_view record = change.encode(buffer);
+    const wal::Lsn lsn = log.append(record);
+    return {lsn, lsn + wal::length_bytes + record.size()};
+  };
+  if (ScratchPage record; change.most_bytes() <= page_size) return append(record.data());
+  return append(std::string(change.most_bytes(), '\0').data());
 }
 
 }  // namespace
@@ -40,17 +50,14 @@ void Forest::go_live(wal::Log& log, const LockProbe& locks, Worker& log_writer,
   page_writer_ = &page_writer;
 }
 
-Status Forest::make_room(const Actor& actor) {
+Status Forest::make_room(WriteIntent intent) {
   buffer::WriteBack& write_back = pool_.write_back();
+  if (admit_) TRY(admit_(intent));
   if (log_ == nullptr) return write_back.relieve();
   if (log_->has_backlog()) log_writer_->wake();
   if (write_back.has_backlog()) page_writer_->wake();
-  if (actor.undoing) {
-    std::ignore = write_back.relieve();  // On a full disk, undo goes on while the cache lasts.
-    return log_->bound_buffer();
-  }
-  TRY(log_->make_room());
-  return write_back.relieve();
+  TRY(log_->bound_buffer());
+  return intent == WriteIntent::undo ? write_back.relieve_or_hold() : write_back.relieve();
 }
 
 bool Forest::perform_with(Groundwork known, Change& change, const Actor& actor,
@@ -78,8 +85,8 @@ void Forest::perform_creating(const Change& change, ChangedPages& pages, buffer:
   INVARIANT(done);
 }
 
-Status Forest::create_page(const char* bytes, ReservedId id) {
-  TRY(make_room({}));
+Status Forest::create_page(const char* bytes, ReservedId id, WriteIntent intent) {
+  TRY(make_room(intent));
   buffer::PackedPage packed;
   pack_page(bytes, packed);
   ChangedPages pages;
@@ -100,23 +107,33 @@ void Forest::rewind(Journal& journal, wal::Lsn last) {
 }
 
 void Forest::log(Change& change, const Actor& actor) {
-  Journal* journal = actor.undoing ? nullptr : actor.journal;
+  Journal* journal = actor.undoing() ? nullptr : actor.journal;
   if (journal != nullptr) {
     change.transaction = journal->transaction;
     change.previous = journal->last;
   } else if (change.kind == ChangeKind::set_entry || change.kind == ChangeKind::replace_row) {
     change.before = {};
   }
-  const wal::Lsn lsn = append_record(*log_, change);
+  const wal::LsnRange record = append_record(*log_, change);
   if (journal == nullptr) return;
+  journal->last = record.first;
+  journal->footprint.add(record, log_->format().segment_bytes());
+  promise_undo(*journal, change);
+}
 
-  journal->last = lsn;
+void Forest::promise_undo(Journal& journal, const Change& change) {
   // The first promise also covers the block that the commit will pad.
-  std::int64_t promise = undo_bytes(change) + (journal->open ? 0 : std::int64_t{block_size});
-  journal->open = change.kind != ChangeKind::end;
-  if (!journal->open) promise = -journal->promised;
-  journal->promised += promise;
+  std::int64_t promise = undo_bytes(change) + (journal.open ? 0 : std::int64_t{block_size});
+  std::int64_t to_restore = restored_bytes(change);
+  journal.open = change.kind != ChangeKind::end;
+  if (!journal.open) {
+    promise = -journal.promised;
+    to_restore = -journal.to_restore;
+  }
+  journal.promised += promise;
   log_->promise(promise);
+  journal.to_restore += to_restore;
+  if (to_restore != 0) to_restore_.fetch_add(to_restore, std::memory_order_relaxed);
 }
 
 Result<bool> Forest::latch_for_redo(const Change& change, ChangedPages& pages) {
@@ -144,7 +161,7 @@ Result<bool> Forest::latch_for_redo(const Change& change, ChangedPages& pages) {
 }
 
 Status Forest::redo(const Change& change) {
-  TRY(make_room({}));
+  TRY(make_room(WriteIntent::undo));
   ChangedPages pages;
   while (!TRY(latch_for_redo(change, pages))) {
   }

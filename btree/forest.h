@@ -12,7 +12,9 @@
 #include "base/worker.h"
 #include "btree/apply.h"
 #include "btree/locker.h"
+#include "btree/write_intent.h"
 #include "wal/log.h"
+#include "wal/log_footprint.h"
 
 namespace espalier::btree {
 
@@ -30,18 +32,27 @@ struct RecentLeaf {
 /// A transaction's trail through the log. It changes only inside the gate.
 struct Journal {
   TransactionId transaction = 0;
-  wal::Lsn last = 0;          ///< The next record to undo, or zero.
-  std::int64_t promised = 0;  ///< The log space that is kept for its rollback.
-  bool open = false;          ///< It has logged a change, and has not yet logged its end.
+  wal::Lsn last = 0;            ///< The next record to undo, or zero.
+  std::int64_t promised = 0;    ///< The log space that is kept for its rollback.
+  bool open = false;            ///< It has logged a change, and has not yet logged its end.
+  std::int64_t to_restore = 0;  ///< The bytes of old values that its rollback would put back.
+  wal::LogFootprint footprint{};
 };
 
-/// On whose behalf a tree is changed. By default, the engine's own.
+/// On whose behalf a tree is changed. By default, that of the engine's own garbage collection.
 struct Actor {
   Journal* journal = nullptr;  ///< Without one, changes are never undone.
   Locker* locker = nullptr;
-  bool undoing = false;  ///< Its changes are never undone, and use the room that was promised.
+  WriteIntent intent = WriteIntent::erase;
   RecentLeaf* recent = nullptr;
   RecentLeaf* recent_append = nullptr;  ///< Kept apart, for changes to indexes come in between.
+
+  /// An undo's changes are never undone, and use the room that was promised.
+  [[nodiscard]] bool undoing() const { return intent == WriteIntent::undo; }
+  /// The same actor, for a change that only deletes.
+  [[nodiscard]] Actor erasing() const {
+    return {journal, locker, std::max(intent, WriteIntent::erase), recent, recent_append};
+  }
 };
 
 /// A page id that is taken but has no page yet. It is given back unless a change uses it.
@@ -78,14 +89,24 @@ class Forest {
   /// workers are woken when they have something to write.
   void go_live(wal::Log& log, const LockProbe& locks, Worker& log_writer, Worker& page_writer);
 
+  /// `admit` is asked before each change whether the disk has room for it.
+  void set_admission(std::function<Status(WriteIntent)> admit) { admit_ = std::move(admit); }
+
   [[nodiscard]] buffer::BufferPool& pool() { return pool_; }
   [[nodiscard]] Backlog& backlog() { return backlog_; }
   [[nodiscard]] PendingCounts& counts() { return counts_; }
   /// Null until go_live().
   [[nodiscard]] const LockProbe* locks() const { return locks_; }
 
-  /// Comes before each change, with no latch held. This is where a full disk is met.
-  [[nodiscard]] Status make_room(const Actor& actor);
+  /// How much the pages could grow if all open transactions rolled back.
+  [[nodiscard]] std::uint64_t bytes_to_restore() const {
+    return static_cast<std::uint64_t>(to_restore_.load(std::memory_order_relaxed));
+  }
+
+  /// Comes before each change, with no latch held. This is where a full disk is met, and it may
+  /// write a checkpoint to make room.
+  [[nodiscard]] Status make_room(WriteIntent intent);
+  [[nodiscard]] Status make_room(const Actor& actor) { return make_room(actor.intent); }
   /// Does the change and logs it, taking its page ids from `pages`. Returns false, and does
   /// nothing, if the change does not fit. A page that the change frees is released.
   [[nodiscard]] bool perform(Change change, const Actor& actor, ChangedPages& pages) {
@@ -98,7 +119,7 @@ class Forest {
   void perform_creating(const Change& change, ChangedPages& pages, buffer::SpareFrame frame,
                         ReservedId id);
   /// Makes an orphan with these bytes. No latch is held.
-  [[nodiscard]] Status create_page(const char* bytes, ReservedId id);
+  [[nodiscard]] Status create_page(const char* bytes, ReservedId id, WriteIntent intent);
   /// As perform(), for a change that names no page.
   void perform_alone(const Change& change, const Actor& actor);
   /// Notes that a transaction's records after `last` have been undone.
@@ -116,16 +137,20 @@ class Forest {
 
  private:
   void log(Change& change, const Actor& actor);
+  /// Adjusts the room that is kept for the rollback of the transaction that has logged this change.
+  void promise_undo(Journal& journal, const Change& change);
   [[nodiscard]] Result<bool> latch_for_redo(const Change& change, ChangedPages& pages);
 
   buffer::BufferPool& pool_;
   Backlog backlog_;
   PendingCounts counts_;
   alignas(cache_line) Latch gate_;  // Every change writes it.
+  std::atomic<std::int64_t> to_restore_ = 0;
   alignas(cache_line) wal::Log* log_ = nullptr;
   const LockProbe* locks_ = nullptr;
   Worker* log_writer_ = nullptr;
   Worker* page_writer_ = nullptr;
+  std::function<Status(WriteIntent)> admit_;
 };
 
 /// The error for a page that something leads to, but that is not there or not what it should be.

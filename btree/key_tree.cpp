@@ -128,7 +128,8 @@ Result<PageId> create_tree(Forest& forest, PageKind kind, PageId table, RowId ne
   format_leaf(page.data(), kind, table, next_row);
   ReservedId id(forest.pool().store());
   const PageId root = id.get();
-  TRY(forest.create_page(page.data(), std::move(id)));
+  // A truncate needs empty trees. Others are checked when they attach the tree.
+  TRY(forest.create_page(page.data(), std::move(id), WriteIntent::drop));
   return root;
 }
 
@@ -159,7 +160,7 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
 }
 
 Status put(TreeRef tree, const Actor& actor, std::string_view key, std::string_view value) {
-  const StoredValue stored = TRY(StoredValue::make(tree.forest, key, value));
+  const StoredValue stored = TRY(StoredValue::make(tree.forest, key, value, actor.intent));
   TRY(set_entry(tree, actor, {ChangeKind::set_entry, tree.root, key, stored.entry()}));
   return {};
 }
@@ -178,7 +179,7 @@ Status put_many(TreeRef tree, const Actor& actor, std::span<const KeyValue> entr
 }
 
 Result<bool> erase(TreeRef tree, const Actor& actor, std::string_view key) {
-  return set_entry(tree, actor, {ChangeKind::set_entry, tree.root, key});
+  return set_entry(tree, actor.erasing(), {ChangeKind::set_entry, tree.root, key});
 }
 
 Status restore(TreeRef tree, const Actor& actor, std::string_view key, Entry entry) {
@@ -189,7 +190,8 @@ Status restore(TreeRef tree, const Actor& actor, std::string_view key, Entry ent
 Status set_with_count(TreeRef tree, ChangeKind kind, std::string_view key, Entry entry,
                       const PendingCount& count, RecentLeaf* recent) {
   const Entry field{EntryState::live, {reinterpret_cast<const char*>(&count), sizeof count}};
-  TRY(set_entry(tree, {.recent = recent}, {kind, tree.root, key, entry, field}));
+  const WriteIntent intent = kind == ChangeKind::open_count ? WriteIntent::add : WriteIntent::erase;
+  TRY(set_entry(tree, {.intent = intent, .recent = recent}, {kind, tree.root, key, entry, field}));
   return {};
 }
 

@@ -6,7 +6,8 @@
 
 namespace espalier::btree {
 
-Result<OverflowRef> StoredValue::write_overflow(Forest& forest, std::string_view value) {
+Result<OverflowRef> StoredValue::write_overflow(Forest& forest, std::string_view value,
+                                                WriteIntent intent) {
   OverflowRef chain;
   // From the last piece to the first, so that what has been written is always one whole chain.
   chain.length = static_cast<std::uint32_t>(value.size());
@@ -20,7 +21,7 @@ Result<OverflowRef> StoredValue::write_overflow(Forest& forest, std::string_view
     copy_bytes(page.data() + sizeof(PageHeader), piece);
     ReservedId id(forest.pool().store());
     chain.first = id.get();
-    TRY(forest.create_page(page.data(), std::move(id)));
+    TRY(forest.create_page(page.data(), std::move(id), intent));
   }
   return chain;
 }

@@ -14,9 +14,10 @@ class StoredValue {
   /// Writes the overflow pages if any are needed. They are an orphan until a leaf takes entry(), so
   /// the caller is within a transaction. No latch is held.
   [[nodiscard]] static Result<StoredValue> make(Forest& forest, std::string_view key,
-                                                std::string_view value) {
+                                                std::string_view value,
+                                                WriteIntent intent = WriteIntent::add) {
     if (key.size() + value.size() <= max_entry_bytes) return StoredValue(value, {});
-    return StoredValue(value, TRY(write_overflow(forest, value)));
+    return StoredValue(value, TRY(write_overflow(forest, value, intent)));
   }
 
   /// Valid while this and the value live.
@@ -27,7 +28,8 @@ class StoredValue {
 
  private:
   StoredValue(std::string_view value, OverflowRef overflow) : value_(value), overflow_(overflow) {}
-  [[nodiscard]] static Result<OverflowRef> write_overflow(Forest& forest, std::string_view value);
+  [[nodiscard]] static Result<OverflowRef> write_overflow(Forest& forest, std::string_view value,
+                                                          WriteIntent intent);
 
   std::string_view value_;
   OverflowRef overflow_;

@@ -42,7 +42,7 @@ Result<bool> Repacker::step() {
 Status Repacker::pack_until(const std::optional<std::string>& end) {
   const auto parent_level = static_cast<std::uint8_t>(level_ + 1);
   while (true) {
-    TRY(tree_.forest.make_room({}));
+    TRY(tree_.forest.make_room(WriteIntent::erase));
     ChangedPages pages{TRY(descend(tree_, key_, {LatchMode::exclusive, parent_level}))};
     const NodeView parent(pages[0].bytes());
     const std::size_t number = parent.child_number(key_);

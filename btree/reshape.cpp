@@ -200,7 +200,7 @@ class Merger {
   // NOLINTNEXTLINE(misc-no-recursion): once for each level.
   Status merge_around(std::string_view key, std::uint8_t level) {
     while (true) {
-      TRY(tree_.forest.make_room({}));
+      TRY(tree_.forest.make_room(WriteIntent::erase));
       Obstacle obstacle(tree_.forest);
       std::string seam;
       const auto parent_level = static_cast<std::uint8_t>(level + 1);
@@ -272,7 +272,7 @@ Status purge_leaf_of(TreeRef tree, std::string_view key) {
 
 Result<bool> tidy_leaf(Forest& forest, const UntidyLeaf& leaf) {
   const TreeRef tree{forest, leaf.tree};
-  TRY(forest.make_room({}));
+  TRY(forest.make_room(WriteIntent::erase));
   ChangedPages pages{TRY(forest.fetch(leaf.page, LatchMode::exclusive, buffer::Access::scan))};
   const char* bytes = pages[0].bytes();
   if (header_of(bytes).level > 0) return false;  // A root that has just grown; its work moved down.
@@ -306,7 +306,7 @@ Status collapse_root(TreeRef tree) {
 }
 
 Status free_orphan(Forest& forest, PageId page) {
-  TRY(forest.make_room({}));
+  TRY(forest.make_room(WriteIntent::drop));
   ChangedPages pages{TRY(forest.fetch(page, LatchMode::exclusive, buffer::Access::scan))};
   const bool freed = forest.perform({ChangeKind::free_page}, {}, pages);
   INVARIANT(freed);

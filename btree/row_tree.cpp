@@ -262,7 +262,7 @@ Result<bool> restore_row(TreeRef tree, const Actor& actor, std::string_view row)
     ChangedPages pages{TRY(find_row_leaf(tree, row_key(id), {LatchMode::exclusive}))};
     const RowPlace place = find_place(row_page_bytes(pages[0].bytes()), id);
     // An undo that recovery repeats may find the row marked by a later step of that same undo.
-    if (!place.found || (place.deleted() && !actor.undoing)) return false;
+    if (!place.found || (place.deleted() && !actor.undoing())) return false;
     encode_row(id, cells_at(pages[0].bytes(), place), old.data());
     const Change change{ChangeKind::replace_row,
                         tree.root,
@@ -277,7 +277,7 @@ Result<bool> restore_row(TreeRef tree, const Actor& actor, std::string_view row)
 Result<std::uint64_t> mark_rows(TreeRef tree, const Actor& actor, RowRange range, bool deleted) {
   std::uint64_t changed = 0;
   while (range.first <= range.last) {
-    TRY(tree.forest.make_room(actor));
+    TRY(tree.forest.make_room(actor.erasing()));
     const auto scan = range.first == range.last ? std::nullopt : std::optional(Direction::forward);
     ChangedPages pages{TRY(find_rows(tree, range, {LatchMode::exclusive, 0, scan}))};
     if (!pages[0]) break;

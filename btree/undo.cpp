@@ -56,7 +56,7 @@ Status undo(Forest& forest, const Actor& actor, const Change& change) {
 
 Status roll_back(Forest& forest, wal::RecordReader& log, Journal& journal, wal::Lsn stop,
                  const UndoOptions& options) {
-  const Actor actor{&journal, nullptr, true};
+  const Actor actor{&journal, nullptr, WriteIntent::undo};
   for (wal::Lsn lsn = journal.last, limited_at = lsn; lsn > stop;) {
     if (limited_at - lsn >= log_bytes_between_limits) {
       options.limit_counts();

@@ -122,12 +122,10 @@ Result<Frame*> BufferPool::take_frame(std::unique_lock<std::mutex>& lock) {
   while (true) {
     if (Frame* frame = table_.take()) return frame;
     lock.unlock();
-    const Status written = write_back_.write_some();
+    const Status cleaned = write_back_.write_or_hold_some();
     std::this_thread::yield();
     lock.lock();
-    if (written) continue;
-    if (Frame* frame = table_.take_any()) return frame;
-    return std::unexpected(written.error());
+    TRY(cleaned);
   }
 }
 
@@ -156,8 +154,8 @@ std::size_t BufferPool::read_ahead_pages() const {
 }
 
 bool BufferPool::needs_loading(PageId id) {
-  // A page with no extent is free, or about to be published by create().
-  return table_.find(id) == nullptr && !loading_.contains(id) && !store_.extent(id).empty();
+  // A page with no image is free, or about to be published by create().
+  return table_.find(id) == nullptr && !loading_.contains(id) && store_.has_image(id);
 }
 
 Status BufferPool::load(std::span<const PageId> ids) {

@@ -71,14 +71,17 @@ void ExtentFile::adopt(const RetiredSpace& retired) {
 }
 
 Result<std::vector<Extent>> ExtentFile::write(std::span<const std::string> images,
-                                              BlockRange within) {
+                                              BlockRange within, std::uint64_t slots_to_keep) {
   latch_audit::about_to_wait();
   std::vector<std::uint32_t> lengths(images.size());
   std::ranges::transform(images, lengths.begin(), [](const std::string& image) {
     return static_cast<std::uint32_t>(image.size());
   });
   std::unique_lock lock(mutex_);
+  publish_free_slots();
+  slots_to_keep = std::min(slots_to_keep, free_slots());
   const std::vector<std::uint64_t> offsets = space_.place(lengths, within);
+  publish_free_slots();
   lock.unlock();
 
   std::vector<Extent> extents(offsets.size());
@@ -86,10 +89,12 @@ Result<std::vector<Extent>> ExtentFile::write(std::span<const std::string> image
     extents[i] = {offsets[i], checksum(images[i]), lengths[i]};
   }
   if (extents.empty()) return extents;
-  const Status written = write_placed(images, extents);
+  Status written = reserve(slots_to_keep);
+  if (written) written = write_placed(images, extents);
   if (written) return extents;
   lock.lock();
   for (const Extent& extent : extents) space_.release(extent.blocks());
+  publish_free_slots();
   return std::unexpected(written.error());
 }
 
@@ -112,14 +117,79 @@ Status ExtentFile::write_placed(std::span<const std::string> images,
 
 Status ExtentFile::grow(std::uint64_t needed) {
   if (std::max(needed, growth_.initial_bytes) <= file_bytes_) return {};
+  const std::scoped_lock resizing(size_mutex_);
   const std::uint64_t wanted =
       needed <= growth_.initial_bytes ? growth_.initial_bytes : file_bytes_ + growth_.step_bytes;
   std::uint64_t size = divide_up(wanted, block_size) * block_size;
   if (size <= needed || !file_.grow(size)) {  // A nearly full disk may still hold what is needed.
-    size = std::max(needed, file_bytes_);
-    TRY(file_.grow(size));
+    size = std::max<std::uint64_t>(needed, file_bytes_);
+    if (Status grown = file_.grow(size); !grown) {
+      set_capacity(file_bytes_);  // What was set aside is of no use, as under a lowered limit.
+      return grown;
+    }
   }
   file_bytes_ = size;
+  const std::scoped_lock lock(mutex_);
+  capacity_ = std::max(capacity_, size);
+  publish_free_slots();
+  return {};
+}
+
+std::uint64_t ExtentFile::count_tail_slots() const {
+  const std::uint64_t blocks = capacity_ / block_size;
+  return (blocks - std::min(blocks, std::max<std::uint64_t>(space_.end(), floor_))) /
+         page_slot_blocks;
+}
+
+std::uint64_t ExtentFile::tail_slots() const {
+  const std::scoped_lock lock(mutex_);
+  return count_tail_slots();
+}
+
+void ExtentFile::publish_free_slots() {
+  free_slots_.store(space_.hole_slots(floor_) + count_tail_slots(), std::memory_order_relaxed);
+}
+
+void ExtentFile::set_floor(std::uint64_t block) {
+  const std::scoped_lock lock(mutex_);
+  floor_ = block;
+  publish_free_slots();
+}
+
+void ExtentFile::set_capacity(std::uint64_t bytes) {
+  const std::scoped_lock lock(mutex_);
+  capacity_ = bytes;
+  publish_free_slots();
+}
+
+Status ExtentFile::reserve(std::uint64_t slots) {
+  if (slots == 0) return {};
+  const std::scoped_lock resizing(size_mutex_);
+  std::unique_lock lock(mutex_);
+  publish_free_slots();
+  const std::uint64_t have = free_slots();
+  lock.unlock();
+  return have >= slots ? Status() : extend_capacity(slots - have, growth_.step_bytes);
+}
+
+Status ExtentFile::reserve_tail(std::uint64_t slots) {
+  const std::scoped_lock resizing(size_mutex_);
+  const std::uint64_t have = tail_slots();
+  return have >= slots ? Status() : extend_capacity(slots - have, 0);
+}
+
+Status ExtentFile::extend_capacity(std::uint64_t slots, std::uint64_t extra_bytes) {
+  latch_audit::about_to_wait();
+  std::unique_lock lock(mutex_);
+  const std::uint64_t tail_start = std::max<std::uint64_t>(space_.end(), floor_) * block_size;
+  const std::uint64_t needed = tail_start + ((count_tail_slots() + slots) * page_slot_bytes);
+  lock.unlock();
+  std::uint64_t size = needed + extra_bytes;
+  if (size == needed || !file_.reserve(size)) {
+    size = needed;
+    TRY(file_.reserve(size));
+  }
+  set_capacity(size);
   return {};
 }
 
@@ -145,16 +215,19 @@ Status ExtentFile::release_retired(std::uint64_t durable) {
     const std::scoped_lock relock(mutex_);
     const auto group = retired_.extract(lifetime);
     for (const BlockRange& blocks : group.mapped()) space_.release(blocks);
+    publish_free_slots();
   }
   return {};
 }
 
 Status ExtentFile::trim() {
+  const std::scoped_lock resizing(size_mutex_);
   std::unique_lock lock(mutex_);
   const std::uint64_t blocks = std::max(space_.end(), divide_up(growth_.initial_bytes, block_size));
   lock.unlock();
-  if (blocks * block_size >= TRY(file_.size())) return {};
-  file_bytes_ = blocks * block_size;
+  // Even if the size stays: an earlier opening may have left space set aside.
+  file_bytes_ = std::min(blocks * block_size, TRY(file_.size()));
+  set_capacity(file_bytes_);
   return file_.truncate(file_bytes_);
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <mutex>
 #include <span>
 #include <string>
@@ -21,12 +22,14 @@ struct GrowthPolicy {
                                                                  std::span<const Extent> extents,
                                                                  BlockBuffer& buffer);
 
-/// Puts images into a file without overwriting anything that is still needed. Thread-safe, but
-/// only one thread at a time writes or changes the file's size.
+/// Puts images into a file without overwriting anything that is still needed. It can also have the
+/// file system set space aside past the file's end, so that later writes cannot meet a full disk.
+///
+/// Thread-safe, but only one thread at a time writes or trims.
 class ExtentFile {
  public:
   ExtentFile(File& file, std::uint64_t file_bytes, GrowthPolicy growth)
-      : file_(file), growth_(growth), file_bytes_(file_bytes) {}
+      : file_(file), growth_(growth), file_bytes_(file_bytes), capacity_(file_bytes) {}
 
   /// Marks an extent that is already in the file as used.
   void adopt(const Extent& extent);
@@ -34,20 +37,33 @@ class ExtentFile {
   void adopt(const RetiredSpace& retired);
 
   /// Writes the images, without a sync. Returns no extents if they do not fit `within` these
-  /// blocks.
+  /// blocks. Gives ErrorCode::disk_full rather than take free_slots() below `slots_to_keep`.
   [[nodiscard]] Result<std::vector<Extent>> write(std::span<const std::string> images,
-                                                  BlockRange within);
+                                                  BlockRange within,
+                                                  std::uint64_t slots_to_keep = 0);
   /// As that, anywhere above the floor.
   [[nodiscard]] Result<std::vector<Extent>> write(std::span<const std::string> images) {
     return write(images, {floor_, all_blocks.end});
   }
-  void set_floor(std::uint64_t block) { floor_ = block; }
+  void set_floor(std::uint64_t block);
+  [[nodiscard]] std::uint64_t floor() const { return floor_; }
   /// Gives up an extent: at once if no checkpoint names it, else through release_retired().
   void retire(const Extent& extent, Lifetime lifetime);
   /// Frees what only checkpoints before `durable` name, unless a reader has pinned one of those.
   [[nodiscard]] Status release_retired(std::uint64_t durable);
-  /// Cuts off the free tail, down to the initial size.
+  /// Cuts off the free tail, down to the initial size, and gives up the space that is set aside.
   [[nodiscard]] Status trim();
+
+  /// How many page slots above the floor are free, in the file and in the space set aside for it.
+  [[nodiscard]] std::uint64_t free_slots() const {
+    return free_slots_.load(std::memory_order_relaxed);
+  }
+  /// Those of them that lie after the last extent. Only these can be given back to the file system.
+  [[nodiscard]] std::uint64_t tail_slots() const;
+  /// Sets space aside until free_slots() is at least `slots`.
+  [[nodiscard]] Status reserve(std::uint64_t slots);
+  /// Sets space aside until tail_slots() is at least `slots`, and no more than that takes.
+  [[nodiscard]] Status reserve_tail(std::uint64_t slots);
 
   [[nodiscard]] RetiredSpace retired() const;
   /// The free space before the last extent.
@@ -60,16 +76,27 @@ class ExtentFile {
 
  private:
   [[nodiscard]] Status grow(std::uint64_t needed);
+  /// Needs size_mutex_. Adds this many page slots to the tail, and `extra_bytes` if the disk has
+  /// them.
+  [[nodiscard]] Status extend_capacity(std::uint64_t slots, std::uint64_t extra_bytes);
+  void set_capacity(std::uint64_t bytes);
+  // These two need mutex_.
+  [[nodiscard]] std::uint64_t count_tail_slots() const;
+  void publish_free_slots();
   [[nodiscard]] Status write_placed(std::span<const std::string> images,
                                     std::span<const Extent> extents);
 
   File& file_;
   const GrowthPolicy growth_;
-  std::uint64_t file_bytes_;
-  std::uint64_t floor_ = 0;
   BlockBuffer staging_;
+  std::atomic<std::uint64_t> floor_ = 0;
+  std::atomic<std::uint64_t> free_slots_ = 0;
+
+  std::mutex size_mutex_;  // Held while the size or the reservation changes. Taken before mutex_.
+  std::atomic<std::uint64_t> file_bytes_;
 
   mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
+  std::uint64_t capacity_;    // The size to which the file is sure to be able to grow.
   FreeSpace space_;
   RetiredSpace retired_;
 };

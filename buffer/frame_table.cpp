@@ -58,15 +58,6 @@ Frame* FrameTable::take() {
   return nullptr;
 }
 
-Frame* FrameTable::take_any() {
-  if (Frame* frame = take()) return frame;
-  const auto found = std::ranges::find_if(probation_, [&](Frame* f) { return try_evict(*f); });
-  if (found == probation_.end()) return nullptr;
-  Frame* frame = *found;
-  probation_.erase(found);
-  return frame;
-}
-
 void FrameTable::evict_if_unused(PageId id) {
   Frame* frame = find(id);
   if (frame == nullptr || frame->uses.load(std::memory_order_relaxed) > 0) return;

@@ -46,8 +46,6 @@ class FrameTable {
 
   /// A frame that is now the caller's alone, or null if all that could be reused are dirty or busy.
   [[nodiscard]] Frame* take();
-  /// As take(), but spares no clean page, for when dirty ones cannot be written.
-  [[nodiscard]] Frame* take_any();
   /// Ends the caller's ownership: the frame now holds this page.
   void publish(Frame& frame, PageId id);
   /// Ends the caller's ownership: the frame holds nothing.

@@ -5,6 +5,13 @@
 #include "base/invariant.h"
 
 namespace espalier::buffer {
+namespace {
+
+std::uint64_t slots_between(std::uint64_t first, std::uint64_t end) {
+  return (end - first) / page_slot_blocks;
+}
+
+}  // namespace
 
 std::vector<std::uint64_t> FreeSpace::place(std::span<const std::uint32_t> lengths,
                                             BlockRange within) {
@@ -33,6 +40,7 @@ void FreeSpace::use(BlockRange blocks) {
   if (blocks.end > end()) {
     holes_[blocks.end] = end();
     hole_blocks_ += blocks.end - end();
+    hole_slots_ += slots_between(end(), blocks.end);
     users_.resize(blocks.end);
   }
   for (std::uint64_t block = blocks.first; block < blocks.end; ++block) {
@@ -50,6 +58,8 @@ void FreeSpace::release(BlockRange blocks) {
 void FreeSpace::take(std::uint64_t block) {
   const auto hole = holes_.upper_bound(block);
   INVARIANT(hole != holes_.end() && hole->second <= block);
+  hole_slots_ -= slots_between(hole->second, hole->first);
+  hole_slots_ += slots_between(hole->second, block) + slots_between(block + 1, hole->first);
   if (hole->second < block) holes_.emplace(block, hole->second);
   hole->second = block + 1;
   if (hole->second == hole->first) holes_.erase(hole);
@@ -61,16 +71,29 @@ void FreeSpace::give_back(std::uint64_t block) {
   if (const auto before = holes_.find(block); before != holes_.end()) {
     first = before->second;
     holes_.erase(before);
+    hole_slots_ -= slots_between(first, block);
   }
   ++hole_blocks_;
   if (block + 1 == end()) {
     hole_blocks_ -= end() - first;
     users_.resize(first);
   } else if (users_[block + 1] == 0) {
-    holes_.upper_bound(block + 1)->second = first;
+    const auto after = holes_.upper_bound(block + 1);
+    after->second = first;
+    hole_slots_ += slots_between(first, after->first) - slots_between(block + 1, after->first);
   } else {
     holes_.emplace(block + 1, first);
+    hole_slots_ += slots_between(first, block + 1);
   }
+}
+
+std::uint64_t FreeSpace::hole_slots(std::uint64_t floor) const {
+  std::uint64_t slots = hole_slots_;
+  for (const auto& [hole_end, first] : holes_) {
+    if (first >= floor) break;
+    slots -= slots_between(first, hole_end) - slots_between(std::min(floor, hole_end), hole_end);
+  }
+  return slots;
 }
 
 std::vector<BlockRange> FreeSpace::holes() const {

@@ -6,8 +6,14 @@
 #include <vector>
 
 #include "buffer/extent.h"
+#include "buffer/page.h"
 
 namespace espalier::buffer {
+
+/// Free space is counted in page slots: runs of blocks of which each is sure to take the image of
+/// one page, however badly it compresses. Most images need far less.
+inline constexpr std::uint64_t page_slot_blocks = (page_size / block_size) + 1;
+inline constexpr std::uint64_t page_slot_bytes = page_slot_blocks * block_size;
 
 /// Which blocks of a file are in use. Extents share blocks, so each block counts its users, and
 /// only a block with none is ever written. Not thread-safe.
@@ -26,6 +32,8 @@ class FreeSpace {
   /// The free blocks before end().
   [[nodiscard]] std::vector<BlockRange> holes() const;
   [[nodiscard]] std::uint64_t hole_blocks() const { return hole_blocks_; }
+  /// The page slots in holes, at or above the block `floor`. Takes a step for each hole below that.
+  [[nodiscard]] std::uint64_t hole_slots(std::uint64_t floor) const;
   [[nodiscard]] bool in_use(std::uint64_t block) const {
     return block < end() && users_[block] > 0;
   }
@@ -37,6 +45,7 @@ class FreeSpace {
   std::vector<std::uint16_t> users_ = std::vector<std::uint16_t>(header_blocks, 1);
   std::map<std::uint64_t, std::uint64_t> holes_;  // From its end to its first block.
   std::uint64_t hole_blocks_ = 0;
+  std::uint64_t hole_slots_ = 0;
 };
 
 }  // namespace espalier::buffer

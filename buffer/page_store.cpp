@@ -134,6 +134,7 @@ bool PageStore::allocate(PageId id) {
 
 void PageStore::free(PageId id) {
   const std::scoped_lock lock(mutex_);
+  held_.erase(id);
   retire(map_.free(id));
 }
 
@@ -163,14 +164,24 @@ Extent PageStore::extent(PageId id) const {
   return map_.extent(id);
 }
 
+bool PageStore::has_image(PageId id) const {
+  const std::scoped_lock lock(mutex_);
+  return !map_.extent(id).empty() || held_.find(id) != nullptr;
+}
+
 Status PageStore::read(std::span<const PageId> ids, const PageTaker& take) {
   TRY(failure_.status());
   std::vector<std::size_t> stored;
   std::vector<std::size_t> spilled;
+  std::vector<std::pair<std::size_t, std::shared_ptr<const std::string>>> held;
   std::unique_ptr<ReadContext> context;
   std::unique_lock lock(mutex_);
   for (std::size_t i = 0; i < ids.size(); ++i) {
-    (read_only() && map_.written_lately(ids[i]) ? spilled : stored).push_back(i);
+    if (auto image = held_.find(ids[i])) {
+      held.emplace_back(i, std::move(image));
+    } else {
+      (read_only() && map_.written_lately(ids[i]) ? spilled : stored).push_back(i);
+    }
   }
   if (!idle_contexts_.empty()) {
     context = std::move(idle_contexts_.back());
@@ -179,6 +190,13 @@ Status PageStore::read(std::span<const PageId> ids, const PageTaker& take) {
   lock.unlock();
 
   if (!context) context = std::make_unique<ReadContext>();
+  for (const auto& [position, image] : held) {
+    if (!context->decompressor.read_image(*image, PackedPage::max_bytes, context->bytes) ||
+        !take(position, context->bytes)) {
+      return fail(ErrorCode::corrupt, "page {}, which waits in memory to be written, is damaged",
+                  ids[position]);
+    }
+  }
   TRY(read_from(file_, ids, stored, take, *context));
   if (!spilled.empty()) TRY(read_from(*spill_file_, ids, spilled, take, *context));
   lock.lock();
@@ -231,6 +249,39 @@ std::span<const std::string> PageStore::compress(std::span<const PageWrite> page
 }
 
 Status PageStore::write(std::span<const PageWrite> pages) {
+  return write_images(pages, compress(pages));
+}
+
+void PageStore::hold(std::span<const PageWrite> pages) {
+  const std::span<const std::string> images = compress(pages);
+  const std::scoped_lock lock(mutex_);
+  for (std::size_t i = 0; i < pages.size(); ++i) {
+    const PageWrite& page = pages[i];
+    if (page.role == ImageRole::checkpoint || page.incarnation != map_.incarnation(page.id))
+      continue;
+    held_.put({page.id, page.incarnation, std::make_shared<const std::string>(images[i])});
+  }
+}
+
+Status PageStore::write_held() {
+  constexpr std::size_t pages_at_once = 32;
+  while (held_pages() > 0) {
+    std::unique_lock lock(mutex_);
+    const std::vector<HeldImages::Image> held = held_.list(pages_at_once);
+    lock.unlock();
+    std::vector<PageWrite> pages;
+    std::vector<std::string> images;
+    for (const auto& [id, incarnation, bytes] : held) {
+      pages.push_back({id, incarnation});
+      images.push_back(*bytes);
+    }
+    TRY(write_images(pages, images));
+  }
+  return {};
+}
+
+Status PageStore::write_images(std::span<const PageWrite> pages,
+                               std::span<const std::string> images) {
   TRY(failure_.status());
   if (!extents_) {
     auto opened = options_.open_spill_file();
@@ -238,13 +289,14 @@ Status PageStore::write(std::span<const PageWrite> pages) {
     spill_file_ = std::move(*opened);
     extents_ = std::make_unique<ExtentFile>(*spill_file_, 0, GrowthPolicy{});
   }
-  auto written = extents_->write(compress(pages));
+  auto written = extents_->write(images);
   if (!written && read_only()) return cannot_spill(written.error());
   const std::vector<Extent> extents = TRY(std::move(written));
 
   const std::scoped_lock lock(mutex_);
   for (std::size_t i = 0; i < pages.size(); ++i) {
     retire(map_.install(pages[i].id, pages[i].incarnation, pages[i].role, extents[i]));
+    if (pages[i].role != ImageRole::checkpoint) held_.erase(pages[i].id);
     bytes_written_ += extents[i].length;
   }
   return {};

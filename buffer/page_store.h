@@ -15,6 +15,7 @@
 #include "buffer/compression.h"
 #include "buffer/extent_file.h"
 #include "buffer/file_header.h"
+#include "buffer/held_images.h"
 #include "buffer/page_map.h"
 
 namespace espalier::buffer {
@@ -83,6 +84,8 @@ class PageStore {
   [[nodiscard]] PageId id_limit() const;
   [[nodiscard]] std::uint32_t incarnation(PageId id) const;
   [[nodiscard]] Extent extent(PageId id) const;
+  /// Whether read() could find the page: it has an extent, or is held in memory.
+  [[nodiscard]] bool has_image(PageId id) const;
 
   /// Reads and checks pages that are not being written or freed, and hands each to `take` with its
   /// position in `ids`. `take` returns false if the bytes make no sense.
@@ -90,6 +93,13 @@ class PageStore {
   [[nodiscard]] Status read(std::span<const PageId> ids, const PageTaker& take);
   /// One writer.
   [[nodiscard]] Status write(std::span<const PageWrite> pages);
+  /// Keeps pages in memory after write() has failed; see HeldImages. One writer.
+  void hold(std::span<const PageWrite> pages);
+  /// Writes all pages that are held. One writer.
+  [[nodiscard]] Status write_held();
+  [[nodiscard]] std::size_t held_pages() const { return held_.count(); }
+  /// The data file's space, for setting some aside. Only for a store that is not read-only.
+  [[nodiscard]] ExtentFile& space() { return *extents_; }
 
   // The steps of a checkpoint, of which one runs at a time.
   /// Freezes the map, but for images still to be written in a checkpoint's role. One writer.
@@ -113,10 +123,13 @@ class PageStore {
   /// Keeps all but move() from writing below this block.
   void set_floor(std::uint64_t block) { extents_->set_floor(block); }
   /// Copies the pages, in order, as low as they fit `within` these blocks; a checkpoint then frees
-  /// their old places. Returns false, and moves none, if they do not all fit.
-  [[nodiscard]] Result<bool> move(std::span<const PageId> ids, BlockRange within);
+  /// their old places. Returns false, and moves none, if they do not all fit. The copies do not
+  /// take the last `slots_to_keep` free page slots, which that checkpoint needs.
+  [[nodiscard]] Result<bool> move(std::span<const PageId> ids, BlockRange within,
+                                  std::uint64_t slots_to_keep);
   /// Moves pages, given by offset, into holes below them, the last first. False if some are left.
-  [[nodiscard]] Result<bool> move_down(std::span<const StoredPage> pages);
+  [[nodiscard]] Result<bool> move_down(std::span<const StoredPage> pages,
+                                       std::uint64_t slots_to_keep);
   /// Makes the next checkpoint write again the parts of the map that touch these blocks.
   void move_map(BlockRange from = all_blocks);
   /// Takes pages from a store that does not change, under the same ids, which are free here.
@@ -161,6 +174,8 @@ class PageStore {
                                  std::span<const std::size_t> positions, const PageTaker& take,
                                  ReadContext& context) const;
   [[nodiscard]] std::span<const std::string> compress(std::span<const PageWrite> pages);
+  [[nodiscard]] Status write_images(std::span<const PageWrite> pages,
+                                    std::span<const std::string> images);
   /// What only checkpoints before the one being written name.
   [[nodiscard]] RetiredSpace outgoing_space() const;
   [[nodiscard]] Status write_parts();
@@ -185,6 +200,7 @@ class PageStore {
 
   mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
   PageMap map_;
+  HeldImages held_;
   std::vector<Part> parts_;
   std::vector<std::unique_ptr<ReadContext>> idle_contexts_;
 };

@@ -30,7 +30,8 @@ std::vector<StoredPage> PageStore::pages_within(BlockRange blocks) const {
   return pages;
 }
 
-Result<bool> PageStore::move(std::span<const PageId> ids, BlockRange within) {
+Result<bool> PageStore::move(std::span<const PageId> ids, BlockRange within,
+                             std::uint64_t slots_to_keep) {
   TRY(failure_.status());
   std::vector<StoredPage> pages;
   std::vector<std::uint32_t> incarnations;
@@ -41,7 +42,8 @@ Result<bool> PageStore::move(std::span<const PageId> ids, BlockRange within) {
     incarnations.push_back(map_.incarnation(id));
   }
   lock.unlock();
-  std::vector<Extent> moved = TRY(extents_->write(TRY(read_images(file_, pages)), within));
+  std::vector<Extent> moved =
+      TRY(extents_->write(TRY(read_images(file_, pages)), within, slots_to_keep));
 
   lock.lock();
   ++moves_;
@@ -84,13 +86,13 @@ bool PageStore::worth_compacting() const {
          to_move <= std::max(trifling_work, 2 * bytes_written_);
 }
 
-Result<bool> PageStore::move_down(std::span<const StoredPage> pages) {
+Result<bool> PageStore::move_down(std::span<const StoredPage> pages, std::uint64_t slots_to_keep) {
   std::vector<PageId> ids(pages.size());
   std::ranges::transform(pages, ids.begin(), &StoredPage::id);
   for (std::size_t count = pages_per_move; count > 0 && !ids.empty();) {
     count = std::min(count, ids.size());
     const BlockRange below{0, pages[ids.size() - count].extent.blocks().first};
-    if (TRY(move(std::span(ids).last(count), below))) {
+    if (TRY(move(std::span(ids).last(count), below, slots_to_keep))) {
       ids.resize(ids.size() - count);
     } else {
       count /= 2;

@@ -53,7 +53,7 @@ bool WriteBack::overloaded() const {
 }
 
 bool WriteBack::has_backlog() const {
-  return settled_count_.load(std::memory_order_relaxed) >= batch_pages ||
+  return settled_count_.load(std::memory_order_relaxed) >= batch_pages || store_.held_pages() > 0 ||
          dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ - (dirty_limit_ / 8);
 }
 
@@ -62,15 +62,21 @@ Status WriteBack::write_while_overloaded() {
   return {};
 }
 
-Status WriteBack::write_some() {
+Status WriteBack::relieve_or_hold() {
+  while (overloaded()) TRY(write_or_hold_some());
+  return {};
+}
+
+Status WriteBack::write_batch(OnFailure on_failure) {
   latch_audit::about_to_wait();
   const std::scoped_lock lock(write_mutex_);
   Batch batch;  // Its pins outlast a throw, for its pages pass for clean before they are written.
-  return store_.indivisibly([&] {
+  return store_.indivisibly([&]() -> Status {
+    if (on_failure == OnFailure::stay_dirty) TRY(store_.write_held());
     add_copies(batch);
     add_settled(batch);
     if (batch.writes.empty() || has_backlog()) add_any_dirty(batch);
-    return write(batch);
+    return write(batch, on_failure);
   });
 }
 
@@ -82,6 +88,7 @@ void WriteBack::add_page(Batch& batch, PageWrite write, const char* bytes) {
   }
   codec_.pack(bytes, write.packed);
   batch.writes.push_back(std::move(write));
+  batch_count_.store(batch.writes.size(), std::memory_order_relaxed);
 }
 
 void WriteBack::add_copies(Batch& batch) {
@@ -138,27 +145,37 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
   set_dirty(frame, false);
 }
 
-Status WriteBack::write(Batch& batch) {
+Status WriteBack::write(Batch& batch, OnFailure on_failure) {
   if (batch.writes.empty()) return {};
   // A page that is here twice goes first as the checkpoint has it, and then as it is now.
   std::ranges::sort(batch.writes, {}, [](const PageWrite& page) {
     return std::pair(page.id, page.role == ImageRole::current);
   });
   Status status = store_.write(batch.writes);
+  if (!status) status = keep_unwritten(batch, on_failure, status.error());
+  batch_count_.store(0, std::memory_order_relaxed);
   for (PageWrite& page : batch.writes) spare_bytes_.push_back(std::move(page.packed.bytes));
-  if (status) return status;
+  return status;
+}
 
+Status WriteBack::keep_unwritten(Batch& batch, OnFailure on_failure, const Error& cause) {
   const auto for_checkpoint = [](const PageWrite& w) { return w.role != ImageRole::current; };
-  if (std::ranges::any_of(batch.writes, for_checkpoint)) checkpoint_status_ = status;
+  if (std::ranges::any_of(batch.writes, for_checkpoint))
+    checkpoint_status_ = std::unexpected(cause);
+  if (on_failure == OnFailure::hold && !store_.failure().failed()) {
+    store_.hold(batch.writes);
+    return {};
+  }
   for (const Pin& pin : batch.frames) {
     const std::shared_lock latch(pin.frame().latch);
     if (pin.frame().id != no_page) set_dirty(pin.frame(), true);
   }
-  return status;
+  return std::unexpected(cause);
 }
 
-void WriteBack::begin_checkpoint(const std::function<void(const std::function<void()>&)>& pause) {
+Status WriteBack::begin_checkpoint(const std::function<void(const std::function<void()>&)>& pause) {
   const std::scoped_lock lock(write_mutex_);
+  TRY(store_.write_held());
   checkpoint_status_ = {};
   pause([this] {
     store_.begin_checkpoint();
@@ -174,6 +191,7 @@ void WriteBack::begin_checkpoint(const std::function<void(const std::function<vo
   for (Frame* frame : owed_) by_id.emplace_back(frame->id, frame);
   std::ranges::sort(by_id, std::greater());
   std::ranges::transform(by_id, owed_.begin(), [](const auto& entry) { return entry.second; });
+  return {};
 }
 
 Result<Extent> WriteBack::write_checkpoint(std::string_view state) {
@@ -185,7 +203,7 @@ Result<Extent> WriteBack::write_checkpoint(std::string_view state) {
     TRY(store_.indivisibly([&] {
       add_copies(batch);
       add_owed(batch);
-      return write(batch);
+      return write(batch, OnFailure::stay_dirty);
     }));
     if (batch.writes.empty() && copy_count_ == 0) {
       return store_.indivisibly([&] { return store_.write_map(state); });

@@ -33,15 +33,28 @@ class WriteBack {
 
   /// Makes the caller write pages for as long as too many are dirty or copied.
   [[nodiscard]] Status relieve() { return overloaded() ? write_while_overloaded() : Status(); }
+  /// As relieve(), for a rollback, which must go on even if the pages cannot be written.
+  [[nodiscard]] Status relieve_or_hold();
   /// Whether a background thread should call write_some().
   [[nodiscard]] bool has_backlog() const;
   [[nodiscard]] std::size_t dirty_pages() const { return dirty_count_; }
   /// Writes one batch of the pages that most deserve it.
-  [[nodiscard]] Status write_some();
+  [[nodiscard]] Status write_some() { return write_batch(OnFailure::stay_dirty); }
+  /// As write_some(), but pages that cannot be written are held in memory, so their frames become
+  /// clean either way. Fails only if the store has stopped.
+  [[nodiscard]] Status write_or_hold_some() { return write_batch(OnFailure::hold); }
+  /// How many page images would be written if all work ended with a checkpoint now.
+  [[nodiscard]] std::size_t unwritten_pages() const {
+    return dirty_count_.load(std::memory_order_relaxed) +
+           copy_count_.load(std::memory_order_relaxed) +
+           batch_count_.load(std::memory_order_relaxed) + store_.held_pages();
+  }
 
   /// Calls `pause` once no write is in flight. It must stop page changes, call the function that
-  /// it is given, and let them go on.
-  void begin_checkpoint(const std::function<void(const std::function<void()>&)>& pause);
+  /// it is given, and let them go on. Fails, without beginning, if pages that are held in memory
+  /// cannot be written first.
+  [[nodiscard]] Status begin_checkpoint(
+      const std::function<void(const std::function<void()>&)>& pause);
   /// Writes all that is owed, a batch at a time so that others can write too, and then the map.
   [[nodiscard]] Result<Extent> write_checkpoint(std::string_view state);
   void abandon_checkpoint();
@@ -50,6 +63,7 @@ class WriteBack {
   [[nodiscard]] Status while_idle(const std::function<Status()>& action);
 
  private:
+  enum class OnFailure : bool { stay_dirty, hold };
   struct Copy {
     PageId id;
     std::unique_ptr<PageBytes> bytes;
@@ -61,6 +75,7 @@ class WriteBack {
 
   [[nodiscard]] bool overloaded() const;
   [[nodiscard]] Status write_while_overloaded();
+  [[nodiscard]] Status write_batch(OnFailure on_failure);
   void set_dirty(Frame& frame, bool dirty);
   // All of these need write_mutex_.
   void add_page(Batch& batch, PageWrite write, const char* bytes);
@@ -69,7 +84,9 @@ class WriteBack {
   void add_owed(Batch& batch);
   void add_any_dirty(Batch& batch);
   void add_frame(Batch& batch, Frame& frame);
-  [[nodiscard]] Status write(Batch& batch);
+  [[nodiscard]] Status write(Batch& batch, OnFailure on_failure);
+  /// Follows a failed write of the batch. Returns the error unless its pages are now held.
+  [[nodiscard]] Status keep_unwritten(Batch& batch, OnFailure on_failure, const Error& cause);
 
   const std::span<Frame> frames_;
   const std::size_t dirty_limit_;
@@ -77,6 +94,7 @@ class WriteBack {
   const PageCodec codec_;
   std::atomic<std::size_t> dirty_count_ = 0;
   std::atomic<std::size_t> copy_count_ = 0;
+  std::atomic<std::size_t> batch_count_ = 0;  // The pages of the batch under way.
   std::atomic<std::size_t> settled_count_ = 0;
 
   std::mutex write_mutex_;  // Held through each batch, I/O included; never taken under a latch.

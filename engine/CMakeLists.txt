@@ -13,6 +13,7 @@ espalier_layer(engine SOURCES
   storage/location.cpp storage/log_file.cpp storage/log_finder.cpp storage/log_label.cpp
   maintenance/dictionary_roster.cpp
   maintenance/table_check.cpp maintenance/table_stats.cpp storage/data_file.cpp
+  storage/checkpoint_schedule.cpp storage/disk_reserve.cpp storage/space_recovery.cpp
   storage/recovery.cpp storage/volume.cpp table/row_decoder.cpp table/row_encoder.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_scan.cpp
   table/table_writer.cpp transaction/name_set.cpp transaction/name_shares.cpp

@@ -153,7 +153,7 @@ auto Engine::attempt(BackgroundTask task, const Step& step) -> decltype(step()) 
 }
 
 Status Engine::checkpoint() {
-  TRY(volume_->checkpoint());
+  TRY(checkpoint_on_request(*volume_));
   report_success(BackgroundTask::checkpoint);
   return {};
 }
@@ -187,12 +187,13 @@ Result<bool> Engine::write_pages_step() {
     report_success(BackgroundTask::checkpoint);
   }
   buffer::BufferPool& pool = volume_->forest().pool();
-  const bool due = volume_->checkpoint_due();
+  const bool due = checkpoint_schedule_.is_due(!pool.write_back().has_backlog());
   TRY(attempt(due ? BackgroundTask::checkpoint : BackgroundTask::write_pages, [&]() -> Status {
     pool.prepare_frames();
-    if (due) return checkpoint();
+    if (due) return checkpoint_schedule_.checkpoint();
     return pool.write_back().has_backlog() ? pool.write_back().write_some() : Status();
   }));
+  if (due) report_success(BackgroundTask::checkpoint);
   report_success(BackgroundTask::write_pages);
   return pool.write_back().has_backlog();
 }

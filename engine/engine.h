@@ -8,6 +8,7 @@
 #include "engine/catalog/catalog.h"
 #include "engine/health/monitor.h"
 #include "engine/maintenance/reclaimer.h"
+#include "engine/storage/checkpoint_schedule.h"
 #include "engine/storage/volume.h"
 #include "engine/transaction/tree_locker.h"
 
@@ -103,6 +104,7 @@ class Engine {
   const LockInspector lock_inspector_{locks_};
   Catalog catalog_;
   Reclaimer reclaimer_;
+  CheckpointSchedule checkpoint_schedule_{*volume_};
   std::atomic<bool> relaxed_commits_ = false;
   std::atomic<bool> moved_ = false;
   std::atomic<bool> in_maintenance_ = false;

@@ -13,9 +13,6 @@ namespace {
 constexpr std::uint64_t write_behind_bytes = std::uint64_t{1} << 20;
 constexpr std::uint64_t max_buffered_bytes = std::uint64_t{4} << 20;
 constexpr std::uint64_t max_growth_slots = 32;
-/// Reserved beyond the tail, for the changes that have passed make_room() and are under way.
-constexpr std::uint64_t least_headroom = 2 * max_record_bytes;
-constexpr std::uint64_t headroom_segments = 2;
 
 /// Joins it to the last one if it follows that, both in the file and in memory.
 void add_write(std::vector<WriteRequest>& writes, const WriteRequest& next) {
@@ -99,10 +96,8 @@ std::uint64_t Log::buffered_bytes() const {
 
 bool Log::has_backlog() const { return buffered_bytes() >= write_behind_bytes; }
 
-Status Log::make_room() {
-  const Lsn needed =
-      tail() + promised_.load(std::memory_order_relaxed) +
-      std::max(least_headroom, start_of(headroom_segments * format_.segment_blocks()));
+Status Log::make_room(std::uint64_t spare_bytes) {
+  const Lsn needed = room_needed(spare_bytes);
   if (needed > reserved_until_.load(std::memory_order_relaxed)) TRY(reserve(needed));
   return bound_buffer();
 }
@@ -115,7 +110,7 @@ Status Log::reserve(Lsn until) {
   latch_audit::about_to_wait();
   const std::scoped_lock growing(growth_mutex_);
   std::unique_lock lock(mutex_);
-  const std::uint64_t segments = divide_up(block_after(until), format_.segment_blocks());
+  const std::uint64_t segments = segments_until(until);
   if (segments <= slots_.end()) return {};
   const std::uint64_t least = slots_.slots() + (segments - slots_.end());
   lock.unlock();
@@ -136,10 +131,16 @@ void Log::publish_reserve() {
                         std::memory_order_relaxed);
 }
 
-void Log::recycle_before(Lsn lsn) {
+void Log::recycle_before(Lsn lsn, std::span<const LsnRange> still_needed) {
+  const auto segment_at = [this](Lsn position) { return format_.segment_of(block_of(position)); };
+  std::vector<SegmentRange> keep;
+  keep.reserve(still_needed.size());
+  for (const auto& [first, end] : still_needed)
+    keep.push_back({segment_at(first), segment_at(end - 1)});
   const std::scoped_lock lock(mutex_);
   INVARIANT(block_of(lsn) <= synced_blocks_);
-  slots_.recycle_before(format_.segment_of(block_of(lsn)));
+  // The block before `lsn` stays, because it vouches for the slot in which replay starts.
+  slots_.recycle_before(segment_at(lsn - 1), keep);
   publish_reserve();
 }
 
@@ -184,14 +185,16 @@ Status Log::write_outgoing(Sync sync) {
   const Lsn end = start_of(outgoing_.end());
   if (end > reserved_until_.load(std::memory_order_relaxed)) TRY(reserve(end));
   // Each block vouches for the slot that follows its own, or the file could be cut there unseen.
-  if (outgoing_nears_unsynced_slot()) TRY(sync_file());
+  if (assign_outgoing_slots()) TRY(sync_file());
 
   std::unique_lock lock(mutex_);
-  const std::vector<WriteRequest> writes = plan_writes(sync);
-  BlockHeader header{0, outgoing_.first, synced_blocks_, synced_slots_};
+  const auto [writes, vouched_slots] = plan_writes(sync);
+  BlockHeader header{0, outgoing_.first, synced_blocks_, 0};
   lock.unlock();
 
   for (std::size_t i = 0; i < outgoing_.bytes.blocks(); ++i, ++header.number) {
+    header.synced_slots =
+        vouched_slots[format_.segment_of(header.number) - format_.segment_of(outgoing_.first)];
     format_.seal(outgoing_.bytes.block(i), header);
   }
   if (!writes.empty()) TRY(file_->write(writes));
@@ -208,36 +211,39 @@ Status Log::sync_file() {
   return {};
 }
 
-bool Log::outgoing_nears_unsynced_slot() {
+bool Log::assign_outgoing_slots() {
   const std::scoped_lock lock(mutex_);
   const std::uint64_t next = format_.segment_of(outgoing_.end() - 1) + 1;
+  slots_.assign_through(next);
   for (std::uint64_t segment = format_.segment_of(outgoing_.first); segment <= next; ++segment) {
     if (slots_.slot_of(segment).value_or(0) >= synced_slots_) return true;
   }
   return false;
 }
 
-std::vector<WriteRequest> Log::plan_writes(Sync sync) {
-  std::vector<WriteRequest> writes;
+Log::WritePlan Log::plan_writes(Sync sync) {
+  WritePlan plan;
   const std::uint64_t segment_blocks = format_.segment_blocks();
   for (std::uint64_t block = outgoing_.first; block < outgoing_.end();) {
-    const std::optional<std::uint64_t> slot = slots_.slot_of(format_.segment_of(block));
+    const std::uint64_t segment = format_.segment_of(block);
+    const std::optional<std::uint64_t> slot = slots_.slot_of(segment);
     INVARIANT(slot.has_value());
+    plan.vouched_slots.push_back(slots_.slots_to_vouch_for(segment));
     const std::uint64_t room = segment_blocks - (block % segment_blocks);
     const std::uint64_t count = std::min(room, outgoing_.end() - block);
     const std::uint64_t offset = format_.slot_offset(*slot + 1) - (room * block_size);
-    add_write(writes, {offset, outgoing_.bytes.view(block - outgoing_.first, count)});
+    add_write(plan.writes, {offset, outgoing_.bytes.view(block - outgoing_.first, count)});
 
     // The first write to a block makes its sync update the file system's metadata too. Small
     // commits pay for that once a slot, rather than once each.
     const bool small_commit = sync == Sync::yes && outgoing_.bytes.blocks() <= segment_blocks / 8;
-    if (slots_.note_write(*slot) && small_commit && count < room) {
+    if (slots_.note_write(segment, count == room) && small_commit && count < room) {
       zeros_.resize(segment_blocks);
-      writes.push_back({offset + (count * block_size), zeros_.view(0, room - count)});
+      plan.writes.push_back({offset + (count * block_size), zeros_.view(0, room - count)});
     }
     block += count;
   }
-  return writes;
+  return plan;
 }
 
 }  // namespace espalier::wal

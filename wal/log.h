@@ -7,6 +7,7 @@
 
 #include <atomic>
 #include <condition_variable>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <vector>
@@ -28,9 +29,13 @@ class Log {
   Log(std::unique_ptr<File> file, const LogFormat& format)
       : file_(std::move(file)), format_(format), slots_(format.segment_of(block_of(first_lsn))) {}
 
-  /// Comes before each change: reserves disk space, and bounds the bytes held in memory.
-  [[nodiscard]] Status make_room();
-  /// Only the second of those, for changes whose room was promised.
+  /// Whether the file has room for one more change, beyond what is promised to rollbacks.
+  [[nodiscard]] bool has_room() const {
+    return room_needed(0) <= reserved_until_.load(std::memory_order_relaxed);
+  }
+  /// Grows the file until has_room() holds with `spare_bytes` to spare, and calls bound_buffer().
+  [[nodiscard]] Status make_room(std::uint64_t spare_bytes = 0);
+  /// Comes before each change: writes out the records that are in memory, if there are too many.
   [[nodiscard]] Status bound_buffer();
   /// Changes the room that is kept for rollbacks.
   void promise(std::int64_t bytes) {
@@ -47,9 +52,22 @@ class Log {
   [[nodiscard]] Status write_behind();
   /// Flushes if it can. No record that is appended later is ever written.
   void stop(const Error& cause);
-  /// Lets the space of the records before `lsn`, which are durable, be used again.
-  void recycle_before(Lsn lsn);
+  /// Lets the space of the records before `lsn`, which are durable, be used again, except where it
+  /// holds records that are `still_needed`.
+  void recycle_before(Lsn lsn, std::span<const LsnRange> still_needed = {});
 
+  /// The size that the file would have if its live segments lay side by side, followed by room for
+  /// `spare_bytes` of records.
+  [[nodiscard]] std::uint64_t bytes_needed(std::uint64_t spare_bytes) const;
+  /// Cuts the file as near to bytes_needed() as its live segments allow. Does not cut if
+  /// `has_readers` says that another opening is replaying the log. Flushes wait meanwhile.
+  [[nodiscard]] Status shrink(std::uint64_t spare_bytes,
+                              const std::function<Result<bool>()>& has_readers);
+  /// Pads the log until its tail is in the lowest free slot. After the next checkpoint, the slots
+  /// that the tail is in now no longer stand in the way of shrink().
+  [[nodiscard]] Status skip_to_free_slot();
+
+  [[nodiscard]] const LogFormat& format() const { return format_; }
   /// No record that is appended from now on starts before this.
   [[nodiscard]] Lsn tail() const { return tail_.load(std::memory_order_acquire); }
   /// Where the last record ends. A flush moves the tail on from there.
@@ -73,6 +91,19 @@ class Log {
     [[nodiscard]] std::uint64_t end() const { return first + bytes.blocks(); }
   };
 
+  /// The writes for the outgoing blocks, and how many slots each of their segments vouches for.
+  struct WritePlan {
+    std::vector<WriteRequest> writes;
+    std::vector<std::uint64_t> vouched_slots;
+  };
+
+  /// The position up to which there must be slots before a change may be made.
+  [[nodiscard]] Lsn room_needed(std::uint64_t spare_bytes) const {
+    return tail() + promised_.load(std::memory_order_relaxed) + headroom_ + spare_bytes;
+  }
+  [[nodiscard]] std::uint64_t segments_until(Lsn lsn) const {
+    return format_.segment_of(block_after(lsn) + format_.segment_blocks() - 1);
+  }
   static void copy_in(Blocks& blocks, Lsn lsn, std::string_view bytes);
   [[nodiscard]] std::uint64_t buffered_bytes() const;
   [[nodiscard]] Status reserve(Lsn until);
@@ -80,11 +111,24 @@ class Log {
   [[nodiscard]] Status write_through(std::uint64_t end_block, Sync sync);
   [[nodiscard]] Status write_outgoing(Sync sync);
   [[nodiscard]] Status sync_file();
-  [[nodiscard]] bool outgoing_nears_unsynced_slot();
-  [[nodiscard]] std::vector<WriteRequest> plan_writes(Sync sync);
+  /// Gives slots to the outgoing segments and the one after them. Returns whether the file's growth
+  /// to one of those slots has yet to be synced.
+  [[nodiscard]] bool assign_outgoing_slots();
+  /// Needs mutex_.
+  [[nodiscard]] WritePlan plan_writes(Sync sync);
+
+  /// Needs mutex_.
+  [[nodiscard]] std::uint64_t slots_for(std::uint64_t spare_bytes) const;
+  // The two steps of shrink(), whose caller has set writing_ and holds growth_mutex_.
+  /// Returns the number of slots to which the file can then be cut.
+  [[nodiscard]] Result<std::uint64_t> zero_disputing_slots(std::uint64_t spare_bytes);
+  [[nodiscard]] Status cut_to(std::uint64_t count);
 
   const std::unique_ptr<File> file_;
   const LogFormat format_;
+  /// Kept beyond the tail, for the changes that have been admitted and are not yet appended.
+  const std::uint64_t headroom_ =
+      2 * std::max<std::uint64_t>(max_record_bytes, format_.segment_bytes());
   FirstFailure failure_;
   std::atomic<Lsn> tail_ = first_lsn;
   std::atomic<Lsn> records_end_ = first_lsn;
@@ -97,8 +141,8 @@ class Log {
   std::condition_variable write_done_;
   bool writing_ = false;
   Blocks incoming_;
-  Blocks outgoing_;  // While writing_, the writer seals their headers without the mutex.
-  BlockBuffer zeros_;
+  Blocks outgoing_;    // While writing_, the writer seals their headers without the mutex.
+  BlockBuffer zeros_;  // For whoever has set writing_.
   SlotTable slots_;
   std::uint64_t synced_blocks_ = block_of(first_lsn);
   std::uint64_t synced_slots_ = initial_slots;

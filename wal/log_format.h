@@ -20,6 +20,12 @@ namespace espalier::wal {
 /// A position in the log, counted in payload bytes. Zero is no position.
 using Lsn = std::uint64_t;
 
+/// The positions from `first` up to but not including `end`.
+struct LsnRange {
+  Lsn first = 0;
+  Lsn end = 0;
+};
+
 struct BlockHeader {
   std::uint64_t checksum = 0;  ///< Of the rest of the block, seeded with the log's identity.
   std::uint64_t number = 0;
@@ -72,6 +78,8 @@ class LogFormat {
   void encode(char* block) const;
 
   [[nodiscard]] std::uint64_t segment_blocks() const { return segment_blocks_; }
+  /// How many positions a segment holds.
+  [[nodiscard]] std::uint64_t segment_bytes() const { return start_of(segment_blocks_); }
   [[nodiscard]] std::uint64_t segment_of(std::uint64_t block) const {
     return block / segment_blocks_;
   }

@@ -70,14 +70,24 @@ Result<std::optional<Record>> RecoveredLog::next() {
   return record;
 }
 
-Status RecoveredLog::check_tail(std::uint64_t missing) {
+Result<bool> RecoveredLog::is_shorter_than_vouched(std::uint64_t missing) {
   // The block before the gap may be the only one that knows how long the file was.
   const std::vector<std::pair<std::uint64_t, std::uint64_t>> last_segments(
       slot_of_segment_.lower_bound(format().segment_of(missing - 1)), slot_of_segment_.end());
   for (const auto& [segment, slot] : last_segments) TRY(survey(slot));
+  return TRY(file().size()) < format().slot_offset(synced_slots_);
+}
 
-  if (TRY(file().size()) < format().slot_offset(synced_slots_)) {
-    return fail(ErrorCode::corrupt, "the log has been truncated");
+Status RecoveredLog::check_tail(std::uint64_t missing) {
+  if (TRY(is_shorter_than_vouched(missing))) {
+    // A live writer may have shrunk the file since we read it. Then the blocks that vouched for
+    // more went with the part that it cut off.
+    synced_slots_ = initial_slots;
+    forget_what_was_read();
+    TRY(find_segments());
+    if (TRY(is_shorter_than_vouched(missing))) {
+      return fail(ErrorCode::corrupt, "the log has been truncated");
+    }
   }
   if (missing >= synced_blocks_) return {};
 

@@ -30,6 +30,7 @@ class RecoveredLog final : public RecordReader {
   /// Learns from every sound block in the slot.
   [[nodiscard]] Status survey(std::uint64_t slot);
   void learn(const BlockHeader& header, std::uint64_t slot);
+  [[nodiscard]] Result<bool> is_shorter_than_vouched(std::uint64_t missing);
   [[nodiscard]] Status check_tail(std::uint64_t missing);
 
   Lsn next_;

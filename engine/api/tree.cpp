@@ -106,7 +106,7 @@ Result<std::uint64_t> load_tree(Session& session, std::string_view name, const E
     TRY(loader.add(entry->key, entry->value));
   }
   const engine::Definition loaded{TRY(std::move(loader).finish())};
-  TRY(session.redefine(name, &old->definition, &loaded));
+  TRY(session.redefine(name, &old->definition, &loaded, btree::WriteIntent::add));
   return count;
 }
 

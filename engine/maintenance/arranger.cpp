@@ -120,7 +120,7 @@ Status Arranger::clear(BlockRange window) {
     TRY(watcher_(std::nullopt));
     const std::size_t count = share_within(rest, bytes_per_move).pages;
     TRY(volume_.while_store_idle([&]() -> Status {
-      TRY(store_.move(rest.first(count), {window.end, all_blocks.end}));
+      TRY(store_.move(rest.first(count), {window.end, all_blocks.end}, slots_to_keep()));
       return {};
     }));
     rest = rest.subspan(count);
@@ -136,7 +136,7 @@ Status Arranger::fill(BlockRange window, std::span<const PageId>& order) {
       const std::uint64_t room = (window.end - frontier_) * block_size;
       const Share share = snug_share_within(order, std::min(room, bytes_per_move));
       full = room <= bytes_per_move;
-      if (TRY(store_.move(order.first(share.pages), {frontier_, window.end}))) {
+      if (TRY(store_.move(order.first(share.pages), {frontier_, window.end}, slots_to_keep()))) {
         frontier_ += blocks_for(share.bytes);
         order = order.subspan(share.pages);
       } else {  // A reader that was just opening kept some of the window from being freed.
@@ -158,7 +158,7 @@ Status Arranger::cut_file() {
     TRY(move_map_above(end + blocks_for(least_window_bytes)));
     TRY(move_map_above(0));
   }
-  return volume_.while_store_idle([this] { return store_.trim(); });
+  return volume_.reserve().trim();
 }
 
 Status Arranger::move_map_above(std::uint64_t floor) {

@@ -32,6 +32,10 @@ class Arranger {
   /// A little less, if that ends nearer to the end of a block.
   [[nodiscard]] Share snug_share_within(std::span<const PageId> pages, std::uint64_t bytes) const;
   [[nodiscard]] std::vector<PageId> pages_within(buffer::BlockRange blocks) const;
+  /// What a move must leave free for the checkpoint that follows it.
+  [[nodiscard]] std::uint64_t slots_to_keep() const {
+    return volume_.reserve().slots_needed(WriteIntent::undo);
+  }
   // These move the frontier on, past the pages that they take from the front of `order`.
   void skip_settled(std::span<const PageId>& order);
   [[nodiscard]] Status advance(std::span<const PageId>& order);

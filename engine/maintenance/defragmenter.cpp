@@ -87,11 +87,17 @@ class Rearrangement {
 
   Status defragment() {
     if (room_.wants_holes()) TRY(arranger_.shrink());
-    TRY(engine_.reclaimer().catch_up([this] { return pace(std::nullopt); }));
+    TRY(making_room(
+        [this] { return engine_.reclaimer().catch_up([this] { return pace(std::nullopt); }); }));
 
     begin_phase(0.7);
     std::uint64_t seen = 0;
-    for (const LiveTree& tree : TRY(LiveTree::list(engine_))) seen += TRY(repack(tree, seen));
+    for (const LiveTree& tree : TRY(LiveTree::list(engine_))) {
+      TRY(making_room([&]() -> Status {
+        seen += TRY(repack(tree, seen));
+        return {};
+      }));
+    }
     begin_phase(1);
     return arranger_.arrange();
   }
@@ -107,6 +113,19 @@ class Rearrangement {
 
  private:
   using ScanOrder = std::vector<btree::ScannedPage>;
+
+  /// Runs work that rewrites pages. If the disk is too full for that, it closes the gaps between
+  /// pages and runs the work again, for as long as the file gets shorter.
+  Status making_room(const std::function<Status()>& work) {
+    while (true) {
+      Status status = work();
+      if (status || status.error().code() != ErrorCode::disk_full) return status;
+      const std::uint64_t end = store_.end_bytes();
+      TRY(room_.settle());
+      TRY(arranger_.shrink());
+      if (store_.end_bytes() >= end) return status;
+    }
+  }
 
   /// Returns what the tree took on disk.
   Result<std::uint64_t> repack(const LiveTree& tree, std::uint64_t seen_before) {

@@ -12,6 +12,8 @@ namespace {
 constexpr std::size_t pages_per_step = 16;
 /// Ample for a delete to go from a row to its dictionary values, their pages and their orphans.
 constexpr std::uint64_t rounds_to_catch_up = 12;
+constexpr std::uint64_t rounds_to_free_space = 4;
+constexpr int most_steps_to_free_space = 4096;
 /// How long a helper sleeps when another thread is taking a step.
 constexpr std::chrono::microseconds helper_pause{500};
 
@@ -65,15 +67,34 @@ bool Reclaimer::note_garbage(std::uint64_t bytes) {
 }
 
 void Reclaimer::help(const std::function<bool()>& is_usable) {
-  // It never blocks on the mutex, whose holder may be waiting for another of the caller's
-  // transactions.
-  while (pace_.needs_help() && holds_ == 0 && !failing_) {
+  // A failure sets failing_, and the background thread meets it too.
+  step_while([&] { return pace_.needs_help() && !failing_ && is_usable(); },
+             [](const Result<bool>&) { return true; });
+}
+
+void Reclaimer::free_space_now(const std::function<bool()>& is_usable) {
+  std::optional<std::uint64_t> first_round;
+  int steps = 0;
+  step_while(is_usable, [&](const Result<bool>& more) {
+    if (!first_round) {  // The round under way may have passed by the latest garbage.
+      first_round = whole_rounds_;
+      round_achieved_ = true;
+      return more.has_value() || more.error().code() == ErrorCode::disk_full;
+    }
+    return more.value_or(false) && whole_rounds_ < *first_round + rounds_to_free_space &&
+           ++steps < most_steps_to_free_space;
+  });
+}
+
+void Reclaimer::step_while(const std::function<bool()>& is_wanted,
+                           const std::function<bool(const Result<bool>&)>& goes_on) {
+  while (holds_ == 0) {
     const std::unique_lock lock(mutex_, std::try_to_lock);
-    if (!is_usable()) return;
-    if (lock.owns_lock()) {
-      std::ignore = advance();  // A failure sets failing_, and the background thread meets it too.
-    } else {
+    if (!is_wanted()) return;
+    if (!lock.owns_lock()) {
       std::this_thread::sleep_for(helper_pause);
+    } else if (!goes_on(advance())) {
+      return;
     }
   }
 }
@@ -102,8 +123,22 @@ void Reclaimer::tidy(PageId tree, PageId leaf, std::optional<std::string_view> m
 
 Result<bool> Reclaimer::advance() {
   Result<bool> more = take_step();
-  if (!more) failing_ = round_failed_ = true;
-  return more;
+  if (more) return more;
+  failing_ = true;
+  round_failed_ = phase_ != Phase::start;
+  if (more.error().code() != ErrorCode::disk_full || phase_ == Phase::orphans ||
+      phase_ == Phase::start)
+    return more;
+  // Purging needs room that freeing whole pages does not, and may get it that way.
+  lack_of_room_ = std::unexpected(std::move(more).error());
+  for (const std::shared_ptr<Dictionary>& left : std::exchange(dictionaries_left_, {})) {
+    catalog_.unused_values().add_column(left->tree().column());
+  }
+  has_settled_ = false;
+  next_leaf_ = 0;
+  phase_ = Phase::orphans;
+  orphan_horizon_ = transactions_.oldest_open();
+  return true;
 }
 
 Result<bool> Reclaimer::take_step() {
@@ -133,14 +168,17 @@ Result<bool> Reclaimer::take_step() {
   return end_round();
 }
 
-bool Reclaimer::end_round() {
+Result<bool> Reclaimer::end_round() {
   phase_ = Phase::start;
   if (next_leaf_ != 0) return true;
   ++whole_rounds_;
   measure_database();
   pace_.end_round();
   failing_ = std::exchange(round_failed_, false);
-  return std::exchange(round_achieved_, false);
+  const Status had_room = std::exchange(lack_of_room_, {});
+  if (std::exchange(round_achieved_, false)) return true;
+  TRY(had_room);
+  return false;
 }
 
 void Reclaimer::measure_database() {

@@ -49,6 +49,9 @@ class Reclaimer final : public btree::Tidier {
   /// once if steps are failing or are held up by while_idle(). `is_usable` is asked before each
   /// step.
   void help(const std::function<bool()>& is_usable);
+  /// For a writer on a nearly full disk: as help(), but does a few rounds of whatever can be done,
+  /// however little it is and even if steps have been failing.
+  void free_space_now(const std::function<bool()>& is_usable);
   /// The size to assume for trees that are dropped when the log ends at `tail`. Trees that are
   /// dropped time after time hold about as much as has been logged between the drops.
   [[nodiscard]] std::uint64_t estimate_dropped_bytes(wal::Lsn tail);
@@ -60,11 +63,16 @@ class Reclaimer final : public btree::Tidier {
  private:
   enum class Phase : std::uint8_t { start, leaves, dictionaries, orphans };
 
+  /// Takes steps for as long as `is_wanted`, until `goes_on` says otherwise of a step's result. It
+  /// never blocks on mutex_, whose holder may be waiting for one of the caller's transactions.
+  void step_while(const std::function<bool()>& is_wanted,
+                  const std::function<bool(const Result<bool>&)>& goes_on);
+
   // All of these need mutex_.
   [[nodiscard]] Result<bool> advance();
   [[nodiscard]] Result<bool> take_step();
   /// Returns whether another round should follow at once.
-  [[nodiscard]] bool end_round();
+  [[nodiscard]] Result<bool> end_round();
   // Each returns whether its phase is over.
   [[nodiscard]] Result<bool> tidy_leaves();
   [[nodiscard]] Result<bool> tend_dictionaries();
@@ -90,6 +98,7 @@ class Reclaimer final : public btree::Tidier {
   Phase phase_ = Phase::start;
   bool round_achieved_ = false;
   bool round_failed_ = false;
+  Status lack_of_room_;  // Why the round under way has skipped to its orphans, if it has.
   std::uint64_t whole_rounds_ = 0;  // Those that got to the end of the leaves.
   PageId next_leaf_ = 0;
   DictionaryRoster roster_;

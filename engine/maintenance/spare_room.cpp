@@ -3,6 +3,7 @@
 #include <thread>
 
 #include "base/result.h"
+#include "engine/storage/space_recovery.h"
 
 namespace espalier::engine {
 namespace {
@@ -34,8 +35,7 @@ bool SpareRoom::wants_holes() const {
 
 Status SpareRoom::settle() {
   // A reader who is to stay is found out before anything has been moved for nothing.
-  const bool has_readers = TRY(buffer::is_pinned(volume_.file(), {0, buffer::Extent::max_offset}));
-  if (unsaved_ || volume_.has_changed() || has_readers) TRY(volume_.checkpoint());
+  if (unsaved_ || volume_.has_changed() || TRY(has_readers(volume_))) TRY(volume_.checkpoint());
   unsaved_ = false;
   work_settled_ = work_done();
   TRY(wait_for_readers());
@@ -64,8 +64,7 @@ void SpareRoom::give_back() {
   if (!held_up_ && !volume_.is_draft() && file_has_grown() && volume_.checkpoint()) {
     std::ignore = volume_.move_down({file_bytes_ / block_size, buffer::all_blocks.end});
   }
-  std::ignore =
-      volume_.while_store_idle([this] { return volume_.health() ? store_.trim() : Status(); });
+  std::ignore = volume_.reserve().trim();
 }
 
 Status SpareRoom::wait_for_readers() {

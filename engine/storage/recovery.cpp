@@ -11,11 +11,9 @@ namespace {
 
 constexpr wal::Lsn bytes_between_reports = wal::Lsn{4} << 20;
 
-/// The last record of each transaction that has not ended.
-using LastRecords = std::map<TransactionId, wal::Lsn>;
-
-Status redo(btree::Forest& forest, wal::RecoveredLog& log, wal::Lsn start, LastRecords& unfinished,
+Status redo(btree::Forest& forest, wal::RecoveredLog& log, RecoveryProgress& progress,
             const Options& options, const DamagePolicy& damage) {
+  const wal::Lsn start = progress.position;
   const wal::Lsn total = log.end_bound() - start;
   wal::Lsn reported = start;
   while (const std::optional<wal::Record> record = TRY(log.next())) {
@@ -25,10 +23,11 @@ Status redo(btree::Forest& forest, wal::RecoveredLog& log, wal::Lsn start, LastR
       if (change.pages[1] != btree::no_page || change.created()) return done;
       TRY(damage.tolerate(done.error()));
     }
+    progress.position = record->end;
     if (change.kind == btree::ChangeKind::end) {
-      unfinished.erase(change.transaction);
+      progress.last_records.erase(change.transaction);
     } else if (change.transaction != 0) {
-      unfinished[change.transaction] = record->lsn;
+      progress.last_records[change.transaction] = record->lsn;
     }
     if (options.on_recovery && record->lsn - reported >= bytes_between_reports) {
       reported = record->lsn;
@@ -50,29 +49,30 @@ Status limit_all_pending_counts(btree::Forest& forest) {
 
 }  // namespace
 
-Result<wal::Lsn> recover(btree::Forest& forest, File& log, const buffer::FileHeader& header,
-                         std::span<const Unfinished> open_at_checkpoint, const Options& options,
-                         const DamagePolicy& damage) {
-  auto opened = wal::RecoveredLog::open(log, header.log, header.redo_from);
-  if (!opened) {
-    TRY(damage.accept_loss(loss_of_the_log, opened.error()));
-    return header.redo_from;
-  }
+std::vector<Unfinished> RecoveryProgress::unfinished() const {
+  std::vector<Unfinished> list;
+  list.reserve(last_records.size());
+  for (const auto& [id, last] : last_records) list.push_back({id, last});
+  return list;
+}
+
+Status recover(btree::Forest& forest, File& log, const buffer::FileHeader& header,
+               RecoveryProgress& progress, const Options& options, const DamagePolicy& damage) {
+  auto opened = wal::RecoveredLog::open(log, header.log, progress.position);
+  if (!opened) return damage.accept_loss(loss_of_the_log, opened.error());
   wal::RecoveredLog& records = **opened;
-  LastRecords unfinished;
-  for (const auto& [id, last] : open_at_checkpoint) unfinished[id] = last;
-  const Status redone = redo(forest, records, header.redo_from, unfinished, options, damage);
+  const Status redone = redo(forest, records, progress, options, damage);
   if (!redone) TRY(damage.accept_loss("the latest commits", redone.error()));
 
   const auto limit_counts = [&] { std::ignore = limit_all_pending_counts(forest); };
   // They held their locks to the last, so they touched different keys and any order will do.
-  for (const auto& [id, last] : unfinished) {
+  for (const auto& [id, last] : progress.last_records) {
     btree::Journal journal{.transaction = id, .last = last};
     const Status undone = btree::roll_back(forest, records, journal, 0, {limit_counts, damage});
     if (!undone)
       TRY(damage.accept_loss("the undoing of a transaction that never committed", undone.error()));
   }
-  return records.position();
+  return {};
 }
 
 }  // namespace espalier::engine

@@ -11,7 +11,17 @@ namespace espalier::engine {
 
 namespace lock_byte = buffer::lock_byte;
 
-constexpr std::uint64_t early_checkpoint_bytes = std::uint64_t{16} << 20;
+namespace {
+
+/// Whether the ranges cover more than half of the log from `first` to `end`.
+bool cover_most_of(std::span<const wal::LsnRange> ranges, wal::Lsn first, wal::Lsn end) {
+  std::uint64_t covered = 0;
+  for (const wal::LsnRange& range : ranges)
+    covered += std::max(range.end, first) - std::max(range.first, first);
+  return 2 * covered > end - first;
+}
+
+}  // namespace
 
 Result<std::unique_ptr<Volume>> Volume::open(Environment environment,
                                              const std::filesystem::path& path,
@@ -28,15 +38,14 @@ Result<std::unique_ptr<Volume>> Volume::open(Environment environment,
   }
   TRY(volume->load(opened.header, opened.old_log.file.get()));
 
-  if (opened.old_log.file) TRY(volume->secure_replayed(*opened.old_log.file));
-
   if (volume->read_only()) {
     TRY(volume->data_->unlock(lock_byte::log));
     return volume;
   }
   if (opened.header.needs_log()) TRY(volume->write_checkpoint(0));
   TRY(discard_old_log(std::exchange(opened.old_log, {})));
-  TRY(volume->start_log());
+  TRY(volume->start_log_in_any_room());
+  TRY(volume->reserve_->prepare());
   return volume;
 }
 
@@ -56,6 +65,7 @@ Result<std::unique_ptr<Volume>> Volume::open_draft(Environment environment,
 
 Status Volume::start_afresh() {
   TRY(create_catalog());
+  start_admission();
   // No header names this log, which serves only for rollbacks.
   const wal::LogFormat format({store_->header().log.database, 1}, environment_.log_segment_blocks);
   log_ = TRY(wal::Log::create(TRY(open_scratch()), format));
@@ -83,13 +93,35 @@ Status Volume::assemble(const buffer::FileHeader& header) {
 
 Status Volume::load(const buffer::FileHeader& header, File* old_log) {
   TRY(assemble(header));
-  const std::vector<Unfinished> unfinished =
-      TRY(restore_state(*forest_, store_->take_saved_state()));
+  for (const auto& [id, last] : TRY(restore_state(*forest_, store_->take_saved_state()))) {
+    recovery_.last_records[id] = last;
+  }
   if (header.root.empty()) TRY(create_catalog());
+  if (!read_only()) start_admission();
   if (old_log == nullptr) return {};
-  replayed_until_ =
-      TRY(recover(*forest_, *old_log, header, unfinished, options_, environment_.damage));
-  return {};
+
+  // On a full disk, a writer's recovery writes checkpoints on its way, and those rely on the old
+  // log. A reader syncs last, since a live writer may add to the log meanwhile.
+  recovery_.position = header.redo_from;
+  generation_ = header.log.generation;
+  if (!read_only()) TRY(secure_replayed(*old_log));
+  TRY(recover(*forest_, *old_log, header, recovery_, options_, environment_.damage));
+  recovery_.last_records.clear();
+  return read_only() ? secure_replayed(*old_log) : Status();
+}
+
+void Volume::start_admission() {
+  reserve_ = std::make_unique<DiskReserve>(*this, !is_draft_);
+  forest_->set_admission(
+      [&reserve = *reserve_](WriteIntent intent) { return reserve.admit(intent); });
+}
+
+Status Volume::start_log_in_any_room() {
+  Status started = start_log();
+  if (started || started.error().code() != ErrorCode::disk_full || !health()) return started;
+  log_.reset();
+  TRY(store_->trim());
+  return start_log();
 }
 
 Status Volume::secure_replayed(File& old_log) {
@@ -109,6 +141,7 @@ Status Volume::create_catalog() {
 
 Status Volume::start_writing() {
   sign_of_life_ = TRY(show_sign_of_life(location_, *data_));
+  start_admission();
   return start_log();
 }
 
@@ -160,17 +193,6 @@ void Volume::halt(const Error& cause) {
   if (log_) log_->stop(cause);
 }
 
-bool Volume::checkpoint_due() const {
-  if (!log_) return false;
-  const wal::Lsn done = checkpointed_;
-  const std::uint64_t logged = log_->tail() - done;
-  if (logged >= std::max<std::uint64_t>(options_.checkpoint_bytes, 2 * block_size)) return true;
-  // Appends leave few pages to write. Their log stays short, and space that is reused syncs faster.
-  const std::uint64_t dirty = pool_->write_back().dirty_pages() * buffer::page_size;
-  return logged >= std::max(early_checkpoint_bytes, 8 * dirty) &&
-         transactions_->oldest_write() > done;
-}
-
 Status Volume::checkpoint() { return read_only() ? Status() : write_checkpoint(generation_); }
 
 Status Volume::write_checkpoint(std::uint64_t generation) {
@@ -183,16 +205,16 @@ Status Volume::write_checkpoint(std::uint64_t generation) {
 Status Volume::write_checkpoint_in_turn(std::uint64_t generation) {
   buffer::WriteBack& write_back = pool_->write_back();
   wal::Lsn position = 0;
-  wal::Lsn oldest_needed = 0;
+  std::vector<wal::LsnRange> still_needed;
   std::string state;
-  write_back.begin_checkpoint([&](const std::function<void()>& note_dirty_pages) {
+  TRY(write_back.begin_checkpoint([&](const std::function<void()>& note_dirty_pages) {
     forest_->pause([&] {
       note_dirty_pages();
-      position = log_ ? log_->tail() : 0;
-      oldest_needed = std::min(position, transactions_->oldest_write());
-      state = save_state(*forest_, transactions_->unfinished());
+      position = log_ ? log_->tail() : (generation == 0 ? 0 : recovery_.position);
+      still_needed = transactions_->unfinished_records();
+      state = save_state(*forest_, log_ ? transactions_->unfinished() : recovery_.unfinished());
     });
-  });
+  }));
 
   if (environment_.on_checkpoint) environment_.on_checkpoint();
 
@@ -207,11 +229,13 @@ Status Volume::write_checkpoint_in_turn(std::uint64_t generation) {
   }
   TRY(health());  // Another thread may have run out of memory in the middle of a page.
   TRY(store_->finish_checkpoint(*root, generation, position));
-  if (log_) checkpointed_ = position;
+  if (log_)
+    log_is_mostly_pinned_ = cover_most_of(still_needed, checkpointed_.exchange(position), position);
   last_checkpoint_ = std::chrono::system_clock::now();
 
   TRY(store_->release_old_space());
-  if (log_ && !TRY(data_->is_locked(lock_byte::log, 1))) log_->recycle_before(oldest_needed);
+  if (log_ && !TRY(data_->is_locked(lock_byte::log, 1)))
+    log_->recycle_before(position, still_needed);
   return {};
 }
 
@@ -259,9 +283,12 @@ Status Volume::shut_down() {
   generation_ = 0;
   if (log_file_ != nullptr) TRY(log_file_->remove());
   // All is safe by now, so lack of room to tidy up in is no error.
-  const Status compacted = store_->worth_compacting() ? move_down(buffer::all_blocks) : Status();
+  const Status compacted =
+      reserve_ && store_->worth_compacting() ? move_down(buffer::all_blocks) : Status();
   if (!compacted && compacted.error().code() != ErrorCode::disk_full) return compacted;
-  return store_->trim();
+  TRY(store_->trim());
+  if (reserve_) reserve_->keep_if_disk_is_full();
+  return {};
 }
 
 Status Volume::move_down(buffer::BlockRange from) {
@@ -270,7 +297,8 @@ Status Volume::move_down(buffer::BlockRange from) {
   for (std::span rest(pages); !rest.empty();) {
     TRY(while_store_idle([&]() -> Status {
       const std::size_t count = std::min(pages_at_once, rest.size());
-      rest = rest.first(TRY(store_->move_down(rest.last(count))) ? rest.size() - count : 0);
+      const std::uint64_t keep = reserve_->slots_needed(WriteIntent::undo);
+      rest = rest.first(TRY(store_->move_down(rest.last(count), keep)) ? rest.size() - count : 0);
       return {};
     }));
   }

@@ -9,7 +9,9 @@
 #include "base/first_failure.h"
 #include "engine/catalog/definition.h"
 #include "engine/storage/data_file.h"
+#include "engine/storage/disk_reserve.h"
 #include "engine/storage/log_file.h"
+#include "engine/storage/recovery.h"
 #include "engine/transaction/transaction_table.h"
 
 namespace espalier::engine {
@@ -57,6 +59,8 @@ class Volume {
   [[nodiscard]] TransactionTable& transactions() { return *transactions_; }
   /// Null if the database is read-only.
   [[nodiscard]] wal::Log* log() { return log_.get(); }
+  /// Only for a database that can be written.
+  [[nodiscard]] DiskReserve& reserve() { return *reserve_; }
   /// Zero if there is no log beside the file.
   [[nodiscard]] Result<std::uint64_t> log_bytes() const;
   [[nodiscard]] std::string io_backend() const { return data_->backend(); }
@@ -64,7 +68,7 @@ class Volume {
 
   /// For a reader: whether opening again would show the same.
   [[nodiscard]] Result<bool> is_up_to_date() const {
-    return ends_at(*environment_.files, path_, store_->header(), replayed_until_);
+    return ends_at(*environment_.files, path_, store_->header(), recovery_.position);
   }
 
   /// An error once memory and disk may disagree. Only reopening helps then.
@@ -75,7 +79,10 @@ class Volume {
   /// For a transaction that can be neither finished nor undone, before it gives up its locks.
   void halt(const Error& cause);
 
-  [[nodiscard]] bool checkpoint_due() const;
+  /// The position in the log of which the last checkpoint is an image.
+  [[nodiscard]] wal::Lsn checkpointed() const { return checkpointed_; }
+  /// Whether transactions that were open at the last checkpoint kept most of the log before it.
+  [[nodiscard]] bool log_is_mostly_pinned() const { return log_is_mostly_pinned_; }
   /// Whether anything has been logged since the last checkpoint.
   [[nodiscard]] bool has_changed() const { return log_ && log_->records_end() > checkpointed_; }
   [[nodiscard]] Status checkpoint();
@@ -110,6 +117,10 @@ class Volume {
   [[nodiscard]] Status load(const buffer::FileHeader& header, File* old_log);
   [[nodiscard]] Status secure_replayed(File& old_log);
   [[nodiscard]] Status start_log();
+  /// As start_log(), with the space that the data file has set aside if there is no other.
+  [[nodiscard]] Status start_log_in_any_room();
+  /// Makes changes wait for room on the disk from now on, and keeps a reserve unless it is a draft.
+  void start_admission();
   /// `generation` is that of the log which the checkpoint needs, or zero.
   [[nodiscard]] Status write_checkpoint(std::uint64_t generation);
   /// Needs checkpoint_mutex_.
@@ -131,10 +142,12 @@ class Volume {
   LogFile* log_file_ = nullptr;  // Owned by log_. Null for a reader and for a draft.
   std::unique_ptr<btree::Forest> forest_;
   std::unique_ptr<TransactionTable> transactions_;
-  wal::Lsn replayed_until_ = 0;
+  std::unique_ptr<DiskReserve> reserve_;
+  RecoveryProgress recovery_;
   std::uint64_t generation_ = 0;
   std::mutex checkpoint_mutex_;
   std::atomic<wal::Lsn> checkpointed_ = wal::first_lsn;
+  std::atomic<bool> log_is_mostly_pinned_ = false;
   std::atomic<std::chrono::system_clock::time_point> last_checkpoint_;
 };
 

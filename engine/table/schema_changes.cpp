@@ -65,12 +65,13 @@ Status build_indexes(Session& session, std::string_view name, Definition& table)
 }
 
 /// Lets `edit` make a new definition out of a copy of the old.
-Status change(Session& session, std::string_view name, RelationKind kind,
+Status change(Session& session, std::string_view name, RelationKind kind, WriteIntent intent,
               const std::function<Status(const RelationPtr& old, Definition& changed)>& edit) {
   const RelationPtr old = TRY(session.claim(name, kind));
+  TRY(session.forest().make_room(intent));
   Definition changed = old->definition;
   TRY(edit(old, changed));
-  return session.redefine(name, &old->definition, &changed);
+  return session.redefine(name, &old->definition, &changed, intent);
 }
 
 }  // namespace
@@ -83,17 +84,18 @@ Status create_relation(Session& session, std::string_view name, std::span<const 
     return fail(ErrorCode::already_exists, "there is already a {} '{}'",
                 old->definition.is_table() ? "table" : "tree", name);
   }
+  TRY(session.forest().make_room(WriteIntent::add));
   TRY(give_empty_trees(session, definition));
-  return session.redefine(name, nullptr, &definition);
+  return session.redefine(name, nullptr, &definition, WriteIntent::add);
 }
 
 Status drop_relation(Session& session, std::string_view name) {
   const RelationPtr old = TRY(session.claim(name, RelationKind::any));
-  return session.redefine(name, &old->definition, nullptr);
+  return session.redefine(name, &old->definition, nullptr, WriteIntent::drop);
 }
 
 Status truncate_relation(Session& session, std::string_view name) {
-  return change(session, name, RelationKind::any,
+  return change(session, name, RelationKind::any, WriteIntent::drop,
                 [&](const RelationPtr&, Definition& emptied) -> Status {
                   const RowId next_row =
                       emptied.is_table() ? TRY(btree::next_row_id(session.tree(emptied.root))) : 1;
@@ -103,7 +105,7 @@ Status truncate_relation(Session& session, std::string_view name) {
 }
 
 Status add_column(Session& session, std::string_view table, const Column& column) {
-  return change(session, table, RelationKind::table,
+  return change(session, table, RelationKind::table, WriteIntent::add,
                 [&](const RelationPtr&, Definition& wider) -> Status {
                   std::string number;
                   append_big_endian(number, wider.columns.size(), sizeof(std::uint32_t));
@@ -118,7 +120,7 @@ Status add_column(Session& session, std::string_view table, const Column& column
 
 Status alter_column(Session& session, std::string_view table, std::string_view name,
                     const Column& changed) {
-  return change(session, table, RelationKind::table,
+  return change(session, table, RelationKind::table, WriteIntent::add,
                 [&](const RelationPtr& old, Definition& altered) -> Status {
                   ColumnDefinition& column = altered.columns[TRY(altered.find_column(name))];
                   const Column before = std::exchange(column.column, changed);
@@ -137,7 +139,7 @@ Status create_index(Session& session, std::string_view table, const Index& index
   TRY(check_name("index", index.name));
   if (index.columns.empty()) return fail(ErrorCode::invalid_argument, "an index needs a column");
   return change(
-      session, table, RelationKind::table,
+      session, table, RelationKind::table, WriteIntent::add,
       [&](const RelationPtr& old, Definition& indexed) -> Status {
         if (indexed.find_index(index.name)) {
           return fail(ErrorCode::already_exists, "there is already an index '{}'", index.name);
@@ -150,7 +152,7 @@ Status create_index(Session& session, std::string_view table, const Index& index
 }
 
 Status drop_index(Session& session, std::string_view table, std::string_view name) {
-  return change(session, table, RelationKind::table,
+  return change(session, table, RelationKind::table, WriteIntent::drop,
                 [&](const RelationPtr&, Definition& rest) -> Status {
                   const auto position = static_cast<std::ptrdiff_t>(TRY(rest.find_index(name)));
                   rest.indexes.erase(rest.indexes.begin() + position);

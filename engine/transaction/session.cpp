@@ -59,6 +59,10 @@ void Session::leave_by_exception() {
 
 Status Session::become_writer() {
   TRY(engine_->writable());
+  // On a full disk, the room that this transaction needs may be in garbage that waits to be freed.
+  if (engine_->volume().reserve().is_tight()) {
+    engine_->reclaimer().free_space_now([this] { return is_healthy(); });
+  }
   first_write_ = engine_->volume().log()->tail();
   engine_->volume().transactions().note_writer(ticket_, journal_, first_write_);
   return {};
@@ -216,7 +220,8 @@ Result<RelationPtr> Session::claim(std::string_view name, RelationKind kind) {
   return require(TRY(claim(name)), name, kind);
 }
 
-Status Session::redefine(std::string_view name, const Definition* before, const Definition* after) {
+Status Session::redefine(std::string_view name, const Definition* before, const Definition* after,
+                         WriteIntent intent) {
   redefined_ = true;
   redefinitions_.push_back({std::string(name), journal_.last});
   stop_using(name);
@@ -227,7 +232,9 @@ Status Session::redefine(std::string_view name, const Definition* before, const 
                 (before->roots().size() * btree::page_size));
   }
   TreeLocker locker(locks(), catalog_root);
-  return engine_->catalog().replace(actor(&locker), name, before, after);
+  btree::Actor replacer = actor(&locker);
+  replacer.intent = intent;
+  return engine_->catalog().replace(replacer, name, before, after);
 }
 
 }  // namespace espalier::engine

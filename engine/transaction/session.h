@@ -78,7 +78,7 @@ class Session {
   /// Counts bytes that reclaim will have to see to. See ReclaimPace.
   void add_garbage(std::uint64_t bytes) { lock_owner_->deletes()->add_garbage(bytes); }
   [[nodiscard]] btree::Actor actor(btree::Locker* locker = nullptr) {
-    return {&journal_, locker, false, &recent_leaf_, &recent_append_};
+    return {&journal_, locker, WriteIntent::add, &recent_leaf_, &recent_append_};
   }
 
   /// Takes the intent lock, and finds the table or tree.
@@ -98,7 +98,7 @@ class Session {
   [[nodiscard]] Result<RelationPtr> claim(std::string_view name, RelationKind kind);
   /// See Catalog::replace(). The name has been claimed.
   [[nodiscard]] Status redefine(std::string_view name, const Definition* before,
-                                const Definition* after);
+                                const Definition* after, WriteIntent intent);
 
  private:
   struct Mark {

@@ -32,19 +32,21 @@ TransactionTable::Ticket TransactionTable::begin() {
 }
 
 void TransactionTable::note_writer(Ticket& ticket, const btree::Journal& journal, wal::Lsn tail) {
+  // Both entries are allocated first, so that nothing can throw once one has been added.
+  std::multiset<wal::Lsn> position{tail};
+  std::map<TransactionId, Writer> writer{{ticket.id, {&journal, {}}}};
   const std::unique_lock lock = lock_eagerly(mutex_);
-  writers_.push_back({&journal, tail});
-  oldest_write_ = std::min(oldest_write(), tail);
+  writer.begin()->second.first_write = first_writes_.insert(position.extract(position.begin()));
+  writers_.merge(writer);
+  oldest_write_ = *first_writes_.begin();
   ticket.writes = true;
 }
 
 void TransactionTable::end(const Ticket& ticket) {
   if (ticket.writes) {
     const std::unique_lock lock = lock_eagerly(mutex_);
-    std::erase_if(writers_, [&](const Writer& writer) { return writer.id() == ticket.id; });
-    oldest_write_ = writers_.empty()
-                        ? no_writer
-                        : std::ranges::min(writers_, {}, &Writer::first_write).first_write;
+    first_writes_.erase(writers_.extract(ticket.id).mapped().first_write);
+    oldest_write_ = first_writes_.empty() ? no_writer : *first_writes_.begin();
   }
   {
     const std::scoped_lock lock(ticket.lane->mutex);
@@ -67,7 +69,7 @@ TransactionId TransactionTable::oldest_open() const {
 
 bool TransactionTable::is_writing(TransactionId id) const {
   const std::scoped_lock lock(mutex_);
-  return std::ranges::find(writers_, id, &Writer::id) != writers_.end();
+  return writers_.contains(id);
 }
 
 TransactionTable::Census TransactionTable::census() const {
@@ -86,10 +88,19 @@ TransactionTable::Census TransactionTable::census() const {
 std::vector<Unfinished> TransactionTable::unfinished() const {
   std::vector<Unfinished> found;
   const std::scoped_lock lock(mutex_);
-  for (const Writer& writer : writers_) {
-    if (writer.journal->open) found.push_back({writer.id(), writer.journal->last});
+  for (const auto& [id, writer] : writers_) {
+    if (writer.journal->open) found.push_back({id, writer.journal->last});
   }
   return found;
+}
+
+std::vector<wal::LsnRange> TransactionTable::unfinished_records() const {
+  std::vector<wal::LsnRange> ranges;
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [id, writer] : writers_) {
+    if (writer.journal->open) writer.journal->footprint.append_to(ranges);
+  }
+  return ranges;
 }
 
 Status TransactionTable::run_alone(std::chrono::milliseconds patience,

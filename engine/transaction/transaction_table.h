@@ -5,7 +5,9 @@
 #include <condition_variable>
 #include <functional>
 #include <limits>
+#include <map>
 #include <mutex>
+#include <set>
 #include <vector>
 
 #include "base/per_processor.h"
@@ -57,6 +59,8 @@ class TransactionTable {
   [[nodiscard]] Census census() const;
   /// Needs page changes to be paused.
   [[nodiscard]] std::vector<Unfinished> unfinished() const;
+  /// The stretches of the log that hold their records. Needs page changes to be paused.
+  [[nodiscard]] std::vector<wal::LsnRange> unfinished_records() const;
 
   /// Runs `action` with no transaction open, or gives ErrorCode::busy if some do not end in time.
   [[nodiscard]] Status run_alone(std::chrono::milliseconds patience,
@@ -74,8 +78,7 @@ class TransactionTable {
   };
   struct Writer {
     const btree::Journal* journal;
-    wal::Lsn first_write;
-    [[nodiscard]] TransactionId id() const { return journal->transaction; }
+    std::multiset<wal::Lsn>::iterator first_write;
   };
 
   btree::Backlog& clock_;
@@ -83,7 +86,8 @@ class TransactionTable {
   std::atomic<bool> excluding_ = false;  // Changes under mutex_, like the next.
   std::atomic<wal::Lsn> oldest_write_ = no_writer;
   mutable std::mutex mutex_;
-  std::vector<Writer> writers_;
+  std::map<TransactionId, Writer> writers_;
+  std::multiset<wal::Lsn> first_writes_;  // Where the log ended when each of them began to write.
   std::condition_variable changed_;
 };
 

@@ -64,7 +64,7 @@ class Pages {
     return contents;
   }
   void begin_checkpoint() const {
-    pool->write_back().begin_checkpoint([](const auto& note) { note(); });
+    must(pool->write_back().begin_checkpoint([](const auto& note) { note(); }));
   }
   void end_checkpoint() const {
     must(store->finish_checkpoint(must(pool->write_back().write_checkpoint("state")), 0, 0));
@@ -166,7 +166,7 @@ TEST_P(Buffer, MovingPagesDownGivesSpaceBack) {
   for (PageId id = 1; id <= 150; ++id) pages.pool->free(pages.fetch(id, LatchMode::exclusive));
   pages.checkpoint();
   const Contents before = pages.all();
-  ASSERT_OK(pages.store->move_down(pages.store->pages_within(all_blocks)));
+  ASSERT_OK(pages.store->move_down(pages.store->pages_within(all_blocks), 0));
   pages.checkpoint();
   pages.store->move_map();
   pages.checkpoint();

@@ -75,8 +75,10 @@ TEST_F(Moving, NeedsNoRoomOnTheOldDisk) {
     if (has_checkpoint) must(database.checkpoint());
     stock(database, 300, 300);
     const Contents expected = must(read_contents(database));
-    disk_->set_hook([&](Call, const std::filesystem::path& path) {
+    disk_->set_hook([&](Call call, const std::filesystem::path& path) {
       disk_->set_capacity(path == data_path ? 0 : 1 << 30);
+      // Not even the space that was set aside is there, as on a file system that copies on write.
+      if (path == data_path && call == Call::write) disk_->inject({.fault = Fault::disk_full});
     });
     EXPECT_ERROR(database.checkpoint(), ErrorCode::disk_full);
     ASSERT_OK(database.move_to(new_path));

@@ -79,8 +79,10 @@ TEST_P(LogOnFiles, RecycledSpaceBoundsTheFileAndIsNeverReplayed) {
 TEST(SlotTable, RecycledSlotsGoAheadOfUnwrittenOnes) {
   SlotTable slots(10);
   slots.grow_to(5);
-  for (const std::uint64_t slot : {0, 1, 2}) EXPECT_TRUE(slots.note_write(slot));
-  slots.recycle_before(12);
+  slots.assign_through(12);
+  for (const std::uint64_t segment : {10, 11, 12}) EXPECT_TRUE(slots.note_write(segment, true));
+  slots.recycle_before(12, {});
+  slots.assign_through(99);
   std::vector<std::uint64_t> order;
   for (std::uint64_t segment = 12; segment < slots.end(); ++segment) {
     order.push_back(slots.slot_of(segment).value());

@@ -85,14 +85,23 @@ void SimulatedDisk::crash(Fault fault, std::optional<Survival> survival) {
   ++life_;
 }
 
-std::uint64_t SimulatedDisk::free_bytes() const {
-  if (!capacity_) return std::numeric_limits<std::int64_t>::max();
+std::uint64_t SimulatedDisk::count_used_bytes() const {
   std::set<const FileContents*> files;
   for (const auto& [name, file] : names_.all()) files.insert(file.get());
   for (const Opening& opening : openings_) files.insert(opening.contents);
   std::uint64_t used = 0;
   for (const FileContents* file : files) used += file->footprint();
-  return *capacity_ - std::min(*capacity_, used);
+  return used;
+}
+
+std::uint64_t SimulatedDisk::free_bytes() const {
+  if (!capacity_) return std::numeric_limits<std::int64_t>::max();
+  return *capacity_ - std::min(*capacity_, count_used_bytes());
+}
+
+std::uint64_t SimulatedDisk::used_bytes() const {
+  const std::scoped_lock lock(mutex_);
+  return count_used_bytes();
 }
 
 void SimulatedDisk::power_cut(std::optional<Survival> survival) {

@@ -93,6 +93,8 @@ class SimulatedDisk final : public FileSystem {
   void set_quota(std::uint64_t bytes);
   /// As RLIMIT_FSIZE: no file is extended past this size, nor written there even if it is larger.
   void set_file_size_limit(std::uint64_t bytes);
+  /// What counts against the capacity now.
+  [[nodiscard]] std::uint64_t used_bytes() const;
   /// The hook runs before each call, on the caller's thread. It may block, and may use the disk.
   void set_hook(Hook hook);
 
@@ -136,6 +138,7 @@ class SimulatedDisk final : public FileSystem {
   // These need the mutex held.
   [[nodiscard]] std::optional<Fault> next_fault(Call call);
   void crash(Fault fault, std::optional<Survival> survival);
+  [[nodiscard]] std::uint64_t count_used_bytes() const;
   [[nodiscard]] std::uint64_t free_bytes() const;
 
   /// Of a file that is open in this life.

@@ -1,0 +1,241 @@
+#include "engine/storage/disk_reserve.h"
+
+#include "base/result.h"
+#include "engine/storage/space_recovery.h"
+#include "engine/storage/volume.h"
+
+namespace espalier::engine {
+namespace {
+
+using buffer::page_slot_bytes;
+
+/// The reserve is a quarter of the database up to this size, and then a twelfth up to the next.
+constexpr std::uint64_t usual_reserve_bytes = std::uint64_t{1} << 20;
+constexpr std::uint64_t most_reserve_bytes = std::uint64_t{64} << 20;
+/// About the least that the log of a new opening takes.
+constexpr std::uint64_t new_log_bytes = std::uint64_t{3} << 19;
+/// A change is admitted before it makes any page dirty: a leaf, and a split's few pages beside it.
+constexpr std::uint64_t slots_for_one_change = 5;
+// Generous sizes of what a checkpoint saves besides pages.
+constexpr std::uint64_t map_bytes_per_page = 24;
+constexpr std::uint64_t bytes_per_pending_count = 16;
+/// Each round of merging holes writes a checkpoint, and a call must end promptly.
+constexpr int most_merge_rounds = 32;
+
+bool is_disk_full(const Status& status) {
+  return !status && status.error().code() == ErrorCode::disk_full;
+}
+
+/// For a means of making room, which may itself find too little.
+Status unless_disk_full(Status status) {
+  return is_disk_full(status) ? Status() : std::move(status);
+}
+
+}  // namespace
+
+DiskReserve::DiskReserve(Volume& volume, bool keeps_reserve)
+    : volume_(volume), keeps_reserve_(keeps_reserve) {
+  measure();
+}
+
+void DiskReserve::measure() {
+  const std::uint64_t used = volume_.store().space().used_bytes();
+  const std::uint64_t bytes =
+      std::max(std::min(used / 4, usual_reserve_bytes), std::min(used / 12, most_reserve_bytes));
+  reserve_slots_ = keeps_reserve_ ? divide_up(bytes, page_slot_bytes) : 0;
+  overhead_slots_ = 1 + divide_up((volume_.store().id_limit() * map_bytes_per_page) +
+                                      (volume_.forest().counts().size() * bytes_per_pending_count),
+                                  page_slot_bytes);
+}
+
+std::uint64_t DiskReserve::slots_needed(WriteIntent intent) const {
+  btree::Forest& forest = volume_.forest();
+  std::uint64_t slots = forest.pool().write_back().unwritten_pages() +
+                        overhead_slots_.load(std::memory_order_relaxed);
+  if (intent == WriteIntent::undo) return slots;
+  slots += forest.bytes_to_restore() / buffer::page_size;
+  const std::uint64_t reserve = reserve_slots_.load(std::memory_order_relaxed);
+  if (intent == WriteIntent::drop) return slots + 1;  // It changes a page at a time.
+  return slots + slots_for_one_change +
+         (intent == WriteIntent::add ? reserve : divide_up(reserve, 2));
+}
+
+wal::Log* DiskReserve::log_to_check(WriteIntent intent) const {
+  return intent == WriteIntent::undo ? nullptr : volume_.log();  // An undo's room was promised.
+}
+
+bool DiskReserve::covers(WriteIntent intent) const {
+  const wal::Log* log = log_to_check(intent);
+  buffer::PageStore& store = volume_.store();
+  return slots_needed(intent) <= store.space().free_slots() && store.held_pages() == 0 &&
+         (log == nullptr || log->has_room()) && (intent != WriteIntent::add || !is_short());
+}
+
+Status DiskReserve::refill(WriteIntent intent) {
+  latch_audit::about_to_wait();
+  if (intent == WriteIntent::undo) {
+    refill_for_undo();
+    return {};
+  }
+  const std::scoped_lock lock(mutex_);
+  measure();
+  const bool adding = intent == WriteIntent::add;
+  if (!(adding && is_short()) && TRY(acquire(intent, 0)) == Shortage::none) {
+    is_tight_ = TRY(is_nearly_full());
+    return {};
+  }
+  is_tight_ = true;
+
+  // Without slack, a writer at the very limit would pay for a checkpoint with each change.
+  const std::uint64_t slack_bytes = adding ? reserve_bytes() / 8 : 0;
+  if (TRY(make_room(intent, slack_bytes)) != Shortage::none) {
+    is_short_ = true;
+    return refusal(intent);
+  }
+  if (adding) is_short_ = false;
+  return {};
+}
+
+std::uint64_t DiskReserve::reserve_bytes() const { return reserve_slots_ * page_slot_bytes; }
+
+Result<bool> DiskReserve::is_nearly_full() const {
+  return is_short() || TRY(volume_.file().room()) < 2 * (new_log_bytes + reserve_bytes());
+}
+
+Status DiskReserve::prepare() {
+  const std::scoped_lock lock(mutex_);
+  measure();
+  is_tight_ = TRY(acquire(WriteIntent::add, 0)) != Shortage::none || TRY(is_nearly_full());
+  return {};
+}
+
+void DiskReserve::refill_for_undo() {
+  if (undo_steps_to_skip_.fetch_sub(1) > 0) return;
+  const std::scoped_lock lock(mutex_);
+  measure();
+  const bool covered = make_room(WriteIntent::undo, 0) == Shortage::none;
+  constexpr std::int64_t longest_back_off = 1 << 16;
+  undo_back_off_ = covered ? 0 : std::min((2 * undo_back_off_) + 16, longest_back_off);
+  undo_steps_to_skip_ = undo_back_off_;
+}
+
+Result<DiskReserve::Shortage> DiskReserve::acquire(WriteIntent intent, std::uint64_t slack_bytes) {
+  const auto lacks = [this](const Status& status) -> Result<bool> {
+    TRY(unless_disk_full(status));
+    if (!status) last_cause_ = status.error();
+    return !status;
+  };
+  buffer::PageStore& store = volume_.store();
+  if (store.held_pages() > 0 && TRY(lacks(volume_.forest().pool().write_back().write_some()))) {
+    return Shortage::data;
+  }
+  if (TRY(lacks(store.space().reserve(slots_needed(intent) + (slack_bytes / page_slot_bytes))))) {
+    return Shortage::data;
+  }
+  // The map's root is one image, which may be larger than any hole.
+  std::ignore = store.space().reserve_tail(overhead_slots_);
+  wal::Log* log = log_to_check(intent);
+  return log != nullptr && TRY(lacks(log->make_room(slack_bytes))) ? Shortage::log : Shortage::none;
+}
+
+Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
+                                                     std::uint64_t slack_bytes) {
+  TRY(volume_.health());
+  Shortage shortage = TRY(acquire(intent, slack_bytes));
+  const auto after = [&](Status step) -> Status {
+    TRY(unless_disk_full(std::move(step)));
+    shortage = TRY(acquire(intent, slack_bytes));
+    return {};
+  };
+  if (shortage == Shortage::none) return shortage;
+  // A reader that pinned old pages may have gone.
+  TRY(after(volume_.while_store_idle([this] { return volume_.store().release_old_space(); })));
+  if (shortage != Shortage::none && (volume_.log() == nullptr || volume_.has_changed())) {
+    TRY(after(volume_.checkpoint()));
+  }
+  if (shortage == Shortage::none || volume_.log() == nullptr) return shortage;
+
+  const wal::Lsn now = volume_.log()->records_end();
+  if (intent == WriteIntent::add && now == exhausted_at_) return shortage;
+  shortage = TRY(rebalance(shortage, intent, slack_bytes));
+  // To go on adding is worth less copying than to get out of a full disk.
+  const double least_yield = intent == WriteIntent::add ? 1.0 / 8 : 1.0 / 128;
+  for (int round = 0; shortage != Shortage::none && round < most_merge_rounds; ++round) {
+    const Result<bool> gained = shortage == Shortage::log && TRY(vacate_end_of_file(volume_))
+                                    ? Result<bool>(true)
+                                    : merge_holes(volume_, least_yield);
+    TRY(after(gained ? Status() : std::unexpected(gained.error())));
+    if (shortage == Shortage::log) shortage = TRY(rebalance(shortage, intent, slack_bytes));
+    if (gained.value_or(false)) continue;
+    if (intent == WriteIntent::add && !TRY(has_readers(volume_))) exhausted_at_ = now;
+    break;
+  }
+  return shortage;
+}
+
+Result<DiskReserve::Shortage> DiskReserve::rebalance(Shortage shortage, WriteIntent intent,
+                                                     std::uint64_t slack_bytes) {
+  if (shortage == Shortage::data) {
+    TRY(unless_disk_full(shrink_log(volume_, slack_bytes)));
+    shortage = TRY(acquire(intent, slack_bytes));
+  }
+  // First the log gets half of what the data file can spare, and then all of it.
+  for (int share = 2; share > 0 && shortage == Shortage::log; --share) {
+    const std::uint64_t tail = volume_.store().space().tail_slots();
+    const std::uint64_t needed =
+        tail_needed_for(slots_needed(intent) + (slack_bytes / page_slot_bytes));
+    // Until the first trim, the file may hold space that an earlier opening set aside.
+    if (tail <= needed && has_trimmed_) break;
+    TRY(cut_tail_to(std::max(needed, tail - ((tail - std::min(tail, needed)) / share))));
+    shortage = TRY(acquire(intent, slack_bytes));
+  }
+  return shortage;
+}
+
+std::uint64_t DiskReserve::tail_needed_for(std::uint64_t slots) const {
+  const buffer::ExtentFile& space = volume_.store().space();
+  const std::uint64_t free = space.free_slots();
+  const std::uint64_t in_holes = free - std::min(free, space.tail_slots());
+  return std::max(overhead_slots_.load(), slots - std::min(slots, in_holes));
+}
+
+Status DiskReserve::cut_tail_to(std::uint64_t slots) {
+  return volume_.while_store_idle([&]() -> Status {
+    TRY(volume_.health());
+    TRY(volume_.store().trim());
+    has_trimmed_ = true;
+    // If the disk cannot give all of it, half is better than none.
+    while (slots > 0 && is_disk_full(volume_.store().space().reserve_tail(slots))) slots /= 2;
+    return {};
+  });
+}
+
+Status DiskReserve::trim(std::uint64_t spare_slots) {
+  const std::scoped_lock lock(mutex_);
+  measure();
+  exhausted_at_ = 0;
+  return cut_tail_to(tail_needed_for(slots_needed(WriteIntent::add) + spare_slots));
+}
+
+void DiskReserve::keep_if_disk_is_full() {
+  const std::scoped_lock lock(mutex_);
+  buffer::ExtentFile& space = volume_.store().space();
+  if (!keeps_reserve_ || space.used_bytes() < usual_reserve_bytes) return;
+  measure();
+  if (!is_nearly_full().value_or(false)) return;
+  std::uint64_t slots = slots_needed(WriteIntent::add) + (new_log_bytes / page_slot_bytes);
+  while (slots > 0 && is_disk_full(space.reserve_tail(slots))) slots = slots * 7 / 8;
+}
+
+std::unexpected<Error> DiskReserve::refusal(WriteIntent intent) const {
+  std::string_view advice = "make room on the disk";
+  if (intent == WriteIntent::add) advice = "make room on the disk, or erase, truncate or drop data";
+  if (intent == WriteIntent::erase) {
+    advice = "make room on the disk, erase less in one transaction, or truncate or drop data";
+  }
+  const bool pinned = has_readers(volume_).value_or(false);
+  return fail(ErrorCode::disk_full, "{}; {}{}", last_cause_->message(), advice,
+              pinned ? " (space that open readers still see cannot be reused)" : "");
+}
+
+}  // namespace espalier::engine

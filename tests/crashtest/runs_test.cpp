@@ -3,6 +3,7 @@
 #include "tests/tools/dbtool/shell_test.h"
 #include "tools/crashtest/crashtest.h"
 #include "tools/crashtest/model.h"
+#include "tools/crashtest/watchdog.h"
 
 namespace espalier::crashtest {
 namespace {
@@ -27,6 +28,7 @@ TEST(Runs, NoAcknowledgedCommitIsLost) {
   EXPECT_GT(tally.crashes_in_open, 0U);
   EXPECT_GT(tally.crashes_in_close, 0U);
   EXPECT_GT(tally.failed_calls, 0U);
+  EXPECT_GT(tally.refusals_for_room, simulated_runs);
   EXPECT_GT(tally.renames, 2 * simulated_runs);
 }
 
@@ -45,6 +47,14 @@ TEST(Runs, EveryCallFailsInEveryWay) {
   EXPECT_GT(tally.crashes_in_open, 40U);
   EXPECT_GT(tally.crashes_in_close, 10U);
   EXPECT_GT(tally.failed_calls, 200U);
+}
+
+TEST(Runs, OneThatIsStuckFails) {
+  const auto wait_for_ever = [] {
+    const Watchdog watchdog("this run", std::chrono::milliseconds(1));
+    while (true) std::this_thread::yield();
+  };
+  EXPECT_DEATH(wait_for_ever(), "this run has made no progress");
 }
 
 TEST(Runs, RealThreadsAreKilled) {

@@ -14,6 +14,7 @@ espalier_library(crashtest
     simulation.cpp
     table_statements.cpp
     tree_statements.cpp
+    watchdog.cpp
     workload.cpp
     writer_process.cpp
   LIBS espalier espalier_simulated_disk)

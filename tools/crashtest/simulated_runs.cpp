@@ -38,7 +38,12 @@ Status recover_under_fire(Simulation& simulation, bool with_renames) {
 
 Status work_under_fire(Simulation& simulation) {
   Dice& dice = simulation.dice();
-  if (dice.one_in(12)) TRY(simulation.limit_room(dice.skewed(400'000)));
+  if (dice.one_in(12)) {
+    const std::optional<Fault> crash =
+        dice.one_in(3) ? std::nullopt : std::optional(pick_crash(dice));
+    return simulation.work_on_full_disk(dice.skewed(400'000), dice.below(6 * most_steps), crash);
+  }
+  if (dice.one_in(12)) simulation.limit_room(dice.skewed(400'000));
   // Short lives give many crashes. Long ones fill the cache, and use the log's slots again.
   const std::uint64_t length = dice.one_in(10) ? 8 : 1;
   const std::uint64_t steps = dice.below(length * most_steps);

@@ -27,6 +27,7 @@ Simulation::Simulation(std::uint64_t seed, Tally& tally)
                .compression_level = dice_.pick({-5, -5, 1}),
                .direct_io = dice_.one_in(2)},
       log_segment_blocks_(dice_.pick<std::uint32_t>({1, 2, 8, 16})),
+      watchdog_(fmt::format("the simulated run with seed {}", seed)),
       renamer_(dice_.next(), *disk_, "/simulated/db",
                [this](const auto& path) { return open_database(path, OpenMode::create); }) {}
 
@@ -42,12 +43,13 @@ void Simulation::inject(const Injection& injection) {
   disk_->inject(injection);
 }
 
-Status Simulation::limit_room(std::uint64_t bytes) {
-  for (const std::string& name : disk_->file_names())
-    bytes += TRY(TRY(disk_->open(name, {}))->size());
-  disk_->set_capacity(bytes);
+void Simulation::limit_room(std::uint64_t bytes) {
+  if (dice_.one_in(2)) {
+    disk_->set_capacity(disk_->used_bytes() + bytes);
+  } else {
+    disk_->set_quota(disk_->used_bytes() + bytes);
+  }
   room_is_limited_ = true;
-  return {};
 }
 
 void Simulation::heal() {
@@ -78,8 +80,8 @@ Status Simulation::excuse(const Status& status) const {
   const ErrorCode code = status.error().code();
   const bool faulty = disk_->crashed() || disk_->faults_struck() > faults_before_;
   if (code == ErrorCode::io && faulty) return {};
-  const bool for_want_of_room = code == ErrorCode::disk_full || code == ErrorCode::outcome_unknown;
-  return for_want_of_room && (faulty || room_is_limited_) ? Status() : status;
+  if (code == ErrorCode::outcome_unknown && faulty) return {};
+  return code == ErrorCode::disk_full && (faulty || room_is_limited_) ? Status() : status;
 }
 
 Result<Database> Simulation::open_database(const std::filesystem::path& path, OpenMode mode) {
@@ -92,6 +94,7 @@ Result<Database> Simulation::open_database(const std::filesystem::path& path, Op
 }
 
 Result<bool> Simulation::open() {
+  watchdog_.note_progress();
   Result<Database> opened = open_database(renamer_.path(), OpenMode::create);
   if (opened) {
     database_ = std::move(*opened);
@@ -152,7 +155,10 @@ bool Simulation::running() const {
 
 Status Simulation::work(std::uint64_t steps, std::optional<Fault> crash) {
   workload_.emplace(dice_, samples_, model_, *disk_, *database_);
+  if (room_is_limited_ || (injection_ && injection_->fault == Fault::disk_full))
+    workload_->forbid_intrusions();
   for (; steps > 0 && running(); --steps) {
+    watchdog_.note_progress();
     TRY(during("at work", excuse(workload_->step())));
     if (dice_.one_in(reader_ ? 40 : 400)) TRY(during("beside the writer", excuse(reader_step())));
     if (renames_at_work_ && dice_.one_in(80) && running()) {
@@ -169,6 +175,68 @@ Status Simulation::work(std::uint64_t steps, std::optional<Fault> crash) {
   if (disk_->crashed() && !crashed_at_work) ++tally_.crashes_in_close;
   end_life();
   return {};
+}
+
+Status Simulation::work_on_full_disk(std::uint64_t room, std::uint64_t steps,
+                                     std::optional<Fault> crash) {
+  reader_.reset();  // The pages that it pins could not be freed.
+  limit_room(room);
+  workload_.emplace(dice_, samples_, model_, *disk_, *database_);
+  workload_->forbid_intrusions();
+  for (; steps > 0; --steps) {
+    watchdog_.note_progress();
+    const Status stepped = workload_->step();
+    if (!stepped) ++tally_.refusals_for_room;
+    TRY(during("on a full disk", excuse(stepped)));
+    TRY(during("on a full disk", Handles::engine(*database_).usable()));
+  }
+  if (crash == Fault::power_cut) disk_->power_cut();
+  if (crash == Fault::process_kill) disk_->kill_process();
+  if (crash) Handles::engine(*database_).volume().halt({ErrorCode::io, "crashed"});
+  workload_.reset();
+  if (const Status closed = close(); !crash) TRY(during("in close on a full disk", closed));
+  if (crash) {
+    ++tally_.crashes;
+    disk_->restart();
+    renamer_.find_files_again();
+  }
+
+  Result<Database> opened = open_database(renamer_.path(), OpenMode::create);
+  if (!opened) return during("in open on a full disk", std::unexpected(opened.error()));
+  database_ = std::move(*opened);
+  TRY(during("after recovery on a full disk", model_.recover(TRY(read_contents(*database_)))));
+  if (dice_.one_in(2)) TRY(during("on the way out of a full disk", drop_all_and_write()));
+  TRY(during("in close on a full disk", close()));
+  heal();
+  return {};
+}
+
+Status Simulation::drop_all_and_write() {
+  const auto commit = [this](const std::function<Status(Transaction&, Edits&)>& work) -> Status {
+    Edits edits;
+    TRY(database_->transact([&](Transaction& txn) { return work(txn, edits); }));
+    model_.commit(std::move(edits));
+    return {};
+  };
+  // The least that a write needs varies by a segment of the log, so a tiny database may free too
+  // little.
+  const bool frees_enough =
+      Handles::engine(*database_).volume().store().space().used_bytes() > 200'000;
+  for (const auto list : {&Transaction::table_names, &Transaction::tree_names}) {
+    for (const std::string& name : TRY((database_->begin().*list)())) {
+      TRY(commit([&](Transaction& txn, Edits& edits) {
+        model_.erase(edits, model_.items(name));
+        model_.set(edits, name, std::nullopt);
+        return txn.drop(name);
+      }));
+    }
+  }
+  if (!frees_enough) return {};
+  return commit([this](Transaction& txn, Edits& edits) -> Status {
+    model_.set(edits, "tree0", std::string(tree_definition));
+    TRY(txn.create_tree("tree0"));
+    return {};
+  });
 }
 
 Status Simulation::close() {

@@ -8,6 +8,7 @@
 #include "tools/crashtest/renamer.h"
 #include "tools/crashtest/samples.h"
 #include "tools/crashtest/simulated_disk.h"
+#include "tools/crashtest/watchdog.h"
 #include "tools/crashtest/workload.h"
 
 namespace espalier::crashtest {
@@ -26,7 +27,7 @@ class Simulation {
   /// Lasts until the disk is healed, as does the limit below.
   void inject(const Injection& injection);
   /// Leaves the disk only this much free space.
-  [[nodiscard]] Status limit_room(std::uint64_t bytes);
+  void limit_room(std::uint64_t bytes);
   void heal();
 
   /// Creates or recovers the database. Returns false, and heals the disk, if a fault stopped that.
@@ -36,6 +37,11 @@ class Simulation {
   /// Takes up to this many steps, or fewer if a fault stops the database. Then comes the crash, if
   /// one is given. The disk is healed and the database closed on return.
   [[nodiscard]] Status work(std::uint64_t steps, std::optional<Fault> crash);
+  /// As work(), on a disk that has only `room` bytes free and no other fault. Nothing may stop the
+  /// database or fail a commit or a rollback. It then opens again on the same disk, and must be
+  /// able to drop its way out. The disk is healed and the database closed on return.
+  [[nodiscard]] Status work_on_full_disk(std::uint64_t room, std::uint64_t steps,
+                                         std::optional<Fault> crash);
   /// With the database closed: opens it read-only, and compares and checks what that shows.
   [[nodiscard]] Status peek();
   /// From now on, work() renames things between its steps.
@@ -57,6 +63,8 @@ class Simulation {
   /// Drops an error that a fault explains.
   [[nodiscard]] Status excuse(const Status& status) const;
   [[nodiscard]] bool running() const;
+  /// Drops all tables and trees, and then commits a new one.
+  [[nodiscard]] Status drop_all_and_write();
   [[nodiscard]] Status close();
   /// Restarts the disk if it has crashed, and heals it.
   void end_life();
@@ -68,6 +76,7 @@ class Simulation {
   const std::shared_ptr<SimulatedDisk> disk_;
   Options options_;
   std::uint32_t log_segment_blocks_;
+  Watchdog watchdog_;
   Renamer renamer_;
   bool renames_at_work_ = false;
   std::optional<Injection> injection_;

@@ -31,7 +31,8 @@ Workload::Workload(Dice& dice, Samples& samples, Model& model, SimulatedDisk& di
       database_(database),
       engine_(engine::Handles::engine(database)),
       seats_(1 + dice.below(4)),
-      steps_per_transaction_(dice.pick<std::uint64_t>({2, 4, 10})) {
+      steps_per_transaction_(dice.pick<std::uint64_t>({2, 4, 10})),
+      faults_before_(disk.faults_struck()) {
   disk_.set_hook([this](Call call, const std::filesystem::path& path) {
     const bool around_header = call == Call::sync && !path.native().ends_with("-log");
     if (around_header && open_to_intrusion_ && dice_.one_in(3)) intrude();
@@ -82,6 +83,7 @@ Status Workload::use_savepoint(Client& client) {
 Status Workload::commit(Seat& seat) {
   Client client = *std::exchange(seat, std::nullopt);
   Status status = std::move(client.txn).commit();
+  TRY(require_no_lack_of_room("commit", status));
   if (!status && status.error().code() != ErrorCode::outcome_unknown) {
     model_.undo(client.edits);
   } else if (!client.edits.empty()) {
@@ -94,7 +96,16 @@ Status Workload::commit(Seat& seat) {
 Status Workload::roll_back(Seat& seat) {
   Client client = *std::exchange(seat, std::nullopt);
   model_.undo(client.edits);
-  return std::move(client.txn).rollback();
+  Status status = std::move(client.txn).rollback();
+  TRY(require_no_lack_of_room("rollback", status));
+  return status;
+}
+
+Status Workload::require_no_lack_of_room(std::string_view call, const Status& status) const {
+  if (status || status.error().code() != ErrorCode::disk_full ||
+      disk_.faults_struck() > faults_before_)
+    return {};
+  return fail(ErrorCode::corrupt, "a {} lacked room: {}", call, status.error().message());
 }
 
 Status Workload::background_step() {
@@ -137,7 +148,7 @@ Status Workload::rearrange() {
 }
 
 Status Workload::with_intrusions(const std::function<Status()>& work) {
-  open_to_intrusion_ = true;
+  open_to_intrusion_ = allows_intrusions_;
   Status status = work();
   open_to_intrusion_ = false;
   TRY(std::exchange(intrusion_status_, {}));

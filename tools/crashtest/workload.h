@@ -25,6 +25,8 @@ class Workload {
   [[nodiscard]] Status step();
   /// Called where a checkpoint holds nothing that a page change needs. May take steps there.
   void intrude();
+  /// For a disk that may be full. A change might then wait for the checkpoint that it intrudes on.
+  void forbid_intrusions() { allows_intrusions_ = false; }
 
  private:
   struct Mark {
@@ -44,6 +46,8 @@ class Workload {
   [[nodiscard]] Status use_savepoint(Client& client);
   [[nodiscard]] Status commit(Seat& seat);
   [[nodiscard]] Status roll_back(Seat& seat);
+  /// Ending a transaction needs no room. Only an injected fault may say otherwise.
+  [[nodiscard]] Status require_no_lack_of_room(std::string_view call, const Status& status) const;
 
   [[nodiscard]] Status background_step();
   [[nodiscard]] Status reclaim();
@@ -60,7 +64,9 @@ class Workload {
   engine::Engine& engine_;
   std::vector<Seat> seats_;
   std::uint64_t steps_per_transaction_;
+  std::uint64_t faults_before_;
   bool rearranging_ = false;
+  bool allows_intrusions_ = true;
   bool open_to_intrusion_ = false;
   Status intrusion_status_;
 };

@@ -21,6 +21,9 @@ espalier_library(readers
     readers/json_tokens.cpp readers/pattern_reader.cpp readers/reader.cpp
     readers/record_stream.cpp readers/records.cpp readers/w3c_reader.cpp
     readers/input_format.cpp
+    readers/csv_evidence.cpp text_log/line_layout.cpp text_log/log_clock.cpp text_log/log_level.cpp
+    text_log/log_style.cpp text_log/record_header.cpp text_log/text_log_reader.cpp
+    text_log/time_spellings.cpp text_log/time_zone.cpp
     typing/schema_inference.cpp typing/convert.cpp typing/type_candidates.cpp typing/cardinality_sample.cpp
   LIBS espalier_formats simdjson::simdjson ZLIB::ZLIB PkgConfig::re2 PkgConfig::libxxhash
        PkgConfig::libzstd)
@@ -31,5 +34,7 @@ espalier_library(importer
     importer/import.cpp importer/import_history.cpp
     importer/history_merge.cpp importer/read_ahead.cpp importer/recognition.cpp
     importer/rejects.cpp importer/source_loader.cpp importer/table_binding.cpp
-  LIBS espalier_readers)
+    export/raw_export.cpp importer/input_files.cpp importer/overlap.cpp importer/zoneless_times.cpp
+    importer/text_log_merge.cpp
+  LIBS espalier_readers PkgConfig::re2)
 espalier_seldom_hot(espalier_importer)

@@ -5,6 +5,7 @@
 
 #include "formats/importer/import_history.h"
 #include "formats/importer/rejects.h"
+#include "formats/importer/text_log_merge.h"
 #include "formats/result.h"
 
 namespace espalier::formats {
@@ -60,7 +61,7 @@ class HistoryMerge {
       if (source_knows) from.emplace(TRY(source_.open_tree(history_tree_name)), table);
       if (from && TRY(from->is_stale(source_))) from.reset();
       const ImportHistory to = TRY(ImportHistory::open(target_, table));
-      TRY(merge_untyped(table, from, to));
+      TRY(merge_column_facts(table, from, to));
       if (!from) continue;
       for (const Mark& mark : marks_[table] = TRY(from->all_marks(source_))) {
         moved_[table].watch(mark.tail_rows);
@@ -89,14 +90,17 @@ class HistoryMerge {
   }
 
  private:
-  /// A column has no type yet only if neither side has seen a value for it.
-  Status merge_untyped(const std::string& table, const std::optional<ImportHistory>& from,
-                       const ImportHistory& to) {
+  /// A column has no type yet only if neither side has seen a value for it. It has times with no
+  /// zone if either side has.
+  Status merge_column_facts(const std::string& table, const std::optional<ImportHistory>& from,
+                            const ImportHistory& to) {
     const bool is_new = !target_.open_table(table);
     const Schema schema = TRY(TRY(source_.open_table(table)).schema(source_));
     for (const Column& column : schema.columns) {
       const bool untyped = from && TRY(from->is_untyped(source_, column.name));
       if (is_new == untyped) TRY(to.set_untyped(target_, column.name, untyped));
+      if (from && TRY(from->is_zoneless(source_, column.name)))
+        TRY(to.set_zoneless(target_, column.name));
     }
     return {};
   }
@@ -116,7 +120,14 @@ Result<MergeReport> merge_with_history(Database& source, Transaction& target,
   TRY(history.prepare());
   if (reading.open_tree(history_tree_name)) options.skip.emplace_back(history_tree_name);
   options.on_rows = std::bind_front(&HistoryMerge::note, &history);
-  const MergeReport report = TRY(source.merge_into(target, options));
+  std::vector<std::string> unlike = TRY(unlike_text_logs(reading, target));
+  std::erase_if(
+      unlike, [&](const std::string& name) { return std::ranges::count(options.skip, name) > 0; });
+  options.skip.insert(options.skip.end(), unlike.begin(), unlike.end());
+  MergeReport report = TRY(source.merge_into(target, options));
+  for (const std::string& table : unlike) {
+    report.rows += TRY(append_text_log(reading, target, table, options));
+  }
   TRY(history.finish());
   return report;
 }

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <filesystem>
 #include <functional>
+#include <set>
 #include <span>
 #include <string>
 #include <vector>
@@ -26,6 +27,7 @@ struct ImportCounts {
   std::uint64_t continued = 0;  ///< The second and later lines of a record.
   std::uint64_t known = 0;      ///< Imported before.
   std::uint64_t replaced = 0;   ///< Earlier rows and rejects that proved to be half-written.
+  std::uint64_t recovered = 0;  ///< Those of `rows` that earlier options had rejected.
   std::uint64_t bytes = 0;      ///< Of the new text, once decompressed and decoded.
 
   ImportCounts& operator+=(const ImportCounts& other);
@@ -37,6 +39,10 @@ struct ImportOptions {
   TypingOptions typing{};
   bool strict = false;
   bool again = false;
+  /// If one of these files is binary or cannot be opened, it gets a note and is no failure.
+  std::set<std::filesystem::path> optional_files{};
+  /// Whether it is a failure if the table does not exist afterwards.
+  bool needs_table = true;
   /// For the start of a pipe, while it is compared with what was imported before.
   std::filesystem::path spool_folder{};
   /// Polled from more than one thread. What was read before it returned true is committed.
@@ -51,9 +57,13 @@ struct ImportOptions {
 };
 
 struct ImportReport {
-  ImportCounts counts;          ///< Of what is committed.
-  std::vector<Error> failures;  ///< One for each file that could not be read to its end.
+  ImportCounts counts;             ///< Of what is committed.
+  std::vector<Error> failures;     ///< One for each file that could not be read to its end.
+  bool has_table_formats = false;  ///< Some input was stored as values, without its exact bytes.
 };
+
+/// A hash of the options that decide which lines are rejects. It is zero if none of them is given.
+[[nodiscard]] std::uint64_t hash_of_reading_options(const ImportOptions& options);
 
 /// Fails on options that no file could be read with.
 [[nodiscard]] Status check_import_options(const ImportOptions& options);

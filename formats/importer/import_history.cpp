@@ -8,11 +8,15 @@
 namespace espalier::formats {
 namespace {
 
-// Keys and values are Keys:
-//   table, "last"                               -> the last row id imported
+// Both the keys and the values of the tree are encoded as Keys. A reader ignores any further values
+// at the end of an entry, and takes missing ones for NULL, so entries can grow between releases.
+//
+//   table, "last"                               -> the id of the last row imported
 //   table, "untyped", column                    -> nothing
+//   table, "zoneless", column                   -> nothing
 //   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
-//                                                  first and last of the tail's rows and rejects
+//                                                  first and last of the tail's rows and rejects,
+//                                                  format, hash of the options
 
 Value number(std::uint64_t bits) { return static_cast<std::int64_t>(bits); }
 std::uint64_t number_at(const Row& row, std::size_t at) {
@@ -55,6 +59,15 @@ Result<ImportHistory> ImportHistory::open(Transaction& txn, const std::string& t
   return history;
 }
 
+Result<std::optional<ImportHistory>> ImportHistory::find(Transaction& txn,
+                                                         const std::string& table) {
+  Result<Tree> tree = txn.open_tree(history_tree_name);
+  if (!tree && tree.error().code() == ErrorCode::not_found) return std::nullopt;
+  ImportHistory history(TRY(std::move(tree)), table);
+  if (TRY(history.is_stale(txn))) return std::nullopt;
+  return history;
+}
+
 Status ImportHistory::forget_dropped_rejects(Transaction& txn) const {
   const Result<Table> rejects = txn.open_table(rejects_table_name(table_));
   if (rejects || rejects.error().code() != ErrorCode::not_found) return {};
@@ -69,10 +82,9 @@ Result<bool> ImportHistory::is_stale(Transaction& txn) const {
   if (!table)
     return table.error().code() == ErrorCode::not_found ? Result<bool>(true)
                                                         : std::unexpected(table.error());
-  const std::optional<std::string> last = TRY(tree_.get(txn, Key{table_, "last"}));
+  const std::optional<RowId> last = TRY(last_row(txn));
   if (!last) return false;
-  const RowRange imported{1, number_at(TRY(Key::decode(*last)), 0)};
-  Scan scan = TRY(table->scan(txn, {.rows = imported}));
+  Scan scan = TRY(table->scan(txn, {.rows = {1, *last}, .ids_only = true}));
   return !TRY(scan.next()).has_value();
 }
 
@@ -100,7 +112,9 @@ Result<std::vector<Mark>> ImportHistory::marks_under(Transaction& txn, const Key
                      .lines = number_at(value, 0),
                      .resume = {number_at(value, 1), number_at(value, 2)},
                      .tail_rows = range_at(value, 3),
-                     .tail_rejects = range_at(value, 5)});
+                     .tail_rejects = range_at(value, 5),
+                     .format = std::string(value[7].bytes()),
+                     .options = number_at(value, 8)});
   }
   return found;
 }
@@ -115,6 +129,7 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
     const RowRange range = tail.value_or(RowRange{0, 0});
     value.push_back(number(range.first)).push_back(number(range.last));
   }
+  value.push_back(mark.format).push_back(number(mark.options));
   return tree_.put(txn, key_of(table_, mark), value);
 }
 
@@ -127,6 +142,12 @@ Status ImportHistory::set_last_row(Transaction& txn, RowId id) const {
   return tree_.put(txn, Key{table_, "last"}, Key{number(id)});
 }
 
+Result<std::optional<RowId>> ImportHistory::last_row(Transaction& txn) const {
+  const std::optional<std::string> last = TRY(tree_.get(txn, Key{table_, "last"}));
+  if (!last) return std::nullopt;
+  return number_at(TRY(Key::decode(*last)), 0);
+}
+
 Result<bool> ImportHistory::is_untyped(Transaction& txn, std::string_view column) const {
   return TRY(tree_.get(txn, Key{table_, "untyped", column})).has_value();
 }
@@ -136,6 +157,20 @@ Status ImportHistory::set_untyped(Transaction& txn, std::string_view column, boo
   if (untyped) return tree_.put(txn, key, "");
   std::ignore = TRY(tree_.erase(txn, key));
   return {};
+}
+
+Result<bool> ImportHistory::is_zoneless(Transaction& txn, std::string_view column) const {
+  return TRY(tree_.get(txn, Key{table_, "zoneless", column})).has_value();
+}
+
+Status ImportHistory::set_zoneless(Transaction& txn, std::string_view column) const {
+  return tree_.put(txn, Key{table_, "zoneless", column}, "");
+}
+
+Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,
+                                std::string_view column) {
+  const std::optional<ImportHistory> history = TRY(ImportHistory::find(txn, table));
+  return history ? history->is_zoneless(txn, column) : false;
 }
 
 Status drop_with_imports(Transaction& txn, std::string_view name) {

@@ -9,6 +9,7 @@ namespace {
 
 constexpr std::size_t npos = std::string_view::npos;
 constexpr std::size_t most_fingerprinted = 4096;
+constexpr std::size_t bytes_kept_after_mark = 512;
 constexpr std::string_view line_ends = "\r\n";
 
 /// The end of the first line after `from` that is not a comment or directive.
@@ -25,10 +26,13 @@ Result<std::vector<Mark>> candidates(TextWindow& window, const ImportHistory& hi
   // A source that ended within its first line has no fingerprint.
   std::vector<Mark> marks = TRY(history.marks(txn, {}));
   const std::size_t first_line = window.text().find_first_of(line_ends);
-  std::erase_if(marks, [&](const Mark& mark) { return mark.end > first_line; });
+  if (fingerprint.first_line != 0) {
+    std::erase_if(marks, [&](const Mark& mark) { return mark.end > first_line; });
+  }
   if (fingerprint.first_line == 0 || !TRY(history.knows_first_line(txn, fingerprint.first_line)))
     return marks;
-  while (fingerprint.head == 0 && window.supply() != Supply::ended) {
+  while (fingerprint.head == 0 && window.supply() != Supply::ended &&
+         window.text().size() < most_fingerprinted) {
     TRY(window.fill());
     fingerprint = fingerprint_of(window.text());
   }
@@ -40,10 +44,13 @@ Result<std::vector<Mark>> candidates(TextWindow& window, const ImportHistory& hi
   return marks;
 }
 
-/// Returns false if the text ends first.
-Result<bool> advance_to(TextWindow& window, std::uint64_t offset) {
+/// Returns false if the text ends first. `last_byte` is kept equal to the last byte consumed.
+Result<bool> advance_to(TextWindow& window, std::uint64_t offset, char& last_byte) {
   while (true) {
-    window.consume(std::min<std::uint64_t>(window.text().size(), offset - window.offset()));
+    const std::size_t step =
+        std::min<std::uint64_t>(window.text().size(), offset - window.offset());
+    if (step > 0) last_byte = window.text()[step - 1];
+    window.consume(step);
     if (window.offset() == offset) return true;
     if (window.supply() == Supply::ended) return false;
     TRY(window.fill());
@@ -72,15 +79,25 @@ Fingerprint fingerprint_of(std::string_view start) {
   return {hash_to(first), hash_to(end_of_next_data_line(start, first))};
 }
 
-Result<Recognition> recognise(TextWindow& window, const ImportHistory& history, Transaction& txn) {
+Result<Recognition> recognise(TextWindow& window, const ImportHistory& history, Transaction& txn,
+                              bool lossless) {
   Recognition found{fingerprint_of(window.text())};
   const std::vector<Mark> marks = TRY(candidates(window, history, txn, found.fingerprint));
+  char last_byte = '\0';
   for (const Mark& mark : marks) {
-    if (!TRY(advance_to(window, mark.end))) break;
-    if (window.hash() == mark.hash) found.mark = mark;
+    if (!TRY(advance_to(window, mark.end, last_byte))) break;
+    if (window.hash() != mark.hash) continue;
+    // If this fails, the pass that imports will meet the error again.
+    if (window.text().size() < bytes_kept_after_mark && window.supply() == Supply::flowing) {
+      std::ignore = window.fill();
+    }
+    found.mark = mark;
+    found.around_mark = last_byte + std::string(window.text().substr(0, bytes_kept_after_mark));
   }
-  found.nothing_new =
-      found.mark && found.mark->end == window.offset() && only_padding_follows(window);
+  if (found.mark && found.mark->end == window.offset()) {
+    found.nothing_new = lossless ? window.text().empty() && window.supply() == Supply::ended
+                                 : only_padding_follows(window);
+  }
   found.same_head = !found.mark && std::ranges::any_of(marks, [](const Mark& mark) {
     return mark.fingerprint.head != 0;
   });

@@ -3,8 +3,10 @@
 
 #include <espalier/table.h>
 
+#include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "formats/readers/records.h"
 
@@ -21,5 +23,34 @@ namespace espalier::formats {
 /// since the ids were noted. Returns how many.
 [[nodiscard]] Result<std::uint64_t> erase_rejects(Transaction& txn, const std::string& table,
                                                   RowRange rows, std::uint64_t line);
+
+/// Finds rejects by their line and text, so that a source can be read again for just those lines.
+class RejectIndex {
+ public:
+  /// Takes the rejects of lines up to `last_line`, from the row `first` on. To bound memory it may
+  /// stop early; next_row() then says where the next index should start.
+  [[nodiscard]] static Result<RejectIndex> load(Transaction& txn, const std::string& table,
+                                                std::uint64_t last_line, RowId first);
+
+  [[nodiscard]] bool empty() const { return entries_.empty(); }
+  [[nodiscard]] std::optional<RowId> next_row() const { return next_row_; }
+  [[nodiscard]] std::uint64_t last_line() const { return entries_.back().line; }
+  /// The rejects that together are this record, whole or line by line. Empty if any line is not
+  /// one.
+  [[nodiscard]] std::vector<RowId> find(const RawRecord& record) const;
+
+ private:
+  struct Entry {
+    std::uint64_t line;
+    std::uint64_t hash;  // Of the text.
+    RowId id;
+    friend auto operator<=>(const Entry&, const Entry&) = default;
+  };
+
+  [[nodiscard]] std::optional<RowId> find(std::uint64_t line, std::string_view text) const;
+
+  std::vector<Entry> entries_;  // Sorted.
+  std::optional<RowId> next_row_;
+};
 
 }  // namespace espalier::formats

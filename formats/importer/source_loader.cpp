@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "formats/importer/rejects.h"
+#include "formats/importer/overlap.h"
 #include "formats/result.h"
 
 namespace espalier::formats {
@@ -44,13 +44,45 @@ SourceLoader::SourceLoader(const Parts& parts, const Format& format, const Recog
     : parts_(parts),
       inherited_(recognition.mark),
       resumed_(inherited_.has_value()),
+      may_overlap_(!resumed_ && !parts.options.again && !recognition.same_head),
       mark_(inherited_.value_or(Mark{})),
       start_(mark_.resume) {
   mark_.fingerprint = recognition.fingerprint;
+  mark_.format = format.kind->name;
+  mark_.options = hash_of_reading_options(parts.options);
   counts_.known = mark_.resume.lines;
   counts_.skipped = format.preamble_lines - std::min(format.preamble_lines, counts_.known);
   if (!resumed_) counts_.bytes = format.preamble_bytes;
   start_counts_ = settled_counts_ = counts_;
+}
+
+Status SourceLoader::retry(TypedBatch& batch, const RejectIndex& rejects) {
+  Records& records = batch.input.records;
+  std::vector<std::string> reasons(records.rows());
+  for (std::size_t row = 0; row < records.rows(); ++row) {
+    if (rejects.find(records.raw(row)).empty()) reasons[row] = "imported";
+  }
+  records.reject_rows(std::move(reasons));
+  for (TypedColumn& column : batch.columns) column.forget();
+  const std::optional<RowRange> ids = TRY(insert_rows(batch));
+  if (!ids) return {};
+
+  Transaction& txn = parts_.transaction.get();
+  const Table table = TRY(txn.open_table(rejects_table_name(parts_.options.table)));
+  for (std::size_t row = 0; row < records.rows(); ++row) {
+    for (const RowId id : rejects.find(records.raw(row))) std::ignore = TRY(table.erase(txn, id));
+  }
+  counts_.rows += records.rows();
+  counts_.recovered += records.rows();
+  counts_.known -= records.rows();
+  start_counts_ = settled_counts_ = counts_;
+  return parts_.history.set_last_row(txn, ids->last);
+}
+
+Status SourceLoader::finish_retries() {
+  if (!inherited_) return {};
+  inherited_->options = mark_.options;
+  return parts_.history.put(parts_.transaction.get(), *inherited_);
 }
 
 Status SourceLoader::load(TypedBatch& batch) {
@@ -139,6 +171,7 @@ Result<std::optional<RowRange>> SourceLoader::insert_rows(TypedBatch& batch) {
   Transaction& txn = parts_.transaction.get();
   const std::span<const ColumnView> columns = TRY(parts_.binding.fit(txn, batch));
   if (records.rows() == 0) return std::nullopt;
+  if (std::exchange(may_overlap_, false)) TRY(check_overlap(columns));
   const Result<std::vector<RowRange>> ids = parts_.binding.table()->insert_batch(txn, columns);
   if (ids) return RowRange{ids->front().first, ids->back().last};
   if (is_row_fault(ids.error())) return insert_one_by_one(columns, records);
@@ -164,6 +197,19 @@ Result<std::optional<RowRange>> SourceLoader::insert_one_by_one(std::span<const 
   }
   records.reject_rows(std::move(reasons));
   return ids;
+}
+
+Status SourceLoader::check_overlap(std::span<const ColumnView> columns) {
+  Transaction& txn = parts_.transaction.get();
+  const std::optional<RowId> last = TRY(parts_.history.last_row(txn));
+  if (last &&
+      TRY(repeats_recent_row(txn, *parts_.binding.table(), *last, columns, parts_.is_pipe))) {
+    parts_.notify(
+        "it seems to overlap an earlier import, for its first record is already in the table. Only "
+        "an input that starts as an earlier one did is recognized, so all of it is added, and the "
+        "overlapping lines are now there twice");
+  }
+  return {};
 }
 
 void SourceLoader::count(const RecordBatch& batch) {

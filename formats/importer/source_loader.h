@@ -9,6 +9,7 @@
 
 #include "formats/importer/import.h"
 #include "formats/importer/recognition.h"
+#include "formats/importer/rejects.h"
 #include "formats/importer/table_binding.h"
 
 namespace espalier::formats {
@@ -44,10 +45,16 @@ class SourceLoader {
     SchemaInference& inference;
     TableBinding& binding;
     ImportCounts& committed;  ///< Kept up to date with what this source has committed.
+    const Notify& notify;
+    bool is_pipe;
   };
 
   SourceLoader(const Parts& parts, const Format& format, const Recognition& recognition);
 
+  /// Before load(): stores those rows of the batch that `rejects` has, and erases those rejects.
+  [[nodiscard]] Status retry(TypedBatch& batch, const RejectIndex& rejects);
+  /// Records that the text imported before has now been read with the present options.
+  [[nodiscard]] Status finish_retries();
   /// Commits when that is due.
   [[nodiscard]] Status load(TypedBatch& batch);
   /// Erases all that load() has stored, which is then to be given the same batches again.
@@ -69,6 +76,7 @@ class SourceLoader {
   [[nodiscard]] Result<std::optional<RowRange>> insert_rows(TypedBatch& batch);
   [[nodiscard]] Result<std::optional<RowRange>> insert_one_by_one(
       std::span<const ColumnView> columns, Records& records);
+  [[nodiscard]] Status check_overlap(std::span<const ColumnView> columns);
   void count(const RecordBatch& batch);
   [[nodiscard]] Status check_something_is_read() const;
   [[nodiscard]] Status commit();
@@ -76,6 +84,7 @@ class SourceLoader {
   Parts parts_;
   std::optional<Mark> inherited_;  // From an earlier run, until its tail is withdrawn.
   bool resumed_;
+  bool may_overlap_;  // Until the first rows have been compared with those of the table.
   Mark mark_;
   std::optional<Mark> committed_mark_;
   bool dirty_ = false;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "formats/importer/zoneless_times.h"
 #include "formats/result.h"
 #include "formats/values/text.h"
 
@@ -79,7 +80,30 @@ Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBat
     plan_ = std::make_shared<const ReadingPlan>(std::move(plan));
   }
   has_fitted_ = true;
-  return views(batch);
+  const std::span<const ColumnView> columns = views(batch);
+  TRY(apply_zone(txn, records));
+  return columns;
+}
+
+/// Moves times with no zone to UTC, or else records that the column has such times.
+Status TableBinding::apply_zone(Transaction& txn, const Records& records) {
+  for (std::size_t field = 0; field < slots_.size(); ++field) {
+    Slot& slot = slots_[field];
+    if (!slot.column || slot.reading.type != Type::timestamp || slot.zoneless ||
+        !any_time_lacks_zone(records.column(field))) {
+      continue;
+    }
+    if (zone_ == nullptr) {
+      slot.zoneless = true;
+      TRY(history_.set_zoneless(txn, columns_[*slot.column].name));
+      continue;
+    }
+    ColumnView& view = views_[*slot.column];
+    slot.utc_times.assign(view.numbers.begin(), view.numbers.end());
+    move_zoneless_times_to_utc(records.column(field), *zone_, slot.utc_times, slot.previous_time);
+    view.numbers = slot.utc_times;
+  }
+  return {};
 }
 
 Status TableBinding::bind(Transaction& txn, const Records& records) {
@@ -128,7 +152,8 @@ Status TableBinding::bind_existing(Transaction& txn, Slot& slot) {
   slot.reading = {column.type};
   if (holds_bytes(column.type)) return {};
   if (entry.declared && entry.declared != column.type) {
-    return entry.by_user ? widen(txn, slot, {}, "--all-text was given") : Status{};
+    if (entry.by_user) return widen(txn, slot, {}, "--all-text was given");
+    return layout_->lossless ? widen(txn, slot, {}, "a text log keeps its text") : Status{};
   }
   const Verdict verdict = entry.candidates.verdict(conventions_, column.type);
   if (!verdict.doubt.empty()) return unsettled(column.name, verdict);

@@ -30,6 +30,9 @@ class TableBinding {
   /// with a value that a declared type cannot hold become rejects.
   [[nodiscard]] Result<std::span<const ColumnView>> fit(Transaction& txn, TypedBatch& batch);
 
+  /// Names the zone of timestamps that have none. It must outlive the binding.
+  void set_zone(const TimeZone* zone) { zone_ = zone; }
+
   /// Empty until it is created.
   [[nodiscard]] const std::optional<Table>& table() const { return table_; }
   [[nodiscard]] const std::shared_ptr<const ReadingPlan>& plan() const { return plan_; }
@@ -47,6 +50,9 @@ class TableBinding {
     std::optional<std::size_t> column{};  // Empty for an optional field with no value so far.
     bool typed = false;                   // False while the column waits for its first value.
     Reading reading{};
+    bool zoneless = false;  // The history has been told that the column has times with no zone.
+    std::vector<std::int64_t> utc_times{};  // The batch's times, if a zone had to be applied.
+    std::optional<std::int64_t> previous_time{};
   };
 
   TableBinding(std::string name, const TypingOptions& options, SchemaInference& inference,
@@ -66,12 +72,14 @@ class TableBinding {
   void adopt(Slot& slot, const Reading& reading);
   [[nodiscard]] bool reject_misfits(TypedBatch& batch) const;
   [[nodiscard]] std::span<const ColumnView> views(const TypedBatch& batch);
+  [[nodiscard]] Status apply_zone(Transaction& txn, const Records& records);
 
   std::string name_;
   const TypingOptions* options_;
   SchemaInference* inference_;
   ImportHistory history_;
   Notify notify_;
+  const TimeZone* zone_ = nullptr;
   std::optional<Table> table_;
   std::vector<Column> columns_;
   Conventions conventions_;

@@ -287,6 +287,7 @@ Result<std::unique_ptr<Lookahead>> decompress(ByteStream& raw) {
 
 Result<DecodedStream> decode(ByteStream& raw, const std::string& encoding) {
   std::unique_ptr<Lookahead> input = TRY(decompress(raw));
+  if (encoding == verbatim_encoding) return DecodedStream{std::move(input), true};
   const std::string_view start = TRY(input->signature());
   TRY(refuse_foreign(start));
   std::string name = encoding.empty() ? std::string(unmarked_encoding(start)) : encoding;
@@ -298,11 +299,11 @@ Result<DecodedStream> decode(ByteStream& raw, const std::string& encoding) {
     input->drop(mark->bytes.size());
   }
   if (name.empty() || equal_ignoring_case(name, "utf-8") || equal_ignoring_case(name, "utf8")) {
-    return DecodedStream{std::move(input), !name.empty()};
+    return DecodedStream{std::move(input), !name.empty(), "", mark != encoding_marks.end()};
   }
   Converter converter = TRY(open_converter(name));
   return DecodedStream{std::make_unique<Transcoder>(std::move(input), name, std::move(converter)),
-                       true};
+                       true, name, mark != encoding_marks.end()};
 }
 
 Status check_encoding_name(const std::string& encoding) {

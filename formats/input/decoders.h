@@ -13,7 +13,12 @@ namespace espalier::formats {
 struct DecodedStream {
   std::unique_ptr<ByteStream> text;  ///< Without any byte-order mark.
   bool encoding_known = false;       ///< If not, the bytes pass through as they are.
+  std::string encoding{};            ///< What the text was converted from, if anything.
+  bool had_byte_order_mark = false;
 };
+
+/// As an `encoding`, this makes decode() only decompress, and take the bytes as they are.
+inline constexpr std::string_view verbatim_encoding = "verbatim";
 
 /// Recognises gzip, zstd, byte-order marks and UTF-16. `encoding`, if not empty, is an iconv name
 /// for text that has no byte-order mark. `raw` must outlive the result.

@@ -58,6 +58,7 @@ class TextWindow {
   /// Holding this keeps the present text() valid. Copy and drop it only on the window's thread.
   [[nodiscard]] std::shared_ptr<const TextBuffer> buffer() const { return buffer_; }
   [[nodiscard]] bool encoding_known() const { return stream_.encoding_known; }
+  [[nodiscard]] const DecodedStream& decoding() const { return stream_; }
   /// The number of bytes consumed.
   [[nodiscard]] std::uint64_t offset() const { return offset_; }
   /// Of all that was consumed and the next `ahead` bytes.

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
+#include "formats/readers/csv_evidence.h"
 #include "formats/result.h"
+#include "formats/text_log/line_layout.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {
@@ -27,6 +29,122 @@ std::vector<std::string_view> first_lines(std::string_view text, char newline) {
   return lines;
 }
 
+bool has_csv_option(const FormatOptions& options) {
+  return options.delimiter || options.header.has_value() || options.skip_lines;
+}
+
+/// Returns null if only CSV and lines are left.
+Result<const InputFormat*> detect_kind(const Sample& sample, const FormatOptions& options) {
+  for (const InputFormat* kind : input_formats()) {
+    if (kind->lossless && has_csv_option(options)) continue;
+    if (kind->detect != nullptr && TRY(kind->detect(sample))) return kind;
+  }
+  if (is_binary(sample.text)) {
+    return fail(ErrorCode::unsupported_format,
+                "this is not text; if it is, name its --encoding or --input-format");
+  }
+  for (const InputFormat* kind : input_formats()) {
+    if (kind->has_extension_of(sample.file_name)) return kind;
+  }
+  return has_csv_option(options) ? &csv_format : nullptr;
+}
+
+/// Gives nothing if the sample is too short.
+Result<std::optional<Format>> prepared(const InputFormat& kind, const Sample& sample,
+                                       const FormatOptions& options) {
+  Format format{.kind = &kind, .newline = sample.newline};
+  if (sample.encoding_known) format.stray_bytes = StrayBytes::keep;
+  if (kind.prepare != nullptr && !TRY(kind.prepare(sample, options, format))) return std::nullopt;
+  return format;
+}
+
+Result<std::optional<Format>> csv_or_lines(const Sample& sample, FormatOptions options) {
+  const CsvEvidence evidence = weigh_csv_evidence(sample);
+  if (evidence == CsvEvidence::table_columns) options.format = &csv_format;
+  if (evidence >= CsvEvidence::shape) return prepared(csv_format, sample, options);
+  // The half-written first line of a new rotation must not give its table the columns of a text
+  // log.
+  if (sample.whole_lines == 0 && !sample.table_columns.empty() &&
+      std::ranges::count(sample.table_columns, layout_column_name, &Column::name) == 0) {
+    return std::nullopt;
+  }
+  std::optional<Format> format = TRY(prepared(lines_format, sample, options));
+  if (format && evidence == CsvEvidence::doubtful) {
+    format->notes.emplace_back(
+        "read as lines, since it has no header; if it is CSV, --no-header gives its fields "
+        "columns");
+  } else if (format && format->log_style.spelling == nullptr) {
+    format->notes.emplace_back(
+        "read as lines, since it is in no other known format, and no times were found; "
+        "--input-format or --pattern overrides this");
+  }
+  return format;
+}
+
+bool is_named_text_log(const FormatOptions& options) {
+  return options.format != nullptr && options.format->lossless;
+}
+
+/// Gives nothing if the lines do not yet show the format.
+Result<std::optional<Format>> format_of(const Sample& sample, const FormatOptions& options) {
+  if (is_named_text_log(options)) return prepared(*options.format, sample, options);
+  if (sample.lines.empty()) return std::nullopt;
+  if (!options.pattern.empty()) return prepared(pattern_format, sample, options);
+  // Several formats start with such lines, and only what follows tells them apart.
+  if (!sample.final && std::ranges::all_of(sample.lines, is_directive)) return std::nullopt;
+  const InputFormat* const kind =
+      options.format != nullptr ? options.format : TRY(detect_kind(sample, options));
+  return kind != nullptr ? prepared(*kind, sample, options) : csv_or_lines(sample, options);
+}
+
+/// The first line is too long for any table, but a text log can keep it in several rows.
+Result<std::optional<Format>> format_of_overlong(Sample sample, std::string_view text,
+                                                 const FormatOptions& options) {
+  const bool named_table = std::ranges::any_of(input_formats(), [&](const InputFormat* kind) {
+    return kind->has_extension_of(sample.file_name);
+  });
+  if (options.format != nullptr || !options.pattern.empty() || has_csv_option(options) ||
+      named_table || is_binary(text)) {
+    return record_too_long(1 +
+                           static_cast<std::uint64_t>(std::ranges::count(text, sample.newline)));
+  }
+  sample.text = text.substr(0, usual_window_bytes);
+  return prepared(lines_format, sample, options);
+}
+
+Result<std::optional<Format>> format_in(TextWindow& window, Sample sample,
+                                        const FormatOptions& options) {
+  std::size_t examined = 0;
+  while (true) {
+    TRY(window.fill());
+    const std::string_view text = window.text();
+    const bool ended = window.supply() == Supply::ended;
+    const bool at_limit =
+        text.size() > (is_named_text_log(options) ? usual_window_bytes : longest_record);
+    const bool has_new_line =
+        text.substr(examined).contains('\n') || text.substr(examined).contains('\r');
+    examined = text.size();
+    if (!has_new_line && !ended && !at_limit) continue;
+    sample.newline = detect_newline(text);
+    sample.final = ended || window.supply() == Supply::flowing;
+    sample.text = text.substr(0, text.rfind(sample.newline) + 1);
+    sample.whole_lines = sample.text.size();
+    if (ended && sample.text.size() < text.size()) {
+      sample.text = window.terminated(text.size(), sample.newline);
+    }
+    sample.lines = first_lines(sample.text, sample.newline);
+    std::optional<Format> format = TRY(format_of(sample, options));
+    if (format || ended) return format;
+    if (at_limit) return format_of_overlong(sample, text, options);
+  }
+}
+
+}  // namespace
+
+std::string FormatOptions::encoding_to_read() const {
+  return encoding.empty() && is_named_text_log(*this) ? std::string(verbatim_encoding) : encoding;
+}
+
 bool is_binary(std::string_view text) {
   const std::string_view start = without_debris(text).substr(0, 4096);
   const std::string_view unpadded = start.substr(0, start.find_last_not_of('\0') + 1);
@@ -39,68 +157,18 @@ bool is_binary(std::string_view text) {
          (std::ranges::any_of(first_line, is_control) || !is_utf8(first_line));
 }
 
-Result<const InputFormat*> detect_kind(const Sample& sample) {
-  for (const InputFormat* kind : input_formats()) {
-    if (kind->detect != nullptr && TRY(kind->detect(sample))) return kind;
-  }
-  if (is_binary(sample.text)) {
-    return fail(ErrorCode::unsupported_format,
-                "this is not text; if it is, name its --encoding or --input-format");
-  }
-  for (const InputFormat* kind : input_formats()) {
-    if (kind->has_extension_of(sample.file_name)) return kind;
-  }
-  return &csv_format;
-}
-
-/// Gives nothing if the lines do not yet show the format.
-Result<std::optional<Format>> format_of(const Sample& sample, const FormatOptions& options) {
-  if (sample.lines.empty()) return std::nullopt;
-  Format format{.newline = sample.newline};
-  if (sample.encoding_known) format.stray_bytes = StrayBytes::keep;
-  if (!options.pattern.empty()) {
-    format.kind = &pattern_format;
-    return format;
-  }
-  // Several formats start with such lines, and only what follows tells them apart.
-  if (!sample.final && std::ranges::all_of(sample.lines, is_directive)) return std::nullopt;
-  format.kind = options.format != nullptr ? options.format : TRY(detect_kind(sample));
-  if (format.kind->prepare != nullptr && !TRY(format.kind->prepare(sample, options, format))) {
-    return std::nullopt;
+Result<std::optional<Format>> detect_format(TextWindow& window, std::string_view file_name,
+                                            const FormatOptions& options,
+                                            std::span<const Column> table_columns) {
+  const Sample hints{.encoding_known = window.encoding_known(),
+                     .file_name = file_name,
+                     .table_columns = table_columns};
+  std::optional<Format> format = TRY(format_in(window, hints, options));
+  if (format) {
+    format->encoding = window.decoding().encoding;
+    format->had_byte_order_mark = window.decoding().had_byte_order_mark;
   }
   return format;
-}
-
-}  // namespace
-
-Result<std::optional<Format>> detect_format(TextWindow& window, std::string_view file_name,
-                                            const FormatOptions& options) {
-  std::size_t examined = 0;
-  while (true) {
-    TRY(window.fill());
-    const std::string_view text = window.text();
-    const bool ended = window.supply() == Supply::ended;
-    const bool at_limit = text.size() > longest_record;
-    const bool has_new_line =
-        text.substr(examined).contains('\n') || text.substr(examined).contains('\r');
-    examined = text.size();
-    if (!has_new_line && !ended && !at_limit) continue;
-    Sample sample{.newline = detect_newline(text),
-                  .final = ended || window.supply() == Supply::flowing,
-                  .encoding_known = window.encoding_known(),
-                  .file_name = file_name};
-    sample.text = text.substr(0, text.rfind(sample.newline) + 1);
-    sample.whole_lines = sample.text.size();
-    if (ended && sample.text.size() < text.size()) {
-      sample.text = window.terminated(text.size(), sample.newline);
-    }
-    sample.lines = first_lines(sample.text, sample.newline);
-    std::optional<Format> format = TRY(format_of(sample, options));
-    if (format || ended) return format;
-    if (at_limit)
-      return record_too_long(1 +
-                             static_cast<std::uint64_t>(std::ranges::count(text, sample.newline)));
-  }
 }
 
 Result<std::unique_ptr<Reader>> make_reader(const Format& format, const FormatOptions& options) {

@@ -13,6 +13,7 @@
 #include "formats/input/text_window.h"
 #include "formats/readers/csv_reader.h"
 #include "formats/readers/input_format.h"
+#include "formats/text_log/log_style.h"
 
 namespace espalier::formats {
 
@@ -25,6 +26,11 @@ struct FormatOptions {
   std::optional<bool> header{};
   std::optional<std::uint64_t> skip_lines{};  ///< Above the header of a CSV file.
   std::string encoding{};
+  TimeOptions times{};
+
+  /// The encoding to open the input with. A text log that is asked for by name is not decoded
+  /// unless the user says how, so that it takes any bytes at all.
+  [[nodiscard]] std::string encoding_to_read() const;
 };
 
 /// What becomes of bytes that are not UTF-8.
@@ -36,6 +42,10 @@ struct Format {
   char newline = '\n';
   StrayBytes stray_bytes = StrayBytes::convert_if_plausible;
   CsvDialect dialect{};  ///< Only for CSV and TSV.
+  LogStyle log_style{};  ///< Only for text logs.
+  /// As in DecodedStream.
+  std::string encoding{};
+  bool had_byte_order_mark = false;
   /// The header and all above it, which a reader is not given.
   std::uint64_t preamble_bytes = 0;
   std::uint64_t preamble_lines = 0;
@@ -43,10 +53,14 @@ struct Format {
 };
 
 /// Fills the window as far as needed, and consumes nothing. Gives nothing if the input is blank or
-/// ends within its header. The file's name is only a hint.
-[[nodiscard]] Result<std::optional<Format>> detect_format(TextWindow& window,
-                                                          std::string_view file_name,
-                                                          const FormatOptions& options);
+/// ends within its header. The file's name and the columns of the table that it goes into are
+/// hints.
+[[nodiscard]] Result<std::optional<Format>> detect_format(
+    TextWindow& window, std::string_view file_name, const FormatOptions& options,
+    std::span<const Column> table_columns = {});
+
+/// Whether the start of an input has too many control characters to be text.
+[[nodiscard]] bool is_binary(std::string_view text);
 
 [[nodiscard]] Result<std::unique_ptr<Reader>> make_reader(const Format& format,
                                                           const FormatOptions& options);

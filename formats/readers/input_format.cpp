@@ -51,6 +51,11 @@ const InputFormat* input_format_named(std::string_view name) {
   return nullptr;
 }
 
+bool is_text_log_format(std::string_view name) {
+  const InputFormat* const format = input_format_named(name);
+  return format != nullptr && format->lossless;
+}
+
 std::string input_format_names(InputFormats formats) {
   std::string names;
   for (const InputFormat* format : formats) {

@@ -9,10 +9,12 @@
 //  2. the first in the table whose `detect` recognizes the content;
 //  3. none, with an error, if the content is not text;
 //  4. the first in the table that has the file's extension;
-//  5. CSV, which refuses an input that does not look like a table.
+//  5. CSV, if the user gave one of its options or there is evidence for it (csv_evidence.h);
+//  6. lines.
 #pragma once
 
 #include <espalier/error.h>
+#include <espalier/schema.h>
 
 #include <memory>
 #include <span>
@@ -37,6 +39,8 @@ struct Sample {
   bool final = false;  ///< False if a pipe has paused, so that waiting may give a longer sample.
   bool encoding_known = false;
   std::string_view file_name{};
+  /// Those of the table that the input goes into, if it exists.
+  std::span<const Column> table_columns{};
 
   /// Whether at least a third of `lines` pass the test. Real logs have stray lines in them.
   [[nodiscard]] bool many_lines(bool (*test)(std::string_view line)) const;
@@ -65,6 +69,8 @@ struct InputFormat {
   /// A few typical lines. The tests require that they are detected as this format, in a file with
   /// its first extension, and that they import with no reject.
   std::string_view example{};
+  /// Whether this is a text log: its rows hold every byte of the input, for raw export.
+  bool lossless = false;
 
   [[nodiscard]] bool has_name(std::string_view name_or_alias) const;
   [[nodiscard]] bool has_extension_of(std::string_view file_name) const;
@@ -84,6 +90,7 @@ using InputFormats = std::span<const InputFormat* const>;
 [[nodiscard]] InputFormats input_formats();
 /// Returns null if no format in the table has this name or alias.
 [[nodiscard]] const InputFormat* input_format_named(std::string_view name);
+[[nodiscard]] bool is_text_log_format(std::string_view name);
 /// Every name and alias, as in "csv|tsv".
 [[nodiscard]] std::string input_format_names(InputFormats formats = input_formats());
 

@@ -13,7 +13,7 @@
 namespace espalier::formats {
 
 /// Splits lines into cells. Every text that it is given lies in a TextBuffer, starts with a record
-/// and ends with a line end.
+/// and ends with a line end. Only the reader of a lossless format is also given a part of a line.
 class Reader {
  public:
   Reader() = default;
@@ -30,6 +30,9 @@ class Reader {
   virtual void pass_over(std::string_view /*text*/) {}
   /// Whether the record's bytes are meant as they are, even those that are not UTF-8.
   [[nodiscard]] virtual bool is_literal(std::string_view /*record*/) const { return false; }
+  /// Whether `text`, which follows a line end, is sure not to continue the record before it. If so,
+  /// a later import leaves that record's row alone, and does not read it again.
+  [[nodiscard]] virtual bool starts_record(std::string_view /*text*/) const { return false; }
 };
 
 /// Removes the first line from `text` and returns it, without its LF, CRLF or CR.

@@ -13,6 +13,7 @@ RecordStream::RecordStream(TextWindow window, std::unique_ptr<Reader> reader, co
     : window_(std::move(window)),
       reader_(std::move(reader)),
       newline_(format.newline),
+      lossless_(format.kind->lossless),
       stray_bytes_(format.stray_bytes) {}
 
 Result<RecordStream> RecordStream::open(TextWindow window, const Format& format,
@@ -26,7 +27,12 @@ Result<RecordStream> RecordStream::open(TextWindow window, const Format& format,
 
 Status RecordStream::pass_over(Position to) {
   while (true) {
-    const std::string_view lines = whole_lines().substr(0, to.offset - window_.offset());
+    std::string_view lines = whole_lines();
+    // A text log splits a very long line, so a record may end where no line does.
+    if (lossless_ && (lines.empty() || window_.offset() + window_.text().size() >= to.offset)) {
+      lines = window_.text();
+    }
+    lines = lines.substr(0, to.offset - window_.offset());
     reader_->pass_over(lines);
     if (!lines.empty()) window_.consume(lines.size());
     if (window_.offset() == to.offset) break;
@@ -71,7 +77,7 @@ Status RecordStream::await_more() {
 }
 
 bool RecordStream::read_settled(RecordBatch& batch) {
-  const std::string_view lines = whole_lines();
+  const std::string_view lines = lossless_ ? window_.text() : whole_lines();
   if (lines.empty()) return false;
   batch.records.clear(lines_ + 1);
   const std::size_t used = reader_->read(lines, false, batch.records);
@@ -91,6 +97,11 @@ void RecordStream::begin_tail() {
   tail_bytes_ = tail_left_.size();
   cut_at_ = nullptr;
   if (window_.supply() != Supply::ended) return;
+  if (lossless_) {
+    tail_left_ = window_.text();
+    tail_bytes_ = tail_left_.size();
+    return;
+  }
   // A live log may be padded with NULs that its next lines will overwrite.
   const std::string_view text = window_.text();
   const std::size_t unpadded = text.find_last_not_of('\0') + 1;

@@ -56,6 +56,7 @@ class RecordStream {
   TextWindow window_;
   std::unique_ptr<Reader> reader_;
   char newline_;
+  bool lossless_;
   StrayBytes stray_bytes_;
   std::uint64_t lines_ = 0;
   bool tail_given_ = false;     // Since the last new input.

@@ -34,6 +34,7 @@ struct Layout {
   Origin origin = Origin::log;
   bool positional = false;     ///< The file gives no names.
   bool blank_is_null = false;  ///< The file cannot tell a missing number or date from blank text.
+  bool lossless = false;       ///< The cells must be stored as they are, or the input is lost.
 };
 
 /// Trims names, makes up those that are blank, and numbers those that repeat.

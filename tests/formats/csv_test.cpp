@@ -142,12 +142,8 @@ TEST_F(Csv, AStrayQuoteCostsOneLine) {
 
 TEST_F(Csv, RefusesWhatItCannotTell) {
   EXPECT_THAT(failure("1,a\n2,b\n"), HasSubstr("--no-header"));
-  EXPECT_THAT(failure("Jan  5 10:00:01 host cron[1]: ran\nJan  5 10:00:02 host su: a, b\n"),
-              HasSubstr("--pattern"));
   EXPECT_THAT(failure("[\n{\"a\": 1}\n]\n"), HasSubstr("not JSON Lines"));
   EXPECT_THAT(failure("Ann,1990\nBob,1985\n"), HasSubstr("--no-header"));
-  EXPECT_THAT(failure("at=info msg=\"a, b\"\nat=warn msg=\"c, d\"\n"), HasSubstr("--pattern"));
-  EXPECT_THAT(failure("plain words\nand more\n"), HasSubstr("--pattern"));
   EXPECT_THAT(failure("PK\x03\x04zipped"), HasSubstr("Excel"));
   EXPECT_THAT(failure("\x01\x02\xFE\x03\x80\x04\n\x05"), HasSubstr("not text"));
   EXPECT_THAT(failure(""), HasSubstr("nothing to import"));

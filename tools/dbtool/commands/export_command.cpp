@@ -1,3 +1,5 @@
+#include "formats/export/raw_export.h"
+#include "formats/text_log/line_layout.h"
 #include "tools/dbtool/commands/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/open_database.h"
@@ -13,14 +15,26 @@ Status write_table(Transaction& txn, const std::string& name,
   const Schema schema = TRY(table.schema(txn));
   std::vector<std::string> names;
   names.reserve(schema.columns.size());
-  for (const Column& column : schema.columns) names.push_back(column.name);
+  for (const Column& column : schema.columns) {
+    // The layouts of a text log are no part of its values, and only raw export has use for them.
+    if (column.name != formats::layout_column_name || schema.columns.size() == 1)
+      names.push_back(column.name);
+  }
+  Scan scan = TRY(table.scan(txn, {.columns = names}));
   formats::RowWriter writer = row_output(std::move(names), options);
-  Scan scan = TRY(table.scan(txn));
   while (const std::optional<Batch> batch = TRY(scan.next())) TRY(writer.write(*batch));
   return writer.finish();
 }
 
+Outcome export_raw_text(const Arguments& arguments) {
+  if (arguments.has("--spreadsheet")) return wrong_usage("--spreadsheet writes CSV or TSV");
+  return in_transaction(arguments, OpenMode::read_only, [&](Transaction& txn) {
+    return formats::export_raw(txn, arguments.text("TABLE"), print);
+  });
+}
+
 Outcome export_table(const Arguments& arguments) {
+  if (arguments.text(format_parameter.name) == "raw") return export_raw_text(arguments);
   formats::WriterOptions options = writer_options(arguments);
   options.spreadsheet = arguments.has("--spreadsheet");
   options.mark_literal_rows = !options.terminal;
@@ -44,7 +58,10 @@ Command export_command() {
       .example = "export site.esp access > access.csv",
       .parameters = {database_parameter,
                      table_parameter,
-                     format_parameter,
+                     {.name = format_parameter.name,
+                      .help =
+                          "Default: a table on a terminal, else CSV. raw is a text log as imported",
+                      .choices = "csv|tsv|jsonl|table|raw"},
                      {.name = "--spreadsheet",
                       .help = "CSV for Excel: accents stay intact, and no text becomes a formula"},
                      no_header_parameter,

@@ -1,8 +1,11 @@
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <chrono>
 #include <filesystem>
 
 #include "formats/importer/import.h"
+#include "formats/importer/input_files.h"
 #include "formats/importer/rejects.h"
 #include "formats/schema_json.h"
 #include "tools/dbtool/commands/commands.h"
@@ -27,48 +30,29 @@ std::string default_table_name(const fs::path& input) {
   return name.substr(0, name.find('.', 1));
 }
 
-/// A folder stands for the files in it, by name, but for hidden ones and the database's own.
-Result<std::vector<fs::path>> files_in(const fs::path& folder, const fs::path& database) {
-  std::vector<fs::path> files;
+/// Zero if the size of some file is unknown.
+std::uint64_t total_bytes(std::span<const fs::path> files) {
+  std::uint64_t bytes = 0;
   std::error_code error;
-  std::error_code ignored;
-  const bool holds_database = fs::equivalent(folder, database.parent_path(), ignored);
-  for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
-       entry.increment(error)) {
-    const std::string name = entry->path().filename();
-    const std::string own = database.filename();
-    const bool is_set_aside_log = name.starts_with("espalier-") && name.ends_with("-log");
-    const bool is_own = holds_database && (name == own || name == own + "-log" || is_set_aside_log);
-    if (!name.starts_with('.') && !is_own && entry->is_regular_file(ignored))
-      files.push_back(entry->path());
+  for (const fs::path& file : files) {
+    bytes += fs::file_size(file, error);
+    if (error) return 0;
   }
-  if (error) return fail(ErrorCode::io, "cannot read {}: {}", folder.native(), error.message());
-  std::ranges::sort(files);
-  return files;
+  return bytes;
 }
 
-struct Inputs {
-  std::vector<fs::path> files;
-  std::uint64_t bytes = 0;  ///< Zero if unknown.
-};
-
-Result<Inputs> find_inputs(std::span<const std::string> names, const fs::path& database) {
-  Inputs inputs;
-  std::error_code error;
-  for (const std::string& name : names) {
-    if (fs::is_directory(name, error)) {
-      std::ranges::move(TRY(files_in(name, database)), std::back_inserter(inputs.files));
-    } else if (error && name != "-" && names.size() == 1) {
-      return fail(ErrorCode::not_found, "{}: cannot open: {}", name, error.message());
-    } else {
-      inputs.files.emplace_back(name);
-    }
+std::expected<formats::TimeOptions, Failure> time_options(const Arguments& arguments) {
+  formats::TimeOptions options{.date_order = arguments.text("--date-order")};
+  if (const std::optional<std::uint64_t> year = arguments.count("--year")) {
+    if (*year < 1900 || *year > 9000) return wrong_usage("--year takes a year such as 2025");
+    options.year = static_cast<int>(*year);
   }
-  for (const fs::path& file : inputs.files) {
-    inputs.bytes += fs::file_size(file, error);
-    if (error) return Inputs{std::move(inputs.files)};
+  if (arguments.has("--timezone")) {
+    Result<formats::TimeZone> zone = formats::TimeZone::load(arguments.text("--timezone"));
+    if (!zone) return wrong_usage(zone.error().message());
+    options.zone = std::make_shared<const formats::TimeZone>(*std::move(zone));
   }
-  return inputs;
+  return options;
 }
 
 std::expected<formats::FormatOptions, Failure> format_options(const Arguments& arguments) {
@@ -78,6 +62,7 @@ std::expected<formats::FormatOptions, Failure> format_options(const Arguments& a
       .multiline = arguments.has("--multiline"),
       .skip_lines = arguments.count("--skip-lines"),
       .encoding = arguments.text("--encoding")};
+  options.times = TRY(time_options(arguments));
   if (arguments.has("--header") && arguments.has("--no-header")) {
     return wrong_usage("give --header or --no-header, not both");
   }
@@ -108,12 +93,12 @@ Result<formats::TypingOptions> typing_options(const Arguments& arguments) {
   return options;
 }
 
-void summarise(const ImportCounts& counts, const std::string& table, std::uint64_t stored,
-               std::chrono::duration<double> elapsed) {
-  say(fmt::format("{}: {}, {}, {} skipped (header or blank); {} in, {} stored, {:.2f} s", table,
+void summarise(const ImportCounts& counts, const std::string& table,
+               std::optional<std::uint64_t> stored, std::chrono::duration<double> elapsed) {
+  say(fmt::format("{}: {}, {}, {} skipped (header or blank); {} in, {}{:.2f} s", table,
                   counted(counts.rows, "row"), counted(counts.rejects, "reject"),
                   counted(counts.skipped, "line"), readable_bytes(counts.bytes),
-                  readable_bytes(stored), elapsed.count()));
+                  stored ? readable_bytes(*stored) + " stored, " : "", elapsed.count()));
   if (counts.continued > 0)
     say(fmt::format("Joined to the row before: {}.", counted(counts.continued, "line")));
   if (counts.known > 0) {
@@ -124,28 +109,90 @@ void summarise(const ImportCounts& counts, const std::string& table, std::uint64
     say(fmt::format("Replaced, as the input has grown since: {}.",
                     counted(counts.replaced, "unfinished record")));
   }
+  if (counts.recovered > 0) {
+    say(fmt::format("Rejected before, and read with these options: {}.",
+                    counted(counts.recovered, "row")));
+  }
   if (counts.rejects > 0) {
     say(fmt::format("Rejected lines are in the table {}, each with its reason.",
                     formats::rejects_table_name(table)));
   }
 }
 
-Result<formats::ImportReport> import_with_progress(Database& database, const Inputs& inputs,
+Result<formats::ImportReport> import_with_progress(Database& database,
+                                                   std::span<const fs::path> files,
                                                    ImportOptions options) {
   ProgressBar progress("Importing");
+  const std::uint64_t total = total_bytes(files);
   options.stop = [&interrupted = catch_interrupts()] { return interrupted.load(); };
   options.on_progress = [&](std::uint64_t bytes, std::uint64_t rows) {
-    progress.update(bytes, inputs.bytes, counted(rows, "row"));
+    progress.update(bytes, total, counted(rows, "row"));
   };
   options.on_note = [&](const std::string& note) {
     progress.clear();
     say("note: " + note);
   };
-  return formats::import_files(database, inputs.files, options);
+  return formats::import_files(database, files, options);
+}
+
+/// What became of the files for one table.
+struct TableImport {
+  std::string table;
+  formats::ImportReport report;
+  std::chrono::duration<double> elapsed;
+};
+
+/// With --split, --table is put before the name of each family.
+Result<std::vector<TableImport>> import_groups(Database& database, const Arguments& arguments,
+                                               const formats::InputFiles& inputs,
+                                               ImportOptions options) {
+  const std::string prefix = arguments.has("--table") ? options.table + '_' : "";
+  options.optional_files = inputs.found;
+  options.needs_table = !arguments.has("--split");
+  std::vector<TableImport> imports;
+  for (const formats::InputGroup& group : inputs.groups) {
+    const auto start = std::chrono::steady_clock::now();
+    if (!group.family.empty()) options.table = prefix + group.family;
+    formats::ImportReport report = TRY(import_with_progress(database, group.files, options));
+    const bool stops = !report.failures.empty() && (options.strict || catch_interrupts().load());
+    imports.push_back({options.table, std::move(report), std::chrono::steady_clock::now() - start});
+    if (stops) break;
+  }
+  return imports;
+}
+
+/// Prints the summaries and all failures but the last, which it returns.
+Status report_imports(std::span<const TableImport> imports, const Arguments& arguments,
+                      std::uint64_t stored) {
+  const bool split = arguments.has("--split");
+  std::vector<Error> failures;
+  std::vector<std::string_view> as_values;
+  for (const auto& [table, report, elapsed] : imports) {
+    const ImportCounts& counts = report.counts;
+    if ((report.failures.empty() && !split) || counts.rows + counts.rejects + counts.known > 0) {
+      summarise(counts, table, split ? std::nullopt : std::optional(stored), elapsed);
+    }
+    if (report.has_table_formats && counts.rows > 0) as_values.push_back(table);
+    failures.insert(failures.end(), report.failures.begin(), report.failures.end());
+  }
+  if (split) say(fmt::format("{} stored in all.", readable_bytes(stored)));
+  if (!as_values.empty()) {
+    say(fmt::format(
+        "The values are kept{}, but not the exact bytes; --input-format lines keeps those.",
+        split ? fmt::format(" in {}", fmt::join(as_values, ", ")) : ""));
+  }
+  if (failures.empty()) return {};
+  for (const Error& error : std::span(failures).first(failures.size() - 1)) {
+    say("dbtool import: " + error.message());
+  }
+  const std::string_view strict =
+      split ? " (--strict: nothing was imported into this table or later ones)"
+            : " (--strict: nothing was imported)";
+  return fail(failures.back().code(), "{}{}", failures.back().message(),
+              arguments.has("--strict") ? strict : "");
 }
 
 Outcome import_inputs(const Arguments& arguments) {
-  const auto start = std::chrono::steady_clock::now();
   std::error_code ignored;
   const fs::path path = fs::absolute(arguments.text("DB"), ignored);
   const std::span<const std::string> names = arguments.all("FILE");
@@ -160,25 +207,23 @@ Outcome import_inputs(const Arguments& arguments) {
       .spool_folder = path.parent_path()};
   if (const Status valid = check_import_options(options); !valid)
     return wrong_usage(valid.error().message());
-  const Inputs inputs = TRY(find_inputs(names, path));
+  const formats::InputFiles inputs =
+      TRY(formats::find_input_files(names, {.recursive = arguments.has("--recursive"),
+                                            .split = arguments.has("--split"),
+                                            .database = path}));
+  for (const std::string& note : inputs.notes) say("note: " + note);
+  if (inputs.groups.empty()) {
+    return fail(ErrorCode::invalid_argument, "there is nothing to import: no file was found");
+  }
 
   Database database = TRY(open_database(arguments, OpenMode::create));
-  const formats::ImportReport report = TRY(import_with_progress(database, inputs, options));
+  std::vector<TableImport> imports = TRY(import_groups(database, arguments, inputs, options));
+  const auto closing = std::chrono::steady_clock::now();
   Status closed = database.wait_for_reclaim();
   if (closed) closed = database.close();
-
-  const ImportCounts& counts = report.counts;
-  if (report.failures.empty() || counts.rows + counts.rejects + counts.known > 0) {
-    summarise(counts, options.table, fs::file_size(path, ignored),
-              std::chrono::steady_clock::now() - start);
-  }
-  if (report.failures.empty()) return closed;
-  for (const Error& error : std::span(report.failures).first(report.failures.size() - 1)) {
-    say("dbtool import: " + error.message());
-  }
-  const Error& last = report.failures.back();
-  return fail(last.code(), "{}{}", last.message(),
-              options.strict ? " (--strict: nothing was imported)" : "");
+  imports.back().elapsed += std::chrono::steady_clock::now() - closing;
+  TRY(report_imports(imports, arguments, fs::file_size(path, ignored)));
+  return closed;
 }
 
 }  // namespace
@@ -197,6 +242,8 @@ Command import_command() {
            {.name = "--table",
             .help = "Default: the first file's name, up to its first dot",
             .value = "NAME"},
+           {.name = "--recursive", .help = "Take in the subfolders of a folder"},
+           {.name = "--split", .help = "A table for each family of files, such as auth.log*"},
            {.name = "--input-format", .help = "Default: detected", .choices = format_names},
            {.name = "--pattern",
             .help = "Read each line by an RE2 expression; named groups are columns",
@@ -220,6 +267,13 @@ Command import_command() {
             .value = "NAME"},
            {.name = "--date-order", .help = "How to read 01/02/2024", .choices = "dmy|mdy"},
            {.name = "--decimal", .help = "How to read 1,234 and 1.234", .choices = "point|comma"},
+           {.name = "--year",
+            .help = "Of times that have none (default: from the file's own time)",
+            .value = "N",
+            .syntax = Syntax::count},
+           {.name = "--timezone",
+            .help = "Of times that have none, such as Europe/Paris or +02:00",
+            .value = "ZONE"},
            {.name = "--strict",
             .help = "Fail on the first bad line, and leave the table as it was"},
            {.name = "--again", .help = "Import even the lines that were imported before"},

@@ -1,0 +1,169 @@
+#include "formats/importer/input_files.h"
+
+#include <re2/re2.h>
+
+#include <algorithm>
+#include <map>
+#include <tuple>
+
+#include "formats/result.h"
+#include "formats/values/text.h"
+
+namespace espalier::formats {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// A file, with its place in its family.
+struct RotatedFile {
+  fs::path path;
+  std::string family;  // The name without its marks of rotation, after any subfolders.
+  std::string date{};  // The digits of a date in the name.
+  int number = -1;
+
+  /// Dated files come by date, and the parts of one day by number. Of the others, the highest
+  /// number is the oldest, and the file with none is the one being written.
+  [[nodiscard]] auto order() const {
+    return std::tuple<const std::string&, bool, const std::string&, int, const fs::path&>(
+        family, date.empty(), date, date.empty() ? -number : number, path);
+  }
+};
+
+class InputFinder {
+ public:
+  explicit InputFinder(const InputSelection& selection) : selection_(selection) {}
+
+  Result<InputFiles> find(std::span<const std::string> names) {
+    for (const std::string& name : names) {
+      std::error_code error;
+      if (fs::is_directory(name, error)) {
+        const auto before = static_cast<std::ptrdiff_t>(files_.size());
+        TRY(add_folder(name, ""));
+        std::ranges::sort(files_.begin() + before, files_.end(), {}, &RotatedFile::order);
+      } else if (error && name != "-" && names.size() == 1) {
+        return fail(ErrorCode::not_found, "{}: cannot open: {}", name, error.message());
+      } else {
+        files_.push_back(name == "-" ? RotatedFile{name, "stdin"} : classify(name, ""));
+      }
+    }
+    if (selection_.split) {
+      group_by_family();
+    } else {
+      InputGroup& all = inputs_.groups.emplace_back();
+      for (RotatedFile& file : files_) all.files.push_back(std::move(file.path));
+    }
+    return std::move(inputs_);
+  }
+
+ private:
+  /// `prefix` names the subfolders from the folder that the user gave down to this one.
+  Status add_folder(const fs::path& folder, const std::string& prefix) {
+    std::error_code error;
+    std::vector<fs::directory_entry> entries;
+    for (fs::directory_iterator entry(folder, error); !error && entry != fs::directory_iterator();
+         entry.increment(error)) {
+      entries.push_back(*entry);
+    }
+    if (error) return fail(ErrorCode::io, "cannot read {}: {}", folder.native(), error.message());
+    std::ranges::sort(entries);
+    for (const fs::directory_entry& entry : entries) {
+      const std::string name = entry.path().filename();
+      if (name.starts_with('.') || is_database_file(entry.path())) continue;
+      if (entry.is_directory(error)) {
+        add_subfolder(entry, prefix + name + '/');
+      } else if (!entry.is_regular_file(error)) {
+        note(entry, error ? "passed over: " + error.message() : "passed over: not a regular file");
+      } else if (RE2::FullMatch(name, login_records_)) {
+        note(entry, "passed over: it is a binary record of logins");
+      } else {
+        inputs_.found.insert(entry.path());
+        files_.push_back(classify(entry.path(), prefix));
+      }
+    }
+    return {};
+  }
+
+  void add_subfolder(const fs::directory_entry& entry, const std::string& prefix) {
+    std::error_code ignored;
+    if (!selection_.recursive) {
+      note(entry, "this subfolder is left out; --recursive takes it in");
+    } else if (entry.is_symlink(ignored)) {
+      note(entry, "passed over: a link to a folder is followed only if it is named");
+    } else if (const Status added = add_folder(entry.path(), prefix); !added) {
+      note(entry, "passed over: " + added.error().message());
+    }
+  }
+
+  void note(const fs::path& path, std::string_view message) {
+    inputs_.notes.push_back(fmt::format("{}: {}", printable(path.native()), message));
+  }
+
+  [[nodiscard]] bool is_database_file(const fs::path& path) const {
+    const std::string name = path.filename();
+    const std::string own = selection_.database.filename();
+    const bool is_set_aside_log = name.starts_with("espalier-") && name.ends_with("-log");
+    std::error_code ignored;
+    return (name == own || name == own + "-log" || is_set_aside_log) &&
+           fs::equivalent(path.parent_path(), selection_.database.parent_path(), ignored);
+  }
+
+  [[nodiscard]] RotatedFile classify(const fs::path& path, const std::string& prefix) const {
+    RotatedFile file{path, path.filename()};
+    std::string& name = file.family;
+    RE2::Replace(&name, compression_, "");
+    if (RE2::PartialMatch(name, date_, &file.date)) RE2::Replace(&name, date_, "");
+    std::erase_if(file.date, [](char c) { return !is_digit(c); });
+    if (RE2::PartialMatch(name, number_, &file.number)) RE2::Replace(&name, number_, "\\2");
+    if (RE2::Replace(&name, old_, "")) file.number = std::max(file.number, 0) + 1;
+    name.insert(0, prefix);
+    return file;
+  }
+
+  /// "nginx/error.log" gives "nginx_error".
+  [[nodiscard]] std::string table_name(std::string family, bool with_extension) const {
+    if (!with_extension) RE2::Replace(&family, extension_, "");
+    std::ranges::replace_if(family, [](char c) { return c == '/' || c == '.'; }, '_');
+    const std::size_t first = family.find_first_not_of("_-");
+    if (first == std::string::npos) return "log";
+    return family.substr(first, family.find_last_not_of("_-") + 1 - first);
+  }
+
+  void group_by_family() {
+    std::ranges::sort(files_, {}, &RotatedFile::order);
+    std::map<std::string, std::set<std::string>> families_by_table;
+    for (const RotatedFile& file : files_) {
+      families_by_table[table_name(file.family, false)].insert(file.family);
+    }
+    std::string previous;
+    for (RotatedFile& file : files_) {
+      if (inputs_.groups.empty() || file.family != previous) {
+        const bool contested = families_by_table[table_name(file.family, false)].size() > 1;
+        inputs_.groups.push_back(
+            {table_name(file.family, contested && !file.family.ends_with(".log")), {}});
+        previous = file.family;
+      }
+      inputs_.groups.back().files.push_back(std::move(file.path));
+    }
+  }
+
+  const InputSelection& selection_;
+  std::vector<RotatedFile> files_;
+  InputFiles inputs_;
+
+  const RE2 compression_{R"(\.(?:gz|zst|zstd|xz|bz2)$)"};
+  const RE2 date_{R"([-._]?((?:19|20)\d\d[-._]?[01]\d[-._]?[0-3]\d(?:[-_T]?\d{2,})*))"};
+  const RE2 number_{R"(\.(\d{1,6})((?:\.log)?)$)"};
+  const RE2 old_{R"(\.old$)"};
+  const RE2 extension_{R"(\.(?:log|txt|csv|tsv|json|jsonl|ndjson)$)"};
+  // These are sparse, and may seem to hold terabytes of NULs.
+  const RE2 login_records_{R"((?:lastlog|faillog|tallylog)(?:[-.][-.\d]+)?)"};
+};
+
+}  // namespace
+
+Result<InputFiles> find_input_files(std::span<const std::string> names,
+                                    const InputSelection& selection) {
+  return InputFinder(selection).find(names);
+}
+
+}  // namespace espalier::formats

@@ -1,0 +1,238 @@
+// How text logs are detected and taken apart. raw_export_test.cpp checks that they come back.
+#include "formats/importer/import_history.h"
+#include "formats/text_log/log_clock.h"
+#include "formats/values/parse_time.h"
+#include "tests/formats/text_log_fixture.h"
+
+namespace espalier::formats {
+namespace {
+
+using testing::HasSubstr;
+using testing::StartsWith;
+
+TEST(TimeSpellings, EachReadsItsSampleAndWritesItBack) {
+  for (const TimeSpelling& spelling : time_spellings()) {
+    SCOPED_TRACE(spelling.syntax);
+    WrittenTime time;
+    ASSERT_TRUE(match_time(spelling, std::string(spelling.sample) + " more", time));
+    EXPECT_EQ(time.length, spelling.sample.size());
+    if (spelling.meaning.empty()) continue;
+    const LogClock::Moment moment = LogClock(2024, nullptr).resolve(time);
+    const std::int64_t micros = (moment.seconds * micros_per_second) + (time.nanoseconds / 1000);
+    EXPECT_EQ(to_text(Value::from_number(Type::timestamp, micros)), spelling.meaning);
+    std::string text;
+    ASSERT_TRUE(append_time(text, time.pattern(),
+                            micros + (moment.offset.value_or(0) * micros_per_second), 0));
+    EXPECT_EQ(text, spelling.sample);
+  }
+}
+
+TEST_F(TextLog, FindsEachSpellingAtTheStartInBracketsAndFurtherIn) {
+  for (const TimeSpelling& spelling : time_spellings()) {
+    if (spelling.meaning.empty()) continue;
+    options_.format.times.date_order = spelling.date_order;
+    for (const auto& [before, after] : {std::pair{"", " "}, {"[", "] "}, {"node-7 api ", " "}}) {
+      const std::string line =
+          before + std::string(spelling.sample) + after + "WARN disk is full\n";
+      drop_tables();
+      import(line);
+      EXPECT_EQ(columns({"time", "level", "message"}),
+                std::string(spelling.meaning) + "|WARN|disk is full\n")
+          << line;
+      EXPECT_EQ(raw(), line);
+    }
+  }
+}
+
+TEST_F(TextLog, JoinsContinuationLines) {
+  const ImportCounts counts = import(
+      "banner\r\n2025-03-03 10:00:00,5 ERROR failed, twice\r\nIOError: since 2025-03-01 "
+      "09:00:00\r\n"
+      "\tat main\r\n\r\n2025-03-03 10:00:01,0 INFO  fine\r\n");
+  EXPECT_EQ(columns({"time", "level", "message"}),
+            "~|~|banner\n2025-03-03T10:00:00.5Z|ERROR|failed, twice\nIOError: since 2025-03-01 "
+            "09:00:00\n\tat main\n2025-03-03T10:00:01Z|INFO|fine\n");
+  EXPECT_EQ(std::tuple(counts.rows, counts.continued, counts.skipped), std::tuple(3, 3, 0));
+}
+
+TEST_F(TextLog, AFileWithNoTimesGivesARowALine) {
+  import("plain words\n  and more\n\nERROR: the end");
+  EXPECT_EQ(columns({"time", "level", "message"}),
+            "~|~|plain words\n~|~|  and more\n~|~|\n~|ERROR|the end\n");
+  EXPECT_THAT(notes_, HasSubstr("read as lines"));
+}
+
+TEST_F(TextLog, TakesApartTheHeadersThatItKnows) {
+  const auto cases = std::to_array<std::pair<std::string_view, std::string_view>>({
+      {"Mar  3 10:00:00 web1 cron[41]: job started",
+       "host=web1|app=cron|pid=41|message=job started"},
+      {"<13>Mar 13 10:00:00 web1 kernel: error: no",
+       "priority=13|host=web1|app=kernel|message=error: no"},
+      {"Mar  3 10:00:00 box daemon.warn dns[7]: slow",
+       "level=warn|host=box|app=dns|pid=7|module=daemon|message=slow"},
+      {"2025-03-03T10:00:00.123456789+01:00 web1 su[5]: ok",
+       "nanosecond=789|host=web1|app=su|pid=5|message=ok"},
+      {R"(<34>1 2025-03-03T10:00:00Z web1 app - ID1 [m k="]"][n] idle)",
+       R"(priority=34|host=web1|app=app|msgid=ID1|data=[m k="]"][n]|message=idle)"},
+      {R"(2025/03/03 10:00:00 [error] 7#8: *1 no file, client: ::1, server: , request: "GET /a")",
+       "level=error|pid=7|thread=8|client=::1|request=GET /a|message=*1 no file"},
+      {"[Mon Mar 03 10:00:00.1 2025] [core:error] [pid 1:tid 2] [client 192.0.2.1:80] AH1: no",
+       "level=error|pid=1|thread=2|module=core|client=192.0.2.1:80|message=AH1: no"},
+      {"2025-03-03 10:00:00 UTC [41]: [3-1] user=ann,db=shop LOG:  done, at last",
+       "level=LOG|pid=41|user=ann|database=shop|context=[3-1]|message=done, at last"},
+      {"2025-03-03 10:00:00.1 +03 [41] ann@shop ERROR:  no",
+       "level=ERROR|pid=41|user=ann|database=shop|message=no"},
+      {"7:M 03 Mar 2025 10:00:00.123 * Ready", "level=*|pid=7|message=Ready"},
+      {"W0303 10:00:00.123456 17 main.cc:9] low", "level=W|message=17 main.cc:9] low"},
+      {"03-17 16:13:38.811  170  239 D Power: on", "level=D|context=170  239|message=Power: on"},
+      {"2025-03-03 10:00:00,1 - app.db - INFO - up", "level=INFO|context=app.db|message=up"},
+      {"INFO  [main] 2025-03-03 10:00:00,123 up", "level=INFO|prefix=main|message=up"},
+      {"2025-03-03 10:00:00 status of the error log", "message=status of the error log"},
+  });
+  for (const auto& [line, expected] : cases) {
+    drop_tables();
+    import(line);
+    EXPECT_EQ(first_row_but_time(), expected);
+    EXPECT_THAT(columns({"time"}), StartsWith("202")) << line;
+    EXPECT_EQ(raw(), line);
+  }
+}
+
+TEST_F(TextLog, PaddedLevelsShareALayout) {
+  for (const char* text : {"[INFO ] a\n[ERROR] b\n", "INFO  a\nERROR b\n",
+                           "2025-03-03 10:00:00  INFO a\n2025-03-03 10:00:00 ERROR b\n"}) {
+    drop_tables();
+    import(text);
+    const std::string layouts = columns({"_layout"});
+    EXPECT_EQ(layouts, repeated(layouts.substr(0, layouts.find('\n') + 1), 2));
+  }
+}
+
+TEST_F(TextLog, CsvNeedsEvidence) {
+  for (const char* log :
+       {"2025-03-03 10:00:00,123 INFO a\n2025-03-03 10:00:01,123 INFO b\n",
+        "2025-03-03 10:00:00 UTC [41]: user=,db= LOG:  one\n\tpages: 0 removed, 12 remain\n",
+        "250303 100000 INFO node started\n250303 100001 INFO peer joined\n",
+        "20171223-22:15:29:606|Step|30|on\n20171223-22:15:29:615|Step|30|off\n",
+        "starting\n2025-03-03 10:00:00 node is up\n", "INFO starting, wait\nWARN slow, sorry\n",
+        "loading one, two\nloading three, four\n", "1\n2\n3\n"}) {
+    EXPECT_THAT(table_from(log), StartsWith("time:timestamp|level|")) << log;
+  }
+  EXPECT_EQ(table_from("at\n2025-03-03 10:00:00\n"), "at:timestamp\n2025-03-03T10:00:00Z\n");
+  EXPECT_EQ(table_from("level,text\nINFO,all is well\n"), "level|text\nINFO|all is well\n");
+  EXPECT_EQ(table_from("first name,last name\nAnn,Lee\n"), "first name|last name\nAnn|Lee\n");
+  drop_tables();
+  import("full name\nAnn Lee\n", "names.csv");
+  import("full name\nBo Chen\n");
+  EXPECT_EQ(shown(), "full name\nAnn Lee\nBo Chen\n");
+}
+
+TEST_F(TextLog, TheYearStepsBackFromTheFilesTime) {
+  options_.format.times.year.reset();
+  const auto years_of = [&](const std::string& text, std::chrono::year_month_day written) {
+    drop_tables();
+    std::ofstream(folder_ / "old") << text;
+    std::filesystem::last_write_time(folder_ / "old",
+                                     std::chrono::file_clock::from_sys(Timestamp(Date(written))));
+    EXPECT_TRUE(try_import_path(folder_ / "old").failures.empty());
+    EXPECT_EQ(raw(), text);
+    std::string years;
+    std::istringstream times(columns({"time"}));
+    for (std::string time; std::getline(times, time);) years += time.substr(0, 4) + ' ';
+    return years;
+  };
+  using namespace std::chrono_literals;
+  const std::string winter =
+      "Dec 20 10:00:00 h a: x\nJan  1 00:00:01 h a: x\nDec 31 23:59:59 h a: x\nJan  2 10:00:00 h "
+      "a: x\n";
+  EXPECT_EQ(years_of(winter, 2022y / 1 / 2), "2021 2022 2021 2022 ");
+  EXPECT_EQ(years_of(winter, 2022y / 12 / 24), "2021 2022 2021 2022 ");
+  EXPECT_EQ(years_of("Nov  5 10:00:00 h a: x\n", 2022y / 3 / 1), "2021 ");
+  EXPECT_EQ(years_of("Feb 28 10:00:00 h a: x\nFeb 29 10:00:00 h a: x\n", 2022y / 3 / 1),
+            "2020 2020 ");
+  options_.format.times.year = 2010;
+  EXPECT_EQ(years_of(winter, 2022y / 1 / 2), "2010 2011 2010 2011 ");
+}
+
+TEST_F(TextLog, TheWholeFileSettlesTheOrderOfDates) {
+  options_.window_bytes = 64;
+  const std::string early = repeated("01/02/2025 10:00:00 a\n", 20);
+  import(early + "13/02/2025 10:00:00 b\n");
+  EXPECT_THAT(columns({"time"}), StartsWith("2025-02-01"));
+  EXPECT_THAT(notes_, testing::Not(HasSubstr("--date-order")));
+  drop_tables();
+  import(early);
+  EXPECT_THAT(notes_, HasSubstr("--date-order"));
+}
+
+TEST_F(TextLog, AZoneHasGapsAndFolds) {
+  const Result<TimeZone> paris = TimeZone::load("Europe/Paris");
+  ASSERT_TRUE(paris) << paris.error().message();
+  options_.format.times.zone = std::make_shared<const TimeZone>(*paris);
+  std::string times;
+  for (const char* time : {"2024-03-31 01:59:00", "2024-03-31 02:30:00", "2024-10-27 02:50:00",
+                           "2024-10-27 02:10:00", "2024-10-27 02:55:00", "2024-10-27 03:00:00",
+                           "2090-07-01 12:00:00", "2090-07-01 12:00:00Z"}) {
+    times += std::string(time) + '\n';
+  }
+  const std::string utc =
+      "2024-03-31T00:59:00Z\n2024-03-31T01:30:00Z\n2024-10-27T00:50:00Z\n2024-10-27T01:10:00Z\n"
+      "2024-10-27T01:55:00Z\n2024-10-27T02:00:00Z\n2090-07-01T10:00:00Z\n2090-07-01T12:00:00Z\n";
+  EXPECT_EQ(table_from("time\n" + times), "time:timestamp\n" + utc);
+  drop_tables();
+  for (std::size_t size = 20; size < times.size(); size += 20) import(times.substr(0, size));
+  import(times);
+  EXPECT_EQ(columns({"time"}), utc);
+  EXPECT_EQ(raw(), times);
+}
+
+TEST(TimeZone, TakesOffsetsAndSouthernRules) {
+  EXPECT_EQ(TimeZone::load("-03:30")->offset_at(0), -12'600);
+  EXPECT_EQ(TimeZone::load("Australia/Lord_Howe")->offset_at(4'102'444'800),
+            39'600);  // January 2100
+  EXPECT_EQ(TimeZone::load("Australia/Lord_Howe")->offset_at(4'118'083'200), 37'800);  // July 2100
+  for (const char* name : {"Mars/Olympus", "+25:00", "../zoneinfo/UTC", "Europe", "zone.tab", ""}) {
+    EXPECT_FALSE(TimeZone::load(name)) << name;
+  }
+}
+
+TEST_F(TextLog, TheHistoryKnowsOfTimesWithNoZone) {
+  const auto zoneless = [&](std::string_view text) {
+    drop_tables();
+    import(text);
+    Transaction txn = db_.begin();
+    return has_zoneless_times(txn, "t", "time").value();
+  };
+  EXPECT_TRUE(zoneless("2025-03-03 10:00:00Z a\n2025-03-03 10:00:01 b\n"));
+  EXPECT_FALSE(zoneless("2025-03-03 10:00:00 CET a\n1740996001 b\n"));
+  EXPECT_TRUE(zoneless("time\n2025-03-03 10:00:00+01:00\n2025-03-03 9:00 PM\n"));
+  EXPECT_FALSE(zoneless("time\n17/May/2015:10:05:03 -0700\n"));
+  options_.format.times.zone = std::make_shared<const TimeZone>(TimeZone::load("UTC").value());
+  EXPECT_FALSE(zoneless("2025-03-03 10:00:01 b\n"));
+}
+
+TEST_F(TextLog, ACorrectedPatternImportsTheRejectsAndNothingElse) {
+  for (const std::string text :
+       {"1 INFO a\n2 WARN b\n3 ERROR c", "1 INFO a\n3 ERROR c\n2 WARN b"}) {
+    drop_tables();
+    options_.format.pattern = R"((?P<n>\d) (?P<level>INFO|WARN) (?P<s>.*))";
+    EXPECT_EQ(import(text).rejects, 1);
+    EXPECT_EQ(import(text).known, 3);
+    options_.format.pattern = R"((?P<n>\d) (?P<level>\w+) (?P<s>.*))";
+    const ImportCounts counts = import(text);
+    EXPECT_EQ(std::pair(counts.rows, counts.known), std::pair(1UL, 2UL));
+    EXPECT_EQ(import(text).known, 3);
+    EXPECT_EQ(shown() + rejects(), "n:int64|level|s\n1|INFO|a\n2|WARN|b\n3|ERROR|c\n");
+  }
+}
+
+TEST_F(TextLog, AnOverlapGetsANote) {
+  import("2025-03-03 10:00:01 a\n2025-03-03 10:00:02 b\n");
+  import("2025-03-03 10:00:02 c\n");
+  EXPECT_EQ(notes_, "");
+  EXPECT_EQ(import("2025-03-03 10:00:02 b\n2025-03-03 10:00:03 d\n").rows, 2);
+  EXPECT_THAT(notes_, HasSubstr("overlap"));
+}
+
+}  // namespace
+}  // namespace espalier::formats

@@ -34,7 +34,7 @@ add_subdirectory(buffer)
 add_subdirectory(encoding)
 add_subdirectory(btree)
 add_subdirectory(engine)
-add_subdirectory(capi)
+add_subdirectory(bindings/c)
 target_compile_definitions(espalier_engine PRIVATE ESPALIER_RELEASE="${PROJECT_VERSION}")
 
 if(ESPALIER_BUILD_TESTS)

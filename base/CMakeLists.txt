@@ -1,4 +1,5 @@
 espalier_layer(base SOURCES
-  processors.cpp ring_thread.cpp
-  biased_latch.cpp checksum.cpp latch.cpp mapped_memory.cpp ring_pool.cpp system_file.cpp system_files.cpp
-  file.cpp permissions.cpp private_descriptor.cpp)
+  checksum.cpp mapped_memory.cpp
+  thread/biased_latch.cpp thread/latch.cpp thread/processors.cpp
+  io/file.cpp io/permissions.cpp io/private_descriptor.cpp io/ring_pool.cpp io/ring_thread.cpp
+  io/system_file.cpp io/system_files.cpp)

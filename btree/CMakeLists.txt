@@ -1,7 +1,9 @@
 espalier_layer(btree SOURCES
-  dead_ranges.cpp mark_walk.cpp
-  apply.cpp backlog.cpp bulk_loader.cpp change.cpp descent.cpp forest.cpp
-  key_cursor.cpp key_leaf.cpp key_tree.cpp large_value.cpp layout.cpp leaf_reader.cpp
-  neighbours.cpp node.cpp node_codec.cpp page_codec.cpp pending_counts.cpp
-  repack.cpp reshape.cpp row_codec.cpp row_page.cpp row_splice.cpp
-  row_tree.cpp row_writer.cpp siblings.cpp survey.cpp undo.cpp)
+  page/key_leaf.cpp page/layout.cpp page/node.cpp page/node_codec.cpp page/page_codec.cpp
+  page/row_codec.cpp page/row_page.cpp page/row_writer.cpp
+  log/apply.cpp log/backlog.cpp log/change.cpp log/dead_ranges.cpp log/neighbours.cpp
+  log/pending_counts.cpp log/row_splice.cpp
+  tree/bulk_loader.cpp tree/descent.cpp tree/forest.cpp tree/key_cursor.cpp tree/key_tree.cpp
+  tree/large_value.cpp tree/mark_walk.cpp tree/reshape.cpp tree/row_tree.cpp tree/undo.cpp
+  maintenance/leaf_reader.cpp maintenance/repack.cpp maintenance/siblings.cpp
+  maintenance/survey.cpp)

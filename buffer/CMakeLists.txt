@@ -1,3 +1,5 @@
 espalier_layer(buffer SOURCES
-  buffer_pool.cpp byte_counts.cpp compression.cpp extent_file.cpp file_header.cpp frame_table.cpp free_space.cpp
-  page_map.cpp page_store.cpp page_store_checkpoint.cpp page_store_moves.cpp page_store_space.cpp retired_space.cpp write_back.cpp)
+  store/byte_counts.cpp store/compression.cpp store/extent_file.cpp store/file_header.cpp
+  store/free_space.cpp store/page_map.cpp store/page_store.cpp store/page_store_checkpoint.cpp
+  store/page_store_moves.cpp store/page_store_space.cpp store/retired_space.cpp
+  cache/buffer_pool.cpp cache/frame_table.cpp cache/write_back.cpp)

@@ -1,6 +1,6 @@
 #include "encoding/bit_packing.h"
 
-#include "buffer/byte_counts.h"
+#include "buffer/store/byte_counts.h"
 
 namespace espalier::encoding {
 namespace {

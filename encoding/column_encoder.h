@@ -17,8 +17,8 @@
 //   predictor             only if there is one; see predictor.h
 //   residual              as the codec writes it
 //
-// The width and the number of rows are not stored. btree/row_codec.cpp keeps them, and lays out the
-// columns of a page.
+// The width and the number of rows are not stored. btree/page/row_codec.cpp keeps them, and lays
+// out the columns of a page.
 //
 // Nothing in this layer takes a latch or keeps state. The caller keeps the input from changing.
 #pragma once

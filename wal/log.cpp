@@ -2,10 +2,10 @@
 
 #include "base/bytes.h"
 #include "base/invariant.h"
-#include "base/latch_audit.h"
 #include "base/out_of_memory.h"
 #include "base/result.h"
-#include "base/spin.h"
+#include "base/thread/latch_audit.h"
+#include "base/thread/spin.h"
 
 namespace espalier::wal {
 namespace {

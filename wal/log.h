@@ -12,8 +12,8 @@
 #include <mutex>
 #include <vector>
 
-#include "base/block_buffer.h"
 #include "base/first_failure.h"
+#include "base/io/block_buffer.h"
 #include "wal/log_format.h"
 #include "wal/record_reader.h"
 #include "wal/slot_table.h"

@@ -12,7 +12,7 @@
 #include <optional>
 #include <string_view>
 
-#include "base/file.h"
+#include "base/io/file.h"
 #include "base/stored_layout.h"
 
 namespace espalier::wal {

@@ -5,9 +5,9 @@
 // crash at any point leaves a file at least as long as any intact block claims.
 #include "base/at_exit.h"
 #include "base/bytes.h"
-#include "base/latch_audit.h"
 #include "base/out_of_memory.h"
 #include "base/result.h"
+#include "base/thread/latch_audit.h"
 #include "wal/log.h"
 
 namespace espalier::wal {

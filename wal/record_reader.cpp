@@ -1,8 +1,8 @@
 #include "wal/record_reader.h"
 
 #include "base/bytes.h"
-#include "base/latch_audit.h"
 #include "base/result.h"
+#include "base/thread/latch_audit.h"
 
 namespace espalier::wal {
 

@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "base/block_buffer.h"
+#include "base/io/block_buffer.h"
 #include "wal/log_format.h"
 
 namespace espalier::wal {

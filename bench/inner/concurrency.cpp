@@ -4,8 +4,8 @@
 #include <mutex>
 #include <shared_mutex>
 
-#include "base/latch.h"
-#include "engine/transaction/lock_manager.h"
+#include "base/thread/latch.h"
+#include "engine/concurrency/lock_manager.h"
 
 namespace espalier::engine {
 namespace {

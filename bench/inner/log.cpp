@@ -5,8 +5,8 @@
 
 #include <string>
 
+#include "base/io/system_files.h"
 #include "base/result.h"
-#include "base/system_files.h"
 
 namespace espalier::wal {
 namespace {

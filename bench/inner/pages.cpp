@@ -7,11 +7,11 @@
 #include <tuple>
 #include <vector>
 
-#include "btree/layout.h"
-#include "btree/node.h"
-#include "btree/page_codec.h"
-#include "btree/row_writer.h"
-#include "buffer/compression.h"
+#include "btree/page/layout.h"
+#include "btree/page/node.h"
+#include "btree/page/page_codec.h"
+#include "btree/page/row_writer.h"
+#include "buffer/store/compression.h"
 
 namespace espalier::btree {
 namespace {

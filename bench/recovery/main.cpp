@@ -7,8 +7,8 @@
 #include <cstdio>
 #include <optional>
 
+#include "base/io/system_files.h"
 #include "base/result.h"
-#include "base/system_files.h"
 #include "tools/crashtest/samples.h"
 
 namespace espalier {

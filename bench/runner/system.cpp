@@ -11,7 +11,7 @@
 #include <utility>
 #include <vector>
 
-#include "base/processors.h"
+#include "base/thread/processors.h"
 #include "bench/runner/result.h"
 
 namespace espalier::bench {

@@ -4,13 +4,13 @@
 #include <random>
 #include <thread>
 
-#include "base/system_files.h"
+#include "base/io/system_files.h"
 #include "engine/api/handles.h"
-#include "engine/maintenance/copier.h"
-#include "engine/maintenance/defragmenter.h"
-#include "engine/maintenance/inspector.h"
-#include "engine/maintenance/merger.h"
-#include "engine/maintenance/mover.h"
+#include "engine/check/inspector.h"
+#include "engine/compact/defragmenter.h"
+#include "engine/copy/copier.h"
+#include "engine/copy/merger.h"
+#include "engine/copy/mover.h"
 
 namespace espalier {
 namespace {

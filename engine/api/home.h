@@ -3,8 +3,8 @@
 #include <memory>
 #include <mutex>
 
-#include "base/per_processor.h"
-#include "engine/engine.h"
+#include "base/thread/per_processor.h"
+#include "engine/core/engine.h"
 
 namespace espalier::engine {
 

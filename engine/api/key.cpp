@@ -6,7 +6,7 @@
 
 #include "base/bytes.h"
 #include "base/result.h"
-#include "engine/table/cell_coding.h"
+#include "engine/row/cell_coding.h"
 
 namespace espalier {
 namespace {

@@ -1,7 +1,7 @@
 #include <espalier/limits.h>
 #include <espalier/tree.h>
 
-#include "btree/bulk_loader.h"
+#include "btree/tree/bulk_loader.h"
 #include "engine/api/handles.h"
 
 namespace espalier {

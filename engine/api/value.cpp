@@ -8,7 +8,7 @@
 #include <cmath>
 
 #include "base/result.h"
-#include "engine/table/cell_coding.h"
+#include "engine/row/cell_coding.h"
 
 namespace espalier {
 namespace {

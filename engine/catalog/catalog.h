@@ -9,7 +9,7 @@
 #include <memory>
 #include <mutex>
 
-#include "base/per_processor.h"
+#include "base/thread/per_processor.h"
 #include "engine/catalog/definition.h"
 #include "engine/dictionary/dictionary.h"
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "btree/page_header.h"
+#include "btree/page/page_header.h"
 
 namespace espalier::engine {
 

@@ -1,7 +1,7 @@
 #include "engine/dictionary/dictionary_tree.h"
 
 #include "base/result.h"
-#include "btree/large_value.h"
+#include "btree/tree/large_value.h"
 
 namespace espalier::engine {
 namespace {

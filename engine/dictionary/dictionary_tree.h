@@ -15,7 +15,7 @@
 #include <optional>
 
 #include "base/checksum.h"
-#include "btree/key_cursor.h"
+#include "btree/tree/key_cursor.h"
 
 namespace espalier::engine {
 

@@ -5,7 +5,7 @@
 #include <set>
 #include <utility>
 
-#include "btree/pending_counts.h"
+#include "btree/log/pending_counts.h"
 
 namespace espalier::engine {
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "base/bytes.h"
-#include "base/latch.h"
+#include "base/thread/latch.h"
 
 namespace espalier::engine {
 

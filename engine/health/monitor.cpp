@@ -1,6 +1,6 @@
 #include "engine/health/monitor.h"
 
-#include "engine/engine.h"
+#include "engine/core/engine.h"
 
 namespace espalier::engine {
 namespace {

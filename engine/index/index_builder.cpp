@@ -1,10 +1,10 @@
 #include "engine/index/index_builder.h"
 
 #include "base/result.h"
-#include "btree/bulk_loader.h"
+#include "btree/tree/bulk_loader.h"
 #include "engine/index/external_sorter.h"
 #include "engine/index/index_key.h"
-#include "engine/table/table_scan.h"
+#include "engine/row/table_scan.h"
 
 namespace espalier::engine {
 namespace {

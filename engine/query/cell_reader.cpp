@@ -1,7 +1,7 @@
 #include "engine/query/cell_reader.h"
 
 #include "base/result.h"
-#include "engine/table/cell_coding.h"
+#include "engine/row/cell_coding.h"
 
 namespace espalier::engine {
 namespace {

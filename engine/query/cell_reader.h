@@ -2,7 +2,7 @@
 
 #include "engine/query/kernels.h"
 #include "engine/query/number_cache.h"
-#include "engine/table/row_decoder.h"
+#include "engine/row/row_decoder.h"
 
 namespace espalier::engine {
 

@@ -3,7 +3,7 @@
 #include <thread>
 
 #include "base/first_failure.h"
-#include "base/processors.h"
+#include "base/thread/processors.h"
 
 namespace espalier::engine {
 namespace {

@@ -3,7 +3,7 @@
 
 #include <espalier/value.h>
 
-#include "engine/table/cell_coding.h"
+#include "engine/row/cell_coding.h"
 
 namespace espalier::engine {
 

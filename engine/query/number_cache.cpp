@@ -1,8 +1,8 @@
 #include "engine/query/number_cache.h"
 
 #include "base/result.h"
-#include "engine/table/cell_coding.h"
-#include "engine/table/row_decoder.h"
+#include "engine/row/cell_coding.h"
+#include "engine/row/row_decoder.h"
 
 namespace espalier::engine {
 

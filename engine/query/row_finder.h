@@ -1,6 +1,6 @@
 #pragma once
 
-#include "btree/row_tree.h"
+#include "btree/tree/row_tree.h"
 #include "engine/query/column_filter.h"
 
 namespace espalier::engine {

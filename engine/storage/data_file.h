@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "base/damage_policy.h"
-#include "buffer/file_header.h"
+#include "buffer/store/file_header.h"
 #include "engine/storage/log_finder.h"
 
 namespace espalier::engine {

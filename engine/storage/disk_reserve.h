@@ -9,7 +9,7 @@
 //
 // The log makes the same promise for its own records (wal/log.h). How much of the reserve a change
 // must leave depends on its WriteIntent: adding leaves all of it, erasing half, and dropping
-// none. Room is counted in page slots (buffer/free_space.h), as if no page compressed at all.
+// none. Room is counted in page slots (buffer/store/free_space.h), as if no page compressed at all.
 //
 // When the file system has no more to give, the thread that asked makes room itself before it gives
 // up: it writes a checkpoint, moves space between the log and the data file, and merges holes that
@@ -22,7 +22,7 @@
 #include <mutex>
 #include <optional>
 
-#include "btree/write_intent.h"
+#include "btree/tree/write_intent.h"
 #include "wal/log.h"
 
 namespace espalier::engine {

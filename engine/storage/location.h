@@ -3,7 +3,7 @@
 #include <memory>
 #include <optional>
 
-#include "base/file.h"
+#include "base/io/file.h"
 
 namespace espalier::engine {
 

@@ -4,8 +4,8 @@
 
 #include <mutex>
 
-#include "base/block_buffer.h"
 #include "base/bytes.h"
+#include "base/io/block_buffer.h"
 #include "base/result.h"
 
 namespace espalier::engine {

@@ -6,7 +6,7 @@
 // file finds it again. A log is removed only when it is known that no file needs it.
 #pragma once
 
-#include "buffer/file_header.h"
+#include "buffer/store/file_header.h"
 #include "engine/storage/location.h"
 #include "engine/storage/log_label.h"
 

@@ -1,8 +1,8 @@
 #include "engine/storage/log_label.h"
 
-#include "base/block_buffer.h"
 #include "base/bytes.h"
 #include "base/checksum.h"
+#include "base/io/block_buffer.h"
 #include "base/result.h"
 
 namespace espalier::engine {

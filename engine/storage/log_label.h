@@ -8,7 +8,7 @@
 
 #include <optional>
 
-#include "base/file.h"
+#include "base/io/file.h"
 #include "wal/log_format.h"
 
 namespace espalier::engine {

@@ -1,7 +1,7 @@
 #include "engine/storage/recovery.h"
 
 #include "base/result.h"
-#include "btree/undo.h"
+#include "btree/tree/undo.h"
 #include "engine/catalog/catalog.h"
 #include "engine/storage/data_file.h"
 #include "wal/recovered_log.h"

@@ -5,8 +5,8 @@
 #include <map>
 
 #include "base/damage_policy.h"
-#include "buffer/file_header.h"
-#include "engine/transaction/transaction_table.h"
+#include "buffer/store/file_header.h"
+#include "engine/concurrency/transaction_table.h"
 
 namespace espalier::engine {
 

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "base/result.h"
-#include "engine/transaction/transaction_table.h"
+#include "engine/concurrency/transaction_table.h"
 
 namespace espalier::engine {
 

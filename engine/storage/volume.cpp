@@ -2,8 +2,8 @@
 
 #include "base/invariant.h"
 #include "base/result.h"
-#include "btree/key_tree.h"
-#include "btree/page_codec.h"
+#include "btree/page/page_codec.h"
+#include "btree/tree/key_tree.h"
 #include "engine/storage/recovery.h"
 #include "engine/storage/saved_state.h"
 

@@ -8,11 +8,11 @@
 #include "base/damage_policy.h"
 #include "base/first_failure.h"
 #include "engine/catalog/definition.h"
+#include "engine/concurrency/transaction_table.h"
 #include "engine/storage/data_file.h"
 #include "engine/storage/disk_reserve.h"
 #include "engine/storage/log_file.h"
 #include "engine/storage/recovery.h"
-#include "engine/transaction/transaction_table.h"
 
 namespace espalier::engine {
 

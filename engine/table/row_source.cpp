@@ -1,7 +1,7 @@
 #include "engine/table/row_source.h"
 
-#include "btree/row_tree.h"
-#include "engine/table/row_decoder.h"
+#include "btree/tree/row_tree.h"
+#include "engine/row/row_decoder.h"
 
 namespace espalier::engine {
 

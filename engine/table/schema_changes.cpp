@@ -2,7 +2,7 @@
 
 #include <espalier/limits.h>
 
-#include "btree/row_tree.h"
+#include "btree/tree/row_tree.h"
 #include "engine/index/index_builder.h"
 #include "engine/table/table_rewrite.h"
 

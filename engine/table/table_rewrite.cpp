@@ -2,9 +2,9 @@
 
 #include <deque>
 
-#include "engine/table/cell_coding.h"
-#include "engine/table/row_encoder.h"
-#include "engine/table/table_scan.h"
+#include "engine/row/cell_coding.h"
+#include "engine/row/row_encoder.h"
+#include "engine/row/table_scan.h"
 
 namespace espalier::engine {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/table/row_encoder.h"
+#include "engine/row/row_encoder.h"
 #include "engine/transaction/session.h"
 
 namespace espalier::engine {

@@ -1,6 +1,6 @@
 #include "engine/table/table_writer.h"
 
-#include "engine/table/table_scan.h"
+#include "engine/row/table_scan.h"
 
 namespace espalier::engine {
 namespace {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/index/index_writer.h"
-#include "engine/table/row_encoder.h"
+#include "engine/row/row_encoder.h"
 #include "engine/transaction/session.h"
 
 namespace espalier::engine {

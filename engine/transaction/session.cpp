@@ -2,7 +2,7 @@
 
 #include <espalier/limits.h>
 
-#include "btree/undo.h"
+#include "btree/tree/undo.h"
 
 namespace espalier::engine {
 namespace {

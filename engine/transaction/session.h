@@ -7,7 +7,7 @@
 
 #include "base/at_exit.h"
 #include "base/result.h"
-#include "engine/engine.h"
+#include "engine/core/engine.h"
 
 namespace espalier::engine {
 

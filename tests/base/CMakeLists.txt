@@ -1,2 +1,5 @@
-espalier_test(base SOURCES biased_latch_test.cpp coding_test.cpp file_test.cpp LIBS espalier_base)
-target_sources(base_test PRIVATE processors_test.cpp ring_pool_test.cpp)
+espalier_test(base
+  SOURCES
+    coding_test.cpp io/file_test.cpp io/ring_pool_test.cpp thread/biased_latch_test.cpp
+    thread/processors_test.cpp
+  LIBS espalier_base)

@@ -7,7 +7,7 @@
 
 #include "base/bytes.h"
 #include "base/checksum.h"
-#include "base/latch.h"
+#include "base/thread/latch.h"
 
 namespace espalier {
 namespace {

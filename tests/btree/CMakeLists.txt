@@ -1,1 +1,1 @@
-espalier_test(btree SOURCES key_tree_test.cpp row_page_test.cpp LIBS espalier)
+espalier_test(btree SOURCES page/row_page_test.cpp tree/key_tree_test.cpp LIBS espalier)

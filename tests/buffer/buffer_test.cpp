@@ -1,7 +1,7 @@
 #include <map>
 #include <random>
 
-#include "buffer/buffer_pool.h"
+#include "buffer/cache/buffer_pool.h"
 #include "tests/support/backend_test.h"
 #include "tools/crashtest/simulated_disk.h"
 

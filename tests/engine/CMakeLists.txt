@@ -1,11 +1,43 @@
+# The folders mirror those of engine/. A program takes files from several, because each program
+# adds to the time of a build.
+
 espalier_test(engine
-  SOURCES index_test.cpp isolation_test.cpp lock_test.cpp put_many_test.cpp reclaim_test.cpp shortage_test.cpp
-          table_model_test.cpp transaction_test.cpp tree_test.cpp
+  SOURCES
+    api/put_many_test.cpp api/tree_test.cpp concurrency/isolation_test.cpp
+    concurrency/lock_test.cpp core/shortage_test.cpp gc/reclaim_test.cpp index/index_test.cpp
+    table/table_model_test.cpp transaction/transaction_test.cpp
   LIBS espalier espalier_simulated_disk)
 # For tests/support/memory_shortage.h.
 target_link_options(engine_test PRIVATE LINKER:--wrap=_Znwm)
 
 espalier_test(steady_load
-  SOURCES pace_test.cpp queue_test.cpp scaling_test.cpp
+  SOURCES
+    concurrency/scaling_test.cpp gc/pace_test.cpp gc/queue_test.cpp
   LIBS espalier espalier_simulated_disk
   THREADED *Threads*)
+
+espalier_test(api
+  SOURCES health/health_test.cpp api/misuse_test.cpp
+  LIBS espalier espalier_simulated_disk
+  THREADED *Threads* Background*)
+
+espalier_test(storage
+  SOURCES
+    storage/damage_test.cpp storage/full_disk_test.cpp storage/log_size_test.cpp
+    storage/names_test.cpp storage/real_files_test.cpp storage/recovery_test.cpp
+  LIBS espalier_crashtest
+  THREADED Sharing.*)
+
+espalier_test(query
+  SOURCES
+    query/concurrency_test.cpp query/kernels_test.cpp query/model.cpp query/model_test.cpp
+    query/query_test.cpp
+  LIBS espalier espalier_simulated_disk
+  THREADED QueryLocks.* Queries.* QueryModel.*/ReadCommitted*)
+
+espalier_test(maintenance
+  SOURCES
+    compact/online_test.cpp compact/rearrange_test.cpp copy/copy_test.cpp copy/merge_test.cpp
+    copy/move_test.cpp storage/pinning_test.cpp storage/refresh_test.cpp
+  LIBS espalier_crashtest
+  THREADED Copy.IsInKeyOrder* Online.*)

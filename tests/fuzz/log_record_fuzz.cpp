@@ -2,7 +2,7 @@
 #include <espalier/limits.h>
 
 #include "base/invariant.h"
-#include "btree/survey.h"
+#include "btree/maintenance/survey.h"
 #include "tests/fuzz/sample_pages.h"
 #include "tools/crashtest/simulated_disk.h"
 

@@ -4,10 +4,10 @@
 #include <array>
 #include <string>
 
-#include "btree/key_leaf.h"
-#include "btree/layout.h"
-#include "btree/page_codec.h"
-#include "btree/row_writer.h"
+#include "btree/page/key_leaf.h"
+#include "btree/page/layout.h"
+#include "btree/page/page_codec.h"
+#include "btree/page/row_writer.h"
 
 namespace espalier::fuzz {
 

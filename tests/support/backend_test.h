@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "base/system_files.h"
+#include "base/io/system_files.h"
 #include "tests/support/expect.h"
 #include "tests/support/temp_folder.h"
 

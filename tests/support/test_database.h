@@ -7,7 +7,7 @@
 #include <ostream>
 #include <thread>
 
-#include "base/system_files.h"
+#include "base/io/system_files.h"
 #include "engine/api/handles.h"
 #include "tests/support/expect.h"
 #include "tests/support/temp_folder.h"

@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "base/file.h"
+#include "base/io/file.h"
 #include "tools/crashtest/dice.h"
 
 namespace espalier::crashtest {

@@ -17,7 +17,7 @@
 #include <string>
 #include <vector>
 
-#include "base/file.h"
+#include "base/io/file.h"
 #include "tools/crashtest/dice.h"
 #include "tools/crashtest/file_contents.h"
 #include "tools/crashtest/file_names.h"

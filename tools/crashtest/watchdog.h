@@ -4,7 +4,7 @@
 #include <chrono>
 #include <string>
 
-#include "base/worker.h"
+#include "base/thread/worker.h"
 
 namespace espalier::crashtest {
 

@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "engine/engine.h"
+#include "engine/core/engine.h"
 #include "tools/crashtest/model.h"
 #include "tools/crashtest/samples.h"
 #include "tools/crashtest/simulated_disk.h"

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "base/descriptor.h"
+#include "base/io/descriptor.h"
 #include "tools/crashtest/bank.h"
 
 namespace espalier::crashtest {

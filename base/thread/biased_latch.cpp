@@ -1,0 +1,34 @@
+#include "base/thread/biased_latch.h"
+
+#include <algorithm>
+#include <chrono>
+#include <thread>
+
+namespace espalier {
+namespace {
+
+constexpr int yields_before_sleep = 64;
+
+}  // namespace
+
+bool Gallery::seats_anyone(const BiasedLatch& latch) const {
+  return std::ranges::any_of(rows_, [&](const Row& row) {
+    return std::ranges::any_of(row.seats, [&](const Seat& seat) { return seat.load() == &latch; });
+  });
+}
+
+void BiasedLatch::lock() {
+  latch_.lock();
+  reads_.store(0, std::memory_order_relaxed);
+  const Gallery* gallery = gallery_.exchange(nullptr);
+  // Those who leave wake nobody, which is what makes a visit cheap. Visits are short.
+  for (int tries = 0; gallery != nullptr && gallery->seats_anyone(*this); ++tries) {
+    if (tries < yields_before_sleep) {
+      std::this_thread::yield();
+    } else {
+      std::this_thread::sleep_for(std::chrono::microseconds(50));
+    }
+  }
+}
+
+}  // namespace espalier

@@ -1,0 +1,32 @@
+// Values, columns and ranges, between their C and C++ forms. Bytes are viewed, not copied.
+#pragma once
+
+#include <espalier/key.h>
+#include <espalier/schema.h>
+
+#include <vector>
+
+#include "bindings/c/boundary.h"
+
+namespace espalier::capi {
+
+[[nodiscard]] Result<Type> read_type(std::int32_t type);
+[[nodiscard]] Result<std::vector<Value>> read_values(const espalier_value* values,
+                                                     std::size_t count);
+[[nodiscard]] Result<std::vector<std::string>> read_names(const espalier_bytes* names,
+                                                          std::size_t count);
+[[nodiscard]] Result<KeyRange> read_range(const espalier_range& range);
+
+[[nodiscard]] std::int32_t to_c(Type type);
+[[nodiscard]] espalier_value value_to_c(const Value& value);
+[[nodiscard]] std::vector<espalier_bytes> names_to_c(const std::vector<std::string>& names);
+
+/// An array of int64 as one of doubles with the same bits, or the reverse.
+template <class To, class From>
+[[nodiscard]] std::vector<To> same_bits(std::span<const From> numbers) {
+  std::vector<To> result(numbers.size());
+  std::ranges::transform(numbers, result.begin(), [](From n) { return std::bit_cast<To>(n); });
+  return result;
+}
+
+}  // namespace espalier::capi

@@ -1,0 +1,326 @@
+#include "btree/log/apply.h"
+
+#include "btree/log/neighbours.h"
+#include "btree/log/row_splice.h"
+#include "btree/page/layout.h"
+#include "btree/page/overflow_page.h"
+#include "btree/page/page_codec.h"
+#include "btree/page/row_writer.h"
+
+namespace espalier::btree {
+namespace {
+
+class Applier {
+ public:
+  Applier(const Change& change, const ChangeTarget& target) : change_(change), to_(target) {}
+
+  bool set_entry() const;
+  bool set_counted_entry() const;
+  bool add_neighbours() const;
+  bool append_rows() const;
+  bool replace_row() const;
+  bool mark_rows() const;
+  bool purge() const;
+  bool split() const;
+  bool merge() const;
+  bool shift() const;
+  bool deepen() const;
+  bool collapse() const;
+  bool create_page() const;
+  bool free_page() const;
+
+ private:
+  [[nodiscard]] PageId id(std::size_t page) const { return change_.pages[page]; }
+  [[nodiscard]] const char* bytes(std::size_t page) const { return to_.pages[page].bytes(); }
+  [[nodiscard]] const PageHeader& header(std::size_t page) const { return header_of(bytes(page)); }
+  [[nodiscard]] char* edit(std::size_t page) const {
+    return to_.pool.change(to_.pages[page], to_.stamp);
+  }
+  [[nodiscard]] bool is(std::size_t page, PageKind kind) const { return header(page).kind == kind; }
+  [[nodiscard]] bool is_keyed_leaf() const {
+    return is(0, PageKind::entries) || is(0, PageKind::postings);
+  }
+  [[nodiscard]] bool is_child(std::size_t page) const {
+    return is(0, PageKind::branch) && !is(page, PageKind::overflow) &&
+           header(page).level + 1 == header(0).level;
+  }
+  /// Replaces the leaf with these slices, if they fit.
+  [[nodiscard]] bool rewrite_rows(std::span<const RowSlice> slices, Narrowing narrowing,
+                                  const std::function<void()>& before_writing) const;
+  bool splice_row(const RowSplice& splice) const;
+  [[nodiscard]] bool purge_rows(std::span<const std::uint16_t> spared) const;
+
+  const Change& change_;
+  const ChangeTarget& to_;
+};
+
+PageId chain_of(Entry entry) { return load<OverflowRef>(entry.value).first; }
+
+bool Applier::set_entry() const {
+  if (!is_keyed_leaf()) return false;
+  const KeyLeaf leaf(bytes(0));
+  const Entry entry = change_.after;
+  if (!leaf.accepts(change_.key, entry)) return false;
+  const PlaceSearch at = to_.known.place != nullptr ? *to_.known.place : leaf.search(change_.key);
+  if (!leaf.has_room(at, change_.key, entry)) return false;
+
+  const Entry old = at.found ? leaf.entry(at.place) : Entry{};
+  if (old.state == EntryState::overflow) to_.backlog.add_orphan(chain_of(old));
+  if (entry.state == EntryState::overflow) to_.backlog.remove_orphan(chain_of(entry));
+  if (entry.deleted()) to_.backlog.note_delete(id(0), change_.tree, to_.actor);
+  put_entry(edit(0), at, change_.key, entry);
+  return true;
+}
+
+bool Applier::set_counted_entry() const {
+  if (!set_entry()) return false;
+  const auto count = load<PendingCount>(change_.before.value);
+  if (change_.kind == ChangeKind::settle_count) {
+    to_.counts.settle(count);
+  } else {
+    to_.counts.add(count);
+  }
+  return true;
+}
+
+bool Applier::add_neighbours() const {
+  if (!is_keyed_leaf()) return false;
+  const KeyLeaf leaf(bytes(0));
+  const std::vector<KeyValue> added = neighbours_of(change_);
+  // Whoever knows the place has counted them too.
+  PlaceSearch at = to_.known.place != nullptr ? *to_.known.place : leaf.search(added.front().key);
+  if (to_.known.place == nullptr && count_neighbours(leaf.node(), at, added) != added.size()) {
+    return false;
+  }
+  Node node(edit(0));
+  for (const auto& [key, value] : added) {
+    node.put({at.place.slot++}, key, {EntryState::live, value});
+  }
+  return true;
+}
+
+bool Applier::rewrite_rows(std::span<const RowSlice> slices, Narrowing narrowing,
+                           const std::function<void()>& before_writing) const {
+  ScratchPage joined;
+  if (!join_rows(slices, narrowing, row_header(bytes(0)), joined.data())) return false;
+  before_writing();
+  copy_bytes(edit(0), row_page_bytes(joined.data()));
+  return true;
+}
+
+bool Applier::splice_row(const RowSplice& splice) const {
+  to_.counts.add(splice.counts());
+  splice.apply(edit(0));
+  return true;
+}
+
+bool Applier::append_rows() const {
+  if (!is(0, PageKind::rows)) return false;
+  if (to_.known.splice != nullptr) return splice_row(*to_.known.splice);
+  RowSplice splice(change_.tree, bytes(0), change_.after.value);
+  if (splice.plan_append()) return splice_row(splice);
+
+  const RowPage page(bytes(0));
+  const RowPage added(change_.after.value);
+  const std::array slices{RowSlice{&page, 0, page.rows()}, RowSlice{&added, 0, added.rows()}};
+  return added.header().first_id >= page.header().next_id &&
+         rewrite_rows(slices, Narrowing::no,
+                      [&] { to_.counts.add_rows(change_.tree, added, 0, added.rows(), 1); });
+}
+
+bool Applier::replace_row() const {
+  if (!is(0, PageKind::rows)) return false;
+  RowSplice splice(change_.tree, bytes(0), change_.after.value);
+  if (splice.plan_replacement()) return splice_row(splice);
+
+  const RowPage page(bytes(0));
+  const RowPage row(change_.after.value);
+  const std::optional<std::size_t> at = page.find(row.header().first_id);
+  if (!at) return false;
+  const std::array slices{RowSlice{&page, 0, *at}, RowSlice{&row, 0, 1},
+                          RowSlice{&page, *at + 1, page.rows() - *at - 1}};
+  const auto count = [&] {
+    to_.counts.add_rows(change_.tree, row, 0, 1, 1);
+    to_.counts.add_rows(change_.tree, page, *at, 1, -1);
+  };
+  return rewrite_rows(slices, Narrowing::no, count) || rewrite_rows(slices, Narrowing::yes, count);
+}
+
+bool Applier::mark_rows() const {
+  if (!is(0, PageKind::rows)) return false;
+  const RowPage page(bytes(0));
+  for (const RowRange& range : from_field<RowRange>(change_.after.value)) {
+    page.mark(edit(0), range, change_.after.deleted());
+  }
+  if (change_.after.deleted()) to_.backlog.note_delete(id(0), change_.tree, to_.actor);
+  return true;
+}
+
+bool Applier::purge_rows(std::span<const std::uint16_t> spared) const {
+  const RowPage page(bytes(0));
+  std::vector<RowSlice> kept;
+  std::vector<RowSlice> purged;
+  std::uint16_t number = 0;
+  for (std::size_t row = 0; row < page.rows(); ++row) {
+    const bool stays = !page.deleted(row) || std::ranges::binary_search(spared, number++);
+    std::vector<RowSlice>& slices = stays ? kept : purged;
+    if (slices.empty() || slices.back().first + slices.back().count != row) {
+      slices.push_back({&page, row, 0});
+    }
+    ++slices.back().count;
+  }
+  return rewrite_rows(kept, Narrowing::yes, [&] {
+    for (const RowSlice& slice : purged) {
+      to_.counts.add_rows(change_.tree, page, slice.first, slice.count, -1);
+    }
+  });
+}
+
+bool Applier::purge() const {
+  const auto spared = from_field<std::uint16_t>(change_.after.value);
+  if (!std::ranges::is_sorted(spared)) return false;
+  if (is_keyed_leaf()) {
+    purge_entries(edit(0), spared);
+  } else if (!is(0, PageKind::rows) || !purge_rows(spared)) {
+    return false;
+  }
+  if (header(0).count == 0) to_.backlog.note_emptied(id(0), change_.tree, change_.key);
+  return true;
+}
+
+bool Applier::split() const {
+  if (!is_child(1) || header(1).right != id(3)) return false;
+  if (is(1, PageKind::branch) && !NodeView(bytes(1)).search(change_.key).found) return false;
+  const SlotSearch at = NodeView(bytes(0)).search(change_.key);
+  if (at.found || NodeView(bytes(0)).size_after_put(at, change_.key, sizeof(PageId)) > page_size) {
+    return false;
+  }
+
+  std::string child;
+  append_fixed(child, id(2));
+  split_page(edit(1), edit(2), change_.key);  // First: if it throws, nothing leads to the new page.
+  Node(edit(0)).put(at, change_.key, {EntryState::live, child});
+  header_of(edit(1)).right = id(2);
+  header_of(edit(2)).left = id(1);
+  if (id(3) != no_page) header_of(edit(3)).left = id(2);
+  if (header(2).deleted > 0) to_.backlog.share_work(id(1), id(2));
+  return true;
+}
+
+bool Applier::merge() const {
+  if (!is_child(1) || !is_child(2) || header(1).kind != header(2).kind) return false;
+  const NodeView parent(bytes(0));
+  const SlotSearch at = parent.search(change_.key);
+  if (!at.found || parent.child(at.slot) != id(1) || parent.child(at.slot + 1) != id(2) ||
+      header(2).right != id(3)) {
+    return false;
+  }
+  ScratchPage merged;
+  if (!merge_pages(bytes(1), bytes(2), change_.key, merged.data())) return false;
+
+  Node(edit(0)).erase(at.slot);
+  std::memcpy(edit(1), merged.data(), page_size);
+  if (id(3) != no_page) header_of(edit(3)).left = id(1);
+  to_.backlog.share_work(id(2), id(1));
+  to_.backlog.forget_leaf(id(2));
+  return true;
+}
+
+bool Applier::shift() const {
+  if (!is_child(1) || !is_child(2) || header(1).kind != header(2).kind) return false;
+  ScratchPage parent_bytes;
+  std::memcpy(parent_bytes.data(), bytes(0), page_size);
+  Node parent(parent_bytes.data());
+  const std::size_t right = parent.child_number(change_.key);
+  if (right == 0 || parent.child(right - 1) != id(1) || parent.child(right) != id(2)) return false;
+  parent.erase(right - 1);
+  const SlotSearch at{right - 1};
+  ScratchPage fuller;
+  ScratchPage rest;
+  if (parent.size_after_put(at, change_.key, sizeof(PageId)) > page_size ||
+      !shift_entries(bytes(1), bytes(2), change_.key, fuller.data(), rest.data())) {
+    return false;
+  }
+
+  std::string child;
+  append_fixed(child, id(2));
+  parent.put(at, change_.key, {EntryState::live, child});
+  std::memcpy(edit(0), parent_bytes.data(), page_size);
+  std::memcpy(edit(1), fuller.data(), page_size);
+  std::memcpy(edit(2), rest.data(), page_size);
+  if (header(1).deleted > 0) to_.backlog.share_work(id(2), id(1));
+  return true;
+}
+
+bool Applier::deepen() const {
+  if (is(0, PageKind::overflow)) return false;
+  const PageHeader root{.kind = PageKind::branch,
+                        .level = static_cast<std::uint8_t>(header(0).level + 1)};
+  std::memcpy(edit(1), bytes(0), page_size);
+  Node::format(edit(0), root).edit_header().first_child = id(1);
+  to_.backlog.share_work(id(0), id(1));
+  to_.backlog.forget_leaf(id(0));
+  return true;
+}
+
+bool Applier::collapse() const {
+  if (!is_child(1) || header(0).count != 0) return false;
+  std::memcpy(edit(0), bytes(1), page_size);
+  to_.backlog.share_work(id(1), id(0));
+  to_.backlog.forget_leaf(id(1));
+  return true;
+}
+
+bool Applier::create_page() const {
+  ScratchPage page;
+  if (!unpack_page(change_.after.value, page.data())) return false;
+  std::memcpy(edit(0), page.data(), page_size);
+  for (const PageId owned : owned_pages(bytes(0))) to_.backlog.remove_orphan(owned);
+  to_.backlog.add_orphan(id(0));
+  return true;
+}
+
+bool Applier::free_page() const {
+  for (const PageId owned : owned_pages(bytes(0))) to_.backlog.add_ripe_orphan(owned);
+  to_.backlog.remove_orphan(id(0));
+  const bool may_be_root =
+      !is(0, PageKind::overflow) && header(0).left == no_page && header(0).right == no_page;
+  if (may_be_root) {
+    to_.backlog.forget_tree(id(0));
+    to_.counts.forget({id(0), 0});
+  }
+  return true;
+}
+
+}  // namespace
+
+bool apply(const Change& change, const ChangeTarget& target) {
+  const Applier applier(change, target);
+  switch (change.kind) {
+    case ChangeKind::set_entry: return applier.set_entry();
+    case ChangeKind::settle_count:
+    case ChangeKind::open_count: return applier.set_counted_entry();
+    case ChangeKind::add_neighbours: return applier.add_neighbours();
+    case ChangeKind::append_rows: return applier.append_rows();
+    case ChangeKind::replace_row: return applier.replace_row();
+    case ChangeKind::mark_rows: return applier.mark_rows();
+    case ChangeKind::purge: return applier.purge();
+    case ChangeKind::split: return applier.split();
+    case ChangeKind::merge: return applier.merge();
+    case ChangeKind::shift: return applier.shift();
+    case ChangeKind::deepen: return applier.deepen();
+    case ChangeKind::collapse: return applier.collapse();
+    case ChangeKind::create_page: return applier.create_page();
+    case ChangeKind::free_page: return applier.free_page();
+    case ChangeKind::attach_tree: target.backlog.remove_orphan(change.tree); return true;
+    case ChangeKind::detach_tree: target.backlog.add_orphan(change.tree); return true;
+    case ChangeKind::forget_column:
+      target.counts.forget({change.tree, static_cast<std::uint32_t>(load_big_endian(change.key))});
+      return true;
+    case ChangeKind::add_column:
+    case ChangeKind::end: return true;
+  }
+  return false;
+}
+
+}  // namespace espalier::btree

@@ -1,0 +1,226 @@
+#include "btree/log/row_splice.h"
+
+#include <array>
+
+namespace espalier::btree {
+namespace {
+
+constexpr std::size_t most_varint_bytes = varint_size(std::numeric_limits<std::uint64_t>::max());
+
+/// What a reader has gone past since its rest was `before`.
+std::string_view read_since(std::string_view before, const ByteReader& in) {
+  return {before.data(), before.size() - in.rest().size()};
+}
+
+/// How many steps a number is above the least, if it is a whole number of them.
+std::optional<std::uint64_t> steps_to(const Bounds& bounds, std::int64_t number) {
+  const auto distance = static_cast<std::uint64_t>(number) - static_cast<std::uint64_t>(bounds.min);
+  if (number < bounds.min) return std::nullopt;
+  if (distance == 0 || bounds.step == 1) return distance;
+  if (bounds.step == 0 || distance % bounds.step != 0) return std::nullopt;
+  return distance / bounds.step;
+}
+
+}  // namespace
+
+RowSplice::RowSplice(PageId table, const char* page, std::string_view row)
+    : table_(table),
+      page_(page),
+      header_(row_header(page)),
+      row_header_(load<RowPageHeader>(row)),
+      place_(find_place(row_page_bytes(page), row_header_.first_id)),
+      columns_(place_.columns),
+      row_columns_(find_place(row, row_header_.first_id).columns) {
+  columns_.require(row_header_.page.count == 1 && row_header_.page.deleted == 0 &&
+                   row_header_.columns == header_.columns && !place_.deleted());
+  if (!columns_.ok()) return;
+  edits_.reserve(4 * (std::size_t{header_.columns} + 1));
+  counts_.reserve(2 * std::size_t{header_.columns});
+}
+
+bool RowSplice::plan_append() {
+  const RowId id = row_header_.first_id;
+  const std::size_t rows = header_.page.count;
+  if (!columns_.ok() || rows == 0 || rows == max_page_rows || id < header_.next_id) return false;
+
+  const std::string_view marks = place_.marks;
+  if (const RowRange last = place_.last_range; id == last.last + 1) {
+    replace_with_varint(place_.last_count, id - last.first + 1);
+  } else {
+    replace_with_varint(marks.substr(0, 0), id - last.last - 1);
+    replace_with_varint(marks.substr(0, 0), 1);
+  }
+  if (rows % 8 == 0) replace(marks.substr(marks.size()), {"\0", 1});
+  return plan_columns();
+}
+
+bool RowSplice::plan_replacement() {
+  replaced_ = 1;
+  // The bounds of a page's only row go with it.
+  return place_.found && header_.page.count > 1 && plan_columns();
+}
+
+bool RowSplice::plan_columns() {
+  for (std::uint32_t number = 0; number < header_.columns && columns_.ok(); ++number) {
+    plan_column(number);
+  }
+  return columns_.done() && header_.size + added_ - removed_ <= page_size;
+}
+
+void RowSplice::plan_column(std::uint32_t number) {
+  const auto flags = columns_.fixed<std::uint8_t>();
+  const NewCell cell = read_new_cell();
+  // A cell that is no reference may be replacing the last that is, and then the flag must go.
+  const bool may_uncount = replaced_ > 0 && (flags & ~cell.flags & column_flag::counted) != 0;
+  columns_.require((cell.flags & ~flags) == 0 && !may_uncount);
+  if (!columns_.ok()) return;
+
+  const PackedColumn numbers =
+      (flags & column_flag::numbers) != 0 ? plan_run(cell.number) : PackedColumn();
+  bool replaces_number = replaced_ > 0;
+  if ((flags & column_flag::tags) != 0) {
+    const PackedColumn tags = plan_run(cell.tag);
+    plan_strings(tags, cell.bytes);
+    replaces_number = replaces_number && tags.at(place_.position) == tag::number;
+  }
+
+  if ((cell.flags & column_flag::counted) == 0) return;
+  const ColumnId column{table_, number};
+  const std::int64_t id = cell.tag == tag::number ? cell.number.value_or(0) : 0;
+  if (id != 0) counts_.push_back({column, id, 1});
+  if (replaces_number) counts_.push_back({column, numbers.at(place_.position), -1});
+}
+
+RowSplice::NewCell RowSplice::read_new_cell() {
+  NewCell cell{row_columns_.fixed<std::uint8_t>()};
+  if ((cell.flags & column_flag::numbers) != 0) cell.number = read_constant();
+  if ((cell.flags & column_flag::tags) != 0) {
+    cell.tag = read_constant();
+    cell.bytes = row_columns_.sized();
+  }
+  return cell;
+}
+
+std::int64_t RowSplice::read_constant() {
+  const std::int64_t least = unzigzag(row_columns_.varint());
+  columns_.require(row_columns_.varint() == 0);  // No steps.
+  return least;
+}
+
+PackedColumn RowSplice::plan_run(std::optional<std::int64_t> number) {
+  const std::string_view before = columns_.rest();
+  PackedColumn run;
+  run.parse(columns_, header_.page.count);
+  // A cell that is no number may hold any, so it takes the least.
+  const std::int64_t value = number.value_or(run.bounds().min);
+  if (!columns_.ok() || (run.width() == 0 && value == run.bounds().min)) return run;
+
+  const std::string_view stored = read_since(before, columns_);
+  const std::optional<std::uint64_t> steps = steps_to(run.bounds(), value);
+  if (!steps || value > run.bounds().max) {
+    Bounds bounds = run.bounds();
+    bounds.add(value);
+    if (!steps || bounds.width() != run.width()) {
+      rescale(stored, run, bounds, value);
+      return run;
+    }
+    std::array<char, 3 * most_varint_bytes> header{};
+    replace(stored.substr(0, stored.size() - run.planes().view().size()),
+            {header.data(), bounds.store_header(header.data())});
+  }
+  if (!has_room(sizeof *steps)) return run;
+  store(new_bytes_.data() + added_, *steps);  // Each plane takes a byte of it.
+  for (std::size_t byte = 0; byte < run.width(); ++byte) {
+    add_edit({run.plane(byte).data() + place_.position, replaced_}, 1);
+  }
+  return run;
+}
+
+void RowSplice::rescale(std::string_view stored, const PackedColumn& run, const Bounds& bounds,
+                        std::int64_t number) {
+  const std::size_t later = header_.page.count - place_.position - replaced_;
+  const std::size_t rows = place_.position + 1 + later;
+  const std::size_t bytes = bounds.column_bytes(rows);
+  if (!has_room(bytes)) return;
+  PackedColumnWriter writer(new_bytes_.data() + added_, bounds, rows);
+  writer.append(run, 0, place_.position);
+  writer.append({&number, 1});
+  writer.append(run, place_.position + replaced_, later);
+  add_edit(stored, bytes);
+}
+
+void RowSplice::plan_strings(const PackedColumn& tags, std::string_view bytes) {
+  const std::string_view before = columns_.rest();
+  const std::string_view strings = columns_.sized();
+  if (!columns_.ok()) return;
+  const std::string_view old =
+      replaced_ == 0 ? strings.substr(strings.size())
+                     : PageColumn{PackedColumn(), tags, strings}.strings_of(place_.position, 1);
+  if (old.size() != bytes.size()) {
+    const std::string_view stored = read_since(before, columns_);
+    replace_with_varint(stored.substr(0, stored.size() - strings.size()),
+                        strings.size() - old.size() + bytes.size());
+  }
+  if (!old.empty() || !bytes.empty()) replace(old, bytes);
+}
+
+void RowSplice::replace(std::string_view old, std::string_view bytes) {
+  if (!has_room(bytes.size())) return;
+  copy_bytes(new_bytes_.data() + added_, bytes);
+  add_edit(old, bytes.size());
+}
+
+void RowSplice::replace_with_varint(std::string_view old, std::uint64_t number) {
+  if (!has_room(most_varint_bytes)) return;
+  char* to = new_bytes_.data() + added_;
+  add_edit(old, static_cast<std::size_t>(store_varint(to, number) - to));
+}
+
+bool RowSplice::has_room(std::size_t bytes) {
+  columns_.require(added_ + bytes <= page_size);
+  return columns_.ok();
+}
+
+void RowSplice::add_edit(std::string_view old, std::size_t added) {
+  edits_.push_back({static_cast<std::uint16_t>(old.data() - page_),
+                    static_cast<std::uint16_t>(old.size()), static_cast<std::uint16_t>(added)});
+  removed_ += old.size();
+  added_ += added;
+}
+
+void RowSplice::apply(char* page) const {
+  // Each edit is followed by a stretch of bytes that stay. Those that move down go first, from the
+  // front, and then those that move up, from the back, so that none is overwritten before it moves.
+  const std::span edits(edits_);
+  const auto move_stretch = [page, edits, size = header_.size](std::size_t edit,
+                                                               std::ptrdiff_t by) {
+    char* start = page + edits[edit].at + edits[edit].removed;
+    const char* end = page + (edit + 1 < edits.size() ? edits[edit + 1].at : size);
+    std::memmove(start + by, start, static_cast<std::size_t>(end - start));
+  };
+  std::ptrdiff_t shift = 0;
+  for (std::size_t i = 0; i < edits.size(); ++i) {
+    shift += edits[i].added - edits[i].removed;
+    if (shift < 0) move_stretch(i, shift);
+  }
+  const char* bytes = new_bytes_.data() + added_;
+  for (std::size_t i = edits.size(); i-- > 0;) {
+    const Edit edit = edits[i];
+    if (shift > 0) move_stretch(i, shift);
+    shift -= edit.added - edit.removed;
+    bytes -= edit.added;
+    if (edit.added == 1) {
+      page[edit.at + shift] = *bytes;
+    } else {
+      copy_bytes(page + edit.at + shift, {bytes, edit.added});
+    }
+  }
+
+  RowPageHeader header = header_;
+  header.page.count = static_cast<std::uint16_t>(header.page.count + 1 - replaced_);
+  header.size = static_cast<std::uint16_t>(header.size + added_ - removed_);
+  header.next_id = std::max(header.next_id, row_header_.first_id + 1);
+  store(page, header);
+}
+
+}  // namespace espalier::btree

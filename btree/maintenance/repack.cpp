@@ -1,0 +1,97 @@
+#include "btree/maintenance/repack.h"
+
+#include "base/result.h"
+#include "btree/maintenance/siblings.h"
+#include "btree/page/layout.h"
+#include "btree/tree/reshape.h"
+
+namespace espalier::btree {
+namespace {
+
+/// A page that is this close to the fill is left as it is.
+constexpr double negligible_room = 0.02;
+
+}  // namespace
+
+Result<bool> Repacker::step() {
+  const Siblings siblings = TRY(Siblings::list(tree_, level_, key_));
+  if (siblings.pages.empty()) {
+    TRY(collapse_root(tree_));
+    return false;
+  }
+  double room = 0;
+  TRY(siblings.for_each(tree_.forest, [&](const char* page) {
+    const double unused = fill_ - (header_of(page).count == 0 ? 0 : fullness(page));
+    if (unused > negligible_room) room += unused;
+  }));
+  for (const PageId id : siblings.pages)
+    disk_bytes_ += tree_.forest.pool().store().extent(id).length;
+
+  // Packing rewrites every page that it passes, so it starts only where it can save one.
+  if (room >= fill_) {
+    TRY(pack_until(siblings.end));
+  } else {
+    key_ = siblings.last_start;
+  }
+  if (siblings.more_in_parent) return true;
+  key_ = siblings.end.value_or("");
+  if (!siblings.end) ++level_;
+  return true;
+}
+
+Status Repacker::pack_until(const std::optional<std::string>& end) {
+  const auto parent_level = static_cast<std::uint8_t>(level_ + 1);
+  while (true) {
+    TRY(tree_.forest.make_room(WriteIntent::erase));
+    ChangedPages pages{TRY(descend(tree_, key_, {LatchMode::exclusive, parent_level}))};
+    const NodeView parent(pages[0].bytes());
+    const std::size_t number = parent.child_number(key_);
+    if (number == parent.count()) {
+      // Only a split of the parent since step() looked at it can have put `end` further on.
+      if (end) key_ = *end;
+      return {};
+    }
+    const std::string seam = parent.key(number);
+    if (end && seam >= *end) return {};
+
+    Obstacle obstacle(tree_.forest);
+    pages[1] = obstacle.child(pages[0], number, LatchMode::exclusive, buffer::Access::scan);
+    if (pages[1])
+      pages[2] = obstacle.right_of(pages[1], LatchMode::exclusive, buffer::Access::scan);
+    if (pages[2] && header_of(pages[1].bytes()).kind != header_of(pages[2].bytes()).kind) {
+      return misplaced_page(pages[2].id());
+    }
+    if (pages[2] && !try_merge(pages, seam, obstacle) && !try_shift(pages)) key_ = seam;
+    pages = {};
+    TRY(obstacle.clear());
+  }
+}
+
+bool Repacker::try_merge(ChangedPages& pages, std::string_view seam, Obstacle& obstacle) {
+  const PageHeader& right = header_of(pages[2].bytes());
+  const bool one_is_empty = header_of(pages[1].bytes()).count == 0 || right.count == 0;
+  ScratchPage merged;
+  if (!merge_pages(pages[1].bytes(), pages[2].bytes(), seam, merged.data()) ||
+      (!one_is_empty && fullness(merged.data()) > fill_)) {
+    return false;
+  }
+  if (right.right != no_page) {
+    pages[3] = obstacle.right_of(pages[2], LatchMode::exclusive, buffer::Access::scan);
+    if (!pages[3]) return true;
+  }
+  const bool done = tree_.forest.perform({ChangeKind::merge, tree_.root, seam}, {}, pages);
+  changed_ = changed_ || done;
+  return done;
+}
+
+bool Repacker::try_shift(ChangedPages& pages) {
+  if (level_ > 0 || fill_ - fullness(pages[1].bytes()) <= negligible_room) return false;
+  const std::optional<std::string> separator =
+      choose_shift(pages[1].bytes(), pages[2].bytes(), fill_);
+  const bool done =
+      separator && tree_.forest.perform({ChangeKind::shift, tree_.root, *separator}, {}, pages);
+  changed_ = changed_ || done;
+  return done;
+}
+
+}  // namespace espalier::btree

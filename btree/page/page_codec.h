@@ -1,0 +1,24 @@
+// Pages as they are stored: without free space or anything that can be worked out again, and with
+// like bytes side by side. Unpacking checks all that the rest of the code relies on.
+#pragma once
+
+#include "base/bytes.h"
+#include "btree/page/row_page.h"
+
+namespace espalier::btree {
+
+void pack_page(const char* page, buffer::PackedPage& out);
+[[nodiscard]] bool unpack_page(std::string_view packed, char* page);
+
+inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page};
+
+// What follows the common header, for each layout.
+void pack_node(const char* page, buffer::PackedPage& out);
+[[nodiscard]] bool unpack_node(const PageHeader& header, ByteReader& in, char* page);
+void pack_rows(const char* page, buffer::PackedPage& out);
+[[nodiscard]] Status unpack_rows(const PageHeader& common, ByteReader& in, char* page);
+
+/// Each column packed as it is in its page, but apart, to tell its share of the page.
+[[nodiscard]] std::vector<buffer::PackedPage> pack_columns(const RowPage& page);
+
+}  // namespace espalier::btree

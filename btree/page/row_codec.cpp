@@ -1,0 +1,261 @@
+// Converts a row page (row_page.h) between its form in the cache and the bytes that zstd is given.
+//
+// In the cache, each column of the table is up to two *packed columns* (encoding/packed_column.h):
+// its numbers and its tags. Their byte planes are most of a typical page. Packing a page cuts the
+// planes out and encodes them (encoding/column_encoder.h). All that remains, such as row ids,
+// delete marks, the packed columns' headers and strings, is the *outline*, which is copied as it
+// is. Unpacking restores the bytes in use exactly.
+//
+// In this file a "column" is a packed column that has planes, and columns are numbered from zero in
+// the page's order. A constant one has no planes, so it lies wholly in the outline.
+//
+// After the header that all pages share (page_codec.cpp), the bytes are
+//
+//   deleted       varint          the rows with a delete mark
+//   columns       varint          the table's columns that the page holds
+//   first_id      varint
+//   id range      varint          next_id - first_id
+//   the outline; for each column:
+//     piece       varint length   then the page's bytes from the previous planes up to this
+//     column's descriptor  1 byte          bits 0-3: the width, from 1 to 8
+//                                 bit 4: the column is stored as decimals (encoding/decimal.h)
+//                                 bit 5: it has a reference column (encoding/reference_column.h)
+//     reference   varint          the number of that column; only with bit 5
+//   last piece    varint length   then the page's bytes after the last planes
+//   end           1 byte          zero
+//   the encoded columns
+//
+// The encoded columns come in an order in which each can be decoded from those before it: first
+// all that have no reference column, by number, and then the rest, by reference and then by number.
+// They carry no lengths, so each starts where the decoder of the previous one stops.
+//
+// The caller keeps the page from changing while it is packed, by a latch or by owning it.
+#include "btree/page/page_codec.h"
+#include "encoding/decimal.h"
+#include "encoding/period.h"
+
+namespace espalier::btree {
+namespace {
+
+using encoding::damaged;
+using encoding::Planes;
+using encoding::PlanesView;
+using encoding::ReferenceColumn;
+using encoding::References;
+
+static_assert(max_page_rows <= encoding::max_rows);
+
+namespace column_descriptor {
+constexpr std::uint8_t decimals = 0x10;
+constexpr std::uint8_t has_reference = 0x20;
+/// It takes in the two unused bits, so that setting either gives an invalid width.
+constexpr std::uint8_t width = 0xff ^ decimals ^ has_reference;
+}  // namespace column_descriptor
+
+/// Calls `visit(number, reference)` for each column in stored order, until it returns false.
+/// `reference` is null for a column that has none. The planes of a reference column are read only
+/// after it has been visited, so `visit` may be what fills them.
+template <class Byte>
+void in_stored_order(const std::vector<encoding::BasicPlanes<Byte>>& columns,
+                     const References& references, const auto& visit) {
+  std::vector<std::size_t> dependents;
+  for (std::size_t number = 0; number < columns.size(); ++number) {
+    if (references[number]) {
+      dependents.push_back(number);
+    } else if (!visit(number, nullptr)) {
+      return;
+    }
+  }
+  std::ranges::sort(dependents, {},
+                    [&](std::size_t number) { return std::pair(references[number], number); });
+  for (auto next = dependents.begin(); next != dependents.end();) {
+    const std::size_t shared = *references[*next];
+    const ReferenceColumn reference(columns[shared]);
+    for (; next != dependents.end() && references[*next] == shared; ++next) {
+      if (!visit(*next, &reference)) return;
+    }
+  }
+}
+
+/// The columns of a page that is being packed, and what they tell the encoder about each other.
+struct ColumnsToEncode {
+  explicit ColumnsToEncode(const RowPage& page) {
+    for (std::size_t position = 0; const PageColumn& column : page.columns()) {
+      for (const PackedColumn* part : {&column.numbers, &column.tags}) {
+        if (part->planes().view().empty()) continue;
+        packed.push_back(part);
+        planes.push_back(part->planes());
+        table_column.push_back(position);
+      }
+      // Of several periods, the longest is the likeliest to be that of the interleaved series.
+      if (column.numbers.width() > 0) {
+        period = std::max(period, encoding::find_period(column.numbers.planes()));
+      }
+      ++position;
+    }
+    // With a period, the row one period back predicts better than a reference column does.
+    references = period > 1 ? References(planes.size()) : encoding::choose_references(planes);
+  }
+
+  /// Appends one column, and returns whether it was stored as decimals.
+  bool encode(std::size_t number, const ReferenceColumn* reference, buffer::PackedPage& out) const {
+    const encoding::PageContext context{.period = period, .reference = reference};
+    if (encoding::encode_decimals(*packed[number], context, out)) return true;
+    encoding::encode_column(planes[number], context, out);
+    return false;
+  }
+
+  // These four are indexed by the column's number.
+  std::vector<const PackedColumn*> packed;
+  std::vector<PlanesView> planes;
+  std::vector<std::size_t> table_column;
+  References references;
+  std::size_t period = 0;
+};
+
+/// `body` is all of the page after its header. Returns the position in `out` of each column's
+/// descriptor, whose decimals bit is not known until the column has been encoded.
+std::vector<std::size_t> pack_outline(std::string_view body, const ColumnsToEncode& columns,
+                                      buffer::PackedPage& out) {
+  std::vector<std::size_t> descriptors_at;
+  const char* done = body.data();
+  for (std::size_t number = 0; const PlanesView planes : columns.planes) {
+    const std::optional<std::size_t> reference = columns.references[number++];
+    append_sized(out.bytes, {done, planes.plane(0)});
+    out.add_break();
+    descriptors_at.push_back(out.bytes.size());
+    out.bytes +=
+        static_cast<char>(planes.width() | (reference ? column_descriptor::has_reference : 0U));
+    if (reference) append_varint(out.bytes, *reference);
+    done = planes.plane(planes.width());
+  }
+  append_sized(out.bytes, {done, body.data() + body.size()});
+  out.bytes += '\0';
+  out.add_break();
+  return descriptors_at;
+}
+
+/// The columns of a page that is being unpacked.
+class ColumnsToDecode {
+ public:
+  /// `expected` is only a hint for allocation.
+  explicit ColumnsToDecode(std::size_t expected) {
+    planes_.reserve(expected);
+    descriptors_.reserve(expected);
+    references_.reserve(expected);
+  }
+
+  /// Copies the outline into `page`, and leaves a gap for the planes of each column.
+  [[nodiscard]] Status unpack_outline(ByteReader& in, std::size_t rows, char* page) {
+    while (true) {
+      const std::string_view piece = in.sized();
+      const auto descriptor = in.fixed<std::uint8_t>();
+      TRY(encoding::check_reads(in));
+      const std::size_t width = descriptor & column_descriptor::width;
+      if (descriptor != 0 && (width == 0 || width > 8 || rows == 0)) {
+        return damaged("packed column {} has {} rows of {} bytes", planes_.size(), rows, width);
+      }
+      const std::size_t end = page_bytes_ + piece.size() + (width * rows);
+      if (end > page_size) return damaged("it needs {} bytes, but a page has {}", end, page_size);
+      char* gap = copy_bytes(page + page_bytes_, piece);
+      page_bytes_ = end;
+      if (descriptor == 0) return check_references();
+      planes_.emplace_back(gap, width, rows);
+      descriptors_.push_back(descriptor);
+      references_.emplace_back();
+      if ((descriptor & column_descriptor::has_reference) != 0) references_.back() = in.varint();
+    }
+  }
+
+  /// Fills the gaps that unpack_outline() left.
+  [[nodiscard]] Status decode(ByteReader& in) const {
+    Status result;
+    in_stored_order(
+        planes_, references_, [&](std::size_t number, const ReferenceColumn* reference) {
+          const bool decimals = (descriptors_[number] & column_descriptor::decimals) != 0;
+          const Status status = decimals ? encoding::decode_decimals(in, reference, planes_[number])
+                                         : encoding::decode_column(in, reference, planes_[number]);
+          if (!status) result = damaged("packed column {}: {}", number, status.error().message());
+          return status.has_value();
+        });
+    return result;
+  }
+
+  /// The bytes of the page that are in use, its header included.
+  [[nodiscard]] std::size_t page_bytes() const { return page_bytes_; }
+
+ private:
+  [[nodiscard]] Status check_references() const {
+    for (std::size_t number = 0; number < references_.size(); ++number) {
+      const std::optional<std::size_t> reference = references_[number];
+      if (!reference || (*reference < references_.size() && !references_[*reference])) continue;
+      return damaged("packed column {} refers to column {}, which {}", number, *reference,
+                     *reference < references_.size() ? "has a reference itself" : "does not exist");
+    }
+    return {};
+  }
+
+  std::size_t page_bytes_ = sizeof(RowPageHeader);
+  // These three are indexed by the column's number.
+  std::vector<Planes> planes_;
+  std::vector<std::uint8_t> descriptors_;
+  References references_;
+};
+
+}  // namespace
+
+void pack_rows(const char* page, buffer::PackedPage& out) {
+  const RowPage rows(page);
+  const RowPageHeader& header = rows.header();
+  append_varint(out.bytes, header.page.deleted);
+  append_varint(out.bytes, header.columns);
+  append_varint(out.bytes, header.first_id);
+  append_varint(out.bytes, header.next_id - header.first_id);
+
+  const ColumnsToEncode columns(rows);
+  const std::vector<std::size_t> descriptors_at =
+      pack_outline(row_page_bytes(page).substr(sizeof header), columns, out);
+  const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
+    const bool decimals = columns.encode(number, reference, out);
+    if (decimals) out.bytes[descriptors_at[number]] |= column_descriptor::decimals;
+    return true;
+  };
+  in_stored_order(columns.planes, columns.references, encode);
+}
+
+std::vector<buffer::PackedPage> pack_columns(const RowPage& page) {
+  std::vector<buffer::PackedPage> shares;
+  for (const PageColumn& column : page.columns()) shares.emplace_back().bytes = column.strings;
+  const ColumnsToEncode columns(page);
+  const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
+    columns.encode(number, reference, shares[columns.table_column[number]]);
+    return true;
+  };
+  in_stored_order(columns.planes, columns.references, encode);
+  return shares;
+}
+
+Status unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
+  RowPageHeader header{common};
+  header.page.deleted = in.varint<std::uint16_t>();
+  header.columns = in.varint<std::uint16_t>();
+  header.first_id = in.varint();
+  header.next_id = header.first_id + in.varint();
+  TRY(encoding::within("row page: header", encoding::check_reads(in)));
+  if (common.count > max_page_rows) {
+    return damaged("row page: it has {} rows, but the limit is {}", common.count, max_page_rows);
+  }
+
+  ColumnsToDecode columns(header.columns);
+  TRY(encoding::within("row page: outline", columns.unpack_outline(in, common.count, page)));
+  TRY(encoding::within("row page", columns.decode(in)));
+  if (!in.done()) return damaged("row page: {} bytes follow the last column", in.rest().size());
+  header.size = static_cast<std::uint16_t>(columns.page_bytes());
+  store(page, header);
+  if (!RowPage::checked(row_page_bytes(page))) {
+    return damaged("row page: its row ids, delete marks or cells do not agree with its header");
+  }
+  return {};
+}
+
+}  // namespace espalier::btree

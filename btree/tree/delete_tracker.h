@@ -1,0 +1,61 @@
+#pragma once
+
+#include <espalier/transaction.h>
+
+#include <utility>
+
+#include "btree/log/dead_ranges.h"
+
+namespace espalier::btree {
+
+/// Garbage is measured in bytes. An entry counts as this many on top of its own, for the work of
+/// removing it.
+inline constexpr std::uint64_t garbage_per_entry = 64;
+
+/// Removes garbage that a reader has found in its way.
+class Tidier {
+ public:
+  Tidier() = default;
+  Tidier(const Tidier&) = delete;
+  Tidier& operator=(const Tidier&) = delete;
+  virtual ~Tidier() = default;
+
+  /// Purges and merges a leaf as far as is possible without waiting; a failure is not reported.
+  /// `mark` is a deleted key that was in the leaf, if it is a keyed leaf that had any. The caller
+  /// is within a transaction that uses the tree, and holds no latch.
+  virtual void tidy(PageId tree, PageId leaf, std::optional<std::string_view> mark) = 0;
+};
+
+/// What one transaction knows about deleted entries: how much garbage it has made, and which ranges
+/// it need not walk over again. For that transaction's thread.
+class DeleteTracker {
+ public:
+  DeleteTracker(DeadRangeRegistry& registry, Tidier& tidier)
+      : registry_(registry), tidier_(tidier) {}
+
+  [[nodiscard]] Tidier& tidier() { return tidier_; }
+
+  void add_garbage(std::uint64_t bytes) { garbage_ += bytes; }
+  [[nodiscard]] std::uint64_t garbage() const { return garbage_; }
+
+  /// Counts the delete marks that the transaction's reads have walked over.
+  void add_marks_met(std::uint64_t marks) { marks_met_ += marks; }
+  [[nodiscard]] std::uint64_t marks_met() const { return marks_met_; }
+
+  /// Null if there are none yet, unless `create` is set. Some of a transaction's reads take fewer
+  /// locks than its own level requires, so each level has its own ranges.
+  [[nodiscard]] DeadRanges* dead_ranges(PageId tree, Isolation level, bool create) {
+    if (create) return &ranges_.try_emplace({tree, level}, registry_, tree).first->second;
+    const auto found = ranges_.find({tree, level});
+    return found == ranges_.end() ? nullptr : &found->second;
+  }
+
+ private:
+  DeadRangeRegistry& registry_;
+  Tidier& tidier_;
+  std::uint64_t garbage_ = 0;
+  std::uint64_t marks_met_ = 0;
+  std::map<std::pair<PageId, Isolation>, DeadRanges> ranges_;
+};
+
+}  // namespace espalier::btree

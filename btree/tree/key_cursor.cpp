@@ -1,0 +1,248 @@
+#include "btree/tree/key_cursor.h"
+
+#include <tuple>
+
+#include "base/prefetch.h"
+#include "base/result.h"
+#include "btree/tree/large_value.h"
+
+namespace espalier::btree {
+namespace {
+
+/// A cursor that has gone this far is taken to be scanning.
+constexpr std::size_t steps_before_copying = 16;
+
+/// Asks for one of so many equal shares of a page, so that all of it has come by the last.
+void prefetch_share(const char* page, std::size_t share, std::size_t shares) {
+  constexpr std::uint32_t lines = page_size / cache_line;
+  const std::size_t each = (lines / static_cast<std::uint32_t>(shares)) + 1;
+  for (std::size_t line = (share - 1) * each; line < std::min<std::size_t>(share * each, lines);
+       ++line) {
+    prefetch(page + (line * cache_line));
+  }
+}
+
+}  // namespace
+
+bool KeyCursor::try_next() {
+  const std::size_t slot = key_place_.slot + 1;
+  if (slot >= copy_end_ || !on_entry() || !buffer::BufferPool::is_unchanged(bookmark_))
+    return false;
+  const NodeView node(copy_->page.data());
+  const Entry entry = node.entry(slot);
+  if (entry.state != EntryState::live) return false;
+  char* key = copy_->key.data();
+  shown_key_ = {key, copy_bytes(key + node.prefix().size(), node.suffix(slot))};
+  shown_value_ = entry.value;
+  key_place_.slot = slot;
+  if (next_leaf_ != nullptr) prefetch_share(next_leaf_, slot, node.count());
+  return true;
+}
+
+void KeyCursor::consider_copying(const LatchedPage& page, Direction direction) {
+  const NodeView node(page.bytes());
+  if (direction != Direction::forward || ++steps_forward_ < steps_before_copying ||
+      node.header().page.kind != PageKind::entries || key_place_.slot + 1 == node.count() ||
+      (locker_ != nullptr && !locker_->reads_freely(page.stamp()))) {
+    return;
+  }
+  if (!copy_) copy_ = std::make_unique_for_overwrite<LeafCopy>();
+  node.copy_to(copy_->page.data());
+  next_leaf_ = tree_.forest.pool().address_hint(node.header().page.right);
+  copy_bytes(copy_->key.data(), node.prefix());
+  copy_end_ = range_.to ? node.search(*range_.to).slot : node.count();
+}
+
+Result<bool> KeyCursor::next() {
+  if (try_next()) return true;
+  if (state_ == State::after_last) return false;
+  if (state_ == State::unplaced || state_ == State::before_first) return seek(range_.from);
+  return move(Direction::forward);
+}
+
+Result<bool> KeyCursor::prev() {
+  if (state_ == State::before_first) return false;
+  if (state_ == State::unplaced || state_ == State::after_last) return last();
+  return move(Direction::backward);
+}
+
+Result<bool> KeyCursor::seek(std::string_view key) {
+  const std::string_view start = std::max<std::string_view>(key, range_.from);
+  if (!range_.to || start < *range_.to) return move(Direction::forward, start);
+  finish();
+  return false;
+}
+
+Result<bool> KeyCursor::last() {
+  return move(Direction::backward, range_.to ? std::string_view(*range_.to) : highest_key());
+}
+
+Result<bool> KeyCursor::move(Direction direction, std::optional<std::string_view> start) {
+  if (copy_end_ > 0 && shown_key_.data() == copy_->key.data()) {
+    key_ = shown_key_;
+    value_ = shown_value_;
+  }
+  // Copying again for every change, or for every delete mark, would cost more than it saves.
+  if (start || direction == Direction::backward || key_place_.slot + 1 < copy_end_)
+    steps_forward_ = 0;
+  copy_end_ = 0;
+  const auto before = std::tuple(state_, bookmark_, key_place_);
+  origin_ = start.value_or(key_);  // By way of a copy, for `start` may point into key_.
+  key_.swap(origin_);
+  state_ = start ? State::before_key : State::past_key;
+  Result<bool> found = find_entry(direction);
+  if (!found) {
+    std::tie(state_, bookmark_, key_place_) = before;
+    key_.swap(origin_);
+    copy_end_ = 0;
+  }
+  shown_key_ = key_;
+  shown_value_ = value_;
+  return found;
+}
+
+Result<bool> KeyCursor::find_entry(Direction direction) {
+  marks_.begin_move();
+  while (true) {
+    Obstacle obstacle(tree_.forest);
+    bool on_key = false;
+    LatchedPage page = TRY(find_place(direction, on_key));
+    const bool forward = direction == Direction::forward;
+    const Step step =
+        forward ? step_forward(page, on_key, obstacle) : step_backward(page, obstacle);
+    if (step == Step::found) consider_copying(page, direction);
+    page.release();
+    if (step == Step::found || step == Step::ended) marks_.end_move(direction);
+    if (step == Step::untidy) marks_.tidy();
+    if (step == Step::found) break;
+    if (step == Step::ended) {
+      state_ = forward ? State::after_last : State::before_first;
+      return false;
+    }
+    TRY(read_ahead(direction, obstacle));
+    TRY(obstacle.clear());
+  }
+  if (!reference_.empty()) {
+    std::string value = std::exchange(reference_, {});
+    TRY(read_large_value(tree_.forest, value));
+    value_ = std::move(value);
+  }
+  state_ = State::on_entry;
+  return true;
+}
+
+Result<LatchedPage> KeyCursor::find_place(Direction direction, bool& on_key) {
+  if (state_ == State::past_key) {
+    if (LatchedPage page = buffer::BufferPool::revisit(bookmark_, LatchMode::shared)) {
+      place_ = key_place_;
+      on_key = true;
+      return page;
+    }
+  }
+  // A seek may be a point look-up, so only a cursor that has moved on reads ahead.
+  const auto scan = state_ == State::past_key ? std::optional(direction) : std::nullopt;
+  LatchedPage page = TRY(find_key_leaf(tree_, key_, {.scan = scan}));
+  const PlaceSearch at = KeyLeaf(page.bytes()).search(key_);
+  place_ = at.place;
+  on_key = at.found;
+  return page;
+}
+
+bool KeyCursor::guard_gap(Locker::Previous previous, Obstacle& obstacle) {
+  return locker_ == nullptr || !locker_->guards_gaps() ||
+         obstacle.granted(*locker_, locker_->try_guard_gap(previous));
+}
+
+KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, Obstacle& obstacle) {
+  if (on_key && state_ == State::past_key) {
+    if (!guard_gap(key_, obstacle)) return Step::obstructed;
+    place_ = KeyLeaf(page.bytes()).next(place_);
+  } else if (!on_key && locker_ != nullptr && locker_->guards_gaps()) {
+    const auto guard = [&](Locker::Previous previous) { return guard_gap(previous, obstacle); };
+    if (!lock_previous_key(page, place_, obstacle, guard)) return Step::obstructed;
+  }
+  while (true) {
+    const KeyLeaf leaf(page.bytes());
+    if (place_ == leaf.end()) {
+      if (header_of(page.bytes()).right == no_page) return Step::ended;
+      if (leaf.empty()) marks_.pass_empty_leaf(page.id());
+      page = obstacle.right_of(page, LatchMode::shared, buffer::Access::scan);
+      if (!page) return Step::obstructed;
+      place_ = KeyLeaf::begin();
+      continue;
+    }
+    leaf.copy_key(place_, candidate_);
+    if (range_.to && candidate_ >= *range_.to) return Step::ended;
+    const bool is_mark = leaf.entry(place_).deleted();
+    if (is_mark && !marks_.approach(page.id(), candidate_)) return Step::untidy;
+    if (!visit(page, obstacle)) return Step::obstructed;
+    if (!is_mark) return Step::found;
+    if (!guard_gap(key_, obstacle)) return Step::obstructed;
+    if (jump(Direction::forward)) return Step::jumped;
+    place_ = leaf.next(place_);
+  }
+}
+
+KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, Obstacle& obstacle) {
+  while (true) {
+    // The leaves on both sides of a gap stay latched until it is guarded.
+    LeftWalk walk;
+    LatchedPage* holder = &page;
+    if (place_ == KeyLeaf::begin()) {
+      if (!walk.run(page, obstacle)) return Step::obstructed;
+      for (const LatchedPage& left : walk.pages()) {
+        if (KeyLeaf(left.bytes()).empty()) marks_.pass_empty_leaf(left.id());
+      }
+      holder = walk.found();
+      if (holder == nullptr)
+        return guard_gap(std::nullopt, obstacle) ? Step::ended : Step::obstructed;
+      place_ = KeyLeaf(holder->bytes()).end();
+    }
+    const KeyLeaf leaf(holder->bytes());
+    place_ = leaf.previous(place_);
+    leaf.copy_key(place_, candidate_);
+    const bool is_mark = leaf.entry(place_).deleted();
+    if (is_mark && candidate_ >= range_.from && !marks_.approach(holder->id(), candidate_)) {
+      return Step::untidy;
+    }
+    if (!guard_gap(candidate_, obstacle)) return Step::obstructed;
+    if (candidate_ < range_.from) return Step::ended;
+    page = std::move(*holder);
+    if (!visit(page, obstacle)) return Step::obstructed;
+    if (!is_mark) return Step::found;
+    if (jump(Direction::backward)) return Step::jumped;
+  }
+}
+
+bool KeyCursor::jump(Direction direction) {
+  std::optional<std::string> end = marks_.pass(key_, direction);
+  if (!end) return false;
+  key_ = std::move(*end);
+  state_ = State::before_key;
+  return true;
+}
+
+bool KeyCursor::visit(const LatchedPage& page, Obstacle& obstacle) {
+  if (locker_ != nullptr &&
+      !obstacle.granted(*locker_, locker_->try_read(candidate_, page.stamp()))) {
+    return false;
+  }
+  const Entry entry = KeyLeaf(page.bytes()).entry(place_);
+  key_.swap(candidate_);
+  if (!entry.deleted()) (entry.state == EntryState::overflow ? reference_ : value_) = entry.value;
+  state_ = State::past_key;
+  bookmark_ = page.bookmark();
+  key_place_ = place_;
+  return true;
+}
+
+Status KeyCursor::read_ahead(Direction direction, Obstacle& obstacle) {
+  if (!obstacle.is_missing_page() || state_ != State::past_key) return {};
+  const LatchedPage parent = TRY(descend(tree_, key_, {.level = 1}));
+  if (header_of(parent.bytes()).level == 1) {
+    obstacle.read_ahead(parent, NodeView(parent.bytes()).child_number(key_), direction);
+  }
+  return {};
+}
+
+}  // namespace espalier::btree

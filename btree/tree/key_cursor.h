@@ -1,0 +1,99 @@
+#pragma once
+
+#include <espalier/key.h>
+
+#include "btree/tree/key_tree.h"
+#include "btree/tree/mark_walk.h"
+
+namespace espalier::btree {
+
+/// Moves over the live entries in a range of a keyed tree. Between moves it holds no latch, only a
+/// copy of its entry or leaf and a bookmark, so the tree may change in any way. For one thread.
+///
+/// Each move returns whether it found an entry. One that fails leaves the cursor where it was.
+class KeyCursor {
+ public:
+  explicit KeyCursor(TreeRef tree, KeyRange range = {}, Locker* locker = nullptr)
+      : tree_(tree), range_(std::move(range)), locker_(locker), marks_(tree.root, locker) {}
+  KeyCursor(const KeyCursor&) = delete;
+  KeyCursor& operator=(const KeyCursor&) = delete;
+
+  [[nodiscard]] Result<bool> next();
+  /// As next(), if that needs no latch and no lock. Otherwise it returns false and does nothing.
+  [[nodiscard]] bool try_next();
+  [[nodiscard]] Result<bool> prev();
+  /// Goes to the first entry at or after the key.
+  [[nodiscard]] Result<bool> seek(std::string_view key);
+  [[nodiscard]] Result<bool> last();
+  /// Goes past the last entry.
+  void finish() { state_ = State::after_last; }
+
+  [[nodiscard]] bool on_entry() const { return state_ == State::on_entry; }
+  [[nodiscard]] std::string_view key() const {
+    return on_entry() ? shown_key_ : std::string_view();
+  }
+  [[nodiscard]] std::string_view value() const {
+    return on_entry() ? shown_value_ : std::string_view();
+  }
+
+ private:
+  enum class State : std::uint8_t {
+    unplaced,
+    before_first,
+    before_key,  // In the gap before key_.
+    past_key,    // On key_, in the course of a move.
+    on_entry,
+    after_last,
+  };
+  enum class Step : std::uint8_t {
+    found,
+    ended,
+    obstructed,
+    untidy,  // It has met many delete marks, whose leaves are to be tidied before it goes on.
+    jumped,  // It has moved to the far end of a dead range, and must find that place.
+  };
+
+  /// Moves from the gap before `start`, or else from the entry that the cursor is on.
+  [[nodiscard]] Result<bool> move(Direction direction, std::optional<std::string_view> start = {});
+  [[nodiscard]] Result<bool> find_entry(Direction direction);
+  /// Latches the leaf that covers key_, and sets place_ to the first entry at or after it.
+  [[nodiscard]] Result<LatchedPage> find_place(Direction direction, bool& on_key);
+  [[nodiscard]] Step step_forward(LatchedPage& page, bool on_key, Obstacle& obstacle);
+  [[nodiscard]] Step step_backward(LatchedPage& page, Obstacle& obstacle);
+  [[nodiscard]] bool guard_gap(Locker::Previous previous, Obstacle& obstacle);
+  /// If the mark that the cursor is on is in a dead range, moves to the gap at the far end of that.
+  [[nodiscard]] bool jump(Direction direction);
+  /// Locks candidate_, which is at place_, and moves onto it.
+  [[nodiscard]] bool visit(const LatchedPage& page, Obstacle& obstacle);
+  /// Copies the leaf that the cursor is on, if it looks set to go through it and may do so freely.
+  void consider_copying(const LatchedPage& page, Direction direction);
+  [[nodiscard]] Status read_ahead(Direction direction, Obstacle& obstacle);
+
+  TreeRef tree_;
+  KeyRange range_;
+  Locker* locker_;
+  MarkWalk marks_;
+  State state_ = State::unplaced;
+  std::string key_;
+  std::string value_;
+  std::string reference_;  // To the large value of the entry just found, if it has one.
+  std::string origin_;     // What key_ was before this move.
+  std::string candidate_;
+  buffer::Bookmark bookmark_;  // Of the leaf in which key_ was at key_place_.
+  Place key_place_;
+  Place place_;
+  std::string_view shown_key_;  // In key_, or else in the copy.
+  std::string_view shown_value_;
+
+  /// A leaf as of bookmark_, and room to put its keys together.
+  struct LeafCopy {
+    ScratchPage page;
+    std::array<char, max_key_bytes> key;
+  };
+  std::unique_ptr<LeafCopy> copy_;
+  const char* next_leaf_ = nullptr;  // Where the leaf after that seems to be, for prefetching.
+  std::size_t copy_end_ = 0;  // The slots of the copy before this one are in range. Zero if stale.
+  std::size_t steps_forward_ = 0;  // Since the last move of another kind.
+};
+
+}  // namespace espalier::btree

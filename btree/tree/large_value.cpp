@@ -1,0 +1,46 @@
+#include "btree/tree/large_value.h"
+
+#include <espalier/limits.h>
+
+#include "base/result.h"
+
+namespace espalier::btree {
+
+Result<OverflowRef> StoredValue::write_overflow(Forest& forest, std::string_view value,
+                                                WriteIntent intent) {
+  OverflowRef chain;
+  // From the last piece to the first, so that what has been written is always one whole chain.
+  chain.length = static_cast<std::uint32_t>(value.size());
+  ScratchPage page;
+  for (std::size_t number = divide_up(value.size(), overflow_piece_bytes); number-- > 0;) {
+    const std::string_view piece =
+        value.substr(number * overflow_piece_bytes, overflow_piece_bytes);
+    store(page.data(), PageHeader{.kind = PageKind::overflow,
+                                  .count = static_cast<std::uint16_t>(piece.size()),
+                                  .right = chain.first});
+    copy_bytes(page.data() + sizeof(PageHeader), piece);
+    ReservedId id(forest.pool().store());
+    chain.first = id.get();
+    TRY(forest.create_page(page.data(), std::move(id), intent));
+  }
+  return chain;
+}
+
+Status read_large_value(Forest& forest, std::string& value) {
+  const auto [first, length] = load<OverflowRef>(value);
+  if (length > limits::value_bytes) return misplaced_page(first);
+  value.clear();
+  value.reserve(length);
+  for (PageId id = first; value.size() < length;) {
+    const LatchedPage page = TRY(forest.fetch(id, LatchMode::shared, buffer::Access::scan));
+    const PageHeader& header = header_of(page.bytes());
+    if (header.kind != PageKind::overflow || header.count > length - value.size()) {
+      return misplaced_page(id);
+    }
+    value += overflow_piece(page.bytes());
+    id = header.right;
+  }
+  return {};
+}
+
+}  // namespace espalier::btree

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <string>
+
+#include "base/result.h"
+#include "btree/page/overflow_page.h"
+#include "btree/tree/forest.h"
+
+namespace espalier::btree {
+
+/// A value in the form that a leaf holds: itself, or a reference to its overflow pages.
+class StoredValue {
+ public:
+  /// Writes the overflow pages if any are needed. They are an orphan until a leaf takes entry(), so
+  /// the caller is within a transaction. No latch is held.
+  [[nodiscard]] static Result<StoredValue> make(Forest& forest, std::string_view key,
+                                                std::string_view value,
+                                                WriteIntent intent = WriteIntent::add) {
+    if (key.size() + value.size() <= max_entry_bytes) return StoredValue(value, {});
+    return StoredValue(value, TRY(write_overflow(forest, value, intent)));
+  }
+
+  /// Valid while this and the value live.
+  [[nodiscard]] Entry entry() const {
+    if (overflow_.first == no_page) return {EntryState::live, value_};
+    return {EntryState::overflow, {reinterpret_cast<const char*>(&overflow_), sizeof overflow_}};
+  }
+
+ private:
+  StoredValue(std::string_view value, OverflowRef overflow) : value_(value), overflow_(overflow) {}
+  [[nodiscard]] static Result<OverflowRef> write_overflow(Forest& forest, std::string_view value,
+                                                          WriteIntent intent);
+
+  std::string_view value_;
+  OverflowRef overflow_;
+};
+
+/// Replaces a copy of an overflow entry's value with the value that it refers to. The caller is
+/// within a transaction that was open when it read the entry. No latch is held.
+[[nodiscard]] Status read_large_value(Forest& forest, std::string& value);
+
+}  // namespace espalier::btree

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <espalier/table.h>
+
+#include <optional>
+#include <string_view>
+
+#include "btree/page/page_header.h"
+#include "btree/tree/delete_tracker.h"
+#include "wal/log_format.h"
+
+namespace espalier::btree {
+
+/// How one transaction locks within one tree. The tree says what it is about to do, under a latch,
+/// and nothing here waits. After a refusal the tree releases its latches, calls wait(), and starts
+/// again.
+class Locker {
+ public:
+  /// A key in the tree, or nothing for the sentinel before the first.
+  using Previous = std::optional<std::string_view>;
+
+  Locker() = default;
+  Locker(const Locker&) = delete;
+  Locker& operator=(const Locker&) = delete;
+  virtual ~Locker() = default;
+
+  /// `stamp` is that of the leaf, which may show that all in it is committed.
+  [[nodiscard]] virtual bool try_read(std::string_view key, wal::Lsn stamp) = 0;
+  [[nodiscard]] virtual bool try_read(RowRange rows, wal::Lsn stamp) = 0;
+  /// Whether all of such a leaf, its gaps included, may be read without asking.
+  [[nodiscard]] virtual bool reads_freely(wal::Lsn /*stamp*/) const { return false; }
+  [[nodiscard]] virtual bool try_append(RowRange rows) = 0;
+
+  /// Whether this transaction must keep new keys out of the gaps that it reads.
+  [[nodiscard]] virtual bool guards_gaps() const = 0;
+  [[nodiscard]] virtual bool try_guard_gap(Previous previous) = 0;
+  /// Whether any transaction may be guarding one. If none is, an insert need not ask.
+  [[nodiscard]] virtual bool gaps_are_guarded() const = 0;
+  [[nodiscard]] virtual bool try_insert(Previous previous, std::string_view key) = 0;
+
+  /// Waits for the lock that was refused last.
+  [[nodiscard]] virtual Status wait() = 0;
+
+  /// Null unless this locker acts for a transaction, on that transaction's own thread.
+  [[nodiscard]] virtual DeleteTracker* deletes() { return nullptr; }
+  /// That transaction's dead ranges in this tree. See DeleteTracker::dead_ranges().
+  [[nodiscard]] virtual DeadRanges* dead_ranges(bool /*create*/) { return nullptr; }
+};
+
+/// Tells purge, which belongs to no transaction, what it must leave alone.
+class LockProbe {
+ public:
+  LockProbe() = default;
+  LockProbe(const LockProbe&) = delete;
+  LockProbe& operator=(const LockProbe&) = delete;
+  virtual ~LockProbe() = default;
+
+  // None of these waits.
+  /// False only if is_locked() would be false for every key of the leaf.
+  [[nodiscard]] virtual bool may_have_locks(PageId /*tree*/, const char* /*leaf*/) const {
+    return true;
+  }
+  /// Whether anyone is writing this key of this leaf, or guards the gap after it.
+  [[nodiscard]] virtual bool is_locked(PageId tree, const PageHeader& leaf,
+                                       std::string_view key) const = 0;
+  /// Whether a locked key may be purged all the same: nobody is writing it, and whoever guards its
+  /// gap also guards that of `survivor`, into which it would be joined.
+  [[nodiscard]] virtual bool is_covered_by(PageId /*tree*/, const PageHeader& /*leaf*/,
+                                           std::string_view /*key*/,
+                                           Locker::Previous /*survivor*/) const {
+    return false;
+  }
+};
+
+}  // namespace espalier::btree

@@ -1,0 +1,316 @@
+#include "btree/tree/row_tree.h"
+
+#include "base/invariant.h"
+#include "base/result.h"
+#include "btree/log/row_splice.h"
+#include "btree/page/layout.h"
+#include "btree/tree/reshape.h"
+
+namespace espalier::btree {
+namespace {
+
+/// Fewer delete marks than this in a leaf cost a reader too little to be worth its purging them.
+constexpr std::size_t many_deleted_rows = 256;
+
+Result<LatchedPage> find_row_leaf(TreeRef tree, std::string_view key, Descent how) {
+  LatchedPage leaf = TRY(descend(tree, key, how));
+  if (header_of(leaf.bytes()).kind != PageKind::rows) return misplaced_page(leaf.id());
+  return leaf;
+}
+
+bool has_row_from(const char* leaf, RowId id) {
+  const RowPageHeader header = row_header(leaf);
+  if (header.page.count == 0) return false;
+  return header.first_id + header.page.count > id || RowPage(leaf).ids().back().last >= id;
+}
+
+/// Latches the first leaf that has a row at or after the start of the range. May give nothing if
+/// the range has no rows.
+Result<LatchedPage> find_rows(TreeRef tree, RowRange range, Descent how) {
+  // By separators rather than sibling links: a rollback can leave more empty leaves in a row than
+  // the cache holds, and a walk that starts again after each miss would never get past them.
+  std::string fence;
+  how.fence = &fence;
+  while (range.first <= range.last) {
+    LatchedPage leaf = TRY(find_row_leaf(tree, row_key(range.first), how));
+    if (has_row_from(leaf.bytes(), range.first)) return leaf;
+    if (fence.empty()) break;
+    if (fence.size() != sizeof(RowId)) return misplaced_page(leaf.id());
+    range.first = load_big_endian(fence);
+  }
+  return LatchedPage();
+}
+
+/// The rows of a page within a range whose marks are not yet as wanted.
+std::vector<RowRange> rows_to_mark(const RowPage& page, RowRange range, bool deleted) {
+  std::vector<RowRange> ranges;
+  for (std::size_t position = 0; const RowRange& ids : page.ids()) {
+    const RowId last = std::min(ids.last, range.last);
+    for (RowId id = std::max(ids.first, range.first); id <= last; ++id) {
+      if (page.deleted(position + id - ids.first) != deleted) append_range(ranges, {id, id});
+    }
+    position += ids.last - ids.first + 1;
+  }
+  return ranges;
+}
+
+struct FoundRow {
+  LatchedPage leaf;
+  RowPlace place;
+};
+
+/// Latches the leaf that covers an id and, if the row is there, locks it for reading.
+Result<FoundRow> find_row_to_read(TreeRef tree, RowId id, Locker* locker) {
+  while (true) {
+    LatchedPage leaf = TRY(find_row_leaf(tree, row_key(id), {}));
+    const RowPlace place = find_place(row_page_bytes(leaf.bytes()), id);
+    if (!place.found || locker == nullptr || locker->try_read(RowRange{id, id}, leaf.stamp())) {
+      return FoundRow{std::move(leaf), place};
+    }
+    leaf.release();
+    TRY(locker->wait());
+  }
+}
+
+/// Makes room in the log, and latches the last leaf, which has ids left for so many rows.
+Result<LatchedPage> begin_append(TreeRef tree, const Actor& actor, std::size_t rows) {
+  TRY(tree.forest.make_room(actor));
+  LatchedPage leaf;
+  if (const RecentLeaf* recent = actor.recent_append;
+      recent != nullptr && recent->tree == tree.root) {
+    leaf = buffer::BufferPool::revisit(recent->bookmark, LatchMode::exclusive);
+  }
+  if (!leaf) leaf = TRY(find_row_leaf(tree, highest_key(), {LatchMode::exclusive}));
+  if (row_header(leaf.bytes()).next_id + rows < row_id_limit) return leaf;
+  return fail(ErrorCode::limit_exceeded, "the table has used up its row ids");
+}
+
+Status extend_table(TreeRef tree, LatchedPage last_leaf) {
+  return make_room_in_leaf(tree, std::move(last_leaf), row_key(row_id_limit));
+}
+
+/// Locks some rows, which fit the last leaf, and appends them. Returns false if it waited instead.
+Result<bool> finish_append(TreeRef tree, const Actor& actor, LatchedPage leaf, const char* rows,
+                           const RowSplice* splice = nullptr) {
+  const RowPageHeader added = row_header(rows);
+  if (actor.locker != nullptr && !actor.locker->try_append({added.first_id, added.next_id - 1})) {
+    leaf.release();
+    TRY(actor.locker->wait());
+    return false;
+  }
+  ChangedPages pages{std::move(leaf)};
+  Change change{ChangeKind::append_rows, tree.root, {}, {EntryState::live, row_page_bytes(rows)}};
+  const bool fitted = tree.forest.perform_with({.splice = splice}, change, actor, pages);
+  INVARIANT(fitted);
+  if (actor.recent_append != nullptr) *actor.recent_append = {tree.root, pages[0].bookmark()};
+  return true;
+}
+
+}  // namespace
+
+const RowPage& RowCopy::copy(const LatchedPage& leaf, const char* next) {
+  leaf_ = leaf.id();
+  if (columns_) return page_.emplace(RowPage::copy_columns(leaf.bytes(), *columns_, *bytes_, next));
+  copy_bytes(bytes_->data(), row_page_bytes(leaf.bytes()));
+  return page_.emplace(bytes_->data());
+}
+
+void skip_dead_rows(RowRange& range, Locker& locker) {
+  const DeadRanges* dead = locker.dead_ranges(false);
+  if (dead == nullptr) return;
+  if (const auto end = dead->far_end(row_key(range.first), Direction::forward)) {
+    range.first = load_big_endian(*end);
+  }
+}
+
+bool RowCopy::leave(TreeRef tree, LatchedPage leaf, RowRange rows, Locker* locker) const {
+  const PageHeader header = header_of(leaf.bytes());
+  if (header.deleted == 0 || locker == nullptr || locker->deletes() == nullptr) return false;
+  locker->deletes()->add_marks_met(header.deleted);
+  const bool dead = header.deleted == header.count;
+  if (!dead && (header.deleted < many_deleted_rows || !page_->deleted(0))) return false;
+  if (dead) locker->dead_ranges(true)->add(row_key(rows.first), row_key(rows.last + 1));
+  leaf.release();
+  locker->deletes()->tidier().tidy(tree.root, leaf_, std::nullopt);
+  return dead;
+}
+
+Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
+  RowId limit = range.last;
+  if (locker != nullptr) skip_dead_rows(range, *locker);
+  while (range.first <= range.last) {
+    const auto scan = range.first == range.last ? std::nullopt : std::optional(Direction::forward);
+    LatchedPage leaf = TRY(find_rows(tree, range, {.scan = scan}));
+    if (!leaf) return false;
+    const RowPage& page =
+        copy(leaf, tree.forest.pool().address_hint(header_of(leaf.bytes()).right));
+    // After a wait, keep to the rows that were waited for: appenders never stop bringing more.
+    limit = std::min(limit, page.ids().back().last);
+    if (locker != nullptr && !locker->try_read(RowRange{range.first, limit}, leaf.stamp())) {
+      leaf.release();
+      TRY(locker->wait());
+      continue;
+    }
+    first_ = page.rank(range.first);
+    count_ = page.rank(limit + 1) - first_;
+    const bool dead = leave(tree, std::move(leaf), {range.first, limit}, locker);
+    range.first = limit + 1;
+    if (count_ > 0 && !dead) return true;
+    if (dead) skip_dead_rows(range, *locker);
+    limit = range.last;
+  }
+  return false;
+}
+
+Result<std::size_t> RowCopy::read_listed(TreeRef tree, std::span<const RowId> ids, Locker* locker) {
+  const FoundRow row = TRY(find_row_to_read(tree, ids.front(), locker));
+  const RowPage& page = copy(row.leaf);
+  count_ = 0;
+  if (!row.place.found) return 1;
+  const auto past = std::ranges::find_if_not(ids.subspan(1), [&](RowId id) {
+    return id <= page.ids().back().last &&
+           (locker == nullptr || locker->try_read(RowRange{id, id}, row.leaf.stamp()));
+  });
+  first_ = row.place.position;
+  count_ = page.rank(past[-1] + 1) - first_;
+  return static_cast<std::size_t>(past - ids.begin());
+}
+
+Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id, Locker* locker) {
+  const FoundRow row = TRY(find_row_to_read(tree, id, locker));
+  if (!row.place.found || row.place.deleted()) return std::nullopt;
+  std::vector<Cell> cells(row_header(row.leaf.bytes()).columns);
+  for (auto to = cells.begin(); const CellView& cell : cells_at(row.leaf.bytes(), row.place)) {
+    to->tag = cell.tag;
+    to->number = cell.number;
+    if (!cell.bytes.empty()) to->bytes = cell.bytes;
+    ++to;
+  }
+  return cells;
+}
+
+Status append_rows(TreeRef tree, const Actor& actor, const NewRows& rows,
+                   std::vector<RowRange>& ids) {
+  ScratchPage encoded;
+  for (std::size_t done = 0; done < rows.count;) {
+    LatchedPage leaf = TRY(begin_append(tree, actor, rows.count));
+    const std::size_t count = encode_rows(rows, done, RowPage(leaf.bytes()), encoded.data());
+    if (count == 0) {
+      TRY(extend_table(tree, std::move(leaf)));
+    } else if (TRY(finish_append(tree, actor, std::move(leaf), encoded.data()))) {
+      const RowPageHeader added = row_header(encoded.data());
+      append_range(ids, {added.first_id, added.next_id - 1});
+      done += count;
+    }
+  }
+  return {};
+}
+
+Result<RowId> append_row(TreeRef tree, const Actor& actor, std::span<const CellView> cells) {
+  ScratchPage row;
+  while (true) {
+    LatchedPage leaf = TRY(begin_append(tree, actor, 1));
+    const RowId id = row_header(leaf.bytes()).next_id;
+    encode_row(id, cells, row.data());
+    RowSplice splice(tree.root, leaf.bytes(), row_page_bytes(row.data()));
+    const RowSplice* plan = splice.plan_append() ? &splice : nullptr;
+    if (plan == nullptr && !fit_together(RowPage(leaf.bytes()), RowPage(row.data()))) {
+      TRY(extend_table(tree, std::move(leaf)));
+    } else if (TRY(finish_append(tree, actor, std::move(leaf), row.data(), plan))) {
+      return id;
+    }
+  }
+}
+
+Result<RowId> next_row_id(TreeRef tree) {
+  return row_header(TRY(find_row_leaf(tree, highest_key(), {})).bytes()).next_id;
+}
+
+Result<std::optional<RowId>> first_row_id(TreeRef tree) {
+  const LatchedPage leaf = TRY(find_rows(tree, {}, {}));
+  if (!leaf) return std::nullopt;
+  return row_header(leaf.bytes()).first_id;
+}
+
+Result<RowId> last_id_of_leaves(TreeRef tree, RowId first, std::size_t leaves) {
+  const std::string key = row_key(first);
+  std::string fence;
+  const LatchedPage parent = TRY(descend(tree, key, {.level = 1, .fence = &fence}));
+  if (header_of(parent.bytes()).level == 1) {
+    const NodeView node(parent.bytes());
+    const std::size_t last = node.child_number(key) + leaves - 1;
+    if (last < node.count()) node.copy_key(last, fence);
+  }
+  if (fence.empty()) return row_id_limit;
+  if (fence.size() != sizeof(RowId) || fence <= key) return misplaced_page(parent.id());
+  return load_big_endian(fence) - 1;
+}
+
+Result<bool> replace_row(TreeRef tree, const Actor& actor, RowId id,
+                         std::span<const CellView> cells) {
+  if (id == 0 || id >= row_id_limit) return false;
+  ScratchPage row;
+  encode_row(id, cells, row.data());
+  return restore_row(tree, actor, row_page_bytes(row.data()));
+}
+
+Result<bool> restore_row(TreeRef tree, const Actor& actor, std::string_view row) {
+  const RowId id = load<RowPageHeader>(row).first_id;
+  ScratchPage old;
+  while (true) {
+    TRY(tree.forest.make_room(actor));
+    ChangedPages pages{TRY(find_row_leaf(tree, row_key(id), {LatchMode::exclusive}))};
+    const RowPlace place = find_place(row_page_bytes(pages[0].bytes()), id);
+    // An undo that recovery repeats may find the row marked by a later step of that same undo.
+    if (!place.found || (place.deleted() && !actor.undoing())) return false;
+    encode_row(id, cells_at(pages[0].bytes(), place), old.data());
+    const Change change{ChangeKind::replace_row,
+                        tree.root,
+                        {},
+                        {EntryState::live, row},
+                        {EntryState::live, row_page_bytes(old.data())}};
+    if (tree.forest.perform(change, actor, pages)) return true;
+    TRY(make_room_in_leaf(tree, std::move(pages[0]), row_key(id)));
+  }
+}
+
+Result<std::uint64_t> mark_rows(TreeRef tree, const Actor& actor, RowRange range, bool deleted) {
+  std::uint64_t changed = 0;
+  while (range.first <= range.last) {
+    TRY(tree.forest.make_room(actor.erasing()));
+    const auto scan = range.first == range.last ? std::nullopt : std::optional(Direction::forward);
+    ChangedPages pages{TRY(find_rows(tree, range, {LatchMode::exclusive, 0, scan}))};
+    if (!pages[0]) break;
+    const RowPage page(pages[0].bytes());
+    const std::vector<RowRange> ranges = rows_to_mark(page, range, deleted);
+    range.first = page.ids().back().last + 1;
+    if (ranges.empty()) continue;
+
+    const Entry marks{deleted ? EntryState::deleted : EntryState::live, as_field(ranges)};
+    if (!deleted) tree.forest.backlog().dead_ranges().forget(tree.root);
+    const bool done =
+        tree.forest.perform({ChangeKind::mark_rows, tree.root, {}, marks}, actor, pages);
+    INVARIANT(done);
+    std::uint64_t count = 0;
+    for (const RowRange& marked : ranges) count += marked.last - marked.first + 1;
+    changed += count;
+    if (DeleteTracker* deletes = actor.locker == nullptr ? nullptr : actor.locker->deletes()) {
+      deletes->add_garbage(count * used_bytes(pages[0].bytes()) / page.rows());
+    }
+  }
+  return changed;
+}
+
+Status remove_rows(TreeRef tree, const Actor& actor, RowRange range) {
+  TRY(mark_rows(tree, actor, range, true));
+  const auto outside = [&](std::string_view key) {
+    return load_big_endian(key) < range.first || load_big_endian(key) > range.last;
+  };
+  while (true) {
+    TRY(tree.forest.make_room(actor));
+    LatchedPage leaf = TRY(find_rows(tree, range, {LatchMode::exclusive}));
+    if (!leaf || !TRY(purge_leaf(tree, std::move(leaf), outside))) return {};
+  }
+}
+
+}  // namespace espalier::btree

@@ -1,0 +1,202 @@
+#include "buffer/cache/buffer_pool.h"
+
+#include <ranges>
+#include <thread>
+
+#include "base/invariant.h"
+#include "base/out_of_memory.h"
+#include "base/prefetch.h"
+#include "base/result.h"
+
+namespace espalier::buffer {
+namespace {
+
+constexpr std::uint8_t max_uses = 3;
+constexpr std::size_t max_read_ahead = 32;
+constexpr std::size_t frames_for_huge_pages = 1024;
+
+LatchedPage try_acquire(Frame& frame, PageId id, LatchMode mode) {
+  const bool shared = mode == LatchMode::shared;
+  Seat* seat = shared ? frame.latch.try_visit() : nullptr;
+  if (seat == nullptr && !(shared ? frame.latch.try_lock_shared() : frame.latch.try_lock())) {
+    return {};
+  }
+  LatchedPage page(frame, mode, seat);
+  if (page.id() != id) page.release();
+  return page;
+}
+
+/// Without the pin, the frame could pass to a page that we have no right to wait for.
+LatchedPage wait_to_acquire(Frame& frame, PageId id, LatchMode mode) {
+  const Pin pin(frame);
+  if (frame.id != id) return {};
+  if (mode == LatchMode::shared) {
+    frame.latch.lock_shared();
+  } else {
+    frame.latch.lock();
+  }
+  LatchedPage page(frame, mode);
+  if (page.id() != id) page.release();
+  return page;
+}
+
+}  // namespace
+
+void SpareFrame::GiveBack::operator()(Frame* frame) const {
+  const std::scoped_lock lock(pool->mutex_);
+  pool->table_.put_back(*frame);
+}
+
+Result<std::unique_ptr<BufferPool>> BufferPool::create(PageStore& store, PageCodec codec,
+                                                       std::uint64_t cache_bytes) {
+  const std::size_t frames = cache_bytes / page_size;
+  MappedMemory memory = TRY(MappedMemory::reserve(frames * page_size));
+  if (frames >= frames_for_huge_pages) memory.prefer_huge_pages();
+  return std::make_unique<BufferPool>(store, codec, std::move(memory), frames);
+}
+
+BufferPool::BufferPool(PageStore& store, PageCodec codec, MappedMemory memory, std::size_t frames)
+    : store_(store),
+      codec_(codec),
+      table_(std::move(memory), frames),
+      // The limit leaves clean frames in the clock, so that reads seldom have to write.
+      write_back_(table_.frames(), frames - table_.probation_size() - (frames / 8), store, codec) {}
+
+LatchedPage BufferPool::latch(PageId id, LatchMode mode, Access access) {
+  Frame* frame = table_.find(id);
+  if (frame == nullptr) return {};
+  LatchedPage page = try_acquire(*frame, id, mode);
+  if (!page) page = wait_to_acquire(*frame, id, mode);
+  if (!page || access == Access::scan) return page;
+  const std::uint8_t uses = frame->uses.load(std::memory_order_relaxed);
+  if (uses < max_uses) frame->uses.store(uses + 1, std::memory_order_relaxed);
+  if (mode == LatchMode::shared && page.seat_ == nullptr) frame->latch.note_read(gallery_);
+  return page;
+}
+
+LatchedPage BufferPool::try_latch(PageId id, LatchMode mode) {
+  Frame* frame = table_.find(id);
+  return frame == nullptr ? LatchedPage() : try_acquire(*frame, id, mode);
+}
+
+LatchedPage BufferPool::revisit(const Bookmark& bookmark, LatchMode mode) {
+  if (bookmark.frame == nullptr) return {};
+  LatchedPage page = try_acquire(*bookmark.frame, bookmark.id, mode);
+  if (page && bookmark.frame->version != bookmark.version) page.release();
+  return page;
+}
+
+SpareFrame BufferPool::try_take_frame() {
+  const std::scoped_lock lock(mutex_);
+  return {table_.take(), *this};
+}
+
+LatchedPage BufferPool::create(SpareFrame spare, PageId id) {
+  Frame& frame = *spare.frame_.release();
+  frame.latch.lock();  // Held by others only for as long as it takes to see that it is empty.
+  LatchedPage page(frame, LatchMode::exclusive);
+  const std::scoped_lock lock(mutex_);
+  table_.publish(frame, id);
+  return page;
+}
+
+char* BufferPool::change(const LatchedPage& page, wal::Lsn lsn) {
+  INVARIANT(page.mode_ == LatchMode::exclusive);
+  Frame& frame = *page.frame_;
+  write_back_.before_change(frame);
+  frame.advance_version();
+  frame.stamp = lsn;
+  return frame.bytes;
+}
+
+void BufferPool::free(LatchedPage page) {
+  INVARIANT(page.mode_ == LatchMode::exclusive);
+  const PageId id = page.id();
+  write_back_.before_free(*page.frame_);
+  const std::scoped_lock lock(mutex_);
+  table_.forget(*page.frame_);
+  store_.free(id);
+}
+
+Result<Frame*> BufferPool::take_frame(std::unique_lock<std::mutex>& lock) {
+  while (true) {
+    if (Frame* frame = table_.take()) return frame;
+    lock.unlock();
+    const Status cleaned = write_back_.write_or_hold_some();
+    std::this_thread::yield();
+    lock.lock();
+    TRY(cleaned);
+  }
+}
+
+Status BufferPool::free_a_frame() {
+  latch_audit::about_to_wait();
+  std::unique_lock lock(mutex_);
+  table_.put_back(*TRY(take_frame(lock)));
+  return {};
+}
+
+void BufferPool::prepare_frames() {
+  std::unique_lock lock(mutex_);
+  for (auto fresh = table_.take_fresh(); !fresh.empty(); fresh = table_.take_fresh()) {
+    lock.unlock();
+    // MADV_POPULATE_WRITE would leave the faults of a hypervisor's own page tables.
+    for (const Frame& frame : fresh) {
+      for (std::size_t at = 0; at < page_size; at += memory_page) frame.bytes[at] = 0;
+    }
+    lock.lock();
+    for (Frame& frame : fresh | std::views::reverse) table_.put_back(frame);
+  }
+}
+
+std::size_t BufferPool::read_ahead_pages() const {
+  return std::min(max_read_ahead, table_.probation_size() / 4);
+}
+
+bool BufferPool::needs_loading(PageId id) {
+  // A page with no image is free, or about to be published by create().
+  return table_.find(id) == nullptr && !loading_.contains(id) && store_.has_image(id);
+}
+
+Status BufferPool::load(std::span<const PageId> ids) {
+  latch_audit::about_to_wait();
+  std::unique_lock lock(mutex_);
+  load_done_.wait(lock, [&] { return !loading_.contains(ids.front()); });
+  if (!needs_loading(ids.front())) return {};
+  std::vector<Frame*> frames{TRY(take_frame(lock))};
+  if (!needs_loading(ids.front())) {  // Taking a frame may have let others in.
+    table_.put_back(*frames.front());
+    return {};
+  }
+  std::vector<PageId> wanted{ids.front()};
+  std::vector<bool> loaded(ids.size());
+  Status status = or_out_of_memory([&] {  // Or others would wait for these pages for ever.
+    loading_.insert(ids.front());
+    for (const PageId id : ids.subspan(1)) {
+      Frame* frame = needs_loading(id) ? table_.take() : nullptr;
+      if (frame == nullptr) continue;
+      frames.push_back(frame);
+      wanted.push_back(id);
+      loading_.insert(id);
+    }
+    lock.unlock();
+    return store_.read(wanted, [&](std::size_t i, std::string_view packed) -> bool {
+      return loaded[i] = codec_.unpack(packed, frames[i]->bytes);
+    });
+  });
+
+  if (!lock) lock.lock();
+  for (const PageId id : wanted) loading_.erase(id);
+  load_done_.notify_all();                         // Now, for publishing can throw too.
+  for (std::size_t i = wanted.size(); i-- > 0;) {  // The one that is needed stays longest.
+    frames[i]->stamp = table_.evicted_stamp();
+    if (loaded[i]) {
+      table_.publish(*frames[i], wanted[i]);
+    } else {
+      table_.put_back(*frames[i]);
+    }
+  }
+  return loaded.front() ? Status() : status;
+}
+
+}  // namespace espalier::buffer

@@ -1,0 +1,106 @@
+#pragma once
+
+#include <atomic>
+#include <utility>
+
+#include "base/thread/biased_latch.h"
+#include "base/thread/latch_audit.h"
+#include "buffer/page.h"
+#include "wal/log_format.h"
+
+namespace espalier::buffer {
+
+/// A place in the cache for one page. A thread latches a frame and then checks that it still holds
+/// the page that was wanted.
+struct alignas(64) Frame {
+  BiasedLatch latch;
+  std::atomic<PageId> id = no_page;
+  /// Keeps the frame from being reused, for those who wait for its latch or are writing its page.
+  std::atomic<std::uint32_t> pins = 0;
+  std::atomic<std::uint8_t> uses = 0;  ///< Lately, and up to a small limit.
+  std::atomic<bool> dirty = false;
+  std::atomic<bool> owed = false;  ///< The checkpoint under way still needs these bytes.
+  /// Changes, under the exclusive latch, before every change of the bytes or the page.
+  std::atomic<std::uint64_t> version = 0;
+  wal::Lsn stamp = 0;  ///< The page was last changed at or before this position.
+  char* bytes = nullptr;
+  std::atomic<Frame*> next_in_bucket = nullptr;
+
+  void advance_version() {
+    version.store(version.load(std::memory_order_relaxed) + 1, std::memory_order_release);
+  }
+};
+
+/// Keeps a frame from being reused.
+class Pin {
+ public:
+  explicit Pin(Frame& frame) : frame_(&frame) { ++frame.pins; }
+  Pin(Pin&& other) noexcept : frame_(std::exchange(other.frame_, nullptr)) {}
+  Pin& operator=(Pin&&) = delete;
+  ~Pin() {
+    if (frame_ != nullptr) --frame_->pins;
+  }
+
+  [[nodiscard]] Frame& frame() const { return *frame_; }
+
+ private:
+  Frame* frame_;
+};
+
+enum class LatchMode : std::uint8_t { shared, exclusive };
+
+/// Remembers a page without holding on to it.
+struct Bookmark {
+  Frame* frame = nullptr;
+  PageId id = no_page;
+  std::uint64_t version = 0;
+};
+
+/// A page in the cache and the latch on it, or nothing.
+class LatchedPage {
+ public:
+  LatchedPage() = default;
+  /// Takes over a latch that the caller has acquired.
+  LatchedPage(Frame& frame, LatchMode mode, Seat* seat = nullptr)
+      : frame_(&frame), seat_(seat), mode_(mode) {
+    latch_audit::acquired(frame.bytes);
+  }
+  LatchedPage(LatchedPage&& other) noexcept
+      : frame_(std::exchange(other.frame_, nullptr)), seat_(other.seat_), mode_(other.mode_) {}
+  LatchedPage& operator=(LatchedPage&& other) noexcept {
+    if (this == &other) return *this;
+    release();
+    frame_ = std::exchange(other.frame_, nullptr);
+    seat_ = other.seat_;
+    mode_ = other.mode_;
+    return *this;
+  }
+  ~LatchedPage() { release(); }
+
+  void release() {
+    if (frame_ == nullptr) return;
+    latch_audit::released(frame_->bytes);
+    BiasedLatch& latch = std::exchange(frame_, nullptr)->latch;
+    if (seat_ != nullptr) {
+      BiasedLatch::leave(*seat_);
+    } else if (mode_ == LatchMode::shared) {
+      latch.unlock_shared();
+    } else {
+      latch.unlock();
+    }
+  }
+
+  explicit operator bool() const { return frame_ != nullptr; }
+  [[nodiscard]] PageId id() const { return frame_->id.load(std::memory_order_acquire); }
+  [[nodiscard]] const char* bytes() const { return frame_->bytes; }
+  [[nodiscard]] wal::Lsn stamp() const { return frame_->stamp; }
+  [[nodiscard]] Bookmark bookmark() const { return {frame_, id(), frame_->version}; }
+
+ private:
+  friend class BufferPool;
+  Frame* frame_ = nullptr;
+  Seat* seat_ = nullptr;
+  LatchMode mode_ = LatchMode::shared;
+};
+
+}  // namespace espalier::buffer

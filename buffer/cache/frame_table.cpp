@@ -1,0 +1,108 @@
+#include "buffer/cache/frame_table.h"
+
+#include <bit>
+#include <mutex>
+#include <ranges>
+
+namespace espalier::buffer {
+namespace {
+
+/// More than any one operation needs in the cache at once.
+constexpr std::size_t least_probation = 12;
+/// Whoever loads a page then uses it, so the first use says nothing.
+constexpr std::uint8_t uses_to_stay = 2;
+/// Enough for the clock to wear down every count of uses.
+constexpr std::size_t max_turns = 5;
+constexpr std::size_t most_prepared = 512;
+constexpr std::size_t prepared_at_once = 32;
+
+}  // namespace
+
+FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
+    : memory_(std::move(memory)),
+      frames_(frames),
+      buckets_(std::bit_ceil(2 * frames)),
+      probation_size_(std::max(least_probation, frames / 8)) {
+  spare_.reserve(frames);  // A frame may be put back by a destructor.
+  for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = memory_.data() + (i * page_size);
+}
+
+std::span<Frame> FrameTable::take_fresh() {
+  // The last of them are left to take(), which must not evict a page while a frame is unused.
+  if (spare_.size() >= std::min(ever_used_ / 4, most_prepared) ||
+      ever_used_ + most_prepared > frames_.size()) {
+    return {};
+  }
+  ever_used_ += prepared_at_once;
+  return frames().subspan(ever_used_ - prepared_at_once, prepared_at_once);
+}
+
+Frame* FrameTable::take() {
+  if (!spare_.empty()) {
+    Frame* frame = spare_.back();
+    spare_.pop_back();
+    return frame;
+  }
+  if (ever_used_ < frames_.size()) return &frames_[ever_used_++];
+  for (std::size_t step = 0; step < max_turns * frames_.size(); ++step) {
+    const bool on_probation = probation_.size() > probation_size_;
+    std::deque<Frame*>& queue = on_probation ? probation_ : clock_;
+    if (queue.empty()) break;
+    Frame* frame = queue.front();
+    queue.pop_front();
+    const std::uint8_t uses = frame->uses.load(std::memory_order_relaxed);
+    if (uses < (on_probation ? uses_to_stay : 1) && try_evict(*frame)) return frame;
+    if (uses > 0) frame->uses.store(uses - 1, std::memory_order_relaxed);
+    clock_.push_back(frame);
+  }
+  return nullptr;
+}
+
+void FrameTable::evict_if_unused(PageId id) {
+  Frame* frame = find(id);
+  if (frame == nullptr || frame->uses.load(std::memory_order_relaxed) > 0) return;
+  const auto latest = probation_ | std::views::reverse | std::views::take(probation_size_);
+  const auto place = std::ranges::find(latest, frame);
+  if (place == latest.end() || !try_evict(*frame)) return;
+  probation_.erase(std::prev(place.base()));
+  put_back(*frame);
+}
+
+bool FrameTable::try_evict(Frame& frame) {
+  if (frame.dirty.load(std::memory_order_relaxed)) return false;
+  const std::unique_lock latch(frame.latch, std::try_to_lock);
+  if (!latch) return false;
+  // A waiter pins and then reads the id; we clear the id and then read the pins. One sees the
+  // other. A write that failed makes the frame dirty before it unpins.
+  const PageId id = frame.id.exchange(no_page);
+  if (frame.pins != 0 || frame.dirty) {
+    frame.id = id;
+    return false;
+  }
+  if (id != no_page) unlink(frame, id);
+  evicted_stamp_ = std::max(evicted_stamp_, frame.stamp);
+  frame.advance_version();
+  return true;
+}
+
+void FrameTable::publish(Frame& frame, PageId id) {
+  frame.uses.store(0, std::memory_order_relaxed);
+  frame.next_in_bucket = bucket(id).load();
+  frame.id = id;
+  bucket(id) = &frame;
+  probation_.push_back(&frame);
+}
+
+void FrameTable::forget(Frame& frame) {
+  unlink(frame, frame.id.exchange(no_page));
+  frame.advance_version();
+  frame.uses.store(0, std::memory_order_relaxed);
+}
+
+void FrameTable::unlink(Frame& frame, PageId id) {
+  std::atomic<Frame*>* link = &bucket(id);
+  while (link->load() != &frame) link = &link->load()->next_in_bucket;
+  *link = frame.next_in_bucket.load();
+}
+
+}  // namespace espalier::buffer

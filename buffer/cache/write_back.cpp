@@ -1,0 +1,232 @@
+#include "buffer/cache/write_back.h"
+
+#include <shared_mutex>
+
+#include "base/result.h"
+
+namespace espalier::buffer {
+namespace {
+
+/// A batch ends in padding, so a larger one wastes less; a smaller one holds others up less.
+constexpr std::size_t batch_pages = 128;
+constexpr std::size_t max_copies = 1024;
+
+}  // namespace
+
+void WriteBack::set_dirty(Frame& frame, bool dirty) {
+  if (frame.dirty.load(std::memory_order_relaxed) == dirty) return;
+  frame.dirty = dirty;
+  if (dirty) {
+    ++dirty_count_;
+  } else {
+    --dirty_count_;
+  }
+}
+
+void WriteBack::before_change(Frame& frame) {
+  if (frame.owed.load(std::memory_order_relaxed)) {
+    Copy copy{frame.id, std::make_unique_for_overwrite<PageBytes>()};
+    std::memcpy(copy.bytes->data(), frame.bytes, page_size);
+    const std::scoped_lock lock(queue_mutex_);
+    copies_.push_back(std::move(copy));
+    copy_count_ = copies_.size();
+    frame.owed = false;  // Last, so that whoever sees it cleared also finds the copy.
+  }
+  set_dirty(frame, true);
+}
+
+void WriteBack::before_free(Frame& frame) {
+  before_change(frame);
+  set_dirty(frame, false);
+}
+
+void WriteBack::note_settled(Frame& frame) {
+  const std::scoped_lock lock(queue_mutex_);
+  if (settled_.size() == frames_.size()) settled_.pop_front();
+  settled_.push_back(&frame);
+  settled_count_ = settled_.size();
+}
+
+bool WriteBack::overloaded() const {
+  return dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ ||
+         copy_count_.load(std::memory_order_relaxed) > max_copies;
+}
+
+bool WriteBack::has_backlog() const {
+  return settled_count_.load(std::memory_order_relaxed) >= batch_pages || store_.held_pages() > 0 ||
+         dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ - (dirty_limit_ / 8);
+}
+
+Status WriteBack::write_while_overloaded() {
+  while (overloaded()) TRY(write_some());
+  return {};
+}
+
+Status WriteBack::relieve_or_hold() {
+  while (overloaded()) TRY(write_or_hold_some());
+  return {};
+}
+
+Status WriteBack::write_batch(OnFailure on_failure) {
+  latch_audit::about_to_wait();
+  const std::scoped_lock lock(write_mutex_);
+  Batch batch;  // Its pins outlast a throw, for its pages pass for clean before they are written.
+  return store_.indivisibly([&]() -> Status {
+    if (on_failure == OnFailure::stay_dirty) TRY(store_.write_held());
+    add_copies(batch);
+    add_settled(batch);
+    if (batch.writes.empty() || has_backlog()) add_any_dirty(batch);
+    return write(batch, on_failure);
+  });
+}
+
+void WriteBack::add_page(Batch& batch, PageWrite write, const char* bytes) {
+  if (!spare_bytes_.empty()) {
+    write.packed.bytes = std::move(spare_bytes_.back());
+    write.packed.bytes.clear();
+    spare_bytes_.pop_back();
+  }
+  codec_.pack(bytes, write.packed);
+  batch.writes.push_back(std::move(write));
+  batch_count_.store(batch.writes.size(), std::memory_order_relaxed);
+}
+
+void WriteBack::add_copies(Batch& batch) {
+  while (batch.writes.size() < batch_pages) {
+    std::unique_lock lock(queue_mutex_);
+    if (copies_.empty()) return;
+    const Copy copy = std::move(copies_.front());
+    copies_.pop_front();
+    copy_count_ = copies_.size();
+    lock.unlock();
+    add_page(batch, {copy.id, 0, ImageRole::checkpoint}, copy.bytes->data());
+  }
+}
+
+void WriteBack::add_settled(Batch& batch) {
+  while (batch.writes.size() < batch_pages) {
+    std::unique_lock lock(queue_mutex_);
+    if (settled_.empty()) return;
+    Frame* frame = settled_.front();
+    settled_.pop_front();
+    settled_count_ = settled_.size();
+    lock.unlock();
+    add_frame(batch, *frame);
+  }
+}
+
+void WriteBack::add_owed(Batch& batch) {
+  for (; !owed_.empty() && batch.writes.size() < batch_pages; owed_.pop_back()) {
+    if (owed_.back()->owed) add_frame(batch, *owed_.back());
+  }
+}
+
+void WriteBack::add_any_dirty(Batch& batch) {
+  // Its frames stay pinned while a batch is written, so it takes only a share of a small cache.
+  const std::size_t most = std::min(batch_pages, std::max<std::size_t>(1, dirty_limit_ / 2));
+  for (std::size_t step = 0; step < frames_.size() && batch.writes.size() < most; ++step) {
+    hand_ = (hand_ + 1) % frames_.size();
+    if (frames_[hand_].dirty) add_frame(batch, frames_[hand_]);
+  }
+}
+
+void WriteBack::add_frame(Batch& batch, Frame& frame) {
+  // A page that has changed again since it joined the batch must not join twice.
+  const auto same = [&](const Pin& pin) { return &pin.frame() == &frame; };
+  if (std::ranges::any_of(batch.frames, same)) return;
+
+  Pin pin(frame);
+  const std::shared_lock latch(frame.latch);
+  if (!frame.dirty) return;
+  const PageId id = frame.id;
+  const ImageRole role = frame.owed.exchange(false) ? ImageRole::both : ImageRole::current;
+  add_page(batch, {id, store_.incarnation(id), role}, frame.bytes);
+  batch.frames.push_back(std::move(pin));
+  set_dirty(frame, false);
+}
+
+Status WriteBack::write(Batch& batch, OnFailure on_failure) {
+  if (batch.writes.empty()) return {};
+  // A page that is here twice goes first as the checkpoint has it, and then as it is now.
+  std::ranges::sort(batch.writes, {}, [](const PageWrite& page) {
+    return std::pair(page.id, page.role == ImageRole::current);
+  });
+  Status status = store_.write(batch.writes);
+  if (!status) status = keep_unwritten(batch, on_failure, status.error());
+  batch_count_.store(0, std::memory_order_relaxed);
+  for (PageWrite& page : batch.writes) spare_bytes_.push_back(std::move(page.packed.bytes));
+  return status;
+}
+
+Status WriteBack::keep_unwritten(Batch& batch, OnFailure on_failure, const Error& cause) {
+  const auto for_checkpoint = [](const PageWrite& w) { return w.role != ImageRole::current; };
+  if (std::ranges::any_of(batch.writes, for_checkpoint))
+    checkpoint_status_ = std::unexpected(cause);
+  if (on_failure == OnFailure::hold && !store_.failure().failed()) {
+    store_.hold(batch.writes);
+    return {};
+  }
+  for (const Pin& pin : batch.frames) {
+    const std::shared_lock latch(pin.frame().latch);
+    if (pin.frame().id != no_page) set_dirty(pin.frame(), true);
+  }
+  return std::unexpected(cause);
+}
+
+Status WriteBack::begin_checkpoint(const std::function<void(const std::function<void()>&)>& pause) {
+  const std::scoped_lock lock(write_mutex_);
+  TRY(store_.write_held());
+  checkpoint_status_ = {};
+  pause([this] {
+    store_.begin_checkpoint();
+    for (Frame& frame : frames_) {
+      if (!frame.dirty) continue;
+      frame.owed = true;
+      owed_.push_back(&frame);
+    }
+  });
+  // Highest id first, for they are taken from the back. Ids may change as we sort, so note them.
+  std::vector<std::pair<PageId, Frame*>> by_id;
+  by_id.reserve(owed_.size());
+  for (Frame* frame : owed_) by_id.emplace_back(frame->id, frame);
+  std::ranges::sort(by_id, std::greater());
+  std::ranges::transform(by_id, owed_.begin(), [](const auto& entry) { return entry.second; });
+  return {};
+}
+
+Result<Extent> WriteBack::write_checkpoint(std::string_view state) {
+  latch_audit::about_to_wait();
+  while (true) {
+    const std::scoped_lock lock(write_mutex_);
+    TRY(checkpoint_status_);
+    Batch batch;
+    TRY(store_.indivisibly([&] {
+      add_copies(batch);
+      add_owed(batch);
+      return write(batch, OnFailure::stay_dirty);
+    }));
+    if (batch.writes.empty() && copy_count_ == 0) {
+      return store_.indivisibly([&] { return store_.write_map(state); });
+    }
+  }
+}
+
+void WriteBack::abandon_checkpoint() {
+  const std::scoped_lock lock(write_mutex_);
+  for (Frame* frame : std::exchange(owed_, {})) {
+    const Pin pin(*frame);
+    const std::shared_lock latch(frame->latch);
+    frame->owed = false;
+  }
+  const std::scoped_lock queue_lock(queue_mutex_);
+  copies_.clear();
+  copy_count_ = 0;
+  store_.abandon_checkpoint();
+}
+
+Status WriteBack::while_idle(const std::function<Status()>& action) {
+  const std::scoped_lock lock(write_mutex_);
+  return or_out_of_memory([&] { return store_.indivisibly(action); });
+}
+
+}  // namespace espalier::buffer

@@ -1,0 +1,94 @@
+#include "buffer/store/compression.h"
+
+#include <zstd.h>
+
+#include <new>
+#include <vector>
+
+#include "base/bytes.h"
+#include "buffer/store/byte_counts.h"
+
+namespace espalier::buffer {
+namespace {
+
+/// Returns false if the output is full.
+bool compress_part(ZSTD_CCtx* context, std::string_view part, ZSTD_EndDirective then,
+                   ZSTD_outBuffer& out) {
+  ZSTD_inBuffer in{part.data(), part.size(), 0};
+  return ZSTD_compressStream2(context, &out, &in, then) == 0;
+}
+
+/// Those of the breaks where the bytes that follow are much unlike those before.
+std::vector<std::size_t> breaks_that_pay(std::string_view bytes,
+                                         std::span<const std::uint32_t> breaks) {
+  constexpr double least_gain = 128;  // Each table takes time to read, too.
+  std::vector<std::size_t> chosen;
+  if (breaks.empty()) return chosen;
+  ByteCounts block(bytes.substr(0, breaks.front()));
+  double block_bytes = block.coded_bytes();
+  for (std::size_t i = 0; i < breaks.size() && breaks[i] < bytes.size(); ++i) {
+    const std::size_t end = i + 1 < breaks.size() ? breaks[i + 1] : bytes.size();
+    const ByteCounts stretch(bytes.substr(breaks[i], end - breaks[i]));
+    const double alone = stretch.coded_bytes();
+    const double apart = block_bytes + alone;
+    block_bytes = (block += stretch).coded_bytes();
+    if (block_bytes < apart + least_gain) continue;
+    chosen.push_back(breaks[i]);
+    block = stretch;
+    block_bytes = alone;
+  }
+  return chosen;
+}
+
+}  // namespace
+
+Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
+  if (!context_) throw std::bad_alloc();
+  ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel, level);
+  ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_contentSizeFlag, 0);
+}
+
+void Compressor::Free::operator()(ZSTD_CCtx* context) const { ZSTD_freeCCtx(context); }
+
+void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
+                            std::string& image) {
+  frame_.resize(ZSTD_compressBound(bytes.size()));
+  ZSTD_outBuffer out{frame_.data(), frame_.size(), 0};
+  ZSTD_CCtx_reset(context_.get(), ZSTD_reset_session_only);
+  ZSTD_CCtx_setPledgedSrcSize(context_.get(), bytes.size());
+
+  bool fits = true;
+  std::size_t done = 0;
+  for (const std::size_t end : breaks_that_pay(bytes, breaks)) {
+    fits = fits && compress_part(context_.get(), bytes.substr(done, end - done), ZSTD_e_flush, out);
+    done = end;
+  }
+  fits = fits && compress_part(context_.get(), bytes.substr(done), ZSTD_e_end, out);
+
+  const bool pays = fits && varint_size(bytes.size()) + out.pos <= bytes.size();
+  image.clear();
+  append_varint(image, pays ? bytes.size() : 0);
+  image += pays ? std::string_view(frame_.data(), out.pos) : bytes;
+}
+
+Decompressor::Decompressor() : context_(ZSTD_createDCtx()) {
+  if (!context_) throw std::bad_alloc();
+}
+
+void Decompressor::Free::operator()(ZSTD_DCtx* context) const { ZSTD_freeDCtx(context); }
+
+bool Decompressor::read_image(std::string_view image, std::size_t max_bytes, std::string& out) {
+  ByteReader in(image);
+  const std::uint64_t length = in.varint();
+  const std::string_view body = in.rest();
+  if (!in.ok() || length > max_bytes) return false;
+  if (length == 0) {
+    out = body;
+    return body.size() <= max_bytes;
+  }
+  out.resize(length);
+  return ZSTD_decompressDCtx(context_.get(), out.data(), length, body.data(), body.size()) ==
+         length;
+}
+
+}  // namespace espalier::buffer

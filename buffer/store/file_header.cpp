@@ -1,0 +1,111 @@
+#include "buffer/store/file_header.h"
+
+#include <espalier/version.h>
+
+#include <array>
+
+#include "base/checksum.h"
+#include "base/io/block_buffer.h"
+#include "base/result.h"
+
+namespace espalier::buffer {
+namespace {
+
+constexpr std::string_view magic = "Espalier\r\n\x1a\n";
+/// Keeps a checkpoint's lock byte within what a file offset can hold.
+constexpr std::uint64_t max_checkpoint = std::uint64_t{1} << 60;
+constexpr std::size_t covered_bytes = block_size - sizeof(std::uint64_t);
+
+bool checksum_matches(std::string_view block) {
+  return load<std::uint64_t>(&block[covered_bytes]) == checksum(block.substr(0, covered_bytes));
+}
+
+Result<FileHeader> decode_slot(std::string_view block) {
+  ByteReader in(block);
+  if (in.bytes(magic.size()) != magic) {
+    return fail(ErrorCode::unsupported_format, "not an Espalier database, or its header is lost");
+  }
+  if (const auto version = in.fixed<std::uint32_t>(); version != format_version) {
+    return fail(ErrorCode::unsupported_format,
+                "the file has format version {}, but this Espalier reads only version {}", version,
+                format_version);
+  }
+  FileHeader header;
+  header.sequence = in.fixed<std::uint64_t>();
+  header.checkpoint = in.fixed<std::uint64_t>();
+  header.log = in.fixed<wal::LogIdentity>();
+  header.redo_from = in.fixed<wal::Lsn>();
+  header.root.offset = in.fixed<std::uint64_t>();
+  header.root.checksum = in.fixed<std::uint64_t>();
+  header.root.length = in.fixed<std::uint32_t>();
+  if (!checksum_matches(block) || !header.root.plausible() || header.checkpoint > max_checkpoint) {
+    return fail(ErrorCode::corrupt, "both copies of the file's header are damaged");
+  }
+  return header;
+}
+
+Status write_slot(File& file, const FileHeader& header, std::uint64_t slot) {
+  const BlockBuffer block(1);
+  encode_header(header, block.block(0));
+  TRY(file.write_at(slot * block_size, block.view(0, 1)));
+  return file.sync();
+}
+
+}  // namespace
+
+void encode_header(const FileHeader& header, char* block) {
+  std::string out(magic);
+  append_fixed(out, format_version);
+  append_fixed(out, header.sequence);
+  append_fixed(out, header.checkpoint);
+  append_fixed(out, header.log);
+  append_fixed(out, header.redo_from);
+  append_fixed(out, header.root.offset);
+  append_fixed(out, header.root.checksum);
+  append_fixed(out, header.root.length);
+  out.resize(covered_bytes);
+  append_fixed(out, checksum(out));
+  copy_bytes(block, out);
+}
+
+Result<HeaderSlots> decode_header(std::string_view blocks) {
+  const std::array<std::string_view, 2> bytes = {blocks.substr(0, block_size),
+                                                 blocks.substr(block_size, block_size)};
+  const std::array<Result<FileHeader>, 2> slots = {decode_slot(bytes[0]), decode_slot(bytes[1])};
+  for (std::size_t slot = 0; slot < slots.size(); ++slot) {
+    // A whole slot that we cannot read is a newer version's, and the other slot is then stale.
+    const bool foreign = !slots[slot] && checksum_matches(bytes[slot]);
+    if (foreign) return std::unexpected(slots[slot].error());
+  }
+  if (!slots[0] && !slots[1]) {
+    return std::unexpected(slots[bytes[0].starts_with(magic) ? 0 : 1].error());
+  }
+  const bool first_is_current = slots[0] && (!slots[1] || slots[0]->sequence >= slots[1]->sequence);
+  const bool second_was_reached =
+      !slots[1] || (slots[0] && slots[0]->sequence == slots[1]->sequence);
+  return HeaderSlots{*slots[first_is_current ? 0 : 1], second_was_reached ? 1U : 0U};
+}
+
+Result<HeaderSlots> read_header(File& file) {
+  const BlockBuffer blocks(header_blocks);
+  TRY(file.read_at(0, blocks.span(0, header_blocks)));
+  return decode_header(blocks.view(0, header_blocks));
+}
+
+Status write_header(File& file, const FileHeader& header) {
+  for (std::uint64_t slot = 0; slot < header_blocks; ++slot) TRY(write_slot(file, header, slot));
+  return {};
+}
+
+Result<FileHeader> secure_header(File& file) {
+  auto [header, spare_slot] = TRY(read_header(file));
+  if (spare_slot == 1) {
+    TRY(write_slot(file, header, spare_slot));
+  } else {
+    ++header.sequence;
+    TRY(write_header(file, header));
+  }
+  return header;
+}
+
+}  // namespace espalier::buffer

@@ -1,0 +1,127 @@
+#include "buffer/store/page_map.h"
+
+#include <utility>
+
+#include "base/invariant.h"
+
+namespace espalier::buffer {
+
+void append_extents(std::string& out, std::span<const Extent> extents) {
+  append_varint(out, extents.size());
+  std::uint64_t expected = 0;  // Most extents start where the one before ends.
+  for (const Extent& extent : extents) {
+    append_varint(out, extent.length);
+    if (extent.empty()) continue;
+    append_varint(out, zigzag(static_cast<std::int64_t>(extent.offset - expected)));
+    append_fixed(out, extent.checksum);
+    expected = extent.end();
+  }
+}
+
+std::vector<Extent> parse_extents(ByteReader& in) {
+  std::vector<Extent> extents(in.count());
+  std::uint64_t expected = 0;
+  for (Extent& extent : extents) {
+    extent.length = in.varint<std::uint32_t>();
+    if (extent.empty()) continue;
+    extent.offset = expected + static_cast<std::uint64_t>(unzigzag(in.varint()));
+    extent.checksum = in.fixed<std::uint64_t>();
+    in.require(extent.plausible() && extent.length <= PackedPage::max_bytes + 1);
+    expected = extent.end();
+  }
+  return extents;
+}
+
+void PageMap::load_part(std::uint32_t part, std::span<const Extent> extents) {
+  for (PageId id = part * pages_per_part; const Extent& extent : extents) {
+    if (!extent.empty() && id != no_page) {
+      allocate(id);
+      entries_[id].extent = extent;
+    }
+    ++id;
+  }
+}
+
+PageId PageMap::allocate() {
+  lowest_free_ = std::max(lowest_free_, lowest_safe_);
+  while (allocated(lowest_free_)) ++lowest_free_;
+  allocate(lowest_free_);
+  return lowest_free_;
+}
+
+void PageMap::allocate(PageId id) {
+  INVARIANT(id != no_page && !allocated(id));
+  if (id >= entries_.size()) entries_.resize(std::size_t{id} + 1);
+  entries_[id].allocated = true;
+}
+
+Retirement PageMap::free(PageId id) {
+  INVARIANT(allocated(id));
+  entries_[id].allocated = false;
+  ++entries_[id].incarnation;
+  lowest_free_ = std::min(lowest_free_, id);
+  return replace_current(id, {});
+}
+
+Retirement PageMap::replace_current(PageId id, const Extent& extent) {
+  Entry& entry = entries_[id];
+  if (checkpointing_) frozen_.try_emplace(id, entry.extent);
+  changed_parts_.insert(id / pages_per_part);
+  return {std::exchange(entry.extent, extent),
+          {std::exchange(entry.born, checkpoint_ + 1), checkpoint_}};
+}
+
+Retirement PageMap::install(PageId id, std::uint32_t incarnation, ImageRole role,
+                            const Extent& extent) {
+  Entry& entry = entries_[id];
+  const bool freed_meanwhile = incarnation != entry.incarnation;
+  if (role == ImageRole::current) {
+    if (freed_meanwhile) return {extent, {checkpoint_ + 1, checkpoint_}};
+    return replace_current(id, extent);
+  }
+
+  INVARIANT(checkpointing_);
+  unsaved_parts_.insert(id / pages_per_part);
+  if (role == ImageRole::checkpoint || freed_meanwhile) {
+    frozen_[id] = extent;
+    changed_parts_.insert(id / pages_per_part);
+    return {extent, {checkpoint_, checkpoint_}};
+  }
+  return {std::exchange(entry.extent, extent),
+          {std::exchange(entry.born, checkpoint_), checkpoint_ - 1}};
+}
+
+void PageMap::begin_checkpoint() {
+  INVARIANT(!checkpointing_);
+  checkpointing_ = true;
+  ++checkpoint_;
+  unsaved_parts_ = std::exchange(changed_parts_, {});
+}
+
+std::vector<Extent> PageMap::checkpoint_part(std::uint32_t part) const {
+  std::vector<Extent> extents(pages_per_part);
+  for (PageId id = part * pages_per_part; Extent & slot : extents) {
+    const auto frozen = frozen_.find(id);
+    slot = frozen == frozen_.end() ? extent(id) : frozen->second;
+    ++id;
+  }
+  while (!extents.empty() && extents.back().empty()) extents.pop_back();
+  return extents;
+}
+
+void PageMap::add_outgoing(RetiredSpace& retired) const {
+  for (const auto& [id, frozen] : frozen_) {
+    const Entry& entry = entries_[id];
+    if (entry.extent.empty() || entry.born >= checkpoint_) continue;
+    retired[{entry.born, checkpoint_ - 1}].push_back(entry.extent.blocks());
+  }
+}
+
+void PageMap::end_checkpoint(bool finished) {
+  checkpointing_ = false;
+  frozen_.clear();
+  if (!finished) changed_parts_.merge(unsaved_parts_);
+  unsaved_parts_.clear();
+}
+
+}  // namespace espalier::buffer

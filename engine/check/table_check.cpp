@@ -1,0 +1,117 @@
+// Two collections are compared by the sums of their items' hashes, which takes no memory.
+#include "engine/check/table_check.h"
+
+#include "base/checksum.h"
+#include "base/result.h"
+#include "engine/catalog/labels.h"
+#include "engine/index/index_key.h"
+#include "engine/row/table_scan.h"
+
+namespace espalier::engine {
+namespace {
+
+using btree::PageKind;
+
+std::uint64_t hash_of(std::int64_t id) {
+  return checksum({reinterpret_cast<const char*>(&id), sizeof id}) | 1;
+}
+
+Status recount_column(const btree::RowPage& page, std::size_t column, bool has_dictionary,
+                      btree::CellBuffer& buffer, std::uint64_t& sum) {
+  const btree::Cells cells = page.column(column).decode(0, page.rows(), buffer);
+  std::int64_t last = 0;
+  std::uint64_t last_hash = 0;
+  for (std::size_t row = 0; row < page.rows(); ++row) {
+    const std::int64_t cell_tag = cells.tags.empty() ? btree::tag::number : cells.tags[row];
+    if (cell_tag == btree::tag::null) continue;
+    if (cell_tag == btree::tag::number ? cells.counted != has_dictionary : !has_dictionary) {
+      return fail(ErrorCode::corrupt, "row {} has a cell of the wrong kind", page.id_at(row));
+    }
+    const std::int64_t id = cells.numbers[row];
+    if (!has_dictionary || cell_tag != btree::tag::number || id == 0) continue;
+    if (id != last) last_hash = hash_of(last = id);
+    sum += last_hash;
+  }
+  return {};
+}
+
+Status check_dictionary(const DictionaryTree& dictionary, std::uint64_t recount) {
+  TRY(dictionary.verify_sections());
+  ValueFinder finder(dictionary);
+  std::uint64_t sum = 0;
+  TRY(dictionary.for_each_value([&](std::int64_t id, std::string_view value) -> Status {
+    const std::int64_t count = TRY(reference_count(dictionary, id));
+    sum += static_cast<std::uint64_t>(count) * hash_of(id);
+    if (count != 0) {
+      if (TRY(finder.find(value)) == id) return {};
+      return fail(ErrorCode::corrupt, "value {} is stored twice, or has no hash", id);
+    }
+    const bool pending = dictionary.forest().counts().find(dictionary.column(), id).has_value();
+    if (pending || TRY(dictionary.is_maybe_unused(id))) return {};
+    return fail(ErrorCode::corrupt, "value {} is unused, but reclaim does not know of it", id);
+  }));
+  if (sum == recount) return {};
+  return fail(ErrorCode::corrupt, "its counts differ from a recount of the rows");
+}
+
+Status check_index(btree::Forest& forest, const RelationPtr& table, const IndexDefinition& index) {
+  std::uint64_t difference = 0;
+  TableScan rows(forest, table, index.columns);
+  while (const std::optional<Batch> batch = TRY(rows.next())) {
+    for (std::size_t row = 0; row < batch->size(); ++row) {
+      difference += checksum(IndexKey(batch->columns, row).posting(batch->ids[row]));
+    }
+  }
+  DuplicateFinder duplicates(*table, index);
+  for (btree::KeyCursor entries({forest, index.root}); TRY(entries.next());) {
+    difference -= checksum(entries.key());
+    if (const Status unique = duplicates.add(entries.key()); !unique) {
+      return fail(ErrorCode::corrupt, "{}", unique.error().message());
+    }
+  }
+  return difference == 0 ? Status() : fail(ErrorCode::corrupt, "its entries differ from the rows");
+}
+
+}  // namespace
+
+Result<std::int64_t> reference_count(const DictionaryTree& dictionary, std::int64_t id) {
+  const auto pending = dictionary.forest().counts().find(dictionary.column(), id);
+  return static_cast<std::int64_t>(static_cast<std::uint64_t>(TRY(dictionary.settled_count(id))) +
+                                   static_cast<std::uint64_t>(pending.value_or(0)));
+}
+
+Result<std::uint64_t> check_table(btree::Survey& survey, btree::Forest& forest,
+                                  const RelationPtr& table) {
+  const Definition& definition = table->definition;
+  const std::size_t earlier_problems = survey.problem_count();
+  // Comparing trees that are themselves damaged would only say so again.
+  const auto sound = [&] { return survey.problem_count() == earlier_problems; };
+
+  std::vector<std::uint64_t> recounts(definition.columns.size());
+  btree::CellBuffer buffer;
+  const auto recount = [&](PageId /*id*/, const char* leaf) -> Status {
+    const btree::RowPage page(leaf);
+    for (std::size_t i = 0; i < recounts.size(); ++i) {
+      TRY(recount_column(page, i, table->dictionaries[i] != nullptr, buffer, recounts[i]));
+    }
+    return {};
+  };
+  const TreeShape shape =
+      TRY(survey.walk(definition.root, PageKind::rows, table_label(*table), recount));
+
+  for (std::size_t i = 0; i < recounts.size(); ++i) {
+    if (!table->dictionaries[i]) continue;
+    const std::string label = dictionary_label(*table, i);
+    TRY(survey.walk(definition.columns[i].dictionary, PageKind::entries, label));
+    if (sound())
+      TRY(survey.absorb(label, check_dictionary(table->dictionaries[i]->tree(), recounts[i])));
+  }
+  for (const IndexDefinition& index : definition.indexes) {
+    const std::string label = index_label(*table, index);
+    TRY(survey.walk(index.root, PageKind::postings, label));
+    if (sound()) TRY(survey.absorb(label, check_index(forest, table, index)));
+  }
+  return shape.entries;
+}
+
+}  // namespace espalier::engine

@@ -1,0 +1,152 @@
+#include "engine/check/table_stats.h"
+
+#include <cmath>
+
+#include "base/checksum.h"
+#include "base/result.h"
+#include "btree/page/page_codec.h"
+#include "buffer/store/compression.h"
+#include "engine/catalog/labels.h"
+#include "engine/check/table_check.h"
+#include "engine/row/cell_coding.h"
+
+namespace espalier::engine {
+namespace {
+
+using btree::PageKind;
+
+/// A page is compressed whole, so columns' shares come from compressing some pages' columns apart.
+constexpr std::size_t pages_per_sample = 16;
+
+/// With fewer, either storage takes next to nothing.
+constexpr std::uint64_t least_values_for_advice = 1000;
+
+struct ColumnTally {
+  std::uint64_t nulls = 0;
+  std::uint64_t values = 0;
+  std::uint64_t string_bytes = 0;
+  std::uint64_t sampled_bytes = 0;
+  DistinctCounter distinct;
+};
+
+void tally_cells(const btree::RowPage& page, const btree::Cells& cells, bool has_dictionary,
+                 ColumnTally& tally) {
+  for (std::size_t row = 0; row < page.rows(); ++row) {
+    if (page.deleted(row)) continue;
+    const CellKind kind = kind_of_cell(cells, row, has_dictionary);
+    ++(kind == CellKind::null ? tally.nulls : tally.values);
+    if (kind == CellKind::bytes) {
+      tally.string_bytes += cells.strings[row].size();
+      tally.distinct.add(checksum(cells.strings[row]));
+    } else if (kind == CellKind::number) {
+      tally.distinct.add(checksum(bytes_of_number(cells.numbers[row])));
+    }
+  }
+}
+
+/// Returns what it added to all the tallies together.
+std::uint64_t sample_columns(const btree::RowPage& page, buffer::Compressor& compressor,
+                             std::span<ColumnTally> tallies) {
+  const std::vector<buffer::PackedPage> columns = btree::pack_columns(page);
+  std::uint64_t total = 0;
+  for (std::size_t i = 0; i < std::min(columns.size(), tallies.size()); ++i) {
+    const std::size_t size = compressor.make_image(columns[i].bytes).size();
+    tallies[i].sampled_bytes += size;
+    total += size;
+  }
+  return total;
+}
+
+Status measure_dictionary(const DictionaryTree& dictionary, ColumnTally& tally,
+                          ColumnStats& stats) {
+  std::uint64_t stored_values = 0;
+  stats.plain_bytes = tally.string_bytes;
+  TRY(dictionary.for_each_value([&](std::int64_t id, std::string_view value) -> Status {
+    ++stored_values;
+    stats.plain_bytes +=
+        value.size() * static_cast<std::uint64_t>(TRY(reference_count(dictionary, id)));
+    tally.distinct.add(checksum(value));
+    return {};
+  }));
+  if (stats.storage == Storage::automatic) {
+    stats.storage = TRY(dictionary.given_up()) ? Storage::in_row : Storage::dictionary;
+  }
+  const bool in_dictionary = stats.storage == Storage::dictionary;
+  if (in_dictionary) stats.distinct = stored_values;
+  const bool pays = dictionary_pays(tally.distinct.estimate(), tally.values, stats.plain_bytes);
+  stats.converting_pays = tally.values >= least_values_for_advice && pays != in_dictionary;
+  return {};
+}
+
+Result<ColumnStats> measure_column(btree::Survey& survey, const Relation& table, std::size_t number,
+                                   ColumnTally& tally) {
+  const auto& [column, dictionary] = table.definition.columns[number];
+  ColumnStats stats{column.name, column.type, Storage::in_row, tally.nulls};
+  if (dictionary == btree::no_page) {
+    stats.plain_bytes = tally.values * (column.type == Type::boolean ? 1 : sizeof(std::int64_t));
+  } else {
+    stats.storage =
+        table.definition.columns[number].is_automatic() ? Storage::automatic : column.storage;
+    stats.dictionary =
+        TRY(survey.walk(dictionary, PageKind::entries, dictionary_label(table, number)));
+    stats.stored_bytes = stats.dictionary->disk_bytes;
+    TRY(measure_dictionary(table.dictionaries[number]->tree(), tally, stats));
+  }
+  if (stats.storage == Storage::in_row) {
+    const auto estimate = static_cast<std::uint64_t>(std::llround(tally.distinct.estimate()));
+    stats.distinct = std::min(estimate, tally.values);
+  }
+  return stats;
+}
+
+}  // namespace
+
+Result<TableStats> measure_table(btree::Survey& survey, const Relation& table) {
+  const Definition& definition = table.definition;
+  std::vector<ColumnTally> tallies(definition.columns.size());
+  btree::CellBuffer buffer;
+  buffer::Compressor compressor(1);
+  std::uint64_t pages = 0;
+  std::uint64_t sampled_bytes = 0;
+  const auto tally_page = [&](PageId /*id*/, const char* leaf) {
+    const btree::RowPage page(leaf);
+    for (std::size_t i = 0; i < tallies.size(); ++i) {
+      tally_cells(page, page.column(i).decode(0, page.rows(), buffer),
+                  table.dictionaries[i] != nullptr, tallies[i]);
+    }
+    if (pages < pages_per_sample || pages % pages_per_sample == 0) {
+      sampled_bytes += sample_columns(page, compressor, tallies);
+    }
+    ++pages;
+    return Status();
+  };
+
+  TableStats stats{
+      table.name,
+      0,
+      TRY(survey.walk(definition.root, PageKind::rows, table_label(table), tally_page)),
+      {},
+      {}};
+  stats.rows = stats.shape.entries;
+  for (std::size_t i = 0; i < tallies.size(); ++i) {
+    ColumnStats& column =
+        stats.columns.emplace_back(TRY(measure_column(survey, table, i, tallies[i])));
+    const double share = static_cast<double>(tallies[i].sampled_bytes) /
+                         static_cast<double>(std::max<std::uint64_t>(sampled_bytes, 1));
+    column.stored_bytes +=
+        static_cast<std::uint64_t>(share * static_cast<double>(stats.shape.disk_bytes));
+    if (!column.dictionary && tallies[i].values >= least_values_for_advice) {
+      column.converting_pays =
+          dictionary_pays_for_numbers(column.distinct, stats.rows, column.stored_bytes);
+    }
+  }
+  const Schema schema = definition.schema();
+  for (std::size_t i = 0; i < schema.indexes.size(); ++i) {
+    const IndexDefinition& index = definition.indexes[i];
+    stats.indexes.push_back({schema.indexes[i], TRY(survey.walk(index.root, PageKind::postings,
+                                                                index_label(table, index)))});
+  }
+  return stats;
+}
+
+}  // namespace espalier::engine

@@ -1,0 +1,246 @@
+#include "engine/compact/defragmenter.h"
+
+#include <cmath>
+
+#include "base/result.h"
+#include "btree/maintenance/disorder.h"
+#include "btree/maintenance/repack.h"
+#include "btree/maintenance/siblings.h"
+#include "engine/compact/arranger.h"
+
+namespace espalier::engine {
+namespace {
+
+constexpr std::uint64_t least_spare_bytes = std::uint64_t{32} << 20;
+/// Merging branches makes siblings of leaves that were not, so one pass may leave work for the
+/// next.
+constexpr int most_repack_passes = 4;
+
+/// A tree that is in use, and so may be dropped at any time. Pages are freed only by reclaim, so
+/// while that is idle, a tree that the catalog names stays.
+class LiveTree {
+ public:
+  [[nodiscard]] static Result<std::vector<LiveTree>> list(Engine& engine) {
+    std::vector<LiveTree> trees{{engine, "", catalog_root}};
+    const auto add = [&](std::string_view name, const Definition& definition) {
+      for (const PageId root : definition.roots()) trees.emplace_back(engine, name, root);
+      return Status();
+    };
+    TRY(engine.reclaimer().while_idle([&] { return engine.catalog().for_each(nullptr, add); }));
+    return trees;
+  }
+  LiveTree(Engine& engine, std::string_view owner, PageId root)
+      : engine_(&engine), owner_(owner), root_(root) {}
+
+  [[nodiscard]] btree::TreeRef tree() const { return {engine_->volume().forest(), root_}; }
+
+  /// Runs `step` until it returns false or the tree is gone, and `between` after each.
+  [[nodiscard]] Status walk(const std::function<Result<bool>()>& step,
+                            const std::function<Status()>& between) const {
+    for (bool more = true; more;) {
+      TRY(engine_->usable());
+      TRY(engine_->reclaimer().while_idle([&]() -> Status {
+        more = TRY(exists()) && TRY(step());
+        return {};
+      }));
+      TRY(between());
+    }
+    return {};
+  }
+
+ private:
+  [[nodiscard]] Result<bool> exists() const {
+    if (root_ == catalog_root) return true;
+    std::string bytes;
+    if (!TRY(btree::get(engine_->catalog().tree(), owner_, bytes))) return false;
+    return std::ranges::count(TRY(Definition::decode(bytes)).roots(), root_) > 0;
+  }
+
+  Engine* engine_;
+  std::string owner_;
+  PageId root_;
+};
+
+/// One run of either job.
+class Rearrangement {
+ public:
+  Rearrangement(Engine& engine, const RearrangeOptions& options, std::uint64_t file_bytes,
+                std::uint64_t spare_bytes)
+      : engine_(engine),
+        store_(engine.volume().store()),
+        options_(options),
+        file_bytes_(file_bytes),
+        room_(engine.volume(), file_bytes, spare_bytes, options.patience, watcher()),
+        arranger_(engine.volume(), room_, watcher()) {}
+
+  Result<RearrangeReport> run(Status (Rearrangement::*job)()) {
+    RearrangeReport report{.before = TRY(measure())};
+    Status status = room_.settle();
+    if (status) status = (this->*job)();
+    if (!status) room_.give_back();
+    report.finished = status.has_value();
+    if (!room_.held_up()) TRY(status);
+    begin_phase(1);
+    report.after = TRY(measure());
+    return report;
+  }
+
+  Status defragment() {
+    if (room_.wants_holes()) TRY(arranger_.shrink());
+    TRY(making_room(
+        [this] { return engine_.reclaimer().catch_up([this] { return pace(std::nullopt); }); }));
+
+    begin_phase(0.7);
+    std::uint64_t seen = 0;
+    for (const LiveTree& tree : TRY(LiveTree::list(engine_))) {
+      TRY(making_room([&]() -> Status {
+        seen += TRY(repack(tree, seen));
+        return {};
+      }));
+    }
+    begin_phase(1);
+    return arranger_.arrange();
+  }
+
+  Status linearize() {
+    std::vector<PageId> order;
+    for (const ScanOrder& tree : scan_orders_) {
+      for (const btree::ScannedPage& page : tree) order.push_back(page.id);
+    }
+    begin_phase(1);
+    return arranger_.arrange(order);
+  }
+
+ private:
+  using ScanOrder = std::vector<btree::ScannedPage>;
+
+  /// Runs work that rewrites pages. If the disk is too full for that, it closes the gaps between
+  /// pages and runs the work again, for as long as the file gets shorter.
+  Status making_room(const std::function<Status()>& work) {
+    while (true) {
+      Status status = work();
+      if (status || status.error().code() != ErrorCode::disk_full) return status;
+      const std::uint64_t end = store_.end_bytes();
+      TRY(room_.settle());
+      TRY(arranger_.shrink());
+      if (store_.end_bytes() >= end) return status;
+    }
+  }
+
+  /// Returns what the tree took on disk.
+  Result<std::uint64_t> repack(const LiveTree& tree, std::uint64_t seen_before) {
+    std::uint64_t seen = 0;
+    for (int pass = 0; pass < most_repack_passes; ++pass) {
+      btree::Repacker repacker(tree.tree(), options_.fill);
+      TRY(tree.walk([&] { return repacker.step(); },
+                    [&] {
+                      seen = std::max(seen, repacker.disk_bytes());
+                      return pace(static_cast<double>(seen_before + seen) /
+                                  static_cast<double>(file_bytes_));
+                    }));
+      if (!repacker.changed_anything()) break;
+    }
+    return seen;
+  }
+
+  /// This reads every key-value leaf, so it is done again only if some page has changed.
+  Status update_scan_orders() {
+    const wal::Lsn now = engine_.volume().log()->records_end();
+    if (std::exchange(ordered_at_, now) == now) return {};
+    scan_orders_.clear();
+    for (const LiveTree& tree : TRY(LiveTree::list(engine_))) {
+      ScanOrder& order = scan_orders_.emplace_back();
+      std::optional<std::string> key = "";
+      const auto step = [&]() -> Result<bool> {
+        key = TRY(btree::list_in_scan_order(tree.tree(), *key, order));
+        return key.has_value();
+      };
+      TRY(tree.walk(step, [this] { return report(std::nullopt); }));
+    }
+    return {};
+  }
+
+  [[nodiscard]] double share_out_of_order() const {
+    std::uint64_t leaves = 0;
+    std::uint64_t out_of_order = 0;
+    for (const ScanOrder& tree : scan_orders_) {
+      btree::Disorder disorder;
+      for (const auto [id, is_leaf] : tree) {
+        disorder.add(store_.extent(id), is_leaf);
+        leaves += is_leaf ? 1 : 0;
+      }
+      out_of_order += disorder.leaves();
+    }
+    return static_cast<double>(out_of_order) / std::max(static_cast<double>(leaves), 1.0);
+  }
+
+  Result<Footprint> measure() {
+    TRY(update_scan_orders());
+    const std::vector<buffer::BlockUse> blocks = TRY(store_.space_use());
+    const auto unused = std::ranges::count(blocks, buffer::BlockUse::free);
+    Footprint footprint{.file_bytes = blocks.size() * block_size,
+                        .free_bytes = static_cast<std::uint64_t>(unused) * block_size,
+                        .out_of_order = share_out_of_order()};
+    for (PageId id = 1; id < store_.id_limit(); ++id) {
+      footprint.pages += store_.allocated(id) ? 1 : 0;
+    }
+    return footprint;
+  }
+
+  Watcher watcher() {
+    return [this](std::optional<double> done) { return report(done); };
+  }
+
+  /// The next phase takes the whole job on to this share.
+  void begin_phase(double end) { done_ = phase_start_ = std::exchange(phase_end_, end); }
+
+  Status report(std::optional<double> phase_done) {
+    if (phase_done) {
+      done_ = std::max(done_, std::lerp(phase_start_, phase_end_, std::min(*phase_done, 1.0)));
+    }
+    if (!options_.on_progress) return {};
+    return options_.on_progress(
+        static_cast<std::uint64_t>(done_ * static_cast<double>(file_bytes_)), file_bytes_);
+  }
+
+  Status pace(std::optional<double> phase_done) {
+    TRY(report(phase_done));
+    // Pages that were scattered leave holes that are too small to use.
+    return TRY(room_.settle_if_due()) ? arranger_.shrink() : Status();
+  }
+
+  Engine& engine_;
+  buffer::PageStore& store_;
+  const RearrangeOptions& options_;
+  const std::uint64_t file_bytes_;
+  SpareRoom room_;
+  Arranger arranger_;
+  std::vector<ScanOrder> scan_orders_;  // Of every tree.
+  std::optional<wal::Lsn> ordered_at_;
+  double phase_start_ = 0;
+  double phase_end_ = 0;
+  double done_ = 0;
+};
+
+/// Unless the options say, the spare room is one part in `parts` of the file.
+Result<RearrangeReport> rearrange(Engine& engine, const RearrangeOptions& options,
+                                  std::uint64_t parts, Status (Rearrangement::*job)()) {
+  TRY(validate_fill(options.fill));
+  const Engine::MaintenanceRight right = TRY(engine.begin_maintenance());
+  const std::uint64_t file_bytes = TRY(engine.volume().file().size());
+  const std::uint64_t spare =
+      options.spare_bytes > 0 ? options.spare_bytes : least_spare_bytes + (file_bytes / parts);
+  return Rearrangement(engine, options, file_bytes, spare).run(job);
+}
+
+}  // namespace
+
+Result<RearrangeReport> defragment(Engine& engine, const RearrangeOptions& options) {
+  return rearrange(engine, options, 12, &Rearrangement::defragment);
+}
+
+Result<RearrangeReport> linearize(Engine& engine, const RearrangeOptions& options) {
+  return rearrange(engine, options, 3, &Rearrangement::linearize);
+}
+
+}  // namespace espalier::engine

@@ -1,0 +1,382 @@
+#include "engine/concurrency/lock_manager.h"
+
+#include <unordered_set>
+
+#include "base/at_exit.h"
+#include "base/invariant.h"
+#include "base/out_of_memory.h"
+#include "base/result.h"
+#include "base/thread/latch_audit.h"
+#include "base/thread/spin.h"
+
+namespace espalier::engine {
+namespace {
+
+constexpr std::array all_modes = {LockMode::shared, LockMode::insert, LockMode::exclusive};
+/// Longer timeouts would overflow the clock.
+constexpr std::chrono::milliseconds longest_wait = std::chrono::days(3650);
+/// Lists of holdings up to these lengths are searched from end to end.
+constexpr std::size_t few_holdings_of_an_owner = 8;
+constexpr std::size_t few_holdings_in_a_queue = 32;
+/// A holding with more locks than this leaves the index, in which they neither join nor escalate.
+constexpr std::size_t max_index_entries_of_a_holding = 1024;
+
+std::size_t number_of(LockMode mode) { return static_cast<std::size_t>(mode); }
+
+bool modes_conflict(LockMode a, LockMode b) { return a != b || a == LockMode::exclusive; }
+
+bool requests_conflict(const LockRequest& a, const LockRequest& b) {
+  return a.space == b.space && modes_conflict(a.mode, b.mode) && a.names.overlaps(b.names);
+}
+
+bool claims_relations(const LockRequest& request) {
+  return request.space == relation_names && request.mode != LockMode::shared;
+}
+
+bool shares_one_relation(const LockRequest& request) {
+  return request.space == relation_names && request.mode == LockMode::shared &&
+         request.names.first == request.names.last;
+}
+
+}  // namespace
+
+const LockOwner::Holding* LockOwner::holding(LockSpace space) const {
+  if (!by_space_.empty() && by_space_.size() == holdings_.size()) {
+    const auto found = by_space_.find(space);
+    return found == by_space_.end() ? nullptr : found->second;
+  }
+  const auto found = std::ranges::find(holdings_, space, &Holding::space);
+  return found == holdings_.end() ? nullptr : &*found;
+}
+
+LockOwner::Holding* LockOwner::holding(LockSpace space) {
+  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): this object is not const.
+  return const_cast<Holding*>(std::as_const(*this).holding(space));
+}
+
+void LockOwner::index_holdings() {
+  if (holdings_.size() <= few_holdings_of_an_owner) return;
+  for (auto next = holdings_.rbegin(); by_space_.size() < holdings_.size(); ++next) {
+    by_space_.emplace(next->space, &*next);
+  }
+}
+
+bool LockOwner::holds(const LockRequest& request) const {
+  const Holding* own = holding(request.space);
+  const auto has = [&](LockMode mode) {
+    return own->by_mode[number_of(mode)].contains(request.names);
+  };
+  return own != nullptr &&
+         (has(LockMode::exclusive) || (request.mode != LockMode::exclusive && has(request.mode)));
+}
+
+LockRequest LockManager::escalated(const LockOwner& owner, LockRequest request) {
+  if (const Holding* own = owner.holding(request.space)) {
+    const NameSet& names = own->by_mode[number_of(request.mode)];
+    if (names.entries() >= escalation_threshold) request.names = names.cover_with(request.names);
+  }
+  return request;
+}
+
+bool LockManager::stands_in_the_way(const Holding& holding, const LockRequest& request) {
+  const std::optional<LockRequest>& brief = holding.owner->brief_;
+  return (brief && requests_conflict(*brief, request)) ||
+         std::ranges::any_of(all_modes, [&](LockMode mode) {
+           return modes_conflict(mode, request.mode) &&
+                  holding.by_mode[number_of(mode)].overlaps(request.names);
+         });
+}
+
+std::vector<LockOwner*> LockManager::sharers_against(const LockRequest& request) const {
+  return claims_relations(request) ? shares_.holders(request.names) : std::vector<LockOwner*>();
+}
+
+void LockManager::announce(LockOwner& owner, const LockRequest& request) {
+  if (claims_relations(request) && !std::exchange(owner.has_claim_, true)) shares_.open_claim();
+}
+
+bool LockManager::is_blocking(const LockOwner& owner, const LockRequest& theirs) const {
+  const Holding* own = owner.holding(theirs.space);
+  return (own != nullptr && stands_in_the_way(*own, theirs)) ||
+         std::ranges::count(sharers_against(theirs), &owner) > 0;
+}
+
+template <class Test>
+bool LockManager::any_in_the_way(const Queue& queue, const LockRequest& request,
+                                 const Test& test) const {
+  const auto passes = [&](const Holding* holding) {
+    ++counters_.comparisons;
+    return stands_in_the_way(*holding, request) && test(*holding);
+  };
+  if (std::ranges::any_of(queue.holdings, passes)) return true;
+  return queue.index && std::ranges::any_of(all_modes, [&](LockMode mode) {
+           return modes_conflict(mode, request.mode) &&
+                  (*queue.index)[number_of(mode)].any_of(request.names, passes);
+         });
+}
+
+bool LockManager::is_in_use(LockSpace space) const {
+  if (space == relation_names) return true;  // The NameShares are in no queue.
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  return queues_.contains(space);
+}
+
+bool LockManager::sharers_also_hold(LockSpace space, Interval name, Interval other) const {
+  const auto lacks_other = [&](const Holding& holding) {
+    return !holding.by_mode[number_of(LockMode::shared)].contains(other);
+  };
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  const auto queue = queues_.find(space);
+  return queue == queues_.end() ||
+         !any_in_the_way(queue->second, {space, LockMode::insert, name}, lacks_other);
+}
+
+bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) const {
+  const auto is_another = [owner](const LockOwner* sharer) { return sharer != owner; };
+  if (std::ranges::any_of(sharers_against(request), is_another)) return true;
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  const auto queue = queues_.find(request.space);
+  return queue != queues_.end() && is_held_by_another(queue->second, owner, request);
+}
+
+bool LockManager::is_held_by_another(const Queue& queue, const LockOwner* owner,
+                                     const LockRequest& request) const {
+  return any_in_the_way(queue, request,
+                        [&](const Holding& holding) { return holding.owner != owner; });
+}
+
+std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
+                                              const LockRequest& request) const {
+  std::vector<LockOwner*> found = sharers_against(request);
+  std::erase(found, &owner);
+  const auto queue = queues_.find(request.space);
+  if (queue == queues_.end()) return found;
+  any_in_the_way(queue->second, request, [&](const Holding& holding) {
+    if (holding.owner != &owner) found.push_back(holding.owner);
+    return false;
+  });
+  for (LockOwner* waiter : queue->second.waiters) {
+    if (waiter == &owner) break;
+    const std::optional<LockRequest>& theirs = waiter->awaited_;
+    if (!theirs || !requests_conflict(*theirs, request)) continue;
+    if (!is_blocking(owner, *theirs)) found.push_back(waiter);
+  }
+  return found;
+}
+
+LockManager::Holding& LockManager::add_holding(LockOwner& owner, LockSpace space) {
+  std::list<Holding> fresh;  // It joins its owner once nothing can throw.
+  Holding& holding = *fresh.insert(fresh.end(), {&owner, space});
+  if (Queue& queue = queues_[space]; queue.holdings.size() < few_holdings_in_a_queue) {
+    queue.holdings.push_back(&holding);
+  } else {
+    if (!queue.index) queue.index = std::make_unique<std::array<IntervalIndex<Holding>, 3>>();
+    holding.is_indexed = true;
+    ++queue.indexed_holdings;
+  }
+  owner.holdings_.splice(owner.holdings_.end(), fresh);
+  if (space.gaps) ++gap_holdings_;
+  owner.index_holdings();
+  return holding;
+}
+
+void LockManager::enter_in_index(Queue& queue, Holding& holding, const LockRequest& request) {
+  if (holding.index_entries.size() == max_index_entries_of_a_holding) {
+    queue.holdings.push_back(&holding);
+    take_out_of_index(queue, holding);
+    return;
+  }
+  holding.index_entries.push_back(request);
+  (*queue.index)[number_of(request.mode)].add(request.names, &holding);
+}
+
+void LockManager::take_out_of_index(Queue& queue, Holding& holding) {
+  for (const LockRequest& entry : std::exchange(holding.index_entries, {})) {
+    (*queue.index)[number_of(entry.mode)].remove(entry.names, &holding);
+  }
+  holding.is_indexed = false;
+  --queue.indexed_holdings;
+}
+
+void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDuration duration) {
+  Holding* holding = owner.holding(request.space);
+  if (holding == nullptr) holding = &add_holding(owner, request.space);
+  if (holding->is_indexed) enter_in_index(queues_.at(request.space), *holding, request);
+  if (duration == LockDuration::brief) {
+    owner.brief_ = request;
+  } else {
+    holding->by_mode[number_of(request.mode)].add(request.names);
+  }
+}
+
+bool LockManager::try_acquire(LockOwner& owner, const LockRequest& request) {
+  if (owner.holds(request)) return true;
+  const LockRequest wanted = escalated(owner, request);
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  announce(owner, wanted);
+  if (!blockers(owner, wanted).empty()) return false;
+  grant(owner, wanted, LockDuration::transaction);
+  return true;
+}
+
+Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDuration duration,
+                            std::chrono::milliseconds timeout) {
+  latch_audit::about_to_wait();
+  const bool brief = duration == LockDuration::brief;
+  if (!brief && owner.holds(request)) return {};
+  if (!brief && shares_one_relation(request) &&
+      shares_.try_add(owner, owner.shares_, request.names.first)) {
+    return {};
+  }
+  const LockRequest wanted = escalated(owner, request);
+  std::unique_lock lock = lock_eagerly(mutex_);
+  drop_brief(owner);
+  announce(owner, wanted);
+  if (blockers(owner, wanted).empty()) {
+    grant(owner, wanted, duration);
+    return {};
+  }
+  if (timeout.count() <= 0)
+    return fail(ErrorCode::lock_timeout, "another transaction holds a lock");
+
+  owner.awaited_ = wanted;
+  queues_[wanted.space].waiters.push_back(&owner);
+  ++counters_.waits;
+  ++counters_.waiting;
+  Status status = or_out_of_memory([&] { return wait(lock, owner, wanted, timeout); });
+  --counters_.waiting;
+  std::erase(queues_[wanted.space].waiters, &owner);
+  owner.awaited_.reset();
+  owner.is_victim_ = false;
+  const AtExit even_if_memory_runs_out([&] { review(wanted.space); });
+  if (status) grant(owner, wanted, duration);
+  return status;
+}
+
+Status LockManager::acquire_each(LockOwner& owner, LockSpace space, LockMode mode,
+                                 std::span<const Interval> names,
+                                 std::chrono::milliseconds timeout) {
+  INVARIANT(space != relation_names);
+  while (!names.empty() && !owner.holds({space, mode, all_names})) {
+    TRY(acquire(owner, {space, mode, names.front()}, LockDuration::transaction, timeout));
+    names = names.subspan(1 + grant_uncontested(owner, space, mode, names.subspan(1)));
+  }
+  return {};
+}
+
+std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
+                                           std::span<const Interval> names) {
+  constexpr std::size_t most_at_once = 256;  // Others wait for the mutex meanwhile.
+  if (names.empty()) return 0;
+  Holding& holding = *owner.holding(space);
+  if (holding.is_indexed) return 0;
+  NameSet& own = holding.by_mode[number_of(mode)];
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  const Queue& queue = queues_.at(space);
+  if (!queue.waiters.empty()) return 0;
+  std::size_t count = 0;
+  for (const Interval name : names.first(std::min(names.size(), most_at_once))) {
+    if (own.entries() >= escalation_threshold ||
+        is_held_by_another(queue, &owner, {space, mode, name}))
+      break;
+    own.add(name);
+    ++count;
+  }
+  return count;
+}
+
+Status LockManager::wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,
+                         const LockRequest& request, std::chrono::milliseconds timeout) {
+  const auto deadline = std::chrono::steady_clock::now() + std::min(timeout, longest_wait);
+  // A cycle can close only as someone starts to wait, and that one may close several.
+  while (!owner.is_victim_) {
+    const std::vector<LockOwner*> cycle = find_cycle(owner);
+    if (cycle.empty()) break;
+    LockOwner* youngest = std::ranges::max(cycle, {}, &LockOwner::id_);
+    youngest->is_victim_ = true;
+    youngest->wake_.notify_one();
+    ++counters_.deadlocks;
+  }
+  const bool woken = owner.wake_.wait_until(
+      lock, deadline, [&] { return owner.is_victim_ || blockers(owner, request).empty(); });
+  if (owner.is_victim_) {
+    return fail(ErrorCode::deadlock, "the transaction was rolled back to break a deadlock");
+  }
+  if (woken) return {};
+  return fail(ErrorCode::lock_timeout, "another transaction held a lock for more than {} ms",
+              timeout.count());
+}
+
+std::vector<LockOwner*> LockManager::find_cycle(LockOwner& start) const {
+  std::vector<LockOwner*> path;
+  std::vector<std::vector<LockOwner*>> untried{{&start}};  // For each place on the path.
+  std::unordered_set<const LockOwner*> seen;
+  while (!untried.empty()) {
+    if (untried.back().empty()) {
+      untried.pop_back();
+      if (!path.empty()) path.pop_back();
+      continue;
+    }
+    LockOwner* next = untried.back().back();
+    untried.back().pop_back();
+    if (next == &start && !path.empty()) return path;
+    if (!next->awaited_ || next->is_victim_ || !seen.insert(next).second) continue;
+    untried.push_back(blockers(*next, *next->awaited_));
+    path.push_back(next);
+  }
+  return {};
+}
+
+void LockManager::review(LockSpace space) {
+  const auto queue = queues_.find(space);
+  if (queue == queues_.end()) return;
+  for (LockOwner* waiter : queue->second.waiters) {
+    const auto is_free = [&]() -> Result<bool> {
+      return blockers(*waiter, *waiter->awaited_).empty();
+    };
+    if (waiter->awaited_ && or_out_of_memory(is_free).value_or(true)) waiter->wake_.notify_one();
+  }
+  const Queue& left = queue->second;
+  if (left.holdings.empty() && left.indexed_holdings == 0 && left.waiters.empty())
+    queues_.erase(queue);
+}
+
+void LockManager::drop_brief(LockOwner& owner) {
+  if (const std::optional<LockRequest> brief = std::exchange(owner.brief_, std::nullopt)) {
+    review(brief->space);
+  }
+}
+
+void LockManager::release_brief(LockOwner& owner) {
+  if (!owner.brief_) return;
+  const std::scoped_lock lock(mutex_);
+  drop_brief(owner);
+}
+
+void LockManager::release_all(LockOwner& owner) {
+  const bool claimed = shares_.remove_all(owner, owner.shares_);
+  if (!claimed && !owner.has_claim_ && owner.holdings_.empty()) return;
+  std::list<Holding> released;  // Freed once the mutex is.
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  owner.brief_.reset();
+  released.swap(owner.holdings_);
+  if (!owner.by_space_.empty()) owner.by_space_.clear();
+  for (Holding& holding : released) {
+    if (Queue& queue = queues_[holding.space]; holding.is_indexed) {
+      take_out_of_index(queue, holding);
+    } else {
+      std::erase(queue.holdings, &holding);
+    }
+    if (holding.space.gaps) --gap_holdings_;
+    review(holding.space);
+  }
+  if (claimed) review(relation_names);
+  if (std::exchange(owner.has_claim_, false)) shares_.close_claim();
+}
+
+LockCounters LockManager::counters() const {
+  const std::scoped_lock lock(mutex_);
+  return counters_;
+}
+
+}  // namespace espalier::engine

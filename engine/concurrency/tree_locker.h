@@ -1,0 +1,98 @@
+// What each isolation level locks.
+//
+//                      reading a key or row               the gaps that a scan crosses
+//   read uncommitted   nothing                            nothing
+//   read committed     waits for a writer, keeps nothing  nothing
+//   repeatable read    shared, to the end                 nothing
+//   serializable       shared, to the end, absent or not  shared, named by the key before
+//
+// A write locks exclusively, to the end. A new key also waits until nobody else guards its gap.
+// Locking is data-only: an index entry has no lock but that of its row.
+#pragma once
+
+#include <espalier/transaction.h>
+
+#include "btree/tree/locker.h"
+#include "engine/concurrency/lock_manager.h"
+#include "engine/concurrency/transaction_table.h"
+
+namespace espalier::engine {
+
+[[nodiscard]] Interval name_of_key(std::string_view key);
+
+/// One transaction's standing with the lock manager.
+struct LockClient {
+  LockManager& manager;
+  const TransactionTable& transactions;
+  LockOwner& owner;
+  const TransactionOptions& options;
+
+  [[nodiscard]] Status acquire(PageId tree, LockMode mode, Interval names) const {
+    return manager.acquire(owner, {{tree}, mode, names}, LockDuration::transaction,
+                           options.lock_timeout);
+  }
+  [[nodiscard]] Status acquire_each(PageId tree, LockMode mode,
+                                    std::span<const Interval> names) const {
+    return manager.acquire_each(owner, {tree}, mode, names, options.lock_timeout);
+  }
+};
+
+class TreeLocker final : public btree::Locker {
+ public:
+  /// For an index, `table` is the tree of its rows.
+  TreeLocker(const LockClient& client, PageId tree, PageId table = btree::no_page)
+      : client_(client), tree_(tree), table_(table) {}
+
+  bool try_read(std::string_view key, wal::Lsn stamp) override;
+  bool try_read(RowRange rows, wal::Lsn stamp) override;
+  [[nodiscard]] bool reads_freely(wal::Lsn stamp) const override;
+  bool try_append(RowRange rows) override;
+  [[nodiscard]] bool guards_gaps() const override {
+    return client_.options.isolation == Isolation::serializable;
+  }
+  bool try_guard_gap(Previous previous) override;
+  [[nodiscard]] bool gaps_are_guarded() const override { return client_.manager.any_gap_locked(); }
+  bool try_insert(Previous previous, std::string_view key) override;
+  Status wait() override;
+  [[nodiscard]] btree::DeleteTracker* deletes() override {
+    return client_.owner.deletes() ? &*client_.owner.deletes() : nullptr;
+  }
+  [[nodiscard]] btree::DeadRanges* dead_ranges(bool create) override {
+    btree::DeleteTracker* tracker = deletes();
+    return tracker == nullptr ? nullptr
+                              : tracker->dead_ranges(tree_, client_.options.isolation, create);
+  }
+
+ private:
+  [[nodiscard]] Interval name_of(Previous key) const;
+  [[nodiscard]] bool needs_read_lock(wal::Lsn stamp) const;
+  [[nodiscard]] bool lock_for_reading(Interval names);
+  [[nodiscard]] bool try_keep(const LockRequest& request);
+  [[nodiscard]] bool try_pass(const LockRequest& request);
+
+  LockClient client_;
+  PageId tree_;
+  PageId table_;
+  LockRequest refused_;
+  LockDuration refused_duration_ = LockDuration::brief;
+};
+
+/// Answers for purge, and for others who act outside any transaction.
+class LockInspector final : public btree::LockProbe {
+ public:
+  explicit LockInspector(const LockManager& manager) : manager_(manager) {}
+
+  [[nodiscard]] bool is_locked(PageId tree, const btree::PageHeader& leaf,
+                               std::string_view key) const override;
+  [[nodiscard]] bool may_have_locks(PageId tree, const char* leaf) const override;
+  [[nodiscard]] bool is_covered_by(PageId tree, const btree::PageHeader& leaf, std::string_view key,
+                                   btree::Locker::Previous survivor) const override;
+  [[nodiscard]] bool is_being_written(PageId tree, Interval names) const {
+    return manager_.conflicts(nullptr, {{tree}, LockMode::shared, names});
+  }
+
+ private:
+  const LockManager& manager_;
+};
+
+}  // namespace espalier::engine

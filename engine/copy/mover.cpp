@@ -1,0 +1,163 @@
+#include "engine/copy/mover.h"
+
+#include "base/result.h"
+#include "engine/storage/saved_state.h"
+
+namespace espalier::engine {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr std::size_t pages_per_copy = 256;
+constexpr wal::Lsn log_bytes_between_reports = wal::Lsn{1} << 20;
+/// With no more than this to repeat, the writers may as well be stopped.
+constexpr wal::Lsn last_stretch_bytes = wal::Lsn{256} << 10;
+constexpr std::chrono::milliseconds first_wait{20};
+
+class Mover {
+ public:
+  Mover(Engine& source, std::unique_ptr<Volume> draft, const MoveOptions& options)
+      : engine_(source),
+        source_(source.volume()),
+        draft_(std::move(draft)),
+        target_(draft_->location()),
+        options_(options) {}
+
+  Result<MoveReport> run(const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
+    TRY(copy_checkpoint());
+    for (auto wait = std::min(first_wait, options_.patience);;
+         wait = std::min(4 * wait, options_.patience)) {
+      TRY(draw_near());
+      bool alone = false;
+      const Clock::time_point start = Clock::now();
+      const Status status = engine_.reclaimer().while_idle([&] {
+        return source_.transactions().run_alone(wait, [&]() -> Status {
+          alone = true;
+          hand_over(TRY(finish()));
+          engine_.note_moved();
+          return {};
+        });
+      });
+      report_.pause = std::chrono::ceil<std::chrono::microseconds>(Clock::now() - start);
+      if (status) return report_;
+      if (alone || wait >= options_.patience) return std::unexpected(status.error());
+    }
+  }
+
+ private:
+  Status copy_checkpoint() {
+    // This only shortens the log to repeat. A full disk is the best reason to move, and a file that
+    // has been removed, which takes no checkpoint, is another.
+    const bool is_removed = TRY(source_.file().status()).links == 0;
+    const Status shortened = is_removed ? Status() : source_.checkpoint();
+    if (!shortened && shortened.error().code() != ErrorCode::disk_full) return shortened;
+    TRY(source_.health());
+    OpenedFiles opened =
+        TRY(reopen_as_reader(source_.location(), source_.file(), source_.options()));
+    as_reader_ = std::move(opened.data);
+    const auto origin = TRY(
+        buffer::PageStore::open(*as_reader_, opened.header,
+                                {.open_spill_file = [this] { return source_.open_scratch(); }}));
+    const std::vector<buffer::StoredPage> pages = origin->pages_within(buffer::all_blocks);
+    report_.source_bytes = TRY(as_reader_->size());
+    for (std::span rest(pages); !rest.empty();) {
+      TRY(report(rest.front().extent.offset));
+      const std::size_t count = std::min(pages_per_copy, rest.size());
+      TRY(draft_->store().copy_from(*origin, rest.first(count)));
+      rest = rest.subspan(count);
+    }
+    TRY(restore_state(draft_->forest(), origin->take_saved_state()));
+    if (opened.header.root.empty()) TRY(draft_->create_catalog());
+    position_ = opened.header.redo_from;
+    return as_reader_->unlock(buffer::lock_byte::checkpoint(opened.header.checkpoint));
+  }
+
+  /// Catches up until little is left, or the writers prove to be as fast.
+  Status draw_near() {
+    for (wal::Lsn before = std::numeric_limits<wal::Lsn>::max();;) {
+      TRY(report(report_.source_bytes));
+      TRY(repeat_log(true));
+      TRY(draft_->checkpoint());  // So that the last one has little to write and sync.
+      const wal::Lsn behind = std::max(source_.log()->records_end(), position_) - position_;
+      if (behind <= last_stretch_bytes || behind >= std::exchange(before, behind)) return {};
+    }
+  }
+
+  Status repeat_log(bool reporting) {
+    const wal::Lsn end = source_.log()->records_end();
+    const std::unique_ptr<wal::RecordReader> log = source_.log()->reader();
+    for (wal::Lsn reported = position_; position_ < end;) {
+      const wal::Record record = TRY(log->read_next(position_));
+      TRY(draft_->forest().redo(TRY(btree::Change::decode(record.bytes))));
+      position_ = record.end;
+      if (!reporting || position_ - reported < log_bytes_between_reports) continue;
+      reported = position_;
+      TRY(report(report_.source_bytes));
+    }
+    return {};
+  }
+
+  /// With no transaction open.
+  Result<std::shared_ptr<Engine>> finish() {
+    TRY(source_.health());
+    TRY(repeat_log(false));
+    TRY(draft_->checkpoint());
+    TRY(draft_->store().trim());
+    report_.target_bytes = TRY(draft_->file().size());
+    const FileId target_id = TRY(draft_->file().status()).id;
+    const buffer::FileHeader header = draft_->store().header();
+    Status status = draft_->publish();
+    if (!status && draft_->is_draft()) return std::unexpected(status.error());
+    if (status) status = draft_->start_writing();
+    auto successor = status ? Engine::start(std::move(draft_)) : std::unexpected(status.error());
+    if (!successor) withdraw(target_id, header);
+    return successor;
+  }
+
+  /// The old file may take no more commits for as long as the new one could pass for the database.
+  void withdraw(FileId target_id, buffer::FileHeader header) {
+    if (const Status removed = remove_target(target_id); !removed) {
+      return source_.halt(removed.error());
+    }
+    // No header will ever name a log that was made for the new file.
+    header.sequence = std::numeric_limits<std::uint64_t>::max();
+    if (LogFinder(target_, target_id, header).vacate_usual_name()) {
+      std::ignore = target_.folder().sync();
+    }
+  }
+
+  Status remove_target(FileId target_id) {
+    if (TRY(target_.remove(target_id))) return target_.folder().sync();
+    return fail(ErrorCode::io,
+                "a move failed, and its new file, {}, could not be removed. Both files hold every "
+                "commit: remove one, and open the other",
+                target_.path());
+  }
+
+  [[nodiscard]] Status report(std::uint64_t done) const {
+    return options_.on_progress ? options_.on_progress(done, report_.source_bytes) : Status();
+  }
+
+  Engine& engine_;
+  Volume& source_;
+  std::unique_ptr<Volume> draft_;
+  const Location target_;
+  const MoveOptions& options_;
+  std::unique_ptr<File> as_reader_;  // Its lock keeps the source's log from being recycled.
+  wal::Lsn position_ = 0;            // The draft has all that was logged before this.
+  MoveReport report_;
+};
+
+}  // namespace
+
+Result<MoveReport> move_house(Engine& source, const std::filesystem::path& target,
+                              const MoveOptions& options,
+                              const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
+  const Engine::MaintenanceRight right = TRY(source.begin_maintenance());
+  Volume& volume = source.volume();
+  auto draft = TRY(Volume::open_draft(volume.environment(), target, volume.options(),
+                                      {.model = &volume.file()}));
+  return Mover(source, std::move(draft), options).run(hand_over);
+}
+
+}  // namespace espalier::engine

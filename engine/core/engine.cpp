@@ -1,0 +1,234 @@
+#include "engine/core/engine.h"
+
+#include <espalier/limits.h>
+
+#include "base/result.h"
+
+namespace espalier::engine {
+namespace {
+
+constexpr std::chrono::milliseconds page_writer_period{100};
+constexpr std::chrono::milliseconds reclaim_period{500};
+/// Reclaim that has gone on this long without another failure is no longer failing.
+constexpr std::chrono::seconds reclaim_probation{10};
+constexpr std::chrono::milliseconds longest_relaxed_window = std::chrono::hours(24);
+
+}  // namespace
+
+Status validate(const Options& options) {
+  if (options.cache_bytes < limits::min_cache_bytes) {
+    return fail(ErrorCode::invalid_argument, "the cache must have at least {} KiB",
+                limits::min_cache_bytes >> 10);
+  }
+  if (options.relaxed_window.count() <= 0 || options.relaxed_window > longest_relaxed_window) {
+    return fail(ErrorCode::invalid_argument, "the relaxed window must be from 1 ms to 24 hours");
+  }
+  if (std::max({options.cache_bytes, options.initial_bytes, options.growth_bytes}) >=
+      buffer::Extent::max_offset) {
+    return fail(ErrorCode::invalid_argument, "a size among the options is 256 TiB or more");
+  }
+  return {};
+}
+
+Status validate_fill(double fill) {
+  if (fill >= 0.1 && fill <= 1) return {};
+  return fail(ErrorCode::invalid_argument, "the fill must be from 0.1 to 1");
+}
+
+std::unexpected<Error> database_closed() {
+  return fail(ErrorCode::closed, "the database is closed");
+}
+
+std::unexpected<Error> closed_to_children() {
+  return fail(ErrorCode::closed, "the database was opened by the parent of this process");
+}
+
+Result<std::shared_ptr<Engine>> Engine::open(Environment environment,
+                                             const std::filesystem::path& path,
+                                             const Options& options) {
+  TRY(validate(options));
+  auto volume = Volume::open(std::move(environment), path, options);
+  if (!volume) {
+    const Error& error = volume.error();
+    if (error.message().contains(path.string())) return std::unexpected(error);
+    return fail(error.code(), "{}: {}", path.string(), error.message());
+  }
+  return start(std::move(*volume));
+}
+
+Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
+  ForkMark fork_mark = TRY(ForkMark::make());
+  const auto close_and_delete = [](Engine* doomed) {
+    if (doomed->in_forked_child()) return;
+    const std::unique_ptr<Engine> owned(doomed);
+    const Status closed = owned->close();
+    if (!closed) owned->report_failure(BackgroundTask::close, closed.error());
+  };
+  std::shared_ptr<Engine> engine(
+      std::make_unique<Engine>(std::move(volume), std::move(fork_mark)).release(),
+      close_and_delete);
+  if (engine->has_threads()) engine->start_threads();
+  return engine;
+}
+
+Engine::Engine(std::unique_ptr<Volume> volume, ForkMark fork_mark)
+    : volume_(std::move(volume)),
+      fork_mark_(std::move(fork_mark)),
+      catalog_({volume_->forest(), catalog_root}),
+      reclaimer_(volume_->forest(), catalog_, volume_->transactions(), lock_inspector_) {
+  if (wal::Log* log = volume_->log()) {
+    volume_->forest().go_live(*log, lock_inspector_, log_writer_, page_writer_);
+  }
+}
+
+void Engine::start_threads() {
+  // A step that fails has reported that, and is tried again later.
+  const auto task = [this](Result<bool> (Engine::*step)()) {
+    return [this, step] { return guarded([&] { return (this->*step)(); }).value_or(false); };
+  };
+  log_writer_.start(volume_->options().relaxed_window, task(&Engine::write_log_step));
+  page_writer_.start(page_writer_period, task(&Engine::write_pages_step));
+  reclaimer_.set_worker(reclaim_worker_);
+  reclaim_worker_.start(reclaim_period, task(&Engine::reclaim_step));
+}
+
+std::unexpected<Error> Engine::halt_for_memory() {
+  volume_->halt(out_of_memory());
+  return std::unexpected(out_of_memory());
+}
+
+Status Engine::usable() const {
+  if (in_forked_child()) return closed_to_children();
+  return volume_->health();
+}
+
+Status Engine::writable() {
+  if (volume_->log() != nullptr) return {};
+  return fail(ErrorCode::read_only, "the database is open for reading only");
+}
+
+Result<Engine::MaintenanceRight> Engine::begin_maintenance() {
+  TRY(writable());
+  if (!in_maintenance_.exchange(true)) {
+    MaintenanceRight right(this, [](Engine* engine) { engine->in_maintenance_ = false; });
+    if (!moved_) return right;
+  }
+  return fail(ErrorCode::busy,
+              "another thread is defragmenting, linearizing or moving the database");
+}
+
+void Engine::report_to(std::shared_ptr<Monitor> monitor) {
+  monitor->add(*this);
+  const std::scoped_lock lock(monitor_mutex_);
+  monitor_ = std::move(monitor);
+}
+
+std::shared_ptr<Monitor> Engine::monitor() const {
+  const std::scoped_lock lock(monitor_mutex_);
+  return monitor_;
+}
+
+void Engine::report_success(BackgroundTask task) const {
+  if (const std::shared_ptr<Monitor> told = monitor()) told->note_success(*this, task);
+}
+
+void Engine::report_failure(BackgroundTask task, const Error& error) const {
+  if (const std::shared_ptr<Monitor> told = monitor()) told->note_failure(*this, task, error);
+}
+
+Status Engine::require_running() const {
+  Status running = or_out_of_memory([this] { return volume_->health(); });
+  if (!running) report_failure(BackgroundTask::all, running.error());
+  return running;
+}
+
+template <class Step>
+auto Engine::attempt(BackgroundTask task, const Step& step) -> decltype(step()) {
+  auto result = guarded(step);
+  if (!result) {
+    report_failure(task, result.error());
+    std::ignore = require_running();
+  }
+  return result;
+}
+
+Status Engine::checkpoint() {
+  TRY(checkpoint_on_request(*volume_));
+  report_success(BackgroundTask::checkpoint);
+  return {};
+}
+
+Status Engine::wait_for_reclaim() {
+  if (volume_->log() == nullptr) return {};
+  TRY(reclaimer_.catch_up());
+  report_success(BackgroundTask::reclaim);
+  return {};
+}
+
+Result<bool> Engine::write_log_step() {
+  wal::Log& log = *volume_->log();
+  // If only the data file has failed, relaxed commits can still be made durable.
+  if (log.failure().failed()) TRY(require_running());
+  TRY(attempt(BackgroundTask::write_log, [&]() -> Status {
+    if (!relaxed_commits_.exchange(false)) return log.has_backlog() ? log.write_behind() : Status();
+    Status flushed = log.flush(log.tail());
+    if (!flushed) relaxed_commits_ = true;  // They still wait for their sync.
+    return flushed;
+  }));
+  report_success(BackgroundTask::write_log);
+  return log.has_backlog();
+}
+
+Result<bool> Engine::write_pages_step() {
+  TRY(require_running());
+  // Whoever made it, a new checkpoint means that checkpoints work again.
+  if (const auto last = volume_->last_checkpoint();
+      last && checkpoint_seen_.exchange(*last) != *last) {
+    report_success(BackgroundTask::checkpoint);
+  }
+  buffer::BufferPool& pool = volume_->forest().pool();
+  const bool due = checkpoint_schedule_.is_due(!pool.write_back().has_backlog());
+  TRY(attempt(due ? BackgroundTask::checkpoint : BackgroundTask::write_pages, [&]() -> Status {
+    pool.prepare_frames();
+    if (due) return checkpoint_schedule_.checkpoint();
+    return pool.write_back().has_backlog() ? pool.write_back().write_some() : Status();
+  }));
+  if (due) report_success(BackgroundTask::checkpoint);
+  report_success(BackgroundTask::write_pages);
+  return pool.write_back().has_backlog();
+}
+
+Result<bool> Engine::reclaim_step() {
+  TRY(require_running());
+  Result<bool> more = attempt(BackgroundTask::reclaim, [this] { return reclaimer_.step(); });
+  const auto now = std::chrono::steady_clock::now();
+  if (!more) {
+    reclaim_failed_at_ = now;
+    reclaim_rests_ = 0;
+    return more;
+  }
+  // The steps after a failure go on to other work, and prove nothing. By the second time that
+  // reclaim comes to rest, it has made a whole round. Beside busy writers it may never rest.
+  if (!*more) ++reclaim_rests_;
+  if (reclaim_rests_ >= 2 || now - reclaim_failed_at_.load() >= reclaim_probation) {
+    report_success(BackgroundTask::reclaim);
+  }
+  return more;
+}
+
+void Engine::reclaim_for(std::chrono::milliseconds patience) {
+  const auto deadline = std::chrono::steady_clock::now() + patience;
+  while (guarded([this] { return reclaim_step(); }).value_or(false) &&
+         std::chrono::steady_clock::now() < deadline) {
+  }
+}
+
+Status Engine::close() {
+  if (std::exchange(closed_, true)) return {};
+  for (Worker* worker : {&reclaim_worker_, &page_writer_, &log_writer_}) worker->stop();
+  if (has_threads() && !has_moved()) reclaim_for(reclaim_period / 2);
+  if (const std::shared_ptr<Monitor> told = monitor()) told->remove(*this);
+  return or_out_of_memory([this] { return volume_->close(); });
+}
+
+}  // namespace espalier::engine

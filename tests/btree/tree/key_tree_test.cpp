@@ -1,0 +1,283 @@
+#include "btree/tree/key_tree.h"
+
+#include <map>
+#include <random>
+#include <thread>
+
+#include "btree/maintenance/survey.h"
+#include "btree/page/layout.h"
+#include "btree/page/page_codec.h"
+#include "btree/tree/bulk_loader.h"
+#include "btree/tree/key_cursor.h"
+#include "btree/tree/reshape.h"
+#include "tests/support/backend_test.h"
+
+namespace espalier::btree {
+namespace {
+
+using Model = std::map<std::string, std::string>;
+
+class NoLocks final : public LockProbe {
+  bool is_locked(PageId, const PageHeader&, std::string_view) const override { return false; }
+};
+
+std::string numbered(uint64_t number, size_t padding = 0) {
+  std::string key(padding, 'k');
+  append_big_endian(key, number);
+  return key;
+}
+
+/// A forest under the smallest cache, with no engine above it.
+class KeyTree : public BackendTest {
+ protected:
+  KeyTree() { forest.go_live(*log, no_locks, idle, idle); }
+
+  TreeRef adopt(PageId root) {
+    forest.perform_alone({ChangeKind::attach_tree, root}, {});
+    return {forest, root};
+  }
+  TreeRef make_tree(PageKind kind = PageKind::entries) {
+    return adopt(must(create_tree(forest, kind)));
+  }
+
+  bool tidy_once() {
+    bool worked = false;
+    for (PageId next = 0; const auto leaf = forest.backlog().next_untidy(next);) {
+      next = leaf->page + 1;
+      worked = must(tidy_leaf(forest, *leaf)) || worked;
+    }
+    return worked;
+  }
+  void reclaim() {
+    while (tidy_once()) {
+    }
+    for (std::vector<PageId> ripe; !(ripe = forest.backlog().ripe_orphans(1, 64)).empty();) {
+      for (const PageId page : ripe) must(free_orphan(forest, page));
+    }
+  }
+
+  /// For a forest of one tree.
+  TreeShape verify(TreeRef tree, const Model& model, PageKind kind = PageKind::entries) {
+    Survey survey(forest);
+    const TreeShape shape = must(survey.walk(tree.root, kind, "tree"));
+    must(survey.account_for_pages());
+    EXPECT_EQ(survey.problems(), std::vector<std::string>());
+    EXPECT_EQ(shape.entries, model.size());
+    KeyCursor cursor(tree);
+    for (const auto& [key, value] : model) {
+      if (must(cursor.next()) && cursor.key() == key && cursor.value() == value) continue;
+      ADD_FAILURE() << "going forward, the tree differs from the model";
+      return shape;
+    }
+    EXPECT_FALSE(must(cursor.next()));
+    auto expected = model.rbegin();
+    while (must(cursor.prev()) && expected != model.rend() && cursor.key() == expected->first)
+      ++expected;
+    EXPECT_TRUE(expected == model.rend());
+    return shape;
+  }
+
+  std::unique_ptr<File> file = open_file("db");
+  std::unique_ptr<buffer::PageStore> store =
+      must(buffer::PageStore::open(*file, {}, {{0, 1 << 20}, 1}));
+  std::unique_ptr<buffer::BufferPool> pool =
+      must(buffer::BufferPool::create(*store, page_codec, 32 * page_size));
+  std::unique_ptr<wal::Log> log = must(wal::Log::create(open_file("log"), wal::LogFormat({1, 1})));
+  NoLocks no_locks;
+  Worker idle;
+  Forest forest{*pool};
+};
+ON_BOTH_BACKENDS(KeyTree);
+
+/// Does one random thing to the tree and the model, and compares what comes back.
+void step(TreeRef tree, Model& model, const std::string& key, const std::string& value,
+          std::mt19937& random) {
+  std::string found;
+  switch (random() % 8) {
+    case 0:
+    case 1: ASSERT_EQ(must(erase(tree, {}, key)), model.erase(key) == 1); break;
+    case 2:
+      ASSERT_EQ(must(get(tree, key, found)), model.contains(key));
+      ASSERT_EQ(found, model.contains(key) ? model[key] : "");
+      break;
+    default: ASSERT_OK(put(tree, {}, key, value)); model[key] = value;
+  }
+}
+
+void expect_same_seek(TreeRef tree, const Model& model, const std::string& key) {
+  KeyCursor cursor(tree);
+  const auto expected = model.lower_bound(key);
+  ASSERT_EQ(must(cursor.seek(key)), expected != model.end());
+  ASSERT_EQ(cursor.key(), expected == model.end() ? "" : expected->first);
+  ASSERT_EQ(must(cursor.prev()), expected != model.begin());
+  ASSERT_EQ(cursor.key(), expected == model.begin() ? "" : std::prev(expected)->first);
+}
+
+TEST_P(KeyTree, EntriesOfAllSizesFollowTheModelAndEmptyAgain) {
+  const TreeRef tree = make_tree();
+  std::mt19937 random(static_cast<unsigned>(GetParam()));
+  Model model;
+  for (int i = 0; i < 4000 && !HasFailure(); ++i) {
+    // Long keys that differ late make long separators, and so a tall tree.
+    const uint64_t number = random() % 1500;
+    const std::string key = std::string(1, static_cast<char>(number % 37)) +
+                            numbered(number, number % 4 == 0 ? number % 9 : 2900);
+    const size_t size = random() % 50 == 0 ? random() % 50000 : random() % 1200;
+    step(tree, model, number == 0 ? "" : key, std::string(size, static_cast<char>(i)), random);
+    if (i % 16 == 0) expect_same_seek(tree, model, key.substr(0, 1 + (random() % key.size())));
+    if (i % 1000 == 999) reclaim();
+  }
+  EXPECT_GE(verify(tree, model).depth, 4U);
+
+  std::vector<std::string> keys;
+  for (const auto& [key, value] : model) keys.push_back(key);
+  std::ranges::shuffle(keys, random);
+  for (const std::string& key : keys) {
+    ASSERT_TRUE(must(erase(tree, {}, key)));
+    if (random() % 100 == 0) reclaim();
+  }
+  reclaim();
+  EXPECT_EQ(verify(tree, {}).pages, 1U);
+}
+
+TEST_P(KeyTree, TheLargestEntriesFindRoomAmongTinyOnes) {
+  const TreeRef tree = make_tree();
+  std::mt19937 random(static_cast<unsigned>(GetParam()));
+  Model model;
+  uint64_t number = 0;
+  for (int i = 0; i < 3000 && !HasFailure(); ++i) {
+    // Runs in both directions, for those choose their own places to split.
+    number = (random() % 8 == 0 ? random() : number + (i % 200 < 100 ? 1 : 899)) % 900;
+    const std::string key = numbered(number, number % 50 == 0 ? 2900 : 8);
+    const size_t size = random() % 3 == 0 ? max_entry_bytes + 1 - key.size() - (random() % 3) : 1;
+    step(tree, model, key, std::string(size, static_cast<char>(i)), random);
+  }
+  reclaim();
+  verify(tree, model);
+}
+
+TEST_P(KeyTree, PostingsFollowTheModelAndStoreEachKeyOnce) {
+  const TreeRef tree = make_tree(PageKind::postings);
+  std::mt19937 random(static_cast<unsigned>(GetParam()));
+  Model model;
+  for (int i = 0; i < 20000 && !HasFailure(); ++i) {
+    std::string key = numbered(random() % 3 == 0 ? random() % 60 : 30, 200);
+    append_big_endian(key, random() % 9000, posting_id_bytes);
+    step(tree, model, key, "", random);
+    if (i % 64 == 0) expect_same_seek(tree, model, (key + "x").substr(0, 205 + (random() % 11)));
+    if (i % 5000 == 4999) reclaim();
+  }
+  EXPECT_LT(verify(tree, model, PageKind::postings).pages * page_size, model.size() * 25);
+  for (const auto& [key, value] : model) ASSERT_TRUE(must(erase(tree, {}, key)));
+  reclaim();
+  EXPECT_EQ(verify(tree, {}, PageKind::postings).pages, 1U);
+}
+
+TEST_P(KeyTree, ThreadsWriteAndScanBesideReclaim) {
+  const TreeRef tree = make_tree();
+  std::array<Model, 4> models;
+  {
+    const std::jthread reclaimer([&](const std::stop_token& stop) {
+      while (!stop.stop_requested()) {
+        if (!tidy_once()) std::this_thread::yield();
+      }
+    });
+    std::vector<std::jthread> writers;
+    writers.reserve(models.size());
+    for (unsigned who = 0; who < models.size(); ++who) {
+      writers.emplace_back([&, who] {
+        std::mt19937 random(who);
+        for (int i = 0; i < 2500; ++i) {
+          const std::string key = numbered((random() % 300 * models.size()) + who, 600);
+          step(tree, models[who], key, std::string(random() % 2500, 'v'), random);
+          if (i % 500 != 499) continue;
+          // Whatever the others do, a scan finds all of our keys, and can delete them as it goes.
+          for (KeyCursor cursor(tree);
+               must(who % 2 == 0 ? cursor.next() : cursor.prev()) && i < 2000;) {
+            if (models[who].erase(std::string(cursor.key())) == 1)
+              must(erase(tree, {}, cursor.key()));
+          }
+          EXPECT_EQ(models[who].empty(), i < 2000);
+        }
+      });
+    }
+  }
+  for (Model& model : std::span(models).subspan(1)) models[0].merge(model);
+  verify(tree, models[0]);
+}
+
+TEST_P(KeyTree, SequentialLoadsLeaveFullLeaves) {
+  // Ascending and descending, at the edge of the tree and between other keys.
+  for (const bool ascending : {true, false}) {
+    for (const bool fenced : {false, true}) {
+      const TreeRef tree = make_tree();
+      for (int i = 0; fenced && i < 100; ++i) {
+        ASSERT_OK(put(tree, {}, (i % 2 == 0 ? "a" : "z") + numbered(i), std::string(100, 'v')));
+      }
+      for (uint64_t i = 0; i < 8000; ++i) {
+        ASSERT_OK(put(tree, {}, numbered(ascending ? i : 8000 - i, 8), std::string(100, 'v')));
+      }
+      EXPECT_GE(must(Survey(forest).walk(tree.root, PageKind::entries, "")).fill, 0.9)
+          << ascending << fenced;
+    }
+  }
+}
+
+TEST_P(KeyTree, AFullLeafPurgesBeforeItSplits) {
+  const TreeRef tree = make_tree();
+  for (uint64_t i = 0; i < 3000; ++i) {
+    ASSERT_OK(put(tree, {}, numbered(i), std::string(100, 'v')));
+    if (i > 0) {
+      ASSERT_TRUE(must(erase(tree, {}, numbered(i - 1))));
+    }
+  }
+  EXPECT_EQ(verify(tree, {{numbered(2999), std::string(100, 'v')}}).pages, 1U);
+}
+
+TEST_P(KeyTree, ABulkLoadFillsLeavesAsTold) {
+  for (const double fill : {0.3, 0.7, 1.0}) {
+    BulkLoader loader(forest, PageKind::entries, fill);
+    for (uint64_t i = 0; i < 10000; ++i) ASSERT_OK(loader.add(numbered(i), std::string(100, 'v')));
+    const PageId root = must(std::move(loader).finish());
+    EXPECT_NEAR(must(Survey(forest).walk(root, PageKind::entries, "")).fill, fill, 0.02);
+  }
+}
+
+TEST_P(KeyTree, ABulkLoadBuildsATallTreeThatTakesLaterChanges) {
+  BulkLoader loader(forest, PageKind::entries, 0.7);
+  Model model;
+  for (uint64_t i = 0; i < 3000; ++i) {
+    const std::string key = numbered(i / 40) + numbered(i * 2, 1500);
+    ASSERT_OK(loader.add(key, model[key] = std::string(i % 500 == 0 ? 40000 : 400, 'v')));
+  }
+  const TreeRef tree = adopt(must(std::move(loader).finish()));
+  EXPECT_GE(verify(tree, model).depth, 3U);
+  std::mt19937 random(1);
+  for (int i = 0; i < 500; ++i) {
+    const uint64_t number = random() % 6000;
+    step(tree, model, numbered(number / 80) + numbered(number, 1500), "new", random);
+  }
+  verify(tree, model);
+}
+
+TEST(StoredPostings, AreRefusedIfOneIndexKeyStartsWithAnother) {
+  for (const std::string_view second : {"b", "ab"}) {
+    ScratchPage page;
+    Node node = Node::format(page.data(), {.kind = PageKind::postings});
+    const std::string row("\0\0\0\0\0\1", posting_id_bytes);
+    node.push_back("a", {EntryState::live, row});
+    node.push_back(second, {EntryState::live, row});
+    buffer::PackedPage packed;
+    pack_page(page.data(), packed);
+    EXPECT_EQ(unpack_page(packed.bytes, page.data()), second == "b");
+  }
+}
+
+TEST(Separators, AreTheShortestThatWork) {
+  EXPECT_EQ(shortest_separator("apple", "apricot"), "apr");
+  EXPECT_EQ(shortest_separator("app", "apple"), "appl");
+  EXPECT_EQ(shortest_separator("", "zebra"), "z");
+}
+
+}  // namespace
+}  // namespace espalier::btree

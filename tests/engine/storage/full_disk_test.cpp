@@ -1,0 +1,257 @@
+// A database that fills its disk: every call ends, nothing is lost, and there is a way out.
+#include <numeric>
+#include <random>
+
+#include "tests/support/crash_fixture.h"
+
+namespace espalier::crashtest {
+namespace {
+
+constexpr std::uint64_t disk_bytes = 3 << 20;
+constexpr std::uint64_t unlimited = std::uint64_t{1} << 40;
+constexpr int keys_per_commit = 10;
+
+enum class Limit : std::uint8_t { capacity, quota, file_size };
+
+class FillingDisk : public CrashTest {
+ protected:
+  /// Bytes that do not compress.
+  std::string noise(std::size_t size) {
+    std::string bytes(size, '\0');
+    for (char& byte : bytes) byte = static_cast<char>(random_());
+    return bytes;
+  }
+
+  Status add_keys(Database& database, int count = keys_per_commit) {
+    TRY(database.transact([&](Transaction& txn) -> Status {
+      const Tree tree = TRY(txn.open_tree("t"));
+      for (int i = keys_; i < keys_ + count; ++i) TRY(tree.put(txn, key_of(i), noise(900)));
+      return {};
+    }));
+    keys_ += count;
+    return {};
+  }
+
+  Database open_with_keys(int count) {
+    Database database = open();
+    must(database.create_tree("t"));
+    while (keys_ < count) must(add_keys(database, 100));
+    return database;
+  }
+
+  void fill(Database& database) {
+    Status status;
+    while (status) status = add_keys(database);
+    EXPECT_ERROR(status, ErrorCode::disk_full, "erase, truncate or drop");
+  }
+
+  static Status erase_keys(Database& database, std::span<const int> numbers) {
+    for (; !numbers.empty(); numbers = numbers.subspan(std::min<std::size_t>(20, numbers.size()))) {
+      TRY(database.transact([&](Transaction& txn) -> Status {
+        const Tree tree = TRY(txn.open_tree("t"));
+        for (const int i : numbers.first(std::min<std::size_t>(20, numbers.size()))) {
+          if (!TRY(tree.erase(txn, key_of(i)))) return fail(ErrorCode::not_found, "key {}", i);
+        }
+        return {};
+      }));
+    }
+    return {};
+  }
+
+  /// Leaves the disk no free space, as another program would.
+  void take_all_free_space() { disk_->set_capacity(disk_->used_bytes()); }
+
+  std::mt19937 random_{1};
+  int keys_ = 0;
+};
+
+class FilledByItself : public FillingDisk,
+                       public testing::WithParamInterface<std::tuple<Limit, std::uint64_t>> {
+ protected:
+  Database open_and_fill() {
+    const auto [limit, cache_bytes] = GetParam();
+    options_.cache_bytes = cache_bytes;
+    options_.growth_bytes = 256 << 10;
+    if (limit == Limit::capacity) disk_->set_capacity(disk_bytes);
+    if (limit == Limit::quota) disk_->set_quota(disk_bytes);
+    if (limit == Limit::file_size) disk_->set_file_size_limit(disk_bytes);
+    Database database = open_with_keys(0);
+    fill(database);
+    EXPECT_GT(keys_ * 900U, disk_bytes * 6 / 10) << "most of the disk is for data";
+    return database;
+  }
+
+  /// The database takes a good part of the disk's worth again, and a crash loses none of it.
+  void expect_room_again(Database database) {
+    const int before = keys_;
+    fill(database);
+    EXPECT_GT((keys_ - before) * 900U, disk_bytes / 5);
+    const Contents expected = must(read_contents(database));
+    cut_power(std::move(database));
+    EXPECT_OK(opens_with(expected));
+  }
+};
+
+TEST_P(FilledByItself, TruncatingMakesRoom) {
+  Database database = open_and_fill();
+  ASSERT_OK(database.transact([](Transaction& txn) { return txn.truncate("t"); }));
+  EXPECT_OK(add_keys(database, 300)) << "a transaction that needs a larger log";
+  expect_room_again(std::move(database));
+}
+
+TEST_P(FilledByItself, ErasingTheOldestKeysMakesRoom) {
+  Database database = open_and_fill();
+  std::vector<int> oldest(static_cast<std::size_t>(keys_ / 2));
+  std::iota(oldest.begin(), oldest.end(), 0);
+  ASSERT_OK(erase_keys(database, oldest));
+  expect_room_again(std::move(database));
+}
+
+TEST_P(FilledByItself, ErasingScatteredKeysAndDefragmentingMakesRoom) {
+  Database database = open_and_fill();
+  std::vector<int> numbers(static_cast<std::size_t>(keys_));
+  std::iota(numbers.begin(), numbers.end(), 0);
+  std::ranges::shuffle(numbers, random_);
+  ASSERT_OK(erase_keys(database, std::span(numbers).first(numbers.size() / 2)));
+  const RearrangeReport report = must(database.defragment());
+  EXPECT_LT(report.after.file_bytes, disk_bytes * 6 / 10);
+  expect_room_again(std::move(database));
+}
+
+INSTANTIATE_TEST_SUITE_P(Limits, FilledByItself,
+                         testing::Values(std::tuple(Limit::capacity, limits::min_cache_bytes),
+                                         std::tuple(Limit::quota, 64 << 20),
+                                         std::tuple(Limit::file_size, 2 << 20)));
+
+TEST_F(FillingDisk, ATableWithAnIndexAndADictionaryIsErasedOrDropped) {
+  disk_->set_capacity(disk_bytes);
+  Database database = open();
+  const Table table =
+      must(database.create_table("rows", {{"token", Type::text, Storage::dictionary}}));
+  must(database.transact(
+      [&](Transaction& txn) { return table.create_index(txn, {"i", {"token"}}); }));
+  RowId last = 0;
+  const auto fill_table = [&] {
+    const RowId before = last;
+    const auto insert = [&](Transaction& txn) -> Status {
+      for (int i = 0; i < keys_per_commit; ++i) last = TRY(table.insert(txn, {noise(200)}));
+      return {};
+    };
+    while (database.transact(insert)) {
+    }
+    return last - before;
+  };
+  const RowId rows = fill_table();
+  for (RowId first = 1; first < rows / 2; first += 50) {
+    ASSERT_OK(database.transact([&](Transaction& txn) -> Status {
+      TRY(table.erase_range(txn, {first, first + 49}));
+      return {};
+    })) << first;
+  }
+  EXPECT_GT(fill_table(), rows / 5);
+  ASSERT_OK(database.transact([](Transaction& txn) { return txn.drop("rows"); }));
+  must(database.create_tree("t"));
+  EXPECT_OK(add_keys(database, 300));
+  EXPECT_OK(require_sound(database));
+}
+
+TEST_F(FillingDisk, ATransactionThatFillsTheDiskRollsBack) {
+  Database database = open_with_keys(1500);
+  const Contents expected = must(read_contents(database));
+  disk_->set_capacity(disk_->used_bytes() + disk_bytes);
+  Transaction txn = database.begin();
+  const Tree tree = must(txn.open_tree("t"));
+  Status status;
+  // Short values in place of long ones, whose room others then take: the rollback needs it back.
+  for (int i = 0; i < 500; ++i) must(tree.put(txn, key_of(3 * i), "short"));
+  while (status) status = tree.put(txn, noise(12), noise(900));
+  EXPECT_ERROR(status, ErrorCode::disk_full);
+  EXPECT_EQ(must(tree.get(txn, key_of(0))), "short");
+  take_all_free_space();
+  ASSERT_OK(std::move(txn).rollback());
+  EXPECT_OK(holds(database, expected));
+  EXPECT_OK(database.close());
+}
+
+TEST_F(FillingDisk, RollbackAndReadsGoOnWhenNoPageCanBeWritten) {
+  Database database = open_with_keys(1500);
+  const Contents expected = must(read_contents(database));
+  Transaction txn = database.begin();
+  const Tree tree = must(txn.open_tree("t"));
+  for (int i = 0; i < keys_; i += 7) must(tree.put(txn, key_of(i), "changed"));
+  // As on a file system that copies on write, where space that was set aside is no guarantee.
+  disk_->set_hook([&](Call call, const std::filesystem::path& path) {
+    if (call == Call::write && path == data_path) disk_->inject({.fault = Fault::disk_full});
+  });
+  ASSERT_OK(std::move(txn).rollback());
+  EXPECT_GT(engine::Handles::engine(database).volume().store().held_pages(), 0U);
+  EXPECT_OK(require_equal(must(read_contents(database)), expected));
+  EXPECT_ERROR(add_keys(database), ErrorCode::disk_full);
+  EXPECT_ERROR(database.checkpoint(), ErrorCode::disk_full);
+
+  disk_->set_hook({});
+  ASSERT_OK(add_keys(database));
+  ASSERT_OK(database.checkpoint());
+  const Contents later = must(read_contents(database));
+  EXPECT_EQ(later.size(), expected.size() + keys_per_commit);
+  cut_power(std::move(database));
+  EXPECT_OK(opens_with(later));
+}
+
+TEST_F(FillingDisk, WritingResumesOnceAReaderLetsGoOfOldPages) {
+  disk_->set_capacity(disk_bytes);
+  Database database = open_with_keys(0);
+  fill(database);
+  std::optional<Database> reader = open(OpenMode::read_only);
+  ASSERT_OK(database.transact([](Transaction& txn) { return txn.truncate("t"); }));
+  EXPECT_ERROR(add_keys(database, 300), ErrorCode::disk_full, "open readers");
+  reader.reset();
+  EXPECT_OK(add_keys(database, 300));
+}
+
+TEST_F(FillingDisk, RecoveryUndoesMoreThanTheDiskHasRoomFor) {
+  Database database = open_with_keys(2500);
+  const Contents expected = must(read_contents(database));
+  must(database.close());
+  database = open();
+  Transaction txn = database.begin();
+  const Tree tree = must(txn.open_tree("t"));
+  for (int i = 0; i < keys_; i += 8) must(tree.put(txn, key_of(i), noise(900)));
+  must(database.defragment());  // Every page has an uncommitted change, and there are no holes.
+  const std::string data = disk_->contents(data_path).value();
+  const std::string log = disk_->contents(log_path).value();
+  must(std::move(txn).rollback());
+  must(database.close());
+
+  // The power fails at every third sync in turn, until the recovery gets through.
+  bool recovered = false;
+  for (std::uint64_t syncs = 2; !recovered && !HasFailure(); syncs += 3) {
+    disk_ = std::make_shared<SimulatedDisk>(syncs);
+    disk_->set_contents(data_path, data);
+    disk_->set_contents(log_path, log);
+    disk_->set_capacity(data.size() + log.size() + (data.size() / 3));
+    disk_->inject({.fault = Fault::power_cut, .after = syncs, .only = Call::sync});
+    recovered = try_open().has_value();
+    EXPECT_TRUE(recovered || disk_->crashed());
+    disk_->restart();
+    EXPECT_OK(opens_with(expected));
+  }
+}
+
+TEST_F(FillingDisk, TheReserveOutlastsClosingOnlyOnAFullDisk) {
+  disk_->set_capacity(disk_bytes);
+  Database database = open_with_keys(0);
+  fill(database);
+  ASSERT_OK(database.close());
+  take_all_free_space();
+
+  database = open();
+  ASSERT_OK(database.transact([](Transaction& txn) { return txn.truncate("t"); }));
+  ASSERT_OK(add_keys(database, 200));
+  disk_->set_capacity(unlimited);
+  ASSERT_OK(database.close());
+  EXPECT_EQ(disk_->used_bytes(), disk_->contents(data_path)->size());
+}
+
+}  // namespace
+}  // namespace espalier::crashtest

@@ -22,4 +22,4 @@ espalier_layer(engine SOURCES
   compact/arranger.cpp compact/defragmenter.cpp compact/spare_room.cpp
   api/database.cpp api/home.cpp api/key.cpp api/table.cpp api/transaction.cpp api/tree.cpp
   api/value.cpp
-  copy/copier.cpp copy/merger.cpp copy/mover.cpp copy/source_readers.cpp)
+  copy/copier.cpp copy/entry_points.cpp copy/merger.cpp copy/mover.cpp copy/source_readers.cpp)

@@ -1,6 +1,6 @@
 #include "btree/log/dead_ranges.h"
 
-#include "btree/tree/descent.h"
+#include "btree/page/node.h"
 
 namespace espalier::btree {
 namespace {

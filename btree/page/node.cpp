@@ -8,6 +8,12 @@ namespace {
 
 constexpr std::size_t head_bytes = sizeof(std::uint32_t);
 
+constexpr auto all_ones = [] {
+  std::array<char, max_key_bytes + 1> key{};
+  key.fill('\xff');
+  return key;
+}();
+
 std::uint32_t head_of(std::string_view suffix) {
   const std::size_t size = suffix.size();
   if (size >= head_bytes) return std::byteswap(load<std::uint32_t>(suffix));
@@ -20,6 +26,8 @@ std::uint32_t head_of(std::string_view suffix) {
 std::uint16_t narrow(std::size_t size) { return static_cast<std::uint16_t>(size); }
 
 }  // namespace
+
+std::string_view highest_key() { return {all_ones.data(), all_ones.size()}; }
 
 std::string NodeView::key(std::size_t slot) const {
   std::string key;

@@ -22,6 +22,9 @@ inline constexpr std::size_t max_key_bytes = 3008;
 /// entries then fit a leaf, so splitting always makes room in the end.
 inline constexpr std::size_t max_entry_bytes = 8128;
 
+/// A key after every real one.
+[[nodiscard]] std::string_view highest_key();
+
 /// The numbers are stored, and never change.
 enum class EntryState : std::uint8_t {
   live = 0,

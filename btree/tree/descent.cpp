@@ -5,12 +5,6 @@
 namespace espalier::btree {
 namespace {
 
-constexpr auto all_ones = [] {
-  std::array<char, max_key_bytes + 1> key{};
-  key.fill('\xff');
-  return key;
-}();
-
 /// Whether a thread may wait for this page: it is below all that the thread holds, or just to the
 /// right of the last that it took on the same level.
 [[maybe_unused]] bool keeps_latch_order(PageId id, int level) {
@@ -31,8 +25,6 @@ Result<LatchedPage> latch_root(TreeRef tree, Descent how) {
 }
 
 }  // namespace
-
-std::string_view highest_key() { return {all_ones.data(), all_ones.size()}; }
 
 Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
   while (true) {

@@ -22,9 +22,6 @@ struct Descent {
   std::string* fence = nullptr;
 };
 
-/// A key after every real one.
-[[nodiscard]] std::string_view highest_key();
-
 /// Latches the page at the given level that covers the key, ladder fashion. If the tree is not that
 /// tall, it gives the root. No latch is held on entry.
 [[nodiscard]] Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how = {});

@@ -5,12 +5,10 @@
 #include <thread>
 
 #include "base/io/system_files.h"
+#include "engine/api/database_call.h"
 #include "engine/api/handles.h"
 #include "engine/check/inspector.h"
 #include "engine/compact/defragmenter.h"
-#include "engine/copy/copier.h"
-#include "engine/copy/merger.h"
-#include "engine/copy/mover.h"
 
 namespace espalier {
 namespace {
@@ -19,23 +17,9 @@ using engine::check_choice;
 using engine::Engine;
 using engine::Handles;
 using engine::Home;
-
-/// One call's hold on a database, which cannot be closed meanwhile.
-struct Visit {
-  explicit Visit(std::shared_ptr<Home> visited)
-      : home(std::move(visited)), engine(home ? home->engine() : nullptr) {}
-
-  std::shared_ptr<Home> home;
-  std::shared_ptr<Engine> engine;  ///< Null if it is closed.
-};
-
-/// Runs a job that is given the engine, if the database can be used.
-template <class Job>
-auto with_engine(const Visit& visit, const Job& job) -> std::invoke_result_t<const Job&, Engine&> {
-  if (!visit.engine) return engine::database_closed();
-  TRY(visit.engine->usable());
-  return visit.engine->guarded([&] { return job(*visit.engine); });
-}
+using engine::real_path;
+using engine::Visit;
+using engine::with_engine;
 
 Status check_choices(const TransactionOptions& options) {
   TRY(check_choice("isolation level", options.isolation, Isolation::serializable));
@@ -60,27 +44,9 @@ Result<Handle> in_own_transaction(Database& database,
   return handle;
 }
 
-/// The log goes beside the real file, whatever link or working folder led to it.
-Result<std::filesystem::path> real_path(const std::filesystem::path& path) {
-  if (path.empty()) return fail(ErrorCode::invalid_argument, "the database's path is empty");
-  if (path.native().contains('\0')) {
-    return fail(ErrorCode::invalid_argument, "the database's path holds a NUL");
-  }
-  std::error_code error;
-  std::filesystem::path real = std::filesystem::absolute(path, error);
-  if (!error) real = std::filesystem::weakly_canonical(real, error);
-  return error ? path : real;
-}
-
 }  // namespace
 
 std::string_view version() { return ESPALIER_RELEASE; }
-
-Result<CopyReport> copy_database(const std::filesystem::path& source,
-                                 const std::filesystem::path& target, const CopyOptions& options) {
-  return engine::copy_files({system_files(IoBackend::automatic)}, TRY(real_path(source)),
-                            TRY(real_path(target)), options);
-}
 
 Result<Database> Database::open(const std::filesystem::path& path, const Options& options) {
   TRY(check_choice("open mode", options.mode, OpenMode::read_only));
@@ -180,33 +146,6 @@ Result<RearrangeReport> Database::defragment(const RearrangeOptions& options) {
 
 Result<RearrangeReport> Database::linearize(const RearrangeOptions& options) {
   return with_engine(Visit(home_), [&](Engine& open) { return engine::linearize(open, options); });
-}
-
-Result<MoveReport> Database::move_to(const std::filesystem::path& target,
-                                     const MoveOptions& options) {
-  const std::filesystem::path path = TRY(real_path(target));
-  const Visit old(home_);
-  const auto hand_over = [&](std::shared_ptr<Engine> successor) {
-    old.home->replace(std::move(successor));
-  };
-  const MoveReport report = TRY(with_engine(
-      old, [&](Engine& open) { return engine::move_house(open, path, options, hand_over); }));
-  // Whoever lets go last closes the old file, and that should not fall to a held-up transaction.
-  while (old.engine.use_count() > 1) std::this_thread::sleep_for(std::chrono::milliseconds(1));
-  return report;
-}
-
-Result<MergeReport> Database::merge_into(Transaction& target, const MergeOptions& options) {
-  TRY(check_choice("way with existing keys", options.existing_keys, OnConflict::replace));
-  return with_engine(Visit(home_), [&](Engine& source) -> Result<MergeReport> {
-    const Savepoint start = TRY(target.savepoint());
-    try {
-      return engine::merge(source, target, options);
-    } catch (...) {
-      std::ignore = target.rollback_to(start);
-      throw;
-    }
-  });
 }
 
 Result<Stats> Database::stats() { return with_engine(Visit(home_), engine::gather_stats); }

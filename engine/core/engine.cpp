@@ -35,14 +35,6 @@ Status validate_fill(double fill) {
   return fail(ErrorCode::invalid_argument, "the fill must be from 0.1 to 1");
 }
 
-std::unexpected<Error> database_closed() {
-  return fail(ErrorCode::closed, "the database is closed");
-}
-
-std::unexpected<Error> closed_to_children() {
-  return fail(ErrorCode::closed, "the database was opened by the parent of this process");
-}
-
 Result<std::shared_ptr<Engine>> Engine::open(Environment environment,
                                              const std::filesystem::path& path,
                                              const Options& options) {
@@ -100,6 +92,23 @@ std::unexpected<Error> Engine::halt_for_memory() {
 Status Engine::usable() const {
   if (in_forked_child()) return closed_to_children();
   return volume_->health();
+}
+
+void Engine::add_open_transactions(Health& health) const {
+  const TransactionTable::Census open = volume_->transactions().census();
+  health.open_transactions += open.count;
+  health.oldest_transaction_age = std::max(health.oldest_transaction_age, open.oldest_age);
+}
+
+void Engine::measure_writer(Health& health) const {
+  const wal::Log* log = volume_->log();
+  if (log == nullptr) return;
+  health.last_checkpoint = volume_->last_checkpoint();
+  health.log_bytes = log->file_bytes();
+  const ReclaimBacklog backlog = reclaimer_.backlog();
+  health.leaves_to_purge = backlog.leaves;
+  health.orphan_pages = backlog.orphan_pages;
+  health.unused_dictionary_values = backlog.dictionary_values;
 }
 
 Status Engine::writable() {

@@ -8,6 +8,7 @@
 #include "engine/catalog/catalog.h"
 #include "engine/concurrency/tree_locker.h"
 #include "engine/gc/reclaimer.h"
+#include "engine/health/closed_errors.h"
 #include "engine/health/monitor.h"
 #include "engine/storage/checkpoint_schedule.h"
 #include "engine/storage/volume.h"
@@ -17,12 +18,9 @@ namespace espalier::engine {
 [[nodiscard]] Status validate(const Options& options);
 /// For the share of a page to use.
 [[nodiscard]] Status validate_fill(double fill);
-[[nodiscard]] std::unexpected<Error> database_closed();
-/// The error that a forked child gets from its parent's handles.
-[[nodiscard]] std::unexpected<Error> closed_to_children();
 
 /// The parts of one open database, and the threads that work for it in the background.
-class Engine {
+class Engine final : public HealthSource {
  public:
   /// The last owner to let go closes it, unless that happens in a forked child.
   [[nodiscard]] static Result<std::shared_ptr<Engine>> open(Environment environment,
@@ -40,7 +38,9 @@ class Engine {
   /// A forked child shares our files but not our threads or pages, and must touch nothing.
   [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
   /// An error if the database cannot be used.
-  [[nodiscard]] Status usable() const;
+  [[nodiscard]] Status usable() const override;
+  void add_open_transactions(Health& health) const override;
+  void measure_writer(Health& health) const override;
   /// An error if it was opened for reading only.
   [[nodiscard]] Status writable();
   /// Runs a step that gives a Result. If memory runs out, that may have left a change half made, so

@@ -1,6 +1,6 @@
 #include "engine/health/monitor.h"
 
-#include "engine/core/engine.h"
+#include "engine/health/closed_errors.h"
 
 namespace espalier::engine {
 namespace {
@@ -17,24 +17,13 @@ Error copy_without_throwing(const Error& error) {
   }
 }
 
-void measure_writer(Engine& engine, Health& health) {
-  const wal::Log* log = engine.volume().log();
-  if (log == nullptr) return;
-  health.last_checkpoint = engine.volume().last_checkpoint();
-  health.log_bytes = log->file_bytes();
-  const ReclaimBacklog backlog = engine.reclaimer().backlog();
-  health.leaves_to_purge = backlog.leaves;
-  health.orphan_pages = backlog.orphan_pages;
-  health.unused_dictionary_values = backlog.dictionary_values;
-}
-
 }  // namespace
 
 Monitor::Monitor() : notifier_(std::make_shared<Notifier>(spacing_of_reports)) {
   engines_.reserve(2);  // So that the last step of a move cannot run out of memory here.
 }
 
-void Monitor::add(Engine& engine) {
+void Monitor::add(const HealthSource& engine) {
   const std::scoped_lock lock(mutex_);
   engines_.push_back(&engine);
   current_ = &engine;
@@ -42,7 +31,7 @@ void Monitor::add(Engine& engine) {
   end_all_runs();
 }
 
-void Monitor::remove(const Engine& engine) {
+void Monitor::remove(const HealthSource& engine) {
   const std::scoped_lock lock(mutex_);
   std::erase(engines_, &engine);
   if (current_ != &engine) return;
@@ -66,7 +55,7 @@ void Monitor::note_failed_refresh(const Error& error) {
   failed_refresh_ = copy_without_throwing(error);
 }
 
-void Monitor::note_failure(const Engine& engine, BackgroundTask task, const Error& error) {
+void Monitor::note_failure(const HealthSource& engine, BackgroundTask task, const Error& error) {
   const std::scoped_lock lock(mutex_);
   const bool is_closing = task == BackgroundTask::close;
   if (&engine != current_ && !is_closing) return;
@@ -89,7 +78,7 @@ void Monitor::note_failure(const Engine& engine, BackgroundTask task, const Erro
   if (task != BackgroundTask::all) last_error_ = &run;
 }
 
-void Monitor::note_success(const Engine& engine, BackgroundTask task) {
+void Monitor::note_success(const HealthSource& engine, BackgroundTask task) {
   const std::scoped_lock lock(mutex_);
   std::optional<BackgroundError>& run = latest_runs_.of(task);
   if (run && &engine == current_) run->still_failing = false;
@@ -103,13 +92,9 @@ Health Monitor::health() const {
     if (run && run->still_failing && run->task != BackgroundTask::all)
       health.failing.push_back(*run);
   }
-  for (Engine* engine : engines_) {
-    const TransactionTable::Census open = engine->volume().transactions().census();
-    health.open_transactions += open.count;
-    health.oldest_transaction_age = std::max(health.oldest_transaction_age, open.oldest_age);
-  }
+  for (const HealthSource* engine : engines_) engine->add_open_transactions(health);
   if (const Status status = usable(); !status) health.stopped = status.error();
-  if (current_ != nullptr) measure_writer(*current_, health);
+  if (current_ != nullptr) current_->measure_writer(health);
   return health;
 }
 

@@ -1,0 +1,56 @@
+// The public functions that copy, merge and move databases. They are here and not in engine/api/
+// because copying and merging write to their target through the public API.
+#include <espalier/copy.h>
+#include <espalier/database.h>
+
+#include <thread>
+
+#include "base/io/system_files.h"
+#include "engine/api/database_call.h"
+#include "engine/api/handles.h"
+#include "engine/copy/copier.h"
+#include "engine/copy/merger.h"
+#include "engine/copy/mover.h"
+
+namespace espalier {
+
+using engine::check_choice;
+using engine::Engine;
+using engine::real_path;
+using engine::Visit;
+using engine::with_engine;
+
+Result<CopyReport> copy_database(const std::filesystem::path& source,
+                                 const std::filesystem::path& target, const CopyOptions& options) {
+  return engine::copy_files({system_files(IoBackend::automatic)}, TRY(real_path(source)),
+                            TRY(real_path(target)), options);
+}
+
+Result<MoveReport> Database::move_to(const std::filesystem::path& target,
+                                     const MoveOptions& options) {
+  const std::filesystem::path path = TRY(real_path(target));
+  const Visit old(home_);
+  const auto hand_over = [&](std::shared_ptr<Engine> successor) {
+    old.home->replace(std::move(successor));
+  };
+  const MoveReport report = TRY(with_engine(
+      old, [&](Engine& open) { return engine::move_house(open, path, options, hand_over); }));
+  // Whoever lets go last closes the old file, and that should not fall to a held-up transaction.
+  while (old.engine.use_count() > 1) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  return report;
+}
+
+Result<MergeReport> Database::merge_into(Transaction& target, const MergeOptions& options) {
+  TRY(check_choice("way with existing keys", options.existing_keys, OnConflict::replace));
+  return with_engine(Visit(home_), [&](Engine& source) -> Result<MergeReport> {
+    const Savepoint start = TRY(target.savepoint());
+    try {
+      return engine::merge(source, target, options);
+    } catch (...) {
+      std::ignore = target.rollback_to(start);
+      throw;
+    }
+  });
+}
+
+}  // namespace espalier

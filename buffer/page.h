@@ -24,8 +24,8 @@ struct PackedPage {
   std::vector<std::uint32_t> breaks;  ///< Where the nature of the bytes may change, ascending.
 
   void add_break() {
-    constexpr std::size_t shortest_stretch = 128;
-    if (bytes.size() < (breaks.empty() ? 0 : breaks.back()) + shortest_stretch) return;
+    constexpr std::size_t shortest_section = 128;
+    if (bytes.size() < (breaks.empty() ? 0 : breaks.back()) + shortest_section) return;
     breaks.push_back(static_cast<std::uint32_t>(bytes.size()));
   }
 };

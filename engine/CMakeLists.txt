@@ -2,24 +2,24 @@ espalier_layer(engine SOURCES
   dictionary/dictionary.cpp dictionary/dictionary_tree.cpp dictionary/storage_advisor.cpp
   dictionary/value_cache.cpp dictionary/value_finder.cpp
   catalog/catalog.cpp catalog/definition.cpp
-  concurrency/lock_manager.cpp concurrency/name_set.cpp concurrency/name_shares.cpp
-  concurrency/transaction_table.cpp concurrency/tree_locker.cpp
+  concurrency/fast_path_table_locks.cpp concurrency/lock_manager.cpp
+  concurrency/lock_range_set.cpp concurrency/transaction_table.cpp concurrency/tree_locker.cpp
   storage/checkpoint_schedule.cpp storage/data_file.cpp storage/disk_reserve.cpp
-  storage/location.cpp storage/log_file.cpp storage/log_finder.cpp storage/log_label.cpp
-  storage/recovery.cpp storage/space_recovery.cpp storage/volume.cpp
-  gc/dictionary_roster.cpp gc/reclaimer.cpp
+  storage/free_disk_space.cpp storage/location.cpp storage/log_file.cpp storage/log_finder.cpp
+  storage/log_label.cpp storage/recovery.cpp storage/storage_manager.cpp
+  gc/committed_dictionaries.cpp gc/garbage_collector.cpp
   health/monitor.cpp health/notifier.cpp
   core/engine.cpp
-  transaction/session.cpp
+  transaction/transaction_impl.cpp
   row/row_decoder.cpp row/row_encoder.cpp row/table_scan.cpp
   index/external_sorter.cpp index/index_builder.cpp index/index_key.cpp index/index_writer.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_writer.cpp
-  query/access_path.cpp query/accumulator.cpp query/answers.cpp query/cell_reader.cpp
-  query/column_filter.cpp query/condition.cpp query/crew.cpp query/group_table.cpp
-  query/index_ranges.cpp query/interner.cpp query/kernels.cpp query/number_cache.cpp
-  query/ranking.cpp query/row_finder.cpp query/scans.cpp
+  query/access_path.cpp query/accumulator.cpp query/aggregate_sort.cpp query/cell_reader.cpp
+  query/column_filter.cpp query/condition.cpp query/group_table.cpp query/index_ranges.cpp
+  query/interner.cpp query/kernels.cpp query/number_cache.cpp query/parallel_scan.cpp
+  query/row_finder.cpp query/scans.cpp query/top_k.cpp
   check/inspector.cpp check/table_check.cpp check/table_stats.cpp
-  compact/arranger.cpp compact/defragmenter.cpp compact/spare_room.cpp
-  api/database.cpp api/home.cpp api/key.cpp api/table.cpp api/transaction.cpp api/tree.cpp
-  api/value.cpp
+  compact/defragmenter.cpp compact/file_compactor.cpp compact/space_budget.cpp
+  api/database.cpp api/database_impl.cpp api/key.cpp api/table.cpp api/transaction.cpp
+  api/tree.cpp api/value.cpp
   copy/copier.cpp copy/entry_points.cpp copy/merger.cpp copy/mover.cpp copy/source_readers.cpp)

@@ -20,7 +20,7 @@
 
 namespace espalier::wal {
 
-/// Thread-safe. Only append(), promise() and the getters may be called with a latch held.
+/// Thread-safe. Only append(), reserve_for_undo() and the getters may be called with a latch held.
 class Log {
  public:
   /// Starts a log in an empty file, and syncs it.
@@ -38,8 +38,8 @@ class Log {
   /// Comes before each change: writes out the records that are in memory, if there are too many.
   [[nodiscard]] Status bound_buffer();
   /// Changes the room that is kept for rollbacks.
-  void promise(std::int64_t bytes) {
-    promised_.fetch_add(static_cast<std::uint64_t>(bytes), std::memory_order_relaxed);
+  void reserve_for_undo(std::int64_t bytes) {
+    undo_reserve_.fetch_add(static_cast<std::uint64_t>(bytes), std::memory_order_relaxed);
   }
   /// Adds a record in memory, and returns its position.
   Lsn append(std::string_view record);
@@ -99,7 +99,7 @@ class Log {
 
   /// The position up to which there must be slots before a change may be made.
   [[nodiscard]] Lsn room_needed(std::uint64_t spare_bytes) const {
-    return tail() + promised_.load(std::memory_order_relaxed) + headroom_ + spare_bytes;
+    return tail() + undo_reserve_.load(std::memory_order_relaxed) + headroom_ + spare_bytes;
   }
   [[nodiscard]] std::uint64_t segments_until(Lsn lsn) const {
     return format_.segment_of(block_after(lsn) + format_.segment_blocks() - 1);
@@ -133,7 +133,7 @@ class Log {
   std::atomic<Lsn> tail_ = first_lsn;
   std::atomic<Lsn> records_end_ = first_lsn;
   std::atomic<Lsn> reserved_until_ = 0;
-  std::atomic<std::uint64_t> promised_ = 0;
+  std::atomic<std::uint64_t> undo_reserve_ = 0;
   std::atomic<std::uint64_t> written_blocks_ = block_of(first_lsn);
   std::mutex growth_mutex_;  // Taken before mutex_.
 

@@ -6,11 +6,11 @@
 
 namespace espalier::wal {
 
-/// The stretches of the log that hold one transaction's records. A checkpoint recycles the log
+/// The ranges of the log that hold one transaction's records. A checkpoint recycles the log
 /// around them, so a transaction that stays open keeps only the segments that it wrote to.
 class LogFootprint {
  public:
-  /// Adds a record that is later than all before it. Stretches less than `least_gap` apart are
+  /// Adds a record that is later than all before it. Ranges less than `least_gap` apart are
   /// joined, since no segment could be freed between them.
   void add(LsnRange record, std::uint64_t least_gap) {
     if (latest_.end != 0 && record.first - latest_.end < least_gap) {

@@ -12,18 +12,18 @@ std::unexpected<Error> RecordReader::damaged(std::uint64_t block) {
 }
 
 Result<std::string_view> RecordReader::read(Lsn lsn) {
-  const Record record = TRY(read_next(lsn));
+  const StoredRecord record = TRY(read_next(lsn));
   if (record.lsn != lsn) return damaged(block_of(lsn));
   return record.bytes;
 }
 
-Result<Record> RecordReader::read_next(Lsn lsn) {
-  const std::optional<Record> record = TRY(read_from(lsn));
+Result<StoredRecord> RecordReader::read_next(Lsn lsn) {
+  const std::optional<StoredRecord> record = TRY(read_from(lsn));
   if (!record) return damaged(missing_block_);
   return *record;
 }
 
-Result<std::optional<Record>> RecordReader::read_from(Lsn lsn) {
+Result<std::optional<StoredRecord>> RecordReader::read_from(Lsn lsn) {
   std::uint32_t length = 0;
   for (lsn = record_start(lsn);; lsn = start_of(block_of(lsn) + 1)) {
     const std::string_view payload = TRY(payload_from(lsn));
@@ -39,7 +39,7 @@ Result<std::optional<Record>> RecordReader::read_from(Lsn lsn) {
     if (payload.empty()) return std::nullopt;
     record_ += payload.substr(0, length - record_.size());
   }
-  return Record{lsn, lsn + length_bytes + length, record_};
+  return StoredRecord{lsn, lsn + length_bytes + length, record_};
 }
 
 Result<std::string_view> RecordReader::payload_from(Lsn lsn) {

@@ -8,7 +8,7 @@
 
 namespace espalier::wal {
 
-struct Record {
+struct StoredRecord {
   Lsn lsn = 0;
   Lsn end = 0;
   std::string_view bytes;  ///< Valid until the reader's next call.
@@ -25,11 +25,11 @@ class RecordReader {
   /// The record at `lsn`, which is known to have been written.
   [[nodiscard]] Result<std::string_view> read(Lsn lsn);
   /// The first record at or after `lsn`, where one is known to have been written.
-  [[nodiscard]] Result<Record> read_next(Lsn lsn);
+  [[nodiscard]] Result<StoredRecord> read_next(Lsn lsn);
 
  protected:
   /// The first record at or after `lsn`, or nothing if a block that it needs is not there.
-  [[nodiscard]] Result<std::optional<Record>> read_from(Lsn lsn);
+  [[nodiscard]] Result<std::optional<StoredRecord>> read_from(Lsn lsn);
   /// The block that the last read could not find.
   [[nodiscard]] std::uint64_t missing_block() const { return missing_block_; }
   [[nodiscard]] static std::unexpected<Error> damaged(std::uint64_t block);

@@ -33,14 +33,14 @@ Status RecoveredLog::find_segments() {
       if (const auto header = format().verify(first_blocks.block(i))) {
         learn(*header, first + i);
       } else {
-        TRY(survey(first + i));
+        TRY(scan_slot(first + i));
       }
     }
   }
   return {};
 }
 
-Status RecoveredLog::survey(std::uint64_t slot) {
+Status RecoveredLog::scan_slot(std::uint64_t slot) {
   const BlockBuffer* blocks = TRY(read_slot(slot));
   for (std::size_t i = 0; i < blocks->blocks(); ++i) {
     if (const auto header = format().verify(blocks->block(i))) learn(*header, slot);
@@ -60,8 +60,8 @@ Result<const char*> RecoveredLog::find_block(std::uint64_t block) {
   return block_in_slot(block, found->second);
 }
 
-Result<std::optional<Record>> RecoveredLog::next() {
-  const std::optional<Record> record = TRY(read_from(next_));
+Result<std::optional<StoredRecord>> RecoveredLog::next() {
+  const std::optional<StoredRecord> record = TRY(read_from(next_));
   if (record) {
     next_ = record->end;
   } else {
@@ -74,7 +74,7 @@ Result<bool> RecoveredLog::is_shorter_than_vouched(std::uint64_t missing) {
   // The block before the gap may be the only one that knows how long the file was.
   const std::vector<std::pair<std::uint64_t, std::uint64_t>> last_segments(
       slot_of_segment_.lower_bound(format().segment_of(missing - 1)), slot_of_segment_.end());
-  for (const auto& [segment, slot] : last_segments) TRY(survey(slot));
+  for (const auto& [segment, slot] : last_segments) TRY(scan_slot(slot));
   return TRY(file().size()) < format().slot_offset(synced_slots_);
 }
 

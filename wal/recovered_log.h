@@ -18,7 +18,7 @@ class RecoveredLog final : public RecordReader {
 
   /// The next record, or nothing at the end. A torn tail is an end; a gap in what is known to have
   /// been synced is an error.
-  [[nodiscard]] Result<std::optional<Record>> next();
+  [[nodiscard]] Result<std::optional<StoredRecord>> next();
   /// Where the last record that next() gave ends.
   [[nodiscard]] Lsn position() const { return next_; }
   /// No record ends after this.
@@ -28,7 +28,7 @@ class RecoveredLog final : public RecordReader {
   Result<const char*> find_block(std::uint64_t block) override;
   [[nodiscard]] Status find_segments();
   /// Learns from every sound block in the slot.
-  [[nodiscard]] Status survey(std::uint64_t slot);
+  [[nodiscard]] Status scan_slot(std::uint64_t slot);
   void learn(const BlockHeader& header, std::uint64_t slot);
   [[nodiscard]] Result<bool> is_shorter_than_vouched(std::uint64_t missing);
   [[nodiscard]] Status check_tail(std::uint64_t missing);

@@ -21,9 +21,9 @@ Result<std::unique_ptr<File>> FileSystem::open_scratch(const std::filesystem::pa
   return TRY(open_folder(folder))->open_scratch();
 }
 
-Result<std::unique_ptr<File>> FileSystem::open_draft(const std::filesystem::path& path,
-                                                     bool direct) {
-  return TRY(open_folder(folder_of(path)))->open_draft(name_of(path), {.direct = direct});
+Result<std::unique_ptr<File>> FileSystem::open_staging(const std::filesystem::path& path,
+                                                       bool direct) {
+  return TRY(open_folder(folder_of(path)))->open_staging(name_of(path), {.direct = direct});
 }
 
 Status FileSystem::remove(const std::filesystem::path& path) {

@@ -93,7 +93,7 @@ class File {
   [[nodiscard]] virtual std::filesystem::path current_path() = 0;
   /// Opens the same file again, with locks of its own, even if it has no name any more.
   [[nodiscard]] virtual Result<std::unique_ptr<File>> reopen(FileOptions options) = 0;
-  /// For a draft: gives it its name. Never replaces: a file of that name is
+  /// For a staging file: gives it its name. Never replaces: a file of that name is
   /// ErrorCode::already_exists.
   [[nodiscard]] virtual Status publish() = 0;
 
@@ -145,8 +145,8 @@ class Folder {
   [[nodiscard]] virtual Result<std::unique_ptr<File>> open_scratch() = 0;
   /// A new file that is to have this name once it is whole. Until publish(), it is as a scratch
   /// file.
-  [[nodiscard]] virtual Result<std::unique_ptr<File>> open_draft(const std::string& name,
-                                                                 NewFileOptions options) = 0;
+  [[nodiscard]] virtual Result<std::unique_ptr<File>> open_staging(const std::string& name,
+                                                                   NewFileOptions options) = 0;
 
   /// Gives nothing if the name leads nowhere.
   [[nodiscard]] virtual Result<std::optional<FolderEntry>> look_up(const std::string& name) = 0;
@@ -180,8 +180,8 @@ class FileSystem {
   [[nodiscard]] Result<std::unique_ptr<File>> open(const std::filesystem::path& path,
                                                    FileOptions options);
   [[nodiscard]] Result<std::unique_ptr<File>> open_scratch(const std::filesystem::path& folder);
-  [[nodiscard]] Result<std::unique_ptr<File>> open_draft(const std::filesystem::path& path,
-                                                         bool direct);
+  [[nodiscard]] Result<std::unique_ptr<File>> open_staging(const std::filesystem::path& path,
+                                                           bool direct);
   [[nodiscard]] Status remove(const std::filesystem::path& path);
   [[nodiscard]] Status sync_folder(const std::filesystem::path& folder);
 };

@@ -40,7 +40,7 @@ class SystemFile : public File {
   Result<FileStatus> status() override;
   std::filesystem::path current_path() override;
   Result<std::unique_ptr<File>> reopen(FileOptions options) override;
-  /// Fails: only a draft can be published.
+  /// Fails: only a staging file can be published.
   Status publish() override;
   [[nodiscard]] std::string backend() const override;
 

@@ -51,15 +51,15 @@ bool rename_without_replacing(int folder, const std::string& from, const std::st
 
 /// A file that was made with O_TMPFILE, or else under an interim name, where files cannot be
 /// nameless. Only a crash leaves that name behind.
-class SystemDraft final : public SystemFile {
+class SystemStagingFile final : public SystemFile {
  public:
-  SystemDraft(OpenedDescriptor descriptor, const std::filesystem::path& name, bool direct,
-              std::shared_ptr<RingPool> rings, ForkMark fork_mark, FolderDescriptor folder,
-              std::string interim_name)
+  SystemStagingFile(OpenedDescriptor descriptor, const std::filesystem::path& name, bool direct,
+                    std::shared_ptr<RingPool> rings, ForkMark fork_mark, FolderDescriptor folder,
+                    std::string interim_name)
       : SystemFile(std::move(descriptor), name, direct, std::move(rings), std::move(fork_mark)),
         folder_(std::move(folder)),
         interim_name_(std::move(interim_name)) {}
-  ~SystemDraft() override {
+  ~SystemStagingFile() override {
     if (!interim_name_.empty()) ::unlinkat(folder_->get(), interim_name_.c_str(), 0);
   }
 
@@ -107,8 +107,8 @@ class SystemFolder final : public Folder {
     return adopt(TRY(make_nameless(private_mode)), "a scratch file in " + path_.native(), false);
   }
 
-  Result<std::unique_ptr<File>> open_draft(const std::string& name,
-                                           NewFileOptions options) override {
+  Result<std::unique_ptr<File>> open_staging(const std::string& name,
+                                             NewFileOptions options) override {
     ForkMark fork_mark = TRY(ForkMark::make());
     std::string interim_name;
     OpenedDescriptor file = open_here(".", O_TMPFILE | O_RDWR, first_mode(options));
@@ -118,11 +118,11 @@ class SystemFolder final : public Folder {
       if (!file) return failure("create", name);
     }
     const PrivateDescriptor& opened = *file;
-    auto draft =
-        std::make_unique<SystemDraft>(std::move(file), path_of(name), options.direct, rings_,
-                                      std::move(fork_mark), descriptor_, std::move(interim_name));
+    auto staging = std::make_unique<SystemStagingFile>(std::move(file), path_of(name),
+                                                       options.direct, rings_, std::move(fork_mark),
+                                                       descriptor_, std::move(interim_name));
     TRY(follow_model(opened, options));
-    return draft;
+    return staging;
   }
 
   Result<std::optional<FolderEntry>> look_up(const std::string& name) override {

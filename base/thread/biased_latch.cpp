@@ -11,18 +11,19 @@ constexpr int yields_before_sleep = 64;
 
 }  // namespace
 
-bool Gallery::seats_anyone(const BiasedLatch& latch) const {
+bool ReaderTable::has_reader(const BiasedLatch& latch) const {
   return std::ranges::any_of(rows_, [&](const Row& row) {
-    return std::ranges::any_of(row.seats, [&](const Seat& seat) { return seat.load() == &latch; });
+    return std::ranges::any_of(row.slots,
+                               [&](const ReaderSlot& slot) { return slot.load() == &latch; });
   });
 }
 
 void BiasedLatch::lock() {
   latch_.lock();
   reads_.store(0, std::memory_order_relaxed);
-  const Gallery* gallery = gallery_.exchange(nullptr);
+  const ReaderTable* reader_table = reader_table_.exchange(nullptr);
   // Those who leave wake nobody, which is what makes a visit cheap. Visits are short.
-  for (int tries = 0; gallery != nullptr && gallery->seats_anyone(*this); ++tries) {
+  for (int tries = 0; reader_table != nullptr && reader_table->has_reader(*this); ++tries) {
     if (tries < yields_before_sleep) {
       std::this_thread::yield();
     } else {

@@ -10,11 +10,11 @@
 
 namespace espalier {
 
-void Latch::wait_while(std::uint32_t obstacles, std::uint32_t announce) {
+void Latch::wait_while(std::uint32_t blocking_bits, std::uint32_t announce) {
   std::uint32_t state = 0;
   for (int spin = 0; spin < spins_before_sleep; ++spin) {
     state = state_.load(std::memory_order_relaxed);
-    if ((state & obstacles) == 0) return;
+    if ((state & blocking_bits) == 0) return;
     relax();
   }
   if (!state_.compare_exchange_strong(state, state | announce, std::memory_order_relaxed)) return;

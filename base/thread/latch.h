@@ -45,7 +45,7 @@ class Latch {
   static constexpr std::uint32_t readers = sleepers - 1;
 
   /// Spins, then sets `announce` and sleeps. May return early.
-  void wait_while(std::uint32_t obstacles, std::uint32_t announce);
+  void wait_while(std::uint32_t blocking_bits, std::uint32_t announce);
   void wake();
 
   std::atomic<std::uint32_t> state_{0};

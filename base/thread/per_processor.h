@@ -20,21 +20,21 @@ template <class T>
 class PerProcessor {
  public:
   PerProcessor()
-      : lanes_(std::bit_ceil(std::min(machine_processors(), max_lanes))),
-        mask_(lanes_.size() - 1) {}
+      : shards_(std::bit_ceil(std::min(machine_processors(), max_lanes))),
+        mask_(shards_.size() - 1) {}
 
-  [[nodiscard]] T& local() { return lanes_[static_cast<std::size_t>(sched_getcpu()) & mask_]; }
+  [[nodiscard]] T& local() { return shards_[static_cast<std::size_t>(sched_getcpu()) & mask_]; }
   [[nodiscard]] std::size_t size() const { return mask_ + 1; }
-  [[nodiscard]] auto begin() { return lanes_.begin(); }
-  [[nodiscard]] auto end() { return lanes_.end(); }
-  [[nodiscard]] auto begin() const { return lanes_.begin(); }
-  [[nodiscard]] auto end() const { return lanes_.end(); }
+  [[nodiscard]] auto begin() { return shards_.begin(); }
+  [[nodiscard]] auto end() { return shards_.end(); }
+  [[nodiscard]] auto begin() const { return shards_.begin(); }
+  [[nodiscard]] auto end() const { return shards_.end(); }
 
  private:
   static constexpr unsigned max_lanes = 64;
   struct alignas(128) Padded : T {};  // Processors fetch lines in pairs.
 
-  std::vector<Padded> lanes_;
+  std::vector<Padded> shards_;
   std::size_t mask_;
 };
 

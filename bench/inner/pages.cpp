@@ -7,10 +7,10 @@
 #include <tuple>
 #include <vector>
 
-#include "btree/page/layout.h"
 #include "btree/page/node.h"
 #include "btree/page/page_codec.h"
-#include "btree/page/row_writer.h"
+#include "btree/page/page_ops.h"
+#include "btree/page/row_page_builder.h"
 #include "buffer/store/compression.h"
 
 namespace espalier::btree {

@@ -1,22 +1,22 @@
 #include "btree/log/apply.h"
 
-#include "btree/log/neighbours.h"
+#include "btree/log/key_batch.h"
 #include "btree/log/row_splice.h"
-#include "btree/page/layout.h"
 #include "btree/page/overflow_page.h"
 #include "btree/page/page_codec.h"
-#include "btree/page/row_writer.h"
+#include "btree/page/page_ops.h"
+#include "btree/page/row_page_builder.h"
 
 namespace espalier::btree {
 namespace {
 
 class Applier {
  public:
-  Applier(const Change& change, const ChangeTarget& target) : change_(change), to_(target) {}
+  Applier(const LogRecord& record, const ApplyTarget& target) : record_(record), to_(target) {}
 
   bool set_entry() const;
   bool set_counted_entry() const;
-  bool add_neighbours() const;
+  bool insert_key_batch() const;
   bool append_rows() const;
   bool replace_row() const;
   bool mark_rows() const;
@@ -30,11 +30,11 @@ class Applier {
   bool free_page() const;
 
  private:
-  [[nodiscard]] PageId id(std::size_t page) const { return change_.pages[page]; }
+  [[nodiscard]] PageId id(std::size_t page) const { return record_.pages[page]; }
   [[nodiscard]] const char* bytes(std::size_t page) const { return to_.pages[page].bytes(); }
   [[nodiscard]] const PageHeader& header(std::size_t page) const { return header_of(bytes(page)); }
   [[nodiscard]] char* edit(std::size_t page) const {
-    return to_.pool.change(to_.pages[page], to_.stamp);
+    return to_.pool.modify(to_.pages[page], to_.page_lsn);
   }
   [[nodiscard]] bool is(std::size_t page, PageKind kind) const { return header(page).kind == kind; }
   [[nodiscard]] bool is_keyed_leaf() const {
@@ -50,8 +50,8 @@ class Applier {
   bool splice_row(const RowSplice& splice) const;
   [[nodiscard]] bool purge_rows(std::span<const std::uint16_t> spared) const;
 
-  const Change& change_;
-  const ChangeTarget& to_;
+  const LogRecord& record_;
+  const ApplyTarget& to_;
 };
 
 PageId chain_of(Entry entry) { return load<OverflowRef>(entry.value).first; }
@@ -59,37 +59,37 @@ PageId chain_of(Entry entry) { return load<OverflowRef>(entry.value).first; }
 bool Applier::set_entry() const {
   if (!is_keyed_leaf()) return false;
   const KeyLeaf leaf(bytes(0));
-  const Entry entry = change_.after;
-  if (!leaf.accepts(change_.key, entry)) return false;
-  const PlaceSearch at = to_.known.place != nullptr ? *to_.known.place : leaf.search(change_.key);
-  if (!leaf.has_room(at, change_.key, entry)) return false;
+  const Entry entry = record_.after;
+  if (!leaf.accepts(record_.key, entry)) return false;
+  const PlaceSearch at = to_.hints.place != nullptr ? *to_.hints.place : leaf.search(record_.key);
+  if (!leaf.has_room(at, record_.key, entry)) return false;
 
   const Entry old = at.found ? leaf.entry(at.place) : Entry{};
-  if (old.state == EntryState::overflow) to_.backlog.add_orphan(chain_of(old));
-  if (entry.state == EntryState::overflow) to_.backlog.remove_orphan(chain_of(entry));
-  if (entry.deleted()) to_.backlog.note_delete(id(0), change_.tree, to_.actor);
-  put_entry(edit(0), at, change_.key, entry);
+  if (old.state == EntryState::overflow) to_.garbage_list.add_orphan(chain_of(old));
+  if (entry.state == EntryState::overflow) to_.garbage_list.remove_orphan(chain_of(entry));
+  if (entry.deleted()) to_.garbage_list.note_delete(id(0), record_.tree, to_.writer);
+  put_entry(edit(0), at, record_.key, entry);
   return true;
 }
 
 bool Applier::set_counted_entry() const {
   if (!set_entry()) return false;
-  const auto count = load<PendingCount>(change_.before.value);
-  if (change_.kind == ChangeKind::settle_count) {
-    to_.counts.settle(count);
+  const auto count = load<RefCountDelta>(record_.before.value);
+  if (record_.kind == LogRecordKind::flush_count) {
+    to_.deltas.note_flushed(count);
   } else {
-    to_.counts.add(count);
+    to_.deltas.add(count);
   }
   return true;
 }
 
-bool Applier::add_neighbours() const {
+bool Applier::insert_key_batch() const {
   if (!is_keyed_leaf()) return false;
   const KeyLeaf leaf(bytes(0));
-  const std::vector<KeyValue> added = neighbours_of(change_);
+  const std::vector<KeyValue> added = batch_entries(record_);
   // Whoever knows the place has counted them too.
-  PlaceSearch at = to_.known.place != nullptr ? *to_.known.place : leaf.search(added.front().key);
-  if (to_.known.place == nullptr && count_neighbours(leaf.node(), at, added) != added.size()) {
+  PlaceSearch at = to_.hints.place != nullptr ? *to_.hints.place : leaf.search(added.front().key);
+  if (to_.hints.place == nullptr && count_batch_entries(leaf.node(), at, added) != added.size()) {
     return false;
   }
   Node node(edit(0));
@@ -109,39 +109,39 @@ bool Applier::rewrite_rows(std::span<const RowSlice> slices, Narrowing narrowing
 }
 
 bool Applier::splice_row(const RowSplice& splice) const {
-  to_.counts.add(splice.counts());
+  to_.deltas.add(splice.counts());
   splice.apply(edit(0));
   return true;
 }
 
 bool Applier::append_rows() const {
   if (!is(0, PageKind::rows)) return false;
-  if (to_.known.splice != nullptr) return splice_row(*to_.known.splice);
-  RowSplice splice(change_.tree, bytes(0), change_.after.value);
+  if (to_.hints.splice != nullptr) return splice_row(*to_.hints.splice);
+  RowSplice splice(record_.tree, bytes(0), record_.after.value);
   if (splice.plan_append()) return splice_row(splice);
 
   const RowPage page(bytes(0));
-  const RowPage added(change_.after.value);
+  const RowPage added(record_.after.value);
   const std::array slices{RowSlice{&page, 0, page.rows()}, RowSlice{&added, 0, added.rows()}};
   return added.header().first_id >= page.header().next_id &&
          rewrite_rows(slices, Narrowing::no,
-                      [&] { to_.counts.add_rows(change_.tree, added, 0, added.rows(), 1); });
+                      [&] { to_.deltas.add_rows(record_.tree, added, 0, added.rows(), 1); });
 }
 
 bool Applier::replace_row() const {
   if (!is(0, PageKind::rows)) return false;
-  RowSplice splice(change_.tree, bytes(0), change_.after.value);
+  RowSplice splice(record_.tree, bytes(0), record_.after.value);
   if (splice.plan_replacement()) return splice_row(splice);
 
   const RowPage page(bytes(0));
-  const RowPage row(change_.after.value);
+  const RowPage row(record_.after.value);
   const std::optional<std::size_t> at = page.find(row.header().first_id);
   if (!at) return false;
   const std::array slices{RowSlice{&page, 0, *at}, RowSlice{&row, 0, 1},
                           RowSlice{&page, *at + 1, page.rows() - *at - 1}};
   const auto count = [&] {
-    to_.counts.add_rows(change_.tree, row, 0, 1, 1);
-    to_.counts.add_rows(change_.tree, page, *at, 1, -1);
+    to_.deltas.add_rows(record_.tree, row, 0, 1, 1);
+    to_.deltas.add_rows(record_.tree, page, *at, 1, -1);
   };
   return rewrite_rows(slices, Narrowing::no, count) || rewrite_rows(slices, Narrowing::yes, count);
 }
@@ -149,10 +149,10 @@ bool Applier::replace_row() const {
 bool Applier::mark_rows() const {
   if (!is(0, PageKind::rows)) return false;
   const RowPage page(bytes(0));
-  for (const RowRange& range : from_field<RowRange>(change_.after.value)) {
-    page.mark(edit(0), range, change_.after.deleted());
+  for (const RowRange& range : from_field<RowRange>(record_.after.value)) {
+    page.mark(edit(0), range, record_.after.deleted());
   }
-  if (change_.after.deleted()) to_.backlog.note_delete(id(0), change_.tree, to_.actor);
+  if (record_.after.deleted()) to_.garbage_list.note_delete(id(0), record_.tree, to_.writer);
   return true;
 }
 
@@ -171,58 +171,58 @@ bool Applier::purge_rows(std::span<const std::uint16_t> spared) const {
   }
   return rewrite_rows(kept, Narrowing::yes, [&] {
     for (const RowSlice& slice : purged) {
-      to_.counts.add_rows(change_.tree, page, slice.first, slice.count, -1);
+      to_.deltas.add_rows(record_.tree, page, slice.first, slice.count, -1);
     }
   });
 }
 
 bool Applier::purge() const {
-  const auto spared = from_field<std::uint16_t>(change_.after.value);
+  const auto spared = from_field<std::uint16_t>(record_.after.value);
   if (!std::ranges::is_sorted(spared)) return false;
   if (is_keyed_leaf()) {
     purge_entries(edit(0), spared);
   } else if (!is(0, PageKind::rows) || !purge_rows(spared)) {
     return false;
   }
-  if (header(0).count == 0) to_.backlog.note_emptied(id(0), change_.tree, change_.key);
+  if (header(0).count == 0) to_.garbage_list.note_emptied(id(0), record_.tree, record_.key);
   return true;
 }
 
 bool Applier::split() const {
   if (!is_child(1) || header(1).right != id(3)) return false;
-  if (is(1, PageKind::branch) && !NodeView(bytes(1)).search(change_.key).found) return false;
-  const SlotSearch at = NodeView(bytes(0)).search(change_.key);
-  if (at.found || NodeView(bytes(0)).size_after_put(at, change_.key, sizeof(PageId)) > page_size) {
+  if (is(1, PageKind::branch) && !NodeView(bytes(1)).search(record_.key).found) return false;
+  const SlotSearch at = NodeView(bytes(0)).search(record_.key);
+  if (at.found || NodeView(bytes(0)).size_after_put(at, record_.key, sizeof(PageId)) > page_size) {
     return false;
   }
 
   std::string child;
   append_fixed(child, id(2));
-  split_page(edit(1), edit(2), change_.key);  // First: if it throws, nothing leads to the new page.
-  Node(edit(0)).put(at, change_.key, {EntryState::live, child});
+  split_page(edit(1), edit(2), record_.key);  // First: if it throws, nothing leads to the new page.
+  Node(edit(0)).put(at, record_.key, {EntryState::live, child});
   header_of(edit(1)).right = id(2);
   header_of(edit(2)).left = id(1);
   if (id(3) != no_page) header_of(edit(3)).left = id(2);
-  if (header(2).deleted > 0) to_.backlog.share_work(id(1), id(2));
+  if (header(2).deleted > 0) to_.garbage_list.share_work(id(1), id(2));
   return true;
 }
 
 bool Applier::merge() const {
   if (!is_child(1) || !is_child(2) || header(1).kind != header(2).kind) return false;
   const NodeView parent(bytes(0));
-  const SlotSearch at = parent.search(change_.key);
+  const SlotSearch at = parent.search(record_.key);
   if (!at.found || parent.child(at.slot) != id(1) || parent.child(at.slot + 1) != id(2) ||
       header(2).right != id(3)) {
     return false;
   }
   ScratchPage merged;
-  if (!merge_pages(bytes(1), bytes(2), change_.key, merged.data())) return false;
+  if (!merge_pages(bytes(1), bytes(2), record_.key, merged.data())) return false;
 
   Node(edit(0)).erase(at.slot);
   std::memcpy(edit(1), merged.data(), page_size);
   if (id(3) != no_page) header_of(edit(3)).left = id(1);
-  to_.backlog.share_work(id(2), id(1));
-  to_.backlog.forget_leaf(id(2));
+  to_.garbage_list.share_work(id(2), id(1));
+  to_.garbage_list.forget_leaf(id(2));
   return true;
 }
 
@@ -231,24 +231,24 @@ bool Applier::shift() const {
   ScratchPage parent_bytes;
   std::memcpy(parent_bytes.data(), bytes(0), page_size);
   Node parent(parent_bytes.data());
-  const std::size_t right = parent.child_number(change_.key);
+  const std::size_t right = parent.child_number(record_.key);
   if (right == 0 || parent.child(right - 1) != id(1) || parent.child(right) != id(2)) return false;
   parent.erase(right - 1);
   const SlotSearch at{right - 1};
   ScratchPage fuller;
   ScratchPage rest;
-  if (parent.size_after_put(at, change_.key, sizeof(PageId)) > page_size ||
-      !shift_entries(bytes(1), bytes(2), change_.key, fuller.data(), rest.data())) {
+  if (parent.size_after_put(at, record_.key, sizeof(PageId)) > page_size ||
+      !shift_entries(bytes(1), bytes(2), record_.key, fuller.data(), rest.data())) {
     return false;
   }
 
   std::string child;
   append_fixed(child, id(2));
-  parent.put(at, change_.key, {EntryState::live, child});
+  parent.put(at, record_.key, {EntryState::live, child});
   std::memcpy(edit(0), parent_bytes.data(), page_size);
   std::memcpy(edit(1), fuller.data(), page_size);
   std::memcpy(edit(2), rest.data(), page_size);
-  if (header(1).deleted > 0) to_.backlog.share_work(id(2), id(1));
+  if (header(1).deleted > 0) to_.garbage_list.share_work(id(2), id(1));
   return true;
 }
 
@@ -258,67 +258,67 @@ bool Applier::deepen() const {
                         .level = static_cast<std::uint8_t>(header(0).level + 1)};
   std::memcpy(edit(1), bytes(0), page_size);
   Node::format(edit(0), root).edit_header().first_child = id(1);
-  to_.backlog.share_work(id(0), id(1));
-  to_.backlog.forget_leaf(id(0));
+  to_.garbage_list.share_work(id(0), id(1));
+  to_.garbage_list.forget_leaf(id(0));
   return true;
 }
 
 bool Applier::collapse() const {
   if (!is_child(1) || header(0).count != 0) return false;
   std::memcpy(edit(0), bytes(1), page_size);
-  to_.backlog.share_work(id(1), id(0));
-  to_.backlog.forget_leaf(id(1));
+  to_.garbage_list.share_work(id(1), id(0));
+  to_.garbage_list.forget_leaf(id(1));
   return true;
 }
 
 bool Applier::create_page() const {
   ScratchPage page;
-  if (!unpack_page(change_.after.value, page.data())) return false;
+  if (!unpack_page(record_.after.value, page.data())) return false;
   std::memcpy(edit(0), page.data(), page_size);
-  for (const PageId owned : owned_pages(bytes(0))) to_.backlog.remove_orphan(owned);
-  to_.backlog.add_orphan(id(0));
+  for (const PageId owned : owned_pages(bytes(0))) to_.garbage_list.remove_orphan(owned);
+  to_.garbage_list.add_orphan(id(0));
   return true;
 }
 
 bool Applier::free_page() const {
-  for (const PageId owned : owned_pages(bytes(0))) to_.backlog.add_ripe_orphan(owned);
-  to_.backlog.remove_orphan(id(0));
+  for (const PageId owned : owned_pages(bytes(0))) to_.garbage_list.add_reclaimable_orphan(owned);
+  to_.garbage_list.remove_orphan(id(0));
   const bool may_be_root =
       !is(0, PageKind::overflow) && header(0).left == no_page && header(0).right == no_page;
   if (may_be_root) {
-    to_.backlog.forget_tree(id(0));
-    to_.counts.forget({id(0), 0});
+    to_.garbage_list.forget_tree(id(0));
+    to_.deltas.forget({id(0), 0});
   }
   return true;
 }
 
 }  // namespace
 
-bool apply(const Change& change, const ChangeTarget& target) {
-  const Applier applier(change, target);
-  switch (change.kind) {
-    case ChangeKind::set_entry: return applier.set_entry();
-    case ChangeKind::settle_count:
-    case ChangeKind::open_count: return applier.set_counted_entry();
-    case ChangeKind::add_neighbours: return applier.add_neighbours();
-    case ChangeKind::append_rows: return applier.append_rows();
-    case ChangeKind::replace_row: return applier.replace_row();
-    case ChangeKind::mark_rows: return applier.mark_rows();
-    case ChangeKind::purge: return applier.purge();
-    case ChangeKind::split: return applier.split();
-    case ChangeKind::merge: return applier.merge();
-    case ChangeKind::shift: return applier.shift();
-    case ChangeKind::deepen: return applier.deepen();
-    case ChangeKind::collapse: return applier.collapse();
-    case ChangeKind::create_page: return applier.create_page();
-    case ChangeKind::free_page: return applier.free_page();
-    case ChangeKind::attach_tree: target.backlog.remove_orphan(change.tree); return true;
-    case ChangeKind::detach_tree: target.backlog.add_orphan(change.tree); return true;
-    case ChangeKind::forget_column:
-      target.counts.forget({change.tree, static_cast<std::uint32_t>(load_big_endian(change.key))});
+bool apply(const LogRecord& record, const ApplyTarget& target) {
+  const Applier applier(record, target);
+  switch (record.kind) {
+    case LogRecordKind::set_entry: return applier.set_entry();
+    case LogRecordKind::flush_count:
+    case LogRecordKind::start_count: return applier.set_counted_entry();
+    case LogRecordKind::insert_key_batch: return applier.insert_key_batch();
+    case LogRecordKind::append_rows: return applier.append_rows();
+    case LogRecordKind::replace_row: return applier.replace_row();
+    case LogRecordKind::mark_rows: return applier.mark_rows();
+    case LogRecordKind::purge: return applier.purge();
+    case LogRecordKind::split: return applier.split();
+    case LogRecordKind::merge: return applier.merge();
+    case LogRecordKind::shift: return applier.shift();
+    case LogRecordKind::deepen: return applier.deepen();
+    case LogRecordKind::collapse: return applier.collapse();
+    case LogRecordKind::create_page: return applier.create_page();
+    case LogRecordKind::free_page: return applier.free_page();
+    case LogRecordKind::attach_tree: target.garbage_list.remove_orphan(record.tree); return true;
+    case LogRecordKind::detach_tree: target.garbage_list.add_orphan(record.tree); return true;
+    case LogRecordKind::forget_column:
+      target.deltas.forget({record.tree, static_cast<std::uint32_t>(load_big_endian(record.key))});
       return true;
-    case ChangeKind::add_column:
-    case ChangeKind::end: return true;
+    case LogRecordKind::add_column:
+    case LogRecordKind::end: return true;
   }
   return false;
 }

@@ -189,11 +189,11 @@ void RowSplice::add_edit(std::string_view old, std::size_t added) {
 }
 
 void RowSplice::apply(char* page) const {
-  // Each edit is followed by a stretch of bytes that stay. Those that move down go first, from the
+  // Each edit is followed by a range of bytes that stay. Those that move down go first, from the
   // front, and then those that move up, from the back, so that none is overwritten before it moves.
   const std::span edits(edits_);
-  const auto move_stretch = [page, edits, size = header_.size](std::size_t edit,
-                                                               std::ptrdiff_t by) {
+  const auto move_kept_bytes = [page, edits, size = header_.size](std::size_t edit,
+                                                                  std::ptrdiff_t by) {
     char* start = page + edits[edit].at + edits[edit].removed;
     const char* end = page + (edit + 1 < edits.size() ? edits[edit + 1].at : size);
     std::memmove(start + by, start, static_cast<std::size_t>(end - start));
@@ -201,12 +201,12 @@ void RowSplice::apply(char* page) const {
   std::ptrdiff_t shift = 0;
   for (std::size_t i = 0; i < edits.size(); ++i) {
     shift += edits[i].added - edits[i].removed;
-    if (shift < 0) move_stretch(i, shift);
+    if (shift < 0) move_kept_bytes(i, shift);
   }
   const char* bytes = new_bytes_.data() + added_;
   for (std::size_t i = edits.size(); i-- > 0;) {
     const Edit edit = edits[i];
-    if (shift > 0) move_stretch(i, shift);
+    if (shift > 0) move_kept_bytes(i, shift);
     shift -= edit.added - edit.removed;
     bytes -= edit.added;
     if (edit.added == 1) {

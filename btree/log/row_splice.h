@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "btree/log/pending_counts.h"
+#include "btree/log/ref_count_deltas.h"
 #include "btree/page/row_page.h"
 
 namespace espalier::btree {
@@ -21,7 +21,7 @@ class RowSplice {
   [[nodiscard]] bool plan_replacement();
 
   // These follow a plan that was not refused, while the page is as it was.
-  [[nodiscard]] std::span<const PendingCount> counts() const { return counts_; }
+  [[nodiscard]] std::span<const RefCountDelta> counts() const { return counts_; }
   void apply(char* page) const;
 
  private:
@@ -64,7 +64,7 @@ class RowSplice {
   ByteReader row_columns_;
   std::size_t replaced_ = 0;  // How many rows give way: none or one.
   std::vector<Edit> edits_;   // In the order of the page.
-  std::vector<PendingCount> counts_;
+  std::vector<RefCountDelta> counts_;
   std::size_t added_ = 0;
   std::size_t removed_ = 0;
   ScratchPage new_bytes_;

@@ -1,11 +1,11 @@
 #include "btree/maintenance/leaf_reader.h"
 
-#include "btree/page/layout.h"
+#include "btree/page/page_ops.h"
 
 namespace espalier::btree {
 
 Result<bool> LeafReader::read(PageId id, std::optional<int> level) {
-  Result<LatchedPage> page = forest_.fetch(id, LatchMode::shared, buffer::Access::scan);
+  Result<LatchedPage> page = tree_store_.fetch(id, LatchMode::shared, buffer::Access::scan);
   if (page) {
     const PageHeader& header = header_of(page->bytes());
     if (header.level == level.value_or(header.level) &&
@@ -38,7 +38,7 @@ Status LeafReader::list(PageId id, std::optional<int> level) {
 Result<std::vector<PageId>> LeafReader::follow(PageId from, PageId PageHeader::* link,
                                                PageId stop) {
   std::vector<PageId> found;
-  const PageId most = forest_.pool().store().id_limit();
+  const PageId most = tree_store_.pool().store().id_limit();
   while (from != no_page && found.size() < most && TRY(read(from, 0))) {
     from = header_of(page_->data()).*link;
     if (from == stop || from == no_page) break;
@@ -71,7 +71,7 @@ Result<const char*> LeafReader::next() {
     TRY(bridge_gaps());
   }
   gap_.reset();
-  buffer::BufferPool& pool = forest_.pool();
+  buffer::BufferPool& pool = tree_store_.pool();
   while (position_ < leaves_.size()) {
     const auto ahead = std::span(leaves_).subspan(position_++);
     const PageId id = ahead.front();

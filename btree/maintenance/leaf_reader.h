@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "base/damage_policy.h"
-#include "btree/tree/forest.h"
+#include "btree/tree/tree_store.h"
 
 namespace espalier::btree {
 
@@ -12,8 +12,8 @@ namespace espalier::btree {
 /// around damage: the leaves under a lost branch are found through their siblings.
 class LeafReader {
  public:
-  LeafReader(Forest& forest, PageId root, PageKind kind, const DamagePolicy& policy)
-      : forest_(forest), root_(root), kind_(kind), policy_(policy) {}
+  LeafReader(TreeStore& tree_store, PageId root, PageKind kind, const DamagePolicy& policy)
+      : tree_store_(tree_store), root_(root), kind_(kind), policy_(policy) {}
 
   /// A copy of the next readable leaf that has entries, valid until the next call; null at the end.
   [[nodiscard]] Result<const char*> next();
@@ -33,7 +33,7 @@ class LeafReader {
                                                    PageId stop);
   [[nodiscard]] Status bridge_gaps();
 
-  Forest& forest_;
+  TreeStore& tree_store_;
   PageId root_;
   PageKind kind_;
   const DamagePolicy& policy_;

@@ -2,8 +2,8 @@
 
 #include "base/result.h"
 #include "btree/maintenance/siblings.h"
-#include "btree/page/layout.h"
-#include "btree/tree/reshape.h"
+#include "btree/page/page_ops.h"
+#include "btree/tree/split_merge.h"
 
 namespace espalier::btree {
 namespace {
@@ -20,12 +20,12 @@ Result<bool> Repacker::step() {
     return false;
   }
   double room = 0;
-  TRY(siblings.for_each(tree_.forest, [&](const char* page) {
+  TRY(siblings.for_each(tree_.tree_store, [&](const char* page) {
     const double unused = fill_ - (header_of(page).count == 0 ? 0 : fullness(page));
     if (unused > negligible_room) room += unused;
   }));
   for (const PageId id : siblings.pages)
-    disk_bytes_ += tree_.forest.pool().store().extent(id).length;
+    disk_bytes_ += tree_.tree_store.pool().store().extent(id).length;
 
   // Packing rewrites every page that it passes, so it starts only where it can save one.
   if (room >= fill_) {
@@ -42,7 +42,7 @@ Result<bool> Repacker::step() {
 Status Repacker::pack_until(const std::optional<std::string>& end) {
   const auto parent_level = static_cast<std::uint8_t>(level_ + 1);
   while (true) {
-    TRY(tree_.forest.make_room(WriteIntent::erase));
+    TRY(tree_.tree_store.make_room(WriteIntent::erase));
     ChangedPages pages{TRY(descend(tree_, key_, {LatchMode::exclusive, parent_level}))};
     const NodeView parent(pages[0].bytes());
     const std::size_t number = parent.child_number(key_);
@@ -54,20 +54,19 @@ Status Repacker::pack_until(const std::optional<std::string>& end) {
     const std::string seam = parent.key(number);
     if (end && seam >= *end) return {};
 
-    Obstacle obstacle(tree_.forest);
-    pages[1] = obstacle.child(pages[0], number, LatchMode::exclusive, buffer::Access::scan);
-    if (pages[1])
-      pages[2] = obstacle.right_of(pages[1], LatchMode::exclusive, buffer::Access::scan);
+    RestartReason restart(tree_.tree_store);
+    pages[1] = restart.child(pages[0], number, LatchMode::exclusive, buffer::Access::scan);
+    if (pages[1]) pages[2] = restart.right_of(pages[1], LatchMode::exclusive, buffer::Access::scan);
     if (pages[2] && header_of(pages[1].bytes()).kind != header_of(pages[2].bytes()).kind) {
       return misplaced_page(pages[2].id());
     }
-    if (pages[2] && !try_merge(pages, seam, obstacle) && !try_shift(pages)) key_ = seam;
+    if (pages[2] && !try_merge(pages, seam, restart) && !try_shift(pages)) key_ = seam;
     pages = {};
-    TRY(obstacle.clear());
+    TRY(restart.resolve());
   }
 }
 
-bool Repacker::try_merge(ChangedPages& pages, std::string_view seam, Obstacle& obstacle) {
+bool Repacker::try_merge(ChangedPages& pages, std::string_view seam, RestartReason& restart) {
   const PageHeader& right = header_of(pages[2].bytes());
   const bool one_is_empty = header_of(pages[1].bytes()).count == 0 || right.count == 0;
   ScratchPage merged;
@@ -76,10 +75,10 @@ bool Repacker::try_merge(ChangedPages& pages, std::string_view seam, Obstacle& o
     return false;
   }
   if (right.right != no_page) {
-    pages[3] = obstacle.right_of(pages[2], LatchMode::exclusive, buffer::Access::scan);
+    pages[3] = restart.right_of(pages[2], LatchMode::exclusive, buffer::Access::scan);
     if (!pages[3]) return true;
   }
-  const bool done = tree_.forest.perform({ChangeKind::merge, tree_.root, seam}, {}, pages);
+  const bool done = tree_.tree_store.perform({LogRecordKind::merge, tree_.root, seam}, {}, pages);
   changed_ = changed_ || done;
   return done;
 }
@@ -88,8 +87,8 @@ bool Repacker::try_shift(ChangedPages& pages) {
   if (level_ > 0 || fill_ - fullness(pages[1].bytes()) <= negligible_room) return false;
   const std::optional<std::string> separator =
       choose_shift(pages[1].bytes(), pages[2].bytes(), fill_);
-  const bool done =
-      separator && tree_.forest.perform({ChangeKind::shift, tree_.root, *separator}, {}, pages);
+  const bool done = separator && tree_.tree_store.perform(
+                                     {LogRecordKind::shift, tree_.root, *separator}, {}, pages);
   changed_ = changed_ || done;
   return done;
 }

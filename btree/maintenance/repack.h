@@ -15,7 +15,7 @@ class Repacker {
   Repacker(TreeRef tree, double fill) : tree_(tree), fill_(fill) {}
 
   /// Sees to the next few pages. Returns false once the tree is done. The caller is the one thread
-  /// that tidies, and holds no latch.
+  /// that purges, and holds no latch.
   [[nodiscard]] Result<bool> step();
   [[nodiscard]] bool changed_anything() const { return changed_; }
   /// What the pages seen so far take on disk.
@@ -25,7 +25,7 @@ class Repacker {
   /// Fills the page at key_ from those after it, and moves on, as far as `end`.
   [[nodiscard]] Status pack_until(const std::optional<std::string>& end);
   /// `pages` are a parent and two of its children. Each returns whether to look at the left again.
-  [[nodiscard]] bool try_merge(ChangedPages& pages, std::string_view seam, Obstacle& obstacle);
+  [[nodiscard]] bool try_merge(ChangedPages& pages, std::string_view seam, RestartReason& restart);
   [[nodiscard]] bool try_shift(ChangedPages& pages);
 
   TreeRef tree_;

@@ -1,16 +1,16 @@
 #include "btree/maintenance/siblings.h"
 
 #include "base/result.h"
-#include "btree/page/layout.h"
+#include "btree/page/page_ops.h"
 
 namespace espalier::btree {
 namespace {
 
 constexpr std::size_t max_siblings = 32;
 
-Status append_chain(Forest& forest, PageId piece, std::vector<ScannedPage>& order) {
-  for (PageId left = forest.pool().store().id_limit(); piece != no_page; --left) {
-    const LatchedPage page = TRY(forest.fetch(piece, LatchMode::shared, buffer::Access::scan));
+Status append_chain(TreeStore& tree_store, PageId piece, std::vector<ScannedPage>& order) {
+  for (PageId left = tree_store.pool().store().id_limit(); piece != no_page; --left) {
+    const LatchedPage page = TRY(tree_store.fetch(piece, LatchMode::shared, buffer::Access::scan));
     if (left == 0 || header_of(page.bytes()).kind != PageKind::overflow)
       return misplaced_page(piece);
     order.push_back({std::exchange(piece, header_of(page.bytes()).right), false});
@@ -42,13 +42,14 @@ Result<Siblings> Siblings::list(TreeRef tree, std::uint8_t level, std::string_vi
   return found;
 }
 
-Status Siblings::for_each(Forest& forest, const std::function<void(const char*)>& visit) const {
-  buffer::BufferPool& pool = forest.pool();
+Status Siblings::for_each(TreeStore& tree_store,
+                          const std::function<void(const char*)>& visit) const {
+  buffer::BufferPool& pool = tree_store.pool();
   for (std::span rest(pages); !rest.empty(); rest = rest.subspan(1)) {
     if (!pool.cached(rest.front())) {
       TRY(pool.load(rest.first(std::clamp<std::size_t>(pool.read_ahead_pages(), 1, rest.size()))));
     }
-    visit(TRY(forest.fetch(rest.front(), LatchMode::shared, buffer::Access::scan)).bytes());
+    visit(TRY(tree_store.fetch(rest.front(), LatchMode::shared, buffer::Access::scan)).bytes());
   }
   return {};
 }
@@ -58,8 +59,8 @@ Result<std::optional<std::string>> list_in_scan_order(TreeRef tree, std::string_
   Siblings leaves = TRY(Siblings::list(tree, 0, key));
   if (leaves.pages.empty()) leaves.pages = {tree.root};
   const PageKind kind =
-      header_of(
-          TRY(tree.forest.fetch(leaves.pages[0], LatchMode::shared, buffer::Access::scan)).bytes())
+      header_of(TRY(tree.tree_store.fetch(leaves.pages[0], LatchMode::shared, buffer::Access::scan))
+                    .bytes())
           .kind;
   if (kind != PageKind::entries) {  // No other kind has large values, so they need not be read.
     for (const PageId leaf : leaves.pages) order.push_back({leaf});
@@ -67,13 +68,13 @@ Result<std::optional<std::string>> list_in_scan_order(TreeRef tree, std::string_
   }
 
   std::vector<std::vector<PageId>> large_values;
-  TRY(leaves.for_each(tree.forest, [&](const char* page) {
+  TRY(leaves.for_each(tree.tree_store, [&](const char* page) {
     // A root may have become a branch since.
     large_values.push_back(header_of(page).level == 0 ? owned_pages(page) : std::vector<PageId>());
   }));
   for (std::size_t i = 0; i < leaves.pages.size(); ++i) {
     order.push_back({leaves.pages[i]});
-    for (const PageId first : large_values[i]) TRY(append_chain(tree.forest, first, order));
+    for (const PageId first : large_values[i]) TRY(append_chain(tree.tree_store, first, order));
   }
   return leaves.end;
 }

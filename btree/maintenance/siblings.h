@@ -1,6 +1,6 @@
 // Walking one level of a tree, a few pages at a time, while it is in use.
 //
-// The caller is the one thread that tidies and frees orphans, so no page is freed under it.
+// The caller is the one thread that purges and frees orphans, so no page is freed under it.
 #pragma once
 
 #include <optional>
@@ -22,7 +22,7 @@ struct Siblings {
   [[nodiscard]] static Result<Siblings> list(TreeRef tree, std::uint8_t level,
                                              std::string_view key);
   /// Calls `visit` with each page, latched, having read them ahead.
-  [[nodiscard]] Status for_each(Forest& forest,
+  [[nodiscard]] Status for_each(TreeStore& tree_store,
                                 const std::function<void(const char*)>& visit) const;
 };
 

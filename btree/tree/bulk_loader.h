@@ -3,7 +3,7 @@
 #include <memory>
 #include <vector>
 
-#include "btree/tree/forest.h"
+#include "btree/tree/tree_store.h"
 
 namespace espalier::btree {
 
@@ -12,7 +12,7 @@ namespace espalier::btree {
 class BulkLoader {
  public:
   /// `fill` is the share of each leaf to use. See format_leaf() for `table`.
-  BulkLoader(Forest& forest, PageKind kind, double fill, PageId table = no_page);
+  BulkLoader(TreeStore& tree_store, PageKind kind, double fill, PageId table = no_page);
 
   /// Keys must ascend.
   [[nodiscard]] Status add(std::string_view key, std::string_view value);
@@ -30,7 +30,7 @@ class BulkLoader {
   [[nodiscard]] Status turn_page(std::size_t level, std::string_view separator);
   [[nodiscard]] Status add_child(std::size_t level, std::string_view separator, PageId child);
 
-  Forest& forest_;
+  TreeStore& tree_store_;
   std::size_t leaf_bytes_;
   std::vector<OpenPage> levels_;
 };

@@ -13,27 +13,27 @@ namespace espalier::btree {
 inline constexpr std::uint64_t garbage_per_entry = 64;
 
 /// Removes garbage that a reader has found in its way.
-class Tidier {
+class LeafPurger {
  public:
-  Tidier() = default;
-  Tidier(const Tidier&) = delete;
-  Tidier& operator=(const Tidier&) = delete;
-  virtual ~Tidier() = default;
+  LeafPurger() = default;
+  LeafPurger(const LeafPurger&) = delete;
+  LeafPurger& operator=(const LeafPurger&) = delete;
+  virtual ~LeafPurger() = default;
 
   /// Purges and merges a leaf as far as is possible without waiting; a failure is not reported.
   /// `mark` is a deleted key that was in the leaf, if it is a keyed leaf that had any. The caller
   /// is within a transaction that uses the tree, and holds no latch.
-  virtual void tidy(PageId tree, PageId leaf, std::optional<std::string_view> mark) = 0;
+  virtual void purge(PageId tree, PageId leaf, std::optional<std::string_view> mark) = 0;
 };
 
 /// What one transaction knows about deleted entries: how much garbage it has made, and which ranges
 /// it need not walk over again. For that transaction's thread.
 class DeleteTracker {
  public:
-  DeleteTracker(DeadRangeRegistry& registry, Tidier& tidier)
-      : registry_(registry), tidier_(tidier) {}
+  DeleteTracker(DeadRangeRegistry& registry, LeafPurger& purger)
+      : registry_(registry), purger_(purger) {}
 
-  [[nodiscard]] Tidier& tidier() { return tidier_; }
+  [[nodiscard]] LeafPurger& purger() { return purger_; }
 
   void add_garbage(std::uint64_t bytes) { garbage_ += bytes; }
   [[nodiscard]] std::uint64_t garbage() const { return garbage_; }
@@ -52,7 +52,7 @@ class DeleteTracker {
 
  private:
   DeadRangeRegistry& registry_;
-  Tidier& tidier_;
+  LeafPurger& purger_;
   std::uint64_t garbage_ = 0;
   std::uint64_t marks_met_ = 0;
   std::map<std::pair<PageId, Isolation>, DeadRanges> ranges_;

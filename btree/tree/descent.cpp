@@ -17,18 +17,18 @@ namespace {
 }
 
 Result<LatchedPage> latch_root(TreeRef tree, Descent how) {
-  LatchedPage root = TRY(tree.forest.fetch(tree.root, LatchMode::shared));
+  LatchedPage root = TRY(tree.tree_store.fetch(tree.root, LatchMode::shared));
   if (header_of(root.bytes()).kind == PageKind::overflow) return misplaced_page(tree.root);
   if (how.mode == LatchMode::shared || header_of(root.bytes()).level > how.level) return root;
   root.release();
-  return tree.forest.fetch(tree.root, how.mode);  // If it has grown meanwhile, no harm is done.
+  return tree.tree_store.fetch(tree.root, how.mode);  // If it has grown meanwhile, no harm is done.
 }
 
 }  // namespace
 
 Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
   while (true) {
-    Obstacle obstacle(tree.forest);
+    RestartReason restart(tree.tree_store);
     LatchedPage page = TRY(latch_root(tree, how));
     if (how.fence != nullptr) how.fence->clear();
     while (page && header_of(page.bytes()).level > how.level) {
@@ -37,19 +37,19 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
       const NodeView node(page.bytes());
       const std::size_t number = node.child_number(key);
       if (how.fence != nullptr && number < node.count()) node.copy_key(number, *how.fence);
-      NodeView::warm_up(tree.forest.pool().address_hint(node.child(number)));
-      LatchedPage child = obstacle.child(page, number, last ? how.mode : LatchMode::shared,
-                                         scanning ? buffer::Access::scan : buffer::Access::normal);
-      if (!child && scanning) obstacle.read_ahead(page, number, *how.scan);
+      NodeView::warm_up(tree.tree_store.pool().address_hint(node.child(number)));
+      LatchedPage child = restart.child(page, number, last ? how.mode : LatchMode::shared,
+                                        scanning ? buffer::Access::scan : buffer::Access::normal);
+      if (!child && scanning) restart.read_ahead(page, number, *how.scan);
       page = std::move(child);
     }
     if (page) return page;
-    TRY(obstacle.clear());
+    TRY(restart.resolve());
   }
 }
 
 Status LeafFetcher::fetch_from(std::size_t position) {
-  buffer::BufferPool& pool = tree_.forest.pool();
+  buffer::BufferPool& pool = tree_.tree_store.pool();
   const std::size_t end = std::min(keys_, position + pool.read_ahead_pages());
   std::vector<PageId> missing;
   for (std::size_t i = position; i < end; ++i) {
@@ -66,43 +66,45 @@ Status LeafFetcher::fetch_from(std::size_t position) {
   return missing.empty() ? Status() : pool.load(missing);
 }
 
-LatchedPage Obstacle::child(const LatchedPage& parent, std::size_t number, LatchMode mode,
-                            buffer::Access access) {
+LatchedPage RestartReason::child(const LatchedPage& parent, std::size_t number, LatchMode mode,
+                                 buffer::Access access) {
   const NodeView node(parent.bytes());
   return in_order(parent, node.child(number), node.header().page.level - 1, mode, access);
 }
 
-LatchedPage Obstacle::right_of(const LatchedPage& page, LatchMode mode, buffer::Access access) {
+LatchedPage RestartReason::right_of(const LatchedPage& page, LatchMode mode,
+                                    buffer::Access access) {
   const PageHeader& header = header_of(page.bytes());
   return in_order(page, header.right, header.level, mode, access);
 }
 
-LatchedPage Obstacle::in_order(const LatchedPage& from, PageId id, int level, LatchMode mode,
-                               buffer::Access access) {
+LatchedPage RestartReason::in_order(const LatchedPage& from, PageId id, int level, LatchMode mode,
+                                    buffer::Access access) {
   assert(keeps_latch_order(id, level));
   if (id == from.id() || id == no_page) {
     damaged_ = true;
     misplaced_ = id;
     return {};
   }
-  return verified(forest_.pool().latch(id, mode, access), id, level);
+  return verified(tree_store_.pool().latch(id, mode, access), id, level);
 }
 
-LatchedPage Obstacle::left_of(const LatchedPage& page) {
+LatchedPage RestartReason::left_of(const LatchedPage& page) {
   const PageHeader& header = header_of(page.bytes());
-  LatchedPage left = forest_.pool().try_latch(header.left, LatchMode::shared);
-  if (!left && forest_.pool().cached(header.left)) {
+  LatchedPage left = tree_store_.pool().try_latch(header.left, LatchMode::shared);
+  if (!left && tree_store_.pool().cached(header.left)) {
     busy_ = header.left;
     return {};
   }
   return verified(std::move(left), header.left, header.level);
 }
 
-LatchedPage Obstacle::verified(LatchedPage page, PageId id, int level) {
+LatchedPage RestartReason::verified(LatchedPage page, PageId id, int level) {
   if (page) {
     const PageHeader& header = header_of(page.bytes());
     if (header.level == level && header.kind != PageKind::overflow) return page;
-  } else if (forest_.pool().store().allocated(id)) {  // Sure only while what leads here is latched.
+  } else if (tree_store_.pool().store().allocated(
+                 id)) {  // Sure only while what leads here is latched.
     missing_ = {id};
     return {};
   }
@@ -111,32 +113,32 @@ LatchedPage Obstacle::verified(LatchedPage page, PageId id, int level) {
   return {};
 }
 
-buffer::SpareFrame Obstacle::frame() {
-  buffer::SpareFrame frame = forest_.pool().try_take_frame();
+buffer::SpareFrame RestartReason::frame() {
+  buffer::SpareFrame frame = tree_store_.pool().try_take_frame();
   needs_frame_ = !frame;
   return frame;
 }
 
-void Obstacle::read_ahead(const LatchedPage& parent, std::size_t number, Direction direction) {
+void RestartReason::read_ahead(const LatchedPage& parent, std::size_t number, Direction direction) {
   const NodeView node(parent.bytes());
-  while (!missing_.empty() && missing_.size() < forest_.pool().read_ahead_pages()) {
+  while (!missing_.empty() && missing_.size() < tree_store_.pool().read_ahead_pages()) {
     if (number == (direction == Direction::forward ? node.count() : 0)) return;
     missing_.push_back(node.child(direction == Direction::forward ? ++number : --number));
   }
 }
 
-Status Obstacle::clear() {
+Status RestartReason::resolve() {
   latch_audit::about_to_wait();
   if (damaged_) return misplaced_page(misplaced_);
-  if (!missing_.empty()) TRY(forest_.pool().load(missing_));
-  if (busy_ != no_page) std::ignore = forest_.pool().latch(busy_, LatchMode::shared);
-  if (needs_frame_) TRY(forest_.pool().free_a_frame());
+  if (!missing_.empty()) TRY(tree_store_.pool().load(missing_));
+  if (busy_ != no_page) std::ignore = tree_store_.pool().latch(busy_, LatchMode::shared);
+  if (needs_frame_) TRY(tree_store_.pool().free_a_frame());
   return locker_ == nullptr ? Status() : locker_->wait();
 }
 
-bool LeftWalk::run(const LatchedPage& from, Obstacle& obstacle) {
+bool LeftWalk::run(const LatchedPage& from, RestartReason& restart) {
   for (const LatchedPage* last = &from; header_of(last->bytes()).left != no_page;) {
-    LatchedPage left = obstacle.left_of(*last);
+    LatchedPage left = restart.left_of(*last);
     if (!left) return false;
     last = &pages_.emplace_back(std::move(left));
     if (header_of(last->bytes()).count > 0) break;

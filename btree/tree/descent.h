@@ -3,13 +3,13 @@
 
 #include <vector>
 
-#include "btree/tree/forest.h"
+#include "btree/tree/tree_store.h"
 
 namespace espalier::btree {
 
 /// One tree.
 struct TreeRef {
-  Forest& forest;
+  TreeStore& tree_store;
   PageId root;
 };
 
@@ -48,11 +48,11 @@ class LeafFetcher {
 };
 
 /// What stopped a step that was made under latches, to be dealt with once they are released.
-class Obstacle {
+class RestartReason {
  public:
-  explicit Obstacle(Forest& forest) : forest_(forest) {}
+  explicit RestartReason(TreeStore& tree_store) : tree_store_(tree_store) {}
 
-  // Each of these gives nothing if it meets an obstacle, and remembers it.
+  // Each of these gives nothing if it meets a reason to restart, and remembers it.
   [[nodiscard]] LatchedPage child(const LatchedPage& parent, std::size_t number, LatchMode mode,
                                   buffer::Access access = buffer::Access::normal);
   [[nodiscard]] LatchedPage right_of(const LatchedPage& page, LatchMode mode,
@@ -66,19 +66,19 @@ class Obstacle {
     return answer;
   }
 
-  /// Makes clear() also read the children that follow the missing one.
+  /// Makes resolve() also read the children that follow the missing one.
   void read_ahead(const LatchedPage& parent, std::size_t number, Direction direction);
-  /// Whether the obstacle is a page that is not in the cache.
+  /// Whether the reason is a page that is not in the cache.
   [[nodiscard]] bool is_missing_page() const { return !missing_.empty(); }
   /// Does the I/O, or the waiting. No latch is held.
-  [[nodiscard]] Status clear();
+  [[nodiscard]] Status resolve();
 
  private:
   [[nodiscard]] LatchedPage in_order(const LatchedPage& from, PageId id, int level, LatchMode mode,
                                      buffer::Access access);
   [[nodiscard]] LatchedPage verified(LatchedPage page, PageId id, int level);
 
-  Forest& forest_;
+  TreeStore& tree_store_;
   std::vector<PageId> missing_;
   PageId busy_ = no_page;
   PageId misplaced_ = no_page;
@@ -90,8 +90,8 @@ class Obstacle {
 /// The leaves to the left of one, as far as the first that has an entry, all latched.
 class LeftWalk {
  public:
-  /// Returns false if it meets an obstacle.
-  [[nodiscard]] bool run(const LatchedPage& from, Obstacle& obstacle);
+  /// Returns false if it meets a reason to restart.
+  [[nodiscard]] bool run(const LatchedPage& from, RestartReason& restart);
   /// The leaf with the entry, or null if there is none before the start.
   [[nodiscard]] LatchedPage* found() {
     return pages_.empty() || header_of(pages_.back().bytes()).count == 0 ? nullptr : &pages_.back();

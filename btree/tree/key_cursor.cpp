@@ -43,12 +43,12 @@ void KeyCursor::consider_copying(const LatchedPage& page, Direction direction) {
   const NodeView node(page.bytes());
   if (direction != Direction::forward || ++steps_forward_ < steps_before_copying ||
       node.header().page.kind != PageKind::entries || key_place_.slot + 1 == node.count() ||
-      (locker_ != nullptr && !locker_->reads_freely(page.stamp()))) {
+      (locker_ != nullptr && !locker_->reads_freely(page.page_lsn()))) {
     return;
   }
   if (!copy_) copy_ = std::make_unique_for_overwrite<LeafCopy>();
   node.copy_to(copy_->page.data());
-  next_leaf_ = tree_.forest.pool().address_hint(node.header().page.right);
+  next_leaf_ = tree_.tree_store.pool().address_hint(node.header().page.right);
   copy_bytes(copy_->key.data(), node.prefix());
   copy_end_ = range_.to ? node.search(*range_.to).slot : node.count();
 }
@@ -104,27 +104,26 @@ Result<bool> KeyCursor::move(Direction direction, std::optional<std::string_view
 Result<bool> KeyCursor::find_entry(Direction direction) {
   marks_.begin_move();
   while (true) {
-    Obstacle obstacle(tree_.forest);
+    RestartReason restart(tree_.tree_store);
     bool on_key = false;
     LatchedPage page = TRY(find_place(direction, on_key));
     const bool forward = direction == Direction::forward;
-    const Step step =
-        forward ? step_forward(page, on_key, obstacle) : step_backward(page, obstacle);
+    const Step step = forward ? step_forward(page, on_key, restart) : step_backward(page, restart);
     if (step == Step::found) consider_copying(page, direction);
     page.release();
     if (step == Step::found || step == Step::ended) marks_.end_move(direction);
-    if (step == Step::untidy) marks_.tidy();
+    if (step == Step::needs_purge) marks_.purge_passed_leaves();
     if (step == Step::found) break;
     if (step == Step::ended) {
       state_ = forward ? State::after_last : State::before_first;
       return false;
     }
-    TRY(read_ahead(direction, obstacle));
-    TRY(obstacle.clear());
+    TRY(read_ahead(direction, restart));
+    TRY(restart.resolve());
   }
   if (!reference_.empty()) {
     std::string value = std::exchange(reference_, {});
-    TRY(read_large_value(tree_.forest, value));
+    TRY(read_large_value(tree_.tree_store, value));
     value_ = std::move(value);
   }
   state_ = State::on_entry;
@@ -148,54 +147,54 @@ Result<LatchedPage> KeyCursor::find_place(Direction direction, bool& on_key) {
   return page;
 }
 
-bool KeyCursor::guard_gap(Locker::Previous previous, Obstacle& obstacle) {
+bool KeyCursor::guard_gap(Locker::Previous previous, RestartReason& restart) {
   return locker_ == nullptr || !locker_->guards_gaps() ||
-         obstacle.granted(*locker_, locker_->try_guard_gap(previous));
+         restart.granted(*locker_, locker_->try_guard_gap(previous));
 }
 
-KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, Obstacle& obstacle) {
+KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, RestartReason& restart) {
   if (on_key && state_ == State::past_key) {
-    if (!guard_gap(key_, obstacle)) return Step::obstructed;
+    if (!guard_gap(key_, restart)) return Step::must_restart;
     place_ = KeyLeaf(page.bytes()).next(place_);
   } else if (!on_key && locker_ != nullptr && locker_->guards_gaps()) {
-    const auto guard = [&](Locker::Previous previous) { return guard_gap(previous, obstacle); };
-    if (!lock_previous_key(page, place_, obstacle, guard)) return Step::obstructed;
+    const auto guard = [&](Locker::Previous previous) { return guard_gap(previous, restart); };
+    if (!lock_previous_key(page, place_, restart, guard)) return Step::must_restart;
   }
   while (true) {
     const KeyLeaf leaf(page.bytes());
     if (place_ == leaf.end()) {
       if (header_of(page.bytes()).right == no_page) return Step::ended;
       if (leaf.empty()) marks_.pass_empty_leaf(page.id());
-      page = obstacle.right_of(page, LatchMode::shared, buffer::Access::scan);
-      if (!page) return Step::obstructed;
+      page = restart.right_of(page, LatchMode::shared, buffer::Access::scan);
+      if (!page) return Step::must_restart;
       place_ = KeyLeaf::begin();
       continue;
     }
     leaf.copy_key(place_, candidate_);
     if (range_.to && candidate_ >= *range_.to) return Step::ended;
     const bool is_mark = leaf.entry(place_).deleted();
-    if (is_mark && !marks_.approach(page.id(), candidate_)) return Step::untidy;
-    if (!visit(page, obstacle)) return Step::obstructed;
+    if (is_mark && !marks_.approach(page.id(), candidate_)) return Step::needs_purge;
+    if (!visit(page, restart)) return Step::must_restart;
     if (!is_mark) return Step::found;
-    if (!guard_gap(key_, obstacle)) return Step::obstructed;
+    if (!guard_gap(key_, restart)) return Step::must_restart;
     if (jump(Direction::forward)) return Step::jumped;
     place_ = leaf.next(place_);
   }
 }
 
-KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, Obstacle& obstacle) {
+KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, RestartReason& restart) {
   while (true) {
     // The leaves on both sides of a gap stay latched until it is guarded.
     LeftWalk walk;
     LatchedPage* holder = &page;
     if (place_ == KeyLeaf::begin()) {
-      if (!walk.run(page, obstacle)) return Step::obstructed;
+      if (!walk.run(page, restart)) return Step::must_restart;
       for (const LatchedPage& left : walk.pages()) {
         if (KeyLeaf(left.bytes()).empty()) marks_.pass_empty_leaf(left.id());
       }
       holder = walk.found();
       if (holder == nullptr)
-        return guard_gap(std::nullopt, obstacle) ? Step::ended : Step::obstructed;
+        return guard_gap(std::nullopt, restart) ? Step::ended : Step::must_restart;
       place_ = KeyLeaf(holder->bytes()).end();
     }
     const KeyLeaf leaf(holder->bytes());
@@ -203,12 +202,12 @@ KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, Obstacle& obstacle) 
     leaf.copy_key(place_, candidate_);
     const bool is_mark = leaf.entry(place_).deleted();
     if (is_mark && candidate_ >= range_.from && !marks_.approach(holder->id(), candidate_)) {
-      return Step::untidy;
+      return Step::needs_purge;
     }
-    if (!guard_gap(candidate_, obstacle)) return Step::obstructed;
+    if (!guard_gap(candidate_, restart)) return Step::must_restart;
     if (candidate_ < range_.from) return Step::ended;
     page = std::move(*holder);
-    if (!visit(page, obstacle)) return Step::obstructed;
+    if (!visit(page, restart)) return Step::must_restart;
     if (!is_mark) return Step::found;
     if (jump(Direction::backward)) return Step::jumped;
   }
@@ -222,9 +221,9 @@ bool KeyCursor::jump(Direction direction) {
   return true;
 }
 
-bool KeyCursor::visit(const LatchedPage& page, Obstacle& obstacle) {
+bool KeyCursor::visit(const LatchedPage& page, RestartReason& restart) {
   if (locker_ != nullptr &&
-      !obstacle.granted(*locker_, locker_->try_read(candidate_, page.stamp()))) {
+      !restart.granted(*locker_, locker_->try_read(candidate_, page.page_lsn()))) {
     return false;
   }
   const Entry entry = KeyLeaf(page.bytes()).entry(place_);
@@ -236,11 +235,11 @@ bool KeyCursor::visit(const LatchedPage& page, Obstacle& obstacle) {
   return true;
 }
 
-Status KeyCursor::read_ahead(Direction direction, Obstacle& obstacle) {
-  if (!obstacle.is_missing_page() || state_ != State::past_key) return {};
+Status KeyCursor::read_ahead(Direction direction, RestartReason& restart) {
+  if (!restart.is_missing_page() || state_ != State::past_key) return {};
   const LatchedPage parent = TRY(descend(tree_, key_, {.level = 1}));
   if (header_of(parent.bytes()).level == 1) {
-    obstacle.read_ahead(parent, NodeView(parent.bytes()).child_number(key_), direction);
+    restart.read_ahead(parent, NodeView(parent.bytes()).child_number(key_), direction);
   }
   return {};
 }

@@ -2,8 +2,8 @@
 
 #include <espalier/key.h>
 
+#include "btree/tree/delete_mark_skipper.h"
 #include "btree/tree/key_tree.h"
-#include "btree/tree/mark_walk.h"
 
 namespace espalier::btree {
 
@@ -48,9 +48,9 @@ class KeyCursor {
   enum class Step : std::uint8_t {
     found,
     ended,
-    obstructed,
-    untidy,  // It has met many delete marks, whose leaves are to be tidied before it goes on.
-    jumped,  // It has moved to the far end of a dead range, and must find that place.
+    must_restart,
+    needs_purge,  // It has met many delete marks, whose leaves are to be purged before it goes on.
+    jumped,       // It has moved to the far end of a dead range, and must find that place.
   };
 
   /// Moves from the gap before `start`, or else from the entry that the cursor is on.
@@ -58,21 +58,21 @@ class KeyCursor {
   [[nodiscard]] Result<bool> find_entry(Direction direction);
   /// Latches the leaf that covers key_, and sets place_ to the first entry at or after it.
   [[nodiscard]] Result<LatchedPage> find_place(Direction direction, bool& on_key);
-  [[nodiscard]] Step step_forward(LatchedPage& page, bool on_key, Obstacle& obstacle);
-  [[nodiscard]] Step step_backward(LatchedPage& page, Obstacle& obstacle);
-  [[nodiscard]] bool guard_gap(Locker::Previous previous, Obstacle& obstacle);
+  [[nodiscard]] Step step_forward(LatchedPage& page, bool on_key, RestartReason& restart);
+  [[nodiscard]] Step step_backward(LatchedPage& page, RestartReason& restart);
+  [[nodiscard]] bool guard_gap(Locker::Previous previous, RestartReason& restart);
   /// If the mark that the cursor is on is in a dead range, moves to the gap at the far end of that.
   [[nodiscard]] bool jump(Direction direction);
   /// Locks candidate_, which is at place_, and moves onto it.
-  [[nodiscard]] bool visit(const LatchedPage& page, Obstacle& obstacle);
+  [[nodiscard]] bool visit(const LatchedPage& page, RestartReason& restart);
   /// Copies the leaf that the cursor is on, if it looks set to go through it and may do so freely.
   void consider_copying(const LatchedPage& page, Direction direction);
-  [[nodiscard]] Status read_ahead(Direction direction, Obstacle& obstacle);
+  [[nodiscard]] Status read_ahead(Direction direction, RestartReason& restart);
 
   TreeRef tree_;
   KeyRange range_;
   Locker* locker_;
-  MarkWalk marks_;
+  DeleteMarkSkipper marks_;
   State state_ = State::unplaced;
   std::string key_;
   std::string value_;

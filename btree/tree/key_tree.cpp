@@ -2,10 +2,10 @@
 
 #include "base/invariant.h"
 #include "base/result.h"
-#include "btree/log/neighbours.h"
-#include "btree/page/layout.h"
+#include "btree/log/key_batch.h"
+#include "btree/page/page_ops.h"
 #include "btree/tree/large_value.h"
-#include "btree/tree/reshape.h"
+#include "btree/tree/split_merge.h"
 
 namespace espalier::btree {
 namespace {
@@ -13,20 +13,20 @@ namespace {
 /// Returns whether the key may enter its gap now. If not, it has released the leaf and waited.
 Result<bool> pass_gap(TreeRef tree, LatchedPage& leaf, Place place, std::string_view key,
                       Locker& locker) {
-  Obstacle obstacle(tree.forest);
+  RestartReason restart(tree.tree_store);
   const auto lock = [&](Locker::Previous previous) {
-    return obstacle.granted(locker, locker.try_insert(previous, key));
+    return restart.granted(locker, locker.try_insert(previous, key));
   };
-  if (lock_previous_key(leaf, place, obstacle, lock)) return true;
+  if (lock_previous_key(leaf, place, restart, lock)) return true;
   leaf.release();
-  TRY(obstacle.clear());
+  TRY(restart.resolve());
   return false;
 }
 
-/// Gives nothing unless the key surely belongs in the leaf that the actor changed last.
-LatchedPage revisit_recent_leaf(TreeRef tree, const Actor& actor, std::string_view key,
+/// Gives nothing unless the key surely belongs in the leaf that the write context changed last.
+LatchedPage revisit_recent_leaf(TreeRef tree, const WriteContext& context, std::string_view key,
                                 PlaceSearch& at) {
-  const RecentLeaf* recent = actor.recent;
+  const RecentLeaf* recent = context.recent;
   if (recent == nullptr || !recent->repeated || recent->tree != tree.root) return {};
   LatchedPage page = buffer::BufferPool::revisit(recent->bookmark, LatchMode::exclusive);
   if (!page) return page;
@@ -39,97 +39,99 @@ LatchedPage revisit_recent_leaf(TreeRef tree, const Actor& actor, std::string_vi
   return page;
 }
 
-void note_recent_leaf(TreeRef tree, const Actor& actor, const LatchedPage& leaf, bool added) {
-  if (actor.recent == nullptr) return;
-  *actor.recent = {tree.root, leaf.bookmark(), actor.recent->bookmark.id == leaf.id(),
-                   added && NodeView(leaf.bytes()).header().streak > 0};
+void note_recent_leaf(TreeRef tree, const WriteContext& context, const LatchedPage& leaf,
+                      bool added) {
+  if (context.recent == nullptr) return;
+  *context.recent = {tree.root, leaf.bookmark(), context.recent->bookmark.id == leaf.id(),
+                     added && NodeView(leaf.bytes()).header().streak > 0};
 }
 
-bool must_pass_gaps(const Actor& actor) {
-  return actor.locker != nullptr && actor.locker->gaps_are_guarded();
+bool must_pass_gaps(const WriteContext& context) {
+  return context.locker != nullptr && context.locker->gaps_are_guarded();
 }
 
-/// Tells the actor's transaction what a change that sets an entry has left for reclaim.
-void note_garbage(const Actor& actor, const Change& change) {
-  const bool was_large = change.before.state == EntryState::overflow;
-  if (actor.locker == nullptr || !(was_large || change.after.deleted())) return;
-  if (DeleteTracker* deletes = actor.locker->deletes()) {
-    const std::string_view old = change.before.value;
-    deletes->add_garbage(garbage_per_entry + change.key.size() +
+/// Tells the write context's transaction what a change that sets an entry has left for reclaim.
+void note_garbage(const WriteContext& context, const LogRecord& record) {
+  const bool was_large = record.before.state == EntryState::overflow;
+  if (context.locker == nullptr || !(was_large || record.after.deleted())) return;
+  if (DeleteTracker* deletes = context.locker->deletes()) {
+    const std::string_view old = record.before.value;
+    deletes->add_garbage(garbage_per_entry + record.key.size() +
                          (was_large ? load<OverflowRef>(old).length : old.size()));
   }
 }
 
 /// Does a change that sets an entry. Returns whether the key was there.
-Result<bool> set_entry(TreeRef tree, const Actor& actor, Change&& change) {
+Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& record) {
   std::string old_value;
   while (true) {
-    TRY(tree.forest.make_room(actor));
+    TRY(tree.tree_store.make_room(context));
     PlaceSearch at;
-    ChangedPages pages{revisit_recent_leaf(tree, actor, change.key, at)};
+    ChangedPages pages{revisit_recent_leaf(tree, context, record.key, at)};
     if (!pages[0]) {
-      pages[0] = TRY(find_key_leaf(tree, change.key, {LatchMode::exclusive}));
-      at = KeyLeaf(pages[0].bytes()).search(change.key);
+      pages[0] = TRY(find_key_leaf(tree, record.key, {LatchMode::exclusive}));
+      at = KeyLeaf(pages[0].bytes()).search(record.key);
     }
     const KeyLeaf leaf(pages[0].bytes());
-    if (!leaf.accepts(change.key, change.after)) return misplaced_page(pages[0].id());
+    if (!leaf.accepts(record.key, record.after)) return misplaced_page(pages[0].id());
     const Entry old = at.found ? leaf.entry(at.place) : Entry{};
-    if (change.kind == ChangeKind::set_entry) {
-      if (old.deleted() && change.after.deleted()) return false;
+    if (record.kind == LogRecordKind::set_entry) {
+      if (old.deleted() && record.after.deleted()) return false;
       if (at.found) old_value = old.value;  // The change overwrites it before it is logged.
-      change.before = {old.state, at.found ? old_value : std::string_view()};
+      record.before = {old.state, at.found ? old_value : std::string_view()};
     }
 
-    if (!at.found && must_pass_gaps(actor) &&
-        !TRY(pass_gap(tree, pages[0], at.place, change.key, *actor.locker))) {
+    if (!at.found && must_pass_gaps(context) &&
+        !TRY(pass_gap(tree, pages[0], at.place, record.key, *context.locker))) {
       continue;
     }
-    if (old.deleted()) tree.forest.backlog().dead_ranges().note_live(tree.root, change.key);
-    if (tree.forest.perform_with({.place = &at}, change, actor, pages)) {
-      note_garbage(actor, change);
-      note_recent_leaf(tree, actor, pages[0], !at.found);
+    if (old.deleted())
+      tree.tree_store.garbage_list().dead_ranges().note_live(tree.root, record.key);
+    if (tree.tree_store.perform_with({.place = &at}, record, context, pages)) {
+      note_garbage(context, record);
+      note_recent_leaf(tree, context, pages[0], !at.found);
       return !old.deleted();
     }
-    TRY(make_room_in_leaf(tree, std::move(pages[0]), change.key));
+    TRY(make_room_in_leaf(tree, std::move(pages[0]), record.key));
   }
 }
 
 /// Adds as many of the entries, from the first, as one change can. That may be none.
-Result<std::size_t> add_neighbours(TreeRef tree, const Actor& actor,
-                                   std::span<const KeyValue> entries) {
-  TRY(tree.forest.make_room(actor));
+Result<std::size_t> insert_key_batch(TreeRef tree, const WriteContext& context,
+                                     std::span<const KeyValue> entries) {
+  TRY(tree.tree_store.make_room(context));
   std::string fence;
   const Descent how{.mode = LatchMode::exclusive, .fence = &fence};
   ChangedPages pages{TRY(find_key_leaf(tree, entries.front().key, how))};
-  if (must_pass_gaps(actor)) return 0;
+  if (must_pass_gaps(context)) return 0;
   const KeyLeaf leaf(pages[0].bytes());
   const PlaceSearch at = leaf.search(entries.front().key);
-  entries = entries.first(count_neighbours(leaf.node(), at, entries));
+  entries = entries.first(count_batch_entries(leaf.node(), at, entries));
   if (!fence.empty()) {
     entries = {entries.begin(), std::ranges::lower_bound(entries, fence, {}, &KeyValue::key)};
   }
   if (entries.empty()) return 0;
 
   for (const KeyValue& entry : entries) {
-    tree.forest.backlog().dead_ranges().note_live(tree.root, entry.key);
+    tree.tree_store.garbage_list().dead_ranges().note_live(tree.root, entry.key);
   }
   ScratchPage buffer;
-  Change change = neighbours_change(tree.root, entries, buffer);
-  const bool done = tree.forest.perform_with({.place = &at}, change, actor, pages);
+  LogRecord record = make_batch_record(tree.root, entries, buffer);
+  const bool done = tree.tree_store.perform_with({.place = &at}, record, context, pages);
   INVARIANT(done);
-  note_recent_leaf(tree, actor, pages[0], true);
+  note_recent_leaf(tree, context, pages[0], true);
   return entries.size();
 }
 
 }  // namespace
 
-Result<PageId> create_tree(Forest& forest, PageKind kind, PageId table, RowId next_row) {
+Result<PageId> create_tree(TreeStore& tree_store, PageKind kind, PageId table, RowId next_row) {
   ScratchPage page;
   format_leaf(page.data(), kind, table, next_row);
-  ReservedId id(forest.pool().store());
+  ReservedId id(tree_store.pool().store());
   const PageId root = id.get();
   // A truncate needs empty trees. Others are checked when they attach the tree.
-  TRY(forest.create_page(page.data(), std::move(id), WriteIntent::drop));
+  TRY(tree_store.create_page(page.data(), std::move(id), WriteIntent::drop));
   return root;
 }
 
@@ -145,7 +147,7 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
     const KeyLeaf leaf(page.bytes());
     const PlaceSearch at = leaf.search(key);
     if (!at.found) return false;
-    if (locker != nullptr && !locker->try_read(key, page.stamp())) {
+    if (locker != nullptr && !locker->try_read(key, page.page_lsn())) {
       page.release();
       TRY(locker->wait());
       continue;
@@ -154,55 +156,57 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
     if (entry.deleted()) return false;
     value = entry.value;
     page.release();
-    if (entry.state == EntryState::overflow) TRY(read_large_value(tree.forest, value));
+    if (entry.state == EntryState::overflow) TRY(read_large_value(tree.tree_store, value));
     return true;
   }
 }
 
-Status put(TreeRef tree, const Actor& actor, std::string_view key, std::string_view value) {
-  const StoredValue stored = TRY(StoredValue::make(tree.forest, key, value, actor.intent));
-  TRY(set_entry(tree, actor, {ChangeKind::set_entry, tree.root, key, stored.entry()}));
+Status put(TreeRef tree, const WriteContext& context, std::string_view key,
+           std::string_view value) {
+  const StoredValue stored = TRY(StoredValue::make(tree.tree_store, key, value, context.intent));
+  TRY(set_entry(tree, context, {LogRecordKind::set_entry, tree.root, key, stored.entry()}));
   return {};
 }
 
-Status put_many(TreeRef tree, const Actor& actor, std::span<const KeyValue> entries) {
+Status put_many(TreeRef tree, const WriteContext& context, std::span<const KeyValue> entries) {
   LeafFetcher fetcher(tree, entries.size(), [&](std::size_t i) { return entries[i].key; });
   for (std::size_t done = 0; done < entries.size();) {
-    if (!actor.recent->in_a_row) TRY(fetcher.prepare_for(done));
-    TRY(put(tree, actor, entries[done].key, entries[done].value));
-    if (++done < entries.size() && actor.recent->in_a_row &&
+    if (!context.recent->in_a_row) TRY(fetcher.prepare_for(done));
+    TRY(put(tree, context, entries[done].key, entries[done].value));
+    if (++done < entries.size() && context.recent->in_a_row &&
         entries[done].key > entries[done - 1].key) {
-      done += TRY(add_neighbours(tree, actor, entries.subspan(done)));
+      done += TRY(insert_key_batch(tree, context, entries.subspan(done)));
     }
   }
   return {};
 }
 
-Result<bool> erase(TreeRef tree, const Actor& actor, std::string_view key) {
-  return set_entry(tree, actor.erasing(), {ChangeKind::set_entry, tree.root, key});
+Result<bool> erase(TreeRef tree, const WriteContext& context, std::string_view key) {
+  return set_entry(tree, context.erasing(), {LogRecordKind::set_entry, tree.root, key});
 }
 
-Status restore(TreeRef tree, const Actor& actor, std::string_view key, Entry entry) {
-  TRY(set_entry(tree, actor, {ChangeKind::set_entry, tree.root, key, entry}));
+Status restore(TreeRef tree, const WriteContext& context, std::string_view key, Entry entry) {
+  TRY(set_entry(tree, context, {LogRecordKind::set_entry, tree.root, key, entry}));
   return {};
 }
 
-Status set_with_count(TreeRef tree, ChangeKind kind, std::string_view key, Entry entry,
-                      const PendingCount& count, RecentLeaf* recent) {
+Status set_with_count(TreeRef tree, LogRecordKind kind, std::string_view key, Entry entry,
+                      const RefCountDelta& count, RecentLeaf* recent) {
   const Entry field{EntryState::live, {reinterpret_cast<const char*>(&count), sizeof count}};
-  const WriteIntent intent = kind == ChangeKind::open_count ? WriteIntent::add : WriteIntent::erase;
+  const WriteIntent intent =
+      kind == LogRecordKind::start_count ? WriteIntent::add : WriteIntent::erase;
   TRY(set_entry(tree, {.intent = intent, .recent = recent}, {kind, tree.root, key, entry, field}));
   return {};
 }
 
-bool lock_previous_key(const LatchedPage& leaf, Place place, Obstacle& obstacle,
+bool lock_previous_key(const LatchedPage& leaf, Place place, RestartReason& restart,
                        const std::function<bool(Locker::Previous)>& lock) {
   if (place != KeyLeaf::begin()) {
     const KeyLeaf keys(leaf.bytes());
     return lock(keys.key(keys.previous(place)));
   }
   LeftWalk walk;
-  if (!walk.run(leaf, obstacle)) return false;
+  if (!walk.run(leaf, restart)) return false;
   const LatchedPage* left = walk.found();
   return left == nullptr ? lock(std::nullopt) : lock(last_key(left->bytes()));
 }

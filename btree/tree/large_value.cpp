@@ -6,7 +6,7 @@
 
 namespace espalier::btree {
 
-Result<OverflowRef> StoredValue::write_overflow(Forest& forest, std::string_view value,
+Result<OverflowRef> StoredValue::write_overflow(TreeStore& tree_store, std::string_view value,
                                                 WriteIntent intent) {
   OverflowRef chain;
   // From the last piece to the first, so that what has been written is always one whole chain.
@@ -19,20 +19,20 @@ Result<OverflowRef> StoredValue::write_overflow(Forest& forest, std::string_view
                                   .count = static_cast<std::uint16_t>(piece.size()),
                                   .right = chain.first});
     copy_bytes(page.data() + sizeof(PageHeader), piece);
-    ReservedId id(forest.pool().store());
+    ReservedId id(tree_store.pool().store());
     chain.first = id.get();
-    TRY(forest.create_page(page.data(), std::move(id), intent));
+    TRY(tree_store.create_page(page.data(), std::move(id), intent));
   }
   return chain;
 }
 
-Status read_large_value(Forest& forest, std::string& value) {
+Status read_large_value(TreeStore& tree_store, std::string& value) {
   const auto [first, length] = load<OverflowRef>(value);
   if (length > limits::value_bytes) return misplaced_page(first);
   value.clear();
   value.reserve(length);
   for (PageId id = first; value.size() < length;) {
-    const LatchedPage page = TRY(forest.fetch(id, LatchMode::shared, buffer::Access::scan));
+    const LatchedPage page = TRY(tree_store.fetch(id, LatchMode::shared, buffer::Access::scan));
     const PageHeader& header = header_of(page.bytes());
     if (header.kind != PageKind::overflow || header.count > length - value.size()) {
       return misplaced_page(id);

@@ -4,7 +4,7 @@
 
 #include "base/result.h"
 #include "btree/page/overflow_page.h"
-#include "btree/tree/forest.h"
+#include "btree/tree/tree_store.h"
 
 namespace espalier::btree {
 
@@ -13,11 +13,11 @@ class StoredValue {
  public:
   /// Writes the overflow pages if any are needed. They are an orphan until a leaf takes entry(), so
   /// the caller is within a transaction. No latch is held.
-  [[nodiscard]] static Result<StoredValue> make(Forest& forest, std::string_view key,
+  [[nodiscard]] static Result<StoredValue> make(TreeStore& tree_store, std::string_view key,
                                                 std::string_view value,
                                                 WriteIntent intent = WriteIntent::add) {
     if (key.size() + value.size() <= max_entry_bytes) return StoredValue(value, {});
-    return StoredValue(value, TRY(write_overflow(forest, value, intent)));
+    return StoredValue(value, TRY(write_overflow(tree_store, value, intent)));
   }
 
   /// Valid while this and the value live.
@@ -28,7 +28,8 @@ class StoredValue {
 
  private:
   StoredValue(std::string_view value, OverflowRef overflow) : value_(value), overflow_(overflow) {}
-  [[nodiscard]] static Result<OverflowRef> write_overflow(Forest& forest, std::string_view value,
+  [[nodiscard]] static Result<OverflowRef> write_overflow(TreeStore& tree_store,
+                                                          std::string_view value,
                                                           WriteIntent intent);
 
   std::string_view value_;
@@ -37,6 +38,6 @@ class StoredValue {
 
 /// Replaces a copy of an overflow entry's value with the value that it refers to. The caller is
 /// within a transaction that was open when it read the entry. No latch is held.
-[[nodiscard]] Status read_large_value(Forest& forest, std::string& value);
+[[nodiscard]] Status read_large_value(TreeStore& tree_store, std::string& value);
 
 }  // namespace espalier::btree

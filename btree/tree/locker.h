@@ -24,11 +24,11 @@ class Locker {
   Locker& operator=(const Locker&) = delete;
   virtual ~Locker() = default;
 
-  /// `stamp` is that of the leaf, which may show that all in it is committed.
-  [[nodiscard]] virtual bool try_read(std::string_view key, wal::Lsn stamp) = 0;
-  [[nodiscard]] virtual bool try_read(RowRange rows, wal::Lsn stamp) = 0;
+  /// `page_lsn` is that of the leaf, which may show that all in it is committed.
+  [[nodiscard]] virtual bool try_read(std::string_view key, wal::Lsn page_lsn) = 0;
+  [[nodiscard]] virtual bool try_read(RowRange rows, wal::Lsn page_lsn) = 0;
   /// Whether all of such a leaf, its gaps included, may be read without asking.
-  [[nodiscard]] virtual bool reads_freely(wal::Lsn /*stamp*/) const { return false; }
+  [[nodiscard]] virtual bool reads_freely(wal::Lsn /*page_lsn*/) const { return false; }
   [[nodiscard]] virtual bool try_append(RowRange rows) = 0;
 
   /// Whether this transaction must keep new keys out of the gaps that it reads.

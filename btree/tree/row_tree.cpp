@@ -3,8 +3,8 @@
 #include "base/invariant.h"
 #include "base/result.h"
 #include "btree/log/row_splice.h"
-#include "btree/page/layout.h"
-#include "btree/tree/reshape.h"
+#include "btree/page/page_ops.h"
+#include "btree/tree/split_merge.h"
 
 namespace espalier::btree {
 namespace {
@@ -64,7 +64,7 @@ Result<FoundRow> find_row_to_read(TreeRef tree, RowId id, Locker* locker) {
   while (true) {
     LatchedPage leaf = TRY(find_row_leaf(tree, row_key(id), {}));
     const RowPlace place = find_place(row_page_bytes(leaf.bytes()), id);
-    if (!place.found || locker == nullptr || locker->try_read(RowRange{id, id}, leaf.stamp())) {
+    if (!place.found || locker == nullptr || locker->try_read(RowRange{id, id}, leaf.page_lsn())) {
       return FoundRow{std::move(leaf), place};
     }
     leaf.release();
@@ -73,10 +73,10 @@ Result<FoundRow> find_row_to_read(TreeRef tree, RowId id, Locker* locker) {
 }
 
 /// Makes room in the log, and latches the last leaf, which has ids left for so many rows.
-Result<LatchedPage> begin_append(TreeRef tree, const Actor& actor, std::size_t rows) {
-  TRY(tree.forest.make_room(actor));
+Result<LatchedPage> begin_append(TreeRef tree, const WriteContext& context, std::size_t rows) {
+  TRY(tree.tree_store.make_room(context));
   LatchedPage leaf;
-  if (const RecentLeaf* recent = actor.recent_append;
+  if (const RecentLeaf* recent = context.recent_append;
       recent != nullptr && recent->tree == tree.root) {
     leaf = buffer::BufferPool::revisit(recent->bookmark, LatchMode::exclusive);
   }
@@ -90,19 +90,21 @@ Status extend_table(TreeRef tree, LatchedPage last_leaf) {
 }
 
 /// Locks some rows, which fit the last leaf, and appends them. Returns false if it waited instead.
-Result<bool> finish_append(TreeRef tree, const Actor& actor, LatchedPage leaf, const char* rows,
-                           const RowSplice* splice = nullptr) {
+Result<bool> finish_append(TreeRef tree, const WriteContext& context, LatchedPage leaf,
+                           const char* rows, const RowSplice* splice = nullptr) {
   const RowPageHeader added = row_header(rows);
-  if (actor.locker != nullptr && !actor.locker->try_append({added.first_id, added.next_id - 1})) {
+  if (context.locker != nullptr &&
+      !context.locker->try_append({added.first_id, added.next_id - 1})) {
     leaf.release();
-    TRY(actor.locker->wait());
+    TRY(context.locker->wait());
     return false;
   }
   ChangedPages pages{std::move(leaf)};
-  Change change{ChangeKind::append_rows, tree.root, {}, {EntryState::live, row_page_bytes(rows)}};
-  const bool fitted = tree.forest.perform_with({.splice = splice}, change, actor, pages);
+  LogRecord record{
+      LogRecordKind::append_rows, tree.root, {}, {EntryState::live, row_page_bytes(rows)}};
+  const bool fitted = tree.tree_store.perform_with({.splice = splice}, record, context, pages);
   INVARIANT(fitted);
-  if (actor.recent_append != nullptr) *actor.recent_append = {tree.root, pages[0].bookmark()};
+  if (context.recent_append != nullptr) *context.recent_append = {tree.root, pages[0].bookmark()};
   return true;
 }
 
@@ -131,7 +133,7 @@ bool RowCopy::leave(TreeRef tree, LatchedPage leaf, RowRange rows, Locker* locke
   if (!dead && (header.deleted < many_deleted_rows || !page_->deleted(0))) return false;
   if (dead) locker->dead_ranges(true)->add(row_key(rows.first), row_key(rows.last + 1));
   leaf.release();
-  locker->deletes()->tidier().tidy(tree.root, leaf_, std::nullopt);
+  locker->deletes()->purger().purge(tree.root, leaf_, std::nullopt);
   return dead;
 }
 
@@ -143,10 +145,10 @@ Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
     LatchedPage leaf = TRY(find_rows(tree, range, {.scan = scan}));
     if (!leaf) return false;
     const RowPage& page =
-        copy(leaf, tree.forest.pool().address_hint(header_of(leaf.bytes()).right));
+        copy(leaf, tree.tree_store.pool().address_hint(header_of(leaf.bytes()).right));
     // After a wait, keep to the rows that were waited for: appenders never stop bringing more.
     limit = std::min(limit, page.ids().back().last);
-    if (locker != nullptr && !locker->try_read(RowRange{range.first, limit}, leaf.stamp())) {
+    if (locker != nullptr && !locker->try_read(RowRange{range.first, limit}, leaf.page_lsn())) {
       leaf.release();
       TRY(locker->wait());
       continue;
@@ -169,7 +171,7 @@ Result<std::size_t> RowCopy::read_listed(TreeRef tree, std::span<const RowId> id
   if (!row.place.found) return 1;
   const auto past = std::ranges::find_if_not(ids.subspan(1), [&](RowId id) {
     return id <= page.ids().back().last &&
-           (locker == nullptr || locker->try_read(RowRange{id, id}, row.leaf.stamp()));
+           (locker == nullptr || locker->try_read(RowRange{id, id}, row.leaf.page_lsn()));
   });
   first_ = row.place.position;
   count_ = page.rank(past[-1] + 1) - first_;
@@ -189,15 +191,15 @@ Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id, Locker
   return cells;
 }
 
-Status append_rows(TreeRef tree, const Actor& actor, const NewRows& rows,
+Status append_rows(TreeRef tree, const WriteContext& context, const NewRows& rows,
                    std::vector<RowRange>& ids) {
   ScratchPage encoded;
   for (std::size_t done = 0; done < rows.count;) {
-    LatchedPage leaf = TRY(begin_append(tree, actor, rows.count));
+    LatchedPage leaf = TRY(begin_append(tree, context, rows.count));
     const std::size_t count = encode_rows(rows, done, RowPage(leaf.bytes()), encoded.data());
     if (count == 0) {
       TRY(extend_table(tree, std::move(leaf)));
-    } else if (TRY(finish_append(tree, actor, std::move(leaf), encoded.data()))) {
+    } else if (TRY(finish_append(tree, context, std::move(leaf), encoded.data()))) {
       const RowPageHeader added = row_header(encoded.data());
       append_range(ids, {added.first_id, added.next_id - 1});
       done += count;
@@ -206,17 +208,18 @@ Status append_rows(TreeRef tree, const Actor& actor, const NewRows& rows,
   return {};
 }
 
-Result<RowId> append_row(TreeRef tree, const Actor& actor, std::span<const CellView> cells) {
+Result<RowId> append_row(TreeRef tree, const WriteContext& context,
+                         std::span<const CellView> cells) {
   ScratchPage row;
   while (true) {
-    LatchedPage leaf = TRY(begin_append(tree, actor, 1));
+    LatchedPage leaf = TRY(begin_append(tree, context, 1));
     const RowId id = row_header(leaf.bytes()).next_id;
     encode_row(id, cells, row.data());
     RowSplice splice(tree.root, leaf.bytes(), row_page_bytes(row.data()));
     const RowSplice* plan = splice.plan_append() ? &splice : nullptr;
     if (plan == nullptr && !fit_together(RowPage(leaf.bytes()), RowPage(row.data()))) {
       TRY(extend_table(tree, std::move(leaf)));
-    } else if (TRY(finish_append(tree, actor, std::move(leaf), row.data(), plan))) {
+    } else if (TRY(finish_append(tree, context, std::move(leaf), row.data(), plan))) {
       return id;
     }
   }
@@ -246,38 +249,39 @@ Result<RowId> last_id_of_leaves(TreeRef tree, RowId first, std::size_t leaves) {
   return load_big_endian(fence) - 1;
 }
 
-Result<bool> replace_row(TreeRef tree, const Actor& actor, RowId id,
+Result<bool> replace_row(TreeRef tree, const WriteContext& context, RowId id,
                          std::span<const CellView> cells) {
   if (id == 0 || id >= row_id_limit) return false;
   ScratchPage row;
   encode_row(id, cells, row.data());
-  return restore_row(tree, actor, row_page_bytes(row.data()));
+  return restore_row(tree, context, row_page_bytes(row.data()));
 }
 
-Result<bool> restore_row(TreeRef tree, const Actor& actor, std::string_view row) {
+Result<bool> restore_row(TreeRef tree, const WriteContext& context, std::string_view row) {
   const RowId id = load<RowPageHeader>(row).first_id;
   ScratchPage old;
   while (true) {
-    TRY(tree.forest.make_room(actor));
+    TRY(tree.tree_store.make_room(context));
     ChangedPages pages{TRY(find_row_leaf(tree, row_key(id), {LatchMode::exclusive}))};
     const RowPlace place = find_place(row_page_bytes(pages[0].bytes()), id);
     // An undo that recovery repeats may find the row marked by a later step of that same undo.
-    if (!place.found || (place.deleted() && !actor.undoing())) return false;
+    if (!place.found || (place.deleted() && !context.undoing())) return false;
     encode_row(id, cells_at(pages[0].bytes(), place), old.data());
-    const Change change{ChangeKind::replace_row,
-                        tree.root,
-                        {},
-                        {EntryState::live, row},
-                        {EntryState::live, row_page_bytes(old.data())}};
-    if (tree.forest.perform(change, actor, pages)) return true;
+    const LogRecord record{LogRecordKind::replace_row,
+                           tree.root,
+                           {},
+                           {EntryState::live, row},
+                           {EntryState::live, row_page_bytes(old.data())}};
+    if (tree.tree_store.perform(record, context, pages)) return true;
     TRY(make_room_in_leaf(tree, std::move(pages[0]), row_key(id)));
   }
 }
 
-Result<std::uint64_t> mark_rows(TreeRef tree, const Actor& actor, RowRange range, bool deleted) {
+Result<std::uint64_t> mark_rows(TreeRef tree, const WriteContext& context, RowRange range,
+                                bool deleted) {
   std::uint64_t changed = 0;
   while (range.first <= range.last) {
-    TRY(tree.forest.make_room(actor.erasing()));
+    TRY(tree.tree_store.make_room(context.erasing()));
     const auto scan = range.first == range.last ? std::nullopt : std::optional(Direction::forward);
     ChangedPages pages{TRY(find_rows(tree, range, {LatchMode::exclusive, 0, scan}))};
     if (!pages[0]) break;
@@ -287,27 +291,27 @@ Result<std::uint64_t> mark_rows(TreeRef tree, const Actor& actor, RowRange range
     if (ranges.empty()) continue;
 
     const Entry marks{deleted ? EntryState::deleted : EntryState::live, as_field(ranges)};
-    if (!deleted) tree.forest.backlog().dead_ranges().forget(tree.root);
+    if (!deleted) tree.tree_store.garbage_list().dead_ranges().forget(tree.root);
     const bool done =
-        tree.forest.perform({ChangeKind::mark_rows, tree.root, {}, marks}, actor, pages);
+        tree.tree_store.perform({LogRecordKind::mark_rows, tree.root, {}, marks}, context, pages);
     INVARIANT(done);
     std::uint64_t count = 0;
     for (const RowRange& marked : ranges) count += marked.last - marked.first + 1;
     changed += count;
-    if (DeleteTracker* deletes = actor.locker == nullptr ? nullptr : actor.locker->deletes()) {
+    if (DeleteTracker* deletes = context.locker == nullptr ? nullptr : context.locker->deletes()) {
       deletes->add_garbage(count * used_bytes(pages[0].bytes()) / page.rows());
     }
   }
   return changed;
 }
 
-Status remove_rows(TreeRef tree, const Actor& actor, RowRange range) {
-  TRY(mark_rows(tree, actor, range, true));
+Status remove_rows(TreeRef tree, const WriteContext& context, RowRange range) {
+  TRY(mark_rows(tree, context, range, true));
   const auto outside = [&](std::string_view key) {
     return load_big_endian(key) < range.first || load_big_endian(key) > range.last;
   };
   while (true) {
-    TRY(tree.forest.make_room(actor));
+    TRY(tree.tree_store.make_room(context));
     LatchedPage leaf = TRY(find_rows(tree, range, {LatchMode::exclusive}));
     if (!leaf || !TRY(purge_leaf(tree, std::move(leaf), outside))) return {};
   }

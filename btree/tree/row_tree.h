@@ -1,7 +1,7 @@
 // Trees of row pages. No latch is held on entry to any of these, or on return.
 #pragma once
 
-#include "btree/page/row_writer.h"
+#include "btree/page/row_page_builder.h"
 #include "btree/tree/descent.h"
 
 namespace espalier::btree {
@@ -27,7 +27,7 @@ class RowCopy {
                                                 Locker* locker);
 
  private:
-  /// Releases the leaf that has just been copied, whose `rows` are locked, and tidies it if it
+  /// Releases the leaf that has just been copied, whose `rows` are locked, and purges it if it
   /// starts with many delete marks. Returns whether it has only marks, which the transaction then
   /// remembers.
   [[nodiscard]] bool leave(TreeRef tree, LatchedPage leaf, RowRange rows, Locker* locker) const;
@@ -46,10 +46,10 @@ class RowCopy {
                                                                 Locker* locker);
 
 /// Appends rows, a log record for each page, and adds the ids that they get to `ids`.
-[[nodiscard]] Status append_rows(TreeRef tree, const Actor& actor, const NewRows& rows,
+[[nodiscard]] Status append_rows(TreeRef tree, const WriteContext& context, const NewRows& rows,
                                  std::vector<RowRange>& ids);
 /// The same for one row, and much faster for it.
-[[nodiscard]] Result<RowId> append_row(TreeRef tree, const Actor& actor,
+[[nodiscard]] Result<RowId> append_row(TreeRef tree, const WriteContext& context,
                                        std::span<const CellView> cells);
 /// The id that the next row would get.
 [[nodiscard]] Result<RowId> next_row_id(TreeRef tree);
@@ -61,16 +61,17 @@ class RowCopy {
 
 // Those who change rows have locked them already.
 /// Returns false if the row is not there, or is deleted.
-[[nodiscard]] Result<bool> replace_row(TreeRef tree, const Actor& actor, RowId id,
+[[nodiscard]] Result<bool> replace_row(TreeRef tree, const WriteContext& context, RowId id,
                                        std::span<const CellView> cells);
 /// As replace_row(), given a checked row page of that one row.
-[[nodiscard]] Result<bool> restore_row(TreeRef tree, const Actor& actor, std::string_view row);
+[[nodiscard]] Result<bool> restore_row(TreeRef tree, const WriteContext& context,
+                                       std::string_view row);
 /// Sets or clears the delete marks in a range. Returns how many changed.
-[[nodiscard]] Result<std::uint64_t> mark_rows(TreeRef tree, const Actor& actor, RowRange range,
-                                              bool deleted);
+[[nodiscard]] Result<std::uint64_t> mark_rows(TreeRef tree, const WriteContext& context,
+                                              RowRange range, bool deleted);
 /// Takes off the start of a range those rows that the locker's transaction knows to be deleted.
 void skip_dead_rows(RowRange& range, Locker& locker);
 /// Marks and purges rows at once, so that an append that is undone leaves no reference behind.
-[[nodiscard]] Status remove_rows(TreeRef tree, const Actor& actor, RowRange range);
+[[nodiscard]] Status remove_rows(TreeRef tree, const WriteContext& context, RowRange range);
 
 }  // namespace espalier::btree

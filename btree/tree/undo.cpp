@@ -1,7 +1,7 @@
 #include "btree/tree/undo.h"
 
 #include "base/result.h"
-#include "btree/log/neighbours.h"
+#include "btree/log/key_batch.h"
 #include "btree/tree/key_tree.h"
 #include "btree/tree/row_tree.h"
 
@@ -10,69 +10,70 @@ namespace {
 
 constexpr wal::Lsn log_bytes_between_limits = 64 << 10;
 
-Status unmark(TreeRef tree, const Actor& actor, const Change& change) {
-  for (const RowRange& range : from_field<RowRange>(change.after.value)) {
-    TRY(mark_rows(tree, actor, range, !change.after.deleted()));
+Status unmark(TreeRef tree, const WriteContext& context, const LogRecord& record) {
+  for (const RowRange& range : from_field<RowRange>(record.after.value)) {
+    TRY(mark_rows(tree, context, range, !record.after.deleted()));
   }
   return {};
 }
 
-Status unappend(TreeRef tree, const Actor& actor, const Change& change) {
-  const RowPage rows(change.after.value);
-  for (const RowRange& range : rows.ids()) TRY(remove_rows(tree, actor, range));
+Status unappend(TreeRef tree, const WriteContext& context, const LogRecord& record) {
+  const RowPage rows(record.after.value);
+  for (const RowRange& range : rows.ids()) TRY(remove_rows(tree, context, range));
   return {};
 }
 
-Status remove_neighbours(TreeRef tree, const Actor& actor, const Change& change) {
-  for (const KeyValue& entry : neighbours_of(change)) TRY(erase(tree, actor, entry.key));
+Status undo_key_batch(TreeRef tree, const WriteContext& context, const LogRecord& record) {
+  for (const KeyValue& entry : batch_entries(record)) TRY(erase(tree, context, entry.key));
   return {};
 }
 
-ChangeKind opposite(ChangeKind kind) {
-  if (kind == ChangeKind::add_column) return ChangeKind::forget_column;
-  return kind == ChangeKind::attach_tree ? ChangeKind::detach_tree : ChangeKind::attach_tree;
+LogRecordKind opposite(LogRecordKind kind) {
+  if (kind == LogRecordKind::add_column) return LogRecordKind::forget_column;
+  return kind == LogRecordKind::attach_tree ? LogRecordKind::detach_tree
+                                            : LogRecordKind::attach_tree;
 }
 
-Status undo(Forest& forest, const Actor& actor, const Change& change) {
-  const TreeRef tree{forest, change.tree};
-  switch (change.kind) {
-    case ChangeKind::set_entry: return restore(tree, actor, change.key, change.before);
-    case ChangeKind::add_neighbours: return remove_neighbours(tree, actor, change);
-    case ChangeKind::append_rows: return unappend(tree, actor, change);
-    case ChangeKind::mark_rows: return unmark(tree, actor, change);
-    case ChangeKind::replace_row:
-      TRY(restore_row(tree, actor, change.before.value));  // A repeated undo may find it removed.
+Status undo(TreeStore& tree_store, const WriteContext& context, const LogRecord& record) {
+  const TreeRef tree{tree_store, record.tree};
+  switch (record.kind) {
+    case LogRecordKind::set_entry: return restore(tree, context, record.key, record.before);
+    case LogRecordKind::insert_key_batch: return undo_key_batch(tree, context, record);
+    case LogRecordKind::append_rows: return unappend(tree, context, record);
+    case LogRecordKind::mark_rows: return unmark(tree, context, record);
+    case LogRecordKind::replace_row:
+      TRY(restore_row(tree, context, record.before.value));  // A repeated undo may find it removed.
       return {};
-    case ChangeKind::attach_tree:
-    case ChangeKind::detach_tree:
-    case ChangeKind::add_column:
-      forest.perform_alone({opposite(change.kind), change.tree, change.key}, actor);
+    case LogRecordKind::attach_tree:
+    case LogRecordKind::detach_tree:
+    case LogRecordKind::add_column:
+      tree_store.perform_alone({opposite(record.kind), record.tree, record.key}, context);
       return {};
-    default: return fail(ErrorCode::corrupt, "a change to tree {} cannot be undone", change.tree);
+    default: return fail(ErrorCode::corrupt, "a change to tree {} cannot be undone", record.tree);
   }
 }
 
 }  // namespace
 
-Status roll_back(Forest& forest, wal::RecordReader& log, Journal& journal, wal::Lsn stop,
-                 const UndoOptions& options) {
-  const Actor actor{&journal, nullptr, WriteIntent::undo};
-  for (wal::Lsn lsn = journal.last, limited_at = lsn; lsn > stop;) {
+Status roll_back(TreeStore& tree_store, wal::RecordReader& log, UndoChain& undo_chain,
+                 wal::Lsn stop, const UndoOptions& options) {
+  const WriteContext context{&undo_chain, nullptr, WriteIntent::undo};
+  for (wal::Lsn lsn = undo_chain.last, limited_at = lsn; lsn > stop;) {
     if (limited_at - lsn >= log_bytes_between_limits) {
       options.limit_counts();
       limited_at = lsn;
     }
-    const Change change = TRY(Change::decode(TRY(log.read(lsn))));
-    if (change.transaction != journal.transaction || change.previous >= lsn) {
+    const LogRecord record = TRY(LogRecord::decode(TRY(log.read(lsn))));
+    if (record.transaction != undo_chain.transaction || record.previous >= lsn) {
       return fail(ErrorCode::corrupt, "a transaction's records in the log do not link up");
     }
-    if (const Status undone = undo(forest, actor, change); !undone) {
+    if (const Status undone = undo(tree_store, context, record); !undone) {
       TRY(options.damage.accept_loss("the undoing of a change that was never committed",
                                      undone.error()));
     }
-    lsn = change.previous;
+    lsn = record.previous;
   }
-  forest.rewind(journal, stop);
+  tree_store.rewind(undo_chain, stop);
   return {};
 }
 

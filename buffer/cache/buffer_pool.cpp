@@ -17,11 +17,12 @@ constexpr std::size_t frames_for_huge_pages = 1024;
 
 LatchedPage try_acquire(Frame& frame, PageId id, LatchMode mode) {
   const bool shared = mode == LatchMode::shared;
-  Seat* seat = shared ? frame.latch.try_visit() : nullptr;
-  if (seat == nullptr && !(shared ? frame.latch.try_lock_shared() : frame.latch.try_lock())) {
+  ReaderSlot* reader_slot = shared ? frame.latch.try_lock_biased() : nullptr;
+  if (reader_slot == nullptr &&
+      !(shared ? frame.latch.try_lock_shared() : frame.latch.try_lock())) {
     return {};
   }
-  LatchedPage page(frame, mode, seat);
+  LatchedPage page(frame, mode, reader_slot);
   if (page.id() != id) page.release();
   return page;
 }
@@ -70,7 +71,8 @@ LatchedPage BufferPool::latch(PageId id, LatchMode mode, Access access) {
   if (!page || access == Access::scan) return page;
   const std::uint8_t uses = frame->uses.load(std::memory_order_relaxed);
   if (uses < max_uses) frame->uses.store(uses + 1, std::memory_order_relaxed);
-  if (mode == LatchMode::shared && page.seat_ == nullptr) frame->latch.note_read(gallery_);
+  if (mode == LatchMode::shared && page.reader_slot_ == nullptr)
+    frame->latch.note_read(reader_table_);
   return page;
 }
 
@@ -100,12 +102,12 @@ LatchedPage BufferPool::create(SpareFrame spare, PageId id) {
   return page;
 }
 
-char* BufferPool::change(const LatchedPage& page, wal::Lsn lsn) {
+char* BufferPool::modify(const LatchedPage& page, wal::Lsn lsn) {
   INVARIANT(page.mode_ == LatchMode::exclusive);
   Frame& frame = *page.frame_;
   write_back_.before_change(frame);
   frame.advance_version();
-  frame.stamp = lsn;
+  frame.page_lsn = lsn;
   return frame.bytes;
 }
 
@@ -189,7 +191,7 @@ Status BufferPool::load(std::span<const PageId> ids) {
   for (const PageId id : wanted) loading_.erase(id);
   load_done_.notify_all();                         // Now, for publishing can throw too.
   for (std::size_t i = wanted.size(); i-- > 0;) {  // The one that is needed stays longest.
-    frames[i]->stamp = table_.evicted_stamp();
+    frames[i]->page_lsn = table_.evicted_lsn();
     if (loaded[i]) {
       table_.publish(*frames[i], wanted[i]);
     } else {

@@ -64,9 +64,9 @@ class BufferPool {
   /// Makes a page, of undefined bytes, under an id that the store has just allocated.
   [[nodiscard]] LatchedPage create(SpareFrame spare, PageId id);
   /// The page's bytes, for the change that is logged at `lsn`.
-  [[nodiscard]] char* change(const LatchedPage& page, wal::Lsn lsn);
+  [[nodiscard]] char* modify(const LatchedPage& page, wal::Lsn lsn);
   void free(LatchedPage page);
-  void note_settled(const LatchedPage& page) { write_back_.note_settled(*page.frame_); }
+  void mark_cold(const LatchedPage& page) { write_back_.mark_cold(*page.frame_); }
 
   // For use with no latch held.
   /// Brings the first page into the cache, unless it has been freed. The others are read ahead in
@@ -77,7 +77,7 @@ class BufferPool {
   [[nodiscard]] Status free_a_frame();
   /// For a page that a scan is done with: its frame is the next to be reused, unless others have
   /// used the page too.
-  void let_go(PageId id) {
+  void evict_after_scan(PageId id) {
     const std::scoped_lock lock(mutex_);
     table_.evict_if_unused(id);
   }
@@ -100,7 +100,7 @@ class BufferPool {
 
   PageStore& store_;
   const PageCodec codec_;
-  Gallery gallery_;
+  ReaderTable reader_table_;
   std::mutex mutex_;  // Guards table_ and loading_. Never held across I/O or a wait for a latch.
   FrameTable table_;
   std::unordered_set<PageId> loading_;

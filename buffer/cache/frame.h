@@ -19,10 +19,11 @@ struct alignas(64) Frame {
   std::atomic<std::uint32_t> pins = 0;
   std::atomic<std::uint8_t> uses = 0;  ///< Lately, and up to a small limit.
   std::atomic<bool> dirty = false;
-  std::atomic<bool> owed = false;  ///< The checkpoint under way still needs these bytes.
+  std::atomic<bool> checkpoint_needed =
+      false;  ///< The checkpoint under way still needs these bytes.
   /// Changes, under the exclusive latch, before every change of the bytes or the page.
   std::atomic<std::uint64_t> version = 0;
-  wal::Lsn stamp = 0;  ///< The page was last changed at or before this position.
+  wal::Lsn page_lsn = 0;  ///< The page was last changed at or before this position.
   char* bytes = nullptr;
   std::atomic<Frame*> next_in_bucket = nullptr;
 
@@ -61,17 +62,19 @@ class LatchedPage {
  public:
   LatchedPage() = default;
   /// Takes over a latch that the caller has acquired.
-  LatchedPage(Frame& frame, LatchMode mode, Seat* seat = nullptr)
-      : frame_(&frame), seat_(seat), mode_(mode) {
+  LatchedPage(Frame& frame, LatchMode mode, ReaderSlot* reader_slot = nullptr)
+      : frame_(&frame), reader_slot_(reader_slot), mode_(mode) {
     latch_audit::acquired(frame.bytes);
   }
   LatchedPage(LatchedPage&& other) noexcept
-      : frame_(std::exchange(other.frame_, nullptr)), seat_(other.seat_), mode_(other.mode_) {}
+      : frame_(std::exchange(other.frame_, nullptr)),
+        reader_slot_(other.reader_slot_),
+        mode_(other.mode_) {}
   LatchedPage& operator=(LatchedPage&& other) noexcept {
     if (this == &other) return *this;
     release();
     frame_ = std::exchange(other.frame_, nullptr);
-    seat_ = other.seat_;
+    reader_slot_ = other.reader_slot_;
     mode_ = other.mode_;
     return *this;
   }
@@ -81,8 +84,8 @@ class LatchedPage {
     if (frame_ == nullptr) return;
     latch_audit::released(frame_->bytes);
     BiasedLatch& latch = std::exchange(frame_, nullptr)->latch;
-    if (seat_ != nullptr) {
-      BiasedLatch::leave(*seat_);
+    if (reader_slot_ != nullptr) {
+      BiasedLatch::unlock_biased(*reader_slot_);
     } else if (mode_ == LatchMode::shared) {
       latch.unlock_shared();
     } else {
@@ -93,13 +96,13 @@ class LatchedPage {
   explicit operator bool() const { return frame_ != nullptr; }
   [[nodiscard]] PageId id() const { return frame_->id.load(std::memory_order_acquire); }
   [[nodiscard]] const char* bytes() const { return frame_->bytes; }
-  [[nodiscard]] wal::Lsn stamp() const { return frame_->stamp; }
+  [[nodiscard]] wal::Lsn page_lsn() const { return frame_->page_lsn; }
   [[nodiscard]] Bookmark bookmark() const { return {frame_, id(), frame_->version}; }
 
  private:
   friend class BufferPool;
   Frame* frame_ = nullptr;
-  Seat* seat_ = nullptr;
+  ReaderSlot* reader_slot_ = nullptr;
   LatchMode mode_ = LatchMode::shared;
 };
 

@@ -80,7 +80,7 @@ bool FrameTable::try_evict(Frame& frame) {
     return false;
   }
   if (id != no_page) unlink(frame, id);
-  evicted_stamp_ = std::max(evicted_stamp_, frame.stamp);
+  evicted_lsn_ = std::max(evicted_lsn_, frame.page_lsn);
   frame.advance_version();
   return true;
 }

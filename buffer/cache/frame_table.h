@@ -56,7 +56,7 @@ class FrameTable {
   void forget(Frame& frame);
 
   /// No page that is out of the cache was changed after this.
-  [[nodiscard]] wal::Lsn evicted_stamp() const { return evicted_stamp_; }
+  [[nodiscard]] wal::Lsn evicted_lsn() const { return evicted_lsn_; }
 
  private:
   [[nodiscard]] std::atomic<Frame*>& bucket(PageId id) {
@@ -73,7 +73,7 @@ class FrameTable {
   std::vector<Frame*> spare_;
   std::deque<Frame*> probation_;
   std::deque<Frame*> clock_;
-  wal::Lsn evicted_stamp_ = 0;
+  wal::Lsn evicted_lsn_ = 0;
 };
 
 }  // namespace espalier::buffer

@@ -24,13 +24,13 @@ void WriteBack::set_dirty(Frame& frame, bool dirty) {
 }
 
 void WriteBack::before_change(Frame& frame) {
-  if (frame.owed.load(std::memory_order_relaxed)) {
+  if (frame.checkpoint_needed.load(std::memory_order_relaxed)) {
     Copy copy{frame.id, std::make_unique_for_overwrite<PageBytes>()};
     std::memcpy(copy.bytes->data(), frame.bytes, page_size);
     const std::scoped_lock lock(queue_mutex_);
     copies_.push_back(std::move(copy));
     copy_count_ = copies_.size();
-    frame.owed = false;  // Last, so that whoever sees it cleared also finds the copy.
+    frame.checkpoint_needed = false;  // Last, so that whoever sees it cleared also finds the copy.
   }
   set_dirty(frame, true);
 }
@@ -40,11 +40,11 @@ void WriteBack::before_free(Frame& frame) {
   set_dirty(frame, false);
 }
 
-void WriteBack::note_settled(Frame& frame) {
+void WriteBack::mark_cold(Frame& frame) {
   const std::scoped_lock lock(queue_mutex_);
-  if (settled_.size() == frames_.size()) settled_.pop_front();
-  settled_.push_back(&frame);
-  settled_count_ = settled_.size();
+  if (cold_.size() == frames_.size()) cold_.pop_front();
+  cold_.push_back(&frame);
+  cold_count_ = cold_.size();
 }
 
 bool WriteBack::overloaded() const {
@@ -53,7 +53,7 @@ bool WriteBack::overloaded() const {
 }
 
 bool WriteBack::has_backlog() const {
-  return settled_count_.load(std::memory_order_relaxed) >= batch_pages || store_.held_pages() > 0 ||
+  return cold_count_.load(std::memory_order_relaxed) >= batch_pages || store_.held_pages() > 0 ||
          dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ - (dirty_limit_ / 8);
 }
 
@@ -62,7 +62,7 @@ Status WriteBack::write_while_overloaded() {
   return {};
 }
 
-Status WriteBack::relieve_or_hold() {
+Status WriteBack::throttle_or_hold() {
   while (overloaded()) TRY(write_or_hold_some());
   return {};
 }
@@ -71,10 +71,10 @@ Status WriteBack::write_batch(OnFailure on_failure) {
   latch_audit::about_to_wait();
   const std::scoped_lock lock(write_mutex_);
   Batch batch;  // Its pins outlast a throw, for its pages pass for clean before they are written.
-  return store_.indivisibly([&]() -> Status {
+  return store_.critical_section([&]() -> Status {
     if (on_failure == OnFailure::stay_dirty) TRY(store_.write_held());
     add_copies(batch);
-    add_settled(batch);
+    add_cold(batch);
     if (batch.writes.empty() || has_backlog()) add_any_dirty(batch);
     return write(batch, on_failure);
   });
@@ -103,21 +103,22 @@ void WriteBack::add_copies(Batch& batch) {
   }
 }
 
-void WriteBack::add_settled(Batch& batch) {
+void WriteBack::add_cold(Batch& batch) {
   while (batch.writes.size() < batch_pages) {
     std::unique_lock lock(queue_mutex_);
-    if (settled_.empty()) return;
-    Frame* frame = settled_.front();
-    settled_.pop_front();
-    settled_count_ = settled_.size();
+    if (cold_.empty()) return;
+    Frame* frame = cold_.front();
+    cold_.pop_front();
+    cold_count_ = cold_.size();
     lock.unlock();
     add_frame(batch, *frame);
   }
 }
 
-void WriteBack::add_owed(Batch& batch) {
-  for (; !owed_.empty() && batch.writes.size() < batch_pages; owed_.pop_back()) {
-    if (owed_.back()->owed) add_frame(batch, *owed_.back());
+void WriteBack::add_checkpoint_frames(Batch& batch) {
+  for (; !checkpoint_frames_.empty() && batch.writes.size() < batch_pages;
+       checkpoint_frames_.pop_back()) {
+    if (checkpoint_frames_.back()->checkpoint_needed) add_frame(batch, *checkpoint_frames_.back());
   }
 }
 
@@ -139,7 +140,8 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
   const std::shared_lock latch(frame.latch);
   if (!frame.dirty) return;
   const PageId id = frame.id;
-  const ImageRole role = frame.owed.exchange(false) ? ImageRole::both : ImageRole::current;
+  const ImageRole role =
+      frame.checkpoint_needed.exchange(false) ? ImageRole::both : ImageRole::current;
   add_page(batch, {id, store_.incarnation(id), role}, frame.bytes);
   batch.frames.push_back(std::move(pin));
   set_dirty(frame, false);
@@ -181,16 +183,17 @@ Status WriteBack::begin_checkpoint(const std::function<void(const std::function<
     store_.begin_checkpoint();
     for (Frame& frame : frames_) {
       if (!frame.dirty) continue;
-      frame.owed = true;
-      owed_.push_back(&frame);
+      frame.checkpoint_needed = true;
+      checkpoint_frames_.push_back(&frame);
     }
   });
   // Highest id first, for they are taken from the back. Ids may change as we sort, so note them.
   std::vector<std::pair<PageId, Frame*>> by_id;
-  by_id.reserve(owed_.size());
-  for (Frame* frame : owed_) by_id.emplace_back(frame->id, frame);
+  by_id.reserve(checkpoint_frames_.size());
+  for (Frame* frame : checkpoint_frames_) by_id.emplace_back(frame->id, frame);
   std::ranges::sort(by_id, std::greater());
-  std::ranges::transform(by_id, owed_.begin(), [](const auto& entry) { return entry.second; });
+  std::ranges::transform(by_id, checkpoint_frames_.begin(),
+                         [](const auto& entry) { return entry.second; });
   return {};
 }
 
@@ -200,23 +203,23 @@ Result<Extent> WriteBack::write_checkpoint(std::string_view state) {
     const std::scoped_lock lock(write_mutex_);
     TRY(checkpoint_status_);
     Batch batch;
-    TRY(store_.indivisibly([&] {
+    TRY(store_.critical_section([&] {
       add_copies(batch);
-      add_owed(batch);
+      add_checkpoint_frames(batch);
       return write(batch, OnFailure::stay_dirty);
     }));
     if (batch.writes.empty() && copy_count_ == 0) {
-      return store_.indivisibly([&] { return store_.write_map(state); });
+      return store_.critical_section([&] { return store_.write_map(state); });
     }
   }
 }
 
 void WriteBack::abandon_checkpoint() {
   const std::scoped_lock lock(write_mutex_);
-  for (Frame* frame : std::exchange(owed_, {})) {
+  for (Frame* frame : std::exchange(checkpoint_frames_, {})) {
     const Pin pin(*frame);
     const std::shared_lock latch(frame->latch);
-    frame->owed = false;
+    frame->checkpoint_needed = false;
   }
   const std::scoped_lock queue_lock(queue_mutex_);
   copies_.clear();
@@ -226,7 +229,7 @@ void WriteBack::abandon_checkpoint() {
 
 Status WriteBack::while_idle(const std::function<Status()>& action) {
   const std::scoped_lock lock(write_mutex_);
-  return or_out_of_memory([&] { return store_.indivisibly(action); });
+  return or_out_of_memory([&] { return store_.critical_section(action); });
 }
 
 }  // namespace espalier::buffer

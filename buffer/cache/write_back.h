@@ -14,8 +14,8 @@ namespace espalier::buffer {
 
 /// Gets changed pages to the store: to make room, ahead of need, and for checkpoints.
 ///
-/// A checkpoint needs each page as it was when the checkpoint began. Such a page is "owed" until it
-/// has been written, or copied by someone who wants to change it first.
+/// A checkpoint needs each page as it was when the checkpoint began. It is marked checkpoint_needed
+/// until it has been written, or copied by someone who wants to change it first.
 ///
 /// Thread-safe. Whatever returns a Status does I/O, and so is called with no latch held.
 class WriteBack {
@@ -29,12 +29,14 @@ class WriteBack {
   void before_change(Frame& frame);
   void before_free(Frame& frame);
   /// The page is not expected to change again, so it may as well be written now.
-  void note_settled(Frame& frame);
+  void mark_cold(Frame& frame);
 
   /// Makes the caller write pages for as long as too many are dirty or copied.
-  [[nodiscard]] Status relieve() { return overloaded() ? write_while_overloaded() : Status(); }
-  /// As relieve(), for a rollback, which must go on even if the pages cannot be written.
-  [[nodiscard]] Status relieve_or_hold();
+  [[nodiscard]] Status throttle_writer() {
+    return overloaded() ? write_while_overloaded() : Status();
+  }
+  /// As throttle_writer(), for a rollback, which must go on even if the pages cannot be written.
+  [[nodiscard]] Status throttle_or_hold();
   /// Whether a background thread should call write_some().
   [[nodiscard]] bool has_backlog() const;
   [[nodiscard]] std::size_t dirty_pages() const { return dirty_count_; }
@@ -55,7 +57,8 @@ class WriteBack {
   /// cannot be written first.
   [[nodiscard]] Status begin_checkpoint(
       const std::function<void(const std::function<void()>&)>& pause);
-  /// Writes all that is owed, a batch at a time so that others can write too, and then the map.
+  /// Writes all that the checkpoint needs, a batch at a time so that others can write too, and then
+  /// the map.
   [[nodiscard]] Result<Extent> write_checkpoint(std::string_view state);
   void abandon_checkpoint();
 
@@ -80,8 +83,8 @@ class WriteBack {
   // All of these need write_mutex_.
   void add_page(Batch& batch, PageWrite write, const char* bytes);
   void add_copies(Batch& batch);
-  void add_settled(Batch& batch);
-  void add_owed(Batch& batch);
+  void add_cold(Batch& batch);
+  void add_checkpoint_frames(Batch& batch);
   void add_any_dirty(Batch& batch);
   void add_frame(Batch& batch, Frame& frame);
   [[nodiscard]] Status write(Batch& batch, OnFailure on_failure);
@@ -95,17 +98,17 @@ class WriteBack {
   std::atomic<std::size_t> dirty_count_ = 0;
   std::atomic<std::size_t> copy_count_ = 0;
   std::atomic<std::size_t> batch_count_ = 0;  // The pages of the batch under way.
-  std::atomic<std::size_t> settled_count_ = 0;
+  std::atomic<std::size_t> cold_count_ = 0;
 
   std::mutex write_mutex_;  // Held through each batch, I/O included; never taken under a latch.
   std::size_t hand_ = 0;
-  std::vector<Frame*> owed_;
+  std::vector<Frame*> checkpoint_frames_;
   std::vector<std::string> spare_bytes_;  // Of earlier batches, for fresh memory costs page faults.
   Status checkpoint_status_;  // An error if a write that the checkpoint needed has failed.
 
   std::mutex queue_mutex_;  // Guards the two queues. Nothing is taken under it.
   std::deque<Copy> copies_;
-  std::deque<Frame*> settled_;
+  std::deque<Frame*> cold_;
 };
 
 }  // namespace espalier::buffer

@@ -28,13 +28,13 @@ std::vector<std::size_t> breaks_that_pay(std::string_view bytes,
   double block_bytes = block.coded_bytes();
   for (std::size_t i = 0; i < breaks.size() && breaks[i] < bytes.size(); ++i) {
     const std::size_t end = i + 1 < breaks.size() ? breaks[i + 1] : bytes.size();
-    const ByteCounts stretch(bytes.substr(breaks[i], end - breaks[i]));
-    const double alone = stretch.coded_bytes();
+    const ByteCounts section(bytes.substr(breaks[i], end - breaks[i]));
+    const double alone = section.coded_bytes();
     const double apart = block_bytes + alone;
-    block_bytes = (block += stretch).coded_bytes();
+    block_bytes = (block += section).coded_bytes();
     if (block_bytes < apart + least_gain) continue;
     chosen.push_back(breaks[i]);
-    block = stretch;
+    block = section;
     block_bytes = alone;
   }
   return chosen;

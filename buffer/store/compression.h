@@ -18,7 +18,7 @@ class Compressor {
  public:
   explicit Compressor(int level);
 
-  /// A stretch between `breaks` gets entropy tables of its own where that is likely to pay.
+  /// A section between `breaks` gets entropy tables of its own where that is likely to pay.
   void make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
                   std::string& image);
   [[nodiscard]] std::string make_image(std::string_view bytes) {

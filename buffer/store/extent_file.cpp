@@ -102,14 +102,14 @@ Status ExtentFile::write_placed(std::span<const std::string> images,
                                 std::span<const Extent> extents) {
   const Transfers plan = plan_transfers(extents);
   TRY(grow(plan.runs.back().end * block_size));
-  staging_.resize(0);
-  staging_.resize(plan.blocks);
+  write_buffer_.resize(0);
+  write_buffer_.resize(plan.blocks);
   for (std::size_t i = 0; i < images.size(); ++i) {
-    copy_bytes(staging_.block(0) + plan.positions[i], images[i]);
+    copy_bytes(write_buffer_.block(0) + plan.positions[i], images[i]);
   }
   std::vector<WriteRequest> writes;
   for (std::size_t done = 0; const BlockRange& run : plan.runs) {
-    writes.push_back({run.first * block_size, staging_.view(done, run.count())});
+    writes.push_back({run.first * block_size, write_buffer_.view(done, run.count())});
     done += run.count();
   }
   return file_.write(writes);

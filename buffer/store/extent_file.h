@@ -88,7 +88,7 @@ class ExtentFile {
 
   File& file_;
   const GrowthPolicy growth_;
-  BlockBuffer staging_;
+  BlockBuffer write_buffer_;
   std::atomic<std::uint64_t> floor_ = 0;
   std::atomic<std::uint64_t> free_slots_ = 0;
 

@@ -210,15 +210,15 @@ Status PageStore::read_from(File& file, std::span<const PageId> ids,
   std::vector<Extent> extents(positions.size());
   std::vector<std::string_view> images;
   // The place from which a page has just been moved may hold something else by the time it is read.
-  for (bool settled = false; !settled;) {
+  for (bool stable = false; !stable;) {
     const std::uint64_t moves = moves_;
     std::ranges::transform(positions, extents.begin(),
                            [&](std::size_t position) { return extent(ids[position]); });
     images = TRY(read_extents(file, extents, context.buffer));
-    settled = moves == moves_ ||
-              std::ranges::equal(images, extents, [](std::string_view image, const Extent& extent) {
-                return checksum(image) == extent.checksum;
-              });
+    stable = moves == moves_ ||
+             std::ranges::equal(images, extents, [](std::string_view image, const Extent& extent) {
+               return checksum(image) == extent.checksum;
+             });
   }
   for (std::size_t i = 0; i < positions.size(); ++i) {
     const auto name = [&] { return fmt::format("page {}", ids[positions[i]]); };

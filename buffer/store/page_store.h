@@ -58,13 +58,13 @@ class PageStore {
 
   /// What was passed to write_map() when the loaded checkpoint was written.
   [[nodiscard]] std::string take_saved_state() { return std::move(saved_state_); }
-  /// After a failed sync, the file may not hold what we wrote. See also indivisibly().
+  /// After a failed sync, the file may not hold what we wrote. See also critical_section().
   [[nodiscard]] const FirstFailure& failure() const { return failure_; }
   /// Runs a step that std::bad_alloc could leave half done, so that pages, map and log disagree.
   /// That becomes a failure() while the caller still has its latches, and every later step throws
   /// as well, so nothing is built on what was left.
   template <class Step>
-  [[nodiscard]] auto indivisibly(const Step& step) -> decltype(step()) {
+  [[nodiscard]] auto critical_section(const Step& step) -> decltype(step()) {
     if (cut_short_.load(std::memory_order_relaxed)) throw std::bad_alloc();
     try {
       return step();

@@ -79,11 +79,11 @@ Status PageStore::copy_from(const PageStore& source, std::span<const StoredPage>
 
 bool PageStore::worth_compacting() const {
   constexpr std::uint64_t least_gain = 8 * block_size;
-  constexpr std::uint64_t trifling_work = std::uint64_t{1} << 20;
+  constexpr std::uint64_t negligible_work = std::uint64_t{1} << 20;
   const std::uint64_t holes = extents_->hole_bytes();
   const std::uint64_t to_move = std::min(holes, extents_->used_bytes());
   return holes >= std::max(least_gain, bytes_written_ / 256) &&
-         to_move <= std::max(trifling_work, 2 * bytes_written_);
+         to_move <= std::max(negligible_work, 2 * bytes_written_);
 }
 
 Result<bool> PageStore::move_down(std::span<const StoredPage> pages, std::uint64_t slots_to_keep) {

@@ -14,11 +14,11 @@ namespace espalier {
 namespace {
 
 using engine::check_choice;
+using engine::DatabaseCall;
+using engine::DatabaseImpl;
 using engine::Engine;
 using engine::Handles;
-using engine::Home;
 using engine::real_path;
-using engine::Visit;
 using engine::with_engine;
 
 Status check_choices(const TransactionOptions& options) {
@@ -54,28 +54,28 @@ Result<Database> Database::open(const std::filesystem::path& path, const Options
   return Handles::open({system_files(options.io_backend)}, TRY(real_path(path)), options);
 }
 
-Database::Database(std::shared_ptr<Home> home) : home_(std::move(home)) {}
+Database::Database(std::shared_ptr<DatabaseImpl> impl) : impl_(std::move(impl)) {}
 Database::Database(Database&& other) noexcept = default;
 
 Database& Database::operator=(Database&& other) noexcept {
   if (this == &other) return *this;
-  if (home_) home_->abandon();
-  home_ = std::move(other.home_);
+  if (impl_) impl_->abandon();
+  impl_ = std::move(other.impl_);
   return *this;
 }
 
-// Not left to the destructor of home_, for the handler may use this object until it has been told
+// Not left to the destructor of impl_, for the handler may use this object until it has been told
 // all.
 Database::~Database() {
-  if (home_) home_->abandon();
+  if (impl_) impl_->abandon();
 }
 
-Status Database::close() { return home_ ? home_->close() : Status(); }
+Status Database::close() { return impl_ ? impl_->close() : Status(); }
 
 Transaction Database::begin(const TransactionOptions& options) {
   if (const Status valid = check_choices(options); !valid) return Handles::refuse(valid.error());
   while (true) {
-    const std::shared_ptr<Engine> engine = home_ ? home_->lend_engine() : nullptr;
+    const std::shared_ptr<Engine> engine = impl_ ? impl_->lend_engine() : nullptr;
     if (!engine) return Handles::refuse(engine::database_closed().error());
     Transaction transaction = Handles::begin(engine, options);  // A move holds this up.
     if (!engine->has_moved()) return transaction;
@@ -112,44 +112,48 @@ Result<Tree> Database::open_tree(std::string_view name) {
   return in_own_transaction<Tree>(*this, [&](Transaction& txn) { return txn.open_tree(name); });
 }
 
-Status Database::refresh() { return home_ ? home_->refresh() : engine::database_closed(); }
+Status Database::refresh() { return impl_ ? impl_->refresh() : engine::database_closed(); }
 
 Status Database::sync() {
-  return with_engine(Visit(home_), [](Engine& engine) {
-    wal::Log* log = engine.volume().log();
+  return with_engine(DatabaseCall(impl_), [](Engine& engine) {
+    wal::Log* log = engine.storage().log();
     return log == nullptr ? Status() : log->flush(log->tail());
   });
 }
 
 Status Database::checkpoint() {
-  return with_engine(Visit(home_), [](Engine& engine) { return engine.checkpoint(); });
+  return with_engine(DatabaseCall(impl_), [](Engine& engine) { return engine.checkpoint(); });
 }
 
 Status Database::wait_for_reclaim() {
-  return with_engine(Visit(home_), [](Engine& engine) { return engine.wait_for_reclaim(); });
+  return with_engine(DatabaseCall(impl_), [](Engine& engine) { return engine.wait_for_reclaim(); });
 }
 
 Health Database::health() const {
-  if (home_) return home_->health();
+  if (impl_) return impl_->health();
   Health health;
   health.stopped = engine::moved_from().error();
   return health;
 }
 
 Status Database::set_background_error_handler(BackgroundErrorHandler handler) {
-  return home_ ? home_->set_handler(std::move(handler)) : engine::database_closed();
+  return impl_ ? impl_->set_handler(std::move(handler)) : engine::database_closed();
 }
 
 Result<RearrangeReport> Database::defragment(const RearrangeOptions& options) {
-  return with_engine(Visit(home_), [&](Engine& open) { return engine::defragment(open, options); });
+  return with_engine(DatabaseCall(impl_),
+                     [&](Engine& open) { return engine::defragment(open, options); });
 }
 
 Result<RearrangeReport> Database::linearize(const RearrangeOptions& options) {
-  return with_engine(Visit(home_), [&](Engine& open) { return engine::linearize(open, options); });
+  return with_engine(DatabaseCall(impl_),
+                     [&](Engine& open) { return engine::linearize(open, options); });
 }
 
-Result<Stats> Database::stats() { return with_engine(Visit(home_), engine::gather_stats); }
+Result<Stats> Database::stats() { return with_engine(DatabaseCall(impl_), engine::gather_stats); }
 
-Result<CheckReport> Database::check() { return with_engine(Visit(home_), engine::check_database); }
+Result<CheckReport> Database::check() {
+  return with_engine(DatabaseCall(impl_), engine::check_database);
+}
 
 }  // namespace espalier

@@ -4,25 +4,26 @@
 #include <filesystem>
 #include <memory>
 
-#include "engine/api/home.h"
+#include "engine/api/database_impl.h"
 
 namespace espalier::engine {
 
 /// One call's hold on a database, which cannot be closed meanwhile.
-struct Visit {
-  explicit Visit(std::shared_ptr<Home> visited)
-      : home(std::move(visited)), engine(home ? home->engine() : nullptr) {}
+struct DatabaseCall {
+  explicit DatabaseCall(std::shared_ptr<DatabaseImpl> database)
+      : impl(std::move(database)), engine(impl ? impl->engine() : nullptr) {}
 
-  std::shared_ptr<Home> home;
+  std::shared_ptr<DatabaseImpl> impl;
   std::shared_ptr<Engine> engine;  ///< Null if it is closed.
 };
 
 /// Runs a job that is given the engine, if the database can be used.
 template <class Job>
-auto with_engine(const Visit& visit, const Job& job) -> std::invoke_result_t<const Job&, Engine&> {
-  if (!visit.engine) return database_closed();
-  TRY(visit.engine->usable());
-  return visit.engine->guarded([&] { return job(*visit.engine); });
+auto with_engine(const DatabaseCall& call, const Job& job)
+    -> std::invoke_result_t<const Job&, Engine&> {
+  if (!call.engine) return database_closed();
+  TRY(call.engine->usable());
+  return call.engine->guarded([&] { return job(*call.engine); });
 }
 
 /// The log goes beside the real file, whatever link or working folder led to it.

@@ -2,8 +2,8 @@
 
 #include <espalier/database.h>
 
-#include "engine/api/home.h"
-#include "engine/transaction/session.h"
+#include "engine/api/database_impl.h"
+#include "engine/transaction/transaction_impl.h"
 
 namespace espalier::engine {
 
@@ -16,63 +16,63 @@ struct Handles {
     return adopt(TRY(Engine::open(std::move(environment), path, options)));
   }
   [[nodiscard]] static Result<Database> adopt(const std::shared_ptr<Engine>& engine) {
-    return Database(TRY(Home::around(engine)));
+    return Database(TRY(DatabaseImpl::wrap(engine)));
   }
   /// The database must be open.
   [[nodiscard]] static Engine& engine(const Database& database) {
-    return *database.home_->engine();
+    return *database.impl_->engine();
   }
 
   [[nodiscard]] static Transaction begin(std::shared_ptr<Engine> engine,
                                          const TransactionOptions& options) {
-    return Transaction(std::make_shared<Session>(std::move(engine), options));
+    return Transaction(std::make_shared<TransactionImpl>(std::move(engine), options));
   }
   /// A transaction of which every call gives this error.
   [[nodiscard]] static Transaction refuse(Error reason) {
-    return Transaction(std::make_shared<Session>(std::move(reason)));
+    return Transaction(std::make_shared<TransactionImpl>(std::move(reason)));
   }
-  /// A transaction that was moved from gets a session that has ended.
-  [[nodiscard]] static const std::shared_ptr<Session>& session(Transaction& transaction) {
-    std::shared_ptr<Session>& session = transaction.session_;
-    if (!session) session = std::make_shared<Session>(nullptr, TransactionOptions{});
-    return session;
+  /// A transaction that was moved from gets a TransactionImpl that has ended.
+  [[nodiscard]] static const std::shared_ptr<TransactionImpl>& impl(Transaction& transaction) {
+    std::shared_ptr<TransactionImpl>& impl = transaction.impl_;
+    if (!impl) impl = std::make_shared<TransactionImpl>(nullptr, TransactionOptions{});
+    return impl;
   }
 };
 
 template <class Statement>
-auto run_on(Session& session, std::string_view name, RelationKind kind, const Statement& statement)
-    -> decltype(statement(session, RelationPtr())) {
+auto run_on(TransactionImpl& impl, std::string_view name, RelationKind kind,
+            const Statement& statement) -> decltype(statement(impl, RelationPtr())) {
   // No copy of the pointer, for all threads share its count.
-  if (session.recently_used(name, kind) == nullptr) TRY(session.use(name, kind));
-  return statement(session, *session.recently_used(name, kind));
+  if (impl.recently_used(name, kind) == nullptr) TRY(impl.use(name, kind));
+  return statement(impl, *impl.recently_used(name, kind));
 }
 
-/// Runs a statement, which redefines nothing, that is given the session and the table or tree of
-/// this name.
+/// Runs a statement, which redefines nothing, that is given the TransactionImpl and the table or
+/// tree of this name.
 template <class Statement>
 auto read_from(Transaction& transaction, std::string_view name, RelationKind kind,
                const Statement& statement) {
-  Session& session = *Handles::session(transaction);
-  return session.read([&]() -> decltype(statement(session, RelationPtr())) {
-    return run_on(session, name, kind, statement);
+  TransactionImpl& impl = *Handles::impl(transaction);
+  return impl.read([&]() -> decltype(statement(impl, RelationPtr())) {
+    return run_on(impl, name, kind, statement);
   });
 }
 
 template <class Statement>
 auto write_to(Transaction& transaction, std::string_view name, RelationKind kind,
               const Statement& statement) {
-  Session& session = *Handles::session(transaction);
-  return session.write([&]() -> decltype(statement(session, RelationPtr())) {
-    return run_on(session, name, kind, statement);
+  TransactionImpl& impl = *Handles::impl(transaction);
+  return impl.write([&]() -> decltype(statement(impl, RelationPtr())) {
+    return run_on(impl, name, kind, statement);
   });
 }
 
-/// Runs a function of the session and these arguments as a statement that writes.
+/// Runs a function of the TransactionImpl and these arguments as a statement that writes.
 template <class Function, class... Args>
 auto run_change(Transaction& transaction, const Function& function, const Args&... args) {
   // A copy, for a callback may assign to the transaction.
-  const std::shared_ptr<Session> session = Handles::session(transaction);
-  return session->write([&] { return function(*session, args...); });
+  const std::shared_ptr<TransactionImpl> impl = Handles::impl(transaction);
+  return impl->write([&] { return function(*impl, args...); });
 }
 
 /// For an enumeration from the caller, whose values run from zero to `last`.

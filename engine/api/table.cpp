@@ -2,7 +2,7 @@
 
 #include "engine/api/handles.h"
 #include "engine/query/access_path.h"
-#include "engine/query/answers.h"
+#include "engine/query/aggregate_sort.h"
 #include "engine/query/float_order.h"
 #include "engine/query/scans.h"
 #include "engine/table/schema_changes.h"
@@ -13,8 +13,8 @@ namespace {
 
 using engine::Handles;
 using engine::RelationPtr;
-using engine::Session;
 using engine::TableWriter;
+using engine::TransactionImpl;
 
 constexpr auto a_table = engine::RelationKind::table;
 
@@ -41,9 +41,9 @@ Scan::~Scan() = default;
 Result<std::optional<Batch>> Scan::next() {
   const auto source = source_;  // A copy, for a predicate may assign to this scan.
   if (!source) return engine::moved_from();
-  Session& session = source->session();
-  return session.read([&]() -> Result<std::optional<Batch>> {
-    TRY(session.require_unchanged(source->table()));
+  TransactionImpl& impl = source->txn();
+  return impl.read([&]() -> Result<std::optional<Batch>> {
+    TRY(impl.require_unchanged(source->table()));
     const std::optional<Batch> batch = TRY(source->next());
     if (source.use_count() == 1) return engine::moved_from();
     return batch;
@@ -53,42 +53,43 @@ Result<std::optional<Batch>> Scan::next() {
 QueryReport Scan::report() const { return source_ ? source_->report() : QueryReport(); }
 
 Result<Schema> Table::schema(Transaction& txn) const {
-  return read_from(txn, name_, a_table, [](Session&, const RelationPtr& table) -> Result<Schema> {
-    return table->definition.schema();
-  });
+  return read_from(txn, name_, a_table,
+                   [](TransactionImpl&, const RelationPtr& table) -> Result<Schema> {
+                     return table->definition.schema();
+                   });
 }
 
 Result<RowId> Table::insert(Transaction& txn, std::span<const Value> row) const {
-  return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
-    return TableWriter(session, table).insert(row);
+  return write_to(txn, name_, a_table, [&](TransactionImpl& impl, const RelationPtr& table) {
+    return TableWriter(impl, table).insert(row);
   });
 }
 
 Result<std::vector<RowRange>> Table::insert_batch(Transaction& txn,
                                                   std::span<const ColumnView> columns) const {
-  return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
-    return TableWriter(session, table).insert_batch(columns);
+  return write_to(txn, name_, a_table, [&](TransactionImpl& impl, const RelationPtr& table) {
+    return TableWriter(impl, table).insert_batch(columns);
   });
 }
 
 Result<std::optional<Row>> Table::get(Transaction& txn, RowId id) const {
-  return read_from(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
-    return engine::get_row(session, table, id);
+  return read_from(txn, name_, a_table, [&](TransactionImpl& impl, const RelationPtr& table) {
+    return engine::get_row(impl, table, id);
   });
 }
 
 Result<Scan> Table::scan(Transaction& txn, const ScanOptions& options) const {
   TRY(check_operators(options.filters));
-  return Scan(TRY(read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
-    return engine::scan_rows(Handles::session(txn), table, options);
+  return Scan(TRY(read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
+    return engine::scan_rows(Handles::impl(txn), table, options);
   })));
 }
 
 Result<Scan> Table::scan_index(Transaction& txn, std::string_view index,
                                const IndexScanOptions& options) const {
   TRY(check_operators(options.filters));
-  return Scan(TRY(read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
-    return engine::scan_by_index(Handles::session(txn), table, index, options);
+  return Scan(TRY(read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
+    return engine::scan_by_index(Handles::impl(txn), table, index, options);
   })));
 }
 
@@ -97,29 +98,29 @@ Result<Answer> Table::aggregate(Transaction& txn, const AggregateOptions& option
   for (const Aggregate& aggregate : options.aggregates) {
     TRY(engine::check_choice("aggregate function", aggregate.function, Aggregate::Function::avg));
   }
-  const auto session = Handles::session(txn);  // A copy, for a predicate may assign to `txn`.
-  return read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
-    return engine::aggregate_rows(*session, table, options);
+  const auto impl = Handles::impl(txn);  // A copy, for a predicate may assign to `txn`.
+  return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
+    return engine::aggregate_rows(*impl, table, options);
   });
 }
 
 Result<Answer> Table::sort(Transaction& txn, const SortOptions& options) const {
   TRY(check_operators(options.scan.filters));
-  const auto session = Handles::session(txn);  // As in aggregate().
-  return read_from(txn, name_, a_table, [&](Session&, const RelationPtr& table) {
-    return engine::sort_rows(session, table, options);
+  const auto impl = Handles::impl(txn);  // As in aggregate().
+  return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
+    return engine::sort_rows(impl, table, options);
   });
 }
 
 Result<std::uint64_t> Table::estimate_rows(Transaction& txn) const {
-  return read_from(txn, name_, a_table, [](Session& session, const RelationPtr& table) {
-    return engine::estimate_rows(session.tree(table->definition.root));
+  return read_from(txn, name_, a_table, [](TransactionImpl& impl, const RelationPtr& table) {
+    return engine::estimate_rows(impl.tree(table->definition.root));
   });
 }
 
 Status Table::update(Transaction& txn, RowId id, std::span<const Value> row) const {
-  return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
-    return TableWriter(session, table).update(id, row);
+  return write_to(txn, name_, a_table, [&](TransactionImpl& impl, const RelationPtr& table) {
+    return TableWriter(impl, table).update(id, row);
   });
 }
 
@@ -128,8 +129,8 @@ Result<bool> Table::erase(Transaction& txn, RowId id) const {
 }
 
 Result<std::uint64_t> Table::erase_range(Transaction& txn, RowRange rows) const {
-  return write_to(txn, name_, a_table, [&](Session& session, const RelationPtr& table) {
-    return TableWriter(session, table).erase(rows);
+  return write_to(txn, name_, a_table, [&](TransactionImpl& impl, const RelationPtr& table) {
+    return TableWriter(impl, table).erase(rows);
   });
 }
 

@@ -9,18 +9,18 @@ namespace {
 using engine::Handles;
 using engine::RelationKind;
 using engine::RelationPtr;
-using engine::Session;
+using engine::TransactionImpl;
 
 Status exists(Transaction& transaction, std::string_view name, RelationKind kind) {
   return engine::read_from(transaction, name, kind,
-                           [](Session&, const RelationPtr&) { return Status(); });
+                           [](TransactionImpl&, const RelationPtr&) { return Status(); });
 }
 
-Result<std::vector<std::string>> list_names(Session& session, bool tables) {
-  return session.read([&]() -> Result<std::vector<std::string>> {
+Result<std::vector<std::string>> list_names(TransactionImpl& impl, bool tables) {
+  return impl.read([&]() -> Result<std::vector<std::string>> {
     std::vector<std::string> names;
-    engine::TreeLocker locker(session.locks(), engine::catalog_root);
-    TRY(session.engine().catalog().for_each(
+    engine::TreeLocker locker(impl.locks(), engine::catalog_root);
+    TRY(impl.engine().catalog().for_each(
         &locker, [&](std::string_view name, const engine::Definition& definition) {
           if (definition.is_table() == tables) names.emplace_back(name);
           return Status();
@@ -31,40 +31,40 @@ Result<std::vector<std::string>> list_names(Session& session, bool tables) {
 
 }  // namespace
 
-Transaction::Transaction(std::shared_ptr<Session> session) : session_(std::move(session)) {}
+Transaction::Transaction(std::shared_ptr<TransactionImpl> impl) : impl_(std::move(impl)) {}
 Transaction::Transaction(Transaction&& other) noexcept = default;
 
 Transaction& Transaction::operator=(Transaction&& other) noexcept {
-  const Transaction replaced(std::exchange(session_, std::exchange(other.session_, nullptr)));
+  const Transaction replaced(std::exchange(impl_, std::exchange(other.impl_, nullptr)));
   return *this;
 }
 
 Transaction::~Transaction() {
-  if (session_) session_->abandon();  // A cursor may keep the session, but not the transaction.
+  if (impl_) impl_->abandon();  // A cursor may keep the TransactionImpl, but not the transaction.
 }
 
 Status Transaction::status() {
-  return Handles::session(*this)->read([] { return Status(); });
+  return Handles::impl(*this)->read([] { return Status(); });
 }
 
-Status Transaction::commit() && { return Handles::session(*this)->commit(); }
+Status Transaction::commit() && { return Handles::impl(*this)->commit(); }
 
-Status Transaction::rollback() && { return Handles::session(*this)->rollback(); }
+Status Transaction::rollback() && { return Handles::impl(*this)->rollback(); }
 
 Result<Savepoint> Transaction::savepoint() {
-  Session& session = *Handles::session(*this);
-  return session.read([&]() -> Result<Savepoint> {
+  TransactionImpl& impl = *Handles::impl(*this);
+  return impl.read([&]() -> Result<Savepoint> {
     Savepoint savepoint;
-    savepoint.session_ = session_;
-    savepoint.serial_ = session.add_savepoint();
+    savepoint.transaction_ = impl_;
+    savepoint.serial_ = impl.add_savepoint();
     return savepoint;
   });
 }
 
 Status Transaction::rollback_to(const Savepoint& savepoint) {
-  Session& session = *Handles::session(*this);
-  return session.read([&] {
-    return session.rollback_to(savepoint.session_.lock() == session_ ? savepoint.serial_ : 0);
+  TransactionImpl& impl = *Handles::impl(*this);
+  return impl.read([&] {
+    return impl.rollback_to(savepoint.transaction_.lock() == impl_ ? savepoint.serial_ : 0);
   });
 }
 
@@ -100,11 +100,11 @@ Status Transaction::truncate(std::string_view name) {
 }
 
 Result<std::vector<std::string>> Transaction::table_names() {
-  return list_names(*Handles::session(*this), true);
+  return list_names(*Handles::impl(*this), true);
 }
 
 Result<std::vector<std::string>> Transaction::tree_names() {
-  return list_names(*Handles::session(*this), false);
+  return list_names(*Handles::impl(*this), false);
 }
 
 }  // namespace espalier

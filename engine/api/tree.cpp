@@ -9,27 +9,27 @@ namespace espalier {
 /// What is behind a Cursor.
 class engine::TreeScan {
  public:
-  TreeScan(std::shared_ptr<Session> session, RelationPtr tree, KeyRange range)
-      : session_(std::move(session)),
+  TreeScan(std::shared_ptr<TransactionImpl> impl, RelationPtr tree, KeyRange range)
+      : txn_(std::move(impl)),
         tree_(std::move(tree)),
-        locker_(session_->locks(), tree_->definition.root),
-        cursor_(session_->tree(tree_->definition.root), std::move(range), &locker_) {}
+        locker_(txn_->locks(), tree_->definition.root),
+        cursor_(txn_->tree(tree_->definition.root), std::move(range), &locker_) {}
 
   [[nodiscard]] const btree::KeyCursor& position() const { return cursor_; }
 
-  [[nodiscard]] bool try_next() { return session_->is_undisturbed() && cursor_.try_next(); }
+  [[nodiscard]] bool try_next() { return txn_->is_undisturbed() && cursor_.try_next(); }
   /// Runs a move as a statement. `scan` may be null.
   template <class Move>
   static Result<bool> move(TreeScan* scan, const Move& step) {
     if (scan == nullptr) return moved_from();
-    return scan->session_->read([&]() -> Result<bool> {
-      TRY(scan->session_->require_unchanged(*scan->tree_));
+    return scan->txn_->read([&]() -> Result<bool> {
+      TRY(scan->txn_->require_unchanged(*scan->tree_));
       return step(scan->cursor_);
     });
   }
 
  private:
-  std::shared_ptr<Session> session_;
+  std::shared_ptr<TransactionImpl> txn_;
   RelationPtr tree_;
   TreeLocker locker_;
   btree::KeyCursor cursor_;
@@ -40,7 +40,7 @@ namespace {
 using btree::KeyCursor;
 using engine::LockMode;
 using engine::RelationPtr;
-using engine::Session;
+using engine::TransactionImpl;
 using engine::TreeLocker;
 using engine::TreeScan;
 
@@ -58,42 +58,43 @@ Status check_sizes(std::string_view key, std::string_view value = {}) {
   return {};
 }
 
-Status lock_key(Session& session, const RelationPtr& tree, LockMode mode, std::string_view key) {
-  return session.locks().acquire(tree->definition.root, mode, engine::name_of_key(key));
+Status lock_key(TransactionImpl& impl, const RelationPtr& tree, LockMode mode,
+                std::string_view key) {
+  return impl.locks().acquire(tree->definition.root, mode, engine::name_of_key(key));
 }
 
-Result<bool> get_value(Session& session, const RelationPtr& tree, std::string_view key,
+Result<bool> get_value(TransactionImpl& impl, const RelationPtr& tree, std::string_view key,
                        std::string& value) {
   TRY(check_sizes(key));
   // Locking the name first covers a key that is absent, too.
-  const bool serializable = session.isolation() == Isolation::serializable;
-  if (serializable) TRY(lock_key(session, tree, LockMode::shared, key));
-  const btree::TreeRef keys = session.tree(tree->definition.root);
-  TreeLocker locker(session.locks(), keys.root);
+  const bool serializable = impl.isolation() == Isolation::serializable;
+  if (serializable) TRY(lock_key(impl, tree, LockMode::shared, key));
+  const btree::TreeRef keys = impl.tree(tree->definition.root);
+  TreeLocker locker(impl.locks(), keys.root);
   return btree::get(keys, key, value, serializable ? nullptr : &locker);
 }
 
-Result<std::vector<std::optional<std::string>>> get_values(Session& session,
+Result<std::vector<std::optional<std::string>>> get_values(TransactionImpl& impl,
                                                            const RelationPtr& tree,
                                                            std::span<const std::string_view> keys) {
   std::vector<std::optional<std::string>> values(keys.size());
-  btree::LeafFetcher fetcher(session.tree(tree->definition.root), keys.size(),
+  btree::LeafFetcher fetcher(impl.tree(tree->definition.root), keys.size(),
                              [&](std::size_t i) { return keys[i]; });
   for (std::size_t i = 0; i < keys.size(); ++i) {
     TRY(fetcher.prepare_for(i));
-    if (!TRY(get_value(session, tree, keys[i], values[i].emplace()))) values[i].reset();
+    if (!TRY(get_value(impl, tree, keys[i], values[i].emplace()))) values[i].reset();
   }
   return values;
 }
 
-Result<std::uint64_t> load_tree(Session& session, std::string_view name, const EntrySource& source,
-                                double fill) {
-  const RelationPtr old = TRY(session.claim(name, a_tree));
-  if (TRY(KeyCursor(session.tree(old->definition.root)).next())) {
+Result<std::uint64_t> load_tree(TransactionImpl& impl, std::string_view name,
+                                const EntrySource& source, double fill) {
+  const RelationPtr old = TRY(impl.claim(name, a_tree));
+  if (TRY(KeyCursor(impl.tree(old->definition.root)).next())) {
     return fail(ErrorCode::invalid_argument, "a bulk load needs an empty tree, and '{}' is not",
                 name);
   }
-  btree::BulkLoader loader(session.forest(), btree::PageKind::entries, fill);
+  btree::BulkLoader loader(impl.tree_store(), btree::PageKind::entries, fill);
   std::uint64_t count = 0;
   std::string previous;
   while (const std::optional<KeyValue> entry = TRY(source())) {
@@ -106,7 +107,7 @@ Result<std::uint64_t> load_tree(Session& session, std::string_view name, const E
     TRY(loader.add(entry->key, entry->value));
   }
   const engine::Definition loaded{TRY(std::move(loader).finish())};
-  TRY(session.redefine(name, &old->definition, &loaded, btree::WriteIntent::add));
+  TRY(impl.redefine(name, &old->definition, &loaded, btree::WriteIntent::add));
   return count;
 }
 
@@ -163,55 +164,60 @@ Result<std::optional<std::string>> Tree::get(Transaction& txn, std::string_view 
 }
 
 Result<bool> Tree::get(Transaction& txn, std::string_view key, std::string& value) const {
-  return read_from(txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) {
-    return get_value(session, tree, key, value);
+  return read_from(txn, name_, a_tree, [&](TransactionImpl& impl, const RelationPtr& tree) {
+    return get_value(impl, tree, key, value);
   });
 }
 
 Result<std::vector<std::optional<std::string>>> Tree::get_many(
     Transaction& txn, std::span<const std::string_view> keys) const {
-  return read_from(txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) {
-    return get_values(session, tree, keys);
+  return read_from(txn, name_, a_tree, [&](TransactionImpl& impl, const RelationPtr& tree) {
+    return get_values(impl, tree, keys);
   });
 }
 
 Status Tree::put(Transaction& txn, std::string_view key, std::string_view value) const {
-  return write_to(txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) -> Status {
-    TRY(check_sizes(key, value));
-    TRY(lock_key(session, tree, LockMode::exclusive, key));
-    TreeLocker locker(session.locks(), tree->definition.root);
-    return btree::put(session.tree(tree->definition.root), session.actor(&locker), key, value);
-  });
+  return write_to(txn, name_, a_tree,
+                  [&](TransactionImpl& impl, const RelationPtr& tree) -> Status {
+                    TRY(check_sizes(key, value));
+                    TRY(lock_key(impl, tree, LockMode::exclusive, key));
+                    TreeLocker locker(impl.locks(), tree->definition.root);
+                    return btree::put(impl.tree(tree->definition.root), impl.write_context(&locker),
+                                      key, value);
+                  });
 }
 
 Status Tree::put_many(Transaction& txn, std::span<const KeyValue> entries) const {
-  return write_to(txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) -> Status {
-    std::vector<engine::Interval> names(entries.size());
-    for (std::size_t i = 0; i < entries.size(); ++i) {
-      TRY(check_sizes(entries[i].key, entries[i].value));
-      names[i] = engine::name_of_key(entries[i].key);
-    }
-    TRY(session.locks().acquire_each(tree->definition.root, LockMode::exclusive, names));
-    TreeLocker locker(session.locks(), tree->definition.root);
-    return btree::put_many(session.tree(tree->definition.root), session.actor(&locker), entries);
-  });
+  return write_to(
+      txn, name_, a_tree, [&](TransactionImpl& impl, const RelationPtr& tree) -> Status {
+        std::vector<engine::Interval> names(entries.size());
+        for (std::size_t i = 0; i < entries.size(); ++i) {
+          TRY(check_sizes(entries[i].key, entries[i].value));
+          names[i] = engine::name_of_key(entries[i].key);
+        }
+        TRY(impl.locks().acquire_each(tree->definition.root, LockMode::exclusive, names));
+        TreeLocker locker(impl.locks(), tree->definition.root);
+        return btree::put_many(impl.tree(tree->definition.root), impl.write_context(&locker),
+                               entries);
+      });
 }
 
 Result<bool> Tree::erase(Transaction& txn, std::string_view key) const {
   return write_to(
-      txn, name_, a_tree, [&](Session& session, const RelationPtr& tree) -> Result<bool> {
+      txn, name_, a_tree, [&](TransactionImpl& impl, const RelationPtr& tree) -> Result<bool> {
         TRY(check_sizes(key));
-        TRY(lock_key(session, tree, LockMode::exclusive, key));
-        TreeLocker locker(session.locks(), tree->definition.root);
-        return btree::erase(session.tree(tree->definition.root), session.actor(&locker), key);
+        TRY(lock_key(impl, tree, LockMode::exclusive, key));
+        TreeLocker locker(impl.locks(), tree->definition.root);
+        return btree::erase(impl.tree(tree->definition.root), impl.write_context(&locker), key);
       });
 }
 
 Result<Cursor> Tree::cursor(Transaction& txn, KeyRange range) const {
-  return read_from(txn, name_, a_tree, [&](Session&, const RelationPtr& tree) -> Result<Cursor> {
-    return Cursor(
-        std::make_unique<TreeScan>(engine::Handles::session(txn), tree, std::move(range)));
-  });
+  return read_from(
+      txn, name_, a_tree, [&](TransactionImpl&, const RelationPtr& tree) -> Result<Cursor> {
+        return Cursor(
+            std::make_unique<TreeScan>(engine::Handles::impl(txn), tree, std::move(range)));
+      });
 }
 
 Result<std::uint64_t> Tree::bulk_load(Transaction& txn, const EntrySource& source,

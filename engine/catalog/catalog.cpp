@@ -13,10 +13,10 @@ std::set<PageId> roots_of(const Definition* definition) {
 
 }  // namespace
 
-Status limit_pending_counts(btree::Forest& forest, const Relation& table) {
-  if (forest.counts().size() <= max_pending_counts) return {};
+Status limit_ref_count_deltas(btree::TreeStore& tree_store, const Relation& table) {
+  if (tree_store.ref_count_deltas().size() <= max_ref_count_deltas) return {};
   for (const std::shared_ptr<Dictionary>& dictionary : table.dictionaries) {
-    if (dictionary) TRY(dictionary->settle());
+    if (dictionary) TRY(dictionary->flush_ref_counts());
   }
   return {};
 }
@@ -29,28 +29,28 @@ Result<RelationPtr> Catalog::find(std::string_view name) {
 
   std::string bytes;
   if (!TRY(btree::get(tree_, name, bytes))) return nullptr;
-  RelationPtr relation = relate(name, TRY(Definition::decode(bytes)));
+  RelationPtr relation = make_relation(name, TRY(Definition::decode(bytes)));
   lock.lock();
   relations.emplace(name, relation);
   return relation;
 }
 
-Status Catalog::replace(const btree::Actor& actor, std::string_view name, const Definition* before,
-                        const Definition* after) {
+Status Catalog::replace(const btree::WriteContext& context, std::string_view name,
+                        const Definition* before, const Definition* after) {
   forget_name(name);
   if (after == nullptr) {
-    TRY(btree::erase(tree_, actor, name));
+    TRY(btree::erase(tree_, context, name));
   } else {
-    TRY(btree::put(tree_, actor, name, after->encode()));
+    TRY(btree::put(tree_, context, name, after->encode()));
   }
-  const auto announce = [&](btree::ChangeKind kind, const std::set<PageId>& roots,
+  const auto announce = [&](btree::LogRecordKind kind, const std::set<PageId>& roots,
                             const std::set<PageId>& unless_in) {
     for (const PageId root : roots) {
-      if (!unless_in.contains(root)) tree_.forest.perform_alone({kind, root}, actor);
+      if (!unless_in.contains(root)) tree_.tree_store.perform_alone({kind, root}, context);
     }
   };
-  announce(btree::ChangeKind::attach_tree, roots_of(after), roots_of(before));
-  announce(btree::ChangeKind::detach_tree, roots_of(before), roots_of(after));
+  announce(btree::LogRecordKind::attach_tree, roots_of(after), roots_of(before));
+  announce(btree::LogRecordKind::detach_tree, roots_of(before), roots_of(after));
   return {};
 }
 
@@ -79,7 +79,7 @@ Status Catalog::for_each(btree::Locker* locker, const Visitor& visit) const {
   return {};
 }
 
-RelationPtr Catalog::relate(std::string_view name, Definition definition) {
+RelationPtr Catalog::make_relation(std::string_view name, Definition definition) {
   std::vector<std::shared_ptr<Dictionary>> dictionaries(definition.columns.size());
   const std::scoped_lock lock(mutex_);
   for (std::uint32_t column = 0; column < dictionaries.size(); ++column) {
@@ -87,7 +87,7 @@ RelationPtr Catalog::relate(std::string_view name, Definition definition) {
     if (root == btree::no_page) continue;
     std::shared_ptr<Dictionary>& shared = dictionaries_[root];
     if (!shared) {
-      const DictionaryTree tree({tree_.forest, root}, {definition.root, column});
+      const DictionaryTree tree({tree_.tree_store, root}, {definition.root, column});
       shared =
           std::make_shared<Dictionary>(tree, value_cache_, unused_values_, ++dictionaries_made_);
     }

@@ -23,9 +23,9 @@ struct Relation {
 };
 using RelationPtr = std::shared_ptr<const Relation>;
 
-inline constexpr std::size_t max_pending_counts = std::size_t{1} << 18;
-/// Settles a table's counts if too many are pending, which bounds their memory.
-[[nodiscard]] Status limit_pending_counts(btree::Forest& forest, const Relation& table);
+inline constexpr std::size_t max_ref_count_deltas = std::size_t{1} << 18;
+/// Flushes a table's counts if too many are pending, which bounds their memory.
+[[nodiscard]] Status limit_ref_count_deltas(btree::TreeStore& tree_store, const Relation& table);
 
 /// A transaction's change to what a name stands for.
 struct Redefinition {
@@ -46,7 +46,7 @@ class Catalog {
   [[nodiscard]] Result<RelationPtr> find(std::string_view name);
   /// Changes what a name stands for, attaching the trees that are new and detaching those that are
   /// gone. Either definition may be null.
-  [[nodiscard]] Status replace(const btree::Actor& actor, std::string_view name,
+  [[nodiscard]] Status replace(const btree::WriteContext& context, std::string_view name,
                                const Definition* before, const Definition* after);
   /// Must follow the undoing of any replace(), before the lock is released.
   void forget_name(std::string_view name);
@@ -60,7 +60,7 @@ class Catalog {
   [[nodiscard]] Status for_each(btree::Locker* locker, const Visitor& visit) const;
 
   /// Gives a definition its dictionaries. All who use one dictionary get the same object.
-  [[nodiscard]] RelationPtr relate(std::string_view name, Definition definition);
+  [[nodiscard]] RelationPtr make_relation(std::string_view name, Definition definition);
   /// Comes before a page is freed, in case it is the root of a dictionary.
   void forget_root(PageId page);
 

@@ -9,21 +9,21 @@ namespace espalier::engine {
 namespace {
 
 using btree::PageKind;
-using btree::Survey;
+using btree::TreeVerifier;
 
 constexpr std::chrono::seconds inspection_patience{10};
 
 /// Runs `inspect` with no transaction open and no reclaim under way.
-Status run_alone(Engine& engine, const std::function<Status()>& inspect) {
+Status run_exclusive(Engine& engine, const std::function<Status()>& inspect) {
   TRY(engine.usable());
-  return engine.reclaimer().while_idle(
-      [&] { return engine.volume().transactions().run_alone(inspection_patience, inspect); });
+  return engine.gc().while_idle(
+      [&] { return engine.storage().transactions().run_exclusive(inspection_patience, inspect); });
 }
 
-Status measure_space(Volume& volume, Stats& stats) {
+Status measure_space(StorageManager& storage, Stats& stats) {
   constexpr std::size_t max_stretches = 1024;
   using enum buffer::BlockUse;
-  const std::vector<buffer::BlockUse> blocks = TRY(volume.store().space_use());
+  const std::vector<buffer::BlockUse> blocks = TRY(storage.store().space_use());
   stats.file_bytes = blocks.size() * block_size;
   stats.stretches.resize(std::min(max_stretches, blocks.size()));
   for (std::size_t i = 0; i < blocks.size(); ++i) {
@@ -40,50 +40,50 @@ Status measure_space(Volume& volume, Stats& stats) {
 }
 
 Status measure(Engine& engine, Stats& stats) {
-  Volume& volume = engine.volume();
+  StorageManager& storage = engine.storage();
   // Pages have no size on disk until they are written.
-  if (volume.has_changed()) TRY(volume.checkpoint());
-  Survey survey(volume.forest());
+  if (storage.has_changed()) TRY(storage.checkpoint());
+  TreeVerifier verifier(storage.tree_store());
   TRY(engine.catalog().for_each(
       nullptr, [&](std::string_view name, Definition definition) -> Status {
         if (definition.is_table()) {
-          stats.tables.push_back(
-              TRY(measure_table(survey, *engine.catalog().relate(name, std::move(definition)))));
+          stats.tables.push_back(TRY(measure_table(
+              verifier, *engine.catalog().make_relation(name, std::move(definition)))));
         } else {
           stats.trees.push_back(
               {std::string(name),
-               TRY(survey.walk(definition.root, PageKind::entries, tree_label(name)))});
+               TRY(verifier.walk(definition.root, PageKind::entries, tree_label(name)))});
         }
-        return survey.problems().empty()
+        return verifier.problems().empty()
                    ? Status()
-                   : fail(ErrorCode::corrupt, "{}", survey.problems().front());
+                   : fail(ErrorCode::corrupt, "{}", verifier.problems().front());
       }));
 
-  TRY(measure_space(volume, stats));
-  stats.log_bytes = TRY(volume.log_bytes());
-  stats.io_backend = volume.io_backend();
+  TRY(measure_space(storage, stats));
+  stats.log_bytes = TRY(storage.log_bytes());
+  stats.io_backend = storage.io_backend();
   return {};
 }
 
 Status verify(Engine& engine, CheckReport& report) {
-  Volume& volume = engine.volume();
-  Survey survey(volume.forest());
-  TRY(survey.absorb("the file", volume.verify_file()));
-  TRY(survey.walk(catalog_root, PageKind::entries, "the catalog"));
+  StorageManager& storage = engine.storage();
+  TreeVerifier verifier(storage.tree_store());
+  TRY(verifier.absorb("the file", storage.verify_file()));
+  TRY(verifier.walk(catalog_root, PageKind::entries, "the catalog"));
   const Status listed = engine.catalog().for_each(
       nullptr, [&](std::string_view name, Definition definition) -> Status {
         if (definition.is_table()) {
-          const RelationPtr table = engine.catalog().relate(name, std::move(definition));
-          report.rows += TRY(check_table(survey, volume.forest(), table));
+          const RelationPtr table = engine.catalog().make_relation(name, std::move(definition));
+          report.rows += TRY(check_table(verifier, storage.tree_store(), table));
         } else {
-          TRY(survey.walk(definition.root, PageKind::entries, tree_label(name)));
+          TRY(verifier.walk(definition.root, PageKind::entries, tree_label(name)));
         }
         return {};
       });
-  TRY(survey.absorb("the catalog", listed));
-  TRY(survey.account_for_pages());
-  report.problems = survey.problems();
-  report.pages = survey.pages();
+  TRY(verifier.absorb("the catalog", listed));
+  TRY(verifier.account_for_pages());
+  report.problems = verifier.problems();
+  report.pages = verifier.pages();
   return {};
 }
 
@@ -91,13 +91,13 @@ Status verify(Engine& engine, CheckReport& report) {
 
 Result<Stats> gather_stats(Engine& engine) {
   Stats stats;
-  TRY(run_alone(engine, [&] { return measure(engine, stats); }));
+  TRY(run_exclusive(engine, [&] { return measure(engine, stats); }));
   return stats;
 }
 
 Result<CheckReport> check_database(Engine& engine) {
   CheckReport report;
-  TRY(run_alone(engine, [&] { return verify(engine, report); }));
+  TRY(run_exclusive(engine, [&] { return verify(engine, report); }));
   return report;
 }
 

@@ -46,7 +46,8 @@ Status check_dictionary(const DictionaryTree& dictionary, std::uint64_t recount)
       if (TRY(finder.find(value)) == id) return {};
       return fail(ErrorCode::corrupt, "value {} is stored twice, or has no hash", id);
     }
-    const bool pending = dictionary.forest().counts().find(dictionary.column(), id).has_value();
+    const bool pending =
+        dictionary.tree_store().ref_count_deltas().find(dictionary.column(), id).has_value();
     if (pending || TRY(dictionary.is_maybe_unused(id))) return {};
     return fail(ErrorCode::corrupt, "value {} is unused, but reclaim does not know of it", id);
   }));
@@ -54,16 +55,17 @@ Status check_dictionary(const DictionaryTree& dictionary, std::uint64_t recount)
   return fail(ErrorCode::corrupt, "its counts differ from a recount of the rows");
 }
 
-Status check_index(btree::Forest& forest, const RelationPtr& table, const IndexDefinition& index) {
+Status check_index(btree::TreeStore& tree_store, const RelationPtr& table,
+                   const IndexDefinition& index) {
   std::uint64_t difference = 0;
-  TableScan rows(forest, table, index.columns);
+  TableScan rows(tree_store, table, index.columns);
   while (const std::optional<Batch> batch = TRY(rows.next())) {
     for (std::size_t row = 0; row < batch->size(); ++row) {
       difference += checksum(IndexKey(batch->columns, row).posting(batch->ids[row]));
     }
   }
   DuplicateFinder duplicates(*table, index);
-  for (btree::KeyCursor entries({forest, index.root}); TRY(entries.next());) {
+  for (btree::KeyCursor entries({tree_store, index.root}); TRY(entries.next());) {
     difference -= checksum(entries.key());
     if (const Status unique = duplicates.add(entries.key()); !unique) {
       return fail(ErrorCode::corrupt, "{}", unique.error().message());
@@ -75,17 +77,17 @@ Status check_index(btree::Forest& forest, const RelationPtr& table, const IndexD
 }  // namespace
 
 Result<std::int64_t> reference_count(const DictionaryTree& dictionary, std::int64_t id) {
-  const auto pending = dictionary.forest().counts().find(dictionary.column(), id);
-  return static_cast<std::int64_t>(static_cast<std::uint64_t>(TRY(dictionary.settled_count(id))) +
+  const auto pending = dictionary.tree_store().ref_count_deltas().find(dictionary.column(), id);
+  return static_cast<std::int64_t>(static_cast<std::uint64_t>(TRY(dictionary.stored_count(id))) +
                                    static_cast<std::uint64_t>(pending.value_or(0)));
 }
 
-Result<std::uint64_t> check_table(btree::Survey& survey, btree::Forest& forest,
+Result<std::uint64_t> check_table(btree::TreeVerifier& verifier, btree::TreeStore& tree_store,
                                   const RelationPtr& table) {
   const Definition& definition = table->definition;
-  const std::size_t earlier_problems = survey.problem_count();
+  const std::size_t earlier_problems = verifier.problem_count();
   // Comparing trees that are themselves damaged would only say so again.
-  const auto sound = [&] { return survey.problem_count() == earlier_problems; };
+  const auto sound = [&] { return verifier.problem_count() == earlier_problems; };
 
   std::vector<std::uint64_t> recounts(definition.columns.size());
   btree::CellBuffer buffer;
@@ -97,19 +99,19 @@ Result<std::uint64_t> check_table(btree::Survey& survey, btree::Forest& forest,
     return {};
   };
   const TreeShape shape =
-      TRY(survey.walk(definition.root, PageKind::rows, table_label(*table), recount));
+      TRY(verifier.walk(definition.root, PageKind::rows, table_label(*table), recount));
 
   for (std::size_t i = 0; i < recounts.size(); ++i) {
     if (!table->dictionaries[i]) continue;
     const std::string label = dictionary_label(*table, i);
-    TRY(survey.walk(definition.columns[i].dictionary, PageKind::entries, label));
+    TRY(verifier.walk(definition.columns[i].dictionary, PageKind::entries, label));
     if (sound())
-      TRY(survey.absorb(label, check_dictionary(table->dictionaries[i]->tree(), recounts[i])));
+      TRY(verifier.absorb(label, check_dictionary(table->dictionaries[i]->tree(), recounts[i])));
   }
   for (const IndexDefinition& index : definition.indexes) {
     const std::string label = index_label(*table, index);
-    TRY(survey.walk(index.root, PageKind::postings, label));
-    if (sound()) TRY(survey.absorb(label, check_index(forest, table, index)));
+    TRY(verifier.walk(index.root, PageKind::postings, label));
+    if (sound()) TRY(verifier.absorb(label, check_index(tree_store, table, index)));
   }
   return shape.entries;
 }

@@ -78,8 +78,8 @@ Status measure_dictionary(const DictionaryTree& dictionary, ColumnTally& tally,
   return {};
 }
 
-Result<ColumnStats> measure_column(btree::Survey& survey, const Relation& table, std::size_t number,
-                                   ColumnTally& tally) {
+Result<ColumnStats> measure_column(btree::TreeVerifier& verifier, const Relation& table,
+                                   std::size_t number, ColumnTally& tally) {
   const auto& [column, dictionary] = table.definition.columns[number];
   ColumnStats stats{column.name, column.type, Storage::in_row, tally.nulls};
   if (dictionary == btree::no_page) {
@@ -88,7 +88,7 @@ Result<ColumnStats> measure_column(btree::Survey& survey, const Relation& table,
     stats.storage =
         table.definition.columns[number].is_automatic() ? Storage::automatic : column.storage;
     stats.dictionary =
-        TRY(survey.walk(dictionary, PageKind::entries, dictionary_label(table, number)));
+        TRY(verifier.walk(dictionary, PageKind::entries, dictionary_label(table, number)));
     stats.stored_bytes = stats.dictionary->disk_bytes;
     TRY(measure_dictionary(table.dictionaries[number]->tree(), tally, stats));
   }
@@ -101,7 +101,7 @@ Result<ColumnStats> measure_column(btree::Survey& survey, const Relation& table,
 
 }  // namespace
 
-Result<TableStats> measure_table(btree::Survey& survey, const Relation& table) {
+Result<TableStats> measure_table(btree::TreeVerifier& verifier, const Relation& table) {
   const Definition& definition = table.definition;
   std::vector<ColumnTally> tallies(definition.columns.size());
   btree::CellBuffer buffer;
@@ -124,13 +124,13 @@ Result<TableStats> measure_table(btree::Survey& survey, const Relation& table) {
   TableStats stats{
       table.name,
       0,
-      TRY(survey.walk(definition.root, PageKind::rows, table_label(table), tally_page)),
+      TRY(verifier.walk(definition.root, PageKind::rows, table_label(table), tally_page)),
       {},
       {}};
   stats.rows = stats.shape.entries;
   for (std::size_t i = 0; i < tallies.size(); ++i) {
     ColumnStats& column =
-        stats.columns.emplace_back(TRY(measure_column(survey, table, i, tallies[i])));
+        stats.columns.emplace_back(TRY(measure_column(verifier, table, i, tallies[i])));
     const double share = static_cast<double>(tallies[i].sampled_bytes) /
                          static_cast<double>(std::max<std::uint64_t>(sampled_bytes, 1));
     column.stored_bytes +=
@@ -143,8 +143,8 @@ Result<TableStats> measure_table(btree::Survey& survey, const Relation& table) {
   const Schema schema = definition.schema();
   for (std::size_t i = 0; i < schema.indexes.size(); ++i) {
     const IndexDefinition& index = definition.indexes[i];
-    stats.indexes.push_back({schema.indexes[i], TRY(survey.walk(index.root, PageKind::postings,
-                                                                index_label(table, index)))});
+    stats.indexes.push_back({schema.indexes[i], TRY(verifier.walk(index.root, PageKind::postings,
+                                                                  index_label(table, index)))});
   }
   return stats;
 }

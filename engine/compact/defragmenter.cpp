@@ -3,10 +3,10 @@
 #include <cmath>
 
 #include "base/result.h"
-#include "btree/maintenance/disorder.h"
+#include "btree/maintenance/fragmentation_counter.h"
 #include "btree/maintenance/repack.h"
 #include "btree/maintenance/siblings.h"
-#include "engine/compact/arranger.h"
+#include "engine/compact/file_compactor.h"
 
 namespace espalier::engine {
 namespace {
@@ -26,20 +26,20 @@ class LiveTree {
       for (const PageId root : definition.roots()) trees.emplace_back(engine, name, root);
       return Status();
     };
-    TRY(engine.reclaimer().while_idle([&] { return engine.catalog().for_each(nullptr, add); }));
+    TRY(engine.gc().while_idle([&] { return engine.catalog().for_each(nullptr, add); }));
     return trees;
   }
   LiveTree(Engine& engine, std::string_view owner, PageId root)
       : engine_(&engine), owner_(owner), root_(root) {}
 
-  [[nodiscard]] btree::TreeRef tree() const { return {engine_->volume().forest(), root_}; }
+  [[nodiscard]] btree::TreeRef tree() const { return {engine_->storage().tree_store(), root_}; }
 
   /// Runs `step` until it returns false or the tree is gone, and `between` after each.
   [[nodiscard]] Status walk(const std::function<Result<bool>()>& step,
                             const std::function<Status()>& between) const {
     for (bool more = true; more;) {
       TRY(engine_->usable());
-      TRY(engine_->reclaimer().while_idle([&]() -> Status {
+      TRY(engine_->gc().while_idle([&]() -> Status {
         more = TRY(exists()) && TRY(step());
         return {};
       }));
@@ -67,28 +67,28 @@ class Rearrangement {
   Rearrangement(Engine& engine, const RearrangeOptions& options, std::uint64_t file_bytes,
                 std::uint64_t spare_bytes)
       : engine_(engine),
-        store_(engine.volume().store()),
+        store_(engine.storage().store()),
         options_(options),
         file_bytes_(file_bytes),
-        room_(engine.volume(), file_bytes, spare_bytes, options.patience, watcher()),
-        arranger_(engine.volume(), room_, watcher()) {}
+        budget_(engine.storage(), file_bytes, spare_bytes, options.patience, progress_callback()),
+        compactor_(engine.storage(), budget_, progress_callback()) {}
 
   Result<RearrangeReport> run(Status (Rearrangement::*job)()) {
     RearrangeReport report{.before = TRY(measure())};
-    Status status = room_.settle();
+    Status status = budget_.checkpoint_step();
     if (status) status = (this->*job)();
-    if (!status) room_.give_back();
+    if (!status) budget_.give_back();
     report.finished = status.has_value();
-    if (!room_.held_up()) TRY(status);
+    if (!budget_.held_up()) TRY(status);
     begin_phase(1);
     report.after = TRY(measure());
     return report;
   }
 
   Status defragment() {
-    if (room_.wants_holes()) TRY(arranger_.shrink());
+    if (budget_.wants_holes()) TRY(compactor_.shrink());
     TRY(making_room(
-        [this] { return engine_.reclaimer().catch_up([this] { return pace(std::nullopt); }); }));
+        [this] { return engine_.gc().catch_up([this] { return pace(std::nullopt); }); }));
 
     begin_phase(0.7);
     std::uint64_t seen = 0;
@@ -99,7 +99,7 @@ class Rearrangement {
       }));
     }
     begin_phase(1);
-    return arranger_.arrange();
+    return compactor_.arrange();
   }
 
   Status linearize() {
@@ -108,7 +108,7 @@ class Rearrangement {
       for (const btree::ScannedPage& page : tree) order.push_back(page.id);
     }
     begin_phase(1);
-    return arranger_.arrange(order);
+    return compactor_.arrange(order);
   }
 
  private:
@@ -121,8 +121,8 @@ class Rearrangement {
       Status status = work();
       if (status || status.error().code() != ErrorCode::disk_full) return status;
       const std::uint64_t end = store_.end_bytes();
-      TRY(room_.settle());
-      TRY(arranger_.shrink());
+      TRY(budget_.checkpoint_step());
+      TRY(compactor_.shrink());
       if (store_.end_bytes() >= end) return status;
     }
   }
@@ -145,7 +145,7 @@ class Rearrangement {
 
   /// This reads every key-value leaf, so it is done again only if some page has changed.
   Status update_scan_orders() {
-    const wal::Lsn now = engine_.volume().log()->records_end();
+    const wal::Lsn now = engine_.storage().log()->records_end();
     if (std::exchange(ordered_at_, now) == now) return {};
     scan_orders_.clear();
     for (const LiveTree& tree : TRY(LiveTree::list(engine_))) {
@@ -164,12 +164,12 @@ class Rearrangement {
     std::uint64_t leaves = 0;
     std::uint64_t out_of_order = 0;
     for (const ScanOrder& tree : scan_orders_) {
-      btree::Disorder disorder;
+      btree::FragmentationCounter fragmentation;
       for (const auto [id, is_leaf] : tree) {
-        disorder.add(store_.extent(id), is_leaf);
+        fragmentation.add(store_.extent(id), is_leaf);
         leaves += is_leaf ? 1 : 0;
       }
-      out_of_order += disorder.leaves();
+      out_of_order += fragmentation.leaves();
     }
     return static_cast<double>(out_of_order) / std::max(static_cast<double>(leaves), 1.0);
   }
@@ -187,7 +187,7 @@ class Rearrangement {
     return footprint;
   }
 
-  Watcher watcher() {
+  ProgressCallback progress_callback() {
     return [this](std::optional<double> done) { return report(done); };
   }
 
@@ -206,15 +206,15 @@ class Rearrangement {
   Status pace(std::optional<double> phase_done) {
     TRY(report(phase_done));
     // Pages that were scattered leave holes that are too small to use.
-    return TRY(room_.settle_if_due()) ? arranger_.shrink() : Status();
+    return TRY(budget_.checkpoint_if_due()) ? compactor_.shrink() : Status();
   }
 
   Engine& engine_;
   buffer::PageStore& store_;
   const RearrangeOptions& options_;
   const std::uint64_t file_bytes_;
-  SpareRoom room_;
-  Arranger arranger_;
+  SpaceBudget budget_;
+  FileCompactor compactor_;
   std::vector<ScanOrder> scan_orders_;  // Of every tree.
   std::optional<wal::Lsn> ordered_at_;
   double phase_start_ = 0;
@@ -222,12 +222,12 @@ class Rearrangement {
   double done_ = 0;
 };
 
-/// Unless the options say, the spare room is one part in `parts` of the file.
+/// Unless the options say, the space budget is one part in `parts` of the file.
 Result<RearrangeReport> rearrange(Engine& engine, const RearrangeOptions& options,
                                   std::uint64_t parts, Status (Rearrangement::*job)()) {
   TRY(validate_fill(options.fill));
   const Engine::MaintenanceRight right = TRY(engine.begin_maintenance());
-  const std::uint64_t file_bytes = TRY(engine.volume().file().size());
+  const std::uint64_t file_bytes = TRY(engine.storage().file().size());
   const std::uint64_t spare =
       options.spare_bytes > 0 ? options.spare_bytes : least_spare_bytes + (file_bytes / parts);
   return Rearrangement(engine, options, file_bytes, spare).run(job);

@@ -72,7 +72,7 @@ bool LockOwner::holds(const LockRequest& request) const {
 
 LockRequest LockManager::escalated(const LockOwner& owner, LockRequest request) {
   if (const Holding* own = owner.holding(request.space)) {
-    const NameSet& names = own->by_mode[number_of(request.mode)];
+    const LockRangeSet& names = own->by_mode[number_of(request.mode)];
     if (names.entries() >= escalation_threshold) request.names = names.cover_with(request.names);
   }
   return request;
@@ -87,18 +87,18 @@ bool LockManager::stands_in_the_way(const Holding& holding, const LockRequest& r
          });
 }
 
-std::vector<LockOwner*> LockManager::sharers_against(const LockRequest& request) const {
-  return claims_relations(request) ? shares_.holders(request.names) : std::vector<LockOwner*>();
+std::vector<LockOwner*> LockManager::fast_path_conflicts(const LockRequest& request) const {
+  return claims_relations(request) ? fast_path_.holders(request.names) : std::vector<LockOwner*>();
 }
 
 void LockManager::announce(LockOwner& owner, const LockRequest& request) {
-  if (claims_relations(request) && !std::exchange(owner.has_claim_, true)) shares_.open_claim();
+  if (claims_relations(request) && !std::exchange(owner.has_claim_, true)) fast_path_.open_claim();
 }
 
 bool LockManager::is_blocking(const LockOwner& owner, const LockRequest& theirs) const {
   const Holding* own = owner.holding(theirs.space);
   return (own != nullptr && stands_in_the_way(*own, theirs)) ||
-         std::ranges::count(sharers_against(theirs), &owner) > 0;
+         std::ranges::count(fast_path_conflicts(theirs), &owner) > 0;
 }
 
 template <class Test>
@@ -116,7 +116,7 @@ bool LockManager::any_in_the_way(const Queue& queue, const LockRequest& request,
 }
 
 bool LockManager::is_in_use(LockSpace space) const {
-  if (space == relation_names) return true;  // The NameShares are in no queue.
+  if (space == relation_names) return true;  // The FastPathTableLocks are in no queue.
   const std::unique_lock lock = lock_eagerly(mutex_);
   return queues_.contains(space);
 }
@@ -133,7 +133,7 @@ bool LockManager::sharers_also_hold(LockSpace space, Interval name, Interval oth
 
 bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) const {
   const auto is_another = [owner](const LockOwner* sharer) { return sharer != owner; };
-  if (std::ranges::any_of(sharers_against(request), is_another)) return true;
+  if (std::ranges::any_of(fast_path_conflicts(request), is_another)) return true;
   const std::unique_lock lock = lock_eagerly(mutex_);
   const auto queue = queues_.find(request.space);
   return queue != queues_.end() && is_held_by_another(queue->second, owner, request);
@@ -147,7 +147,7 @@ bool LockManager::is_held_by_another(const Queue& queue, const LockOwner* owner,
 
 std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
                                               const LockRequest& request) const {
-  std::vector<LockOwner*> found = sharers_against(request);
+  std::vector<LockOwner*> found = fast_path_conflicts(request);
   std::erase(found, &owner);
   const auto queue = queues_.find(request.space);
   if (queue == queues_.end()) return found;
@@ -225,7 +225,7 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
   const bool brief = duration == LockDuration::brief;
   if (!brief && owner.holds(request)) return {};
   if (!brief && shares_one_relation(request) &&
-      shares_.try_add(owner, owner.shares_, request.names.first)) {
+      fast_path_.try_add(owner, owner.fast_path_, request.names.first)) {
     return {};
   }
   const LockRequest wanted = escalated(owner, request);
@@ -270,7 +270,7 @@ std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, Lo
   if (names.empty()) return 0;
   Holding& holding = *owner.holding(space);
   if (holding.is_indexed) return 0;
-  NameSet& own = holding.by_mode[number_of(mode)];
+  LockRangeSet& own = holding.by_mode[number_of(mode)];
   const std::unique_lock lock = lock_eagerly(mutex_);
   const Queue& queue = queues_.at(space);
   if (!queue.waiters.empty()) return 0;
@@ -354,7 +354,7 @@ void LockManager::release_brief(LockOwner& owner) {
 }
 
 void LockManager::release_all(LockOwner& owner) {
-  const bool claimed = shares_.remove_all(owner, owner.shares_);
+  const bool claimed = fast_path_.remove_all(owner, owner.fast_path_);
   if (!claimed && !owner.has_claim_ && owner.holdings_.empty()) return;
   std::list<Holding> released;  // Freed once the mutex is.
   const std::unique_lock lock = lock_eagerly(mutex_);
@@ -371,7 +371,7 @@ void LockManager::release_all(LockOwner& owner) {
     review(holding.space);
   }
   if (claimed) review(relation_names);
-  if (std::exchange(owner.has_claim_, false)) shares_.close_claim();
+  if (std::exchange(owner.has_claim_, false)) fast_path_.close_claim();
 }
 
 LockCounters LockManager::counters() const {

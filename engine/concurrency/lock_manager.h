@@ -19,12 +19,12 @@
 #include <vector>
 
 #include "base/prefetch.h"
-#include "btree/log/change.h"
+#include "btree/log/log_record.h"
 #include "btree/tree/delete_tracker.h"
 #include "engine/catalog/definition.h"
+#include "engine/concurrency/fast_path_table_locks.h"
 #include "engine/concurrency/interval_index.h"
-#include "engine/concurrency/name_set.h"
-#include "engine/concurrency/name_shares.h"
+#include "engine/concurrency/lock_range_set.h"
 
 namespace espalier::engine {
 
@@ -78,7 +78,7 @@ class LockOwner {
   struct Holding {
     LockOwner* owner;
     LockSpace space;
-    std::array<NameSet, 3> by_mode{};
+    std::array<LockRangeSet, 3> by_mode{};
     bool is_indexed = false;  // See LockManager::Queue.
     std::vector<LockRequest> index_entries{};
   };
@@ -94,8 +94,8 @@ class LockOwner {
   std::optional<btree::DeleteTracker> deletes_;
   std::optional<LockRequest> brief_;
   std::optional<LockRequest> awaited_;
-  NameShares::Ticket shares_;
-  bool has_claim_ = false;  // Among the NameShares.
+  FastPathTableLocks::Ticket fast_path_;
+  bool has_claim_ = false;  // Among the FastPathTableLocks.
   bool is_victim_ = false;
   std::condition_variable wake_;
 };
@@ -149,8 +149,8 @@ class LockManager {
 
   [[nodiscard]] static LockRequest escalated(const LockOwner& owner, LockRequest request);
   [[nodiscard]] static bool stands_in_the_way(const Holding& holding, const LockRequest& request);
-  /// Those whose entries among the NameShares conflict with the request.
-  [[nodiscard]] std::vector<LockOwner*> sharers_against(const LockRequest& request) const;
+  /// Those whose entries among the FastPathTableLocks conflict with the request.
+  [[nodiscard]] std::vector<LockOwner*> fast_path_conflicts(const LockRequest& request) const;
   /// Adds names, from the first, to a holding that exists, for as long as nobody is in their way.
   /// Returns how many.
   [[nodiscard]] std::size_t grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
@@ -179,7 +179,7 @@ class LockManager {
   /// Wakes those who can now go on, and drops the queue if it is empty.
   void review(LockSpace space);
 
-  NameShares shares_;
+  FastPathTableLocks fast_path_;
   alignas(cache_line) mutable std::mutex mutex_;
   std::unordered_map<LockSpace, Queue, SpaceHash> queues_;
   std::atomic<std::size_t> gap_holdings_ = 0;

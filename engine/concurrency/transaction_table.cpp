@@ -21,20 +21,21 @@ std::chrono::nanoseconds coarse_now() {
 
 TransactionTable::Ticket TransactionTable::begin() {
   while (true) {
-    Lane& lane = lanes_.local();
-    if (const std::scoped_lock lock(lane.mutex); !excluding_) {
-      lane.open.push_back({clock_.new_transaction(), coarse_now()});
-      return {lane.open.back().id, &lane};
+    Shard& shard = shards_.local();
+    if (const std::scoped_lock lock(shard.mutex); !excluding_) {
+      shard.open.push_back({clock_.new_transaction(), coarse_now()});
+      return {shard.open.back().id, &shard};
     }
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [this] { return !excluding_; });
   }
 }
 
-void TransactionTable::note_writer(Ticket& ticket, const btree::Journal& journal, wal::Lsn tail) {
+void TransactionTable::note_writer(Ticket& ticket, const btree::UndoChain& undo_chain,
+                                   wal::Lsn tail) {
   // Both entries are allocated first, so that nothing can throw once one has been added.
   std::multiset<wal::Lsn> position{tail};
-  std::map<TransactionId, Writer> writer{{ticket.id, {&journal, {}}}};
+  std::map<TransactionId, Writer> writer{{ticket.id, {&undo_chain, {}}}};
   const std::unique_lock lock = lock_eagerly(mutex_);
   writer.begin()->second.first_write = first_writes_.insert(position.extract(position.begin()));
   writers_.merge(writer);
@@ -49,8 +50,9 @@ void TransactionTable::end(const Ticket& ticket) {
     oldest_write_ = first_writes_.empty() ? no_writer : *first_writes_.begin();
   }
   {
-    const std::scoped_lock lock(ticket.lane->mutex);
-    ticket.lane->open.erase(std::ranges::lower_bound(ticket.lane->open, ticket.id, {}, &Open::id));
+    const std::scoped_lock lock(ticket.shard->mutex);
+    ticket.shard->open.erase(
+        std::ranges::lower_bound(ticket.shard->open, ticket.id, {}, &Open::id));
   }
   if (!excluding_) return;
   const std::scoped_lock lock(mutex_);
@@ -58,11 +60,11 @@ void TransactionTable::end(const Ticket& ticket) {
 }
 
 TransactionId TransactionTable::oldest_open() const {
-  // First, for an id is taken and listed under one hold of its lane's mutex.
+  // First, for an id is taken and listed under one hold of its shard's mutex.
   TransactionId oldest = clock_.next_transaction();
-  for (const Lane& lane : lanes_) {
-    const std::scoped_lock lock(lane.mutex);
-    if (!lane.open.empty()) oldest = std::min(oldest, lane.open.front().id);
+  for (const Shard& shard : shards_) {
+    const std::scoped_lock lock(shard.mutex);
+    if (!shard.open.empty()) oldest = std::min(oldest, shard.open.front().id);
   }
   return oldest;
 }
@@ -72,24 +74,24 @@ bool TransactionTable::is_writing(TransactionId id) const {
   return writers_.contains(id);
 }
 
-TransactionTable::Census TransactionTable::census() const {
-  Census census;
+TransactionTable::Summary TransactionTable::summary() const {
+  Summary summary;
   const std::chrono::nanoseconds now = coarse_now();
-  for (const Lane& lane : lanes_) {
-    const std::scoped_lock lock(lane.mutex);
-    if (lane.open.empty()) continue;
-    census.count += lane.open.size();
-    const auto age = std::chrono::floor<std::chrono::milliseconds>(now - lane.open.front().began);
-    census.oldest_age = std::max(census.oldest_age, age);
+  for (const Shard& shard : shards_) {
+    const std::scoped_lock lock(shard.mutex);
+    if (shard.open.empty()) continue;
+    summary.count += shard.open.size();
+    const auto age = std::chrono::floor<std::chrono::milliseconds>(now - shard.open.front().began);
+    summary.oldest_age = std::max(summary.oldest_age, age);
   }
-  return census;
+  return summary;
 }
 
-std::vector<Unfinished> TransactionTable::unfinished() const {
-  std::vector<Unfinished> found;
+std::vector<UnfinishedTransaction> TransactionTable::unfinished() const {
+  std::vector<UnfinishedTransaction> found;
   const std::scoped_lock lock(mutex_);
   for (const auto& [id, writer] : writers_) {
-    if (writer.journal->open) found.push_back({id, writer.journal->last});
+    if (writer.undo_chain->open) found.push_back({id, writer.undo_chain->last});
   }
   return found;
 }
@@ -98,13 +100,13 @@ std::vector<wal::LsnRange> TransactionTable::unfinished_records() const {
   std::vector<wal::LsnRange> ranges;
   const std::scoped_lock lock(mutex_);
   for (const auto& [id, writer] : writers_) {
-    if (writer.journal->open) writer.journal->footprint.append_to(ranges);
+    if (writer.undo_chain->open) writer.undo_chain->footprint.append_to(ranges);
   }
   return ranges;
 }
 
-Status TransactionTable::run_alone(std::chrono::milliseconds patience,
-                                   const std::function<Status()>& action) {
+Status TransactionTable::run_exclusive(std::chrono::milliseconds patience,
+                                       const std::function<Status()>& action) {
   std::unique_lock lock(mutex_);
   changed_.wait(lock, [this] { return !excluding_; });
   excluding_ = true;

@@ -33,10 +33,10 @@ bool TreeLocker::try_pass(const LockRequest& request) {
   return !client_.manager.conflicts(&client_.owner, request);
 }
 
-bool TreeLocker::needs_read_lock(wal::Lsn stamp) const {
+bool TreeLocker::needs_read_lock(wal::Lsn page_lsn) const {
   const Isolation isolation = client_.options.isolation;
-  return isolation > Isolation::read_committed ||
-         (isolation == Isolation::read_committed && stamp >= client_.transactions.oldest_write());
+  return isolation > Isolation::read_committed || (isolation == Isolation::read_committed &&
+                                                   page_lsn >= client_.transactions.oldest_write());
 }
 
 bool TreeLocker::lock_for_reading(Interval names) {
@@ -45,20 +45,20 @@ bool TreeLocker::lock_for_reading(Interval names) {
   return keep ? try_keep(request) : try_pass(request);
 }
 
-bool TreeLocker::try_read(std::string_view key, wal::Lsn stamp) {
-  return !needs_read_lock(stamp) || lock_for_reading(name_of(key));
+bool TreeLocker::try_read(std::string_view key, wal::Lsn page_lsn) {
+  return !needs_read_lock(page_lsn) || lock_for_reading(name_of(key));
 }
 
-bool TreeLocker::try_read(RowRange rows, wal::Lsn stamp) {
-  return !needs_read_lock(stamp) || lock_for_reading({rows.first, rows.last});
+bool TreeLocker::try_read(RowRange rows, wal::Lsn page_lsn) {
+  return !needs_read_lock(page_lsn) || lock_for_reading({rows.first, rows.last});
 }
 
-bool TreeLocker::reads_freely(wal::Lsn stamp) const {
+bool TreeLocker::reads_freely(wal::Lsn page_lsn) const {
   const auto holds_all = [&](LockSpace space) {
     return client_.owner.holds({space, LockMode::shared, all_names});
   };
-  return !needs_read_lock(stamp) || (holds_all({table_ == btree::no_page ? tree_ : table_}) &&
-                                     (!guards_gaps() || holds_all({tree_, true})));
+  return !needs_read_lock(page_lsn) || (holds_all({table_ == btree::no_page ? tree_ : table_}) &&
+                                        (!guards_gaps() || holds_all({tree_, true})));
 }
 
 bool TreeLocker::try_append(RowRange rows) {

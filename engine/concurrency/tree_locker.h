@@ -43,9 +43,9 @@ class TreeLocker final : public btree::Locker {
   TreeLocker(const LockClient& client, PageId tree, PageId table = btree::no_page)
       : client_(client), tree_(tree), table_(table) {}
 
-  bool try_read(std::string_view key, wal::Lsn stamp) override;
-  bool try_read(RowRange rows, wal::Lsn stamp) override;
-  [[nodiscard]] bool reads_freely(wal::Lsn stamp) const override;
+  bool try_read(std::string_view key, wal::Lsn page_lsn) override;
+  bool try_read(RowRange rows, wal::Lsn page_lsn) override;
+  [[nodiscard]] bool reads_freely(wal::Lsn page_lsn) const override;
   bool try_append(RowRange rows) override;
   [[nodiscard]] bool guards_gaps() const override {
     return client_.options.isolation == Isolation::serializable;
@@ -65,7 +65,7 @@ class TreeLocker final : public btree::Locker {
 
  private:
   [[nodiscard]] Interval name_of(Previous key) const;
-  [[nodiscard]] bool needs_read_lock(wal::Lsn stamp) const;
+  [[nodiscard]] bool needs_read_lock(wal::Lsn page_lsn) const;
   [[nodiscard]] bool lock_for_reading(Interval names);
   [[nodiscard]] bool try_keep(const LockRequest& request);
   [[nodiscard]] bool try_pass(const LockRequest& request);

@@ -26,12 +26,12 @@ class TableFiller {
                                                      const Schema& schema, double fill) {
     TRY(database.create_table(name, schema.columns));
     Transaction open = database.begin();
-    Session& session = *Handles::session(open);
-    RelationPtr table = TRY(session.use(name, RelationKind::table));
-    return std::make_unique<TableFiller>(std::move(open), session.forest(), std::move(table), fill);
+    TransactionImpl& txn = *Handles::impl(open);
+    RelationPtr table = TRY(txn.use(name, RelationKind::table));
+    return std::make_unique<TableFiller>(std::move(open), txn.tree_store(), std::move(table), fill);
   }
-  TableFiller(Transaction open, btree::Forest& forest, RelationPtr table, double fill)
-      : open_(std::move(open)), table_(std::move(table)), appender_(forest, *table_, fill) {}
+  TableFiller(Transaction open, btree::TreeStore& tree_store, RelationPtr table, double fill)
+      : open_(std::move(open)), table_(std::move(table)), appender_(tree_store, *table_, fill) {}
 
   [[nodiscard]] const Relation& table() const { return *table_; }
   [[nodiscard]] RowAppender& appender() { return appender_; }
@@ -75,7 +75,7 @@ class Copier {
   Status run() {
     definitions_ = TRY(read_definitions(source_.catalog(), policy_, progress_));
     for (const auto& [name, definition] : definitions_) {
-      TRY(definition.is_table() ? copy_table(source_.catalog().relate(name, definition))
+      TRY(definition.is_table() ? copy_table(source_.catalog().make_relation(name, definition))
                                 : copy_tree(name, definition.root));
     }
     return {};
@@ -90,7 +90,8 @@ class Copier {
   };
 
   Status copy_tree(const std::string& name, PageId root) {
-    SourceEntries entries({source_.volume().forest(), root}, tree_label(name), policy_, progress_);
+    SourceEntries entries({source_.storage().tree_store(), root}, tree_label(name), policy_,
+                          progress_);
     const Tree tree = TRY(target_.create_tree(name));
     Transaction txn = target_.begin();
     report_.entries += TRY(tree.bulk_load(txn, [&] { return entries.next(); }, fill_));
@@ -123,7 +124,7 @@ class Copier {
       }
       return partial.filler->append_row(id, row);
     };
-    SourceRows rows(source_.volume().forest(), from, policy_, progress_);
+    SourceRows rows(source_.storage().tree_store(), from, policy_, progress_);
     TRY(filler->appender().skip_to(TRY(rows.read_all({add_whole, add_partial}))));
     if (!partial.first_cause) return {};
     return policy_.accept_loss(
@@ -147,22 +148,24 @@ class Copier {
   std::map<std::string, Definition> definitions_;
 };
 
-Result<std::shared_ptr<Engine>> open_draft(Environment environment, const path& target, Options how,
-                                           const CopyOptions& options, File& source) {
+Result<std::shared_ptr<Engine>> open_staging(Environment environment, const path& target,
+                                             Options how, const CopyOptions& options,
+                                             File& source) {
   how.mode = OpenMode::create;
-  how.scratch_folder.clear();  // The draft holds its folder open, whatever becomes of the path.
+  how.scratch_folder
+      .clear();  // The staging database holds its folder open, whatever becomes of the path.
   how.compression_level = options.compression_level;
   const unsigned cores = usable_processors();
   environment.compression_threads = options.threads == 0 ? cores : std::min(options.threads, cores);
-  std::unique_ptr<Volume> volume = TRY(
-      Volume::open_draft(std::move(environment), target, how, {.model = &source, .is_copy = true}));
-  TRY(volume->start_afresh());
-  return Engine::start(std::move(volume));
+  std::unique_ptr<StorageManager> storage = TRY(StorageManager::open_staging(
+      std::move(environment), target, how, {.model = &source, .is_copy = true}));
+  TRY(storage->initialize_empty());
+  return Engine::start(std::move(storage));
 }
 
-Status fill_draft(Engine& source, const std::shared_ptr<Engine>& draft, const CopyOptions& options,
-                  const DamagePolicy& policy, CopyReport& report) {
-  Database target = TRY(Handles::adopt(draft));
+Status fill_staging(Engine& source, const std::shared_ptr<Engine>& staging,
+                    const CopyOptions& options, const DamagePolicy& policy, CopyReport& report) {
+  Database target = TRY(Handles::adopt(staging));
   const LeafProgress progress = leaf_progress(options.on_progress, report.source_bytes);
   TRY(Copier(source, target, options.fill, policy, progress, report).run());
   TRY(target.wait_for_reclaim());
@@ -194,17 +197,17 @@ Result<CopyReport> copy_files(const Environment& environment, const path& source
       .cache_bytes = std::max<std::uint64_t>(options.cache_bytes / 2, limits::min_cache_bytes),
       .scratch_folder = folder_of(target)};
   const std::shared_ptr<Engine> snapshot = TRY(Engine::open(reading, source, how));
-  report.source_bytes = TRY(snapshot->volume().file().size());
+  report.source_bytes = TRY(snapshot->storage().file().size());
 
-  const std::shared_ptr<Engine> draft =
-      TRY(open_draft(environment, target, how, options, snapshot->volume().file()));
-  if (const Status filled = fill_draft(*snapshot, draft, options, reading.damage, report);
+  const std::shared_ptr<Engine> staging =
+      TRY(open_staging(environment, target, how, options, snapshot->storage().file()));
+  if (const Status filled = fill_staging(*snapshot, staging, options, reading.damage, report);
       !filled) {
-    draft->volume().halt(filled.error());  // Or closing would compress all that it has cached.
+    staging->storage().halt(filled.error());  // Or closing would compress all that it has cached.
     return std::unexpected(filled.error());
   }
-  report.copy_bytes = TRY(draft->volume().file().size());
-  TRY(draft->volume().publish());
+  report.copy_bytes = TRY(staging->storage().file().size());
+  TRY(staging->storage().publish());
   return report;
 }
 

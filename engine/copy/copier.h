@@ -2,7 +2,7 @@
 
 #include <espalier/copy.h>
 
-#include "engine/storage/volume.h"
+#include "engine/storage/storage_manager.h"
 
 namespace espalier::engine {
 

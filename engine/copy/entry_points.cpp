@@ -15,9 +15,9 @@
 namespace espalier {
 
 using engine::check_choice;
+using engine::DatabaseCall;
 using engine::Engine;
 using engine::real_path;
-using engine::Visit;
 using engine::with_engine;
 
 Result<CopyReport> copy_database(const std::filesystem::path& source,
@@ -29,12 +29,12 @@ Result<CopyReport> copy_database(const std::filesystem::path& source,
 Result<MoveReport> Database::move_to(const std::filesystem::path& target,
                                      const MoveOptions& options) {
   const std::filesystem::path path = TRY(real_path(target));
-  const Visit old(home_);
+  const DatabaseCall old(impl_);
   const auto hand_over = [&](std::shared_ptr<Engine> successor) {
-    old.home->replace(std::move(successor));
+    old.impl->replace(std::move(successor));
   };
   const MoveReport report = TRY(with_engine(
-      old, [&](Engine& open) { return engine::move_house(open, path, options, hand_over); }));
+      old, [&](Engine& open) { return engine::move_database(open, path, options, hand_over); }));
   // Whoever lets go last closes the old file, and that should not fall to a held-up transaction.
   while (old.engine.use_count() > 1) std::this_thread::sleep_for(std::chrono::milliseconds(1));
   return report;
@@ -42,7 +42,7 @@ Result<MoveReport> Database::move_to(const std::filesystem::path& target,
 
 Result<MergeReport> Database::merge_into(Transaction& target, const MergeOptions& options) {
   TRY(check_choice("way with existing keys", options.existing_keys, OnConflict::replace));
-  return with_engine(Visit(home_), [&](Engine& source) -> Result<MergeReport> {
+  return with_engine(DatabaseCall(impl_), [&](Engine& source) -> Result<MergeReport> {
     const Savepoint start = TRY(target.savepoint());
     try {
       return engine::merge(source, target, options);

@@ -50,7 +50,7 @@ class DatabaseMerger {
     // First, so that a conflict of schemas costs no writing.
     for (const auto& [name, definition] : definitions) TRY(check_fit(name, definition));
     for (const auto& [name, definition] : definitions) {
-      TRY(definition.is_table() ? merge_table(source_.catalog().relate(name, definition))
+      TRY(definition.is_table() ? merge_table(source_.catalog().make_relation(name, definition))
                                 : merge_tree(name, definition.root));
     }
     return report_;
@@ -73,7 +73,7 @@ class DatabaseMerger {
         existing ? *existing : TRY(target_.create_table(from->name, schema.columns));
     const std::vector<std::size_t> positions =
         TRY(match_columns(from->name, schema, TRY(table.schema(target_))));
-    SourceRows rows(source_.volume().forest(), from, strict_, progress_);
+    SourceRows rows(source_.storage().tree_store(), from, strict_, progress_);
     TRY(rows.read_all({[&](const Batch& batch) { return append(table, batch, positions); }, {}}));
     if (existing) return {};
     for (const Index& index : schema.indexes) TRY(table.create_index(target_, index));
@@ -96,7 +96,8 @@ class DatabaseMerger {
   }
 
   Status merge_tree(const std::string& name, PageId root) {
-    SourceEntries entries({source_.volume().forest(), root}, tree_label(name), strict_, progress_);
+    SourceEntries entries({source_.storage().tree_store(), root}, tree_label(name), strict_,
+                          progress_);
     const std::optional<Tree> tree = TRY(if_present(target_.open_tree(name)));
     if (!tree) {
       report_.entries +=
@@ -132,10 +133,10 @@ class DatabaseMerger {
 }  // namespace
 
 Result<MergeReport> merge(Engine& source, Transaction& target, const MergeOptions& options) {
-  if (source.volume().log() != nullptr) {
+  if (source.storage().log() != nullptr) {
     return fail(ErrorCode::invalid_argument, "the source of a merge must be opened as read_only");
   }
-  const std::uint64_t file_bytes = TRY(source.volume().file().size());
+  const std::uint64_t file_bytes = TRY(source.storage().file().size());
   const Savepoint start = TRY(target.savepoint());
   Result<MergeReport> report =
       DatabaseMerger(source, target, options, leaf_progress(options.on_progress, file_bytes)).run();

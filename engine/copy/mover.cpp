@@ -11,16 +11,16 @@ using Clock = std::chrono::steady_clock;
 constexpr std::size_t pages_per_copy = 256;
 constexpr wal::Lsn log_bytes_between_reports = wal::Lsn{1} << 20;
 /// With no more than this to repeat, the writers may as well be stopped.
-constexpr wal::Lsn last_stretch_bytes = wal::Lsn{256} << 10;
+constexpr wal::Lsn final_catch_up_bytes = wal::Lsn{256} << 10;
 constexpr std::chrono::milliseconds first_wait{20};
 
 class Mover {
  public:
-  Mover(Engine& source, std::unique_ptr<Volume> draft, const MoveOptions& options)
+  Mover(Engine& source, std::unique_ptr<StorageManager> staging, const MoveOptions& options)
       : engine_(source),
-        source_(source.volume()),
-        draft_(std::move(draft)),
-        target_(draft_->location()),
+        source_(source.storage()),
+        staging_(std::move(staging)),
+        target_(staging_->location()),
         options_(options) {}
 
   Result<MoveReport> run(const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
@@ -30,8 +30,8 @@ class Mover {
       TRY(draw_near());
       bool alone = false;
       const Clock::time_point start = Clock::now();
-      const Status status = engine_.reclaimer().while_idle([&] {
-        return source_.transactions().run_alone(wait, [&]() -> Status {
+      const Status status = engine_.gc().while_idle([&] {
+        return source_.transactions().run_exclusive(wait, [&]() -> Status {
           alone = true;
           hand_over(TRY(finish()));
           engine_.note_moved();
@@ -63,11 +63,11 @@ class Mover {
     for (std::span rest(pages); !rest.empty();) {
       TRY(report(rest.front().extent.offset));
       const std::size_t count = std::min(pages_per_copy, rest.size());
-      TRY(draft_->store().copy_from(*origin, rest.first(count)));
+      TRY(staging_->store().copy_from(*origin, rest.first(count)));
       rest = rest.subspan(count);
     }
-    TRY(restore_state(draft_->forest(), origin->take_saved_state()));
-    if (opened.header.root.empty()) TRY(draft_->create_catalog());
+    TRY(restore_state(staging_->tree_store(), origin->take_saved_state()));
+    if (opened.header.root.empty()) TRY(staging_->create_catalog());
     position_ = opened.header.redo_from;
     return as_reader_->unlock(buffer::lock_byte::checkpoint(opened.header.checkpoint));
   }
@@ -77,9 +77,9 @@ class Mover {
     for (wal::Lsn before = std::numeric_limits<wal::Lsn>::max();;) {
       TRY(report(report_.source_bytes));
       TRY(repeat_log(true));
-      TRY(draft_->checkpoint());  // So that the last one has little to write and sync.
+      TRY(staging_->checkpoint());  // So that the last one has little to write and sync.
       const wal::Lsn behind = std::max(source_.log()->records_end(), position_) - position_;
-      if (behind <= last_stretch_bytes || behind >= std::exchange(before, behind)) return {};
+      if (behind <= final_catch_up_bytes || behind >= std::exchange(before, behind)) return {};
     }
   }
 
@@ -87,9 +87,9 @@ class Mover {
     const wal::Lsn end = source_.log()->records_end();
     const std::unique_ptr<wal::RecordReader> log = source_.log()->reader();
     for (wal::Lsn reported = position_; position_ < end;) {
-      const wal::Record record = TRY(log->read_next(position_));
-      TRY(draft_->forest().redo(TRY(btree::Change::decode(record.bytes))));
-      position_ = record.end;
+      const wal::StoredRecord stored = TRY(log->read_next(position_));
+      TRY(staging_->tree_store().redo(TRY(btree::LogRecord::decode(stored.bytes))));
+      position_ = stored.end;
       if (!reporting || position_ - reported < log_bytes_between_reports) continue;
       reported = position_;
       TRY(report(report_.source_bytes));
@@ -101,15 +101,15 @@ class Mover {
   Result<std::shared_ptr<Engine>> finish() {
     TRY(source_.health());
     TRY(repeat_log(false));
-    TRY(draft_->checkpoint());
-    TRY(draft_->store().trim());
-    report_.target_bytes = TRY(draft_->file().size());
-    const FileId target_id = TRY(draft_->file().status()).id;
-    const buffer::FileHeader header = draft_->store().header();
-    Status status = draft_->publish();
-    if (!status && draft_->is_draft()) return std::unexpected(status.error());
-    if (status) status = draft_->start_writing();
-    auto successor = status ? Engine::start(std::move(draft_)) : std::unexpected(status.error());
+    TRY(staging_->checkpoint());
+    TRY(staging_->store().trim());
+    report_.target_bytes = TRY(staging_->file().size());
+    const FileId target_id = TRY(staging_->file().status()).id;
+    const buffer::FileHeader header = staging_->store().header();
+    Status status = staging_->publish();
+    if (!status && staging_->is_staging()) return std::unexpected(status.error());
+    if (status) status = staging_->start_writing();
+    auto successor = status ? Engine::start(std::move(staging_)) : std::unexpected(status.error());
     if (!successor) withdraw(target_id, header);
     return successor;
   }
@@ -139,25 +139,25 @@ class Mover {
   }
 
   Engine& engine_;
-  Volume& source_;
-  std::unique_ptr<Volume> draft_;
+  StorageManager& source_;
+  std::unique_ptr<StorageManager> staging_;
   const Location target_;
   const MoveOptions& options_;
   std::unique_ptr<File> as_reader_;  // Its lock keeps the source's log from being recycled.
-  wal::Lsn position_ = 0;            // The draft has all that was logged before this.
+  wal::Lsn position_ = 0;            // The staging database has all that was logged before this.
   MoveReport report_;
 };
 
 }  // namespace
 
-Result<MoveReport> move_house(Engine& source, const std::filesystem::path& target,
-                              const MoveOptions& options,
-                              const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
+Result<MoveReport> move_database(Engine& source, const std::filesystem::path& target,
+                                 const MoveOptions& options,
+                                 const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
   const Engine::MaintenanceRight right = TRY(source.begin_maintenance());
-  Volume& volume = source.volume();
-  auto draft = TRY(Volume::open_draft(volume.environment(), target, volume.options(),
-                                      {.model = &volume.file()}));
-  return Mover(source, std::move(draft), options).run(hand_over);
+  StorageManager& storage = source.storage();
+  auto staging = TRY(StorageManager::open_staging(storage.environment(), target, storage.options(),
+                                                  {.model = &storage.file()}));
+  return Mover(source, std::move(staging), options).run(hand_over);
 }
 
 }  // namespace espalier::engine

@@ -11,7 +11,7 @@
 namespace espalier::engine {
 
 /// `hand_over` gets the engine of the new file, while no transaction is open or can begin.
-[[nodiscard]] Result<MoveReport> move_house(
+[[nodiscard]] Result<MoveReport> move_database(
     Engine& source, const std::filesystem::path& target, const MoveOptions& options,
     const std::function<void(std::shared_ptr<Engine>)>& hand_over);
 

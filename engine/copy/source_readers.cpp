@@ -1,6 +1,6 @@
 #include "engine/copy/source_readers.h"
 
-#include "btree/page/layout.h"
+#include "btree/page/page_ops.h"
 #include "btree/tree/large_value.h"
 #include "engine/catalog/labels.h"
 
@@ -69,7 +69,7 @@ Result<std::optional<KeyValue>> SourceEntries::next() {
     if (entry.deleted()) continue;
 
     value_ = entry.value;
-    const Status read = btree::read_large_value(forest_, value_);
+    const Status read = btree::read_large_value(tree_store_, value_);
     if (read) return KeyValue{key_, value_};
     TRY(policy_.accept_loss(
         fmt::format("{}: key {}", leaves_.label(), show_key(PageKind::entries, key_)),
@@ -77,11 +77,11 @@ Result<std::optional<KeyValue>> SourceEntries::next() {
   }
 }
 
-SourceRows::SourceRows(btree::Forest& forest, const RelationPtr& table, const DamagePolicy& policy,
-                       const LeafProgress& progress)
+SourceRows::SourceRows(btree::TreeStore& tree_store, const RelationPtr& table,
+                       const DamagePolicy& policy, const LeafProgress& progress)
     : table_(table),
       policy_(policy),
-      leaves_({forest, table->definition.root}, PageKind::rows, table_label(*table), policy,
+      leaves_({tree_store, table->definition.root}, PageKind::rows, table_label(*table), policy,
               progress),
       decoder_(table, *table->definition.find_columns({})) {}
 

@@ -23,7 +23,7 @@ class SourceLeaves {
  public:
   SourceLeaves(btree::TreeRef tree, btree::PageKind kind, std::string label,
                const DamagePolicy& policy, const LeafProgress& progress)
-      : reader_(tree.forest, tree.root, kind, policy),
+      : reader_(tree.tree_store, tree.root, kind, policy),
         kind_(kind),
         label_(std::move(label)),
         policy_(policy),
@@ -46,7 +46,7 @@ class SourceEntries {
  public:
   SourceEntries(btree::TreeRef tree, std::string label, const DamagePolicy& policy,
                 const LeafProgress& progress)
-      : forest_(tree.forest),
+      : tree_store_(tree.tree_store),
         policy_(policy),
         leaves_(tree, btree::PageKind::entries, std::move(label), policy, progress) {}
 
@@ -54,7 +54,7 @@ class SourceEntries {
   [[nodiscard]] Result<std::optional<KeyValue>> next();
 
  private:
-  btree::Forest& forest_;
+  btree::TreeStore& tree_store_;
   const DamagePolicy& policy_;
   SourceLeaves leaves_;
   const char* leaf_ = nullptr;
@@ -71,7 +71,7 @@ class SourceRows {
     std::function<Status(RowId, const Row&, const Error&)> partial;
   };
 
-  SourceRows(btree::Forest& forest, const RelationPtr& table, const DamagePolicy& policy,
+  SourceRows(btree::TreeStore& tree_store, const RelationPtr& table, const DamagePolicy& policy,
              const LeafProgress& progress);
 
   /// Returns the id that the table's next row would get.

@@ -39,16 +39,16 @@ Result<std::shared_ptr<Engine>> Engine::open(Environment environment,
                                              const std::filesystem::path& path,
                                              const Options& options) {
   TRY(validate(options));
-  auto volume = Volume::open(std::move(environment), path, options);
-  if (!volume) {
-    const Error& error = volume.error();
+  auto storage = StorageManager::open(std::move(environment), path, options);
+  if (!storage) {
+    const Error& error = storage.error();
     if (error.message().contains(path.string())) return std::unexpected(error);
     return fail(error.code(), "{}: {}", path.string(), error.message());
   }
-  return start(std::move(*volume));
+  return start(std::move(*storage));
 }
 
-Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
+Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<StorageManager> storage) {
   ForkMark fork_mark = TRY(ForkMark::make());
   const auto close_and_delete = [](Engine* doomed) {
     if (doomed->in_forked_child()) return;
@@ -57,19 +57,19 @@ Result<std::shared_ptr<Engine>> Engine::start(std::unique_ptr<Volume> volume) {
     if (!closed) owned->report_failure(BackgroundTask::close, closed.error());
   };
   std::shared_ptr<Engine> engine(
-      std::make_unique<Engine>(std::move(volume), std::move(fork_mark)).release(),
+      std::make_unique<Engine>(std::move(storage), std::move(fork_mark)).release(),
       close_and_delete);
   if (engine->has_threads()) engine->start_threads();
   return engine;
 }
 
-Engine::Engine(std::unique_ptr<Volume> volume, ForkMark fork_mark)
-    : volume_(std::move(volume)),
+Engine::Engine(std::unique_ptr<StorageManager> storage, ForkMark fork_mark)
+    : storage_(std::move(storage)),
       fork_mark_(std::move(fork_mark)),
-      catalog_({volume_->forest(), catalog_root}),
-      reclaimer_(volume_->forest(), catalog_, volume_->transactions(), lock_inspector_) {
-  if (wal::Log* log = volume_->log()) {
-    volume_->forest().go_live(*log, lock_inspector_, log_writer_, page_writer_);
+      catalog_({storage_->tree_store(), catalog_root}),
+      gc_(storage_->tree_store(), catalog_, storage_->transactions(), lock_inspector_) {
+  if (wal::Log* log = storage_->log()) {
+    storage_->tree_store().start_logging(*log, lock_inspector_, log_writer_, page_writer_);
   }
 }
 
@@ -78,41 +78,41 @@ void Engine::start_threads() {
   const auto task = [this](Result<bool> (Engine::*step)()) {
     return [this, step] { return guarded([&] { return (this->*step)(); }).value_or(false); };
   };
-  log_writer_.start(volume_->options().relaxed_window, task(&Engine::write_log_step));
+  log_writer_.start(storage_->options().relaxed_window, task(&Engine::write_log_step));
   page_writer_.start(page_writer_period, task(&Engine::write_pages_step));
-  reclaimer_.set_worker(reclaim_worker_);
+  gc_.set_worker(reclaim_worker_);
   reclaim_worker_.start(reclaim_period, task(&Engine::reclaim_step));
 }
 
 std::unexpected<Error> Engine::halt_for_memory() {
-  volume_->halt(out_of_memory());
+  storage_->halt(out_of_memory());
   return std::unexpected(out_of_memory());
 }
 
 Status Engine::usable() const {
   if (in_forked_child()) return closed_to_children();
-  return volume_->health();
+  return storage_->health();
 }
 
 void Engine::add_open_transactions(Health& health) const {
-  const TransactionTable::Census open = volume_->transactions().census();
+  const TransactionTable::Summary open = storage_->transactions().summary();
   health.open_transactions += open.count;
   health.oldest_transaction_age = std::max(health.oldest_transaction_age, open.oldest_age);
 }
 
 void Engine::measure_writer(Health& health) const {
-  const wal::Log* log = volume_->log();
+  const wal::Log* log = storage_->log();
   if (log == nullptr) return;
-  health.last_checkpoint = volume_->last_checkpoint();
+  health.last_checkpoint = storage_->last_checkpoint();
   health.log_bytes = log->file_bytes();
-  const ReclaimBacklog backlog = reclaimer_.backlog();
+  const GcBacklog backlog = gc_.backlog();
   health.leaves_to_purge = backlog.leaves;
   health.orphan_pages = backlog.orphan_pages;
   health.unused_dictionary_values = backlog.dictionary_values;
 }
 
 Status Engine::writable() {
-  if (volume_->log() != nullptr) return {};
+  if (storage_->log() != nullptr) return {};
   return fail(ErrorCode::read_only, "the database is open for reading only");
 }
 
@@ -146,7 +146,7 @@ void Engine::report_failure(BackgroundTask task, const Error& error) const {
 }
 
 Status Engine::require_running() const {
-  Status running = or_out_of_memory([this] { return volume_->health(); });
+  Status running = or_out_of_memory([this] { return storage_->health(); });
   if (!running) report_failure(BackgroundTask::all, running.error());
   return running;
 }
@@ -162,20 +162,20 @@ auto Engine::attempt(BackgroundTask task, const Step& step) -> decltype(step()) 
 }
 
 Status Engine::checkpoint() {
-  TRY(checkpoint_on_request(*volume_));
+  TRY(checkpoint_on_request(*storage_));
   report_success(BackgroundTask::checkpoint);
   return {};
 }
 
 Status Engine::wait_for_reclaim() {
-  if (volume_->log() == nullptr) return {};
-  TRY(reclaimer_.catch_up());
+  if (storage_->log() == nullptr) return {};
+  TRY(gc_.catch_up());
   report_success(BackgroundTask::reclaim);
   return {};
 }
 
 Result<bool> Engine::write_log_step() {
-  wal::Log& log = *volume_->log();
+  wal::Log& log = *storage_->log();
   // If only the data file has failed, relaxed commits can still be made durable.
   if (log.failure().failed()) TRY(require_running());
   TRY(attempt(BackgroundTask::write_log, [&]() -> Status {
@@ -191,11 +191,11 @@ Result<bool> Engine::write_log_step() {
 Result<bool> Engine::write_pages_step() {
   TRY(require_running());
   // Whoever made it, a new checkpoint means that checkpoints work again.
-  if (const auto last = volume_->last_checkpoint();
+  if (const auto last = storage_->last_checkpoint();
       last && checkpoint_seen_.exchange(*last) != *last) {
     report_success(BackgroundTask::checkpoint);
   }
-  buffer::BufferPool& pool = volume_->forest().pool();
+  buffer::BufferPool& pool = storage_->tree_store().pool();
   const bool due = checkpoint_schedule_.is_due(!pool.write_back().has_backlog());
   TRY(attempt(due ? BackgroundTask::checkpoint : BackgroundTask::write_pages, [&]() -> Status {
     pool.prepare_frames();
@@ -209,7 +209,7 @@ Result<bool> Engine::write_pages_step() {
 
 Result<bool> Engine::reclaim_step() {
   TRY(require_running());
-  Result<bool> more = attempt(BackgroundTask::reclaim, [this] { return reclaimer_.step(); });
+  Result<bool> more = attempt(BackgroundTask::reclaim, [this] { return gc_.step(); });
   const auto now = std::chrono::steady_clock::now();
   if (!more) {
     reclaim_failed_at_ = now;
@@ -237,7 +237,7 @@ Status Engine::close() {
   for (Worker* worker : {&reclaim_worker_, &page_writer_, &log_writer_}) worker->stop();
   if (has_threads() && !has_moved()) reclaim_for(reclaim_period / 2);
   if (const std::shared_ptr<Monitor> told = monitor()) told->remove(*this);
-  return or_out_of_memory([this] { return volume_->close(); });
+  return or_out_of_memory([this] { return storage_->close(); });
 }
 
 }  // namespace espalier::engine

@@ -7,11 +7,11 @@
 #include "base/thread/worker.h"
 #include "engine/catalog/catalog.h"
 #include "engine/concurrency/tree_locker.h"
-#include "engine/gc/reclaimer.h"
+#include "engine/gc/garbage_collector.h"
 #include "engine/health/closed_errors.h"
 #include "engine/health/monitor.h"
 #include "engine/storage/checkpoint_schedule.h"
-#include "engine/storage/volume.h"
+#include "engine/storage/storage_manager.h"
 
 namespace espalier::engine {
 
@@ -26,14 +26,15 @@ class Engine final : public HealthSource {
   [[nodiscard]] static Result<std::shared_ptr<Engine>> open(Environment environment,
                                                             const std::filesystem::path& path,
                                                             const Options& options);
-  /// As open(), for a volume that is open already.
-  [[nodiscard]] static Result<std::shared_ptr<Engine>> start(std::unique_ptr<Volume> volume);
-  Engine(std::unique_ptr<Volume> volume, ForkMark fork_mark);
+  /// As open(), for a storage manager that is open already.
+  [[nodiscard]] static Result<std::shared_ptr<Engine>> start(
+      std::unique_ptr<StorageManager> storage);
+  Engine(std::unique_ptr<StorageManager> storage, ForkMark fork_mark);
 
-  [[nodiscard]] Volume& volume() { return *volume_; }
+  [[nodiscard]] StorageManager& storage() { return *storage_; }
   [[nodiscard]] LockManager& locks() { return locks_; }
   [[nodiscard]] Catalog& catalog() { return catalog_; }
-  [[nodiscard]] Reclaimer& reclaimer() { return reclaimer_; }
+  [[nodiscard]] GarbageCollector& gc() { return gc_; }
 
   /// A forked child shares our files but not our threads or pages, and must touch nothing.
   [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
@@ -81,7 +82,7 @@ class Engine final : public HealthSource {
 
  private:
   [[nodiscard]] bool has_threads() const {
-    return volume_->environment().background_threads && volume_->log() != nullptr;
+    return storage_->environment().background_threads && storage_->log() != nullptr;
   }
   void start_threads();
   /// For closing: a program that is always done before reclaim first wakes would never get space
@@ -98,13 +99,13 @@ class Engine final : public HealthSource {
   template <class Step>
   [[nodiscard]] auto attempt(BackgroundTask task, const Step& step) -> decltype(step());
 
-  const std::unique_ptr<Volume> volume_;
+  const std::unique_ptr<StorageManager> storage_;
   const ForkMark fork_mark_;
   LockManager locks_;
   const LockInspector lock_inspector_{locks_};
   Catalog catalog_;
-  Reclaimer reclaimer_;
-  CheckpointSchedule checkpoint_schedule_{*volume_};
+  GarbageCollector gc_;
+  CheckpointSchedule checkpoint_schedule_{*storage_};
   std::atomic<bool> relaxed_commits_ = false;
   std::atomic<bool> moved_ = false;
   std::atomic<bool> in_maintenance_ = false;

@@ -11,7 +11,7 @@ constexpr std::size_t values_per_batch = 16384;
 /// A look-up that misses the cache searches each waiting batch.
 constexpr std::size_t max_batches = 32;
 /// For all dictionaries together, which bounds their memory to about 16 MiB.
-constexpr std::size_t max_condemned = std::size_t{1} << 20;
+constexpr std::size_t max_marked = std::size_t{1} << 20;
 /// Writers who bring new values wait while this many are forgotten.
 constexpr std::size_t values_per_hold = 256;
 
@@ -56,7 +56,7 @@ Result<Dictionary::Admission> Dictionary::admit(const HashedValue& value) {
     admission = {TRY(finder_.add(value.bytes)), true};
     bytes_admitted_ += value.bytes.size() + (2 * btree::garbage_per_entry);
   } else {
-    pardon(admission.id);
+    resurrect(admission.id);
   }
   cache_.set(value, admission.id);
   return admission;
@@ -79,27 +79,28 @@ Status Dictionary::observe(const Observation& seen) {
   return {};
 }
 
-Dictionary::Condemned* Dictionary::find_condemned(std::int64_t id) {
-  for (auto& [values, ripe_at] : condemned_) {
+Dictionary::MarkedValue* Dictionary::find_marked(std::int64_t id) {
+  for (auto& [values, reclaimable_from] : marked_) {
     if (values.empty() || id < values.front().id || id > values.back().id) continue;
-    Condemned& found = *std::ranges::lower_bound(values, id, {}, &Condemned::id);
-    if (found.id == id && !found.pardoned) return &found;
+    MarkedValue& found = *std::ranges::lower_bound(values, id, {}, &MarkedValue::id);
+    if (found.id == id && !found.resurrected) return &found;
   }
   return nullptr;
 }
 
-void Dictionary::pardon(std::int64_t id) {
-  if (Condemned* value = find_condemned(id)) value->pardoned = true;
+void Dictionary::resurrect(std::int64_t id) {
+  if (MarkedValue* value = find_marked(id)) value->resurrected = true;
 }
 
-Result<std::size_t> Dictionary::settle() {
+Result<std::size_t> Dictionary::flush_ref_counts() {
   const std::scoped_lock lock(counts_mutex_);
-  const std::vector<btree::PendingCount> counts = tree_.forest().counts().list(tree_.column());
-  if (!condemned_.empty()) {
+  const std::vector<btree::RefCountDelta> counts =
+      tree_.tree_store().ref_count_deltas().list(tree_.column());
+  if (!marked_.empty()) {
     const std::scoped_lock admission(admission_mutex_);
-    for (const btree::PendingCount& count : counts) pardon(count.id);
+    for (const btree::RefCountDelta& count : counts) resurrect(count.id);
   }
-  TRY(tree_.settle(counts, [this] {
+  TRY(tree_.apply_deltas(counts, [this] {
     ++listed_;
     ++unused_.listed();
     if (!std::exchange(needs_sweep_, true)) unused_.add_column(tree_.column());
@@ -107,8 +108,8 @@ Result<std::size_t> Dictionary::settle() {
   return counts.size();
 }
 
-bool Dictionary::has_pending_count(std::int64_t id) const {
-  return tree_.forest().counts().find(tree_.column(), id).has_value();
+bool Dictionary::has_ref_count_delta(std::int64_t id) const {
+  return tree_.tree_store().ref_count_deltas().find(tree_.column(), id).has_value();
 }
 
 void Dictionary::begin_sweep() {
@@ -118,46 +119,46 @@ void Dictionary::begin_sweep() {
 
 bool Dictionary::has_work_left() {
   const std::scoped_lock lock(counts_mutex_);
-  return needs_sweep_ || sweep_from_ || !condemned_.empty();
+  return needs_sweep_ || sweep_from_ || !marked_.empty();
 }
 
 Result<std::size_t> Dictionary::purge(btree::TransactionId oldest_open) {
   const std::scoped_lock lock(counts_mutex_);
-  if (!condemned_.empty() && condemned_.front().ripe_at <= oldest_open) return remove_batch();
-  if (!sweep_from_ || condemned_.size() == max_batches || unused_.condemned() >= max_condemned)
-    return 0;
-  return condemn_batch();
+  if (!marked_.empty() && marked_.front().reclaimable_from <= oldest_open) return remove_batch();
+  if (!sweep_from_ || marked_.size() == max_batches || unused_.marked() >= max_marked) return 0;
+  return mark_unused_batch();
 }
 
 void Dictionary::retire() {
   const std::scoped_lock lock(counts_mutex_, admission_mutex_);
   unused_.listed() -= std::exchange(listed_, 0);
-  for (const CondemnedBatch& batch : condemned_) unused_.condemned() -= batch.values.size();
-  condemned_.clear();
+  for (const MarkedBatch& batch : marked_) unused_.marked() -= batch.values.size();
+  marked_.clear();
 }
 
-Result<std::size_t> Dictionary::condemn_batch() {
+Result<std::size_t> Dictionary::mark_unused_batch() {
   const std::vector<std::int64_t> ids =
       TRY(tree_.list_maybe_unused(*sweep_from_, values_per_batch));
-  CondemnedBatch batch;
+  MarkedBatch batch;
   {
-    // The values are listed before they leave the cache, so whoever misses them there pardons them.
+    // The values are listed before they leave the cache, so whoever misses them there resurrects
+    // them.
     const std::scoped_lock lock(admission_mutex_);
     for (const std::int64_t id : ids) {
-      if (find_condemned(id) == nullptr) batch.values.push_back({id});
+      if (find_marked(id) == nullptr) batch.values.push_back({id});
     }
-    condemned_.push_back(std::move(batch));
+    marked_.push_back(std::move(batch));
   }
-  const std::size_t fresh = condemned_.back().values.size();
+  const std::size_t fresh = marked_.back().values.size();
   bool examined = false;
   const AtExit drop_if_unusable([&] {
     const std::scoped_lock lock(admission_mutex_);
-    if (!examined || condemned_.back().values.empty()) condemned_.pop_back();
+    if (!examined || marked_.back().values.empty()) marked_.pop_back();
   });
   TRY(examine_newest_batch());
   examined = true;
-  condemned_.back().ripe_at = tree_.forest().backlog().next_transaction();
-  unused_.condemned() += condemned_.back().values.size();
+  marked_.back().reclaimable_from = tree_.tree_store().garbage_list().next_transaction();
+  unused_.marked() += marked_.back().values.size();
 
   sweep_from_ = ids.size() < values_per_batch ? std::nullopt : std::optional(ids.back() + 1);
   const std::uint64_t seen =
@@ -168,12 +169,12 @@ Result<std::size_t> Dictionary::condemn_batch() {
 }
 
 Status Dictionary::examine_newest_batch() {
-  std::vector<Condemned>& values = condemned_.back().values;
+  std::vector<MarkedValue>& values = marked_.back().values;
   btree::RecentLeaf recent;
   std::string bytes;
-  for (Condemned& value : values) {
-    // A pending count puts the value back on the list if it settles at zero.
-    value.in_use = has_pending_count(value.id) || TRY(tree_.settled_count(value.id)) > 0 ||
+  for (MarkedValue& value : values) {
+    // A reference count delta puts the value back on the list if flushing it leaves zero.
+    value.in_use = has_ref_count_delta(value.id) || TRY(tree_.stored_count(value.id)) > 0 ||
                    !TRY(tree_.read_value(value.id, bytes));
     if (value.in_use) {
       TRY(tree_.clear_maybe_unused(value.id, recent));
@@ -184,16 +185,16 @@ Status Dictionary::examine_newest_batch() {
     cache_.set(hashed, 0);
   }
   const std::scoped_lock lock(admission_mutex_);
-  std::erase_if(values, [](const Condemned& value) { return value.in_use; });
+  std::erase_if(values, [](const MarkedValue& value) { return value.in_use; });
   return {};
 }
 
 Result<std::vector<std::int64_t>> Dictionary::forget_oldest_batch() {
-  std::vector<const Condemned*> by_hash;
-  by_hash.reserve(condemned_.front().values.size());
-  for (const Condemned& value : condemned_.front().values) by_hash.push_back(&value);
+  std::vector<const MarkedValue*> by_hash;
+  by_hash.reserve(marked_.front().values.size());
+  for (const MarkedValue& value : marked_.front().values) by_hash.push_back(&value);
   std::ranges::sort(by_hash, {},
-                    [](const Condemned* value) { return ValueHash(value->hash, value->id); });
+                    [](const MarkedValue* value) { return ValueHash(value->hash, value->id); });
 
   std::vector<std::int64_t> ids;
   btree::RecentLeaf recent;
@@ -201,8 +202,8 @@ Result<std::vector<std::int64_t>> Dictionary::forget_oldest_batch() {
     const std::span some = left.first(std::min(left.size(), values_per_hold));
     left = left.subspan(some.size());
     const std::scoped_lock lock(admission_mutex_);
-    for (const Condemned* value : some) {
-      if (value->pardoned || has_pending_count(value->id)) {
+    for (const MarkedValue* value : some) {
+      if (value->resurrected || has_ref_count_delta(value->id)) {
         needs_sweep_ = true;  // It is still on the list of those that may be unused.
         continue;
       }
@@ -222,9 +223,9 @@ Result<std::size_t> Dictionary::remove_batch() {
   for (const std::int64_t id : ids) TRY(tree_.clear_maybe_unused(id, recent));
 
   const std::scoped_lock lock(admission_mutex_);
-  const std::size_t count = condemned_.front().values.size();
-  unused_.condemned() -= count;
-  condemned_.erase(condemned_.begin());
+  const std::size_t count = marked_.front().values.size();
+  unused_.marked() -= count;
+  marked_.erase(marked_.begin());
   return count;
 }
 

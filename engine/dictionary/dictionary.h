@@ -3,10 +3,11 @@
 // A cached value is found under a shared latch, and its count changes with the rows that hold it,
 // so writers do not wait for each other over a popular value. Only a miss takes a mutex.
 //
-// Nobody pins an id. Instead, purging takes two steps. First an unused value is condemned: it
-// leaves the cache, so that from then on nobody gets its id without pardoning it, and any change to
-// its count pardons it too. It is removed once every transaction that was open at that moment has
-// ended. Values are condemned and removed in batches, several of which may be waiting at once.
+// Nobody pins an id. Instead, purging takes two steps. First an unused value is marked unused: it
+// leaves the cache, so that from then on nobody gets its id without resurrecting it, and any change
+// to its count resurrects it too. It is removed once every transaction that was open at that moment
+// has ended. Values are marked unused and removed in batches, several of which may be waiting at
+// once.
 #pragma once
 
 #include <atomic>
@@ -50,11 +51,11 @@ class Dictionary {
     return bytes_admitted_.load(std::memory_order_relaxed) == 0 ? 0 : bytes_admitted_.exchange(0);
   }
 
-  /// Moves this column's pending counts into the tree. Returns how many there were.
-  [[nodiscard]] Result<std::size_t> settle();
+  /// Moves this column's reference count deltas into the tree. Returns how many there were.
+  [[nodiscard]] Result<std::size_t> flush_ref_counts();
   /// Has purge() go through the values that may be unused, if any are new since it last did.
   void begin_sweep();
-  /// Removes a batch of condemned values, or else condemns the next batch of the sweep. Returns how
+  /// Removes a batch of marked values, or else marks the next batch of the sweep. Returns how
   /// many values it dealt with, which is zero if nothing more can be done now.
   [[nodiscard]] Result<std::size_t> purge(btree::TransactionId oldest_open);
   /// Whether purge() will have more to do later, even if no count changes.
@@ -68,31 +69,31 @@ class Dictionary {
     std::int64_t id;
     bool is_new;
   };
-  struct Condemned {
+  struct MarkedValue {
     std::int64_t id = 0;
     std::uint32_t hash = 0;
     bool in_use = false;
-    bool pardoned = false;  // Only this needs admission_mutex_.
+    bool resurrected = false;  // Only this needs admission_mutex_.
   };
-  struct CondemnedBatch {
-    std::vector<Condemned> values;     // By id.
-    btree::TransactionId ripe_at = 0;  // The first transaction that cannot have their ids.
+  struct MarkedBatch {
+    std::vector<MarkedValue> values;            // By id.
+    btree::TransactionId reclaimable_from = 0;  // The first transaction that cannot have their ids.
   };
 
   [[nodiscard]] Result<Admission> admit(const HashedValue& value);
-  [[nodiscard]] bool has_pending_count(std::int64_t id) const;
+  [[nodiscard]] bool has_ref_count_delta(std::int64_t id) const;
   // These need counts_mutex_.
   /// Each returns how many values it dealt with.
-  [[nodiscard]] Result<std::size_t> condemn_batch();
+  [[nodiscard]] Result<std::size_t> mark_unused_batch();
   [[nodiscard]] Result<std::size_t> remove_batch();
   /// Takes the newest batch's values out of the cache, and drops those that turn out to be in use.
   [[nodiscard]] Status examine_newest_batch();
   /// Removes the hashes of the oldest batch's values, and returns the ids of those that are to go.
   [[nodiscard]] Result<std::vector<std::int64_t>> forget_oldest_batch();
   // These need admission_mutex_.
-  /// Null unless the value is condemned and has not been pardoned.
-  [[nodiscard]] Condemned* find_condemned(std::int64_t id);
-  void pardon(std::int64_t id);
+  /// Null unless the value is marked unused and has not been resurrected.
+  [[nodiscard]] MarkedValue* find_marked(std::int64_t id);
+  void resurrect(std::int64_t id);
 
   const DictionaryTree tree_;
   ValueCache& cache_;
@@ -103,15 +104,16 @@ class Dictionary {
   StorageAdvisor advisor_;
   std::atomic<Verdict> verdict_ = Verdict::unknown;
 
-  std::mutex counts_mutex_;  // Held through settling and purging. Taken before the next one.
+  std::mutex counts_mutex_;  // Held through flushing and purging. Taken before the next one.
   bool needs_sweep_ = true;
   std::optional<std::int64_t> sweep_from_;  // The next id of the sweep under way.
   std::uint64_t listed_ = 0;                // This dictionary's share of UnusedValues::listed().
 
-  std::mutex admission_mutex_;  // Held while values are looked up, added, condemned or forgotten.
+  std::mutex
+      admission_mutex_;  // Held while values are looked up, added, marked unused or forgotten.
   ValueFinder finder_{tree_};
   std::atomic<std::uint64_t> bytes_admitted_ = 0;
-  std::vector<CondemnedBatch> condemned_;  // Oldest first. Changing the lists needs both mutexes.
+  std::vector<MarkedBatch> marked_;  // Oldest first. Changing the lists needs both mutexes.
 };
 
 }  // namespace espalier::engine

@@ -6,8 +6,8 @@
 namespace espalier::engine {
 namespace {
 
-using btree::ChangeKind;
 using btree::KeyCursor;
+using btree::LogRecordKind;
 
 constexpr char counts_section = 'c';
 constexpr char hashes_section = 'h';
@@ -91,8 +91,8 @@ Status DictionaryTree::store_hashes(std::span<const ValueHash> entries,
 
 Status DictionaryTree::add_value(std::int64_t id, std::string_view value) const {
   const std::string key = key_of(values_section, id);
-  const auto stored = TRY(btree::StoredValue::make(tree_.forest, key, value));
-  return btree::set_with_count(tree_, ChangeKind::open_count, key, stored.entry(),
+  const auto stored = TRY(btree::StoredValue::make(tree_.tree_store, key, value));
+  return btree::set_with_count(tree_, LogRecordKind::start_count, key, stored.entry(),
                                {column_, id, 0});
 }
 
@@ -106,18 +106,17 @@ Status DictionaryTree::remove_value(std::int64_t id, btree::RecentLeaf& recent) 
   return {};
 }
 
-Result<std::int64_t> DictionaryTree::settled_count(std::int64_t id) const {
+Result<std::int64_t> DictionaryTree::stored_count(std::int64_t id) const {
   return number_at(key_of(counts_section, id));
 }
 
-Status DictionaryTree::settle(std::span<const btree::PendingCount> counts,
-                              const std::function<void()>& on_zero) const {
+Status DictionaryTree::apply_deltas(std::span<const btree::RefCountDelta> counts,
+                                    const std::function<void()>& on_zero) const {
   btree::RecentLeaf recent_count;
   btree::RecentLeaf recent_unused;
-  for (const btree::PendingCount& pending : counts) {
+  for (const btree::RefCountDelta& pending : counts) {
     std::int64_t total = 0;
-    if (__builtin_add_overflow(TRY(settled_count(pending.id)), pending.delta, &total) ||
-        total < 0) {
+    if (__builtin_add_overflow(TRY(stored_count(pending.id)), pending.delta, &total) || total < 0) {
       return fail(ErrorCode::corrupt, "dictionary value {} has a count below zero", pending.id);
     }
     std::string count;
@@ -130,7 +129,7 @@ Status DictionaryTree::settle(std::span<const btree::PendingCount> counts,
       append_varint(count, static_cast<std::uint64_t>(total));
       entry = {btree::EntryState::live, count};
     }
-    TRY(btree::set_with_count(tree_, ChangeKind::settle_count, key_of(counts_section, pending.id),
+    TRY(btree::set_with_count(tree_, LogRecordKind::flush_count, key_of(counts_section, pending.id),
                               entry, pending, &recent_count));
   }
   return {};

@@ -1,6 +1,6 @@
 // A dictionary as it is stored: one tree, whose keys fall into sections by their first byte.
 //
-//   'c' id        ->  count    the references that have been settled; absent means zero
+//   'c' id        ->  count    the references that have been flushed; absent means zero
 //   'h' hash id   ->  nothing  finds a value by 32 bits of its hash, to be confirmed on its bytes
 //   'i'           ->  id       every value up to this one has its hash in 'h'
 //   'm'           ->  nothing  present while new values go into the rows instead
@@ -36,11 +36,11 @@ class DictionaryTree {
 
   [[nodiscard]] btree::ColumnId column() const { return column_; }
   [[nodiscard]] btree::PageId root() const { return tree_.root; }
-  [[nodiscard]] btree::Forest& forest() const { return tree_.forest; }
+  [[nodiscard]] btree::TreeStore& tree_store() const { return tree_.tree_store; }
 
   /// Returns whether there is a value with this id.
   [[nodiscard]] Result<bool> read_value(std::int64_t id, std::string& value) const;
-  /// The value starts with a pending count of zero. The caller is within a transaction.
+  /// The value starts with a reference count delta of zero. The caller is within a transaction.
   [[nodiscard]] Status add_value(std::int64_t id, std::string_view value) const;
   // The steps of removing a value, in order. `recent` saves descents when keys come in order.
   [[nodiscard]] Status remove_hash(const ValueHash& entry, btree::RecentLeaf& recent) const;
@@ -52,11 +52,11 @@ class DictionaryTree {
   /// `entries` are all that are missing, up to the id `through`.
   [[nodiscard]] Status store_hashes(std::span<const ValueHash> entries, std::int64_t through) const;
 
-  [[nodiscard]] Result<std::int64_t> settled_count(std::int64_t id) const;
-  /// Adds pending counts, which are in order, to the settled ones. Calls `on_zero` for each that
-  /// this leaves at zero. One thread at a time.
-  [[nodiscard]] Status settle(std::span<const btree::PendingCount> counts,
-                              const std::function<void()>& on_zero) const;
+  [[nodiscard]] Result<std::int64_t> stored_count(std::int64_t id) const;
+  /// Adds reference count deltas, which are in order, to the stored ones. Calls `on_zero` for each
+  /// that this leaves at zero. One thread at a time.
+  [[nodiscard]] Status apply_deltas(std::span<const btree::RefCountDelta> counts,
+                                    const std::function<void()>& on_zero) const;
 
   /// In order, starting at the id `from`.
   [[nodiscard]] Result<std::vector<std::int64_t>> list_maybe_unused(std::int64_t from,
@@ -68,7 +68,7 @@ class DictionaryTree {
 
   using ValueVisitor = std::function<Status(std::int64_t id, std::string_view value)>;
   [[nodiscard]] Status for_each_value(const ValueVisitor& visit, std::int64_t after = 0) const;
-  /// Checks that each hash and each settled count belongs to a value.
+  /// Checks that each hash and each stored count belongs to a value.
   [[nodiscard]] Status verify_sections() const;
 
  private:

@@ -16,7 +16,7 @@ constexpr double entry_overhead = 12;
 /// Long values compress, so they save less than their length suggests.
 constexpr double highest_break_even = 0.75;
 /// Going back to the dictionary takes a clearer case than staying with it.
-constexpr double reluctance = 1.1;
+constexpr double switching_margin = 1.1;
 
 }  // namespace
 
@@ -62,7 +62,7 @@ bool StorageAdvisor::observe(const Observation& seen, bool using_dictionary) {
   const Observation latest = std::exchange(latest_, {});
   const bool pays_now = using_dictionary && dictionary_pays(static_cast<double>(latest.admitted),
                                                             latest.values, latest.bytes);
-  const double margin = using_dictionary ? 1 : reluctance;
+  const double margin = using_dictionary ? 1 : switching_margin;
   const bool pays =
       pays_now || dictionary_pays(margin * distinct_.estimate(), run_.values, run_.bytes);
   if (run_.values >= values_per_run) {

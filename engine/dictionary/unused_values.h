@@ -5,7 +5,7 @@
 #include <set>
 #include <utility>
 
-#include "btree/log/pending_counts.h"
+#include "btree/log/ref_count_deltas.h"
 
 namespace espalier::engine {
 
@@ -16,7 +16,7 @@ class UnusedValues {
   /// before the database was opened are not included.
   [[nodiscard]] std::atomic<std::uint64_t>& listed() { return listed_; }
   /// Values that will be removed once some open transactions have ended.
-  [[nodiscard]] std::atomic<std::uint64_t>& condemned() { return condemned_; }
+  [[nodiscard]] std::atomic<std::uint64_t>& marked() { return marked_; }
 
   /// Asks reclaim to look at this column's dictionary in its next round.
   void add_column(btree::ColumnId column) {
@@ -30,7 +30,7 @@ class UnusedValues {
 
  private:
   std::atomic<std::uint64_t> listed_ = 0;
-  std::atomic<std::uint64_t> condemned_ = 0;
+  std::atomic<std::uint64_t> marked_ = 0;
   std::mutex mutex_;
   std::set<btree::ColumnId> columns_;
 };

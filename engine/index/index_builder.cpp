@@ -13,11 +13,11 @@ constexpr std::uint64_t max_sort_bytes = std::uint64_t{24} << 20;
 
 }  // namespace
 
-Result<PageId> build_index(Volume& volume, const RelationPtr& table, const IndexDefinition& index,
-                           double fill) {
-  ExternalSorter sorter([&] { return volume.open_scratch(); },
-                        std::min(max_sort_bytes, volume.options().cache_bytes));
-  TableScan scan(volume.forest(), table, index.columns);
+Result<PageId> build_index(StorageManager& storage, const RelationPtr& table,
+                           const IndexDefinition& index, double fill) {
+  ExternalSorter sorter([&] { return storage.open_scratch(); },
+                        std::min(max_sort_bytes, storage.options().cache_bytes));
+  TableScan scan(storage.tree_store(), table, index.columns);
   while (const std::optional<Batch> batch = TRY(scan.next())) {
     for (std::size_t row = 0; row < batch->size(); ++row) {
       const IndexKey key(batch->columns, row);
@@ -26,7 +26,7 @@ Result<PageId> build_index(Volume& volume, const RelationPtr& table, const Index
     }
   }
 
-  btree::BulkLoader loader(volume.forest(), btree::PageKind::postings, fill,
+  btree::BulkLoader loader(storage.tree_store(), btree::PageKind::postings, fill,
                            table->definition.root);
   DuplicateFinder duplicates(*table, index);
   TRY(std::move(sorter).finish([&](std::string_view posting) -> Status {

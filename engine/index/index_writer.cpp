@@ -3,7 +3,7 @@
 namespace espalier::engine {
 
 Status IndexWriter::claim_unique(const IndexKey& key) {
-  const LockClient locks = session_.locks();
+  const LockClient locks = txn_.locks();
   TRY(locks.acquire(index_.root, LockMode::exclusive, name_of_key(key.bytes())));
   // What is uncommitted must be waited for, and the lock on the key makes gap locks needless.
   TransactionOptions options = locks.options;
@@ -11,7 +11,7 @@ Status IndexWriter::claim_unique(const IndexKey& key) {
       std::clamp(options.isolation, Isolation::read_committed, Isolation::repeatable_read);
   TreeLocker locker({locks.manager, locks.transactions, locks.owner, options}, index_.root,
                     table_.definition.root);
-  btree::KeyCursor holders(session_.tree(index_.root), KeyRange::prefix(key.bytes()), &locker);
+  btree::KeyCursor holders(txn_.tree(index_.root), KeyRange::prefix(key.bytes()), &locker);
   if (TRY(holders.next())) return duplicate_key(table_, index_, key.bytes());
   return {};
 }
@@ -19,11 +19,11 @@ Status IndexWriter::claim_unique(const IndexKey& key) {
 Status IndexWriter::add(const IndexKey& key, RowId id) {
   TRY(key.check_length(table_, index_));
   if (index_.unique && !key.has_null()) TRY(claim_unique(key));
-  return btree::put(session_.tree(index_.root), session_.actor(&locker_), key.posting(id), {});
+  return btree::put(txn_.tree(index_.root), txn_.write_context(&locker_), key.posting(id), {});
 }
 
 Status IndexWriter::remove(const IndexKey& key, RowId id) {
-  if (TRY(btree::erase(session_.tree(index_.root), session_.actor(), key.posting(id)))) return {};
+  if (TRY(btree::erase(txn_.tree(index_.root), txn_.write_context(), key.posting(id)))) return {};
   return fail(ErrorCode::corrupt, "index '{}' of table '{}' has no entry for row {}", index_.name,
               table_.name, id);
 }

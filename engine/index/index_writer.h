@@ -1,18 +1,18 @@
 #pragma once
 
 #include "engine/index/index_key.h"
-#include "engine/transaction/session.h"
+#include "engine/transaction/transaction_impl.h"
 
 namespace espalier::engine {
 
 /// Changes the entries of one index, for rows that are already locked, within one statement.
 class IndexWriter {
  public:
-  IndexWriter(Session& session, const Relation& table, const IndexDefinition& index)
-      : session_(session),
+  IndexWriter(TransactionImpl& txn, const Relation& table, const IndexDefinition& index)
+      : txn_(txn),
         table_(table),
         index_(index),
-        locker_(session.locks(), index.root, table.definition.root) {}
+        locker_(txn.locks(), index.root, table.definition.root) {}
 
   [[nodiscard]] Status add(const IndexKey& key, RowId id);
   [[nodiscard]] Status remove(const IndexKey& key, RowId id);
@@ -22,7 +22,7 @@ class IndexWriter {
   /// has or had it. Removing a key thus needs no lock on it, and a large purge stops no insert.
   [[nodiscard]] Status claim_unique(const IndexKey& key);
 
-  Session& session_;
+  TransactionImpl& txn_;
   const Relation& table_;
   const IndexDefinition& index_;
   TreeLocker locker_;

@@ -11,16 +11,16 @@ constexpr std::uint64_t rows_per_index_entry = 256;
 constexpr std::uint64_t max_index_entries = std::uint64_t{1} << 20;
 
 /// A range costs as much as an entry, even if it is empty. Stops counting once past `most`.
-Result<std::uint64_t> count_entries(Session& session, PageId index, std::span<const KeyRange> keys,
-                                    std::uint64_t most) {
+Result<std::uint64_t> count_entries(TransactionImpl& txn, PageId index,
+                                    std::span<const KeyRange> keys, std::uint64_t most) {
   // This locker takes no locks, but lets the cursor purge delete marks and jump over them.
-  const LockClient locks = session.locks();
+  const LockClient locks = txn.locks();
   const TransactionOptions unlocked{.isolation = Isolation::read_uncommitted};
   TreeLocker locker({locks.manager, locks.transactions, locks.owner, unlocked}, index);
   std::uint64_t total = 0;
   for (const KeyRange& range : keys) {
     std::uint64_t entries = 0;
-    for (btree::KeyCursor cursor(session.tree(index), range, &locker);
+    for (btree::KeyCursor cursor(txn.tree(index), range, &locker);
          total + entries <= most && TRY(cursor.next());) {
       ++entries;
     }
@@ -40,43 +40,43 @@ Result<std::uint64_t> estimate_rows(btree::TreeRef tree, RowRange within) {
   return first > last ? 0 : last - first + 1;
 }
 
-Result<Stretch> AccessPath::open(RowRange rows) {
-  const Definition& definition = search_.table->definition;
-  const btree::TreeRef tree = session_.tree(definition.root);
-  if (search_.execution.use_indexes && !definition.indexes.empty() && !search_.conditions.empty()) {
+Result<ScanRange> AccessPath::open(RowRange rows) {
+  const Definition& definition = query_.table->definition;
+  const btree::TreeRef tree = txn_.tree(definition.root);
+  if (query_.execution.use_indexes && !definition.indexes.empty() && !query_.conditions.empty()) {
     budget_ = std::min(max_index_entries, TRY(estimate_rows(tree, rows)) / rows_per_index_entry);
   }
-  Stretch stretch = TRY(choose(rows));
+  ScanRange range = TRY(choose(rows));
   // Only now, for the locks may have waited for an append. Without an end, a scan might never
   // catch up with the appenders.
-  stretch.rows.last = last_ = std::min(rows.last, TRY(btree::next_row_id(tree)) - 1);
-  return stretch;
+  range.rows.last = last_ = std::min(rows.last, TRY(btree::next_row_id(tree)) - 1);
+  return range;
 }
 
-Result<Stretch> AccessPath::reopen(RowId first) {
-  if (index_.empty() || first > last_) return Stretch{{first, last_}};
+Result<ScanRange> AccessPath::reopen(RowId first) {
+  if (index_.empty() || first > last_) return ScanRange{{first, last_}};
   return choose({first, last_});
 }
 
-Result<Stretch> AccessPath::choose(RowRange rows) {
+Result<ScanRange> AccessPath::choose(RowRange rows) {
   if (const std::optional<IndexChoice> choice = TRY(best_index())) {
     TRY(list_rows(*choice, rows));
     index_ = choice->index->name;
-    return Stretch{rows, listed_};
+    return ScanRange{rows, listed_};
   }
-  TRY(lock_if_serializable(session_, *search_.table, rows));
+  TRY(lock_if_serializable(txn_, *query_.table, rows));
   index_.clear();
-  return Stretch{rows};
+  return ScanRange{rows};
 }
 
 Result<std::optional<AccessPath::IndexChoice>> AccessPath::best_index() {
   std::optional<IndexChoice> best;
   if (budget_ == 0) return best;
   std::uint64_t fewest = budget_ + 1;
-  for (const IndexDefinition& index : search_.table->definition.indexes) {
-    std::optional<std::vector<KeyRange>> keys = index_ranges(index, search_.conditions);
+  for (const IndexDefinition& index : query_.table->definition.indexes) {
+    std::optional<std::vector<KeyRange>> keys = index_ranges(index, query_.conditions);
     if (!keys) continue;
-    const std::uint64_t entries = TRY(count_entries(session_, index.root, *keys, fewest));
+    const std::uint64_t entries = TRY(count_entries(txn_, index.root, *keys, fewest));
     if (entries >= fewest) continue;
     fewest = entries;
     best = {&index, std::move(*keys)};
@@ -86,10 +86,10 @@ Result<std::optional<AccessPath::IndexChoice>> AccessPath::best_index() {
 }
 
 Status AccessPath::list_rows(const IndexChoice& choice, RowRange rows) {
-  TreeLocker locker(session_.locks(), choice.index->root, search_.table->definition.root);
+  TreeLocker locker(txn_.locks(), choice.index->root, query_.table->definition.root);
   std::vector<RowId> ids;
   for (const KeyRange& range : choice.keys) {
-    for (btree::KeyCursor cursor(session_.tree(choice.index->root), range, &locker);
+    for (btree::KeyCursor cursor(txn_.tree(choice.index->root), range, &locker);
          TRY(cursor.next());) {
       const RowId id = btree::posting_row(cursor.key());
       if (id >= rows.first && id <= rows.last) ids.push_back(id);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/query/row_finder.h"
-#include "engine/transaction/session.h"
+#include "engine/transaction/transaction_impl.h"
 
 namespace espalier::engine {
 
@@ -9,12 +9,13 @@ namespace espalier::engine {
 /// that keep phantoms out of either. All is within a statement.
 class AccessPath {
  public:
-  AccessPath(Session& session, const Search& search) : session_(session), search_(search) {}
+  AccessPath(TransactionImpl& txn, const BoundQuery& query) : txn_(txn), query_(query) {}
 
-  /// The stretch leaves out rows that are appended from now on, and is valid until the next call.
-  [[nodiscard]] Result<Stretch> open(RowRange rows);
+  /// The scan range leaves out rows that are appended from now on, and is valid until the next
+  /// call.
+  [[nodiscard]] Result<ScanRange> open(RowRange rows);
   /// Decides afresh for the rows from `first` on, after the transaction has written.
-  [[nodiscard]] Result<Stretch> reopen(RowId first);
+  [[nodiscard]] Result<ScanRange> reopen(RowId first);
   /// Empty if none is used.
   [[nodiscard]] const std::string& index() const { return index_; }
 
@@ -24,13 +25,13 @@ class AccessPath {
     std::vector<KeyRange> keys;
   };
 
-  [[nodiscard]] Result<Stretch> choose(RowRange rows);
+  [[nodiscard]] Result<ScanRange> choose(RowRange rows);
   /// The index that lists the fewest rows, if one is within the budget. It takes no locks.
   [[nodiscard]] Result<std::optional<IndexChoice>> best_index();
   [[nodiscard]] Status list_rows(const IndexChoice& choice, RowRange rows);
 
-  Session& session_;
-  const Search& search_;
+  TransactionImpl& txn_;
+  const BoundQuery& query_;
   RowId last_ = 0;  // Of the rows that were there at open().
   /// The entries that may still be read. It is for the query's whole life, so that reopening again
   /// and again never costs much more than a scan.

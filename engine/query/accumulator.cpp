@@ -142,8 +142,8 @@ class RowCounter final : public StateArray<Tally> {
 template <class State>
 class NumberFolder final : public StateArray<State> {
  public:
-  NumberFolder(const Search& search, const Measure& measure)
-      : StateArray<State>(measure), reader_(*search.table, measure.column, *search.kernels) {}
+  NumberFolder(const BoundQuery& query, const Measure& measure)
+      : StateArray<State>(measure), reader_(*query.table, measure.column, *query.kernels) {}
 
   Status add(const Selection& rows, std::span<const GroupNumber> groups) override {
     const ColumnCells cells = TRY(reader_.read(rows));
@@ -169,8 +169,8 @@ class NumberFolder final : public StateArray<State> {
 /// The least or greatest text or blob. Ids are in no order, so it needs the values.
 class StringExtreme final : public Accumulator {
  public:
-  StringExtreme(const Search& search, const Measure& measure)
-      : measure_(measure), decoder_(search.table, {&measure.column, 1}) {}
+  StringExtreme(const BoundQuery& query, const Measure& measure)
+      : measure_(measure), decoder_(query.table, {&measure.column, 1}) {}
 
   void resize(std::size_t groups) override { best_.resize(groups); }
 
@@ -216,27 +216,27 @@ class StringExtreme final : public Accumulator {
 
 }  // namespace
 
-Result<std::unique_ptr<Accumulator>> Accumulator::make(const Search& search,
+Result<std::unique_ptr<Accumulator>> Accumulator::make(const BoundQuery& query,
                                                        const Aggregate& aggregate) {
   const Function function = aggregate.function;
   if (function == Function::count && aggregate.column.empty())
     return std::make_unique<RowCounter>();
-  const Definition& table = search.table->definition;
+  const Definition& table = query.table->definition;
   const std::size_t column = TRY(table.find_column(aggregate.column));
   const Measure measure{function, column, &table.columns[column].column};
   const Type type = measure.definition->type;
 
   if (function == Function::count) {
-    if (holds_bytes(type)) return std::make_unique<NumberFolder<IdTally>>(search, measure);
-    return std::make_unique<NumberFolder<Tally>>(search, measure);
+    if (holds_bytes(type)) return std::make_unique<NumberFolder<IdTally>>(query, measure);
+    return std::make_unique<NumberFolder<Tally>>(query, measure);
   }
   if (function == Function::min || function == Function::max) {
-    if (holds_bytes(type)) return std::make_unique<StringExtreme>(search, measure);
-    return std::make_unique<NumberFolder<Extremes>>(search, measure);
+    if (holds_bytes(type)) return std::make_unique<StringExtreme>(query, measure);
+    return std::make_unique<NumberFolder<Extremes>>(query, measure);
   }
-  if (type == Type::float64) return std::make_unique<NumberFolder<FloatTotal>>(search, measure);
+  if (type == Type::float64) return std::make_unique<NumberFolder<FloatTotal>>(query, measure);
   if (type == Type::int64 || type == Type::boolean) {
-    return std::make_unique<NumberFolder<IntegerTotal>>(search, measure);
+    return std::make_unique<NumberFolder<IntegerTotal>>(query, measure);
   }
   return fail(ErrorCode::invalid_argument,
               "column '{}' is of type {}, and only int64, float64 and bool have {}",

@@ -10,7 +10,7 @@ using GroupNumber = std::uint32_t;
 class Accumulator {
  public:
   /// Fails if the aggregate does not suit its column.
-  [[nodiscard]] static Result<std::unique_ptr<Accumulator>> make(const Search& search,
+  [[nodiscard]] static Result<std::unique_ptr<Accumulator>> make(const BoundQuery& query,
                                                                  const Aggregate& aggregate);
   Accumulator() = default;
   Accumulator(const Accumulator&) = delete;

@@ -48,7 +48,7 @@ Places<NumberPlace> place_among_numbers(Type type, const Value& operand) {
                              : place_among_floats(operand.number());
 }
 
-/// The stretches of `all` that pass, in ascending order. Some may be empty, or the same.
+/// The ranges of `all` that pass, in ascending order. Some may be empty, or the same.
 template <class Place>
 std::vector<Places<Place>> passing_places(Operator op, std::vector<Places<Place>> operands,
                                           const Places<Place>& all) {

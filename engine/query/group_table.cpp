@@ -26,16 +26,16 @@ std::int64_t flip_string_code(std::int64_t number) { return -1 - number; }
 
 }  // namespace
 
-Result<GroupTable> GroupTable::make(const Search& search, const AggregateOptions& options) {
-  const Relation& relation = *search.table;
+Result<GroupTable> GroupTable::make(const BoundQuery& query, const AggregateOptions& options) {
+  const Relation& relation = *query.table;
   GroupTable table(relation, std::min(options.memory_bytes, max_group_memory));
   for (const std::string& name : options.group_by) {
     const std::size_t column = TRY(relation.definition.find_column(name));
     table.parts_.push_back({column, relation.definition.columns[column].column.type,
-                            CellReader(relation, column, *search.kernels)});
+                            CellReader(relation, column, *query.kernels)});
   }
   for (const Aggregate& aggregate : options.aggregates) {
-    table.accumulators_.push_back(TRY(Accumulator::make(search, aggregate)));
+    table.accumulators_.push_back(TRY(Accumulator::make(query, aggregate)));
   }
   if (table.parts_.empty()) std::ignore = table.keys_.intern("");
   table.make_room_in_accumulators();

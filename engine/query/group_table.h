@@ -15,7 +15,7 @@ namespace espalier::engine {
 class GroupTable {
  public:
   /// Checks the options against the table.
-  [[nodiscard]] static Result<GroupTable> make(const Search& search,
+  [[nodiscard]] static Result<GroupTable> make(const BoundQuery& query,
                                                const AggregateOptions& options);
 
   [[nodiscard]] Status add(const Selection& rows);

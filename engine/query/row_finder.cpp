@@ -6,8 +6,8 @@
 
 namespace espalier::engine {
 
-Result<Search> Search::bind(RelationPtr table, std::vector<std::size_t> columns,
-                            std::span<const Filter> filters, const Execution& execution) {
+Result<BoundQuery> BoundQuery::bind(RelationPtr table, std::vector<std::size_t> columns,
+                                    std::span<const Filter> filters, const Execution& execution) {
   std::vector<Condition> conditions;
   conditions.reserve(filters.size());
   for (const Filter& filter : filters) conditions.push_back(TRY(Condition::bind(*table, filter)));
@@ -18,27 +18,28 @@ Result<Search> Search::bind(RelationPtr table, std::vector<std::size_t> columns,
   std::ranges::sort(columns);
   columns.erase(std::ranges::unique(columns).begin(), columns.end());
   const Kernels& kernels = best_kernels();
-  return Search{std::move(table), std::move(columns), std::move(conditions), execution, &kernels};
+  return BoundQuery{std::move(table), std::move(columns), std::move(conditions), execution,
+                    &kernels};
 }
 
-RowFinder::RowFinder(btree::Forest& forest, const Search& search)
-    : tree_{forest, search.table->definition.root}, search_(search) {
-  filters_.reserve(search.conditions.size());
-  for (const Condition& condition : search.conditions) {
-    filters_.emplace_back(*search.table, condition, *search.kernels);
+RowFinder::RowFinder(btree::TreeStore& tree_store, const BoundQuery& query)
+    : tree_{tree_store, query.table->definition.root}, query_(query) {
+  filters_.reserve(query.conditions.size());
+  for (const Condition& condition : query.conditions) {
+    filters_.emplace_back(*query.table, condition, *query.kernels);
   }
 }
 
-Status RowFinder::read_page(Stretch& left, btree::Locker* locker, FoundRows& found) {
+Status RowFinder::read_page(ScanRange& left, btree::Locker* locker, FoundRows& found) {
   found.offsets.clear();
-  found.copy.restrict_to(search_.columns);
+  found.copy.restrict_to(query_.columns);
   if (left.listed) {
     const std::size_t covered = TRY(found.copy.read_listed(tree_, *left.listed, locker));
     if (found.copy.count() > 0) TRY(select(left.listed->first(covered), found));
     left.rows.first = (*left.listed)[covered - 1] + 1;
     left.listed = left.listed->subspan(covered);
   } else if (RowRange rest = left.rows; TRY(found.copy.read_next(tree_, rest, locker))) {
-    if (!search_.execution.keep_pages) tree_.forest.pool().let_go(found.copy.leaf());
+    if (!query_.execution.keep_pages) tree_.tree_store.pool().evict_after_scan(found.copy.leaf());
     TRY(select(std::nullopt, found));
     left.rows = rest;
   } else {

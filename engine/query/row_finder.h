@@ -6,11 +6,11 @@
 namespace espalier::engine {
 
 /// What all the threads of one query have in common.
-struct Search {
+struct BoundQuery {
   /// `columns` are those that will be read of the rows that are found.
-  [[nodiscard]] static Result<Search> bind(RelationPtr table, std::vector<std::size_t> columns,
-                                           std::span<const Filter> filters,
-                                           const Execution& execution);
+  [[nodiscard]] static Result<BoundQuery> bind(RelationPtr table, std::vector<std::size_t> columns,
+                                               std::span<const Filter> filters,
+                                               const Execution& execution);
 
   RelationPtr table;
   std::vector<std::size_t> columns;   ///< All that are read or tested, in ascending order.
@@ -20,7 +20,7 @@ struct Search {
 };
 
 /// Rows that are still to be read.
-struct Stretch {
+struct ScanRange {
   RowRange rows;
   /// If given, only these, which ascend and are within `rows`.
   std::optional<std::span<const RowId>> listed{};
@@ -39,11 +39,11 @@ struct FoundRows {
 /// Finds the rows that pass all conditions, a page at a time. For one thread.
 class RowFinder {
  public:
-  RowFinder(btree::Forest& forest, const Search& search);
+  RowFinder(btree::TreeStore& tree_store, const BoundQuery& query);
 
-  /// Reads the first page of a stretch that is not empty, and takes it off. There may be no rows to
-  /// show for it. After a failure the stretch is as it was.
-  [[nodiscard]] Status read_page(Stretch& left, btree::Locker* locker, FoundRows& found);
+  /// Reads the first page of a scan range that is not empty, and takes it off. There may be no rows
+  /// to show for it. After a failure the scan range is as it was.
+  [[nodiscard]] Status read_page(ScanRange& left, btree::Locker* locker, FoundRows& found);
   void add_to(QueryReport& report) const;
 
  private:
@@ -53,7 +53,7 @@ class RowFinder {
   void keep_candidates(const btree::RowCopy& copy, std::optional<std::span<const RowId>> listed);
 
   btree::TreeRef tree_;
-  const Search& search_;
+  const BoundQuery& query_;
   std::vector<ColumnFilter> filters_;
   std::vector<ColumnFilter*> undecided_;
   std::vector<std::uint8_t> keep_;

@@ -2,7 +2,7 @@
 
 #include "engine/index/index_key.h"
 #include "engine/query/access_path.h"
-#include "engine/query/crew.h"
+#include "engine/query/parallel_scan.h"
 
 namespace espalier::engine {
 namespace {
@@ -11,17 +11,17 @@ namespace {
 constexpr std::size_t pieces_ahead_per_thread = 8;
 constexpr std::size_t max_pieces_ahead = 32;
 
-/// Reads a page at a time at first. Once it has gone some way undisturbed, a crew finds the rows of
-/// as many pages again, and those wait their turn to be decoded.
+/// Reads a page at a time at first. Once it has gone some way undisturbed, a parallel scan finds
+/// the rows of as many pages again, and those wait their turn to be decoded.
 class RowsById final : public RowSource {
  public:
-  RowsById(const std::shared_ptr<Session>& session, Search search,
+  RowsById(const std::shared_ptr<TransactionImpl>& txn, BoundQuery query,
            std::span<const std::size_t> columns)
-      : RowSource(session, search.table),
-        search_(std::move(search)),
-        path_(*session, search_),
-        crew_(*session, search_),
-        decoder_(search_.table, columns) {}
+      : RowSource(txn, query.table),
+        query_(std::move(query)),
+        path_(*txn, query_),
+        parallel_scan_(*txn, query_),
+        decoder_(query_.table, columns) {}
 
   Status open(RowRange rows) {
     left_ = TRY(path_.open(rows));
@@ -45,13 +45,13 @@ class RowsById final : public RowSource {
   }
 
   [[nodiscard]] QueryReport report() const override {
-    QueryReport report = crew_.report();
+    QueryReport report = parallel_scan_.report();
     report.index = path_.index();
     return report;
   }
 
  private:
-  [[nodiscard]] wal::Lsn last_write() const { return session().actor().journal->last; }
+  [[nodiscard]] wal::Lsn last_write() const { return txn().write_context().undo_chain->last; }
 
   Status forget_what_was_found() {
     left_ = TRY(path_.reopen(next_id_));
@@ -70,25 +70,26 @@ class RowsById final : public RowSource {
       ahead_.pop_front();
       return {};
     }
-    const std::size_t pieces = pages_undisturbed_ / crew_.piece_pages();
-    if (pieces >= 2 && !left_.listed && crew_.size() > 1) {
+    const std::size_t pieces = pages_undisturbed_ / parallel_scan_.piece_pages();
+    if (pieces >= 2 && !left_.listed && parallel_scan_.size() > 1) {
       return look_ahead(
-          std::min({pieces, crew_.size() * pieces_ahead_per_thread, max_pieces_ahead}));
+          std::min({pieces, parallel_scan_.size() * pieces_ahead_per_thread, max_pieces_ahead}));
     }
     ++pages_undisturbed_;
-    return crew_.read_page(left_, current_);
+    return parallel_scan_.read_page(left_, current_);
   }
 
   Status look_ahead(std::size_t most) {
-    std::vector<Stretch> pieces = TRY(crew_.cut(left_.rows, most));
+    std::vector<ScanRange> pieces = TRY(parallel_scan_.cut(left_.rows, most));
     std::vector<std::vector<FoundRows>> found(pieces.size());
     // A page that fails is read again on this thread, once the rows before it have been given.
-    std::ignore = crew_.read(pieces, [&](std::size_t, std::size_t piece, FoundRows& rows) {
+    std::ignore = parallel_scan_.read(pieces, [&](std::size_t, std::size_t piece, FoundRows& rows) {
       found[piece].push_back(std::exchange(rows, {}));
       return Status();
     });
     pages_undisturbed_ *= 2;
-    pages_undisturbed_ = std::min(pages_undisturbed_, max_pieces_ahead * crew_.piece_pages());
+    pages_undisturbed_ =
+        std::min(pages_undisturbed_, max_pieces_ahead * parallel_scan_.piece_pages());
     for (std::size_t piece = 0; piece < pieces.size(); ++piece) {
       std::ranges::move(found[piece], std::back_inserter(ahead_));
       left_.rows.first = pieces[piece].rows.first;
@@ -99,16 +100,16 @@ class RowsById final : public RowSource {
     return {};
   }
 
-  const Search search_;
+  const BoundQuery query_;
   AccessPath path_;
-  Crew crew_;
+  ParallelScan parallel_scan_;
   RowDecoder decoder_;
   // In the order of their rows:
   RowId next_id_ = 1;  // After all that has been given.
   FoundRows current_;
   std::size_t given_ = 0;  // Of current_.
   std::deque<FoundRows> ahead_;
-  Stretch left_;
+  ScanRange left_;
 
   wal::Lsn last_write_ = 0;
   std::size_t pages_undisturbed_ = 0;
@@ -118,17 +119,18 @@ class RowsById final : public RowSource {
 class RowsByIndex final : public RowSource {
  public:
   /// `columns` are those wanted, followed by those of the index.
-  RowsByIndex(const std::shared_ptr<Session>& session, Search search, const IndexDefinition& index,
-              std::span<const std::size_t> columns, const IndexScanOptions& options)
-      : RowSource(session, search.table),
-        search_(std::move(search)),
+  RowsByIndex(const std::shared_ptr<TransactionImpl>& txn, BoundQuery query,
+              const IndexDefinition& index, std::span<const std::size_t> columns,
+              const IndexScanOptions& options)
+      : RowSource(txn, query.table),
+        query_(std::move(query)),
         index_(index),
         descending_(options.descending),
-        entry_locker_(session->locks(), index.root, table().definition.root),
-        row_locker_(session->locks(), table().definition.root),
-        entries_(session->tree(index.root), options.keys, &entry_locker_),
-        finder_(session->forest(), search_),
-        decoder_(search_.table, columns) {}
+        entry_locker_(txn->locks(), index.root, table().definition.root),
+        row_locker_(txn->locks(), table().definition.root),
+        entries_(txn->tree(index.root), options.keys, &entry_locker_),
+        finder_(txn->tree_store(), query_),
+        decoder_(query_.table, columns) {}
 
   Result<std::optional<Batch>> next() override {
     while (entry_pending_ || TRY(descending_ ? entries_.prev() : entries_.next())) {
@@ -149,7 +151,7 @@ class RowsByIndex final : public RowSource {
  private:
   Result<std::optional<Batch>> row_of_entry() {
     const RowId id = btree::posting_row(entries_.key());
-    Stretch one{{id, id}, std::span(&id, 1)};
+    ScanRange one{{id, id}, std::span(&id, 1)};
     TRY(finder_.read_page(one, &row_locker_, found_));
     if (found_.offsets.empty()) return std::nullopt;
     TRY(decoder_.decode(found_.selection()));
@@ -160,7 +162,7 @@ class RowsByIndex final : public RowSource {
     return Batch{row.ids, row.columns.first(wanted)};
   }
 
-  const Search search_;
+  const BoundQuery query_;
   const IndexDefinition& index_;
   bool descending_;
   bool entry_pending_ = false;
@@ -179,24 +181,24 @@ Result<std::vector<std::size_t>> projection(const Relation& table, const auto& o
 
 }  // namespace
 
-Result<std::unique_ptr<RowSource>> scan_rows(const std::shared_ptr<Session>& session,
+Result<std::unique_ptr<RowSource>> scan_rows(const std::shared_ptr<TransactionImpl>& txn,
                                              const RelationPtr& table, const ScanOptions& options) {
   const std::vector<std::size_t> columns = TRY(projection(*table, options));
-  Search search = TRY(Search::bind(table, columns, options.filters, options.execution));
-  auto scan = std::make_unique<RowsById>(session, std::move(search), columns);
+  BoundQuery query = TRY(BoundQuery::bind(table, columns, options.filters, options.execution));
+  auto scan = std::make_unique<RowsById>(txn, std::move(query), columns);
   TRY(scan->open(options.rows));
   return scan;
 }
 
-Result<std::unique_ptr<RowSource>> scan_by_index(const std::shared_ptr<Session>& session,
+Result<std::unique_ptr<RowSource>> scan_by_index(const std::shared_ptr<TransactionImpl>& txn,
                                                  const RelationPtr& table, std::string_view index,
                                                  const IndexScanOptions& options) {
   const Definition& definition = table->definition;
   const IndexDefinition& found = definition.indexes[TRY(definition.find_index(index))];
   std::vector<std::size_t> columns = TRY(projection(*table, options));
   columns.insert(columns.end(), found.columns.begin(), found.columns.end());
-  Search search = TRY(Search::bind(table, columns, options.filters, {}));
-  return std::make_unique<RowsByIndex>(session, std::move(search), found, columns, options);
+  BoundQuery query = TRY(BoundQuery::bind(table, columns, options.filters, {}));
+  return std::make_unique<RowsByIndex>(txn, std::move(query), found, columns, options);
 }
 
 }  // namespace espalier::engine

@@ -5,11 +5,11 @@
 
 namespace espalier::engine {
 
-[[nodiscard]] Result<std::unique_ptr<RowSource>> scan_rows(const std::shared_ptr<Session>& session,
-                                                           const RelationPtr& table,
-                                                           const ScanOptions& options);
+[[nodiscard]] Result<std::unique_ptr<RowSource>> scan_rows(
+    const std::shared_ptr<TransactionImpl>& txn, const RelationPtr& table,
+    const ScanOptions& options);
 [[nodiscard]] Result<std::unique_ptr<RowSource>> scan_by_index(
-    const std::shared_ptr<Session>& session, const RelationPtr& table, std::string_view index,
+    const std::shared_ptr<TransactionImpl>& txn, const RelationPtr& table, std::string_view index,
     const IndexScanOptions& options);
 
 }  // namespace espalier::engine

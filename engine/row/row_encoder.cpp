@@ -4,7 +4,7 @@
 
 #include "base/checksum.h"
 #include "base/result.h"
-#include "btree/page/row_writer.h"
+#include "btree/page/row_page_builder.h"
 #include "engine/row/cell_coding.h"
 
 namespace espalier::engine {
@@ -13,7 +13,7 @@ namespace {
 namespace tag = btree::tag;
 
 /// Automatic storage may change its mind after this many rows.
-constexpr std::size_t stretch_rows = 1024;
+constexpr std::size_t chunk_rows = 1024;
 
 std::unexpected<Error> wrong_type(const Column& column, Type given) {
   return fail(ErrorCode::invalid_argument, "column '{}' holds {}, and cannot take this {}",
@@ -216,29 +216,29 @@ Status RowEncoder::encode_bytes(std::size_t column, const ColumnView& values) {
   btree::CellBuffer& buffer = buffers_[column];
   buffer.numbers.resize(values.size());
   buffer.tags.clear();
-  for (std::size_t first = 0; first < values.size(); first += stretch_rows) {
-    TRY(encode_stretch(column, values, first, std::min(stretch_rows, values.size() - first)));
+  for (std::size_t first = 0; first < values.size(); first += chunk_rows) {
+    TRY(encode_chunk(column, values, first, std::min(chunk_rows, values.size() - first)));
   }
   cells_[column] = {buffer.numbers, buffer.tags, values.strings, true};
   return {};
 }
 
-Status RowEncoder::encode_stretch(std::size_t column, const ColumnView& values, std::size_t first,
-                                  std::size_t count) {
+Status RowEncoder::encode_chunk(std::size_t column, const ColumnView& values, std::size_t first,
+                                std::size_t count) {
   Dictionary& dictionary = *table_.dictionaries[column];
   const bool automatic = table_.definition.columns[column].is_automatic();
   const bool in_row = TRY(keeps_values_in_row(table_, column));
   btree::CellBuffer& buffer = buffers_[column];
-  const ColumnView stretch = slice(values, first, count);
+  const ColumnView chunk = slice(values, first, count);
   const std::span ids = std::span(buffer.numbers).subspan(first, count);
 
-  Observation seen = want_ids(stretch, ids);
+  Observation seen = want_ids(chunk, ids);
   hashes_.clear();
   if (in_row) {
     buffer.tags.resize(values.size(), tag::number);
-    keep_in_row(stretch, ids, std::span(buffer.tags).subspan(first, count), automatic);
+    keep_in_row(chunk, ids, std::span(buffer.tags).subspan(first, count), automatic);
   }
-  seen.admitted = TRY(dictionary.intern(stretch.strings, ids, hashes_));
+  seen.admitted = TRY(dictionary.intern(chunk.strings, ids, hashes_));
   seen.hashes = hashes_;
   return automatic ? dictionary.observe(seen) : Status();
 }

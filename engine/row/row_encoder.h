@@ -36,9 +36,9 @@ class RowEncoder {
 
  private:
   [[nodiscard]] Status encode_bytes(std::size_t column, const ColumnView& values);
-  /// Fills in one stretch of the column's buffer.
-  [[nodiscard]] Status encode_stretch(std::size_t column, const ColumnView& values,
-                                      std::size_t first, std::size_t count);
+  /// Fills in one chunk of the column's buffer.
+  [[nodiscard]] Status encode_chunk(std::size_t column, const ColumnView& values, std::size_t first,
+                                    std::size_t count);
   /// Makes string cells of the values that are short enough, and notes their hashes if asked.
   void keep_in_row(const ColumnView& values, std::span<std::int64_t> ids,
                    std::span<std::int64_t> tags, bool hash);

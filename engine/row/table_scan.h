@@ -9,9 +9,10 @@ namespace espalier::engine {
 /// nothing else running.
 class TableScan {
  public:
-  TableScan(btree::Forest& forest, const RelationPtr& table, std::span<const std::size_t> columns,
-            RowRange rows = {}, btree::Locker* locker = nullptr)
-      : tree_{forest, table->definition.root},
+  TableScan(btree::TreeStore& tree_store, const RelationPtr& table,
+            std::span<const std::size_t> columns, RowRange rows = {},
+            btree::Locker* locker = nullptr)
+      : tree_{tree_store, table->definition.root},
         left_(rows),
         locker_(locker),
         decoder_(table, columns) {}

@@ -4,14 +4,14 @@
 // needs from one checkpoint to the next. Only what is more than twice that is given back.
 #pragma once
 
-#include "engine/storage/volume.h"
+#include "engine/storage/storage_manager.h"
 
 namespace espalier::engine {
 
 /// For the one thread that writes pages in the background.
 class CheckpointSchedule {
  public:
-  explicit CheckpointSchedule(Volume& volume) : volume_(volume) {}
+  explicit CheckpointSchedule(StorageManager& storage) : storage_(storage) {}
 
   /// `idle` says that the thread has no other work, which means that it asks about ten times a
   /// second.
@@ -23,7 +23,7 @@ class CheckpointSchedule {
   /// Whether the database has been nearly idle for some seconds.
   [[nodiscard]] bool has_gone_quiet();
 
-  Volume& volume_;
+  StorageManager& storage_;
   bool due_to_quiet_ = false;
   int idle_steps_ = 0;
   wal::Lsn idle_from_ = 0;
@@ -32,6 +32,6 @@ class CheckpointSchedule {
 };
 
 /// For a checkpoint that the program has asked for. Writes it, and gives back surplus space.
-[[nodiscard]] Status checkpoint_on_request(Volume& volume);
+[[nodiscard]] Status checkpoint_on_request(StorageManager& storage);
 
 }  // namespace espalier::engine

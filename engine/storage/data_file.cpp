@@ -16,7 +16,7 @@ using std::filesystem::path;
 constexpr std::chrono::seconds patience_with_the_dead{3};
 
 /// The lock of a writer that was killed lasts until io_uring has finished its requests, which can
-/// be after the process has gone. So only one that shows a sign of life is refused at once.
+/// be after the process has gone. So only one that shows a liveness lock is refused at once.
 Status lock_as_writer(File& file) {
   const auto deadline = std::chrono::steady_clock::now() + patience_with_the_dead;
   while (!TRY(file.try_lock(lock_byte::writer, RangeLock::exclusive))) {
@@ -50,10 +50,10 @@ Result<Location> locate_new_file(FileSystem& files, const path& name) {
 
 /// Opens the file that someone else makes first, if that happens.
 Result<std::unique_ptr<File>> create_file(const Location& location, FileOptions how) {
-  const std::unique_ptr<File> draft = TRY(location.folder().open_draft(location.name(), {}));
-  TRY(write_first_header(*draft));
-  const Status named = draft->publish();
-  if (named) return location.reopen(*draft, how);
+  const std::unique_ptr<File> staging = TRY(location.folder().open_staging(location.name(), {}));
+  TRY(write_first_header(*staging));
+  const Status named = staging->publish();
+  if (named) return location.reopen(*staging, how);
   if (!failed_with(named, ErrorCode::already_exists)) return std::unexpected(named.error());
   auto theirs = location.folder().open(location.name(), how);
   if (!failed_with(theirs, ErrorCode::not_found)) return theirs;
@@ -119,11 +119,11 @@ Result<OpenedFiles> open_as_writer(FileSystem& files, const path& name, const Op
   if (header.root.empty() && !header.needs_log()) TRY(location.folder().sync());
   const LogFinder finder(location, TRY(data->status()).id, header);
   FoundLog old_log = TRY(finder.find());
-  TRY(finder.bring_home(old_log));
+  TRY(finder.move_to_usual_name(old_log));
   return OpenedFiles{std::move(location), std::move(data), header, std::move(old_log)};
 }
 
-Result<std::unique_ptr<File>> show_sign_of_life(const Location& location, File& data) {
+Result<std::unique_ptr<File>> take_liveness_lock(const Location& location, File& data) {
   std::unique_ptr<File> idle = TRY(location.reopen(data, {}));
   TRY(lock_shared(*idle, lock_byte::writer_lives));
   return idle;
@@ -134,12 +134,12 @@ Status discard_old_log(const FoundLog& log) {
   return {};
 }
 
-Result<OpenedFiles> open_as_draft(FileSystem& files, const path& name, NewFileOptions options) {
+Result<OpenedFiles> open_as_staging(FileSystem& files, const path& name, NewFileOptions options) {
   Location location = TRY(locate_new_file(files, name));
   if (TRY(location.look_up())) {
     return fail(ErrorCode::already_exists, "{} already exists", name.string());
   }
-  std::unique_ptr<File> data = TRY(location.folder().open_draft(location.name(), options));
+  std::unique_ptr<File> data = TRY(location.folder().open_staging(location.name(), options));
   TRY(lock_as_writer(*data));
   TRY(write_first_header(*data));
   const buffer::FileHeader header = TRY(buffer::read_header(*data)).current;

@@ -29,13 +29,14 @@ inline constexpr std::string_view loss_of_the_log =
                                                  const std::filesystem::path& name,
                                                  const Options& options);
 /// For the writer to keep open. It does no I/O, so its lock ends together with the process.
-[[nodiscard]] Result<std::unique_ptr<File>> show_sign_of_life(const Location& location, File& data);
+[[nodiscard]] Result<std::unique_ptr<File>> take_liveness_lock(const Location& location,
+                                                               File& data);
 /// For the writer, once a checkpoint holds all that it has recovered from this log.
 [[nodiscard]] Status discard_old_log(const FoundLog& log);
 /// An empty database that has no name until its file is published.
-[[nodiscard]] Result<OpenedFiles> open_as_draft(FileSystem& files,
-                                                const std::filesystem::path& name,
-                                                NewFileOptions options);
+[[nodiscard]] Result<OpenedFiles> open_as_staging(FileSystem& files,
+                                                  const std::filesystem::path& name,
+                                                  NewFileOptions options);
 /// Pins the header's checkpoint for as long as the file is open, and holds the log back until
 /// the caller unlocks lock_byte::log.
 [[nodiscard]] Result<OpenedFiles> open_as_reader(FileSystem& files,

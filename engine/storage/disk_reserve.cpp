@@ -1,8 +1,8 @@
 #include "engine/storage/disk_reserve.h"
 
 #include "base/result.h"
-#include "engine/storage/space_recovery.h"
-#include "engine/storage/volume.h"
+#include "engine/storage/free_disk_space.h"
+#include "engine/storage/storage_manager.h"
 
 namespace espalier::engine {
 namespace {
@@ -18,7 +18,7 @@ constexpr std::uint64_t new_log_bytes = std::uint64_t{3} << 19;
 constexpr std::uint64_t slots_for_one_change = 5;
 // Generous sizes of what a checkpoint saves besides pages.
 constexpr std::uint64_t map_bytes_per_page = 24;
-constexpr std::uint64_t bytes_per_pending_count = 16;
+constexpr std::uint64_t bytes_per_ref_count_delta = 16;
 /// Each round of merging holes writes a checkpoint, and a call must end promptly.
 constexpr int most_merge_rounds = 32;
 
@@ -33,27 +33,29 @@ Status unless_disk_full(Status status) {
 
 }  // namespace
 
-DiskReserve::DiskReserve(Volume& volume, bool keeps_reserve)
-    : volume_(volume), keeps_reserve_(keeps_reserve) {
+DiskReserve::DiskReserve(StorageManager& storage, bool keeps_reserve)
+    : storage_(storage), keeps_reserve_(keeps_reserve) {
   measure();
 }
 
 void DiskReserve::measure() {
-  const std::uint64_t used = volume_.store().space().used_bytes();
+  const std::uint64_t used = storage_.store().space().used_bytes();
   const std::uint64_t bytes =
       std::max(std::min(used / 4, usual_reserve_bytes), std::min(used / 12, most_reserve_bytes));
   reserve_slots_ = keeps_reserve_ ? divide_up(bytes, page_slot_bytes) : 0;
-  overhead_slots_ = 1 + divide_up((volume_.store().id_limit() * map_bytes_per_page) +
-                                      (volume_.forest().counts().size() * bytes_per_pending_count),
-                                  page_slot_bytes);
+  overhead_slots_ =
+      1 +
+      divide_up((storage_.store().id_limit() * map_bytes_per_page) +
+                    (storage_.tree_store().ref_count_deltas().size() * bytes_per_ref_count_delta),
+                page_slot_bytes);
 }
 
 std::uint64_t DiskReserve::slots_needed(WriteIntent intent) const {
-  btree::Forest& forest = volume_.forest();
-  std::uint64_t slots = forest.pool().write_back().unwritten_pages() +
+  btree::TreeStore& tree_store = storage_.tree_store();
+  std::uint64_t slots = tree_store.pool().write_back().unwritten_pages() +
                         overhead_slots_.load(std::memory_order_relaxed);
   if (intent == WriteIntent::undo) return slots;
-  slots += forest.bytes_to_restore() / buffer::page_size;
+  slots += tree_store.bytes_to_restore() / buffer::page_size;
   const std::uint64_t reserve = reserve_slots_.load(std::memory_order_relaxed);
   if (intent == WriteIntent::drop) return slots + 1;  // It changes a page at a time.
   return slots + slots_for_one_change +
@@ -61,12 +63,12 @@ std::uint64_t DiskReserve::slots_needed(WriteIntent intent) const {
 }
 
 wal::Log* DiskReserve::log_to_check(WriteIntent intent) const {
-  return intent == WriteIntent::undo ? nullptr : volume_.log();  // An undo's room was promised.
+  return intent == WriteIntent::undo ? nullptr : storage_.log();  // An undo's room was promised.
 }
 
 bool DiskReserve::covers(WriteIntent intent) const {
   const wal::Log* log = log_to_check(intent);
-  buffer::PageStore& store = volume_.store();
+  buffer::PageStore& store = storage_.store();
   return slots_needed(intent) <= store.space().free_slots() && store.held_pages() == 0 &&
          (log == nullptr || log->has_room()) && (intent != WriteIntent::add || !is_short());
 }
@@ -99,7 +101,7 @@ Status DiskReserve::refill(WriteIntent intent) {
 std::uint64_t DiskReserve::reserve_bytes() const { return reserve_slots_ * page_slot_bytes; }
 
 Result<bool> DiskReserve::is_nearly_full() const {
-  return is_short() || TRY(volume_.file().room()) < 2 * (new_log_bytes + reserve_bytes());
+  return is_short() || TRY(storage_.file().room()) < 2 * (new_log_bytes + reserve_bytes());
 }
 
 Status DiskReserve::prepare() {
@@ -125,8 +127,9 @@ Result<DiskReserve::Shortage> DiskReserve::acquire(WriteIntent intent, std::uint
     if (!status) last_cause_ = status.error();
     return !status;
   };
-  buffer::PageStore& store = volume_.store();
-  if (store.held_pages() > 0 && TRY(lacks(volume_.forest().pool().write_back().write_some()))) {
+  buffer::PageStore& store = storage_.store();
+  if (store.held_pages() > 0 &&
+      TRY(lacks(storage_.tree_store().pool().write_back().write_some()))) {
     return Shortage::data;
   }
   if (TRY(lacks(store.space().reserve(slots_needed(intent) + (slack_bytes / page_slot_bytes))))) {
@@ -140,7 +143,7 @@ Result<DiskReserve::Shortage> DiskReserve::acquire(WriteIntent intent, std::uint
 
 Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
                                                      std::uint64_t slack_bytes) {
-  TRY(volume_.health());
+  TRY(storage_.health());
   Shortage shortage = TRY(acquire(intent, slack_bytes));
   const auto after = [&](Status step) -> Status {
     TRY(unless_disk_full(std::move(step)));
@@ -149,25 +152,25 @@ Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
   };
   if (shortage == Shortage::none) return shortage;
   // A reader that pinned old pages may have gone.
-  TRY(after(volume_.while_store_idle([this] { return volume_.store().release_old_space(); })));
-  if (shortage != Shortage::none && (volume_.log() == nullptr || volume_.has_changed())) {
-    TRY(after(volume_.checkpoint()));
+  TRY(after(storage_.while_store_idle([this] { return storage_.store().release_old_space(); })));
+  if (shortage != Shortage::none && (storage_.log() == nullptr || storage_.has_changed())) {
+    TRY(after(storage_.checkpoint()));
   }
-  if (shortage == Shortage::none || volume_.log() == nullptr) return shortage;
+  if (shortage == Shortage::none || storage_.log() == nullptr) return shortage;
 
-  const wal::Lsn now = volume_.log()->records_end();
+  const wal::Lsn now = storage_.log()->records_end();
   if (intent == WriteIntent::add && now == exhausted_at_) return shortage;
   shortage = TRY(rebalance(shortage, intent, slack_bytes));
   // To go on adding is worth less copying than to get out of a full disk.
   const double least_yield = intent == WriteIntent::add ? 1.0 / 8 : 1.0 / 128;
   for (int round = 0; shortage != Shortage::none && round < most_merge_rounds; ++round) {
-    const Result<bool> gained = shortage == Shortage::log && TRY(vacate_end_of_file(volume_))
+    const Result<bool> gained = shortage == Shortage::log && TRY(vacate_end_of_file(storage_))
                                     ? Result<bool>(true)
-                                    : merge_holes(volume_, least_yield);
+                                    : merge_holes(storage_, least_yield);
     TRY(after(gained ? Status() : std::unexpected(gained.error())));
     if (shortage == Shortage::log) shortage = TRY(rebalance(shortage, intent, slack_bytes));
     if (gained.value_or(false)) continue;
-    if (intent == WriteIntent::add && !TRY(has_readers(volume_))) exhausted_at_ = now;
+    if (intent == WriteIntent::add && !TRY(has_readers(storage_))) exhausted_at_ = now;
     break;
   }
   return shortage;
@@ -176,12 +179,12 @@ Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
 Result<DiskReserve::Shortage> DiskReserve::rebalance(Shortage shortage, WriteIntent intent,
                                                      std::uint64_t slack_bytes) {
   if (shortage == Shortage::data) {
-    TRY(unless_disk_full(shrink_log(volume_, slack_bytes)));
+    TRY(unless_disk_full(shrink_log(storage_, slack_bytes)));
     shortage = TRY(acquire(intent, slack_bytes));
   }
   // First the log gets half of what the data file can spare, and then all of it.
   for (int share = 2; share > 0 && shortage == Shortage::log; --share) {
-    const std::uint64_t tail = volume_.store().space().tail_slots();
+    const std::uint64_t tail = storage_.store().space().tail_slots();
     const std::uint64_t needed =
         tail_needed_for(slots_needed(intent) + (slack_bytes / page_slot_bytes));
     // Until the first trim, the file may hold space that an earlier opening set aside.
@@ -193,19 +196,19 @@ Result<DiskReserve::Shortage> DiskReserve::rebalance(Shortage shortage, WriteInt
 }
 
 std::uint64_t DiskReserve::tail_needed_for(std::uint64_t slots) const {
-  const buffer::ExtentFile& space = volume_.store().space();
+  const buffer::ExtentFile& space = storage_.store().space();
   const std::uint64_t free = space.free_slots();
   const std::uint64_t in_holes = free - std::min(free, space.tail_slots());
   return std::max(overhead_slots_.load(), slots - std::min(slots, in_holes));
 }
 
 Status DiskReserve::cut_tail_to(std::uint64_t slots) {
-  return volume_.while_store_idle([&]() -> Status {
-    TRY(volume_.health());
-    TRY(volume_.store().trim());
+  return storage_.while_store_idle([&]() -> Status {
+    TRY(storage_.health());
+    TRY(storage_.store().trim());
     has_trimmed_ = true;
     // If the disk cannot give all of it, half is better than none.
-    while (slots > 0 && is_disk_full(volume_.store().space().reserve_tail(slots))) slots /= 2;
+    while (slots > 0 && is_disk_full(storage_.store().space().reserve_tail(slots))) slots /= 2;
     return {};
   });
 }
@@ -219,7 +222,7 @@ Status DiskReserve::trim(std::uint64_t spare_slots) {
 
 void DiskReserve::keep_if_disk_is_full() {
   const std::scoped_lock lock(mutex_);
-  buffer::ExtentFile& space = volume_.store().space();
+  buffer::ExtentFile& space = storage_.store().space();
   if (!keeps_reserve_ || space.used_bytes() < usual_reserve_bytes) return;
   measure();
   if (!is_nearly_full().value_or(false)) return;
@@ -233,7 +236,7 @@ std::unexpected<Error> DiskReserve::refusal(WriteIntent intent) const {
   if (intent == WriteIntent::erase) {
     advice = "make room on the disk, erase less in one transaction, or truncate or drop data";
   }
-  const bool pinned = has_readers(volume_).value_or(false);
+  const bool pinned = has_readers(storage_).value_or(false);
   return fail(ErrorCode::disk_full, "{}; {}{}", last_cause_->message(), advice,
               pinned ? " (space that open readers still see cannot be reused)" : "");
 }

@@ -27,14 +27,14 @@
 
 namespace espalier::engine {
 
-class Volume;
+class StorageManager;
 using btree::WriteIntent;
 
 /// Thread-safe. No latch is held on entry. Its mutex is taken before the checkpoint's.
 class DiskReserve {
  public:
   /// A database that nobody could erase from, such as a copy being made, keeps no reserve.
-  DiskReserve(Volume& volume, bool keeps_reserve);
+  DiskReserve(StorageManager& storage, bool keeps_reserve);
 
   /// Comes before each change. Gives ErrorCode::disk_full if no room can be made for it.
   [[nodiscard]] Status admit(WriteIntent intent) {
@@ -84,7 +84,7 @@ class DiskReserve {
   [[nodiscard]] Status cut_tail_to(std::uint64_t slots);
   [[nodiscard]] std::unexpected<Error> refusal(WriteIntent intent) const;
 
-  Volume& volume_;
+  StorageManager& storage_;
   const bool keeps_reserve_;
   std::atomic<std::uint64_t> reserve_slots_ = 0;
   std::atomic<std::uint64_t> overhead_slots_ = 0;  // For the page map and the state saved with it.

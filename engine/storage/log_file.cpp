@@ -85,14 +85,14 @@ Status LogFile::restore() {
   const LogFinder finder(data_location, TRY(data_.status()).id, header_);
   const Location aside = finder.aside_location(header_.log);
   Folder& folder = aside.folder();
-  const auto draft = TRY(folder.open_draft(aside.name(), {.direct = true, .model = &data_}));
-  TRY(copy_to(*draft));
-  TRY(draft->sync());
+  const auto staging = TRY(folder.open_staging(aside.name(), {.direct = true, .model = &data_}));
+  TRY(copy_to(*staging));
+  TRY(staging->sync());
   TRY(folder.remove(aside.name()));  // It can only be an earlier copy of this log.
-  TRY(draft->publish());
+  TRY(staging->publish());
   TRY(folder.sync());
 
-  file_ = TRY(aside.reopen(*draft, {FileAccess::write, true}));
+  file_ = TRY(aside.reopen(*staging, {FileAccess::write, true}));
   location_ = aside;
   std::ignore = file_->reserve(reserved_);  // Whoever needs that room asks for it again.
   TRY(finder.vacate_usual_name());
@@ -102,15 +102,15 @@ Status LogFile::restore() {
   return {};
 }
 
-Status LogFile::copy_to(File& draft) {
+Status LogFile::copy_to(File& staging) {
   constexpr std::uint64_t blocks_at_once = 256;
   const std::uint64_t blocks = divide_up(TRY(file_->size()), block_size);
   const BlockBuffer buffer(blocks_at_once);
   for (std::uint64_t first = 0; first < blocks; first += blocks_at_once) {
     const std::uint64_t count = std::min(blocks_at_once, blocks - first);
     TRY(file_->read_at(first * block_size, buffer.span(0, count)));
-    TRY(first == 0 ? write_header(draft, buffer.view(0, count))
-                   : draft.write_at(first * block_size, buffer.view(0, count)));
+    TRY(first == 0 ? write_header(staging, buffer.view(0, count))
+                   : staging.write_at(first * block_size, buffer.view(0, count)));
   }
   return {};
 }

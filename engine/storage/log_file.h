@@ -60,7 +60,7 @@ class LogFile final : public File {
   // These need mutex_: the first shared, and the others exclusive.
   [[nodiscard]] Result<bool> is_removed();
   [[nodiscard]] Status restore();
-  [[nodiscard]] Status copy_to(File& draft);
+  [[nodiscard]] Status copy_to(File& staging);
 
   const Location data_location_;  // Where the data file was opened.
   File& data_;

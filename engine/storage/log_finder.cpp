@@ -33,7 +33,7 @@ Result<std::optional<LogFinder::Candidate>> LogFinder::examine(const Location& l
 
 Result<std::vector<LogFinder::Candidate>> LogFinder::search() const {
   std::vector<Candidate> found;
-  const auto settles_it = [&](const Location& location) -> Result<bool> {
+  const auto is_conclusive = [&](const Location& location) -> Result<bool> {
     std::optional<Candidate> log = TRY(examine(location));
     if (!log || !log->label || !log->label->has_identity(header_.log)) return false;
     const bool is_the_one = log->label->was_made_for(id_);
@@ -43,11 +43,11 @@ Result<std::vector<LogFinder::Candidate>> LogFinder::search() const {
   };
   const Location usual = usual_location();
   const Location aside = aside_location(header_.log);
-  if (TRY(settles_it(usual)) || TRY(settles_it(aside))) return found;
+  if (TRY(is_conclusive(usual)) || TRY(is_conclusive(aside))) return found;
   // Other files are not even opened: closing one would end the host's POSIX locks on it.
   for (const std::string& name : TRY(data_.folder().list())) {
     if (!name.contains(log_suffix) || name == usual.name() || name == aside.name()) continue;
-    if (TRY(settles_it(data_.beside(name)))) break;
+    if (TRY(is_conclusive(data_.beside(name)))) break;
   }
   return found;
 }
@@ -145,7 +145,7 @@ Status LogFinder::vacate_usual_name() const {
   return {};
 }
 
-Status LogFinder::bring_home(FoundLog& log) const {
+Status LogFinder::move_to_usual_name(FoundLog& log) const {
   const Location usual = usual_location();
   if (log.file && log.location.name() == usual.name()) return {};
   TRY(vacate_usual_name());

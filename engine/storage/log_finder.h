@@ -40,7 +40,7 @@ class LogFinder {
   [[nodiscard]] Status vacate_usual_name() const;
   /// Comes before recovery, and gives an own log the usual name. If a crash then leaves that log
   /// behind, the next writer comes across it.
-  [[nodiscard]] Status bring_home(FoundLog& log) const;
+  [[nodiscard]] Status move_to_usual_name(FoundLog& log) const;
 
  private:
   struct Candidate {

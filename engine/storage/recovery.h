@@ -16,7 +16,7 @@ struct RecoveryProgress {
   wal::Lsn position = 0;
   std::map<TransactionId, wal::Lsn> last_records;  ///< Of each transaction that has not ended.
 
-  [[nodiscard]] std::vector<Unfinished> unfinished() const;
+  [[nodiscard]] std::vector<UnfinishedTransaction> unfinished() const;
 };
 
 /// Brings the checkpoint that is loaded up to the end of the log, and undoes what never committed.
@@ -24,8 +24,8 @@ struct RecoveryProgress {
 ///
 /// It logs nothing and overwrites nothing: until a new checkpoint is published, the files are as
 /// the crash left them. So a crash in here needs no care, and a reader can do the same in private.
-[[nodiscard]] Status recover(btree::Forest& forest, File& log, const buffer::FileHeader& header,
-                             RecoveryProgress& progress, const Options& options,
-                             const DamagePolicy& damage);
+[[nodiscard]] Status recover(btree::TreeStore& tree_store, File& log,
+                             const buffer::FileHeader& header, RecoveryProgress& progress,
+                             const Options& options, const DamagePolicy& damage);
 
 }  // namespace espalier::engine

@@ -41,86 +41,87 @@ Status check_columns(const Definition& table) {
   return {};
 }
 
-Status give_dictionary(Session& session, ColumnDefinition& column) {
+Status give_dictionary(TransactionImpl& txn, ColumnDefinition& column) {
   column.dictionary = column.needs_dictionary()
-                          ? TRY(btree::create_tree(session.forest(), PageKind::entries))
+                          ? TRY(btree::create_tree(txn.tree_store(), PageKind::entries))
                           : btree::no_page;
   return {};
 }
 
 /// Gives a definition empty trees, for all but its indexes.
-Status give_empty_trees(Session& session, Definition& definition, RowId next_row = 1) {
+Status give_empty_trees(TransactionImpl& txn, Definition& definition, RowId next_row = 1) {
   const PageKind kind = definition.is_table() ? PageKind::rows : PageKind::entries;
-  definition.root = TRY(btree::create_tree(session.forest(), kind, btree::no_page, next_row));
-  for (ColumnDefinition& column : definition.columns) TRY(give_dictionary(session, column));
+  definition.root = TRY(btree::create_tree(txn.tree_store(), kind, btree::no_page, next_row));
+  for (ColumnDefinition& column : definition.columns) TRY(give_dictionary(txn, column));
   return {};
 }
 
-Status build_indexes(Session& session, std::string_view name, Definition& table) {
-  const RelationPtr rows = session.engine().catalog().relate(name, table);
+Status build_indexes(TransactionImpl& txn, std::string_view name, Definition& table) {
+  const RelationPtr rows = txn.engine().catalog().make_relation(name, table);
   for (IndexDefinition& index : table.indexes) {
-    index.root = TRY(build_index(session.engine().volume(), rows, index));
+    index.root = TRY(build_index(txn.engine().storage(), rows, index));
   }
   return {};
 }
 
 /// Lets `edit` make a new definition out of a copy of the old.
-Status change(Session& session, std::string_view name, RelationKind kind, WriteIntent intent,
+Status change(TransactionImpl& txn, std::string_view name, RelationKind kind, WriteIntent intent,
               const std::function<Status(const RelationPtr& old, Definition& changed)>& edit) {
-  const RelationPtr old = TRY(session.claim(name, kind));
-  TRY(session.forest().make_room(intent));
+  const RelationPtr old = TRY(txn.claim(name, kind));
+  TRY(txn.tree_store().make_room(intent));
   Definition changed = old->definition;
   TRY(edit(old, changed));
-  return session.redefine(name, &old->definition, &changed, intent);
+  return txn.redefine(name, &old->definition, &changed, intent);
 }
 
 }  // namespace
 
-Status create_relation(Session& session, std::string_view name, std::span<const Column> columns) {
+Status create_relation(TransactionImpl& txn, std::string_view name,
+                       std::span<const Column> columns) {
   Definition definition;
   for (const Column& column : columns) definition.columns.push_back({column});
   TRY(check_columns(definition));
-  if (const RelationPtr old = TRY(session.claim(name))) {
+  if (const RelationPtr old = TRY(txn.claim(name))) {
     return fail(ErrorCode::already_exists, "there is already a {} '{}'",
                 old->definition.is_table() ? "table" : "tree", name);
   }
-  TRY(session.forest().make_room(WriteIntent::add));
-  TRY(give_empty_trees(session, definition));
-  return session.redefine(name, nullptr, &definition, WriteIntent::add);
+  TRY(txn.tree_store().make_room(WriteIntent::add));
+  TRY(give_empty_trees(txn, definition));
+  return txn.redefine(name, nullptr, &definition, WriteIntent::add);
 }
 
-Status drop_relation(Session& session, std::string_view name) {
-  const RelationPtr old = TRY(session.claim(name, RelationKind::any));
-  return session.redefine(name, &old->definition, nullptr, WriteIntent::drop);
+Status drop_relation(TransactionImpl& txn, std::string_view name) {
+  const RelationPtr old = TRY(txn.claim(name, RelationKind::any));
+  return txn.redefine(name, &old->definition, nullptr, WriteIntent::drop);
 }
 
-Status truncate_relation(Session& session, std::string_view name) {
-  return change(session, name, RelationKind::any, WriteIntent::drop,
+Status truncate_relation(TransactionImpl& txn, std::string_view name) {
+  return change(txn, name, RelationKind::any, WriteIntent::drop,
                 [&](const RelationPtr&, Definition& emptied) -> Status {
                   const RowId next_row =
-                      emptied.is_table() ? TRY(btree::next_row_id(session.tree(emptied.root))) : 1;
-                  TRY(give_empty_trees(session, emptied, next_row));
-                  return build_indexes(session, name, emptied);
+                      emptied.is_table() ? TRY(btree::next_row_id(txn.tree(emptied.root))) : 1;
+                  TRY(give_empty_trees(txn, emptied, next_row));
+                  return build_indexes(txn, name, emptied);
                 });
 }
 
-Status add_column(Session& session, std::string_view table, const Column& column) {
-  return change(session, table, RelationKind::table, WriteIntent::add,
+Status add_column(TransactionImpl& txn, std::string_view table, const Column& column) {
+  return change(txn, table, RelationKind::table, WriteIntent::add,
                 [&](const RelationPtr&, Definition& wider) -> Status {
                   std::string number;
                   append_big_endian(number, wider.columns.size(), sizeof(std::uint32_t));
                   wider.columns.push_back({column});
                   TRY(check_columns(wider));
-                  TRY(give_dictionary(session, wider.columns.back()));
-                  session.forest().perform_alone(
-                      {btree::ChangeKind::add_column, wider.root, number}, session.actor());
+                  TRY(give_dictionary(txn, wider.columns.back()));
+                  txn.tree_store().perform_alone(
+                      {btree::LogRecordKind::add_column, wider.root, number}, txn.write_context());
                   return {};
                 });
 }
 
-Status alter_column(Session& session, std::string_view table, std::string_view name,
+Status alter_column(TransactionImpl& txn, std::string_view table, std::string_view name,
                     const Column& changed) {
-  return change(session, table, RelationKind::table, WriteIntent::add,
+  return change(txn, table, RelationKind::table, WriteIntent::add,
                 [&](const RelationPtr& old, Definition& altered) -> Status {
                   ColumnDefinition& column = altered.columns[TRY(altered.find_column(name))];
                   const Column before = std::exchange(column.column, changed);
@@ -129,30 +130,30 @@ Status alter_column(Session& session, std::string_view table, std::string_view n
                       column.dictionary == btree::no_page && !column.needs_dictionary();
                   const bool same_storage = before.storage == changed.storage || in_row_either_way;
                   if (before.type == changed.type && same_storage) return {};
-                  TRY(give_empty_trees(session, altered));
-                  TRY(copy_rows(session, old, *session.engine().catalog().relate(table, altered)));
-                  return build_indexes(session, table, altered);
+                  TRY(give_empty_trees(txn, altered));
+                  TRY(copy_rows(txn, old, *txn.engine().catalog().make_relation(table, altered)));
+                  return build_indexes(txn, table, altered);
                 });
 }
 
-Status create_index(Session& session, std::string_view table, const Index& index, double fill) {
+Status create_index(TransactionImpl& txn, std::string_view table, const Index& index, double fill) {
   TRY(check_name("index", index.name));
   if (index.columns.empty()) return fail(ErrorCode::invalid_argument, "an index needs a column");
   return change(
-      session, table, RelationKind::table, WriteIntent::add,
+      txn, table, RelationKind::table, WriteIntent::add,
       [&](const RelationPtr& old, Definition& indexed) -> Status {
         if (indexed.find_index(index.name)) {
           return fail(ErrorCode::already_exists, "there is already an index '{}'", index.name);
         }
         IndexDefinition added{index.name, TRY(indexed.find_columns(index.columns)), index.unique};
-        added.root = TRY(build_index(session.engine().volume(), old, added, fill));
+        added.root = TRY(build_index(txn.engine().storage(), old, added, fill));
         indexed.indexes.push_back(std::move(added));
         return {};
       });
 }
 
-Status drop_index(Session& session, std::string_view table, std::string_view name) {
-  return change(session, table, RelationKind::table, WriteIntent::drop,
+Status drop_index(TransactionImpl& txn, std::string_view table, std::string_view name) {
+  return change(txn, table, RelationKind::table, WriteIntent::drop,
                 [&](const RelationPtr&, Definition& rest) -> Status {
                   const auto position = static_cast<std::ptrdiff_t>(TRY(rest.find_index(name)));
                   rest.indexes.erase(rest.indexes.begin() + position);

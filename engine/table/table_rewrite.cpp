@@ -54,7 +54,7 @@ class ConvertedColumn {
 }  // namespace
 
 Status RowAppender::append(const Batch& batch) {
-  TRY(limit_pending_counts(tree_.forest, table_));
+  TRY(limit_ref_count_deltas(tree_.tree_store, table_));
   const auto cells = TRY(encoder_.encode(batch.columns, 0, batch.size()));
   std::vector<RowRange> ids;
   return btree::append_rows(tree_, {}, {cells, batch.size(), batch.ids, fill_}, ids);
@@ -67,9 +67,9 @@ Status RowAppender::skip_to(RowId next) {
   return btree::remove_rows(tree_, {}, {highest, highest});
 }
 
-Status copy_rows(Session& session, const RelationPtr& from, const Relation& to) {
-  RowAppender appender(session.forest(), to);
-  TableScan scan(session.forest(), from, TRY(from->definition.find_columns({})));
+Status copy_rows(TransactionImpl& txn, const RelationPtr& from, const Relation& to) {
+  RowAppender appender(txn.tree_store(), to);
+  TableScan scan(txn.tree_store(), from, TRY(from->definition.find_columns({})));
   while (const std::optional<Batch> batch = TRY(scan.next())) {
     std::vector<ColumnView> columns(batch->columns.begin(), batch->columns.end());
     std::deque<ConvertedColumn> converted;
@@ -80,7 +80,7 @@ Status copy_rows(Session& session, const RelationPtr& from, const Relation& to) 
     }
     TRY(appender.append({batch->ids, columns}));
   }
-  return appender.skip_to(TRY(btree::next_row_id(session.tree(from->definition.root))));
+  return appender.skip_to(TRY(btree::next_row_id(txn.tree(from->definition.root))));
 }
 
 }  // namespace espalier::engine

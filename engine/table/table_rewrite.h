@@ -1,7 +1,7 @@
 #pragma once
 
 #include "engine/row/row_encoder.h"
-#include "engine/transaction/session.h"
+#include "engine/transaction/transaction_impl.h"
 
 namespace espalier::engine {
 
@@ -9,8 +9,8 @@ namespace espalier::engine {
 /// alone. Nothing of it is ever undone. Used within a transaction.
 class RowAppender {
  public:
-  RowAppender(btree::Forest& forest, const Relation& table, double fill = 1)
-      : tree_{forest, table.definition.root}, table_(table), fill_(fill), encoder_(table) {}
+  RowAppender(btree::TreeStore& tree_store, const Relation& table, double fill = 1)
+      : tree_{tree_store, table.definition.root}, table_(table), fill_(fill), encoder_(table) {}
 
   /// The ids ascend from those before, and the columns are of the table's types.
   [[nodiscard]] Status append(const Batch& batch);
@@ -26,6 +26,6 @@ class RowAppender {
 
 /// Copies every row of `from`, under its own id, into `to`, which is empty and nobody else's, and
 /// converts values where the two differ in type. Nothing of it is undone: `to` is made of orphans.
-[[nodiscard]] Status copy_rows(Session& session, const RelationPtr& from, const Relation& to);
+[[nodiscard]] Status copy_rows(TransactionImpl& txn, const RelationPtr& from, const Relation& to);
 
 }  // namespace espalier::engine

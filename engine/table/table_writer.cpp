@@ -14,12 +14,12 @@ constexpr RowId wide_range = 256;
 
 Result<RowId> TableWriter::insert(std::span<const Value> given) {
   const std::vector<Value> row = TRY(fit_row(definition(), given));
-  TRY(limit_pending_counts(session_.forest(), *table_));
-  TreeLocker locker(session_.locks(), definition().root);
+  TRY(limit_ref_count_deltas(txn_.tree_store(), *table_));
+  TreeLocker locker(txn_.locks(), definition().root);
   const EncodedRow encoded = TRY(encode_row(*table_, row));
-  const RowId id = TRY(btree::append_row(rows(), session_.actor(&locker), encoded.cells));
+  const RowId id = TRY(btree::append_row(rows(), txn_.write_context(&locker), encoded.cells));
   for (const IndexDefinition& index : definition().indexes) {
-    TRY(IndexWriter(session_, *table_, index).add(IndexKey(row, index.columns), id));
+    TRY(IndexWriter(txn_, *table_, index).add(IndexKey(row, index.columns), id));
   }
   return id;
 }
@@ -27,15 +27,15 @@ Result<RowId> TableWriter::insert(std::span<const Value> given) {
 Result<std::vector<RowRange>> TableWriter::insert_batch(std::span<const ColumnView> columns) {
   const std::size_t total = TRY(validate_batch(definition(), columns));
   const std::size_t chunk_rows = cells_per_chunk / definition().columns.size();
-  TreeLocker locker(session_.locks(), definition().root);
+  TreeLocker locker(txn_.locks(), definition().root);
   RowEncoder encoder(*table_);
   std::vector<RowRange> all_ids;
   for (std::size_t first = 0; first < total; first += chunk_rows) {
     const std::size_t count = std::min(chunk_rows, total - first);
-    TRY(limit_pending_counts(session_.forest(), *table_));
+    TRY(limit_ref_count_deltas(txn_.tree_store(), *table_));
     std::vector<RowRange> ids;
     const auto cells = TRY(encoder.encode(columns, first, count));
-    TRY(btree::append_rows(rows(), session_.actor(&locker), {cells, count}, ids));
+    TRY(btree::append_rows(rows(), txn_.write_context(&locker), {cells, count}, ids));
     TRY(index_new_rows(columns, first, ids));
     for (const RowRange& range : ids) btree::append_range(all_ids, range);
   }
@@ -45,7 +45,7 @@ Result<std::vector<RowRange>> TableWriter::insert_batch(std::span<const ColumnVi
 Status TableWriter::index_new_rows(std::span<const ColumnView> columns, std::size_t first,
                                    std::span<const RowRange> ids) {
   for (const IndexDefinition& index : definition().indexes) {
-    IndexWriter writer(session_, *table_, index);
+    IndexWriter writer(txn_, *table_, index);
     for (std::size_t row = first; const RowRange& range : ids) {
       for (RowId id = range.first; id <= range.last; ++id, ++row) {
         TRY(writer.add(IndexKey(columns, index.columns, row), id));
@@ -57,18 +57,18 @@ Status TableWriter::index_new_rows(std::span<const ColumnView> columns, std::siz
 
 Status TableWriter::update(RowId id, std::span<const Value> given) {
   const std::vector<Value> row = TRY(fit_row(definition(), given));
-  TRY(session_.locks().acquire(definition().root, LockMode::exclusive, {id, id}));
-  TRY(limit_pending_counts(session_.forest(), *table_));
+  TRY(txn_.locks().acquire(definition().root, LockMode::exclusive, {id, id}));
+  TRY(limit_ref_count_deltas(txn_.tree_store(), *table_));
   TRY(reindex(id, row));
   const EncodedRow encoded = TRY(encode_row(*table_, row));
   note_values_as_garbage();
-  if (TRY(btree::replace_row(rows(), session_.actor(), id, encoded.cells))) return {};
+  if (TRY(btree::replace_row(rows(), txn_.write_context(), id, encoded.cells))) return {};
   return fail(ErrorCode::not_found, "table '{}' has no row {}", table_->name, id);
 }
 
 void TableWriter::note_values_as_garbage() {
   for (const std::shared_ptr<Dictionary>& dictionary : table_->dictionaries) {
-    if (dictionary) session_.add_garbage(dictionary->take_bytes_admitted());
+    if (dictionary) txn_.add_garbage(dictionary->take_bytes_admitted());
   }
 }
 
@@ -93,9 +93,9 @@ Status TableWriter::reindex(RowId id, std::span<const Value> row) {
     const IndexKey before(old_values, index.columns);
     const IndexKey after(row, index.columns);
     if (before.bytes() == after.bytes()) continue;
-    IndexWriter writer(session_, *table_, index);
+    IndexWriter writer(txn_, *table_, index);
     TRY(writer.remove(before, id));
-    session_.add_garbage(btree::garbage_per_entry);
+    txn_.add_garbage(btree::garbage_per_entry);
     TRY(writer.add(after, id));
   }
   return {};
@@ -103,18 +103,19 @@ Status TableWriter::reindex(RowId id, std::span<const Value> row) {
 
 Result<std::uint64_t> TableWriter::erase(RowRange range) {
   // Only a serializable transaction need keep out the rows that do not exist yet.
-  if (session_.isolation() != Isolation::serializable) {
+  if (txn_.isolation() != Isolation::serializable) {
     range.last = std::min(range.last, TRY(btree::next_row_id(rows())) - 1);
   }
   if (range.first > range.last) return 0;
-  TRY(session_.locks().acquire(definition().root, LockMode::exclusive, {range.first, range.last}));
-  TreeLocker locker(session_.locks(), definition().root);
+  TRY(txn_.locks().acquire(definition().root, LockMode::exclusive, {range.first, range.last}));
+  TreeLocker locker(txn_.locks(), definition().root);
   const RowRange asked = range;
   btree::skip_dead_rows(range, locker);
   TRY(unindex(range));
-  const std::uint64_t erased = TRY(btree::mark_rows(rows(), session_.actor(&locker), range, true));
+  const std::uint64_t erased =
+      TRY(btree::mark_rows(rows(), txn_.write_context(&locker), range, true));
   if (erased == 0) return 0;
-  session_.add_garbage(erased * (1 + definition().indexes.size()) * btree::garbage_per_entry);
+  txn_.add_garbage(erased * (1 + definition().indexes.size()) * btree::garbage_per_entry);
   note_values_as_garbage();
   if (asked.last - asked.first >= wide_range) {
     const RowId last = std::min(asked.last, TRY(btree::next_row_id(rows())) - 1);
@@ -125,8 +126,8 @@ Result<std::uint64_t> TableWriter::erase(RowRange range) {
 
 Status TableWriter::unindex(RowRange range) {
   for (const IndexDefinition& index : definition().indexes) {
-    IndexWriter writer(session_, *table_, index);
-    TableScan scan(session_.forest(), table_, index.columns, range);
+    IndexWriter writer(txn_, *table_, index);
+    TableScan scan(txn_.tree_store(), table_, index.columns, range);
     while (const std::optional<Batch> batch = TRY(scan.next())) {
       for (std::size_t row = 0; row < batch->size(); ++row) {
         TRY(writer.remove(IndexKey(batch->columns, row), batch->ids[row]));

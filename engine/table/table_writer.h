@@ -2,7 +2,7 @@
 
 #include "engine/index/index_writer.h"
 #include "engine/row/row_encoder.h"
-#include "engine/transaction/session.h"
+#include "engine/transaction/transaction_impl.h"
 
 namespace espalier::engine {
 
@@ -10,7 +10,7 @@ namespace espalier::engine {
 class TableWriter {
  public:
   /// `table` outlives this.
-  TableWriter(Session& session, const RelationPtr& table) : session_(session), table_(table) {}
+  TableWriter(TransactionImpl& txn, const RelationPtr& table) : txn_(txn), table_(table) {}
 
   [[nodiscard]] Result<RowId> insert(std::span<const Value> given);
   [[nodiscard]] Result<std::vector<RowRange>> insert_batch(std::span<const ColumnView> columns);
@@ -22,7 +22,7 @@ class TableWriter {
   /// unused.
   void note_values_as_garbage();
   [[nodiscard]] const Definition& definition() const { return table_->definition; }
-  [[nodiscard]] btree::TreeRef rows() const { return session_.tree(definition().root); }
+  [[nodiscard]] btree::TreeRef rows() const { return txn_.tree(definition().root); }
   [[nodiscard]] Status index_new_rows(std::span<const ColumnView> columns, std::size_t first,
                                       std::span<const RowRange> ids);
   [[nodiscard]] Status reindex(RowId id, std::span<const Value> row);
@@ -30,7 +30,7 @@ class TableWriter {
   [[nodiscard]] Result<std::optional<Row>> read_indexed_values(RowId id) const;
   [[nodiscard]] Status unindex(RowRange range);
 
-  Session& session_;
+  TransactionImpl& txn_;
   const RelationPtr& table_;
 };
 

@@ -20,7 +20,7 @@
 namespace espalier {
 
 namespace engine {
-class Home;
+class DatabaseImpl;
 }
 
 enum class OpenMode : std::uint8_t {
@@ -153,8 +153,8 @@ class Database {
 
  private:
   friend struct engine::Handles;
-  [[gnu::visibility("hidden")]] explicit Database(std::shared_ptr<engine::Home> home);
-  std::shared_ptr<engine::Home> home_;
+  [[gnu::visibility("hidden")]] explicit Database(std::shared_ptr<engine::DatabaseImpl> impl);
+  std::shared_ptr<engine::DatabaseImpl> impl_;
 };
 
 }  // namespace espalier

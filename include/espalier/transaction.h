@@ -13,7 +13,7 @@
 namespace espalier {
 
 namespace engine {
-class Session;
+class TransactionImpl;
 struct Handles;
 }  // namespace engine
 class Table;
@@ -43,7 +43,7 @@ struct TransactionOptions {
 class Savepoint {
  private:
   friend class Transaction;
-  std::weak_ptr<engine::Session> session_;
+  std::weak_ptr<engine::TransactionImpl> transaction_;
   std::uint64_t serial_ = 0;
 };
 
@@ -93,8 +93,8 @@ class Transaction {
 
  private:
   friend struct engine::Handles;
-  [[gnu::visibility("hidden")]] explicit Transaction(std::shared_ptr<engine::Session> session);
-  std::shared_ptr<engine::Session> session_;
+  [[gnu::visibility("hidden")]] explicit Transaction(std::shared_ptr<engine::TransactionImpl> impl);
+  std::shared_ptr<engine::TransactionImpl> impl_;
 };
 
 }  // namespace espalier

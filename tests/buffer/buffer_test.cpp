@@ -46,15 +46,15 @@ class Pages {
     }
   }
   PageId add(std::string_view text) const {
-    must(pool->write_back().relieve());
+    must(pool->write_back().throttle_writer());
     must(pool->free_a_frame());
     const LatchedPage page = pool->create(pool->try_take_frame(), store->allocate());
-    set_text(pool->change(page, 0), text);
+    set_text(pool->modify(page, 0), text);
     return page.id();
   }
   void set(PageId id, std::string_view text) const {
-    must(pool->write_back().relieve());
-    set_text(pool->change(fetch(id, LatchMode::exclusive), 0), text);
+    must(pool->write_back().throttle_writer());
+    set_text(pool->modify(fetch(id, LatchMode::exclusive), 0), text);
   }
   Contents all() const {
     Contents contents;
@@ -240,7 +240,7 @@ TEST(FreeSpace, NeverPlacesAnImageInABlockThatIsInUse) {
   EXPECT_EQ(space.hole_blocks(), 0U);
 }
 
-TEST(Images, StretchesOfUnlikeBytesGetTablesOfTheirOwn) {
+TEST(Images, SectionsOfUnlikeBytesGetTablesOfTheirOwn) {
   std::mt19937 random(8);
   std::string text;
   for (int i = 0; i < 8000; ++i) text += static_cast<char>(random() % (i < 4000 ? 256 : 32));

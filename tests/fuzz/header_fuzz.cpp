@@ -44,14 +44,14 @@ std::string make_file(ByteReader& in) {
 Status use(File& file) {
   const auto store = TRY(PageStore::open(file, TRY(read_header(file)).current, {}));
   const auto pool = TRY(BufferPool::create(*store, btree::page_codec, limits::min_cache_bytes));
-  btree::Forest forest(*pool);
-  const auto unfinished = TRY(engine::restore_state(forest, store->take_saved_state()));
+  btree::TreeStore tree_store(*pool);
+  const auto unfinished = TRY(engine::restore_state(tree_store, store->take_saved_state()));
   for (PageId id = 1; id < store->id_limit(); ++id) {
-    std::ignore = forest.fetch(id, LatchMode::shared);
+    std::ignore = tree_store.fetch(id, LatchMode::shared);
   }
   TRY(store->verify_space());
   store->begin_checkpoint();
-  TRY(store->finish_checkpoint(TRY(store->write_map(engine::save_state(forest, unfinished))), 0,
+  TRY(store->finish_checkpoint(TRY(store->write_map(engine::save_state(tree_store, unfinished))), 0,
                                0));
   return store->release_old_space();
 }

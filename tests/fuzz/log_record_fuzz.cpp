@@ -2,7 +2,7 @@
 #include <espalier/limits.h>
 
 #include "base/invariant.h"
-#include "btree/maintenance/survey.h"
+#include "btree/maintenance/tree_verifier.h"
 #include "tests/fuzz/sample_pages.h"
 #include "tools/crashtest/simulated_disk.h"
 
@@ -20,11 +20,11 @@ constexpr PageId right = 5;
 
 /// The first three make the trees.
 std::vector<std::string> sound_records() {
-  using enum ChangeKind;
+  using enum LogRecordKind;
   std::vector<std::string> records;
-  const auto add = [&](const Change& change) {
-    std::string room(change.most_bytes(), '\0');
-    records.emplace_back(change.encode(room.data()));
+  const auto add = [&](const LogRecord& record) {
+    std::string room(record.most_bytes(), '\0');
+    records.emplace_back(record.encode(room.data()));
   };
   const auto live = [](std::string_view bytes) { return Entry{EntryState::live, bytes}; };
   add({create_page, 0, {}, live(packed(keyed_leaf(PageKind::entries))), {}, {entries}});
@@ -46,9 +46,9 @@ std::vector<std::string> sound_records() {
   return records;
 }
 
-bool redo(Forest& forest, const std::string& record) {
-  const Result<Change> change = Change::decode(record);
-  return change && forest.redo(*change);
+bool redo(TreeStore& tree_store, const std::string& stored) {
+  const Result<LogRecord> record = LogRecord::decode(stored);
+  return record && tree_store.redo(*record);
 }
 
 void fuzz(ByteReader in) {
@@ -57,19 +57,19 @@ void fuzz(ByteReader in) {
   const auto file = disk.open_scratch("/").value();
   const auto store = buffer::PageStore::open(*file, {}, {}).value();
   const auto pool = buffer::BufferPool::create(*store, page_codec, limits::min_cache_bytes).value();
-  Forest forest(*pool);
-  for (const std::string& record : std::span(sound).first(3)) INVARIANT(redo(forest, record));
+  TreeStore tree_store(*pool);
+  for (const std::string& stored : std::span(sound).first(3)) INVARIANT(redo(tree_store, stored));
 
   while (!in.rest().empty()) {
     const std::string& start = sound[in.fixed<std::uint8_t>() % sound.size()];
     const std::string_view patch = in.sized();
     if (!in.ok()) break;
-    if (!redo(forest, patched(start, patch))) return;
+    if (!redo(tree_store, patched(start, patch))) return;
   }
-  Survey survey(forest);
-  std::ignore = survey.walk(entries, PageKind::entries, "entries");
-  std::ignore = survey.walk(postings, PageKind::postings, "postings");
-  std::ignore = survey.walk(rows, PageKind::rows, "rows");
+  TreeVerifier verifier(tree_store);
+  std::ignore = verifier.walk(entries, PageKind::entries, "entries");
+  std::ignore = verifier.walk(postings, PageKind::postings, "postings");
+  std::ignore = verifier.walk(rows, PageKind::rows, "rows");
   std::ignore = pool->write_back().write_some();
 }
 

@@ -5,9 +5,9 @@
 #include <string>
 
 #include "btree/page/key_leaf.h"
-#include "btree/page/layout.h"
 #include "btree/page/page_codec.h"
-#include "btree/page/row_writer.h"
+#include "btree/page/page_ops.h"
+#include "btree/page/row_page_builder.h"
 
 namespace espalier::fuzz {
 

@@ -57,7 +57,7 @@ Status Renamer::create_neighbour(const std::filesystem::path& path) {
   TRY(database.create_tree(neighbours_tree));
   neighbour_ = {path, disk_.inode(path)};
   if (dice_.one_in(3)) return database.close();
-  engine::Handles::engine(database).volume().halt({ErrorCode::io, "crashed"});
+  engine::Handles::engine(database).storage().halt({ErrorCode::io, "crashed"});
   return {};
 }
 

@@ -49,7 +49,7 @@ class SimulatedFile final : public File {
   SimulatedDisk& disk_;
   const std::shared_ptr<FileContents> contents_;
   const std::filesystem::path path_;
-  const FileName name_;  // The one that it was opened by, or that a draft is to have.
+  const FileName name_;  // The one that it was opened by, or that a staging file is to have.
   const FileOptions options_;
   const std::uint64_t life_;
 };

@@ -36,11 +36,11 @@ Result<std::unique_ptr<File>> SimulatedFolder::create(const std::string& name,
 }
 
 Result<std::unique_ptr<File>> SimulatedFolder::open_scratch() {
-  return open_draft("(scratch)", {});
+  return open_staging("(scratch)", {});
 }
 
-Result<std::unique_ptr<File>> SimulatedFolder::open_draft(const std::string& name,
-                                                          NewFileOptions options) {
+Result<std::unique_ptr<File>> SimulatedFolder::open_staging(const std::string& name,
+                                                            NewFileOptions options) {
   return open_chosen(name, {FileAccess::write, options.direct},
                      [&](const FileName& /*here*/) { return disk_.names_.make_file(); });
 }

@@ -18,8 +18,8 @@ class SimulatedFolder final : public Folder {
   Result<std::unique_ptr<File>> open(const std::string& name, FileOptions options) override;
   Result<std::unique_ptr<File>> create(const std::string& name, NewFileOptions options) override;
   Result<std::unique_ptr<File>> open_scratch() override;
-  Result<std::unique_ptr<File>> open_draft(const std::string& name,
-                                           NewFileOptions options) override;
+  Result<std::unique_ptr<File>> open_staging(const std::string& name,
+                                             NewFileOptions options) override;
   Result<std::optional<FolderEntry>> look_up(const std::string& name) override;
   Result<std::vector<std::string>> list() override;
   Result<bool> remove(const std::string& name) override;

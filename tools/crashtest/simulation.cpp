@@ -169,7 +169,7 @@ Status Simulation::work(std::uint64_t steps, std::optional<Fault> crash) {
   if (crash == Fault::process_kill && !disk_->crashed()) disk_->kill_process();
   const bool crashed_at_work = disk_->crashed();
   // A dead process would not go on to roll back and to compress its pages.
-  if (crashed_at_work) Handles::engine(*database_).volume().halt({ErrorCode::io, "crashed"});
+  if (crashed_at_work) Handles::engine(*database_).storage().halt({ErrorCode::io, "crashed"});
   workload_.reset();
   TRY(during("in close", excuse(close())));
   if (disk_->crashed() && !crashed_at_work) ++tally_.crashes_in_close;
@@ -192,7 +192,7 @@ Status Simulation::work_on_full_disk(std::uint64_t room, std::uint64_t steps,
   }
   if (crash == Fault::power_cut) disk_->power_cut();
   if (crash == Fault::process_kill) disk_->kill_process();
-  if (crash) Handles::engine(*database_).volume().halt({ErrorCode::io, "crashed"});
+  if (crash) Handles::engine(*database_).storage().halt({ErrorCode::io, "crashed"});
   workload_.reset();
   if (const Status closed = close(); !crash) TRY(during("in close on a full disk", closed));
   if (crash) {
@@ -221,7 +221,7 @@ Status Simulation::drop_all_and_write() {
   // The least that a write needs varies by a segment of the log, so a tiny database may free too
   // little.
   const bool frees_enough =
-      Handles::engine(*database_).volume().store().space().used_bytes() > 200'000;
+      Handles::engine(*database_).storage().store().space().used_bytes() > 200'000;
   for (const auto list : {&Transaction::table_names, &Transaction::tree_names}) {
     for (const std::string& name : TRY((database_->begin().*list)())) {
       TRY(commit([&](Transaction& txn, Edits& edits) {

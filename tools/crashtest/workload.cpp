@@ -114,8 +114,8 @@ Status Workload::background_step() {
   switch (dice_.below(12)) {
     case 0: TRY(database_.sync()); break;
     case 1: TRY(with_intrusions([this] { return database_.checkpoint(); })); break;
-    case 2: return engine_.volume().log()->write_behind();
-    case 3: return engine_.volume().forest().pool().write_back().write_some();
+    case 2: return engine_.storage().log()->write_behind();
+    case 3: return engine_.storage().tree_store().pool().write_back().write_some();
     case 4: return without_result(engine_.write_log_step());
     case 5:
     case 6:

@@ -115,12 +115,12 @@ class FileTest : public testing::TestWithParam<IoBackend> {
     EXPECT_EQ(error_of(files().open_scratch(folder_ / "missing")), ErrorCode::not_found);
   }
 
-  void check_drafts() {
-    const auto draft = files().open_draft(folder_ / "a", false).value();
-    auto rival = files().open_draft(folder_ / "a", false).value();
-    ASSERT_TRUE(draft->write_at(0, "whole"));
+  void check_staging_files() {
+    const auto staging = files().open_staging(folder_ / "a", false).value();
+    auto rival = files().open_staging(folder_ / "a", false).value();
+    ASSERT_TRUE(staging->write_at(0, "whole"));
     EXPECT_FALSE(std::filesystem::exists(folder_ / "a"));
-    ASSERT_TRUE(draft->publish());
+    ASSERT_TRUE(staging->publish());
     std::ignore = files().open(folder_ / "b", {FileAccess::create}).value();
     EXPECT_EQ(std::filesystem::status(folder_ / "a").permissions(),
               std::filesystem::status(folder_ / "b").permissions());
@@ -211,7 +211,7 @@ TEST_P(FileTest, ReadsZerosPastAnUnalignedEnd) {
 
 TEST_P(FileTest, GrowsAndTruncates) { check_sizes(); }
 TEST_P(FileTest, ScratchFilesHaveNoName) { check_scratch(); }
-TEST_P(FileTest, ADraftAppearsOnlyWhenPublished) { check_drafts(); }
+TEST_P(FileTest, AStagingFileAppearsOnlyWhenPublished) { check_staging_files(); }
 
 TEST_P(FileTest, AForkIsSpottedWhereMemoryCannotBeWiped) {
   in_child([&] {
@@ -234,7 +234,7 @@ TEST_P(FileTest, PublishesWithNeitherTmpfileNorRenameat2) {
   in_child([&] {
     refuse(SYS_renameat2, EINVAL);
     refuse(SYS_openat, EOPNOTSUPP, O_TMPFILE);
-    check_drafts();
+    check_staging_files();
   });
 }
 
@@ -242,7 +242,7 @@ TEST_P(FileTest, MakesScratchFilesWithoutTmpfile) {
   in_child([&] {
     refuse(SYS_openat, EOPNOTSUPP, O_TMPFILE);
     check_scratch();
-    check_drafts();
+    check_staging_files();
   });
 }
 

@@ -9,49 +9,49 @@
 namespace espalier {
 namespace {
 
-void read_until_biased(BiasedLatch& latch, Gallery& gallery) {
-  for (size_t i = 0; i <= gallery.reads_to_bias(); ++i) {
-    EXPECT_EQ(latch.try_visit(), nullptr);
+void read_until_biased(BiasedLatch& latch, ReaderTable& reader_table) {
+  for (size_t i = 0; i <= reader_table.reads_to_bias(); ++i) {
+    EXPECT_EQ(latch.try_lock_biased(), nullptr);
     const std::shared_lock hold(latch);
-    latch.note_read(gallery);
+    latch.note_read(reader_table);
   }
 }
 
 TEST(BiasedLatch, AVisitKeepsOutAWriterThatOnlyTries) {
-  Gallery gallery;
+  ReaderTable reader_table;
   BiasedLatch latch;
-  read_until_biased(latch, gallery);
-  Seat* first = latch.try_visit();
+  read_until_biased(latch, reader_table);
+  ReaderSlot* first = latch.try_lock_biased();
   ASSERT_NE(first, nullptr);
   EXPECT_FALSE(latch.try_lock());
-  Seat* second = latch.try_visit();
+  ReaderSlot* second = latch.try_lock_biased();
   ASSERT_NE(second, nullptr);
-  BiasedLatch::leave(*first);
+  BiasedLatch::unlock_biased(*first);
   EXPECT_FALSE(latch.try_lock());
-  BiasedLatch::leave(*second);
+  BiasedLatch::unlock_biased(*second);
   ASSERT_TRUE(latch.try_lock());
-  EXPECT_EQ(latch.try_visit(), nullptr);
+  EXPECT_EQ(latch.try_lock_biased(), nullptr);
   latch.unlock();
-  read_until_biased(latch, gallery);
+  read_until_biased(latch, reader_table);
 }
 
 TEST(BiasedLatch, AWriterWaitsForVisitorsAndTurnsNewOnesAway) {
-  Gallery gallery;
+  ReaderTable reader_table;
   BiasedLatch latch;
-  read_until_biased(latch, gallery);
-  Seat* seat = latch.try_visit();
-  ASSERT_NE(seat, nullptr);
+  read_until_biased(latch, reader_table);
+  ReaderSlot* slot = latch.try_lock_biased();
+  ASSERT_NE(slot, nullptr);
   std::atomic<bool> written = false;
   std::jthread writer([&] {
     const std::scoped_lock hold(latch);
     written = true;
   });
-  while (Seat* another = latch.try_visit()) {
-    BiasedLatch::leave(*another);
+  while (ReaderSlot* another = latch.try_lock_biased()) {
+    BiasedLatch::unlock_biased(*another);
     std::this_thread::yield();
   }
   EXPECT_FALSE(written);
-  BiasedLatch::leave(*seat);
+  BiasedLatch::unlock_biased(*slot);
   writer.join();
   EXPECT_TRUE(written);
 }
@@ -60,7 +60,7 @@ TEST(BiasedLatch, ReadersNeverSeeHalfAChange) {
   constexpr int threads = 4;
   constexpr int turns = 20000;
   constexpr int reads_per_write = 400;
-  Gallery gallery;
+  ReaderTable reader_table;
   BiasedLatch latch;
   std::array<int, 2> halves{};
   const auto work = [&] {
@@ -70,13 +70,13 @@ TEST(BiasedLatch, ReadersNeverSeeHalfAChange) {
         ++halves[0];
         std::this_thread::yield();
         ++halves[1];
-      } else if (Seat* seat = latch.try_visit()) {
+      } else if (ReaderSlot* slot = latch.try_lock_biased()) {
         EXPECT_EQ(halves[0], halves[1]);
-        BiasedLatch::leave(*seat);
+        BiasedLatch::unlock_biased(*slot);
       } else {
         const std::shared_lock hold(latch);
         EXPECT_EQ(halves[0], halves[1]);
-        latch.note_read(gallery);
+        latch.note_read(reader_table);
       }
     }
   };

@@ -67,14 +67,14 @@ TEST_F(Quota, IsFoundInVersion1WhereOnlyTheContainersGroupIsMounted) {
 }
 
 TEST(Processors, AnAffinityMaskLimitsThreadsButNotTablesByProcessorNumber) {
-  struct Lane {};
-  const std::size_t lanes = PerProcessor<Lane>().size();
+  struct Shard {};
+  const std::size_t shards = PerProcessor<Shard>().size();
   std::jthread([&] {
     cpu_set_t only_this{};
     CPU_SET(static_cast<std::size_t>(sched_getcpu()), &only_this);
     ASSERT_EQ(sched_setaffinity(0, sizeof only_this, &only_this), 0);
     EXPECT_EQ(usable_processors(), 1U);
-    EXPECT_EQ(PerProcessor<Lane>().size(), lanes);
+    EXPECT_EQ(PerProcessor<Shard>().size(), shards);
   }).join();
 }
 

@@ -5,9 +5,9 @@
 #include <random>
 
 #include "btree/log/row_splice.h"
-#include "btree/page/layout.h"
 #include "btree/page/page_codec.h"
-#include "btree/page/row_writer.h"
+#include "btree/page/page_ops.h"
+#include "btree/page/row_page_builder.h"
 
 namespace espalier::btree {
 namespace {
@@ -192,15 +192,15 @@ class TwinPages {
  private:
   static constexpr PageId table = 7;
 
-  static std::map<int64_t, int64_t> references(const PendingCounts& counts, uint32_t column) {
+  static std::map<int64_t, int64_t> references(const RefCountDeltas& counts, uint32_t column) {
     std::map<int64_t, int64_t> deltas;
-    for (const PendingCount& count : counts.list({table, column})) {
+    for (const RefCountDelta& count : counts.list({table, column})) {
       if (count.id > 0) deltas[count.id] = count.delta;  // No dictionary has other ids.
     }
     return deltas;
   }
 
-  static bool join(char* bytes, const RowPage& row, PendingCounts& counts) {
+  static bool join(char* bytes, const RowPage& row, RefCountDeltas& counts) {
     const RowPage page(bytes);
     const size_t at = page.rank(row.header().first_id);
     const size_t old = at < page.rows() ? 1 : 0;
@@ -216,8 +216,8 @@ class TwinPages {
 
   ScratchPage joined_;
   ScratchPage spliced_;
-  PendingCounts joined_counts_;
-  PendingCounts spliced_counts_;
+  RefCountDeltas joined_counts_;
+  RefCountDeltas spliced_counts_;
 };
 
 TEST(RowPage, SplicingARowInGivesWhatJoiningDoes) {

@@ -4,12 +4,12 @@
 #include <random>
 #include <thread>
 
-#include "btree/maintenance/survey.h"
-#include "btree/page/layout.h"
+#include "btree/maintenance/tree_verifier.h"
 #include "btree/page/page_codec.h"
+#include "btree/page/page_ops.h"
 #include "btree/tree/bulk_loader.h"
 #include "btree/tree/key_cursor.h"
-#include "btree/tree/reshape.h"
+#include "btree/tree/split_merge.h"
 #include "tests/support/backend_test.h"
 
 namespace espalier::btree {
@@ -27,41 +27,42 @@ std::string numbered(uint64_t number, size_t padding = 0) {
   return key;
 }
 
-/// A forest under the smallest cache, with no engine above it.
+/// A tree store under the smallest cache, with no engine above it.
 class KeyTree : public BackendTest {
  protected:
-  KeyTree() { forest.go_live(*log, no_locks, idle, idle); }
+  KeyTree() { tree_store.start_logging(*log, no_locks, idle, idle); }
 
   TreeRef adopt(PageId root) {
-    forest.perform_alone({ChangeKind::attach_tree, root}, {});
-    return {forest, root};
+    tree_store.perform_alone({LogRecordKind::attach_tree, root}, {});
+    return {tree_store, root};
   }
   TreeRef make_tree(PageKind kind = PageKind::entries) {
-    return adopt(must(create_tree(forest, kind)));
+    return adopt(must(create_tree(tree_store, kind)));
   }
 
-  bool tidy_once() {
+  bool purge_once() {
     bool worked = false;
-    for (PageId next = 0; const auto leaf = forest.backlog().next_untidy(next);) {
+    for (PageId next = 0; const auto leaf = tree_store.garbage_list().next_candidate(next);) {
       next = leaf->page + 1;
-      worked = must(tidy_leaf(forest, *leaf)) || worked;
+      worked = must(purge_and_merge(tree_store, *leaf)) || worked;
     }
     return worked;
   }
   void reclaim() {
-    while (tidy_once()) {
+    while (purge_once()) {
     }
-    for (std::vector<PageId> ripe; !(ripe = forest.backlog().ripe_orphans(1, 64)).empty();) {
-      for (const PageId page : ripe) must(free_orphan(forest, page));
+    for (std::vector<PageId> reclaimable;
+         !(reclaimable = tree_store.garbage_list().reclaimable_orphans(1, 64)).empty();) {
+      for (const PageId page : reclaimable) must(free_orphan(tree_store, page));
     }
   }
 
-  /// For a forest of one tree.
+  /// For a tree store of one tree.
   TreeShape verify(TreeRef tree, const Model& model, PageKind kind = PageKind::entries) {
-    Survey survey(forest);
-    const TreeShape shape = must(survey.walk(tree.root, kind, "tree"));
-    must(survey.account_for_pages());
-    EXPECT_EQ(survey.problems(), std::vector<std::string>());
+    TreeVerifier verifier(tree_store);
+    const TreeShape shape = must(verifier.walk(tree.root, kind, "tree"));
+    must(verifier.account_for_pages());
+    EXPECT_EQ(verifier.problems(), std::vector<std::string>());
     EXPECT_EQ(shape.entries, model.size());
     KeyCursor cursor(tree);
     for (const auto& [key, value] : model) {
@@ -85,7 +86,7 @@ class KeyTree : public BackendTest {
   std::unique_ptr<wal::Log> log = must(wal::Log::create(open_file("log"), wal::LogFormat({1, 1})));
   NoLocks no_locks;
   Worker idle;
-  Forest forest{*pool};
+  TreeStore tree_store{*pool};
 };
 ON_BOTH_BACKENDS(KeyTree);
 
@@ -177,9 +178,9 @@ TEST_P(KeyTree, ThreadsWriteAndScanBesideReclaim) {
   const TreeRef tree = make_tree();
   std::array<Model, 4> models;
   {
-    const std::jthread reclaimer([&](const std::stop_token& stop) {
+    const std::jthread gc([&](const std::stop_token& stop) {
       while (!stop.stop_requested()) {
-        if (!tidy_once()) std::this_thread::yield();
+        if (!purge_once()) std::this_thread::yield();
       }
     });
     std::vector<std::jthread> writers;
@@ -217,7 +218,7 @@ TEST_P(KeyTree, SequentialLoadsLeaveFullLeaves) {
       for (uint64_t i = 0; i < 8000; ++i) {
         ASSERT_OK(put(tree, {}, numbered(ascending ? i : 8000 - i, 8), std::string(100, 'v')));
       }
-      EXPECT_GE(must(Survey(forest).walk(tree.root, PageKind::entries, "")).fill, 0.9)
+      EXPECT_GE(must(TreeVerifier(tree_store).walk(tree.root, PageKind::entries, "")).fill, 0.9)
           << ascending << fenced;
     }
   }
@@ -236,15 +237,15 @@ TEST_P(KeyTree, AFullLeafPurgesBeforeItSplits) {
 
 TEST_P(KeyTree, ABulkLoadFillsLeavesAsTold) {
   for (const double fill : {0.3, 0.7, 1.0}) {
-    BulkLoader loader(forest, PageKind::entries, fill);
+    BulkLoader loader(tree_store, PageKind::entries, fill);
     for (uint64_t i = 0; i < 10000; ++i) ASSERT_OK(loader.add(numbered(i), std::string(100, 'v')));
     const PageId root = must(std::move(loader).finish());
-    EXPECT_NEAR(must(Survey(forest).walk(root, PageKind::entries, "")).fill, fill, 0.02);
+    EXPECT_NEAR(must(TreeVerifier(tree_store).walk(root, PageKind::entries, "")).fill, fill, 0.02);
   }
 }
 
 TEST_P(KeyTree, ABulkLoadBuildsATallTreeThatTakesLaterChanges) {
-  BulkLoader loader(forest, PageKind::entries, 0.7);
+  BulkLoader loader(tree_store, PageKind::entries, 0.7);
   Model model;
   for (uint64_t i = 0; i < 3000; ++i) {
     const std::string key = numbered(i / 40) + numbered(i * 2, 1500);

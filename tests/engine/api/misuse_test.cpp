@@ -388,11 +388,11 @@ TEST_F(WrongUse, AProgressCallbackMayUseItsDatabaseButNotCloseIt) {
   EXPECT_OK(db_.move_to(folder_ / "moved", {.on_progress = meddle}));
   EXPECT_GT(calls, 0);
 
-  const Progress let_go = [&](std::uint64_t, std::uint64_t) {
+  const Progress evict_after_scan = [&](std::uint64_t, std::uint64_t) {
     const Database stolen = std::move(db_);
     return Status();
   };
-  EXPECT_OK(db_.move_to(folder_ / "last", {.on_progress = let_go}));
+  EXPECT_OK(db_.move_to(folder_ / "last", {.on_progress = evict_after_scan}));
   db_ = open("last");
   expect_unharmed();
 }

@@ -90,12 +90,12 @@ TEST_F(PutMany, IsRedoneOnALeafThatComesBackWithALongerPrefix) {
   EXPECT_EQ(contents(), expected);
 }
 
-TEST_F(PutMany, NeighboursShareRecordsAndFillTheirLeaves) {
+TEST_F(PutMany, AdjacentKeysShareRecordsAndFillTheirLeaves) {
   const EntryList entries = ascending(0, 20'000, 1);
   const auto log_bytes_of = [&](const std::function<void(Transaction&)>& work) {
-    const wal::Lsn before = db_.engine().volume().log()->tail();
+    const wal::Lsn before = db_.engine().storage().log()->tail();
     db_.commit(work);
-    return db_.engine().volume().log()->tail() - before;
+    return db_.engine().storage().log()->tail() - before;
   };
   const auto singly = log_bytes_of([&](Transaction& txn) {
     for (const auto& [key, value] : entries) must(tree_.put(txn, key, value));

@@ -67,7 +67,7 @@ TEST_F(Rearranging, DefragmentFillsOnlyAsFarAsAsked) {
   EXPECT_NEAR(must(open().stats()).trees.at(0).shape.fill, 0.75, 0.05);
 }
 
-TEST_F(Rearranging, BothKeepWithinTheirSpareRoom) {
+TEST_F(Rearranging, BothKeepWithinTheirSpaceBudget) {
   constexpr std::uint64_t spare = 256 << 10;
   const Contents expected = make_sparse_file(9000, 1);
   for (const auto job : {&Database::defragment, &Database::linearize}) {
@@ -284,7 +284,7 @@ TEST_F(Rearranging, ABusyWriterDoesNotCostACheckpointForEachStep) {
 TEST_F(Rearranging, APageThatMovesAsItIsReadIsReadAgain) {
   make_sparse_file(3000, 1);
   Database database = open();
-  buffer::PageStore& store = engine::Handles::engine(database).volume().store();
+  buffer::PageStore& store = engine::Handles::engine(database).storage().store();
   const buffer::StoredPage page = store.pages_within(buffer::all_blocks).at(20);
   bool moved = false;
   disk_->set_hook([&](Call call, const auto&) {

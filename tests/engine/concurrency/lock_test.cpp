@@ -37,9 +37,9 @@ TEST(IntervalSet, AgreesWithASetOfNumbers) {
   }
 }
 
-TEST(NameSet, FindsHashesAloneAndWithinRanges) {
+TEST(LockRangeSet, FindsHashesAloneAndWithinRanges) {
   std::mt19937_64 random(1);
-  engine::NameSet set;
+  engine::LockRangeSet set;
   std::set<std::uint64_t> model;
   for (int step = 0; step < 3000; ++step) {
     // Few low bits differ, so that they collide; and some are as small as row ids.

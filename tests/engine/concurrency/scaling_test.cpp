@@ -82,10 +82,10 @@ TEST(Scaling, ReclaimLooksOnlyAtTablesThatHaveChanged) {
       }
     });
     must(db->wait_for_reclaim());
-    const std::uint64_t before = db.engine().reclaimer().visits();
+    const std::uint64_t before = db.engine().gc().visits();
     db.commit([&](Transaction& txn) { must(must(txn.open_table("0")).erase(txn, 1)); });
     EXPECT_EQ(db.reclaimed_table().columns[0].distinct, 0);
-    return db.engine().reclaimer().visits() - before;
+    return db.engine().gc().visits() - before;
   };
   EXPECT_EQ(visits_for_one_erase(40), visits_for_one_erase(10));
 }
@@ -94,9 +94,9 @@ TEST(Scaling, RedefiningOneNameLeavesTheOthersAsTheyWereRead) {
   TestDatabase db;
   must(db->create_tree("kept"));
   Transaction txn = db.no_wait();
-  engine::Session& session = *engine::Handles::session(txn);
+  engine::TransactionImpl& impl = *engine::Handles::impl(txn);
   const auto kept = [&] {
-    return must(session.read([&] { return session.use("kept", engine::RelationKind::tree); }));
+    return must(impl.read([&] { return impl.use("kept", engine::RelationKind::tree); }));
   };
   const engine::RelationPtr before = kept();
   const Savepoint start = must(txn.savepoint());

@@ -3,7 +3,7 @@
 #include <map>
 #include <random>
 
-#include "btree/page/layout.h"
+#include "btree/page/page_ops.h"
 #include "engine/api/handles.h"
 #include "engine/copy/copier.h"
 #include "tests/support/expect.h"
@@ -105,12 +105,13 @@ class Copy : public testing::Test {
                    const std::vector<size_t>& path) {
     Database database = open("/source", OpenMode::read_only);
     Engine& engine = Handles::engine(database);
-    btree::Forest& forest = engine.volume().forest();
+    btree::TreeStore& tree_store = engine.storage().tree_store();
     PageId id = root(must(engine.catalog().find(name))->definition);
     for (const size_t child : path) {
-      id = btree::owned_pages(must(forest.fetch(id, btree::LatchMode::shared)).bytes()).at(child);
+      id = btree::owned_pages(must(tree_store.fetch(id, btree::LatchMode::shared)).bytes())
+               .at(child);
     }
-    flip("/source", forest.pool().store().extent(id).offset + 5);
+    flip("/source", tree_store.pool().store().extent(id).offset + 5);
   }
   static PageId main_root(const Definition& definition) { return definition.root; }
 

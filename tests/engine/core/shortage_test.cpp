@@ -36,13 +36,13 @@ class ShortOfMemory {
     return shortage::happened;
   }
 
-  [[nodiscard]] btree::Forest& forest() { return db.engine().volume().forest(); }
+  [[nodiscard]] btree::TreeStore& tree_store() { return db.engine().storage().tree_store(); }
   [[nodiscard]] btree::TreeRef tree() {
-    return {forest(), must(db.engine().catalog().find("tree"))->definition.root};
+    return {tree_store(), must(db.engine().catalog().find("tree"))->definition.root};
   }
 
   void halt_and_expect_all_keys() {
-    db.engine().volume().halt(out_of_memory());
+    db.engine().storage().halt(out_of_memory());
     db.cut_power_and_reopen();
     Transaction txn = db.no_wait();
     for (int i = 0; i < keys_; ++i) ASSERT_EQ(must(tree_.get(txn, long_key(2 * i))), value_);
@@ -76,7 +76,7 @@ TEST(Shortage, NoCheckpointGoesWithoutPagesThatWereNeverWritten) {
   for (bool ran_short = true; ran_short; ++allowed) {
     SCOPED_TRACE(allowed);
     ShortOfMemory test(10);
-    buffer::WriteBack& write_back = test.forest().pool().write_back();
+    buffer::WriteBack& write_back = test.tree_store().pool().write_back();
     ran_short = ShortOfMemory::run_short(allowed, [&] { return write_back.write_some(); });
     std::ignore = test.db->checkpoint();
     test.halt_and_expect_all_keys();
@@ -89,8 +89,8 @@ TEST(Shortage, NoCheckpointBeginsInTheMiddleOfAnother) {
   for (bool ran_short = true; ran_short; ++allowed) {
     SCOPED_TRACE(allowed);
     ShortOfMemory test(10);
-    engine::Volume& volume = test.db.engine().volume();
-    ran_short = ShortOfMemory::run_short(allowed, [&] { return volume.checkpoint(); });
+    engine::StorageManager& storage = test.db.engine().storage();
+    ran_short = ShortOfMemory::run_short(allowed, [&] { return storage.checkpoint(); });
     std::ignore = test.db->checkpoint();
     test.halt_and_expect_all_keys();
   }
@@ -104,10 +104,10 @@ TEST(Shortage, NobodyWaitsForALoadThatWasCutShort) {
   int allowed = 0;
   for (bool ran_short = true; ran_short; ++allowed) {
     test.db.reopen();
-    buffer::BufferPool& pool = test.forest().pool();
+    buffer::BufferPool& pool = test.tree_store().pool();
     ran_short = ShortOfMemory::run_short(allowed, [&] { return pool.load(pages); });
     for (const btree::PageId page : pages) {
-      EXPECT_OK(test.forest().fetch(page, btree::LatchMode::shared));
+      EXPECT_OK(test.tree_store().fetch(page, btree::LatchMode::shared));
     }
   }
   EXPECT_GT(allowed, 80);

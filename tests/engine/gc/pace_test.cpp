@@ -4,15 +4,15 @@
 namespace espalier {
 namespace {
 
-using engine::ReclaimPace;
+using engine::GcPacer;
 
-constexpr std::uint64_t allowance = ReclaimPace::least_allowance;
+constexpr std::uint64_t allowance = GcPacer::least_allowance;
 constexpr std::size_t large = 256 << 10;
 /// So many large values are eight times the garbage that is allowed to gather.
 constexpr std::uint64_t many_large = 8 * allowance / large;
 
 std::uint64_t peak_bytes(TestDatabase& db) {
-  return db.engine().volume().store().id_limit() * btree::page_size;
+  return db.engine().storage().store().id_limit() * btree::page_size;
 }
 
 std::string large_text(std::uint64_t number) {
@@ -20,7 +20,7 @@ std::string large_text(std::uint64_t number) {
 }
 
 TEST(Pace, OneLargeDeleteIsFreeAndLaterOnesPayInProportion) {
-  ReclaimPace pace;
+  GcPacer pace;
   pace.note_garbage(100 * allowance);
   EXPECT_TRUE(pace.is_worth_a_round());
   EXPECT_FALSE(pace.needs_help());
@@ -88,53 +88,53 @@ TEST(PaceWithThreads, DictionariesFollowTheRows) {
 TEST(Pace, GarbageThatAnOpenTransactionHoldsCostsNoWork) {
   TestDatabase db({.options = {.cache_bytes = 32 << 20}});
   const Tree tree = must(db->create_tree("tree"));
-  engine::Reclaimer& reclaimer = db.engine().reclaimer();
+  engine::GarbageCollector& gc = db.engine().gc();
   Transaction idle = db->begin();
   for (std::uint64_t i = 0; i <= many_large / 2; ++i) {
     db.commit([&](Transaction& txn) { must(tree.put(txn, "key", large_text(i))); });
   }
   must(db->wait_for_reclaim());
-  EXPECT_EQ(reclaimer.visits(), 0);
-  EXPECT_EQ(reclaimer.backlog().orphan_pages, many_large / 2);
+  EXPECT_EQ(gc.visits(), 0);
+  EXPECT_EQ(gc.backlog().orphan_pages, many_large / 2);
   must(std::move(idle).commit());
   must(db->wait_for_reclaim());
-  EXPECT_EQ(reclaimer.backlog().orphan_pages, 0);
+  EXPECT_EQ(gc.backlog().orphan_pages, 0);
 }
 
 TEST(Pace, SeveralBatchesWaitAndEachValueCanComeBack) {
   TestDatabase db;
   const Table table = must(db->create_table("t", {{"text", Type::text, Storage::dictionary}}));
-  const engine::Reclaimer& reclaimer = db.engine().reclaimer();
+  const engine::GarbageCollector& gc = db.engine().gc();
   Transaction idle = db->begin();
   for (int batch = 0; batch < 3; ++batch) {
     db.commit([&](Transaction& txn) {
       for (int i = 0; i < 10; ++i) must(table.insert(txn, {fmt::format("{} {}", batch, i)}));
       must(table.erase_range(txn, {}));
     });
-    EXPECT_GT(reclaimer.backlog().leaves, 0);
+    EXPECT_GT(gc.backlog().leaves, 0);
     must(db->wait_for_reclaim());
   }
-  EXPECT_EQ(reclaimer.backlog().dictionary_values, 30);
+  EXPECT_EQ(gc.backlog().dictionary_values, 30);
   db.commit([&](Transaction& txn) {
     for (int batch = 0; batch < 3; ++batch) must(table.insert(txn, {fmt::format("{} 5", batch)}));
   });
   must(std::move(idle).commit());
   EXPECT_EQ(db.reclaimed_table().columns[0].distinct, 3);
-  EXPECT_EQ(reclaimer.backlog().dictionary_values, 0);
-  EXPECT_EQ(reclaimer.backlog().leaves, 0);
+  EXPECT_EQ(gc.backlog().dictionary_values, 0);
+  EXPECT_EQ(gc.backlog().leaves, 0);
 }
 
 TEST(Pace, AWriterDoesNotWaitForReclaimThatIsHeldUp) {
   TestDatabase db({.options = {.cache_bytes = 32 << 20}});
   const Tree tree = must(db->create_tree("tree"));
-  engine::Reclaimer& reclaimer = db.engine().reclaimer();
-  must(reclaimer.while_idle([&] {
+  engine::GarbageCollector& gc = db.engine().gc();
+  must(gc.while_idle([&] {
     for (std::uint64_t i = 0; i <= many_large / 4; ++i) {
       db.commit([&](Transaction& txn) { must(tree.put(txn, "key", large_text(i))); });
     }
     return Status();
   }));
-  EXPECT_EQ(reclaimer.backlog().orphan_pages, many_large / 4);
+  EXPECT_EQ(gc.backlog().orphan_pages, many_large / 4);
 }
 
 }  // namespace

@@ -2,7 +2,7 @@
 #include <random>
 #include <set>
 
-#include "btree/tree/mark_walk.h"
+#include "btree/tree/delete_mark_skipper.h"
 #include "tests/support/test_database.h"
 
 namespace espalier {
@@ -10,10 +10,10 @@ namespace {
 
 constexpr std::array every_level = {Isolation::read_uncommitted, Isolation::read_committed,
                                     Isolation::repeatable_read, Isolation::serializable};
-constexpr std::uint64_t few_marks = btree::MarkWalk::few_marks;
+constexpr std::uint64_t few_marks = btree::DeleteMarkSkipper::few_marks;
 
 std::uint64_t marks_met(Transaction& txn) {
-  return engine::Handles::session(txn)->locks().owner.deletes()->marks_met();
+  return engine::Handles::impl(txn)->locks().owner.deletes()->marks_met();
 }
 
 /// Long enough that a few hundred of them fill several leaves.

@@ -59,8 +59,8 @@ TEST_F(DictionaryRaces, AValueComesBackAtEveryStageOfItsRemoval) {
 TEST_F(DictionaryRaces, AValueIsFoundJustAsItsLastRowIsPurged) {
   const RowId last = add("value");
   // The lock on the next id stops the writer after it has found the value, but before it has a row.
-  Transaction gate = db_.no_wait();
-  must(table_.get(gate, last + 1));
+  Transaction blocker = db_.no_wait();
+  must(table_.get(blocker, last + 1));
   std::jthread writer([&] {
     must(db_->transact([&](Transaction& txn) -> Status {
       TRY(table_.insert(txn, {"value"}));
@@ -70,7 +70,7 @@ TEST_F(DictionaryRaces, AValueIsFoundJustAsItsLastRowIsPurged) {
   db_.await_waiters(1);
   erase(last);
   must(db_->wait_for_reclaim());
-  must(std::move(gate).commit());
+  must(std::move(blocker).commit());
   writer.join();
   EXPECT_EQ(values(), 1);
   EXPECT_EQ(read(last + 1), "value");
@@ -162,17 +162,17 @@ TEST_F(DictionaryRaces, AValueOutlivesAScanThatHasCopiedItsRow) {
   EXPECT_EQ(must(scan.next()).value().row(0), row_of({"small"}));
 }
 
-TEST(PendingCounts, StayBoundedThroughAHugeUndo) {
+TEST(RefCountDeltas, StayBoundedThroughAHugeUndo) {
 #ifndef NDEBUG
   GTEST_SKIP() << "it needs too many rows for a build with assertions";
 #endif
   TestDatabase db({.options = {.cache_bytes = 64 << 20}});
   const Table table = must(db->create_table("t", {{"value", Type::text, Storage::dictionary}}));
-  std::vector<std::string> texts(engine::max_pending_counts * 5 / 2);
+  std::vector<std::string> texts(engine::max_ref_count_deltas * 5 / 2);
   for (std::size_t i = 0; i < texts.size(); ++i) texts[i] = std::to_string(i);
   const std::vector<std::string_view> views(texts.begin(), texts.end());
   const ColumnView column{.type = Type::text, .strings = views};
-  const auto pending = [&] { return db.engine().volume().forest().counts().size(); };
+  const auto pending = [&] { return db.engine().storage().tree_store().ref_count_deltas().size(); };
 
   for (const bool crash : {false, true}) {
     Transaction txn = db.no_wait();
@@ -183,7 +183,7 @@ TEST(PendingCounts, StayBoundedThroughAHugeUndo) {
     }
     EXPECT_EQ(std::move(txn).rollback().has_value(), !crash);
     if (crash) db.cut_power_and_reopen();
-    EXPECT_LT(pending(), engine::max_pending_counts * 5 / 4) << crash;
+    EXPECT_LT(pending(), engine::max_ref_count_deltas * 5 / 4) << crash;
   }
 }
 
@@ -318,9 +318,9 @@ TEST(NumberDictionary, AValueThatIsNoNumberIsDamage) {
   db.commit([&](Transaction& txn) { must(table.insert(txn, {"7 bytes"})); });
   engine::Definition definition = must(db.engine().catalog().find("t"))->definition;
   definition.columns[0].column.type = Type::int64;
-  const engine::RelationPtr damaged = db.engine().catalog().relate("t", definition);
+  const engine::RelationPtr damaged = db.engine().catalog().make_relation("t", definition);
 
-  engine::TableScan scan(db.engine().volume().forest(), damaged, std::array<std::size_t, 1>{});
+  engine::TableScan scan(db.engine().storage().tree_store(), damaged, std::array<std::size_t, 1>{});
   EXPECT_ERROR(scan.next(), ErrorCode::corrupt);
   std::array cells{btree::Cell{btree::tag::number, 1}};
   EXPECT_ERROR(engine::decode_row(*damaged, cells), ErrorCode::corrupt);
@@ -348,7 +348,7 @@ TEST(Reclaim, KeepsUpWithAProgramThatOnlyEverOpensBriefly) {
     }
     db.reopen();
   }
-  EXPECT_LT(db.engine().volume().store().id_limit(), 30U);  // Each round takes four.
+  EXPECT_LT(db.engine().storage().store().id_limit(), 30U);  // Each round takes four.
 }
 
 TEST(Reclaim, AFullLeafPurgesBeforeItSplits) {

@@ -190,7 +190,7 @@ TEST_F(BackgroundWork, ACheckpointThatKeepsFailingIsToldOnce) {
 TEST_F(BackgroundWork, AnotherCallsCheckpointEndsTheFailure) {
   fail_a_checkpoint();
   disk_->heal();
-  must(parts().volume().checkpoint());  // As defragment() does.
+  must(parts().storage().checkpoint());  // As defragment() does.
   must(parts().write_pages_step());
   EXPECT_THAT(db_->health().failing, IsEmpty());
 }

@@ -10,7 +10,7 @@ namespace {
 constexpr std::int64_t int_max = std::numeric_limits<std::int64_t>::max();
 constexpr double infinity = std::numeric_limits<double>::infinity();
 constexpr double nan = std::numeric_limits<double>::quiet_NaN();
-constexpr std::int64_t stretch_rows = 1024;
+constexpr std::int64_t chunk_rows = 1024;
 
 struct Scenario {
   std::string name;
@@ -33,20 +33,20 @@ class QueryModel : public testing::TestWithParam<Scenario> {
                       {"real by id", Type::float64, Storage::dictionary},
                       {"mixed number", Type::int64, Storage::dictionary}};
     table_ = must(db_->create_table("t", model_.columns));
-    insert_committed(2 * stretch_rows + 100);
+    insert_committed(2 * chunk_rows + 100);
     // So these have held the same values first in a dictionary, and then in their rows.
     const TableStats stats = must(db_->stats()).tables[0];
     for (const char* name : {"mixed", "mixed number"}) {
       const ColumnStats& mixed = stats.columns[model_.position(name)];
       ASSERT_EQ(mixed.storage, Storage::in_row);
-      ASSERT_GT(mixed.dictionary->entries, stretch_rows / 2);
+      ASSERT_GT(mixed.dictionary->entries, chunk_rows / 2);
     }
     db_.commit([&](Transaction& txn) {
       must(table_->add_column(txn, model_.columns.emplace_back("late", Type::int64)));
       must(table_->add_column(txn, model_.columns.emplace_back("later", Type::text)));
       for (const Index& index : indexes_) must(table_->create_index(txn, index));
     });
-    insert_committed(stretch_rows);
+    insert_committed(chunk_rows);
   }
 
   std::size_t below(std::size_t bound) { return random_() % bound; }
@@ -57,7 +57,7 @@ class QueryModel : public testing::TestWithParam<Scenario> {
   }
   std::string_view kept(std::string text) { return texts_.emplace_back(std::move(text)); }
 
-  /// Each stretch of 150 rows has a character of its own, so that pages differ in their bounds.
+  /// Each chunk of 150 rows has a character of its own, so that pages differ in their bounds.
   Value value_for(const Column& column, std::int64_t serial) {
     const std::string& name = column.name;
     const std::int64_t phase = serial / 150;

@@ -114,7 +114,7 @@ TEST_F(Damage, SwappedPages) {
   expected_ = must(read_contents(database));
   must(database.close());
   database = open(OpenMode::read_only);
-  const buffer::PageStore& store = Handles::engine(database).volume().forest().pool().store();
+  const buffer::PageStore& store = Handles::engine(database).storage().tree_store().pool().store();
   const buffer::Extent one = store.extent(4);
   const buffer::Extent other = store.extent(5);
   ASSERT_EQ(one.length, other.length);
@@ -216,15 +216,15 @@ TEST_F(Damage, AMissingOrForeignLog) {
 class Inconsistency : public Damage {
  protected:
   engine::Catalog& catalog() { return Handles::engine(database_).catalog(); }
-  btree::Forest& forest() { return Handles::engine(database_).volume().forest(); }
+  btree::TreeStore& tree_store() { return Handles::engine(database_).storage().tree_store(); }
   engine::Definition definition(const char* name) { return must(catalog().find(name))->definition; }
-  btree::TreeRef tree() { return {forest(), definition("t").root}; }
-  btree::TreeRef index() { return {forest(), definition("rows").indexes[0].root}; }
-  btree::TreeRef dictionary() { return {forest(), definition("rows").columns[0].dictionary}; }
+  btree::TreeRef tree() { return {tree_store(), definition("t").root}; }
+  btree::TreeRef index() { return {tree_store(), definition("rows").indexes[0].root}; }
+  btree::TreeRef dictionary() { return {tree_store(), definition("rows").columns[0].dictionary}; }
   btree::LatchedPage leaf_of(int key) {
     return must(btree::descend(tree(), key_of(key), {btree::LatchMode::exclusive}));
   }
-  char* edit(const btree::LatchedPage& page) { return forest().pool().change(page, 0); }
+  char* edit(const btree::LatchedPage& page) { return tree_store().pool().modify(page, 0); }
 
   static std::string first_key(btree::TreeRef tree, std::string_view prefix = {}) {
     btree::KeyCursor cursor(tree, KeyRange::prefix(prefix));
@@ -314,7 +314,7 @@ TEST_F(Inconsistency, DuplicatesInAUniqueIndex) {
 }
 
 TEST_F(Inconsistency, AWrongReferenceCount) {
-  forest().counts().add({{definition("rows").root, 0}, 1, 1});
+  tree_store().ref_count_deltas().add({{definition("rows").root, 0}, 1, 1});
   expect_problem("column 'word' .*differ from a recount");
 }
 
@@ -330,7 +330,7 @@ TEST_F(Inconsistency, ADictionaryValueWithoutItsHash) {
 
 TEST_F(Inconsistency, ADeleteThatReclaimDoesNotKnowOf) {
   must(btree::erase(tree(), {}, key_of(3)));
-  forest().backlog().forget_tree(tree().root);
+  tree_store().garbage_list().forget_tree(tree().root);
   expect_problem("reclaim does not know of");
 }
 
@@ -345,12 +345,13 @@ TEST_F(Inconsistency, APageThatIsUsedTwice) {
 }
 
 TEST_F(Inconsistency, APageThatIsUsedAndFree) {
-  forest().pool().free(leaf_of(30));
+  tree_store().pool().free(leaf_of(30));
   expect_problem("page [0-9]+ is missing");
 }
 
 TEST_F(Inconsistency, APageThatIsNeitherUsedNorFree) {
-  forest().backlog().remove_orphan(must(btree::create_tree(forest(), btree::PageKind::entries)));
+  tree_store().garbage_list().remove_orphan(
+      must(btree::create_tree(tree_store(), btree::PageKind::entries)));
   expect_problem("page [0-9]+ is neither used nor free");
 }
 

@@ -184,7 +184,7 @@ TEST_F(FillingDisk, RollbackAndReadsGoOnWhenNoPageCanBeWritten) {
     if (call == Call::write && path == data_path) disk_->inject({.fault = Fault::disk_full});
   });
   ASSERT_OK(std::move(txn).rollback());
-  EXPECT_GT(engine::Handles::engine(database).volume().store().held_pages(), 0U);
+  EXPECT_GT(engine::Handles::engine(database).storage().store().held_pages(), 0U);
   EXPECT_OK(require_equal(must(read_contents(database)), expected));
   EXPECT_ERROR(add_keys(database), ErrorCode::disk_full);
   EXPECT_ERROR(database.checkpoint(), ErrorCode::disk_full);

@@ -100,15 +100,15 @@ TEST_F(LogSize, ACrashWhileItShrinksLosesNothing) {
 TEST_F(LogSize, AReaderIsNotMisledByAShrinkUnderIt) {
   Database database = open_after_peak();
   const Contents expected = must(read_contents(database));
-  engine::Volume& volume = Handles::engine(database).volume();
-  must(volume.checkpoint());
-  must(volume.log()->skip_to_free_slot());
-  must(volume.checkpoint());
+  engine::StorageManager& storage = Handles::engine(database).storage();
+  must(storage.checkpoint());
+  must(storage.log()->skip_to_free_slot());
+  must(storage.checkpoint());
   // The writer looked for readers just before this one came, and cuts once it has read the slots.
   int sizes_asked = 0;
   disk_->set_hook([&](Call call, const std::filesystem::path& path) {
     if (call != Call::size || path != log_path || ++sizes_asked != 2) return;
-    must(volume.log()->shrink(0, [] { return false; }));
+    must(storage.log()->shrink(0, [] { return false; }));
   });
   EXPECT_OK(opens_with(expected, OpenMode::read_only));
   disk_->set_hook({});

@@ -46,7 +46,7 @@ class Pinning : public ShopTest {
         if (!engine::Handles::engine(*writer_).usable()) restart();
         break;
       case 4:
-        engine::Handles::engine(*writer_).volume().halt({ErrorCode::io, "died"});
+        engine::Handles::engine(*writer_).storage().halt({ErrorCode::io, "died"});
         [[fallthrough]];
       case 5: restart(); break;
       case 6: must(writer_->defragment({.spare_bytes = 1, .patience = {}})); break;

@@ -128,7 +128,7 @@ TEST_F(RealFiles, ALogFollowsItsFileOutOfAFolderThatIsRemoved) {
   fs::remove_all(folder_ / "old");
   must(put(database, 1));
   EXPECT_OK(has_keys(file_, 2, OpenMode::read_only));
-  EXPECT_OK(engine::Handles::engine(database).volume().open_scratch());
+  EXPECT_OK(engine::Handles::engine(database).storage().open_scratch());
   fs::rename(log_, folder_ / "renamed");
   ASSERT_OK(database.close());
   EXPECT_EQ(files_in_folder(), 1);

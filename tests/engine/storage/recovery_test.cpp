@@ -79,8 +79,8 @@ TEST_F(Recovery, NothingBuildsOnARollbackThatFailed) {
   disk_->inject({.only = Call::read});
   ASSERT_FALSE(std::move(txn).rollback());
   // As background steps would, that had begun just before.
-  std::ignore = Handles::engine(database).reclaimer().catch_up();
-  wal::Log& log = *Handles::engine(database).volume().log();
+  std::ignore = Handles::engine(database).gc().catch_up();
+  wal::Log& log = *Handles::engine(database).storage().log();
   std::ignore = log.flush(log.tail());
   cut_power(std::move(database));
   EXPECT_OK(opens_with(expected));

@@ -27,7 +27,7 @@ TEST_F(Refresh, KeepsItsCacheIfNothingHasChanged) {
   ASSERT_OK(put(writer, 0, 100));
   Database reader = open(OpenMode::read_only);
   const auto serial = [&] {
-    return engine::Handles::engine(reader).volume().forest().backlog().next_transaction();
+    return engine::Handles::engine(reader).storage().tree_store().garbage_list().next_transaction();
   };
   for (int i = 0; i < 1000; ++i) std::ignore = reader.begin();
   const btree::TransactionId before = serial();

@@ -321,7 +321,7 @@ std::uint64_t seed(std::uint64_t number) {
   return number + (GTEST_FLAG_GET(shuffle) ? 100 * static_cast<std::uint64_t>(shuffled) : 0);
 }
 
-void run_alone(const TestSetup& setup, std::uint64_t seed_number) {
+void run_exclusive(const TestSetup& setup, std::uint64_t seed_number) {
   TestDatabase db(setup);
   Driver driver(*db, must(db->create_table("t", every_kind_of_column())), seed(seed_number));
   for (int round = 0; round < 4; ++round) {
@@ -341,7 +341,7 @@ void run_alone(const TestSetup& setup, std::uint64_t seed_number) {
 TEST(TableModel, OneThread) {
   for (std::uint64_t number = 1; number <= 3; ++number) {
     SCOPED_TRACE(number);
-    run_alone({{.cache_bytes = limits::min_cache_bytes}}, number);
+    run_exclusive({{.cache_bytes = limits::min_cache_bytes}}, number);
   }
 }
 
@@ -350,7 +350,7 @@ TEST(TableModel, BothBackEnds) {
     TestSetup setup = under_pressure();
     setup.real_files = true;
     setup.options.io_backend = backend;
-    run_alone(setup, 4);
+    run_exclusive(setup, 4);
   }
 }
 

@@ -74,8 +74,8 @@ TEST_F(Transactions, UndoSplitsAPageThatTheOldValueNoLongerFits) {
   });
   const auto root_level = [&] {
     const btree::PageId root = must(db_.engine().catalog().find("table"))->definition.root;
-    btree::Forest& forest = db_.engine().volume().forest();
-    return btree::header_of(must(forest.fetch(root, btree::LatchMode::shared)).bytes()).level;
+    btree::TreeStore& tree_store = db_.engine().storage().tree_store();
+    return btree::header_of(must(tree_store.fetch(root, btree::LatchMode::shared)).bytes()).level;
   };
   EXPECT_EQ(root_level(), 0);
   must(std::move(txn).rollback());

@@ -267,11 +267,11 @@ RELEASED_MEMBER(TransactionOptions, durability, 1, Durability);
 RELEASED_MEMBER(TransactionOptions, lock_timeout, 8, std::chrono::milliseconds);
 
 RELEASED_CLASS(Savepoint, 24, 8, false);
-RELEASED_MEMBER(Savepoint, session_, 0, std::weak_ptr<engine::Session>);
+RELEASED_MEMBER(Savepoint, transaction_, 0, std::weak_ptr<engine::TransactionImpl>);
 RELEASED_MEMBER(Savepoint, serial_, 16, std::uint64_t);
 
 RELEASED_CLASS(Transaction, 16, 8, false);
-RELEASED_MEMBER(Transaction, session_, 0, std::shared_ptr<engine::Session>);
+RELEASED_MEMBER(Transaction, impl_, 0, std::shared_ptr<engine::TransactionImpl>);
 RELEASED_METHOD(Transaction, operator=, Transaction&(Transaction&&) noexcept);
 RELEASED_METHOD(Transaction, status, Status());
 RELEASED_METHOD(Transaction, commit, Status() &&);
@@ -449,7 +449,7 @@ RELEASED_MEMBER(Options, scratch_folder, 56, std::filesystem::path);
 RELEASED_MEMBER(Options, on_recovery, 96, std::function<void(std::uint64_t, std::uint64_t)>);
 
 RELEASED_CLASS(Database, 16, 8, false);
-RELEASED_MEMBER(Database, home_, 0, std::shared_ptr<engine::Home>);
+RELEASED_MEMBER(Database, impl_, 0, std::shared_ptr<engine::DatabaseImpl>);
 RELEASED_FUNCTION(Database::open, Result<Database>(const std::filesystem::path&, const Options&));
 RELEASED_METHOD(Database, operator=, Database&(Database&&) noexcept);
 RELEASED_METHOD(Database, close, Status());

@@ -115,7 +115,7 @@ TEST(SimulatedDisk, NamesAreDurableOnlyOnceTheirFolderIsSynced) {
     return outcomes([&](SimulatedDisk& disk) {
       disk.set_contents("/d/old", "");
       EXPECT_TRUE(open(disk)->sync() && disk.remove("/d/old"));
-      EXPECT_TRUE(disk.open_draft("/d/b", false).value()->publish());
+      EXPECT_TRUE(disk.open_staging("/d/b", false).value()->publish());
       EXPECT_TRUE(disk.sync_folder(folder));
       disk.power_cut();
       std::string names;
@@ -291,7 +291,7 @@ TEST(SimulatedDisk, RefusesMisuse) {
   EXPECT_FALSE(disk.open("/d/a", {FileAccess::read}).value()->write_at(0, "a"));
   EXPECT_EQ(disk.open("/d/b", {FileAccess::write}).error().code(), ErrorCode::not_found);
   disk.set_contents("/d/b", "");
-  EXPECT_EQ(disk.open_draft("/d/b", false).value()->publish().error().code(),
+  EXPECT_EQ(disk.open_staging("/d/b", false).value()->publish().error().code(),
             ErrorCode::already_exists);
 }
 

@@ -1,0 +1,53 @@
+#include "btree/log/key_batch.h"
+
+namespace espalier::btree {
+
+std::size_t count_batch_entries(const NodeView& leaf, PlaceSearch at,
+                                std::span<const KeyValue> entries) {
+  if (at.found || leaf.header().page.kind != PageKind::entries) return 0;
+  const bool at_end = at.place.slot == leaf.count();
+  const std::string older = at_end ? std::string() : leaf.key(at.place.slot);
+  const std::size_t held = leaf.expanded_bytes();
+  // Not the prefix that the leaf has now, which redo may not find again.
+  std::string_view prefix = entries.front().key;
+  prefix = prefix.substr(0, leaf.best_prefix_with(prefix));
+
+  std::size_t count = 0;
+  std::size_t added = 0;
+  for (const auto& [key, value] : entries.first(std::min(entries.size(), max_batch_entries))) {
+    if ((count > 0 && key <= entries[count - 1].key) || (!at_end && key >= older)) break;
+    if (!same_bytes(key.substr(0, prefix.size()), prefix)) {
+      prefix = prefix.substr(0, common_prefix_length(prefix, key));
+    }
+    added += NodeView::entry_overhead + key.size() + value.size();
+    const bool fits_record = added <= page_size;
+    if (!fits_record || key.size() > max_key_bytes || key.size() + value.size() > max_entry_bytes ||
+        NodeView::size_of(leaf.count() + count + 1, held + added, prefix.size()) > page_size) {
+      break;
+    }
+    ++count;
+  }
+  return count;
+}
+
+LogRecord make_batch_record(PageId tree, std::span<const KeyValue> batch, ScratchPage& buffer) {
+  char* end = store_varint(buffer.data(), batch.size());
+  for (const KeyValue& entry : batch) end = store_sized(end, entry.key);
+  const std::string_view keys(buffer.data(), end);
+  for (const KeyValue& entry : batch) end = store_sized(end, entry.value);
+  return {.kind = LogRecordKind::insert_key_batch,
+          .tree = tree,
+          .after = {EntryState::live, {keys.end(), end}},
+          .before = {EntryState::deleted, keys}};
+}
+
+std::vector<KeyValue> batch_entries(const LogRecord& record) {
+  ByteReader keys(record.before.value);
+  ByteReader values(record.after.value);
+  std::vector<KeyValue> entries(keys.count());
+  for (KeyValue& entry : entries) entry = {keys.sized(), values.sized()};
+  if (!keys.done() || !values.done()) entries.clear();
+  return entries;
+}
+
+}  // namespace espalier::btree

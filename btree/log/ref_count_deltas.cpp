@@ -1,0 +1,179 @@
+#include "btree/log/ref_count_deltas.h"
+
+#include <utility>
+
+namespace espalier::btree {
+namespace {
+
+/// Damaged deltas must not overflow.
+std::int64_t wrapping_add(std::int64_t a, std::int64_t b) {
+  return static_cast<std::int64_t>(static_cast<std::uint64_t>(a) + static_cast<std::uint64_t>(b));
+}
+
+}  // namespace
+
+std::size_t RefCountDeltas::Deltas::home_slot(std::int64_t id) const {
+  return (static_cast<std::uint64_t>(id) * 0x9e3779b97f4a7c15U) >> shift_;
+}
+
+std::size_t RefCountDeltas::Deltas::probe(std::int64_t id) const {
+  std::size_t at = home_slot(id);
+  while (cells_[at].id != id && cells_[at].id != 0) at = (at + 1) & (cells_.size() - 1);
+  return at;
+}
+
+std::int64_t& RefCountDeltas::Deltas::operator[](std::int64_t id) {
+  Cell* cell = &cells_[probe(id)];
+  if (cell->id == id) [[likely]]
+    return cell->delta;
+  if (++size_ > cells_.size() / 2) {
+    grow();
+    cell = &cells_[probe(id)];
+  }
+  cell->id = id;
+  return cell->delta;
+}
+
+void RefCountDeltas::Deltas::grow() {
+  const std::vector<Cell> old = std::exchange(cells_, std::vector<Cell>(2 * cells_.size()));
+  --shift_;
+  for (const Cell& cell : old) {
+    if (cell.id != 0) cells_[probe(cell.id)] = cell;
+  }
+}
+
+const RefCountDeltas::Deltas::Cell* RefCountDeltas::Deltas::find(std::int64_t id) const {
+  const Cell& cell = cells_[probe(id)];
+  return cell.id == 0 ? nullptr : &cell;
+}
+
+void RefCountDeltas::Deltas::erase(std::int64_t id) {
+  const std::size_t mask = cells_.size() - 1;
+  std::size_t hole = probe(id);
+  // Whatever was pushed past the hole moves back into it, so that probes never stop short.
+  for (std::size_t at = (hole + 1) & mask; cells_[at].id != 0; at = (at + 1) & mask) {
+    if (((at - home_slot(cells_[at].id)) & mask) < ((at - hole) & mask)) continue;
+    cells_[std::exchange(hole, at)] = cells_[at];
+  }
+  cells_[hole] = {};
+  --size_;
+}
+
+std::vector<RefCountDeltas::Deltas::Cell> RefCountDeltas::Deltas::sorted() const {
+  std::vector<Cell> cells;
+  cells.reserve(size_);
+  std::ranges::copy_if(cells_, std::back_inserter(cells), [](const Cell& c) { return c.id != 0; });
+  std::ranges::sort(cells, {}, &Cell::id);
+  return cells;
+}
+
+void RefCountDeltas::add_rows(PageId table, const RowPage& page, std::size_t first,
+                              std::size_t count, int sign) {
+  const std::scoped_lock lock(mutex_);
+  for (std::uint32_t number = 0; number < page.columns().size(); ++number) {
+    const PageColumn& column = page.column(number);
+    if (!column.counted || column.numbers.bounds().max == 0) continue;
+    const bool constant = column.all_numbers() && column.numbers.width() == 0;
+    const Cells cells = column.decode(first, constant ? 1 : count, buffer_);
+    const std::int64_t each = sign * static_cast<std::int64_t>(constant ? count : 1);
+
+    Deltas& deltas = columns_[{table, number}];
+    const std::size_t listed = deltas.size();
+    for (std::size_t row = 0; row < cells.numbers.size(); ++row) {
+      const std::int64_t id = cells.numbers[row];
+      if (id == 0 || (!cells.tags.empty() && cells.tags[row] != tag::number)) continue;
+      std::int64_t& delta = deltas[id];
+      delta = wrapping_add(delta, each);
+    }
+    size_ += deltas.size() - listed;
+  }
+}
+
+void RefCountDeltas::add(std::span<const RefCountDelta> counts) {
+  if (counts.empty()) return;
+  const std::scoped_lock lock(mutex_);
+  for (const RefCountDelta& count : counts) {
+    if (count.id == 0) continue;
+    Deltas& deltas = columns_[count.column];
+    const std::size_t listed = deltas.size();
+    std::int64_t& delta = deltas[count.id];
+    delta = wrapping_add(delta, count.delta);
+    if (deltas.size() > listed) ++size_;
+  }
+}
+
+void RefCountDeltas::note_flushed(const RefCountDelta& count) {
+  if (count.id == 0) return;
+  const std::scoped_lock lock(mutex_);
+  Deltas& deltas = columns_[count.column];
+  if (deltas.find(count.id) == nullptr) ++size_;
+  std::int64_t& delta = deltas[count.id];
+  delta = wrapping_add(delta, wrapping_add(~count.delta, 1));
+  if (delta != 0) return;
+  deltas.erase(count.id);
+  --size_;
+  if (deltas.size() == 0) columns_.erase(count.column);
+}
+
+void RefCountDeltas::forget(ColumnId first) {
+  const std::scoped_lock lock(mutex_);
+  auto column = columns_.lower_bound(first);
+  while (column != columns_.end() && column->first.table == first.table) {
+    size_ -= column->second.size();
+    column = columns_.erase(column);
+  }
+}
+
+std::optional<std::int64_t> RefCountDeltas::find(ColumnId column, std::int64_t id) const {
+  const std::scoped_lock lock(mutex_);
+  const auto deltas = columns_.find(column);
+  const Deltas::Cell* cell = deltas == columns_.end() ? nullptr : deltas->second.find(id);
+  return cell == nullptr ? std::nullopt : std::optional(cell->delta);
+}
+
+std::vector<ColumnId> RefCountDeltas::columns() const {
+  std::vector<ColumnId> found;
+  const std::scoped_lock lock(mutex_);
+  for (const auto& [column, deltas] : columns_) {
+    if (deltas.size() > 0) found.push_back(column);
+  }
+  return found;
+}
+
+std::vector<RefCountDelta> RefCountDeltas::list(ColumnId column) const {
+  std::vector<RefCountDelta> counts;
+  const std::scoped_lock lock(mutex_);
+  if (const auto deltas = columns_.find(column); deltas != columns_.end()) {
+    for (const auto& [id, delta] : deltas->second.sorted()) counts.push_back({column, id, delta});
+  }
+  return counts;
+}
+
+void RefCountDeltas::save(std::string& out) const {
+  const std::scoped_lock lock(mutex_);
+  append_varint(out, columns_.size());
+  for (const auto& [column, deltas] : columns_) {
+    append_varint(out, column.table);
+    append_varint(out, column.column);
+    const std::vector<Deltas::Cell> cells = deltas.sorted();
+    append_varint(out, cells.size());
+    for (std::uint64_t previous = 0; const Deltas::Cell& cell : cells) {
+      const auto id = static_cast<std::uint64_t>(cell.id);
+      append_varint(out, id - std::exchange(previous, id));
+    }
+    for (const Deltas::Cell& cell : cells) append_varint(out, zigzag(cell.delta));
+  }
+}
+
+void RefCountDeltas::restore(ByteReader& in) {
+  for (std::size_t columns = in.count(); columns > 0; --columns) {
+    const ColumnId column{in.varint<PageId>(), in.varint<std::uint32_t>()};
+    std::vector<std::uint64_t> ids(in.count());
+    for (std::uint64_t previous = 0; std::uint64_t& id : ids) id = previous += in.varint();
+    for (const std::uint64_t id : ids) {
+      add({column, static_cast<std::int64_t>(id), unzigzag(in.varint())});
+    }
+  }
+}
+
+}  // namespace espalier::btree

@@ -1,0 +1,194 @@
+#include "btree/tree/tree_store.h"
+
+#include <shared_mutex>
+
+#include "base/invariant.h"
+#include "base/result.h"
+#include "btree/page/page_codec.h"
+
+namespace espalier::btree {
+namespace {
+
+/// No less than the records that undoing the change will write, splits aside.
+std::int64_t undo_bytes(const LogRecord& record) {
+  constexpr std::size_t overhead = 64;
+  const std::size_t ranges =
+      record.kind == LogRecordKind::mark_rows ? record.after.value.size() : 0;
+  const std::size_t records =
+      record.kind == LogRecordKind::insert_key_batch ? ByteReader(record.before.value).count() : 1;
+  return static_cast<std::int64_t>((records * overhead) + record.key.size() +
+                                   record.before.value.size() + ranges);
+}
+
+/// The bytes of the old value that undoing the change would put back into a page.
+std::int64_t restored_bytes(const LogRecord& record) {
+  const bool replaces =
+      record.kind == LogRecordKind::set_entry || record.kind == LogRecordKind::replace_row;
+  return replaces ? static_cast<std::int64_t>(record.before.value.size()) : 0;
+}
+
+wal::LsnRange append_record(wal::Log& log, const LogRecord& record) {
+  const auto append = [&](char* buffer) -> wal::LsnRange {
+    const std::string_view encoded = record.encode(buffer);
+    const wal::Lsn lsn = log.append(encoded);
+    return {lsn, lsn + wal::length_bytes + encoded.size()};
+  };
+  if (ScratchPage encoded; record.most_bytes() <= page_size) return append(encoded.data());
+  return append(std::string(record.most_bytes(), '\0').data());
+}
+
+}  // namespace
+
+std::unexpected<Error> misplaced_page(PageId id) {
+  return fail(ErrorCode::corrupt, "page {} is missing, or is not what leads to it expects", id);
+}
+
+void TreeStore::start_logging(wal::Log& log, const LockProbe& locks, Worker& log_writer,
+                              Worker& page_writer) {
+  log_ = &log;
+  locks_ = &locks;
+  log_writer_ = &log_writer;
+  page_writer_ = &page_writer;
+}
+
+Status TreeStore::make_room(WriteIntent intent) {
+  buffer::WriteBack& write_back = pool_.write_back();
+  if (admit_) TRY(admit_(intent));
+  if (log_ == nullptr) return write_back.throttle_writer();
+  if (log_->has_backlog()) log_writer_->wake();
+  if (write_back.has_backlog()) page_writer_->wake();
+  TRY(log_->bound_buffer());
+  return intent == WriteIntent::undo ? write_back.throttle_or_hold() : write_back.throttle_writer();
+}
+
+bool TreeStore::perform_with(ApplyHints hints, LogRecord& record, const WriteContext& context,
+                             ChangedPages& pages) {
+  const std::shared_lock guard(checkpoint_latch_);
+  for (std::size_t i = 0; i < pages.size(); ++i)
+    record.pages[i] = pages[i] ? pages[i].id() : no_page;
+  const wal::Lsn page_lsn = log_ == nullptr ? 0 : log_->tail();
+  const TransactionId who = context.undo_chain == nullptr ? 0 : context.undo_chain->transaction;
+  return pool_.store().critical_section([&] {
+    if (!apply(record, {pool_, garbage_list_, ref_count_deltas_, pages, page_lsn, who, hints}))
+      return false;
+    if (log_ != nullptr) log(record, context);
+    // Only now may the id be used again, by a change that the log then has in the right order.
+    if (const auto freed = record.freed()) pool_.free(std::move(pages[*freed]));
+    return true;
+  });
+}
+
+void TreeStore::perform_creating(const LogRecord& record, ChangedPages& pages,
+                                 buffer::SpareFrame frame, ReservedId id) {
+  const std::optional<std::size_t> created = record.created();
+  INVARIANT(created.has_value());
+  pages[*created] = pool_.create(std::move(frame), id.release());
+  const bool done = perform(record, {}, pages);
+  INVARIANT(done);
+}
+
+Status TreeStore::create_page(const char* bytes, ReservedId id, WriteIntent intent) {
+  TRY(make_room(intent));
+  buffer::PackedPage packed;
+  pack_page(bytes, packed);
+  ChangedPages pages;
+  perform_creating({.kind = LogRecordKind::create_page, .after = {EntryState::live, packed.bytes}},
+                   pages, TRY(take_frame()), std::move(id));
+  return {};
+}
+
+void TreeStore::perform_alone(const LogRecord& record, const WriteContext& context) {
+  ChangedPages none;
+  const bool done = perform(record, context, none);
+  INVARIANT(done);
+}
+
+void TreeStore::rewind(UndoChain& undo_chain, wal::Lsn last) {
+  const std::shared_lock guard(checkpoint_latch_);
+  undo_chain.last = last;
+}
+
+void TreeStore::log(LogRecord& record, const WriteContext& context) {
+  UndoChain* undo_chain = context.undoing() ? nullptr : context.undo_chain;
+  if (undo_chain != nullptr) {
+    record.transaction = undo_chain->transaction;
+    record.previous = undo_chain->last;
+  } else if (record.kind == LogRecordKind::set_entry || record.kind == LogRecordKind::replace_row) {
+    record.before = {};
+  }
+  const wal::LsnRange logged = append_record(*log_, record);
+  if (undo_chain == nullptr) return;
+  undo_chain->last = logged.first;
+  undo_chain->footprint.add(logged, log_->format().segment_bytes());
+  reserve_undo_space(*undo_chain, record);
+}
+
+void TreeStore::reserve_undo_space(UndoChain& undo_chain, const LogRecord& record) {
+  // The first promise also covers the block that the commit will pad.
+  std::int64_t extra = undo_bytes(record) + (undo_chain.open ? 0 : std::int64_t{block_size});
+  std::int64_t to_restore = restored_bytes(record);
+  undo_chain.open = record.kind != LogRecordKind::end;
+  if (!undo_chain.open) {
+    extra = -undo_chain.undo_reserve;
+    to_restore = -undo_chain.to_restore;
+  }
+  undo_chain.undo_reserve += extra;
+  log_->reserve_for_undo(extra);
+  undo_chain.to_restore += to_restore;
+  if (to_restore != 0) to_restore_.fetch_add(to_restore, std::memory_order_relaxed);
+}
+
+Result<bool> TreeStore::latch_for_redo(const LogRecord& record, ChangedPages& pages) {
+  for (std::size_t i = 0; i < pages.size(); ++i) {
+    const PageId id = record.pages[i];
+    if (id == no_page || i == record.created()) continue;
+    pages[i] = pool_.latch(id, LatchMode::exclusive);
+    if (pages[i]) continue;
+    pages = {};
+    TRY(fetch(id, LatchMode::shared));
+    return false;
+  }
+  const std::optional<std::size_t> created = record.created();
+  if (!created) return true;
+  buffer::SpareFrame frame = pool_.try_take_frame();
+  if (!frame) {
+    pages = {};
+    TRY(pool_.free_a_frame());
+    return false;
+  }
+  const PageId id = record.pages[*created];
+  if (!pool_.store().allocate(id)) return misplaced_page(id);
+  pages[*created] = pool_.create(std::move(frame), id);
+  return true;
+}
+
+Status TreeStore::redo(const LogRecord& record) {
+  TRY(make_room(WriteIntent::undo));
+  ChangedPages pages;
+  while (!TRY(latch_for_redo(record, pages))) {
+  }
+  if (perform(record, {}, pages)) return {};
+  return fail(ErrorCode::corrupt, "a record in the log does not match page {}", record.pages[0]);
+}
+
+void TreeStore::pause(const std::function<void()>& action) {
+  const std::scoped_lock guard(checkpoint_latch_);
+  action();
+}
+
+Result<LatchedPage> TreeStore::fetch(PageId id, LatchMode mode, buffer::Access access) {
+  while (true) {
+    if (LatchedPage page = pool_.latch(id, mode, access)) return page;
+    if (!pool_.store().allocated(id)) return misplaced_page(id);
+    TRY(pool_.load(id));
+  }
+}
+
+Result<buffer::SpareFrame> TreeStore::take_frame() {
+  while (true) {
+    if (buffer::SpareFrame frame = pool_.try_take_frame()) return frame;
+    TRY(pool_.free_a_frame());
+  }
+}
+
+}  // namespace espalier::btree

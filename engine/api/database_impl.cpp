@@ -1,0 +1,131 @@
+#include "engine/api/database_impl.h"
+
+#include "base/result.h"
+
+namespace espalier::engine {
+namespace {
+
+/// A pointer whose copies have a count of their own, and together are one owner of the engine.
+std::shared_ptr<Engine> counted_apart(const std::shared_ptr<Engine>& engine) {
+  return {std::make_shared<std::shared_ptr<Engine>>(engine), engine.get()};
+}
+
+}  // namespace
+
+Result<std::shared_ptr<DatabaseImpl>> DatabaseImpl::wrap(const std::shared_ptr<Engine>& engine) {
+  ForkMark fork_mark = TRY(ForkMark::make());
+  return std::make_shared<DatabaseImpl>(counted_apart(engine), std::move(fork_mark));
+}
+
+DatabaseImpl::DatabaseImpl(std::shared_ptr<Engine> engine, ForkMark fork_mark)
+    : environment_(engine->storage().environment()),
+      path_(engine->storage().path()),
+      options_(engine->storage().options()),
+      fork_mark_(std::move(fork_mark)),
+      engine_(std::move(engine)) {
+  options_.on_recovery = {};  // What it refers to need not outlive the open.
+  engine_->report_to(monitor_);
+}
+
+std::shared_ptr<Engine> DatabaseImpl::engine() const {
+  if (in_forked_child()) return engine_;  // A thread that it lacks may have held the mutex.
+  const std::scoped_lock lock(mutex_);
+  return engine_;
+}
+
+std::shared_ptr<Engine> DatabaseImpl::lend_engine() {
+  if (in_forked_child()) return engine_;
+  Loan& loan = loans_.local();
+  if (const std::scoped_lock lock(loan.mutex); loan.engine) return loan.engine;
+  const std::scoped_lock lock(mutex_);
+  if (!engine_) return nullptr;
+  std::shared_ptr<Engine> lent = counted_apart(engine_);
+  const std::scoped_lock loan_lock(loan.mutex);
+  return loan.engine = std::move(lent);
+}
+
+void DatabaseImpl::stop_lending() {
+  for (Loan& loan : loans_) {
+    const std::scoped_lock lock(loan.mutex);
+    loan.engine.reset();
+  }
+}
+
+void DatabaseImpl::replace(std::shared_ptr<Engine> engine) {
+  const std::scoped_lock lock(mutex_);
+  engine->report_to(monitor_);
+  stop_lending();
+  engine_.swap(engine);
+}
+
+Status DatabaseImpl::refresh() {
+  if (in_forked_child()) return closed_to_children();
+  const std::scoped_lock lock(mutex_);
+  if (closed_) return database_closed();
+  if (options_.mode != OpenMode::read_only) return {};
+  if (engine_ && engine_->storage().is_up_to_date().value_or(false)) return {};
+  stop_lending();
+  engine_.reset();  // First, so that there is one cache at a time.
+  Result<std::shared_ptr<Engine>> opened = Engine::open(environment_, path_, options_);
+  if (!opened) {
+    monitor_->note_failed_refresh(opened.error());
+    return std::unexpected(opened.error());
+  }
+  (*opened)->report_to(monitor_);
+  engine_ = std::move(*opened);
+  return {};
+}
+
+Status DatabaseImpl::require_idle() {
+  stop_lending();
+  const bool in_use = weak_from_this().use_count() > 1 || engine_.use_count() > 1;
+  if (const std::size_t open = engine_ ? engine_->storage().transactions().open_count() : 0;
+      open > 0) {
+    return fail(ErrorCode::busy, "cannot close the database: {} of its transactions are open",
+                open);
+  }
+  if (in_use)
+    return fail(ErrorCode::busy, "cannot close the database: another call on it is under way");
+  return {};
+}
+
+Status DatabaseImpl::close() {
+  if (in_forked_child()) return closed_ ? Status() : closed_to_children();
+  Status status;
+  if (const std::scoped_lock lock(mutex_); !closed_) {
+    TRY(require_idle());
+    monitor_->note_closed();
+    closed_ = true;
+    if (const std::shared_ptr<Engine> engine = std::move(engine_)) status = engine->close();
+  }
+  monitor_->notifier().finish();  // Without the mutex, for the handler may be calling us.
+  return status;
+}
+
+void DatabaseImpl::abandon() {
+  if (in_forked_child()) return;
+  std::shared_ptr<Engine> engine;
+  {
+    const std::scoped_lock lock(mutex_);
+    monitor_->note_closed();
+    closed_ = true;
+    stop_lending();
+    engine = std::move(engine_);
+  }
+  engine.reset();
+  monitor_->notifier().finish();
+}
+
+Health DatabaseImpl::health() const {
+  if (!in_forked_child()) return monitor_->health();
+  Health health;
+  health.stopped = closed_to_children().error();
+  return health;
+}
+
+Status DatabaseImpl::set_handler(BackgroundErrorHandler handler) {
+  if (in_forked_child()) return closed_to_children();
+  return monitor_->notifier().set_handler(std::move(handler)) ? Status() : database_closed();
+}
+
+}  // namespace espalier::engine

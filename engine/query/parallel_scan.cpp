@@ -1,0 +1,123 @@
+#include "engine/query/parallel_scan.h"
+
+#include <thread>
+
+#include "base/first_failure.h"
+#include "base/thread/processors.h"
+
+namespace espalier::engine {
+namespace {
+
+constexpr std::size_t max_workers = 64;
+
+/// Lets many threads ask one locker for rows to read, and gives up where that would wait.
+class ImpatientLocker final : public btree::Locker {
+ public:
+  explicit ImpatientLocker(btree::Locker& locker) : locker_(locker) {}
+
+  bool try_read(RowRange rows, wal::Lsn stamp) override {
+    const std::scoped_lock lock(mutex_);
+    return locker_.try_read(rows, stamp);
+  }
+  Status wait() override { return fail(ErrorCode::lock_timeout, "a row is locked"); }
+
+  // Reading rows asks for none of these.
+  bool try_read(std::string_view /*key*/, wal::Lsn /*stamp*/) override { return false; }
+  bool try_append(RowRange /*rows*/) override { return false; }
+  [[nodiscard]] bool guards_gaps() const override { return false; }
+  bool try_guard_gap(Previous /*previous*/) override { return false; }
+  [[nodiscard]] bool gaps_are_guarded() const override { return true; }
+  bool try_insert(Previous /*previous*/, std::string_view /*key*/) override { return false; }
+
+ private:
+  btree::Locker& locker_;
+  std::mutex mutex_;
+};
+
+/// Shares out tasks, in order, until one fails or throws. The caller's thread is worker 0.
+Status share_out(std::size_t workers, std::size_t tasks,
+                 const std::function<Status(std::size_t worker, std::size_t task)>& run) {
+  std::atomic<std::size_t> next = 0;
+  FirstFailure failure;
+  std::vector<std::exception_ptr> thrown(workers);
+  const auto work = [&](std::size_t worker) {
+    try {
+      for (std::size_t task = next++; task < tasks; task = next++) {
+        if (!failure.watch(run(worker, task))) next = tasks;
+      }
+    } catch (...) {
+      thrown[worker] = std::current_exception();
+      next = tasks;
+    }
+  };
+  {
+    std::vector<std::jthread> helpers;
+    helpers.reserve(workers);
+    for (std::size_t worker = 1; worker < workers; ++worker) {
+      try {
+        helpers.emplace_back(work, worker);
+      } catch (const std::system_error&) {
+        break;  // Those that have started do the work.
+      }
+    }
+    work(0);
+  }
+  for (const std::exception_ptr& exception : thrown) {
+    if (exception) std::rethrow_exception(exception);
+  }
+  return failure.status();
+}
+
+}  // namespace
+
+ParallelScan::ParallelScan(TransactionImpl& txn, const BoundQuery& query)
+    : txn_(txn),
+      query_(query),
+      locker_(txn.locks(), query.table->definition.root),
+      piece_pages_(txn.tree_store().pool().read_ahead_pages()) {
+  finders_.emplace_back(txn.tree_store(), query);
+}
+
+std::size_t ParallelScan::size() {
+  if (size_ == 0) {
+    const unsigned asked = query_.execution.threads;
+    size_ =
+        std::clamp<std::size_t>(asked != 0 ? asked : usable_processors(), 1,
+                                std::min(max_workers, txn_.tree_store().pool().room_for_scans()));
+  }
+  return size_;
+}
+
+Result<std::vector<ScanRange>> ParallelScan::cut(RowRange rows, std::size_t most) {
+  const btree::TreeRef tree = txn_.tree(query_.table->definition.root);
+  std::vector<ScanRange> pieces;
+  while (rows.first <= rows.last && pieces.size() < most) {
+    const RowId last =
+        std::min(rows.last, TRY(btree::last_id_of_leaves(tree, rows.first, piece_pages_)));
+    pieces.push_back({{rows.first, last}});
+    rows.first = last + 1;
+  }
+  return pieces;
+}
+
+Status ParallelScan::read(std::span<ScanRange> pieces, const Visitor& visit) {
+  const std::size_t workers = std::clamp<std::size_t>(pieces.size(), 1, size());
+  while (finders_.size() < workers) finders_.emplace_back(txn_.tree_store(), query_);
+  ImpatientLocker locker(locker_);
+  return share_out(workers, pieces.size(), [&](std::size_t worker, std::size_t piece) -> Status {
+    for (FoundRows found; !pieces[piece].empty();) {
+      const Status status = finders_[worker].read_page(pieces[piece], &locker, found);
+      if (!status) return status.error().code() == ErrorCode::lock_timeout ? Status() : status;
+      if (!found.offsets.empty()) TRY(visit(worker, piece, found));
+    }
+    return {};
+  });
+}
+
+QueryReport ParallelScan::report() const {
+  QueryReport report;
+  for (const RowFinder& finder : finders_) finder.add_to(report);
+  return report;
+}
+
+}  // namespace espalier::engine

@@ -1,0 +1,242 @@
+#include "engine/transaction/transaction_impl.h"
+
+#include <espalier/limits.h>
+
+#include "btree/tree/undo.h"
+
+namespace espalier::engine {
+namespace {
+
+Result<RelationPtr> require(RelationPtr relation, std::string_view name, RelationKind kind) {
+  constexpr std::array nouns = {"table", "tree", "table or tree"};
+  const std::string_view wanted = nouns[static_cast<std::size_t>(kind)];
+  if (!relation) return fail(ErrorCode::not_found, "there is no {} '{}'", wanted, name);
+  const bool is_table = relation->definition.is_table();
+  if (kind == RelationKind::any || is_table == (kind == RelationKind::table)) return relation;
+  return fail(ErrorCode::invalid_argument, "'{}' is a {}, not a {}", name, nouns[is_table ? 0 : 1],
+              wanted);
+}
+
+}  // namespace
+
+TransactionImpl::TransactionImpl(std::shared_ptr<Engine> engine, const TransactionOptions& options)
+    : engine_(std::move(engine)), options_(options) {
+  if (!engine_ || engine_->in_forked_child()) return;
+  // A snapshot never changes, so it gives every level without a row lock.
+  if (engine_->storage().log() == nullptr) options_.isolation = Isolation::read_uncommitted;
+  ticket_ = engine_->storage().transactions().begin();
+  undo_chain_.transaction = ticket_.id;
+  try {
+    lock_owner_ = std::make_unique<LockOwner>(id());
+    lock_owner_->deletes().emplace(tree_store().garbage_list().dead_ranges(), engine_->gc());
+  } catch (...) {
+    engine_->storage().transactions().end(ticket_);
+    throw;
+  }
+}
+
+std::unexpected<Error> TransactionImpl::refusal() const {
+  if (refusal_) return std::unexpected(*refusal_);
+  if (!engine_) return fail(ErrorCode::closed, "the transaction has ended");
+  if (!in_statement_) return std::unexpected(engine_->usable().error());
+  return fail(ErrorCode::invalid_argument, "a callback may not use the transaction that called it");
+}
+
+Status TransactionImpl::leave(const Error* error) {
+  in_statement_ = false;
+  engine_->locks().release_brief(*lock_owner_);
+  // If the database has halted meanwhile, what was read may never have been committed.
+  if (error == nullptr) return engine_->storage().health();
+  if (error->code() == ErrorCode::deadlock) return rollback();
+  std::ignore = undo_to(statement_start_);  // A failure halts the database, as later calls say.
+  return {};
+}
+
+void TransactionImpl::leave_by_exception() {
+  const Error unwinding(ErrorCode::invalid_argument, {});
+  std::ignore = leave(&unwinding);
+}
+
+Status TransactionImpl::become_writer() {
+  TRY(engine_->writable());
+  // On a full disk, the room that this transaction needs may be in garbage that waits to be freed.
+  if (engine_->storage().reserve().is_tight()) {
+    engine_->gc().free_space_now([this] { return is_healthy(); });
+  }
+  first_write_ = engine_->storage().log()->tail();
+  engine_->storage().transactions().note_writer(ticket_, undo_chain_, first_write_);
+  return {};
+}
+
+Status TransactionImpl::undo_to(wal::Lsn last) {
+  if (undo_chain_.last <= last) return {};
+  StorageManager& storage = engine_->storage();
+  // Whatever was logged meanwhile may have been ours, and is then garbage.
+  add_garbage(undo_chain_.last - std::min(undo_chain_.last, std::max(last, first_write_)));
+  const auto limit_counts = [this] {
+    if (tree_store().ref_count_deltas().size() <= max_ref_count_deltas) return;
+    // On a full disk the counts stay pending, and the undoing goes on.
+    for (const auto& [root, used] : ever_used_)
+      std::ignore = limit_ref_count_deltas(tree_store(), *used);
+  };
+  Status status = or_out_of_memory([&]() -> Status {
+    TRY(storage.health());
+    return btree::roll_back(tree_store(), *storage.log()->reader(), undo_chain_, last,
+                            {limit_counts});
+  });
+  if (!status) storage.halt(status.error());
+  for (; !redefinitions_.empty() && redefinitions_.back().after >= last;
+       redefinitions_.pop_back()) {
+    engine_->catalog().forget_name(redefinitions_.back().name);
+    stop_using(redefinitions_.back().name);
+  }
+  return status;
+}
+
+Status TransactionImpl::commit() {
+  if (!engine_ || in_statement_) return refusal();
+  if (Status usable = engine_->usable(); !usable) {
+    std::ignore = rollback();
+    return usable;
+  }
+  const Status logged =
+      undo_chain_.open ? engine_->guarded([this] { return log_commit(); }) : Status();
+  end();
+  if (logged) return {};
+  return fail(ErrorCode::outcome_unknown,
+              "the commit may or may not be on disk; reopen the database to find out: {}",
+              logged.error().message());
+}
+
+Status TransactionImpl::log_commit() {
+  tree_store().perform_alone({btree::LogRecordKind::end}, write_context());
+  if (options_.durability == Durability::durable) {
+    return engine_->storage().log()->flush(undo_chain_.last + 1);
+  }
+  engine_->note_relaxed_commit();
+  return {};
+}
+
+Status TransactionImpl::rollback() {
+  if (!engine_ || in_statement_) return refusal();
+  if (engine_->in_forked_child()) {
+    std::ignore = lock_owner_.release();  // The parent's lock table points at it.
+    return std::exchange(engine_, nullptr)->usable();
+  }
+  Status status = undo_to(0);
+  if (status && undo_chain_.open) {
+    status = engine_->guarded([this] {
+      tree_store().perform_alone({btree::LogRecordKind::end}, write_context());
+      return Status();
+    });
+  }
+  end();
+  return status;
+}
+
+void TransactionImpl::abandon() {
+  if (engine_ && !in_statement_) std::ignore = rollback();
+}
+
+void TransactionImpl::end() {
+  const std::uint64_t garbage = lock_owner_->deletes()->garbage();
+  lock_owner_->deletes().reset();
+  engine_->locks().release_all(*lock_owner_);
+  engine_->storage().transactions().end(ticket_);
+  if (!redefinitions_.empty()) engine_->catalog().note_committed(std::move(redefinitions_));
+  in_use_.clear();
+  recent_ = nullptr;
+  ever_used_.clear();
+  if (garbage > 0) help_reclaim(garbage);
+  engine_.reset();
+}
+
+void TransactionImpl::help_reclaim(std::uint64_t garbage) {
+  if (!engine_->gc().note_garbage(garbage)) return;
+  // The transaction has ended, so it holds back no garbage and its outcome no longer depends on
+  // this.
+  std::ignore = engine_->guarded([this] {
+    engine_->gc().help([this] { return is_healthy() && !engine_->has_moved(); });
+    return Status();
+  });
+}
+
+std::uint64_t TransactionImpl::add_savepoint() {
+  savepoints_.push_back({++savepoints_made_, undo_chain_.last});
+  return savepoints_made_;
+}
+
+Status TransactionImpl::rollback_to(std::uint64_t savepoint) {
+  const auto mark = std::ranges::lower_bound(savepoints_, savepoint, {}, &SavepointEntry::serial);
+  if (mark == savepoints_.end() || mark->serial != savepoint) {
+    return fail(ErrorCode::invalid_argument,
+                "the savepoint is another transaction's, or came after one that was returned to");
+  }
+  savepoints_.erase(mark + 1, savepoints_.end());
+  return undo_to(savepoints_.back().last);
+}
+
+Result<RelationPtr> TransactionImpl::look_up(std::string_view name, LockMode mode) {
+  if (name.empty()) return fail(ErrorCode::invalid_argument, "a table or tree needs a name");
+  if (name.size() > limits::name_bytes) {
+    return fail(ErrorCode::limit_exceeded, "a name of {} bytes is past the limit of {}",
+                name.size(), limits::name_bytes);
+  }
+  TRY(locks().acquire(catalog_root, mode, name_of_key(name)));
+  return engine_->catalog().find(name);
+}
+
+Result<RelationPtr> TransactionImpl::use(std::string_view name, RelationKind kind) {
+  auto known = in_use_.find(name);
+  if (known == in_use_.end()) {
+    RelationPtr relation = TRY(look_up(name, LockMode::shared));
+    if (!relation) return require(nullptr, name, kind);
+    if (relation->definition.is_table()) ever_used_[relation->definition.root] = relation;
+    known = in_use_.emplace(name, std::move(relation)).first;
+  }
+  RelationPtr relation = TRY(require(known->second, name, kind));
+  recent_ = &known->second;
+  recent_kind_ = kind;
+  return relation;
+}
+
+void TransactionImpl::stop_using(std::string_view name) {
+  if (const auto used = in_use_.find(name); used != in_use_.end()) in_use_.erase(used);
+  recent_ = nullptr;
+}
+
+Status TransactionImpl::require_unchanged(const Relation& relation) {
+  if (!redefined_) return {};
+  const RelationPtr current = TRY(use(relation.name, RelationKind::any));
+  if (current.get() == &relation || current->definition == relation.definition) return {};
+  return fail(ErrorCode::invalid_argument,
+              "'{}' was altered, emptied or loaded after this cursor or scan was opened",
+              relation.name);
+}
+
+Result<RelationPtr> TransactionImpl::claim(std::string_view name) {
+  return look_up(name, LockMode::exclusive);
+}
+
+Result<RelationPtr> TransactionImpl::claim(std::string_view name, RelationKind kind) {
+  return require(TRY(claim(name)), name, kind);
+}
+
+Status TransactionImpl::redefine(std::string_view name, const Definition* before,
+                                 const Definition* after, WriteIntent intent) {
+  redefined_ = true;
+  redefinitions_.push_back({std::string(name), undo_chain_.last});
+  stop_using(name);
+  const bool drops_a_tree = before != nullptr && (after == nullptr || after->root != before->root ||
+                                                  after->indexes.size() < before->indexes.size());
+  if (drops_a_tree) {
+    add_garbage(engine_->gc().estimate_dropped_bytes(engine_->storage().log()->tail()) +
+                (before->roots().size() * btree::page_size));
+  }
+  TreeLocker locker(locks(), catalog_root);
+  btree::WriteContext replacer = write_context(&locker);
+  replacer.intent = intent;
+  return engine_->catalog().replace(replacer, name, before, after);
+}
+
+}  // namespace espalier::engine

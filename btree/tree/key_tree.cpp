@@ -65,7 +65,7 @@ void note_garbage(const WriteContext& context, const LogRecord& record) {
 Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& record) {
   std::string old_value;
   while (true) {
-    TRY(tree.tree_store.make_room(context));
+    TRY(tree.tree_store.make_room(context.intent));
     PlaceSearch at;
     ChangedPages pages{revisit_recent_leaf(tree, context, record.key, at)};
     if (!pages[0]) {
@@ -99,7 +99,7 @@ Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& re
 /// Adds as many of the entries, from the first, as one change can. That may be none.
 Result<std::size_t> insert_key_batch(TreeRef tree, const WriteContext& context,
                                      std::span<const KeyValue> entries) {
-  TRY(tree.tree_store.make_room(context));
+  TRY(tree.tree_store.make_room(context.intent));
   std::string fence;
   const Descent how{.mode = LatchMode::exclusive, .fence = &fence};
   ChangedPages pages{TRY(find_key_leaf(tree, entries.front().key, how))};

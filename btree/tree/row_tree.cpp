@@ -74,7 +74,7 @@ Result<FoundRow> find_row_to_read(TreeRef tree, RowId id, Locker* locker) {
 
 /// Makes room in the log, and latches the last leaf, which has ids left for so many rows.
 Result<LatchedPage> begin_append(TreeRef tree, const WriteContext& context, std::size_t rows) {
-  TRY(tree.tree_store.make_room(context));
+  TRY(tree.tree_store.make_room(context.intent));
   LatchedPage leaf;
   if (const RecentLeaf* recent = context.recent_append;
       recent != nullptr && recent->tree == tree.root) {
@@ -261,7 +261,7 @@ Result<bool> restore_row(TreeRef tree, const WriteContext& context, std::string_
   const RowId id = load<RowPageHeader>(row).first_id;
   ScratchPage old;
   while (true) {
-    TRY(tree.tree_store.make_room(context));
+    TRY(tree.tree_store.make_room(context.intent));
     ChangedPages pages{TRY(find_row_leaf(tree, row_key(id), {LatchMode::exclusive}))};
     const RowPlace place = find_place(row_page_bytes(pages[0].bytes()), id);
     // An undo that recovery repeats may find the row marked by a later step of that same undo.
@@ -281,7 +281,7 @@ Result<std::uint64_t> mark_rows(TreeRef tree, const WriteContext& context, RowRa
                                 bool deleted) {
   std::uint64_t changed = 0;
   while (range.first <= range.last) {
-    TRY(tree.tree_store.make_room(context.erasing()));
+    TRY(tree.tree_store.make_room(context.erasing().intent));
     const auto scan = range.first == range.last ? std::nullopt : std::optional(Direction::forward);
     ChangedPages pages{TRY(find_rows(tree, range, {LatchMode::exclusive, 0, scan}))};
     if (!pages[0]) break;
@@ -311,7 +311,7 @@ Status remove_rows(TreeRef tree, const WriteContext& context, RowRange range) {
     return load_big_endian(key) < range.first || load_big_endian(key) > range.last;
   };
   while (true) {
-    TRY(tree.tree_store.make_room(context));
+    TRY(tree.tree_store.make_room(context.intent));
     LatchedPage leaf = TRY(find_rows(tree, range, {LatchMode::exclusive}));
     if (!leaf || !TRY(purge_leaf(tree, std::move(leaf), outside))) return {};
   }

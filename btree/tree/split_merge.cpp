@@ -266,7 +266,7 @@ Result<bool> purge_leaf(TreeRef tree, LatchedPage leaf, const SpareKey& spare) {
 }
 
 Status purge_leaf_of(TreeRef tree, std::string_view key) {
-  TRY(tree.tree_store.make_room({}));
+  TRY(tree.tree_store.make_room(WriteIntent::erase));
   ChangedPages pages{TRY(find_key_leaf(tree, key, {LatchMode::exclusive}))};
   purge_unlocked(tree, pages);
   return {};

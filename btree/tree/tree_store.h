@@ -91,8 +91,13 @@ class TreeStore {
   void start_logging(wal::Log& log, const LockProbe& locks, Worker& log_writer,
                      Worker& page_writer);
 
-  /// `admit` is asked before each change whether the disk has room for it.
-  void set_admission(std::function<Status(WriteIntent)> admit) { admit_ = std::move(admit); }
+  /// Installs the checks for disk space. make_room() calls `admit`, which may block, and
+  /// has_room() calls `has_room`, which must not.
+  void set_admission(std::function<Status(WriteIntent)> admit,
+                     std::function<bool(WriteIntent)> has_room = {}) {
+    admit_ = std::move(admit);
+    has_room_ = std::move(has_room);
+  }
 
   [[nodiscard]] buffer::BufferPool& pool() { return pool_; }
   [[nodiscard]] GarbageList& garbage_list() { return garbage_list_; }
@@ -108,7 +113,9 @@ class TreeStore {
   /// Comes before each change, with no latch held. This is where a full disk is met, and it may
   /// write a checkpoint to make room.
   [[nodiscard]] Status make_room(WriteIntent intent);
-  [[nodiscard]] Status make_room(const WriteContext& context) { return make_room(context.intent); }
+  /// Tells, without blocking, whether the disk has room for a change of this intent now. It is
+  /// true if no check has been installed.
+  [[nodiscard]] bool has_room(WriteIntent intent) const { return !has_room_ || has_room_(intent); }
   /// Does the change and logs it, taking its page ids from `pages`. Returns false, and does
   /// nothing, if the change does not fit. A page that the change frees is released.
   [[nodiscard]] bool perform(LogRecord record, const WriteContext& context, ChangedPages& pages) {
@@ -153,6 +160,7 @@ class TreeStore {
   Worker* log_writer_ = nullptr;
   Worker* page_writer_ = nullptr;
   std::function<Status(WriteIntent)> admit_;
+  std::function<bool(WriteIntent)> has_room_;
 };
 
 /// The error for a page that something leads to, but that is not there or not what it should be.

@@ -25,6 +25,7 @@ Result<StoredRecord> RecordReader::read_next(Lsn lsn) {
 
 Result<std::optional<StoredRecord>> RecordReader::read_from(Lsn lsn) {
   std::uint32_t length = 0;
+  // A zero length marks padding, so look for the record at the start of the next block.
   for (lsn = record_start(lsn);; lsn = start_of(block_of(lsn) + 1)) {
     const std::string_view payload = TRY(payload_from(lsn));
     if (payload.empty()) return std::nullopt;

@@ -14,7 +14,9 @@ struct StoredRecord {
   std::string_view bytes;  ///< Valid until the reader's next call.
 };
 
-/// Puts records together from blocks, wherever a subclass finds them. For one thread.
+/// Reassembles log records from blocks (see log_format.h). A subclass says where each block is
+/// found. It is not thread-safe. Reading may wait for the disk, so the caller must hold no page
+/// latch.
 class RecordReader {
  public:
   RecordReader(File& file, const LogFormat& format) : file_(file), format_(format) {}
@@ -22,31 +24,34 @@ class RecordReader {
   RecordReader& operator=(const RecordReader&) = delete;
   virtual ~RecordReader() = default;
 
-  /// The record at `lsn`, which is known to have been written.
+  /// Reads the record that starts exactly at `lsn`. It must exist, so its absence is corruption.
   [[nodiscard]] Result<std::string_view> read(Lsn lsn);
-  /// The first record at or after `lsn`, where one is known to have been written.
+  /// Reads the first record at or after `lsn`, which must be a record boundary. The record must
+  /// exist.
   [[nodiscard]] Result<StoredRecord> read_next(Lsn lsn);
 
  protected:
-  /// The first record at or after `lsn`, or nothing if a block that it needs is not there.
+  /// Like read_next(), but returns nothing if a block that the record needs is missing.
   [[nodiscard]] Result<std::optional<StoredRecord>> read_from(Lsn lsn);
   /// The block that the last read could not find.
   [[nodiscard]] std::uint64_t missing_block() const { return missing_block_; }
   [[nodiscard]] static std::unexpected<Error> damaged(std::uint64_t block);
 
-  /// A block's bytes, valid until the next call, or null if it is not there.
+  /// Returns the block's bytes, valid until the next call, or null if the block is missing.
   [[nodiscard]] virtual Result<const char*> find_block(std::uint64_t block) = 0;
-  /// For find_block(): looks in a slot of the file.
+  /// A helper for find_block(). Returns null unless the slot holds an intact copy of this block.
   [[nodiscard]] Result<const char*> block_in_slot(std::uint64_t block, std::uint64_t slot);
-  /// Reads the slot unless it is the one last read.
+  /// Reads a whole slot. The most recently read slot is cached.
   [[nodiscard]] Result<const BlockBuffer*> read_slot(std::uint64_t slot);
+  /// Drops the cached slot and block, for use when the file may have changed.
   void forget_what_was_read();
 
   [[nodiscard]] File& file() const { return file_; }
   [[nodiscard]] const LogFormat& format() const { return format_; }
 
  private:
-  /// From `lsn` to the end of its block, or nothing.
+  /// Returns the payload from `lsn` to the end of its block, or an empty view if the block is
+  /// missing.
   [[nodiscard]] Result<std::string_view> payload_from(Lsn lsn);
 
   File& file_;

@@ -30,6 +30,7 @@ Status RecoveredLog::find_segments() {
     }
     TRY(file().read(reads));
     for (std::size_t i = 0; i < reads.size(); ++i) {
+      // The first block identifies the slot's segment. If it is not intact, a later one may be.
       if (const auto header = format().verify(first_blocks.block(i))) {
         learn(*header, first + i);
       } else {
@@ -80,18 +81,21 @@ Result<bool> RecoveredLog::is_shorter_than_vouched(std::uint64_t missing) {
 
 Status RecoveredLog::check_tail(std::uint64_t missing) {
   if (TRY(is_shorter_than_vouched(missing))) {
-    // A live writer may have shrunk the file since we read it. Then the blocks that vouched for
-    // more went with the part that it cut off.
+    // A live writer may have shrunk the file since we read it. The blocks that claimed more slots
+    // were then in the part that it cut off, so forget their claim and look again.
     synced_slots_ = initial_slots;
     forget_what_was_read();
     TRY(find_segments());
     if (TRY(is_shorter_than_vouched(missing))) {
-      return fail(ErrorCode::corrupt, "the log has been truncated");
+      return fail(ErrorCode::corrupt,
+                  "the log has been truncated: it is shorter than the {} bytes that were synced",
+                  format().slot_offset(synced_slots_));
     }
   }
   if (missing >= synced_blocks_) return {};
 
-  // A live writer may have filled the gap since. What came before it is still a whole history.
+  // A live writer may have written the block since we looked. The log is then not damaged, and the
+  // records before the block are still a consistent snapshot.
   forget_what_was_read();
   TRY(find_segments());
   if (TRY(find_block(missing)) == nullptr) return damaged(missing);

@@ -1,3 +1,14 @@
+// Reads a log for recovery, and decides where it ends.
+//
+// Nothing on disk records which segment is in which slot, so open() finds out from the block
+// headers. Replay then runs until it needs a block that is missing or fails its checksum. That is
+// normally the torn tail of a write that was never synced, which no commit depended on. But if any
+// intact block says that the missing one had been synced, or that the file was longer, durable data
+// has been lost and reading fails.
+//
+// A read-only open may use this while another process is writing the log, so the file is examined a
+// second time before damage is reported.
+
 #pragma once
 
 #include <map>
@@ -7,30 +18,32 @@
 
 namespace espalier::wal {
 
-/// A log as another opening of the database left it, or is still writing it. Never writes.
+/// Never writes to the file.
 class RecoveredLog final : public RecordReader {
  public:
-  /// Replay starts at `start`. All before it is known to have been synced.
+  /// Replay begins at `start`. Everything before that position must be known to have been synced.
   [[nodiscard]] static Result<std::unique_ptr<RecoveredLog>> open(File& file, LogIdentity identity,
                                                                   Lsn start);
   RecoveredLog(File& file, const LogFormat& format, Lsn start)
       : RecordReader(file, format), next_(start), synced_blocks_(block_after(start)) {}
 
-  /// The next record, or nothing at the end. A torn tail is an end; a gap in what is known to have
-  /// been synced is an error.
+  /// Returns the next record, or nothing at the end of the log.
   [[nodiscard]] Result<std::optional<StoredRecord>> next();
-  /// Where the last record that next() gave ends.
+  /// The position at which the last record from next() ends.
   [[nodiscard]] Lsn position() const { return next_; }
-  /// No record ends after this.
+  /// An upper bound on the end of the log, known without reading the records.
   [[nodiscard]] Lsn end_bound() const;
 
  private:
   Result<const char*> find_block(std::uint64_t block) override;
   [[nodiscard]] Status find_segments();
-  /// Learns from every sound block in the slot.
+  /// Calls learn() for every intact block in the slot.
   [[nodiscard]] Status scan_slot(std::uint64_t slot);
+  /// Records the slot of the block's segment, and what the block says had been synced.
   void learn(const BlockHeader& header, std::uint64_t slot);
+  /// Whether the file has fewer slots than some block says were synced.
   [[nodiscard]] Result<bool> is_shorter_than_vouched(std::uint64_t missing);
+  /// Succeeds if the log may legitimately end at the block `missing`.
   [[nodiscard]] Status check_tail(std::uint64_t missing);
 
   Lsn next_;

@@ -13,7 +13,7 @@ using btree::TreeVerifier;
 
 constexpr std::chrono::seconds inspection_patience{10};
 
-/// Runs `inspect` with no transaction open and no reclaim under way.
+/// Runs `inspect` while no transaction is open and the garbage collector is idle.
 Status run_exclusive(Engine& engine, const std::function<Status()>& inspect) {
   TRY(engine.usable());
   return engine.gc().while_idle(
@@ -41,7 +41,7 @@ Status measure_space(StorageManager& storage, Stats& stats) {
 
 Status measure(Engine& engine, Stats& stats) {
   StorageManager& storage = engine.storage();
-  // Pages have no size on disk until they are written.
+  // A dirty page has no compressed size until it is written, so write them all first.
   if (storage.has_changed()) TRY(storage.checkpoint());
   TreeVerifier verifier(storage.tree_store());
   TRY(engine.catalog().for_each(

@@ -1,4 +1,7 @@
-// Reading a whole database, to measure it or to verify it. Nothing else runs meanwhile.
+// Implements Database::stats() and Database::check(). Both read the whole database, and run with no
+// transaction open and the garbage collector idle. They fail if open transactions do not end in
+// time.
+
 #pragma once
 
 #include <espalier/stats.h>
@@ -7,8 +10,9 @@
 
 namespace espalier::engine {
 
-/// Fails on the first damage that it meets.
+/// Fails at the first corruption that it finds.
 [[nodiscard]] Result<Stats> gather_stats(Engine& engine);
+/// Lists corruption in the report instead of failing, and continues with the other trees.
 [[nodiscard]] Result<CheckReport> check_database(Engine& engine);
 
 }  // namespace espalier::engine

@@ -1,4 +1,8 @@
-// Two collections are compared by the sums of their items' hashes, which takes no memory.
+// The cross-checks here compare two collections by summing the hashes of their items, which needs
+// neither memory nor sorting. For an index, the postings computed from the rows must sum to the
+// same as the stored ones. For a dictionary, hash(id) summed over all cells must equal count *
+// hash(id) summed over all values.
+
 #include "engine/check/table_check.h"
 
 #include "base/checksum.h"
@@ -12,10 +16,13 @@ namespace {
 
 using btree::PageKind;
 
+/// The hash is odd, so that multiplying it by a wrong count always gives a different product.
 std::uint64_t hash_of(std::int64_t id) {
   return checksum({reinterpret_cast<const char*>(&id), sizeof id}) | 1;
 }
 
+/// Adds the hash of every dictionary id in the column to `sum`. Delete-marked rows are included,
+/// because they keep their references until they are purged.
 Status recount_column(const btree::RowPage& page, std::size_t column, bool has_dictionary,
                       btree::CellBuffer& buffer, std::uint64_t& sum) {
   const btree::Cells cells = page.column(column).decode(0, page.rows(), buffer);
@@ -25,7 +32,9 @@ Status recount_column(const btree::RowPage& page, std::size_t column, bool has_d
     const std::int64_t cell_tag = cells.tags.empty() ? btree::tag::number : cells.tags[row];
     if (cell_tag == btree::tag::null) continue;
     if (cell_tag == btree::tag::number ? cells.counted != has_dictionary : !has_dictionary) {
-      return fail(ErrorCode::corrupt, "row {} has a cell of the wrong kind", page.id_at(row));
+      return fail(ErrorCode::corrupt,
+                  "row {} has a cell of the wrong kind in column {}, which has {} dictionary",
+                  page.id_at(row), column, has_dictionary ? "a" : "no");
     }
     const std::int64_t id = cells.numbers[row];
     if (!has_dictionary || cell_tag != btree::tag::number || id == 0) continue;
@@ -46,6 +55,7 @@ Status check_dictionary(const DictionaryTree& dictionary, std::uint64_t recount)
       if (TRY(finder.find(value)) == id) return {};
       return fail(ErrorCode::corrupt, "value {} is stored twice, or has no hash", id);
     }
+    // An unreferenced value must be known to the garbage collector, or it would stay for ever.
     const bool pending =
         dictionary.tree_store().ref_count_deltas().find(dictionary.column(), id).has_value();
     if (pending || TRY(dictionary.is_maybe_unused(id))) return {};
@@ -86,7 +96,7 @@ Result<std::uint64_t> check_table(btree::TreeVerifier& verifier, btree::TreeStor
                                   const RelationPtr& table) {
   const Definition& definition = table->definition;
   const std::size_t earlier_problems = verifier.problem_count();
-  // Comparing trees that are themselves damaged would only say so again.
+  // Skip the cross-checks once a tree is damaged, because they would only report the same damage.
   const auto sound = [&] { return verifier.problem_count() == earlier_problems; };
 
   std::vector<std::uint64_t> recounts(definition.columns.size());

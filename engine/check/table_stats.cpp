@@ -15,10 +15,11 @@ namespace {
 
 using btree::PageKind;
 
-/// A page is compressed whole, so columns' shares come from compressing some pages' columns apart.
+/// A page is compressed as a whole, so a column's stored size is not known. It is estimated by
+/// compressing each column separately in the first pages, and then in one page out of this many.
 constexpr std::size_t pages_per_sample = 16;
 
-/// With fewer, either storage takes next to nothing.
+/// Below this many values, either storage takes so little space that no conversion is advised.
 constexpr std::uint64_t least_values_for_advice = 1000;
 
 struct ColumnTally {
@@ -44,7 +45,7 @@ void tally_cells(const btree::RowPage& page, const btree::Cells& cells, bool has
   }
 }
 
-/// Returns what it added to all the tallies together.
+/// Adds each column's compressed size in this page to its tally, and returns the total.
 std::uint64_t sample_columns(const btree::RowPage& page, buffer::Compressor& compressor,
                              std::span<ColumnTally> tallies) {
   const std::vector<buffer::PackedPage> columns = btree::pack_columns(page);

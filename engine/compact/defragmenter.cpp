@@ -12,12 +12,13 @@ namespace espalier::engine {
 namespace {
 
 constexpr std::uint64_t least_spare_bytes = std::uint64_t{32} << 20;
-/// Merging branches makes siblings of leaves that were not, so one pass may leave work for the
-/// next.
+/// Merging two branches gives their leaves a common parent, so that a further pass can merge leaves
+/// that the previous one could not.
 constexpr int most_repack_passes = 4;
 
-/// A tree that is in use, and so may be dropped at any time. Pages are freed only by reclaim, so
-/// while that is idle, a tree that the catalog names stays.
+/// A tree that a transaction may drop at any time. No lock is held on it. Only the garbage
+/// collector frees a dropped tree, so each step pauses the collector and checks that the catalog
+/// still has the tree.
 class LiveTree {
  public:
   [[nodiscard]] static Result<std::vector<LiveTree>> list(Engine& engine) {
@@ -34,7 +35,8 @@ class LiveTree {
 
   [[nodiscard]] btree::TreeRef tree() const { return {engine_->storage().tree_store(), root_}; }
 
-  /// Runs `step` until it returns false or the tree is gone, and `between` after each.
+  /// Calls `step` until it returns false or the tree has been dropped. After each step it calls
+  /// `between`, during which the garbage collector may run.
   [[nodiscard]] Status walk(const std::function<Result<bool>()>& step,
                             const std::function<Status()>& between) const {
     for (bool more = true; more;) {
@@ -61,7 +63,7 @@ class LiveTree {
   PageId root_;
 };
 
-/// One run of either job.
+/// The state of one run of defragment() or linearize().
 class Rearrangement {
  public:
   Rearrangement(Engine& engine, const RearrangeOptions& options, std::uint64_t file_bytes,
@@ -79,6 +81,7 @@ class Rearrangement {
     if (status) status = (this->*job)();
     if (!status) budget_.give_back();
     report.finished = status.has_value();
+    // A reader that blocks the work is not an error; the report says that it is unfinished.
     if (!budget_.held_up()) TRY(status);
     begin_phase(1);
     report.after = TRY(measure());
@@ -114,8 +117,8 @@ class Rearrangement {
  private:
   using ScanOrder = std::vector<btree::ScannedPage>;
 
-  /// Runs work that rewrites pages. If the disk is too full for that, it closes the gaps between
-  /// pages and runs the work again, for as long as the file gets shorter.
+  /// Runs work that rewrites pages. If the disk fills up, it compacts the file and retries, for as
+  /// long as compaction makes the file shorter.
   Status making_room(const std::function<Status()>& work) {
     while (true) {
       Status status = work();
@@ -127,7 +130,7 @@ class Rearrangement {
     }
   }
 
-  /// Returns what the tree took on disk.
+  /// Returns the tree's size on disk, which is used to report progress.
   Result<std::uint64_t> repack(const LiveTree& tree, std::uint64_t seen_before) {
     std::uint64_t seen = 0;
     for (int pass = 0; pass < most_repack_passes; ++pass) {
@@ -143,7 +146,8 @@ class Rearrangement {
     return seen;
   }
 
-  /// This reads every key-value leaf, so it is done again only if some page has changed.
+  /// Lists every tree's pages in scan order. That reads every key-value leaf, so the lists are
+  /// reused if nothing has been logged since they were made.
   Status update_scan_orders() {
     const wal::Lsn now = engine_.storage().log()->records_end();
     if (std::exchange(ordered_at_, now) == now) return {};
@@ -191,7 +195,7 @@ class Rearrangement {
     return [this](std::optional<double> done) { return report(done); };
   }
 
-  /// The next phase takes the whole job on to this share.
+  /// Starts a phase that will take the overall progress to the fraction `end`.
   void begin_phase(double end) { done_ = phase_start_ = std::exchange(phase_end_, end); }
 
   Status report(std::optional<double> phase_done) {
@@ -205,7 +209,7 @@ class Rearrangement {
 
   Status pace(std::optional<double> phase_done) {
     TRY(report(phase_done));
-    // Pages that were scattered leave holes that are too small to use.
+    // Rewriting scattered pages leaves holes too small to reuse, so compact when over budget.
     return TRY(budget_.checkpoint_if_due()) ? compactor_.shrink() : Status();
   }
 
@@ -215,14 +219,14 @@ class Rearrangement {
   const std::uint64_t file_bytes_;
   SpaceBudget budget_;
   FileCompactor compactor_;
-  std::vector<ScanOrder> scan_orders_;  // Of every tree.
+  std::vector<ScanOrder> scan_orders_;  // One for each tree.
   std::optional<wal::Lsn> ordered_at_;
   double phase_start_ = 0;
   double phase_end_ = 0;
   double done_ = 0;
 };
 
-/// Unless the options say, the space budget is one part in `parts` of the file.
+/// The default space budget is least_spare_bytes plus the file's size divided by `parts`.
 Result<RearrangeReport> rearrange(Engine& engine, const RearrangeOptions& options,
                                   std::uint64_t parts, Status (Rearrangement::*job)()) {
   TRY(validate_fill(options.fill));

@@ -1,4 +1,11 @@
-// Database::defragment() and Database::linearize().
+// Implements Database::defragment() and Database::linearize(), which run while the database is in
+// use.
+//
+// Defragmenting lets the garbage collector catch up, repacks the pages of every tree, and then
+// closes the gaps in the file. Linearizing changes no page, but moves the page images into the
+// order in which scans read them. Both use FileCompactor to move images and SpaceBudget to limit
+// the file's growth.
+
 #pragma once
 
 #include <espalier/maintenance.h>

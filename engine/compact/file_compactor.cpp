@@ -11,14 +11,16 @@ using buffer::BlockRange;
 using buffer::Extent;
 
 constexpr std::uint64_t least_window_bytes = SpaceBudget::least_step_bytes;
-/// Others cannot write pages during a move, and each move ends in padding.
+/// A compromise: other page writes wait during a move, but every move ends with a padded block.
 constexpr std::uint64_t bytes_per_move = std::uint64_t{2} << 20;
-/// With narrower windows, that padding comes to more than the gaps that are left alone.
+/// Windows narrower than this produce more padding than the tolerance for gaps, so skip_placed()
+/// does not count padding as a gap then.
 constexpr std::uint64_t wide_window_bytes = std::uint64_t{512} << 10;
 
 std::uint64_t blocks_for(std::uint64_t bytes) { return divide_up(bytes, block_size); }
 
-/// Lets all writes go anywhere again, however the work ends.
+/// Returns a guard that removes the floor, so that writes may go anywhere again even after an
+/// error.
 auto lift_floor_at_exit(StorageManager& storage) {
   return AtExit([&storage] {
     std::ignore = storage.while_store_idle([&] {
@@ -55,7 +57,7 @@ Status FileCompactor::arrange(std::span<const PageId> order) {
     frontier_ = frontier;
   }
   TRY(slide(total == 0));
-  TRY(slide(false));  // What others wrote meanwhile.
+  TRY(slide(false));  // A second pass takes the pages that others wrote during the first.
   return cut_file();
 }
 
@@ -71,7 +73,7 @@ Status FileCompactor::slide(bool watched) {
 }
 
 void FileCompactor::skip_placed(std::span<const PageId>& order) {
-  // Small gaps are not worth moving all that follows, unless the file would end up larger.
+  // Small gaps do not justify moving everything after them, unless the file has grown.
   const bool has_grown = budget_.file_has_grown();
   const std::uint64_t start = frontier_ * block_size;
   const std::span<const PageId> all = order;
@@ -86,7 +88,8 @@ void FileCompactor::skip_placed(std::span<const PageId>& order) {
       end = extent.end();
     }
     const std::uint64_t span = end - start;
-    // The whole is allowed more than a part, so that what one run leaves, the next leaves too.
+    // The whole list gets a larger tolerance than a prefix, so that a second run accepts the layout
+    // that the first one left.
     const std::uint64_t allowed = i + 1 < all.size() ? span / 200 : (2 * block_size) + (span / 100);
     if (has_grown ? span < bytes_per_move || gaps > span / 1000 : gaps > allowed) continue;
     order = all.subspan(i + 1);
@@ -96,7 +99,7 @@ void FileCompactor::skip_placed(std::span<const PageId>& order) {
 
 Status FileCompactor::advance(std::span<const PageId>& order) {
   const std::uint64_t bytes = share_within(order, budget_.step_bytes()).bytes;
-  // With room for padding, and for the first page should it be rewritten meanwhile.
+  // Leave room for padding, and for the first page even if it is rewritten larger meanwhile.
   const std::uint64_t blocks =
       blocks_for(std::max(bytes, least_window_bytes)) + (bytes / bytes_per_move);
   const BlockRange window{frontier_, frontier_ + blocks};
@@ -104,7 +107,8 @@ Status FileCompactor::advance(std::span<const PageId>& order) {
   if (status) status = fill(window, order);
   if (status || status.error().code() != ErrorCode::disk_full) return status;
   TRY(budget_.note_full_disk());
-  return budget_.step_bytes() < bytes ? Status() : status;  // The next window is narrower.
+  // Succeed if the step has shrunk, so that the caller retries with a narrower window.
+  return budget_.step_bytes() < bytes ? Status() : status;
 }
 
 Status FileCompactor::clear(BlockRange window) {
@@ -154,7 +158,8 @@ Status FileCompactor::cut_file() {
   const std::uint64_t end = std::min(store_.end_bytes() / block_size, uses.size());
   const auto tail = std::span(uses).first(end).subspan(std::min(frontier_, end));
   if (std::ranges::find(tail, buffer::BlockUse::free) != tail.end()) {
-    // The map cannot be written over the map before it, so it steps aside first.
+    // The page map is what remains past the gap. It cannot overwrite its own last copy, so it is
+    // written higher up first and then moved down.
     TRY(move_map_above(end + blocks_for(least_window_bytes)));
     TRY(move_map_above(0));
   }

@@ -1,51 +1,68 @@
-// Laying pages side by side from the start of the file, while it is in use.
+// Packs page images side by side from the start of the data file, while the database is in use.
 //
-// Nothing that a checkpoint names may be overwritten, so the work goes a window at a time: move
-// whatever is in the window to higher ground, write a checkpoint, and fill the window with the next
-// pages. Other writes are kept above it. Images are moved as they are, and nothing is logged.
+// Terms:
+//   frontier   The block before which all pages are in their final place.
+//   window     The range of blocks, starting at the frontier, that one step fills.
+//   floor      The block below which the page store puts no ordinary writes.
+//
+// An extent that a checkpoint refers to must never be overwritten, so each step has three parts. It
+// raises the floor to the end of the window and moves the window's pages above it. It writes a
+// checkpoint, which frees their old extents. It then fills the window with the next pages and
+// advances the frontier.
+//
+// Images are moved without being decompressed, and nothing is logged: after a crash, the last
+// checkpoint still refers to intact copies. Each move runs inside
+// StorageManager::while_store_idle(), which excludes other page writes.
+
 #pragma once
 
 #include "engine/compact/space_budget.h"
 
 namespace espalier::engine {
 
-/// For the one thread that has the right of maintenance.
+/// Only the thread that holds Engine::MaintenanceRight may use this class.
 class FileCompactor {
  public:
-  /// `on_progress` is told the share of the pages that are in place.
+  /// `on_progress` receives the fraction of the pages that are in place.
   FileCompactor(StorageManager& storage, SpaceBudget& budget, ProgressCallback on_progress)
       : storage_(storage),
         store_(storage.store()),
         budget_(budget),
         on_progress_(std::move(on_progress)) {}
 
-  /// Puts these pages first, and the rest after them in the order that they have. Cuts the file.
+  /// Places the pages of `order` first and the others after them in their current order, and then
+  /// truncates the file.
   [[nodiscard]] Status arrange(std::span<const PageId> order = {});
-  /// For between the steps of other work: closes all gaps, and cuts the file.
+  /// Closes the gaps and truncates the file without advancing the progress, as a step of other
+  /// work.
   [[nodiscard]] Status shrink();
 
  private:
-  /// The first so many of some pages.
+  /// The length and stored size of a prefix of a list of pages.
   struct Share {
     std::size_t pages = 0;
     std::uint64_t bytes = 0;
   };
 
+  /// Returns the longest prefix of `pages` that fits in `bytes`.
   [[nodiscard]] Share share_within(std::span<const PageId> pages, std::uint64_t bytes) const;
-  /// A little less, if that ends nearer to the end of a block.
+  /// Like share_within(), but gives up as much as a quarter if that leaves less padding in the last
+  /// block.
   [[nodiscard]] Share block_aligned_share_within(std::span<const PageId> pages,
                                                  std::uint64_t bytes) const;
   [[nodiscard]] std::vector<PageId> pages_within(buffer::BlockRange blocks) const;
-  /// What a move must leave free for the checkpoint that follows it.
+  /// The number of page slots that a move must leave free for the checkpoint that follows it.
   [[nodiscard]] std::uint64_t slots_to_keep() const {
     return storage_.reserve().slots_needed(WriteIntent::undo);
   }
-  // These move the frontier on, past the pages that they take from the front of `order`.
+  // These three remove pages from the front of `order` and advance the frontier past them.
   void skip_placed(std::span<const PageId>& order);
   [[nodiscard]] Status advance(std::span<const PageId>& order);
   [[nodiscard]] Status fill(buffer::BlockRange window, std::span<const PageId>& order);
+  /// Moves everything out of the window, and writes a checkpoint so that its blocks become free.
   [[nodiscard]] Status clear(buffer::BlockRange window);
-  /// Closes the gaps between the pages above the frontier.
+  /// Closes the gaps between the pages above the frontier. It advances the progress only if
+  /// `watched`.
   [[nodiscard]] Status slide(bool watched);
   [[nodiscard]] Status cut_file();
   [[nodiscard]] Status move_map_above(std::uint64_t floor);

@@ -8,7 +8,8 @@
 namespace espalier::engine {
 namespace {
 
-/// Half of any room is for growth, and half for a step each of rewritten, evicted and old pages.
+/// Half of the available space is left for growth. The other half is divided among three steps'
+/// worth of pages: rewritten ones, evicted ones and old ones.
 constexpr std::uint64_t steps_in_flight = 3;
 constexpr std::chrono::milliseconds reader_poll{10};
 
@@ -35,7 +36,8 @@ bool SpaceBudget::wants_holes() const {
 }
 
 Status SpaceBudget::checkpoint_step() {
-  // A reader who is to stay is found out before anything has been moved for nothing.
+  // If there are readers, write a checkpoint even when nothing has changed. One that will not let
+  // go of its snapshot is then discovered before any page has been moved in vain.
   if (unsaved_ || storage_.has_changed() || TRY(has_readers(storage_))) TRY(storage_.checkpoint());
   unsaved_ = false;
   work_at_last_step_ = work_done();
@@ -47,7 +49,7 @@ Result<bool> SpaceBudget::checkpoint_if_due() {
   if (work_done() < work_at_last_step_ + step_bytes_) return false;
   const std::uint64_t end_before = end_at_last_step_;
   TRY(checkpoint_step());
-  // The limit leaves room for one more of our steps, but the caller's may be wider than that.
+  // The limit allows for one more step of step_bytes_, but the caller may write more in one go.
   const std::uint64_t growth = end_at_last_step_ - std::min(end_at_last_step_, end_before);
   return end_at_last_step_ + (growth > step_bytes_ ? growth : 0) > limit_;
 }

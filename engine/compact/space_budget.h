@@ -1,8 +1,10 @@
-// The room that a file may take while it is rearranged.
+// Limits how far the data file grows while it is being defragmented or linearized.
 //
-// A page's old place is free only after a checkpoint, so the work goes in steps with a checkpoint
-// after each. Meeting a full disk would be too late, for a checkpoint needs room too. So each step
-// is sized to the room that is there.
+// A moved or rewritten page occupies both its old and its new extent until a checkpoint frees the
+// old one. The work therefore proceeds in steps, with a checkpoint after each. A checkpoint needs
+// disk space too, so reacting to a full disk would be too late. Instead each step is sized in
+// advance, from the caller's `spare_bytes` and the space left on the disk.
+
 #pragma once
 
 #include <espalier/maintenance.h>
@@ -11,13 +13,13 @@
 
 namespace espalier::engine {
 
-/// Is told the share of some work that is done, if that is known. An error cancels.
+/// Receives the fraction of the work that is done, if known. Returning an error cancels the work.
 using ProgressCallback = std::function<Status(std::optional<double> done)>;
 
-/// For the one thread that has the right of maintenance.
+/// Only the thread that holds Engine::MaintenanceRight may use this class.
 class SpaceBudget {
  public:
-  /// Holds any one image.
+  /// The smallest step is large enough for any one page image.
   static constexpr std::uint64_t least_step_bytes = buffer::PackedPage::max_bytes + block_size;
 
   SpaceBudget(StorageManager& storage, std::uint64_t file_bytes, std::uint64_t spare_bytes,
@@ -27,24 +29,31 @@ class SpaceBudget {
   [[nodiscard]] std::uint64_t step_bytes() const { return step_bytes_; }
   [[nodiscard]] bool file_has_grown() const { return store_.end_bytes() > file_bytes_; }
   [[nodiscard]] bool is_exceeded() const { return store_.end_bytes() > limit_; }
-  /// Whether the disk is so full that the file's holes are wanted. The log cannot use them.
+  /// Whether the disk is so full that the file should be compacted first. Holes inside the data
+  /// file are of no use to the log until they are returned to the file system.
   [[nodiscard]] bool wants_holes() const;
 
-  /// Moves are not logged, so nothing else would show that a checkpoint is needed.
+  /// Call this when moving pages. Moves are not logged, so nothing else shows that a checkpoint is
+  /// needed.
   void note_move() { unsaved_ = true; }
-  /// Writes a checkpoint if need be, frees what only older ones name, and sizes the next step.
+  /// Ends a step. It writes a checkpoint if one is needed, waits for readers of older checkpoints,
+  /// frees the extents that only those referred to, and sizes the next step.
   [[nodiscard]] Status checkpoint_step();
-  /// For work that rewrites pages: writes a checkpoint once a step's worth has been written.
-  /// Returns whether the next step would exceed the room.
+  /// For work that rewrites pages: calls checkpoint_step() once a step's worth has been written.
+  /// Returns true if the next step would exceed the budget, so that the caller should compact
+  /// first.
   [[nodiscard]] Result<bool> checkpoint_if_due();
-  /// Follows the closing of all gaps: what that did not win back is the growth of others.
+  /// Call this after closing all gaps. Any excess that remains was written by others, so the limit
+  /// is raised to allow for it.
   void concede_growth();
-  /// The disk was full though it showed room, as under a quota. Sizes the step anew.
+  /// Call this when a write failed although the disk reported free space, as happens under a quota.
+  /// It takes the file's present size as the maximum and resizes the step.
   [[nodiscard]] Status note_full_disk();
 
-  /// Follows any error. Gives back what it can.
+  /// Call this after an error. It tries to shrink the file back to its original size.
   void give_back();
-  /// Whether the error was that a reader stayed.
+  /// Whether the error was caused by a reader that kept an old checkpoint for longer than
+  /// `patience`.
   [[nodiscard]] bool held_up() const { return held_up_; }
 
  private:
@@ -55,20 +64,20 @@ class SpaceBudget {
 
   StorageManager& storage_;
   buffer::PageStore& store_;
-  const std::uint64_t file_bytes_;  // At the start.
+  const std::uint64_t file_bytes_;  // The file's size when the work began.
   const std::uint64_t spare_bytes_;
   const std::chrono::milliseconds patience_;
   const ProgressCallback on_progress_;
   std::uint64_t step_bytes_;
-  std::uint64_t limit_;  // For the end of the pages.
+  std::uint64_t limit_;  // The offset that the end of the pages should not pass.
   std::uint64_t size_when_full_ = buffer::Extent::max_offset;
   bool unsaved_ = false;
   bool held_up_ = false;
 
-  // As of the last checkpoint_step().
+  // These were recorded by the last checkpoint_step().
   std::uint64_t work_at_last_step_ = 0;
   std::uint64_t end_at_last_step_ = 0;
-  std::uint64_t disk_room_ = 0;  // Past that end.
+  std::uint64_t disk_room_ = 0;  // How far the file could still grow past that end.
 };
 
 }  // namespace espalier::engine

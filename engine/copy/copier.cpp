@@ -1,4 +1,10 @@
-// A copy is an ordinary database that gets its name once it is whole and closed.
+// Makes a logical copy of a database, which is also how a damaged one is salvaged.
+//
+// The source is opened read-only, which gives a consistent snapshot even while a writer is active.
+// Its rows and entries are loaded into a staging database, and indexes are rebuilt. The staging
+// database is an ordinary one that gets its name only once it is complete and closed, so a failure
+// or crash never leaves a partial copy under the target's name.
+
 #include "engine/copy/copier.h"
 
 #include <espalier/limits.h>
@@ -19,7 +25,7 @@ using std::filesystem::path;
 
 constexpr std::size_t max_losses = 1000;
 
-/// Appends rows under their own ids to a table that nobody else uses.
+/// Creates a table in the copy, and appends rows to it under their original ids.
 class TableFiller {
  public:
   static Result<std::unique_ptr<TableFiller>> create(Database& database, const std::string& name,
@@ -36,7 +42,7 @@ class TableFiller {
   [[nodiscard]] const Relation& table() const { return *table_; }
   [[nodiscard]] RowAppender& appender() { return appender_; }
 
-  /// Each value is NULL or of its column's type.
+  /// Each value must be NULL or have its column's type.
   Status append_row(RowId id, const Row& row) {
     struct Cell {
       std::int64_t number;
@@ -56,7 +62,8 @@ class TableFiller {
   }
 
  private:
-  Transaction open_;  // It logs nothing; it keeps new dictionary values from being purged.
+  // This transaction logs nothing. It stays open so that new dictionary values are not purged.
+  Transaction open_;
   RelationPtr table_;
   RowAppender appender_;
 };
@@ -82,7 +89,7 @@ class Copier {
   }
 
  private:
-  /// The rows of a table that have lost values.
+  /// In a salvage, rows that have lost some values go to a separate table, NAME_damaged.
   struct PartialRows {
     std::unique_ptr<TableFiller> filler;
     std::uint64_t count = 0;
@@ -152,8 +159,8 @@ Result<std::shared_ptr<Engine>> open_staging(Environment environment, const path
                                              Options how, const CopyOptions& options,
                                              File& source) {
   how.mode = OpenMode::create;
-  how.scratch_folder
-      .clear();  // The staging database holds its folder open, whatever becomes of the path.
+  // The staging database holds its folder open, which is safer than a path that may be renamed.
+  how.scratch_folder.clear();
   how.compression_level = options.compression_level;
   const unsigned cores = usable_processors();
   environment.compression_threads = options.threads == 0 ? cores : std::min(options.threads, cores);
@@ -169,7 +176,7 @@ Status fill_staging(Engine& source, const std::shared_ptr<Engine>& staging,
   const LeafProgress progress = leaf_progress(options.on_progress, report.source_bytes);
   TRY(Copier(source, target, options.fill, policy, progress, report).run());
   TRY(target.wait_for_reclaim());
-  // A table's pages and those of its dictionaries were written in turns.
+  // The pages of a table and of its dictionaries were written interleaved, so sort them for scans.
   TRY(target.linearize({.on_progress = [&](std::uint64_t, std::uint64_t) { return progress(0); }}));
   return target.close();
 }
@@ -203,7 +210,8 @@ Result<CopyReport> copy_files(const Environment& environment, const path& source
       TRY(open_staging(environment, target, how, options, snapshot->storage().file()));
   if (const Status filled = fill_staging(*snapshot, staging, options, reading.damage, report);
       !filled) {
-    staging->storage().halt(filled.error());  // Or closing would compress all that it has cached.
+    // Halt first, or closing would compress and write cached pages that are about to be discarded.
+    staging->storage().halt(filled.error());
     return std::unexpected(filled.error());
   }
   report.copy_bytes = TRY(staging->storage().file().size());

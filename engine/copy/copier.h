@@ -6,7 +6,7 @@
 
 namespace espalier::engine {
 
-/// copy_database(), on any file system.
+/// Implements copy_database(). Taking an Environment lets tests run it on a simulated file system.
 [[nodiscard]] Result<CopyReport> copy_files(const Environment& environment,
                                             const std::filesystem::path& source,
                                             const std::filesystem::path& target,

@@ -35,7 +35,8 @@ Result<MoveReport> Database::move_to(const std::filesystem::path& target,
   };
   const MoveReport report = TRY(with_engine(
       old, [&](Engine& open) { return engine::move_database(open, path, options, hand_over); }));
-  // Whoever lets go last closes the old file, and that should not fall to a held-up transaction.
+  // The last holder of the old engine closes its file. Wait to be that holder, so that the cost
+  // does not fall on a transaction that the move has already delayed.
   while (old.engine.use_count() > 1) std::this_thread::sleep_for(std::chrono::milliseconds(1));
   return report;
 }

@@ -7,7 +7,7 @@
 namespace espalier::engine {
 namespace {
 
-/// Nothing if there is none of that name.
+/// Turns `not_found` into an empty result, and says of any other error that it concerns the target.
 template <class Handle>
 Result<std::optional<Handle>> if_present(Result<Handle> opened) {
   if (opened) return *std::move(opened);
@@ -15,7 +15,7 @@ Result<std::optional<Handle>> if_present(Result<Handle> opened) {
   return fail(opened.error().code(), "in the target, {}", opened.error().message());
 }
 
-/// For each of the target's columns, the position of the source's.
+/// Matches columns by name. Returns, for each column of the target, its position in the source.
 Result<std::vector<std::size_t>> match_columns(std::string_view table, const Schema& source,
                                                const Schema& target) {
   const auto conflict = [&](const Column& column, std::string_view what) {
@@ -47,7 +47,7 @@ class DatabaseMerger {
   Result<MergeReport> run() {
     auto definitions = TRY(read_definitions(source_.catalog(), strict_, progress_));
     for (const std::string& name : options_.skip) definitions.erase(name);
-    // First, so that a conflict of schemas costs no writing.
+    // Check every schema first, so that a conflict is found before anything is written.
     for (const auto& [name, definition] : definitions) TRY(check_fit(name, definition));
     for (const auto& [name, definition] : definitions) {
       TRY(definition.is_table() ? merge_table(source_.catalog().make_relation(name, definition))
@@ -140,7 +140,8 @@ Result<MergeReport> merge(Engine& source, Transaction& target, const MergeOption
   const Savepoint start = TRY(target.savepoint());
   Result<MergeReport> report =
       DatabaseMerger(source, target, options, leaf_progress(options.on_progress, file_bytes)).run();
-  // This fails only if the transaction has ended or the database has halted, which undo it all too.
+  // The rollback fails only if the transaction has ended or the database has halted. In both cases
+  // the merge is undone anyway.
   if (!report) std::ignore = target.rollback_to(start);
   return report;
 }

@@ -10,7 +10,7 @@ using Clock = std::chrono::steady_clock;
 
 constexpr std::size_t pages_per_copy = 256;
 constexpr wal::Lsn log_bytes_between_reports = wal::Lsn{1} << 20;
-/// With no more than this to repeat, the writers may as well be stopped.
+/// Once no more than this much log remains to replay, writers are paused for the rest.
 constexpr wal::Lsn final_catch_up_bytes = wal::Lsn{256} << 10;
 constexpr std::chrono::milliseconds first_wait{20};
 
@@ -46,8 +46,8 @@ class Mover {
 
  private:
   Status copy_checkpoint() {
-    // This only shortens the log to repeat. A full disk is the best reason to move, and a file that
-    // has been removed, which takes no checkpoint, is another.
+    // This checkpoint only shortens the log to replay, so the move can do without it. That matters,
+    // because a full disk and a deleted file both prevent checkpoints and are both reasons to move.
     const bool is_removed = TRY(source_.file().status()).links == 0;
     const Status shortened = is_removed ? Status() : source_.checkpoint();
     if (!shortened && shortened.error().code() != ErrorCode::disk_full) return shortened;
@@ -72,12 +72,13 @@ class Mover {
     return as_reader_->unlock(buffer::lock_byte::checkpoint(opened.header.checkpoint));
   }
 
-  /// Catches up until little is left, or the writers prove to be as fast.
+  /// Replays the log until little remains, or until the backlog stops shrinking.
   Status draw_near() {
     for (wal::Lsn before = std::numeric_limits<wal::Lsn>::max();;) {
       TRY(report(report_.source_bytes));
       TRY(repeat_log(true));
-      TRY(staging_->checkpoint());  // So that the last one has little to write and sync.
+      // This leaves little to write and sync for the final checkpoint, during which writers wait.
+      TRY(staging_->checkpoint());
       const wal::Lsn behind = std::max(source_.log()->records_end(), position_) - position_;
       if (behind <= final_catch_up_bytes || behind >= std::exchange(before, behind)) return {};
     }
@@ -97,7 +98,7 @@ class Mover {
     return {};
   }
 
-  /// With no transaction open.
+  /// Completes and publishes the new file. No transaction may be open.
   Result<std::shared_ptr<Engine>> finish() {
     TRY(source_.health());
     TRY(repeat_log(false));
@@ -114,12 +115,13 @@ class Mover {
     return successor;
   }
 
-  /// The old file may take no more commits for as long as the new one could pass for the database.
+  /// Removes the new file after a failure that followed its publication. If that fails too, the
+  /// source is halted: further commits would leave the new file looking valid but out of date.
   void withdraw(FileId target_id, buffer::FileHeader header) {
     if (const Status removed = remove_target(target_id); !removed) {
       return source_.halt(removed.error());
     }
-    // No header will ever name a log that was made for the new file.
+    // Also clear away any log that was created for the new file. No header will ever refer to it.
     header.sequence = std::numeric_limits<std::uint64_t>::max();
     if (LogFinder(target_, target_id, header).vacate_usual_name()) {
       std::ignore = target_.folder().sync();
@@ -144,7 +146,8 @@ class Mover {
   const Location target_;
   const MoveOptions& options_;
   std::unique_ptr<File> as_reader_;  // Its lock keeps the source's log from being recycled.
-  wal::Lsn position_ = 0;            // The staging database has all that was logged before this.
+  // The staging database reflects every log record before this position.
+  wal::Lsn position_ = 0;
   MoveReport report_;
 };
 

@@ -91,7 +91,7 @@ Result<RowId> SourceRows::read_all(const Sinks& sinks) {
 }
 
 Status SourceRows::read_page(const btree::RowPage& page, const Sinks& sinks) {
-  // The stride halves on a failure and doubles on a success, which soon isolates a bad row.
+  // Halving the stride after a failure and doubling it after a success isolates a bad row quickly.
   for (std::size_t position = 0, stride = page.rows(); position < page.rows();) {
     stride = std::min(stride, page.rows() - position);
     const Result<std::size_t> decoded = decoder_.decode(page, position, stride);

@@ -1,5 +1,7 @@
-// The contents of a snapshot's trees and tables, as a copy reads them: all of it, or, in a salvage,
-// what can be read.
+// Readers for the trees and tables of a read-only snapshot, used by copy and merge. They walk the
+// leaves directly and take no locks. When something is unreadable, the DamagePolicy decides:
+// normally the read fails, but a salvage records the loss and continues.
+
 #pragma once
 
 #include <espalier/maintenance.h>
@@ -10,15 +12,16 @@
 
 namespace espalier::engine {
 
-/// Is told of the bytes on disk that each leaf took. An error stops the reading.
+/// Receives the stored size of each leaf that is read. Returning an error stops the reading.
 using LeafProgress = std::function<Status(std::uint64_t bytes)>;
-/// Adds them up for `progress`, which may be empty.
+/// Returns a LeafProgress that reports the running total to `progress`, which may be empty.
 [[nodiscard]] LeafProgress leaf_progress(const Progress& progress, std::uint64_t file_bytes);
 
 [[nodiscard]] Result<std::map<std::string, Definition>> read_definitions(
     const Catalog& catalog, const DamagePolicy& policy, const LeafProgress& progress);
 
-/// A LeafReader that reports progress, and notes the keys between which leaves are lost.
+/// Wraps a LeafReader to report progress, check the order of leaves, and describe lost leaves by
+/// the keys on either side of them.
 class SourceLeaves {
  public:
   SourceLeaves(btree::TreeRef tree, btree::PageKind kind, std::string label,
@@ -29,6 +32,7 @@ class SourceLeaves {
         policy_(policy),
         progress_(progress) {}
 
+  /// Returns the next readable leaf, or null at the end.
   [[nodiscard]] Result<const char*> next();
   [[nodiscard]] const std::string& label() const { return label_; }
   [[nodiscard]] RowId next_row_id() const { return reader_.next_row_id(); }
@@ -42,6 +46,7 @@ class SourceLeaves {
   std::optional<std::string> last_key_;
 };
 
+/// Reads the entries of a key-value tree in order, skipping delete-marked ones.
 class SourceEntries {
  public:
   SourceEntries(btree::TreeRef tree, std::string label, const DamagePolicy& policy,
@@ -50,7 +55,7 @@ class SourceEntries {
         policy_(policy),
         leaves_(tree, btree::PageKind::entries, std::move(label), policy, progress) {}
 
-  /// Valid until the next call; nothing at the end.
+  /// Returns an entry that is valid until the next call, or nothing at the end.
   [[nodiscard]] Result<std::optional<KeyValue>> next();
 
  private:
@@ -67,14 +72,15 @@ class SourceRows {
  public:
   struct Sinks {
     std::function<Status(const Batch&)> whole;
-    /// A row with NULL for each value that could not be read, and why the first could not.
+    /// Receives a row with NULL in place of each unreadable value, and the first error. It is
+    /// called only in a salvage.
     std::function<Status(RowId, const Row&, const Error&)> partial;
   };
 
   SourceRows(btree::TreeStore& tree_store, const RelationPtr& table, const DamagePolicy& policy,
              const LeafProgress& progress);
 
-  /// Returns the id that the table's next row would get.
+  /// Passes every row to `sinks`, and returns the id that the table's next row would get.
   [[nodiscard]] Result<RowId> read_all(const Sinks& sinks);
 
  private:

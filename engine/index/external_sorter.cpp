@@ -9,7 +9,9 @@ namespace espalier::engine {
 namespace {
 
 constexpr std::size_t write_bytes = std::size_t{1} << 20;
-/// In a run, an item is the length that it shares with the one before, and its sized rest.
+/// Runs are prefix-compressed. An item is stored as a varint for the length that it shares with the
+/// previous item, a varint for the length of the rest, and the rest. Each varint takes up to 2
+/// bytes.
 constexpr std::size_t max_stored_item = ExternalSorter::max_item_bytes + 4;
 
 }  // namespace
@@ -21,14 +23,19 @@ class ExternalSorter::RunReader {
 
   [[nodiscard]] const std::string& item() const { return item_; }
 
-  /// Returns false at the end.
+  /// Moves to the next item. Returns false at the end of the run.
   Result<bool> advance() {
     if (buffer_.size() - used_ < max_stored_item && next_ < end_) TRY(refill());
     if (used_ == buffer_.size()) return false;
     ByteReader in(std::string_view(buffer_).substr(used_));
     const std::uint64_t shared = in.varint();
     const std::string_view rest = in.sized();
-    if (!in.ok() || shared > item_.size()) return fail(ErrorCode::io, "a scratch file is damaged");
+    if (!in.ok() || shared > item_.size()) {
+      return fail(
+          ErrorCode::io,
+          "the scratch file of an index build is damaged: the entry at byte {} cannot be decoded",
+          next_ - (buffer_.size() - used_));
+    }
     item_.resize(shared);
     item_ += rest;
     used_ = buffer_.size() - in.rest().size();
@@ -117,6 +124,7 @@ Status ExternalSorter::merge(const Sink& sink) {
 Status ExternalSorter::finish(const Sink& sink) && {
   if (!scratch_) return drain_memory(sink);
   TRY(spill());
+  // Release the sort buffers, because the merge spends the same memory on read buffers.
   bytes_.shrink_to_fit();
   items_.shrink_to_fit();
   return merge(sink);

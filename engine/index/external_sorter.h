@@ -9,8 +9,9 @@
 
 namespace espalier::engine {
 
-/// Sorts short strings in bounded memory. What does not fit goes to a scratch file in sorted runs,
-/// which are merged at the end.
+/// An external merge sort for short strings, which compares them bytewise. Whenever memory is full,
+/// the items are sorted and appended to a scratch file as one run. finish() merges all runs in a
+/// single pass. If everything fits in memory, no file is opened.
 class ExternalSorter {
  public:
   using OpenScratch = std::function<Result<std::unique_ptr<File>>()>;
@@ -20,8 +21,9 @@ class ExternalSorter {
   ExternalSorter(OpenScratch open_scratch, std::size_t memory_bytes)
       : open_scratch_(std::move(open_scratch)), memory_bytes_(memory_bytes) {}
 
+  /// `item` must be no longer than max_item_bytes.
   [[nodiscard]] Status add(std::string_view item);
-  /// Hands every item to `sink`, in order.
+  /// Passes every item to `sink` in ascending order, and stops at the first error.
   [[nodiscard]] Status finish(const Sink& sink) &&;
 
  private:
@@ -40,7 +42,8 @@ class ExternalSorter {
   std::string bytes_;
   std::vector<Item> items_;
   std::unique_ptr<File> scratch_;
-  std::vector<std::uint64_t> run_bounds_{0};  // Where each run starts, and the last ends.
+  /// Run i occupies the scratch file from run_bounds_[i] up to run_bounds_[i + 1].
+  std::vector<std::uint64_t> run_bounds_{0};
 };
 
 }  // namespace espalier::engine

@@ -5,8 +5,9 @@
 
 namespace espalier::engine {
 
-/// Builds the tree of an index by sorting and bulk load, and returns its root, an orphan. The
-/// caller is within a transaction that has the table to itself.
+/// Builds an index by scanning the table, sorting the postings and bulk-loading them, and returns
+/// the root. The tree is an orphan until the catalog refers to it. No rows are locked, so the
+/// caller's transaction must have the table to itself. `fill` is the fraction of each page to fill.
 [[nodiscard]] Result<PageId> build_index(StorageManager& storage, const RelationPtr& table,
                                          const IndexDefinition& index, double fill = 1);
 

@@ -5,7 +5,8 @@ namespace espalier::engine {
 Status IndexWriter::claim_unique(const IndexKey& key) {
   const LockClient locks = txn_.locks();
   TRY(locks.acquire(index_.root, LockMode::exclusive, name_of_key(key.bytes())));
-  // What is uncommitted must be waited for, and the lock on the key makes gap locks needless.
+  // The search must wait for uncommitted writers, so it needs at least read committed. It needs no
+  // more than repeatable read, because the lock on the key already keeps phantoms out.
   TransactionOptions options = locks.options;
   options.isolation =
       std::clamp(options.isolation, Isolation::read_committed, Isolation::repeatable_read);

@@ -5,7 +5,8 @@
 
 namespace espalier::engine {
 
-/// Changes the entries of one index, for rows that are already locked, within one statement.
+/// Adds and removes the postings of one index within one statement. The transaction must already
+/// hold exclusive locks on the rows concerned; a row's lock also protects its postings.
 class IndexWriter {
  public:
   IndexWriter(TransactionImpl& txn, const Relation& table, const IndexDefinition& index)
@@ -18,8 +19,10 @@ class IndexWriter {
   [[nodiscard]] Status remove(const IndexKey& key, RowId id);
 
  private:
-  /// Locks the key against others who would add it, and waits for any who are changing a row that
-  /// has or had it. Removing a key thus needs no lock on it, and a large purge stops no insert.
+  /// Fails if another row has this key. It first locks the key against other inserters, and then
+  /// waits for any transaction that is modifying a row that has or had the key. Because inserters
+  /// wait for the row, remove() needs no lock on the key, and a large delete blocks no unrelated
+  /// insert.
   [[nodiscard]] Status claim_unique(const IndexKey& key);
 
   TransactionImpl& txn_;

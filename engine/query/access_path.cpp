@@ -10,7 +10,8 @@ namespace {
 constexpr std::uint64_t rows_per_index_entry = 256;
 constexpr std::uint64_t max_index_entries = std::uint64_t{1} << 20;
 
-/// A range costs as much as an entry, even if it is empty. Stops counting once past `most`.
+/// Counts the index entries in `keys`, stopping once the total exceeds `most`. An empty range
+/// counts as one entry, because it still costs a search.
 Result<std::uint64_t> count_entries(TransactionImpl& txn, PageId index,
                                     std::span<const KeyRange> keys, std::uint64_t most) {
   // This locker takes no locks, but lets the cursor purge delete marks and jump over them.
@@ -47,8 +48,8 @@ Result<ScanRange> AccessPath::open(RowRange rows) {
     budget_ = std::min(max_index_entries, TRY(estimate_rows(tree, rows)) / rows_per_index_entry);
   }
   ScanRange range = TRY(choose(rows));
-  // Only now, for the locks may have waited for an append. Without an end, a scan might never
-  // catch up with the appenders.
+  // Fix the last row only now, because choose() may have waited for an appender's lock. Without a
+  // fixed end, a scan might never catch up with concurrent appends.
   range.rows.last = last_ = std::min(rows.last, TRY(btree::next_row_id(tree)) - 1);
   return range;
 }
@@ -96,7 +97,8 @@ Status AccessPath::list_rows(const IndexChoice& choice, RowRange rows) {
     }
   }
   std::ranges::sort(ids);
-  ids.erase(std::ranges::unique(ids).begin(), ids.end());  // A row can move ahead of the cursor.
+  // A concurrent update can move a row's entry ahead of the cursor, which then sees it twice.
+  ids.erase(std::ranges::unique(ids).begin(), ids.end());
   listed_ = std::move(ids);
   return {};
 }

@@ -1,3 +1,10 @@
+// The query planner, which chooses between scanning a range of rows and reading those that an index
+// lists.
+//
+// It keeps no statistics. Instead it counts the matching entries of each usable index, and gives up
+// on an index once the count shows that a scan would be cheaper. Rows found through an index are
+// still read in id order and tested against every condition.
+
 #pragma once
 
 #include "engine/query/row_finder.h"
@@ -5,18 +12,19 @@
 
 namespace espalier::engine {
 
-/// Decides whether a query reads a range of rows or those that an index lists, and takes the locks
-/// that keep phantoms out of either. All is within a statement.
+/// Chooses the access path of one query. In a serializable transaction it also takes the locks that
+/// prevent phantoms on that path. Every call must be made within a statement.
 class AccessPath {
  public:
   AccessPath(TransactionImpl& txn, const BoundQuery& query) : txn_(txn), query_(query) {}
 
-  /// The scan range leaves out rows that are appended from now on, and is valid until the next
+  /// Returns the rows to read, excluding any appended later. The result is valid until the next
   /// call.
   [[nodiscard]] Result<ScanRange> open(RowRange rows);
-  /// Decides afresh for the rows from `first` on, after the transaction has written.
+  /// Plans again for the rows from `first` on. The transaction's own writes may have made the list
+  /// of rows from the index stale.
   [[nodiscard]] Result<ScanRange> reopen(RowId first);
-  /// Empty if none is used.
+  /// The name of the chosen index, or an empty string for a scan.
   [[nodiscard]] const std::string& index() const { return index_; }
 
  private:
@@ -26,21 +34,22 @@ class AccessPath {
   };
 
   [[nodiscard]] Result<ScanRange> choose(RowRange rows);
-  /// The index that lists the fewest rows, if one is within the budget. It takes no locks.
+  /// Returns the index with the fewest matching entries, if any is within the budget. Takes no
+  /// locks.
   [[nodiscard]] Result<std::optional<IndexChoice>> best_index();
   [[nodiscard]] Status list_rows(const IndexChoice& choice, RowRange rows);
 
   TransactionImpl& txn_;
   const BoundQuery& query_;
-  RowId last_ = 0;  // Of the rows that were there at open().
-  /// The entries that may still be read. It is for the query's whole life, so that reopening again
-  /// and again never costs much more than a scan.
+  RowId last_ = 0;  // The highest row id that open() included.
+  /// How many more index entries the query may use. One budget covers its whole life, so that
+  /// repeated calls to reopen() never cost much more than a scan.
   std::uint64_t budget_ = 0;
   std::string index_;
   std::vector<RowId> listed_;
 };
 
-/// See Table::estimate_rows().
+/// Implements Table::estimate_rows() from the lowest and highest row ids, so gaps count as rows.
 [[nodiscard]] Result<std::uint64_t> estimate_rows(btree::TreeRef tree, RowRange within = {});
 
 }  // namespace espalier::engine

@@ -10,14 +10,15 @@ namespace {
 
 using Function = Aggregate::Function;
 
-/// What an accumulator was asked for.
+/// An aggregate function and the column that it applies to.
 struct Measure {
   Function function;
   std::size_t column;
   const Column* definition;
 };
 
-// The states of one group, for the numbers of ColumnCells.
+// Each of the following structs is the running state of one group. add() takes a number from
+// ColumnCells, merge() takes another worker's state, and result() gives the final value.
 
 struct Tally {
   void add(std::int64_t /*number*/) { ++count; }
@@ -27,11 +28,13 @@ struct Tally {
   std::int64_t count = 0;
 };
 
+/// Counts texts or blobs, for which NULL is a reserved id instead of a flag.
 struct IdTally : Tally {
   void add(std::int64_t id) { count += id != ColumnCells::null_id ? 1 : 0; }
 };
 
-/// No table has enough rows to overflow it, so whether a sum fits does not depend on their order.
+/// Sums in 128 bits, which no table has enough rows to overflow. Only the final sum must fit in
+/// int64, so the outcome does not depend on the order of the rows.
 struct IntegerTotal {
   void add(std::int64_t number) {
     total += number;
@@ -56,7 +59,8 @@ struct IntegerTotal {
   std::int64_t count = 0;
 };
 
-/// Keeps what rounding loses (Knuth's two-sum), so that the order of the rows hardly matters.
+/// A compensated sum. `lost` collects the rounding error of each addition (Knuth's two-sum), so the
+/// result hardly depends on the order of the rows.
 struct FloatTotal {
   void add(std::int64_t number) {
     add_real(std::bit_cast<double>(sortable_float(number)));
@@ -101,7 +105,7 @@ struct Extremes {
   std::int64_t greatest = std::numeric_limits<std::int64_t>::min();
 };
 
-/// All but add(), for a state of a fixed size.
+/// The base of accumulators that keep one fixed-size State for each group.
 template <class State>
 class StateArray : public Accumulator {
  public:
@@ -166,7 +170,8 @@ class NumberFolder final : public StateArray<State> {
   CellReader reader_;
 };
 
-/// The least or greatest text or blob. Ids are in no order, so it needs the values.
+/// Computes min or max of texts or blobs. Dictionary ids are not in value order, so it must decode
+/// the values.
 class StringExtreme final : public Accumulator {
  public:
   StringExtreme(const BoundQuery& query, const Measure& measure)

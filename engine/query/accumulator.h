@@ -6,10 +6,11 @@ namespace espalier::engine {
 
 using GroupNumber = std::uint32_t;
 
-/// One aggregate, for every group. For one thread.
+/// Computes one aggregate function for all groups, which are numbered from zero. Not thread-safe:
+/// each worker has its own accumulators, which are merged afterwards.
 class Accumulator {
  public:
-  /// Fails if the aggregate does not suit its column.
+  /// Fails if the column does not exist or its type does not support the function.
   [[nodiscard]] static Result<std::unique_ptr<Accumulator>> make(const BoundQuery& query,
                                                                  const Aggregate& aggregate);
   Accumulator() = default;
@@ -17,14 +18,14 @@ class Accumulator {
   Accumulator& operator=(const Accumulator&) = delete;
   virtual ~Accumulator() = default;
 
-  /// Comes before any use of a new group.
+  /// Must be called before a new group number is used.
   virtual void resize(std::size_t groups) = 0;
-  /// `groups` has that of each row, or just one for them all.
+  /// `groups` holds the group of each row, or a single group to which all the rows belong.
   [[nodiscard]] virtual Status add(const Selection& rows, std::span<const GroupNumber> groups) = 0;
-  /// Adds what another of the same aggregate has. `groups` has our number for each of its groups.
+  /// Merges in an accumulator for the same aggregate. Its group i is our group `groups[i]`.
   virtual void merge(const Accumulator& other, std::span<const GroupNumber> groups) = 0;
 
-  /// The value lives until the accumulator changes.
+  /// The value is valid until the accumulator is next modified.
   [[nodiscard]] virtual Result<Value> result(GroupNumber group) const = 0;
   [[nodiscard]] virtual std::size_t memory_bytes() const = 0;
 };

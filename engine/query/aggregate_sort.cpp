@@ -10,11 +10,11 @@ namespace espalier::engine {
 namespace {
 
 constexpr std::size_t pieces_per_round = 4096;
-/// Fewer are not worth starting a thread for.
+/// A scan of fewer pieces is not worth the cost of starting threads.
 constexpr std::size_t min_pieces_for_parallel_scan = 4;
 
-/// Gathers rows into groups. Each worker of the parallel scan has a table of its own, and empties
-/// it into the common one whenever it outgrows its share of the memory.
+/// Hash aggregation. Each worker of the parallel scan fills a private GroupTable, and merges it
+/// into the common one when it outgrows its share of the memory and when the round of pieces ends.
 class Grouping {
  public:
   Grouping(TransactionImpl& txn, const BoundQuery& query, const AggregateOptions& options,
@@ -27,6 +27,7 @@ class Grouping {
       if (pieces.size() < min_pieces_for_parallel_scan || parallel_scan_.size() == 1) break;
       left.rows.first = pieces.back().rows.last + 1;
       TRY(add_together(pieces));
+      // Workers stop at locked rows. This thread, which may wait for locks, reads what they left.
       for (const ScanRange& refused : pieces) TRY(add_alone(refused));
     }
     return add_alone(left);
@@ -71,6 +72,7 @@ class Grouping {
                               return common_.merge(full);
                             }));
     for (GroupTable& table : tables) {
+      // A merge costs in proportion to its source, so merge the smaller table into the larger.
       if (table.size() > common_.size()) std::swap(table, common_);
       TRY(common_.merge(table));
     }
@@ -84,7 +86,8 @@ class Grouping {
   FoundRows found_;
 };
 
-/// Looks up the dictionary values only of groups that have a chance of being among the first.
+/// Orders the groups and applies the limit. When the order is by an aggregate, a group that cannot
+/// make the limit is skipped before its key is looked up in the dictionaries.
 Result<std::vector<Row>> rank_groups(const GroupTable& groups, const AggregateOptions& options) {
   const std::size_t keys = options.group_by.size();
   TopK top_k({options.order_by, options.descending, keys}, options.limit, options.memory_bytes);

@@ -1,4 +1,7 @@
-// The queries that read all their rows before they give any. All are within a statement.
+// Aggregation and sorting: the queries that consume all their input before returning a row. They
+// must be called within a statement. Both work in memory, and fail with `limit_exceeded` if they
+// need more than their options allow.
+
 #pragma once
 
 #include <espalier/query.h>

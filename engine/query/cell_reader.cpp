@@ -6,8 +6,7 @@
 namespace espalier::engine {
 namespace {
 
-/// Moves the selected cells to the front. `offsets` ascend, and the first cell is that of the
-/// first.
+/// Moves the selected cells to the front. `offsets` ascend, and cells[0] is the row at offsets[0].
 template <class Cell>
 std::span<const Cell> close_up(std::vector<Cell>& cells, std::span<const std::uint16_t> offsets) {
   if (cells.empty()) return {};
@@ -33,7 +32,8 @@ CellReader::CellReader(const Relation& table, std::size_t column, const Kernels&
 
 Result<const btree::PageColumn*> CellReader::column_of(const btree::RowPage& page) const {
   const btree::PageColumn& column = page.column(column_);
-  // Bounds alone prove no damage: they may remain from a column that was added and rolled back.
+  // Suspicious bounds do not prove corruption, because they may be left over from a column that was
+  // added and rolled back. Only the cells themselves can tell.
   const bool doubtful = has_dictionary_ ? column.numbers.bounds().min < 0
                                         : column.tags.bounds().max >= btree::tag::string;
   if (doubtful) TRY(check_cells(column, page.rows()));
@@ -80,6 +80,7 @@ Status CellReader::turn_ids_into_numbers(NumberCache& cache) {
   return {};
 }
 
+/// Handles the cells that are not plain numbers: NULLs, and values stored in the row.
 void CellReader::mark_other_cells(const btree::PageColumn& column, std::size_t first) {
   const std::size_t count = numbers_.size();
   tags_.resize(count);

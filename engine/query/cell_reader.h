@@ -6,14 +6,17 @@
 
 namespace espalier::engine {
 
-/// One column of some rows, as numbers to compute on.
+/// One column of some rows, as 64-bit numbers that filters and aggregates can work on directly.
 struct ColumnCells {
   // In a text or blob column, a number is a dictionary id or one of these.
   static constexpr std::int64_t null_id = 0;
   static constexpr std::int64_t in_row = -1;
 
-  std::span<const std::int64_t> numbers{};      ///< Zero for NULL.
-  std::span<const std::uint8_t> nulls{};        ///< Of fixed-size types. May be empty if none is.
+  /// One number for each row. It is zero for NULL.
+  std::span<const std::int64_t> numbers{};  ///< Zero for NULL.
+  /// NULL flags, for fixed-size types only. It may be empty if no row is NULL.
+  std::span<const std::uint8_t> nulls{};  ///< Of fixed-size types. May be empty if none is.
+  /// The bytes of the rows whose number is `in_row`. It may be empty if there are none.
   std::span<const std::string_view> strings{};  ///< May be empty if no number is `in_row`.
 
   [[nodiscard]] bool is_null(std::size_t row) const { return !nulls.empty() && nulls[row] != 0; }
@@ -22,16 +25,17 @@ struct ColumnCells {
   }
 };
 
-/// Reads one column of page after page, and leaves the ids of texts and blobs as they are. What it
-/// gives is valid until its next call.
+/// Reads one column from successive pages. Unlike RowDecoder, it does not look up the dictionary
+/// ids of texts and blobs. Each result is valid until the next call, and may point into the page.
 class CellReader {
  public:
+  /// Whether floats keep their stored form or are normalized by ordered_float().
   enum class Floats : bool { as_stored, ordered };
 
   CellReader(const Relation& table, std::size_t column, const Kernels& kernels,
              Floats floats = Floats::ordered);
 
-  /// The column in a page, once its runs have been found to suit its type.
+  /// Returns the page's column, after checking that its cells are of kinds that the column allows.
   [[nodiscard]] Result<const btree::PageColumn*> column_of(const btree::RowPage& page) const;
   [[nodiscard]] Result<ColumnCells> read(const btree::RowPage& page, std::size_t first,
                                          std::size_t count);

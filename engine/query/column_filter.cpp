@@ -8,7 +8,8 @@ namespace {
 
 constexpr std::size_t max_compared_ranges = 4;
 constexpr std::uint64_t max_tabled_verdicts = std::uint64_t{1} << 23;
-/// The table grows only in step with the work that it saves, so a short scan never pays for it.
+/// The verdict array may grow by this much for each evaluation, so that a short scan that meets a
+/// large id does not allocate a large array.
 constexpr std::uint64_t tabled_verdicts_per_evaluation = 1024;
 constexpr std::size_t max_far_verdicts = std::size_t{1} << 17;
 
@@ -92,6 +93,7 @@ void ColumnFilter::keep_ranges(const ColumnCells& cells, std::span<std::uint8_t>
   } else if (ranges.empty()) {
     std::ranges::fill(keep, 0);
   } else {
+    // Keep the span from the first range to the last, then remove the gaps between the ranges.
     keep_range({ranges.front().least, ranges.back().greatest}, true);
     for (std::size_t i = 1; i < ranges.size(); ++i) {
       keep_range({ranges[i - 1].greatest + 1, ranges[i].least - 1}, false);
@@ -100,6 +102,7 @@ void ColumnFilter::keep_ranges(const ColumnCells& cells, std::span<std::uint8_t>
 }
 
 Status ColumnFilter::keep_passing(const ColumnCells& cells, std::span<std::uint8_t> keep) {
+  // The kernel applies the cached verdicts. The loop below evaluates the rows left as unknown.
   if (!kernels_->keep_passing(cells.numbers, verdicts_, keep.data())) return {};
   const std::uint8_t* const end = keep.data() + keep.size();
   for (std::uint8_t* at = keep.data(); at != end; ++at) {

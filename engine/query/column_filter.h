@@ -1,3 +1,11 @@
+// Evaluates one Condition on the column of a row page.
+//
+// judge() first tries to decide a whole page from the column's minimum and maximum. If it cannot,
+// narrow() tests the rows in one of two ways. A condition that is a few numeric ranges is compared
+// directly. Any other is evaluated once for each distinct dictionary id or small number, and the
+// verdict (pass or fail) is cached in an array indexed by that number. Ids too large for the array
+// are cached in a hash map. Strings stored in the row are evaluated every time.
+
 #pragma once
 
 #include <unordered_map>
@@ -7,15 +15,15 @@
 
 namespace espalier::engine {
 
-/// Applies one condition to page after page, and remembers its verdict on each dictionary id and
-/// small number. An id keeps its meaning only until the transaction ends. For one thread.
+/// Not thread-safe. It must not outlive its transaction, because cached verdicts refer to
+/// dictionary ids, which are stable only that long.
 class ColumnFilter {
  public:
   ColumnFilter(const Relation& table, const Condition& condition, const Kernels& kernels);
 
-  /// What the page's least and greatest values say.
+  /// Returns whether none or all of the page's rows pass, or `some` if its bounds cannot tell.
   [[nodiscard]] Result<Coverage> judge(const btree::RowPage& page);
-  /// Takes the rows that fail out of `keep`, which starts at the row `first`.
+  /// Clears the flags of the rows that fail. keep[0] belongs to the row at position `first`.
   [[nodiscard]] Status narrow(const btree::RowPage& page, std::size_t first,
                               std::span<std::uint8_t> keep);
 
@@ -23,10 +31,10 @@ class ColumnFilter {
   [[nodiscard]] Result<Coverage> judge_values(const btree::PageColumn& column);
   void keep_ranges(const ColumnCells& cells, std::span<std::uint8_t> keep) const;
   [[nodiscard]] Status keep_passing(const ColumnCells& cells, std::span<std::uint8_t> keep);
-  /// Of the id of a text or blob, or the number of a fixed-size value.
+  /// `number` is the dictionary id of a text or blob, or the stored number of a fixed-size value.
   [[nodiscard]] Result<bool> passes(std::int64_t number);
   [[nodiscard]] Result<bool> id_passes(std::int64_t id);
-  /// Returns false if the number is too far out for the table.
+  /// Caches a verdict in verdicts_. Returns false if the number is negative or too large for it.
   bool remember(std::int64_t number, bool passed);
 
   const Relation* table_;
@@ -34,7 +42,8 @@ class ColumnFilter {
   const Kernels* kernels_;
   bool holds_bytes_;
   bool has_dictionary_;
-  bool by_ranges_;  // Whether comparing with each range is quicker than a table of verdicts.
+  /// Whether rows are compared with the condition's ranges instead of using cached verdicts.
+  bool by_ranges_;
   CellReader reader_;
   std::vector<std::uint8_t> verdicts_;
   std::unordered_map<std::int64_t, bool> far_verdicts_;

@@ -9,11 +9,11 @@
 namespace espalier::engine {
 namespace {
 
-/// A line with room before the least number and after the greatest.
+/// Wider than int64, so that it can express positions beyond either end of a column's range.
 using NumberPlace = __int128;
 
-/// Where an operand falls among the values of a column: those from `from`, up to but not including
-/// `to`, are equal to it.
+/// The half-open range [from, to) of a column's values. For an operand it holds the values equal to
+/// it, and is empty if there are none, as for 2.5 in an integer column.
 template <class Place>
 struct Places {
   Place from;
@@ -26,12 +26,14 @@ NumberRange numbers_of_type(Type type) {
   return {std::numeric_limits<std::int64_t>::min(), std::numeric_limits<std::int64_t>::max()};
 }
 
+/// NaN compares greater than every number, so it is placed above all integers.
 Places<NumberPlace> place_among_integers(double real) {
   const double near = std::isnan(real) ? 0x1p64 : std::clamp(real, -0x1p64, 0x1p64);
   return {static_cast<NumberPlace>(std::ceil(near)),
           static_cast<NumberPlace>(std::floor(near)) + 1};
 }
 
+/// A large integer may fall between two adjacent doubles, and then equals neither.
 Places<NumberPlace> place_among_floats(std::int64_t integer) {
   const auto nearest = static_cast<double>(integer);
   const NumberPlace at = ordered_number(nearest);
@@ -48,7 +50,8 @@ Places<NumberPlace> place_among_numbers(Type type, const Value& operand) {
                              : place_among_floats(operand.number());
 }
 
-/// The ranges of `all` that pass, in ascending order. Some may be empty, or the same.
+/// Returns the ranges within `all` that satisfy the operator, in ascending order. The caller must
+/// drop empty ranges and duplicates.
 template <class Place>
 std::vector<Places<Place>> passing_places(Operator op, std::vector<Places<Place>> operands,
                                           const Places<Place>& all) {
@@ -88,7 +91,8 @@ std::vector<NumberRange> passing_numbers(Type type, Operator op, std::span<const
 }
 
 std::vector<KeyRange> passing_strings(Operator op, std::span<const Value> operands) {
-  using Place = std::optional<std::string>;  // Nothing is the end, and only ever a `to`.
+  // An absent string means no upper bound, and occurs only as `to`.
+  using Place = std::optional<std::string>;
   std::vector<Places<Place>> places;
   places.reserve(operands.size());
   for (const Value& operand : operands) {
@@ -109,7 +113,8 @@ bool compares_with(Type a, Type b) {
   return a == b || (holds_bytes(a) && holds_bytes(b)) || (is_number(a) && is_number(b));
 }
 
-/// Those that are not NULL.
+/// Validates the number and types of the operands. NULL operands match nothing, so they are
+/// dropped.
 Result<std::vector<Value>> checked_operands(const Filter& filter, Type type) {
   std::vector<Value> operands = filter.operands.values();
   const std::size_t wanted = filter.op < Operator::in ? 1 : 0;

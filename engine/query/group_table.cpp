@@ -6,7 +6,8 @@
 namespace espalier::engine {
 namespace {
 
-/// One column's share of a key.
+/// The part of a group's key that belongs to one column. It is packed because keys are compared as
+/// bytes.
 struct [[gnu::packed]] KeyPart {
   std::int64_t code;
   bool is_null;
@@ -21,7 +22,7 @@ KeyPart key_part(std::string_view key, std::size_t part) {
   return load<KeyPart>(&key[part * sizeof(KeyPart)]);
 }
 
-/// Between the number of an interned string and its code, in either direction.
+/// Converts an interned string's number to its negative code, or the code back to the number.
 std::int64_t flip_string_code(std::int64_t number) { return -1 - number; }
 
 }  // namespace
@@ -37,6 +38,7 @@ Result<GroupTable> GroupTable::make(const BoundQuery& query, const AggregateOpti
   for (const Aggregate& aggregate : options.aggregates) {
     table.accumulators_.push_back(TRY(Accumulator::make(query, aggregate)));
   }
+  // Without GROUP BY there is exactly one group, even if there are no rows.
   if (table.parts_.empty()) std::ignore = table.keys_.intern("");
   table.make_room_in_accumulators();
   return table;
@@ -118,6 +120,7 @@ Status GroupTable::merge(const GroupTable& other, bool by_value) {
   for (GroupNumber group = 0; group < other.size(); ++group) {
     row_keys_ = other.keys_[group];
     for (std::size_t part = 0; part < parts_.size(); ++part) {
+      // Negative codes are private to each table, so those strings must be interned again here.
       const std::int64_t code = key_part(row_keys_, part).code;
       const bool has_strings = other.parts_[part].strings.size() > 0;
       if (!has_strings || code == ColumnCells::null_id || (code > 0 && !by_value)) continue;

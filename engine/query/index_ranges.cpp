@@ -5,10 +5,10 @@
 namespace espalier::engine {
 namespace {
 
-/// Past this many ranges, the later columns of an index are not used to make more.
+/// A further column of the index is not used if it would multiply the ranges beyond this number.
 constexpr std::size_t max_combined_ranges = 4096;
 
-/// Each has a `to`, and starts at a whole component.
+/// Every range here has an upper bound, and its `from` is a complete encoded value.
 using KeyRanges = std::vector<KeyRange>;
 
 std::string key_after(const Value& value) { return *KeyRange::prefix(Key{value}).to; }
@@ -35,6 +35,7 @@ KeyRanges keys_of_condition(const Condition& condition) {
   return keys;
 }
 
+/// Intersects two ascending lists of ranges.
 KeyRanges common_keys(const KeyRanges& some, const KeyRanges& others) {
   KeyRanges common;
   for (auto a = some.begin(), b = others.begin(); a != some.end() && b != others.end();) {

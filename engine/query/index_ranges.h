@@ -4,8 +4,9 @@
 
 namespace espalier::engine {
 
-/// Ranges of an index's keys, in ascending order, that hold at least every row that passes the
-/// conditions. Nothing if the conditions say nothing about the index's first column.
+/// Returns ascending ranges of index keys that include every row that passes the conditions, and
+/// possibly others. Returns nothing if no condition restricts the index's first column. A later
+/// column narrows the ranges only if all the columns before it are restricted to single values.
 [[nodiscard]] std::optional<std::vector<KeyRange>> index_ranges(
     const IndexDefinition& index, std::span<const Condition> conditions);
 

@@ -10,14 +10,15 @@
 namespace espalier::engine {
 namespace {
 
-/// Rows that are all out of the running are passed over this many at a time.
+/// The flags of this many rows are tested as one word, to skip rejected rows quickly.
 constexpr std::size_t word_rows = sizeof(std::uint64_t);
 
 std::uint64_t word_of_rows(const std::uint8_t* keep) {
   return load<std::uint64_t>(reinterpret_cast<const char*>(keep));
 }
 
-// The compiler vectorises these three, for whichever processor the function around them is for.
+// These three loops are always inlined, so the compiler vectorizes each for the instruction set of
+// its caller.
 
 [[gnu::always_inline]] inline void decode_loop(const encoding::PackedColumn* run, std::size_t first,
                                                std::span<std::int64_t> out) {
@@ -34,6 +35,7 @@ std::uint64_t word_of_rows(const std::uint8_t* keep) {
   const std::uint64_t spread = static_cast<std::uint64_t>(range.greatest) - least;
   const std::uint8_t flip = inside ? 0 : 1;
   for (std::size_t i = 0; i < numbers.size(); ++i) {
+    // Unsigned wrap-around lets one comparison test both ends of the range.
     const std::uint8_t is_inside = static_cast<std::uint64_t>(numbers[i]) - least <= spread ? 1 : 0;
     keep[i] = keep[i] & (is_inside ^ flip);
   }
@@ -58,7 +60,7 @@ template <auto loop, class... Args>
   loop(args...);
 }
 
-/// The verdicts of four numbers, each in the low byte of its lane.
+/// Looks up the verdicts of four numbers, and returns each in the low byte of a 32-bit lane.
 [[gnu::target("avx2")]] __m128i gather_verdicts(const std::int64_t* numbers,
                                                 const std::uint8_t* verdicts, __m256i beyond) {
   const __m256i wanted = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(numbers));

@@ -1,6 +1,9 @@
-// The loops that touch every row, once for any processor and once for those with AVX2.
+// The inner loops of queries. Each exists in a portable and an AVX2 version, chosen at run time.
 //
-// A filter works on `keep`: a byte for each row, which is 1 while the row is still in the running.
+// Filters work on a `keep` array with one byte for each row. The byte is 1 while the row has passed
+// every filter so far, and 0 once it has failed one. A verdict is the cached outcome of a filter
+// for one number (see column_filter.h).
+
 #pragma once
 
 #include <span>
@@ -13,7 +16,8 @@ namespace verdict {
 inline constexpr std::uint8_t fails = 0;
 inline constexpr std::uint8_t passes = 1;
 inline constexpr std::uint8_t unknown = 2;
-/// A table of verdicts ends in this many that are always unknown.
+/// Every verdict array ends with this many `unknown` entries. Out-of-range numbers are clamped to
+/// the first of them, and the AVX2 gather reads four bytes from there.
 inline constexpr std::size_t padding = 4;
 }  // namespace verdict
 
@@ -26,22 +30,23 @@ struct NumberRange {
 struct Kernels {
   using Numbers = std::span<const std::int64_t>;
 
-  /// As PackedColumn::decode().
+  /// Does the same as PackedColumn::decode().
   void (*decode)(const encoding::PackedColumn* run, std::size_t first, std::span<std::int64_t> out);
-  /// Applies ordered_float() to each.
+  /// Applies ordered_float() to each cell in place.
   void (*order_floats)(std::span<std::int64_t> cells);
-  /// Keeps the rows whose numbers are inside the range, or else those outside it.
+  /// Keeps only the rows whose numbers are inside the range, or outside it if `inside` is false.
   void (*keep_range)(Numbers numbers, NumberRange range, bool inside, std::uint8_t* keep);
-  /// Gives each kept row the verdict at its number, which is unknown beyond the table. Returns
-  /// whether any of those is unknown.
+  /// Replaces the flag of each kept row with verdicts[number], or with `unknown` if the number is
+  /// out of range. Returns whether any row became `unknown`.
   bool (*keep_passing)(Numbers numbers, std::span<const std::uint8_t> verdicts, std::uint8_t* keep);
 };
 
 [[nodiscard]] const Kernels& portable_kernels();
-/// The fastest that this processor can run.
+/// Returns the fastest kernels that this processor supports.
 [[nodiscard]] const Kernels& best_kernels();
 
-/// Writes the offsets of the kept rows to `out`, which has room for all. Returns how many they are.
+/// Writes the offsets of the kept rows to `out` and returns their number. `out` must have room for
+/// `keep.size()` entries.
 [[nodiscard]] std::size_t list_kept(std::span<const std::uint8_t> keep, std::uint16_t* out);
 
 }  // namespace espalier::engine

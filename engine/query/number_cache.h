@@ -6,13 +6,14 @@
 
 namespace espalier::engine {
 
-/// The numbers that the ids of a fixed-size column's dictionary stand for, as a cell would hold
-/// them. An id keeps its meaning only until the transaction ends. For one thread.
+/// A direct-mapped cache from dictionary ids to numbers, for a fixed-size column that has a
+/// dictionary. The numbers are in the form that a cell would store. It is not thread-safe, and must
+/// not outlive its transaction, because ids are stable only that long.
 class NumberCache {
  public:
   NumberCache(const Relation& table, std::size_t column) : table_(&table), column_(column) {}
 
-  /// Replaces each id by its number, and leaves alone what is not above zero.
+  /// Replaces each positive id with its number. Other entries are left unchanged.
   [[nodiscard]] Status look_up(std::span<std::int64_t> ids);
 
  private:
@@ -28,7 +29,7 @@ class NumberCache {
 
   const Relation* table_;
   std::size_t column_;
-  std::vector<Slot> slots_ = std::vector<Slot>(64);  // It grows with the misses, by doubling.
+  std::vector<Slot> slots_ = std::vector<Slot>(64);  // Doubles as misses accumulate.
   std::size_t misses_ = 0;
   std::string bytes_;
 };

@@ -10,7 +10,8 @@ namespace {
 
 constexpr std::size_t max_workers = 64;
 
-/// Lets many threads ask one locker for rows to read, and gives up where that would wait.
+/// Serializes the workers' calls to the transaction's locker, and reports `lock_timeout` instead of
+/// waiting.
 class ImpatientLocker final : public btree::Locker {
  public:
   explicit ImpatientLocker(btree::Locker& locker) : locker_(locker) {}
@@ -21,7 +22,7 @@ class ImpatientLocker final : public btree::Locker {
   }
   Status wait() override { return fail(ErrorCode::lock_timeout, "a row is locked"); }
 
-  // Reading rows asks for none of these.
+  // A scan of rows never calls the remaining functions.
   bool try_read(std::string_view /*key*/, wal::Lsn /*stamp*/) override { return false; }
   bool try_append(RowRange /*rows*/) override { return false; }
   [[nodiscard]] bool guards_gaps() const override { return false; }
@@ -34,7 +35,8 @@ class ImpatientLocker final : public btree::Locker {
   std::mutex mutex_;
 };
 
-/// Shares out tasks, in order, until one fails or throws. The caller's thread is worker 0.
+/// Runs the tasks in order on `workers` threads, and starts no more after one fails or throws. The
+/// caller's thread is worker 0.
 Status share_out(std::size_t workers, std::size_t tasks,
                  const std::function<Status(std::size_t worker, std::size_t task)>& run) {
   std::atomic<std::size_t> next = 0;
@@ -57,7 +59,7 @@ Status share_out(std::size_t workers, std::size_t tasks,
       try {
         helpers.emplace_back(work, worker);
       } catch (const std::system_error&) {
-        break;  // Those that have started do the work.
+        break;  // The threads that did start will take all the tasks.
       }
     }
     work(0);

@@ -1,8 +1,12 @@
-// Reading on several threads for one transaction.
+// Scans a table on several threads on behalf of one transaction.
 //
-// A transaction waits for one lock at a time, so no worker of a parallel scan waits for any. One
-// that is refused a lock leaves the rest of its piece unread, for the transaction's own thread to
-// wait for.
+// The range of rows is cut into pieces, each a few consecutive leaves, and workers take pieces in
+// order. Threads are started for each call to read() and have ended when it returns.
+//
+// A transaction can wait for only one lock at a time, so workers never wait for locks. A worker
+// that is refused a lock leaves the rest of its piece unread. The transaction's own thread later
+// reads that remainder with read_page(), which does wait.
+
 #pragma once
 
 #include <deque>
@@ -14,24 +18,25 @@ namespace espalier::engine {
 
 class ParallelScan {
  public:
-  /// Is given a page's rows, of which there is at least one, and may move them away.
+  /// Receives the rows of one page that passed, of which there is at least one, and may move from
+  /// `found`. Several workers call it concurrently.
   using Visitor = std::function<Status(std::size_t worker, std::size_t piece, FoundRows& found)>;
 
   ParallelScan(TransactionImpl& txn, const BoundQuery& query);
 
-  /// Reads a page on the caller's thread, which is worker 0, and waits for its locks.
+  /// Reads one page on the caller's thread, which is worker 0, waiting for locks if necessary.
   [[nodiscard]] Status read_page(ScanRange& left, FoundRows& found) {
     return finders_.front().read_page(left, &locker_, found);
   }
 
-  /// The most workers that it will have.
+  /// Returns the maximum number of workers.
   [[nodiscard]] std::size_t size();
-  /// A piece has as many pages as the cache reads ahead, so that no worker loads another's.
+  /// A piece has as many pages as the cache reads ahead, so that no worker loads another's pages.
   [[nodiscard]] std::size_t piece_pages() const { return piece_pages_; }
-  /// The first pieces of a range, in order.
+  /// Cuts at most `most` consecutive pieces from the start of `rows`.
   [[nodiscard]] Result<std::vector<ScanRange>> cut(RowRange rows, std::size_t most);
-  /// Reads the pieces at once, and leaves of each what was not read. It returns, or passes on an
-  /// exception, only after all workers have stopped.
+  /// Reads the pieces in parallel, and shrinks each to the part that was not read. It returns, or
+  /// rethrows a worker's exception, only after all workers have stopped.
   [[nodiscard]] Status read(std::span<ScanRange> pieces, const Visitor& visit);
 
   [[nodiscard]] QueryReport report() const;
@@ -41,7 +46,7 @@ class ParallelScan {
   const BoundQuery& query_;
   TreeLocker locker_;
   std::size_t piece_pages_;
-  std::size_t size_ = 0;  // Zero until it is asked for.
+  std::size_t size_ = 0;  // Zero until size() first computes it.
   std::deque<RowFinder> finders_;
 };
 

@@ -1,3 +1,6 @@
+// Finds the rows of a table that pass a query's conditions. Each leaf is copied under its latch and
+// filtered after the latch is released, so filters may read dictionaries and call user predicates.
+
 #pragma once
 
 #include "btree/tree/row_tree.h"
@@ -5,15 +8,18 @@
 
 namespace espalier::engine {
 
-/// What all the threads of one query have in common.
+/// A query whose column names and filters have been resolved against its table. All the query's
+/// threads share it, and none modifies it.
 struct BoundQuery {
-  /// `columns` are those that will be read of the rows that are found.
+  /// `columns` lists the columns that the caller will read from the rows that pass.
   [[nodiscard]] static Result<BoundQuery> bind(RelationPtr table, std::vector<std::size_t> columns,
                                                std::span<const Filter> filters,
                                                const Execution& execution);
 
   RelationPtr table;
-  std::vector<std::size_t> columns;   ///< All that are read or tested, in ascending order.
+  /// Every column that is read or tested, in ascending order.
+  std::vector<std::size_t> columns;  ///< All that are read or tested, in ascending order.
+  /// The cheapest come first: numbers, then strings, then predicates.
   std::vector<Condition> conditions;  ///< The cheapest first.
   Execution execution;
   const Kernels* kernels;
@@ -22,13 +28,13 @@ struct BoundQuery {
 /// Rows that are still to be read.
 struct ScanRange {
   RowRange rows;
-  /// If given, only these, which ascend and are within `rows`.
+  /// If present, only these ids are read. They come from an index, ascend, and lie within `rows`.
   std::optional<std::span<const RowId>> listed{};
 
   [[nodiscard]] bool empty() const { return listed ? listed->empty() : rows.first > rows.last; }
 };
 
-/// A copy of a page, and those of its rows that passed.
+/// A copy of a page, and the offsets of its rows that passed.
 struct FoundRows {
   btree::RowCopy copy;
   std::vector<std::uint16_t> offsets;
@@ -36,19 +42,21 @@ struct FoundRows {
   [[nodiscard]] Selection selection() const { return {&copy.page(), copy.first(), offsets}; }
 };
 
-/// Finds the rows that pass all conditions, a page at a time. For one thread.
+/// Filters one page at a time. Not thread-safe: each worker has its own.
 class RowFinder {
  public:
   RowFinder(btree::TreeStore& tree_store, const BoundQuery& query);
 
-  /// Reads the first page of a scan range that is not empty, and takes it off. There may be no rows
-  /// to show for it. After a failure the scan range is as it was.
+  /// Reads the first page of `left`, which must not be empty, and removes that page's rows from
+  /// `left`. `found` may end up with no rows. On failure `left` is unchanged, so the call can be
+  /// repeated.
   [[nodiscard]] Status read_page(ScanRange& left, btree::Locker* locker, FoundRows& found);
   void add_to(QueryReport& report) const;
 
  private:
   [[nodiscard]] Status select(std::optional<std::span<const RowId>> listed, FoundRows& found);
-  /// Lists in undecided_ the filters that must look at the rows. Returns false if no row can pass.
+  /// Tests the page's bounds against each filter, and returns false if no row can pass. Otherwise
+  /// undecided_ lists the filters that must examine individual rows.
   [[nodiscard]] Result<bool> judge(const btree::RowPage& page);
   void keep_candidates(const btree::RowCopy& copy, std::optional<std::span<const RowId>> listed);
 

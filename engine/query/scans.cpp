@@ -7,12 +7,14 @@
 namespace espalier::engine {
 namespace {
 
-// Together these bound the pages that a scan holds.
+// These two limits bound the number of page copies that a scan holds.
 constexpr std::size_t pieces_ahead_per_thread = 8;
 constexpr std::size_t max_pieces_ahead = 32;
 
-/// Reads a page at a time at first. Once it has gone some way undisturbed, a parallel scan finds
-/// the rows of as many pages again, and those wait their turn to be decoded.
+/// A scan in row id order. It starts by reading one page at a time, so that a short scan starts no
+/// threads. After enough pages it reads ahead in parallel, by about as many pages as it has read,
+/// and queues the filtered pages for decoding. A write by its own transaction discards the queue
+/// and restarts this ramp, because the copies may be stale.
 class RowsById final : public RowSource {
  public:
   RowsById(const std::shared_ptr<TransactionImpl>& txn, BoundQuery query,
@@ -82,7 +84,8 @@ class RowsById final : public RowSource {
   Status look_ahead(std::size_t most) {
     std::vector<ScanRange> pieces = TRY(parallel_scan_.cut(left_.rows, most));
     std::vector<std::vector<FoundRows>> found(pieces.size());
-    // A page that fails is read again on this thread, once the rows before it have been given.
+    // An error is ignored here. This thread reads the failed page again after returning the rows
+    // before it, and reports the error then.
     std::ignore = parallel_scan_.read(pieces, [&](std::size_t, std::size_t piece, FoundRows& rows) {
       found[piece].push_back(std::exchange(rows, {}));
       return Status();
@@ -93,6 +96,8 @@ class RowsById final : public RowSource {
     for (std::size_t piece = 0; piece < pieces.size(); ++piece) {
       std::ranges::move(found[piece], std::back_inserter(ahead_));
       left_.rows.first = pieces[piece].rows.first;
+      // An unfinished piece ends the read-ahead. Later pieces are dropped to keep the rows in
+      // order.
       if (pieces[piece].empty()) continue;
       pages_undisturbed_ = 0;
       break;
@@ -104,10 +109,10 @@ class RowsById final : public RowSource {
   AccessPath path_;
   ParallelScan parallel_scan_;
   RowDecoder decoder_;
-  // In the order of their rows:
-  RowId next_id_ = 1;  // After all that has been given.
+  // The following members describe the scan's progress, in row order.
+  RowId next_id_ = 1;  // One past the last row that was returned.
   FoundRows current_;
-  std::size_t given_ = 0;  // Of current_.
+  std::size_t given_ = 0;  // How many rows of current_ have been returned.
   std::deque<FoundRows> ahead_;
   ScanRange left_;
 
@@ -115,10 +120,11 @@ class RowsById final : public RowSource {
   std::size_t pages_undisturbed_ = 0;
 };
 
-/// Gives one row at a time, so that it locks no more than its caller reads.
+/// A scan in index order. It returns one row at a time, so that it locks no more than its caller
+/// reads.
 class RowsByIndex final : public RowSource {
  public:
-  /// `columns` are those wanted, followed by those of the index.
+  /// `columns` holds the columns that the caller wants, followed by the indexed columns.
   RowsByIndex(const std::shared_ptr<TransactionImpl>& txn, BoundQuery query,
               const IndexDefinition& index, std::span<const std::size_t> columns,
               const IndexScanOptions& options)

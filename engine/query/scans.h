@@ -1,4 +1,6 @@
-// What is behind the scans of a Table. All are within a statement.
+// Implements the scans of the public Table, in row id order and in index order. The functions, and
+// the next() of their results, must be called within a statement.
+
 #pragma once
 
 #include "engine/table/row_source.h"

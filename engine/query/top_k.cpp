@@ -8,7 +8,7 @@ namespace espalier::engine {
 namespace {
 
 std::uint64_t memory_of_row(const Row& row) {
-  std::uint64_t bytes = 2 * sizeof(Row);  // With the room that the list keeps to grow.
+  std::uint64_t bytes = 2 * sizeof(Row);  // Doubled for the vector's spare capacity.
   for (std::size_t i = 0; i < row.size(); ++i) bytes += sizeof(Value) + row[i].bytes().size();
   return bytes;
 }

@@ -6,18 +6,21 @@ namespace espalier::engine {
 
 struct TopKOrder {
   std::optional<std::size_t> column;
+  /// Applies to `column` or, if there is none, to the key columns.
   bool descending = false;  ///< Of `column`, or else of the key.
-  /// Ties go by this many leading columns, and then by which row came first.
+  /// Ties are broken by this many leading columns, and then by order of arrival.
   std::size_t key_columns = 0;
 };
 
-/// Keeps the first rows in some order, out of any number that come in no order.
+/// Implements ORDER BY with LIMIT. It collects rows until it has twice the limit or runs short of
+/// memory, then sorts them and discards the excess.
 class TopK {
  public:
   TopK(const TopKOrder& order, std::size_t limit, std::uint64_t memory_limit)
       : order_(order), limit_(limit), memory_limit_(memory_limit) {}
 
-  /// False if a row with this value in the order's column is sure to be left out.
+  /// Returns false if a row with this value in the ordering column cannot be in the result, so that
+  /// the caller need not build the row. The order must have a column.
   [[nodiscard]] bool may_keep(const Value& value) const;
   [[nodiscard]] Status add(Row row);
   [[nodiscard]] std::vector<Row> finish() &&;
@@ -39,7 +42,8 @@ class TopK {
   std::uint64_t memory_limit_;
   std::vector<Entry> rows_;
   std::uint64_t arrivals_ = 0;
-  bool full_ = false;  // Whether the first limit_ rows are there, and in order.
+  /// Whether rows_ starts with limit_ sorted rows, the last of which is the one to beat.
+  bool full_ = false;
   std::uint64_t memory_bytes_ = 0;
 };
 

@@ -1,8 +1,14 @@
-// How values become the cells of a row page.
+// How a table's values are represented in row pages. A cell is one column of one row, and consists
+// of a tag, a 64-bit number and sometimes bytes. Its meaning depends on whether the column has a
+// dictionary:
+//   tag      without a dictionary   with a dictionary
+//   null     NULL                   NULL
+//   number   the value              the value's dictionary id, or 0 for NULL
+//   string   (corrupt)              the value's bytes, stored in the row
 //
-// In a column without a dictionary, a value is a number or a NULL cell. In one with a dictionary,
-// it is a string cell or the number that is its id there, where zero stands for NULL. The bytes of
-// a fixed-size value are the eight of Value::number().
+// Every text and blob column has a dictionary. When a column of a fixed-size type has one, each
+// value is treated as a blob of the eight bytes of Value::number().
+
 #pragma once
 
 #include <bit>
@@ -17,7 +23,7 @@ namespace espalier::engine {
 inline constexpr std::int64_t micros_per_day =
     std::chrono::microseconds(std::chrono::days(1)).count();
 
-/// The bits of the double that equals an integer, if there is one.
+/// Returns the bits of the double that equals `integer` exactly, or nothing if there is none.
 [[nodiscard]] constexpr std::optional<std::int64_t> exact_float(std::int64_t integer) {
   const auto real = static_cast<double>(integer);
   if (real >= 0x1p63 || static_cast<std::int64_t>(real) != integer) return std::nullopt;
@@ -26,16 +32,18 @@ inline constexpr std::int64_t micros_per_day =
 
 using encoding::sortable_float;
 
-/// From Value::number() to the number in a cell, and back.
+/// Converts Value::number() to the number stored in a cell. Floats are stored so that they sort as
+/// integers. The conversion is its own inverse, so it also decodes.
 [[nodiscard]] constexpr std::int64_t recode_number(Type type, std::int64_t number) {
   return type == Type::float64 ? sortable_float(number) : number;
 }
 
-/// It views the number.
+/// The result points at `number`, which must outlive it.
 [[nodiscard]] inline std::string_view bytes_of_number(const std::int64_t& number) {
   return {reinterpret_cast<const char*>(&number), sizeof number};
 }
 
+/// What a cell holds: NULL, a fixed-size value, a dictionary id, or a value's bytes.
 enum class CellKind : std::uint8_t { null, number, id, bytes };
 
 [[nodiscard]] constexpr CellKind kind_of_cell(std::int64_t tag, std::int64_t number,

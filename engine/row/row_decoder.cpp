@@ -6,11 +6,12 @@
 namespace espalier::engine {
 namespace {
 
-/// Past this, remembered values are dropped between batches. At twice this, a batch ends early.
+/// The cache of dictionary values is emptied between batches once it exceeds this size. It cannot
+/// be emptied during a batch, which points into it, so at twice this size the batch ends early.
 constexpr std::size_t max_known_bytes = std::size_t{8} << 20;
 constexpr std::size_t overhead_per_known_value = 96;
 
-/// The value may view the cell.
+/// The result may point into `cell`.
 Result<Value> decode_cell(const Relation& table, std::size_t column, btree::Cell& cell) {
   const Type type = table.definition.columns[column].column.type;
   const bool has_dictionary = table.dictionaries[column] != nullptr;
@@ -104,6 +105,8 @@ Status RowDecoder::decode_live(const btree::RowPage& page, std::size_t first, st
 
 void RowDecoder::list_ids(const btree::RowPage& page, std::size_t first) {
   ids_.resize(live_.size());
+  // A page stores its row ids as ranges. Both the ranges and live_ ascend, so one pass matches
+  // them.
   auto range = page.ids().begin();
   std::size_t before_range = 0;
   for (std::size_t i = 0; i < live_.size(); ++i) {

@@ -12,7 +12,7 @@ namespace {
 
 namespace tag = btree::tag;
 
-/// Automatic storage may change its mind after this many rows.
+/// A column with automatic storage chooses between row and dictionary once for this many rows.
 constexpr std::size_t chunk_rows = 1024;
 
 std::unexpected<Error> wrong_type(const Column& column, Type given) {
@@ -56,6 +56,7 @@ Status validate_values(const Column& column, const ColumnView& values) {
   return {};
 }
 
+/// Drops the NULL flags if none is set in the slice, so that later steps can skip them.
 ColumnView slice(const ColumnView& values, std::size_t first, std::size_t count) {
   ColumnView part{values.type};
   if (holds_bytes(values.type)) {
@@ -90,7 +91,7 @@ btree::Cells encode_numbers(const ColumnView& values, btree::CellBuffer& buffer)
   return cells;
 }
 
-/// Asks for an id for every value but NULL, and counts them.
+/// Marks every value except NULL as needing a dictionary id. Returns their number and total size.
 Observation want_ids(const ColumnView& values, std::span<std::int64_t> ids) {
   std::uint64_t count = 0;
   std::uint64_t bytes = 0;
@@ -115,6 +116,7 @@ Result<bool> keeps_values_in_row(const Relation& table, std::size_t column) {
   return !TRY(table.dictionaries[column]->pays());
 }
 
+/// Encodes one cell of a column that has a dictionary. An absent `value` means NULL.
 Result<btree::CellView> encode_one_string(const Relation& table, std::size_t column,
                                           std::optional<std::string_view> value) {
   const bool in_row = TRY(keeps_values_in_row(table, column));
@@ -184,8 +186,10 @@ Result<std::size_t> validate_batch(const Definition& table, std::span<const Colu
     const ColumnView& values = columns[i];
     if (values.type != column.type) return wrong_type(column, values.type);
     if (values.size() != rows || (!values.nulls.empty() && values.nulls.size() != rows)) {
-      return fail(ErrorCode::invalid_argument, "column '{}' is not as long as the batch",
-                  column.name);
+      return fail(
+          ErrorCode::invalid_argument,
+          "column '{}' is not as long as the batch: it has {} values and {} NULL flags for {} rows",
+          column.name, values.size(), values.nulls.size(), rows);
     }
     TRY(validate_values(column, values));
   }

@@ -1,3 +1,9 @@
+// Validates the values that a caller supplies and turns them into cells (see cell_coding.h).
+//
+// Encoding may insert values into dictionaries, so the caller must hold no page latch. It must have
+// a transaction open: a new value has no references until its row is stored, and only an open
+// transaction keeps the garbage collector from removing it in between.
+
 #pragma once
 
 #include <forward_list>
@@ -9,37 +15,42 @@
 
 namespace espalier::engine {
 
-/// Checks one row against a table. Returns a value for every column, NULL or of the column's type.
+/// Validates one row, and returns a value for every column of the table. Missing trailing values
+/// become NULL. Text is accepted for a blob, and an integer for a float that equals it exactly.
 [[nodiscard]] Result<std::vector<Value>> fit_row(const Definition& table,
                                                  std::span<const Value> row);
 
 struct EncodedRow {
   std::vector<btree::CellView> cells;
+  /// Owns the numbers whose bytes the cells point at. A list keeps their addresses stable.
   std::forward_list<std::int64_t> numbers{};  ///< Those whose bytes a cell may view.
 };
 
-/// As RowEncoder, for what fit_row() gave. The cells view the values' bytes.
+/// Encodes a row that fit_row() returned. The cells point into the values, which must outlive them.
 [[nodiscard]] Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row);
 
-/// Checks a batch against a table. Returns its number of rows.
+/// Validates a batch and returns its number of rows. Unlike fit_row(), it converts no types.
 [[nodiscard]] Result<std::size_t> validate_batch(const Definition& table,
                                                  std::span<const ColumnView> columns);
 
-/// Turns values into cells, adding them to dictionaries on the way. Used within a transaction.
+/// Encodes batches column by column, reusing its buffers from one call to the next.
 class RowEncoder {
  public:
   explicit RowEncoder(const Relation& table);
 
-  /// Encodes some rows of a valid batch. The cells last until the next call, and need the batch.
+  /// Encodes `count` rows, starting at `first`, of a batch that validate_batch() accepted. The
+  /// cells point into the batch and are valid until the next call.
   [[nodiscard]] Result<std::span<const btree::Cells>> encode(std::span<const ColumnView> columns,
                                                              std::size_t first, std::size_t count);
 
  private:
   [[nodiscard]] Status encode_bytes(std::size_t column, const ColumnView& values);
-  /// Fills in one chunk of the column's buffer.
+  /// Encodes a range of rows that all get the same storage: in the row or in the dictionary.
   [[nodiscard]] Status encode_chunk(std::size_t column, const ColumnView& values, std::size_t first,
                                     std::size_t count);
-  /// Makes string cells of the values that are short enough, and notes their hashes if asked.
+  /// Makes string cells of the values that fit in a row; longer ones still go to the dictionary.
+  /// With `hash`, it records their hashes, from which automatic storage learns whether values
+  /// repeat.
   void keep_in_row(const ColumnView& values, std::span<std::int64_t> ids,
                    std::span<std::int64_t> tags, bool hash);
 

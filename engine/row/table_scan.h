@@ -5,8 +5,9 @@
 
 namespace espalier::engine {
 
-/// Reads a range of rows in id order, a page at a time. Used within one transaction, or with
-/// nothing else running.
+/// A plain scan of a range of rows in id order, without filters, for index builds, table rewrites
+/// and checks. It decodes a copy of one leaf at a time and holds no latch between calls. It locks
+/// rows only if given a `locker`. Use it within one transaction, or while nothing else runs.
 class TableScan {
  public:
   TableScan(btree::TreeStore& tree_store, const RelationPtr& table,
@@ -17,7 +18,7 @@ class TableScan {
         locker_(locker),
         decoder_(table, columns) {}
 
-  /// One or more rows, valid until the next call; nothing at the end.
+  /// Returns a non-empty batch that is valid until the next call, or nothing at the end.
   [[nodiscard]] Result<std::optional<Batch>> next();
 
  private:
@@ -25,7 +26,8 @@ class TableScan {
   RowRange left_;
   btree::Locker* locker_;
   btree::RowCopy copy_;
-  std::size_t position_ = 0;  // The rows of the copy from here to end_ are still to be given.
+  /// The rows of copy_ from position_ up to end_ have not been returned yet.
+  std::size_t position_ = 0;
   std::size_t end_ = 0;
   RowDecoder decoder_;
 };

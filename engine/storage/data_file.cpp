@@ -15,8 +15,9 @@ using std::filesystem::path;
 
 constexpr std::chrono::seconds patience_with_the_dead{3};
 
-/// The lock of a writer that was killed lasts until io_uring has finished its requests, which can
-/// be after the process has gone. So only one that shows a liveness lock is refused at once.
+/// The lock of a killed writer lasts until io_uring has finished its requests, which can be after
+/// the process has gone. So we fail at once only if the holder also has the liveness lock, and
+/// otherwise wait a little.
 Status lock_as_writer(File& file) {
   const auto deadline = std::chrono::steady_clock::now() + patience_with_the_dead;
   while (!TRY(file.try_lock(lock_byte::writer, RangeLock::exclusive))) {
@@ -48,7 +49,7 @@ Result<Location> locate_new_file(FileSystem& files, const path& name) {
   return fail(ErrorCode::not_found, "cannot create {}: its folder does not exist", name.string());
 }
 
-/// Opens the file that someone else makes first, if that happens.
+/// Creates the file atomically. If another process creates it first, that file is opened instead.
 Result<std::unique_ptr<File>> create_file(const Location& location, FileOptions how) {
   const std::unique_ptr<File> staging = TRY(location.folder().open_staging(location.name(), {}));
   TRY(write_first_header(*staging));
@@ -63,7 +64,8 @@ Result<std::unique_ptr<File>> create_file(const Location& location, FileOptions 
               location.path());
 }
 
-/// An empty file, such as mktemp makes, may become a database, unless it is what is left of one.
+/// Turns an empty file, such as mktemp makes, into a database. A log beside it suggests a database
+/// that was truncated, so that case is refused.
 Status adopt_empty_file(const Location& location, File& file, OpenMode mode) {
   constexpr std::string_view problem = "the file is empty: truncated, or not a database";
   if (mode != OpenMode::create) return fail(ErrorCode::unsupported_format, "{}", problem);
@@ -80,7 +82,8 @@ Result<FoundLog> find_log(const Location& location, File& data, const buffer::Fi
   return LogFinder(location, TRY(data.status()).id, header).find();
 }
 
-/// Pins the current checkpoint, and returns its header. `meanwhile` has been given that header.
+/// Pins the current checkpoint and returns its header. `meanwhile` is called after each attempt to
+/// pin, and its last call is with the header that is returned.
 Result<buffer::FileHeader> pin_checkpoint(
     File& data, const std::function<void(const buffer::FileHeader&)>& meanwhile) {
   TRY(lock_shared(data, lock_byte::log));
@@ -113,9 +116,10 @@ Result<OpenedFiles> open_as_writer(FileSystem& files, const path& name, const Op
   TRY(lock_as_writer(*data));
   if (TRY(data->size()) == 0) TRY(adopt_empty_file(location, *data, options.mode));
 
-  // Before any space is reused, this must be the header that a torn write falls back to.
+  // Make this header the one that a torn write falls back to, before any space is reused.
   const buffer::FileHeader header = TRY(buffer::secure_header(*data));
-  // A new file's name must be durable before it has a log, which a power cut could else orphan.
+  // A new file's name must be durable before its log exists, or a power cut could leave only the
+  // log.
   if (header.root.empty() && !header.needs_log()) TRY(location.folder().sync());
   const LogFinder finder(location, TRY(data->status()).id, header);
   FoundLog old_log = TRY(finder.find());
@@ -172,7 +176,8 @@ Result<bool> ends_at(FileSystem& files, const path& name, const buffer::FileHead
   if (const FoundLog log = TRY(find_log(location, *data, header)); log.file) {
     if (TRY(TRY(wal::RecoveredLog::open(*log.file, header.log, position))->next())) return false;
   }
-  // Last, for only under a new header can the log have been recycled.
+  // Check the header last. The log is recycled only after a new header is written, so an unchanged
+  // header proves that we missed no records above.
   const buffer::FileHeader now = TRY(buffer::read_header(*data)).current;
   return now.sequence == header.sequence && now.log.database == header.log.database &&
          now.log.generation == header.log.generation && now.root.checksum == header.root.checksum;

@@ -1,4 +1,12 @@
-// Opening the data file and the log beside it, under the locks that processes share them by.
+// Opens the data file and finds its log, taking the locks that let one writer and many readers
+// share them.
+//
+// The locks are on single bytes of the data file, named in buffer::lock_byte:
+//   writer         Held exclusively by the one writer.
+//   writer_lives   Held by the writer on an idle descriptor, to show that its process is alive.
+//   log            Shared by readers while they replay the log, so that it is not recycled.
+//   checkpoint(n)  Shared by readers of checkpoint n, so that its extents are not reused.
+
 #pragma once
 
 #include <espalier/database.h>
@@ -18,36 +26,39 @@ struct OpenedFiles {
   FoundLog old_log;
 };
 
-/// What a salvage loses if it cannot use the log at all.
+/// Describes, for a salvage report, what is lost when the log cannot be used at all.
 inline constexpr std::string_view loss_of_the_log =
     "all commits since the last checkpoint, and any transaction then open is not undone";
-/// Never zero.
+/// Returns a random number for a LogIdentity. It is never zero.
 [[nodiscard]] std::uint64_t random_identity();
 
-/// Takes the writer's lock. A file that is made appears whole or not at all.
+/// Opens the file and takes the writer's lock. If the mode allows, a missing file is created
+/// atomically.
 [[nodiscard]] Result<OpenedFiles> open_as_writer(FileSystem& files,
                                                  const std::filesystem::path& name,
                                                  const Options& options);
-/// For the writer to keep open. It does no I/O, so its lock ends together with the process.
+/// Takes the writer_lives lock on a second descriptor, which the writer must keep open. That
+/// descriptor does no I/O, so its lock is released as soon as the process dies.
 [[nodiscard]] Result<std::unique_ptr<File>> take_liveness_lock(const Location& location,
                                                                File& data);
-/// For the writer, once a checkpoint holds all that it has recovered from this log.
+/// Removes the log that recovery replayed, if it is this file's own. Call it only once a checkpoint
+/// holds everything that was recovered.
 [[nodiscard]] Status discard_old_log(const FoundLog& log);
-/// An empty database that has no name until its file is published.
+/// Creates an empty database that does not appear under `name` until its file is published.
 [[nodiscard]] Result<OpenedFiles> open_as_staging(FileSystem& files,
                                                   const std::filesystem::path& name,
                                                   NewFileOptions options);
-/// Pins the header's checkpoint for as long as the file is open, and holds the log back until
-/// the caller unlocks lock_byte::log.
+/// Opens the file for reading. The header's checkpoint stays pinned while the file is open, and the
+/// log is not recycled until the caller unlocks lock_byte::log.
 [[nodiscard]] Result<OpenedFiles> open_as_reader(FileSystem& files,
                                                  const std::filesystem::path& name,
                                                  const Options& options,
                                                  const DamagePolicy& damage);
-/// As open_as_reader(), for a file that this process is writing. The log is not opened.
+/// Like open_as_reader(), but for a file that this process is writing. It does not open the log.
 [[nodiscard]] Result<OpenedFiles> reopen_as_reader(const Location& location, File& data,
                                                    const Options& options);
-/// Whether the file that has this name now has this header, and its log no record from `position`
-/// on.
+/// Returns whether a snapshot is still current: the file now called `name` has this header, and its
+/// log has no record at or after `position`.
 [[nodiscard]] Result<bool> ends_at(FileSystem& files, const std::filesystem::path& name,
                                    const buffer::FileHeader& header, wal::Lsn position);
 

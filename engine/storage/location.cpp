@@ -35,7 +35,7 @@ Result<std::optional<Location>> Location::follow(File& file) const {
 }
 
 Result<std::unique_ptr<File>> Location::reopen(File& file, FileOptions options) const {
-  // The name comes first, because File::reopen() needs /proc.
+  // Try the name first, because File::reopen() needs /proc, which may not be mounted.
   const FileId id = TRY(file.status()).id;
   if (!TRY(leads_to(id))) return file.reopen(options);
   auto named = folder_->open(name_, options);

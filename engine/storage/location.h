@@ -7,8 +7,9 @@
 
 namespace espalier::engine {
 
-/// A name in a folder that is held open. Whatever becomes of the folder's path, this stays the same
-/// place. The name may come to lead to another file at any time, so check before acting on it.
+/// A file name within a folder that is held open, so that renaming the folder does not affect it.
+/// Another process may still rename or replace the file at any time. Operations therefore take the
+/// FileId that the caller expects, and check it before they act.
 class Location {
  public:
   Location() = default;
@@ -17,23 +18,24 @@ class Location {
 
   [[nodiscard]] Folder& folder() const { return *folder_; }
   [[nodiscard]] const std::string& name() const { return name_; }
-  /// For messages. It has the path that the folder had when it was opened.
+  /// The path as it was when the folder was opened. It may be stale, so use it only in messages.
   [[nodiscard]] std::string path() const { return folder_path_ / name_; }
-  /// Another name in the same folder.
+  /// Returns the location of another name in the same folder.
   [[nodiscard]] Location beside(std::string name) const;
 
   [[nodiscard]] Result<std::optional<FolderEntry>> look_up() const {
     return folder_->look_up(name_);
   }
   [[nodiscard]] Result<bool> leads_to(FileId file) const;
-  /// Where a file that was here is now. Gives nothing if it has no name, or if that is not known.
+  /// Returns the current location of an open file that may have been renamed. Returns nothing if it
+  /// has been deleted or cannot be traced.
   [[nodiscard]] Result<std::optional<Location>> follow(File& file) const;
-  /// Opens a file that was here once more, whether or not it still is.
+  /// Opens a second descriptor for `file`, even if it no longer has this name.
   [[nodiscard]] Result<std::unique_ptr<File>> reopen(File& file, FileOptions options) const;
 
   // These act only if the name leads to this file, and return whether they did.
   [[nodiscard]] Result<bool> remove(FileId file) const;
-  /// `to` is in the same folder. A file that is there is never replaced.
+  /// `to` must be in the same folder. An existing file there is never replaced.
   [[nodiscard]] Result<bool> rename(FileId file, const Location& to) const;
 
  private:

@@ -1,4 +1,6 @@
-// Reading rows on behalf of a transaction, under its isolation level. All are within a statement.
+// Reads rows for a transaction, taking the locks that its isolation level requires. Everything here
+// must be called within a statement.
+
 #pragma once
 
 #include <espalier/table.h>
@@ -9,7 +11,8 @@
 
 namespace espalier::engine {
 
-/// What is behind a Scan.
+/// The interface that implements the public Scan. The implementations are in
+/// engine/query/scans.cpp.
 class RowSource {
  public:
   RowSource(std::shared_ptr<TransactionImpl> txn, RelationPtr table)
@@ -20,6 +23,7 @@ class RowSource {
 
   [[nodiscard]] TransactionImpl& txn() const { return *txn_; }
   [[nodiscard]] const Relation& table() const { return *table_; }
+  /// Returns a batch that is valid until the next call, or nothing at the end.
   [[nodiscard]] virtual Result<std::optional<Batch>> next() = 0;
   [[nodiscard]] virtual QueryReport report() const = 0;
 
@@ -28,8 +32,8 @@ class RowSource {
   RelationPtr table_;
 };
 
-/// Row ids have no gaps but those that stay empty for good, so a lock on the range of ids keeps
-/// phantoms out.
+/// Takes a shared lock on a range of row ids if the transaction is serializable. That is enough to
+/// prevent phantoms: a new row always gets a higher id than any before, and locks that id.
 [[nodiscard]] Status lock_if_serializable(TransactionImpl& txn, const Relation& table,
                                           RowRange rows);
 [[nodiscard]] Result<std::optional<Row>> get_row(TransactionImpl& txn, const RelationPtr& table,

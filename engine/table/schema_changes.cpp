@@ -48,7 +48,7 @@ Status give_dictionary(TransactionImpl& txn, ColumnDefinition& column) {
   return {};
 }
 
-/// Gives a definition empty trees, for all but its indexes.
+/// Creates an empty main tree and empty dictionaries for a definition. Its indexes are left alone.
 Status give_empty_trees(TransactionImpl& txn, Definition& definition, RowId next_row = 1) {
   const PageKind kind = definition.is_table() ? PageKind::rows : PageKind::entries;
   definition.root = TRY(btree::create_tree(txn.tree_store(), kind, btree::no_page, next_row));
@@ -64,7 +64,7 @@ Status build_indexes(TransactionImpl& txn, std::string_view name, Definition& ta
   return {};
 }
 
-/// Lets `edit` make a new definition out of a copy of the old.
+/// Locks the relation, lets `edit` modify a copy of its definition, and stores that in the catalog.
 Status change(TransactionImpl& txn, std::string_view name, RelationKind kind, WriteIntent intent,
               const std::function<Status(const RelationPtr& old, Definition& changed)>& edit) {
   const RelationPtr old = TRY(txn.claim(name, kind));
@@ -138,7 +138,11 @@ Status alter_column(TransactionImpl& txn, std::string_view table, std::string_vi
 
 Status create_index(TransactionImpl& txn, std::string_view table, const Index& index, double fill) {
   TRY(check_name("index", index.name));
-  if (index.columns.empty()) return fail(ErrorCode::invalid_argument, "an index needs a column");
+  if (index.columns.empty()) {
+    return fail(ErrorCode::invalid_argument,
+                "an index needs a column, and index '{}' of table '{}' has none", index.name,
+                table);
+  }
   return change(
       txn, table, RelationKind::table, WriteIntent::add,
       [&](const RelationPtr& old, Definition& indexed) -> Status {

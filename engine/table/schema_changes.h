@@ -1,19 +1,27 @@
-// Making, changing and removing tables and trees. Each is a statement, and claims its name.
+// Schema changes: creating, altering and dropping tables and key-value trees, which are together
+// called relations. Each function runs within a statement and locks the relation's name
+// exclusively.
 //
-// All work alike: new trees are made as orphans, and one change to the catalog then swaps them in.
+// Any new trees are built as orphans, which nothing refers to yet. A single update of the catalog
+// then swaps them in, so a rollback only has to restore the old catalog entry. The garbage
+// collector frees whichever trees end up unreferenced.
+
 #pragma once
 
 #include "engine/transaction/transaction_impl.h"
 
 namespace espalier::engine {
 
-/// With no columns, it makes a plain tree.
+/// Creates a table, or a key-value tree if `columns` is empty.
 [[nodiscard]] Status create_relation(TransactionImpl& txn, std::string_view name,
                                      std::span<const Column> columns);
 [[nodiscard]] Status drop_relation(TransactionImpl& txn, std::string_view name);
+/// Replaces the relation's trees with empty ones. A table does not reuse its old row ids.
 [[nodiscard]] Status truncate_relation(TransactionImpl& txn, std::string_view name);
 
+/// Existing rows are not rewritten, and read as NULL in the new column.
 [[nodiscard]] Status add_column(TransactionImpl& txn, std::string_view table, const Column& column);
+/// A rename changes only the catalog. A new type or storage rewrites the table and its indexes.
 [[nodiscard]] Status alter_column(TransactionImpl& txn, std::string_view table,
                                   std::string_view name, const Column& changed);
 [[nodiscard]] Status create_index(TransactionImpl& txn, std::string_view table, const Index& index,

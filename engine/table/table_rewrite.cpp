@@ -9,7 +9,7 @@
 namespace espalier::engine {
 namespace {
 
-/// Nothing if the value has no exact equivalent.
+/// Returns nothing if the value has no exact equivalent in the new type.
 std::optional<std::int64_t> convert_number(Type from, Type to, std::int64_t number) {
   std::int64_t micros = 0;
   if (from == Type::date && to == Type::timestamp &&
@@ -20,7 +20,7 @@ std::optional<std::int64_t> convert_number(Type from, Type to, std::int64_t numb
   return std::nullopt;
 }
 
-/// The values of one column of a batch, in another type.
+/// Converts one column of one batch to another type, and owns the converted values.
 class ConvertedColumn {
  public:
   [[nodiscard]] Result<ColumnView> convert(const ColumnView& from, const Column& to,
@@ -62,6 +62,7 @@ Status RowAppender::append(const Batch& batch) {
 
 Status RowAppender::skip_to(RowId next) {
   if (next <= TRY(btree::next_row_id(tree_))) return {};
+  // The tree remembers the highest id that it has held, so add a row with that id and remove it.
   const RowId highest = next - 1;
   TRY(append({{&highest, 1}, {}}));
   return btree::remove_rows(tree_, {}, {highest, highest});

@@ -5,16 +5,17 @@
 
 namespace espalier::engine {
 
-/// Appends rows under ids of their own to a table that nobody else is using, and leaves its indexes
-/// alone. Nothing of it is ever undone. Used within a transaction.
+/// Appends rows with given ids to a table that no other transaction uses. It takes no locks, does
+/// not update indexes, and its writes are not undone by a rollback. A transaction must nevertheless
+/// be open, to protect new dictionary values from the garbage collector.
 class RowAppender {
  public:
   RowAppender(btree::TreeStore& tree_store, const Relation& table, double fill = 1)
       : tree_{tree_store, table.definition.root}, table_(table), fill_(fill), encoder_(table) {}
 
-  /// The ids ascend from those before, and the columns are of the table's types.
+  /// The ids must ascend and exceed all earlier ones. The columns must have the table's types.
   [[nodiscard]] Status append(const Batch& batch);
-  /// Makes sure that no id before this one is ever given.
+  /// Ensures that the table never assigns an id below `next`.
   [[nodiscard]] Status skip_to(RowId next);
 
  private:
@@ -24,8 +25,8 @@ class RowAppender {
   RowEncoder encoder_;
 };
 
-/// Copies every row of `from`, under its own id, into `to`, which is empty and nobody else's, and
-/// converts values where the two differ in type. Nothing of it is undone: `to` is made of orphans.
+/// Copies every row of `from` into `to`, keeping its id and converting values where the column
+/// types differ. `to` must be empty and consist of orphan trees, which a rollback discards whole.
 [[nodiscard]] Status copy_rows(TransactionImpl& txn, const RelationPtr& from, const Relation& to);
 
 }  // namespace espalier::engine

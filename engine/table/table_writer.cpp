@@ -7,7 +7,7 @@ namespace {
 
 /// A batch is encoded this many cells at a time, so that the work stays in the processor's cache.
 constexpr std::size_t cells_per_chunk = std::size_t{1} << 16;
-/// A transaction remembers the ranges of at least this many ids that it has erased.
+/// A transaction remembers deleted ranges this wide, so that it can skip their delete marks later.
 constexpr RowId wide_range = 256;
 
 }  // namespace
@@ -102,7 +102,7 @@ Status TableWriter::reindex(RowId id, std::span<const Value> row) {
 }
 
 Result<std::uint64_t> TableWriter::erase(RowRange range) {
-  // Only a serializable transaction need keep out the rows that do not exist yet.
+  // Only a serializable transaction must also lock the ids that have not been assigned yet.
   if (txn_.isolation() != Isolation::serializable) {
     range.last = std::min(range.last, TRY(btree::next_row_id(rows())) - 1);
   }

@@ -1,4 +1,7 @@
-// SQLite's functions, called through the table of pointers that a host gives its extensions.
+// Every file of this binding includes SQLite through this header. A loadable extension does not
+// link SQLite, but calls it through the table of function pointers, `sqlite3_api`, that the host
+// supplies.
+
 #pragma once
 
 #include <sqlite3ext.h>

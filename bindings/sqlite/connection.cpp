@@ -19,6 +19,7 @@ std::shared_ptr<FileLink> Connection::link_to(const std::shared_ptr<SharedFile>&
 
 Status Connection::write_to(const std::shared_ptr<FileLink>& link) {
   if (link->writing()) return {};
+  // Reserve first, so that running out of memory cannot leave an open transaction unlisted.
   writers_.reserve(writers_.size() + 1);
   TRY(link->begin_writing());
   writers_.push_back(link);

@@ -14,14 +14,15 @@ namespace {
 using formats::equal_ignoring_case;
 using formats::excerpt;
 
-/// Takes words, quoted strings and punctuation off text that SQLite has found well-formed.
+/// Splits SQL into words, quoted strings and punctuation. SQLite has already checked the text, so
+/// unterminated quotes and comments need no error.
 class Tokens {
  public:
   explicit Tokens(std::string_view text) : rest_(text) { skip_blanks(); }
 
   [[nodiscard]] std::string_view rest() const { return rest_; }
   [[nodiscard]] bool at_end() const { return rest_.empty(); }
-  /// The next token, as it is written.
+  /// Returns the next token as written, without consuming it.
   [[nodiscard]] std::string_view peek() const {
     if (rest_.empty()) return rest_;
     if (is_quote(rest_[0])) return rest_.substr(0, quoted_length());
@@ -29,7 +30,7 @@ class Tokens {
     return rest_.substr(0, std::max<std::size_t>(end - rest_.begin(), 1));
   }
 
-  /// The next token, without its quotes.
+  /// Consumes the next token and returns it with its quoting removed.
   std::string take() {
     const std::string_view token = peek();
     rest_.remove_prefix(token.size());
@@ -80,7 +81,7 @@ class Tokens {
   std::string_view rest_;
 };
 
-/// Our own names for types, and else SQL's, known by a part of the word as in SQLite.
+/// Accepts Espalier's type names, and otherwise matches SQL's by substring, much as SQLite does.
 std::optional<Type> type_spelled(std::string_view word) {
   constexpr std::array<std::pair<std::string_view, Type>, 9> parts = {
       {{"bool", Type::boolean},
@@ -117,7 +118,7 @@ Status parse_column(Tokens& tokens, Schema& schema) {
   }
   column.type = *type;
   tokens.take_if("precision");
-  if (tokens.take_if("(")) {  // A length means nothing, as in SQLite.
+  if (tokens.take_if("(")) {  // A length, as in VARCHAR(20), is ignored.
     while (!tokens.at_end() && !tokens.take_if(")")) tokens.take();
   }
   if (tokens.take_if("dictionary")) {

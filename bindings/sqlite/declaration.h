@@ -1,4 +1,7 @@
-// The arguments of CREATE VIRTUAL TABLE ... USING espalier(...), which SQLite has split at commas.
+// Parses the arguments of CREATE VIRTUAL TABLE ... USING espalier(...), which SQLite has already
+// split at commas. The first two are the file and the table. Any others are options, columns and
+// indexes.
+
 #pragma once
 
 #include <espalier/database.h>
@@ -13,12 +16,13 @@ struct Declaration {
   std::string path;
   std::string table;
   Options options{.mode = OpenMode::read_write};
+  /// It has columns only if the statement may create the table.
   Schema schema;  ///< No columns, unless the table is to be created.
 };
 
 [[nodiscard]] Result<Declaration> parse_declaration(std::span<const char* const> arguments);
 
-/// What stands between the first opening parenthesis of a statement and its last closing one.
+/// Returns the text between a statement's first opening parenthesis and its last closing one.
 [[nodiscard]] std::string_view within_parentheses(std::string_view sql);
 
 }  // namespace espalier::sqlite

@@ -7,7 +7,8 @@
 namespace espalier::sqlite {
 namespace {
 
-/// A host that can run no SQL of its own first, such as an ODBC driver, says in its URI what to do.
+/// Declares every table of the file named by the URI parameter `espalier`. This serves hosts, such
+/// as an ODBC driver, that cannot run set-up SQL of their own.
 Status follow_uri(sqlite3* db) {
   const char* const uri = sqlite3_db_filename(db, "main");
   if (uri == nullptr || *uri == '\0') return {};
@@ -32,10 +33,10 @@ Status load(sqlite3* db) {
 }  // namespace
 }  // namespace espalier::sqlite
 
-/// SQLite derives this name from that of the file.
+/// SQLite derives the name of this entry point from the library's file name.
 extern "C" [[gnu::visibility("default")]] int sqlite3_espaliersqlite_init(
     sqlite3* db, char** message, const sqlite3_api_routines* api) {
-  // It is set only once, for connections on other threads may be reading it.
+  // Set sqlite3_api only once, because connections on other threads may be reading it.
   static const sqlite3_api_routines* const first_api = sqlite3_api = api;
   if (api != first_api) {
     *message = api->mprintf("another copy of SQLite in this process has loaded the extension");

@@ -42,7 +42,7 @@ Result<bool> FileLink::try_to_lock(View& view, const std::string& table) {
 }
 
 Status FileLink::begin_writing() {
-  // An open cursor's locks must become the writer's own, or it would wait for them.
+  // Upgrade the open cursors' transaction, if any. A new one would wait for their locks.
   std::shared_ptr<View> view = TRY(patiently([&] { return view_on_writer(); }));
   marks_ = {TRY(view->txn.savepoint())};
   writing_ = std::move(view);
@@ -78,7 +78,7 @@ Status FileLink::commit() {
 }
 
 void FileLink::roll_back() {
-  // If this fails the database has halted, as every later call says.
+  // A rollback fails only if the database has halted, which every later call will report.
   if (writing_) std::ignore = std::move(stop_writing()->txn).rollback();
 }
 
@@ -101,7 +101,7 @@ Status FileLink::decide_to_retry(const Error& error, Clock::time_point& first_re
   if (!other_process && error.code() != ErrorCode::lock_timeout) return std::unexpected(error);
 
   if (first_refusal == Clock::time_point{}) first_refusal = Clock::now();
-  // Asking each time also notices sqlite3_interrupt().
+  // Running the pragma on every attempt also lets sqlite3_interrupt() end the wait.
   const std::vector<Row> timeout = TRY(execute(db_, "PRAGMA busy_timeout"));
   const std::chrono::milliseconds patience(timeout.empty() ? 0 : timeout[0][0].number());
   if (Clock::now() - first_refusal >= patience) {

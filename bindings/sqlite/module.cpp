@@ -1,4 +1,5 @@
-// The callbacks that SQLite knows. They turn errors and exceptions into its result codes.
+// The sqlite3_module callbacks. They translate errors and exceptions into SQLite's result codes.
+
 #include "bindings/sqlite/module.h"
 
 #include <exception>
@@ -9,7 +10,7 @@
 #include "bindings/sqlite/statement.h"
 #include "bindings/sqlite/values.h"
 
-// Not state of ours: every extension keeps its host's table of functions under this name.
+// Defines `sqlite3_api`, the global that SQLite requires every extension to have.
 SQLITE_EXTENSION_INIT1
 
 namespace espalier::sqlite {
@@ -21,7 +22,7 @@ using SharedConnection = std::shared_ptr<Connection>;
 
 struct TableHandle : sqlite3_vtab {
   SharedConnection connection;
-  std::optional<VirtualTable> table{};  // The witness has none.
+  std::optional<VirtualTable> table{};  // Empty for the witness table.
   bool in_main = false;
 };
 
@@ -52,6 +53,7 @@ int result_code(ErrorCode code, int for_invalid_argument) {
   }
 }
 
+/// Runs `work` and returns a SQLite result code, storing the text of any error in `message`.
 template <class Work>
 int reporting_to(char*& message, const Work& work, int for_invalid_argument = SQLITE_ERROR) {
   const auto report = [&](const char* text, int code) {
@@ -81,7 +83,8 @@ void guard_against_stored_schema(const Connection& connection, std::string_view 
   sqlite3_vtab_config(connection.db(), SQLITE_VTAB_DIRECTONLY);
 }
 
-/// The arguments are the names of the module, the schema and the table, and then our own.
+/// Implements xCreate and xConnect. The arguments are the names of the module, the schema and the
+/// table, followed by those in the declaration.
 template <auto make>
 int on_connect(sqlite3* /*db*/, void* context, int count, const char* const* arguments,
                sqlite3_vtab** vtab, char** message) {
@@ -95,7 +98,7 @@ int on_connect(sqlite3* /*db*/, void* context, int count, const char* const* arg
     *vtab = new TableHandle{{}, connection, std::move(table), in_main};
     return {};
   });
-  // A table that was never made hears of no rollback.
+  // SQLite will not send a rollback to a table that it failed to create, so roll back here.
   if (code != SQLITE_OK && !was_writing && sqlite3_get_autocommit(connection->db()) != 0) {
     connection->end();
   }
@@ -138,7 +141,7 @@ int on_best_index(sqlite3_vtab* vtab, sqlite3_index_info* info) {
   });
 }
 
-/// Nothing is read from the witness or written to it.
+/// Fails for the witness table, which can be neither read nor written.
 Status refuse_witness(sqlite3_vtab* vtab) {
   if (handle_of(vtab).table) return {};
   return fail(ErrorCode::read_only, "{} is for the extension's own use", witness_table);
@@ -193,7 +196,8 @@ int on_update(sqlite3_vtab* vtab, int count, sqlite3_value** arguments, sqlite3_
         static_cast<sqlite3_int64>(TRY(change_row(table_of(vtab), {arguments, arguments + count})));
     return {};
   };
-  // Not a constraint, or INSERT OR IGNORE would drop the row in silence.
+  // A bad value must not be reported as a constraint violation, or INSERT OR IGNORE would silently
+  // drop the row.
   return reporting_to(vtab->zErrMsg, change, SQLITE_MISMATCH);
 }
 
@@ -217,7 +221,7 @@ int on_savepoint(sqlite3_vtab* vtab, int number) {
   return reporting_to(vtab->zErrMsg, [&] { return (connection_of(vtab).*step)(number); });
 }
 
-/// A module with no `create` is a table by itself, under the module's name.
+/// A module without xCreate is "eponymous": it can be used as a table under the module's own name.
 constexpr sqlite3_module make_module(decltype(sqlite3_module::xCreate) create,
                                      decltype(sqlite3_module::xConnect) connect) {
   sqlite3_module callbacks{};
@@ -257,7 +261,8 @@ int on_compare_times(void* /*context*/, int a_size, const void* a, int b_size, c
 }  // namespace
 
 Status add_module(sqlite3* db, DropAction on_drop) {
-  // A second module would have its own transactions, and wait for those of the first.
+  // A second registration would have separate transactions, which would wait for those of the
+  // first.
   for (const Row& row : TRY(execute(db, "PRAGMA module_list"))) {
     if (row[0].bytes() == module_name) return {};
   }
@@ -285,7 +290,7 @@ Status declare_all_tables(sqlite3* db, std::string_view schema, SharedFile& file
   const std::vector<std::string> tables = TRY(TRY(file.begin_on_snapshot()).table_names());
   const std::vector<std::string> names = sql_table_names(tables);
   for (std::size_t i = 0; i < tables.size(); ++i) {
-    if (tables[i].contains('\0')) continue;  // No declaration can spell it.
+    if (tables[i].contains('\0')) continue;  // SQL text cannot contain this name.
     const std::string name = fmt::format("{}.{}", schema, quoted_name(names[i]));
     TRY(execute(db, declaration_sql(name, file, tables[i])));
   }

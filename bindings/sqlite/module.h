@@ -1,4 +1,10 @@
-// The virtual-table module `espalier`, for the loadable extension and for dbtool.
+// The SQLite virtual-table module `espalier`, which the loadable extension and dbtool both use.
+//
+// SharedFile is one database file, shared by the whole process. Connection is the state of one
+// SQLite connection, and has a FileLink for each file that it uses. VirtualTable is one declared
+// table. A query is planned in plan.h, its constraints become filters in selection.h, and RowCursor
+// returns its rows. Writes go through row_changes.h.
+
 #pragma once
 
 #include <string>
@@ -8,11 +14,12 @@
 
 namespace espalier::sqlite {
 
-/// Gives a connection the module, unless it has it already. `sqlite3_api` must have been set.
-/// A host that passes `on_drop` owns the schema `main`, which must not come from an existing file.
+/// Registers the module with a connection, unless it is already there. `sqlite3_api` must be set.
+/// Passing `on_drop` declares that the host controls the schema `main`, which must then not have
+/// been loaded from an existing file.
 [[nodiscard]] Status add_module(sqlite3* db, DropAction on_drop = {});
 
-/// The statement that declares a table of a file as `name`, which is quoted already.
+/// Returns the CREATE VIRTUAL TABLE statement for a table of `file`. `name` must already be quoted.
 [[nodiscard]] std::string declaration_sql(std::string_view name, const SharedFile& file,
                                           std::string_view table, std::string_view columns = {});
 /// Declares each table of the file under its own name, in one of SQLite's schemas.

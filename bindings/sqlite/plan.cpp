@@ -16,9 +16,9 @@ namespace {
 struct TestFacts {
   int constraint;
   std::string_view name;
-  double passing;  ///< A guess at the share of rows.
+  double passing;  // The estimated fraction of rows that pass.
 };
-/// In the order of Test. LIMIT and OFFSET are not here: only SQLite knows which rows count.
+/// Indexed by Test. LIMIT and OFFSET are never pushed down, because SQLite may still reject rows.
 constexpr std::array<TestFacts, 12> test_facts = {
     {{SQLITE_INDEX_CONSTRAINT_EQ, "=", 0.05},
      {SQLITE_INDEX_CONSTRAINT_NE, "!=", 0.9},
@@ -37,7 +37,8 @@ const TestFacts& facts_of(Test test) { return test_facts[static_cast<std::size_t
 bool is_pattern(Test test) { return test == Test::like || test == Test::glob; }
 bool is_equality(Test test) { return test == Test::equal || test == Test::is || test == Test::in; }
 
-/// PRAGMA case_sensitive_like and the ICU extension, for two, put another LIKE in its place.
+/// Whether LIKE or GLOB is still SQLite's own function, whose behavior we can reproduce. PRAGMA
+/// case_sensitive_like and the ICU extension, for example, replace LIKE.
 bool is_built_in(sqlite3* db, std::string_view function) {
   bool found = false;
   for (const Row& row : execute(db, "PRAGMA function_list").value_or(std::vector<Row>())) {
@@ -70,7 +71,7 @@ class Planner {
     if (!can_take(term, sqlite3_vtab_collation(&info_, position))) return;
     if (is_unsafe_in_outer_join(term.test) && may_use_outer_join_in_temp()) return;
 
-    // A list of rowids is better taken one at a time.
+    // Take a whole IN list at once, except for rowids, which are faster to look up one by one.
     if (term.column != rowid_column && sqlite3_vtab_in(&info_, position, 1) != 0)
       term.test = Test::in;
     sqlite3_value* literal = nullptr;
@@ -108,7 +109,8 @@ class Planner {
       return type == Type::text && is_built_in(table_.connection().db(), facts_of(term.test).name);
     }
     if (term.test == Test::is_null) return type != Type::float64;  // SQLite shows NaN as NULL.
-    // SQLite names no collation for !=, but the same bytes are equal under all.
+    // SQLite reports no collation for !=. Identical bytes are equal under every collation, so
+    // removing those rows is always safe.
     if (term.test == Test::is_not_null || term.test == Test::not_equal) return true;
     return formats::equal_ignoring_case(collation, collation_of(type));
   }
@@ -119,7 +121,8 @@ class Planner {
     });
   }
 
-  /// Whether the terms leave the column one value. The number 5 may equal both '5' and '05'.
+  /// Whether the terms restrict the column to one value. A text column needs a text literal for
+  /// that, because the number 5 may equal both '5' and '05'.
   [[nodiscard]] bool is_pinned(int column) const {
     return std::ranges::any_of(plan_.terms, [&](const Term& term) {
       return term.column == column && (term.test == Test::equal || term.test == Test::is) &&
@@ -144,15 +147,16 @@ class Planner {
            std::ranges::all_of(wanted, [&](const auto& by) { return by.desc == wanted[0].desc; });
   }
 
-  /// Whether the terms name a few rows that are quick to find.
+  /// Whether an equality on the first column of some index will find the rows quickly.
   [[nodiscard]] bool is_look_up() const {
     return std::ranges::any_of(table_.indexes(), [&](const KnownIndex& index) {
       return index.present && has_equality(index.columns[0]);
     });
   }
 
-  /// An index gives rows far more slowly than a scan. So it serves only ORDER BY, which a LIMIT may
-  /// cut short, and not where a look-up leaves few rows to sort.
+  /// Decides whether the scan supplies the requested order. Reading in index order is much slower
+  /// per row than a scan. It is therefore used only for ORDER BY, which a LIMIT may cut short, and
+  /// not when a look-up in another index would leave few rows to sort.
   void choose_order() {
     if (info_.nOrderBy == 0) return;
     if (info_.aOrderBy[0].iColumn != rowid_column) {
@@ -169,9 +173,11 @@ class Planner {
   }
 
   void estimate() {
-    constexpr double fewest_rows = 1000;  // The statement may be run again when there are more.
+    // Assume at least this many rows, because a prepared statement may be reused as the table
+    // grows.
+    constexpr double fewest_rows = 1000;
     constexpr double looked_up_rows = 10;
-    constexpr double cost_of_filtering = 0.05;  // Against 1 for handing a row to SQLite.
+    constexpr double cost_of_filtering = 0.05;  // Returning a row to SQLite costs 1.
     constexpr double cost_of_starting = 50;
     double scanned = std::max(static_cast<double>(table_.estimated_rows()), fewest_rows);
     double rows = scanned;
@@ -189,7 +195,9 @@ class Planner {
     info_.estimatedCost = cost_of_starting + (scanned * cost_of_filtering) + rows;
   }
 
-  /// The used columns in hexadecimal, and then the terms, as in "1c 2= 4like'".
+  /// idxStr holds the used columns in hexadecimal and then the terms, as in "1c 2= 4like'", where a
+  /// trailing quote marks a text literal. idxNum holds the direction in its low bit and, above
+  /// that, the index's position plus one.
   void encode() {
     std::string text = fmt::format("{:x}", info_.colUsed);
     for (const Term& term : plan_.terms) {

@@ -1,4 +1,6 @@
-// What xBestIndex decides, and how that reaches xFilter.
+// Query planning for SQLite. xBestIndex chooses which constraints to push down into the scan and
+// whether an index can supply the order. The plan reaches xFilter encoded in idxNum and idxStr.
+
 #pragma once
 
 #include <cstdint>
@@ -33,27 +35,31 @@ enum class Test : std::uint8_t {
          test == Test::glob;
 }
 
-/// A part of the WHERE clause. Its operand is the argument of xFilter at the same position.
+/// A constraint that is pushed down. The operand of term i is argument i of xFilter.
 struct Term {
   int column = rowid_column;
   Test test = Test::equal;
+  /// Whether the operand is a text literal in the statement.
   bool literal_text = false;  ///< The operand is text that the statement spells out.
 };
 
 struct Plan {
-  /// From the idxNum and idxStr that choose_plan() gave.
+  /// Rebuilds a plan from the idxNum and idxStr that choose_plan() set.
   [[nodiscard]] static Plan decode(int number, std::string_view text);
   [[nodiscard]] bool uses_column(std::size_t column) const;
 
+  /// A bit for each column. The last bit stands for column 63 and all later ones.
   std::uint64_t used_columns = 0;  ///< The last bit stands for all further ones.
   std::vector<Term> terms;
+  /// The position in VirtualTable::indexes() of the index to scan, or nothing for rowid order.
   std::optional<std::size_t> index;  ///< The one whose order the rows are in, if not by rowid.
   bool descending = false;
 };
 
-/// SQLite checks each row against the terms again, so a scan may give too many, but never too few.
-/// The scan decides alone only where an integer or text column is compared with a literal of its
-/// own type, by a test that is safe in an outer join.
+/// Implements xBestIndex. SQLite normally tests each row against the constraints again, so a scan
+/// may return too many rows, but never too few. It is told to omit that test only where an integer
+/// or text column is compared with a literal of the same type, by a test that is safe in an outer
+/// join.
 void choose_plan(const VirtualTable& table, sqlite3_index_info& info);
 
 }  // namespace espalier::sqlite

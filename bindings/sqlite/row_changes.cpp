@@ -26,7 +26,8 @@ class RowChange {
   }
 
   Result<RowId> update(RowId id, std::span<sqlite3_value* const> given) {
-    // What the statement does not set never passes through SQLite, which has no NaN, for one.
+    // Take unchanged columns from the stored row. Passing them through SQLite could alter them; it
+    // turns NaN into NULL, for example.
     const std::optional<Row> old = TRY(link_.patiently([&] { return table_.get(txn_, id); }));
     if (!old) return id;  // An earlier row of this statement has replaced it.
     values_ = old->values();
@@ -45,7 +46,7 @@ class RowChange {
  private:
   Status change_values(std::span<sqlite3_value* const> given) {
     values_.resize(target_.schema().columns.size());
-    // UPDATE ... FROM does not say which columns it leaves alone. It hands back a NaN as NULL.
+    // UPDATE ... FROM does not mark unchanged columns, and passes a NaN back as NULL. Keep the NaN.
     const bool gives_all = std::ranges::none_of(given, sqlite3_value_nochange);
     for (std::size_t i = 0; i < given.size(); ++i) {
       if (sqlite3_value_nochange(given[i]) != 0) continue;
@@ -55,7 +56,8 @@ class RowChange {
     return {};
   }
 
-  /// SQLite does the rest of what ON CONFLICT asks, but leaves REPLACE to us.
+  /// Runs `write`, first deleting any conflicting rows if the statement says OR REPLACE. SQLite
+  /// handles the other ON CONFLICT modes itself.
   template <class Write>
   Result<RowId> resolving_conflicts(RowId own_id, const Write& write) {
     if (sqlite3_vtab_on_conflict(target_.connection().db()) != SQLITE_REPLACE) {

@@ -1,4 +1,5 @@
-// INSERT, UPDATE and DELETE of one row. Each happens wholly or not at all.
+// INSERT, UPDATE and DELETE of a single row. Each is atomic.
+
 #pragma once
 
 #include <span>
@@ -7,8 +8,8 @@
 
 namespace espalier::sqlite {
 
-/// Takes the arguments of xUpdate, and gives the id of the row. A value that its column cannot hold
-/// gives ErrorCode::invalid_argument.
+/// Implements xUpdate and returns the row's id. Fails with ErrorCode::invalid_argument if a column
+/// cannot hold its value exactly.
 [[nodiscard]] Result<RowId> change_row(VirtualTable& table,
                                        std::span<sqlite3_value* const> arguments);
 

@@ -89,8 +89,8 @@ Status RowCursor::resume() {
   return {};
 }
 
-// An index scan can start only at the first row of a key. Were it opened again after each commit, a
-// common key would take quadratic time; so the ids that are left are noted once.
+// An index scan can start only at the first row of a key. Reopening it after every commit would
+// take quadratic time for a common key, so all the remaining ids are queued once instead.
 Status RowCursor::queue_rest_of_index(const Key& key, RowId last_id) {
   KeyRange keys = selection_.keys_in(index_->index, table_.schema());
   if (descending_) {
@@ -123,7 +123,7 @@ Status RowCursor::queue_previous_rows() {
   return {};
 }
 
-/// Cuts a range down to its first row and its last, which it finds by bisection.
+/// Narrows a range to its first and last existing rows. The last is found by binary search.
 Result<RowRange> RowCursor::occupied(RowRange rows) {
   const auto first_from = [&](RowId from) -> Result<RowId> {
     Scan scan = TRY(table_.link().patiently([&] {

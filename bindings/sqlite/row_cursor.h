@@ -10,8 +10,9 @@
 
 namespace espalier::sqlite {
 
-/// Reads the rows of a plan one by one. As SQLite's own cursors do, it outlives a COMMIT or a
-/// ROLLBACK, and goes on after the row that it was on.
+/// The virtual-table cursor, which returns the rows of a plan one at a time. Like SQLite's own
+/// cursors it survives a COMMIT or ROLLBACK: it reopens its scan and continues after its current
+/// row.
 class RowCursor {
  public:
   explicit RowCursor(VirtualTable& table) : table_(table) {}
@@ -19,7 +20,7 @@ class RowCursor {
   /// Joins the statement's view, so that all its cursors see one state.
   [[nodiscard]] Status attach();
   [[nodiscard]] Status start(const Plan& plan, std::span<sqlite3_value* const> operands);
-  /// The quick way to the next row. If it gives false, call advance().
+  /// The fast path to the next row. If it returns false, call advance().
   [[nodiscard]] bool step_within_batch() {
     if (row_ + 1 >= batch_.size() || is_set_back()) return false;
     ++row_;
@@ -29,7 +30,7 @@ class RowCursor {
 
   [[nodiscard]] bool at_end() const { return batch_.size() == 0; }
   [[nodiscard]] RowId id() const { return batch_.ids[row_]; }
-  /// The plan must use the column.
+  /// `column` must be one that the plan uses.
   [[nodiscard]] Value value(int column) const { return batch_.columns[slots_[column]][row_]; }
 
  private:
@@ -37,8 +38,11 @@ class RowCursor {
   [[nodiscard]] bool must_allow_for_outer_join(const Plan& plan);
   [[nodiscard]] Status project(const Plan& plan);
   [[nodiscard]] Status fetch();
+  /// Reopens the scan after the current row, once the view has ended or been rolled back.
   [[nodiscard]] Status resume();
   [[nodiscard]] Status queue_rest_of_index(const Key& key, RowId last_id);
+  /// Scans only run forwards, so descending rowid order is produced by queueing a window of ids at
+  /// a time.
   [[nodiscard]] Status queue_previous_rows();
   [[nodiscard]] Result<RowRange> occupied(RowRange rows);
   [[nodiscard]] Key key_of(const Batch& batch) const;
@@ -50,15 +54,17 @@ class RowCursor {
   VirtualTable& table_;
   std::shared_ptr<View> view_;
   std::uint64_t setbacks_ = 0;
-  std::optional<bool> in_outer_join_;  // Found out once, for a cursor serves one statement.
+  /// Computed only once, because a cursor serves a single statement.
+  std::optional<bool> in_outer_join_;
 
   Selection selection_;
   std::vector<std::string> projection_;
-  std::vector<std::size_t> slots_;   // For each of the table's columns, its place in a batch.
-  std::optional<KnownIndex> index_;  // Set while scan_ is in its order.
+  std::vector<std::size_t> slots_;   // The position in a batch of each table column.
+  std::optional<KnownIndex> index_;  // Set while scan_ follows this index.
   bool descending_ = false;
 
-  // The rows to come are those of the scan, then the queue from its back, then the range backwards.
+  // The remaining rows come first from scan_, then from the back of queue_, and then from
+  // backwards_ in descending order.
   std::optional<Scan> scan_;
   std::vector<RowId> queue_;
   RowRange backwards_{1, 0};

@@ -10,7 +10,7 @@
 namespace espalier::sqlite {
 namespace {
 
-/// All text that SQLite can read as a number comes before this.
+/// Every text that SQLite can read as a number sorts before this one, since ':' follows '9'.
 constexpr std::string_view after_numerals = ":";
 
 bool is_number(const Value& value) {
@@ -37,8 +37,9 @@ Operator operator_of(Test comparison) {
   }
 }
 
-/// The first date, time or timestamp whose text is after the operand, or with `or_equal` not
-/// before it. The operand may be any text at all, such as '2015-05'.
+/// Returns the first date, time or timestamp whose text sorts after `operand`, or is equal to it if
+/// `or_equal` is set. It uses binary search, because the operand may be any text, such as
+/// '2015-05'.
 Value first_after(Type type, std::string_view operand, bool or_equal) {
   constexpr std::int64_t year_0 = -719'528;
   constexpr std::int64_t year_10000 = 2'932'897;
@@ -58,8 +59,9 @@ Value first_after(Type type, std::string_view operand, bool or_equal) {
   return Value::from_number(type, low);
 }
 
-/// Beside a literal number, SQLite compares text as text. Beside one from a numeric column, it
-/// reads the text as a number. We are not told which, so this passes what either might.
+/// Returns a predicate for `text_column = number`. SQLite compares as text if the number is a
+/// literal, but converts the text if the number comes from a numeric column. We are not told which,
+/// so the predicate passes any text that might match either way.
 Filter::Predicate may_spell(double number) {
   return [number](const Value& value) {
     std::string_view text = value.bytes();
@@ -106,7 +108,7 @@ class Selector {
 
   void limit_rowids(Test test, const Value& operand) {
     if (operand.is_null()) return select_nothing();
-    // Versions of SQLite disagree on whether a numeral may end at a NUL, so it is left to decide.
+    // Versions of SQLite disagree on whether a number may end at a NUL, so let SQLite decide.
     if (operand.type() == Type::text && operand.bytes().contains('\0')) return;
     constexpr long double beyond = 0x1p63L;  // Text and blobs come after all numbers.
     const long double bound =
@@ -122,7 +124,8 @@ class Selector {
     }
   }
 
-  /// The operand as the scan can compare it with the column, if that has SQLite's outcome.
+  /// Converts the operand to a value that the scan can compare with the column. Returns nothing if
+  /// the comparison might then differ from SQLite's.
   [[nodiscard]] std::optional<Value> comparable(sqlite3_value* operand) const {
     const Type type = column_->type;
     if (type == Type::boolean || type == Type::int64 || type == Type::float64) {
@@ -150,13 +153,16 @@ class Selector {
       add_moment(op, *value, given.bytes());
     } else if (type == Type::text && is_upper_bound(term.test) && !term.literal_text &&
                given.bytes() < after_numerals) {
-      add(Operator::less, after_numerals);  // Beside a numeric column, numerals precede all text.
+      // If the operand comes from a numeric column, SQLite converts numeric-looking text to
+      // numbers, which sort before all text. Every such text must therefore pass.
+      add(Operator::less, after_numerals);
     } else {
       add(op, *value);
     }
   }
 
-  /// `first` is the first value that is not before the text.
+  /// Adds a comparison of a date, time or timestamp column with `text`. `first` is the first value
+  /// that does not sort before that text.
   void add_moment(Operator op, const Value& first, std::string_view text) {
     if (op == Operator::not_equal) {
       if (to_text(first) == text) add(op, first);
@@ -199,11 +205,11 @@ class Selector {
   }
 
   const VirtualTable& table_;
-  const Column* column_ = nullptr;  // That of the term being added.
+  const Column* column_ = nullptr;  // The column of the term being added.
   Selection selection_;
 };
 
-/// The keys that go on from `prefix` with the component.
+/// Returns the range of keys that start with `prefix` followed by `component`.
 KeyRange keys_with(Key prefix, const Value& component) {
   return KeyRange::prefix(prefix.push_back(component));
 }

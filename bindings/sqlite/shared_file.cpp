@@ -14,7 +14,8 @@
 namespace espalier::sqlite {
 namespace {
 
-/// What a forked child inherits is not for it, and a path may come to name another file.
+/// Includes the process id because a forked child must not use its parent's open databases, and the
+/// inode because a path may come to name another file.
 using FileIdentity = std::tuple<pid_t, std::filesystem::path, ino_t>;
 
 Result<FileIdentity> identify(const std::filesystem::path& path) {
@@ -24,11 +25,13 @@ Result<FileIdentity> identify(const std::filesystem::path& path) {
               path.string(), std::generic_category().message(errno));
 }
 
-/// The extension's one piece of process-wide state. A file takes one writer, so connections must
-/// find each other's, and SQLite gives them nothing in common to keep it in.
+/// The open files of the process, which is the extension's only global state. A file can have only
+/// one writer, so connections must share it, and SQLite offers no place for state common to
+/// connections.
 class Registry {
  public:
-  /// It is never destroyed, for other threads may still be at work while the process exits.
+  /// The registry is never destroyed, because other threads may still use it while the process
+  /// exits.
   static Registry& instance() {
     static Registry& registry = *[] {
       std::atexit([] { instance().close_writers(); });
@@ -58,11 +61,12 @@ class Registry {
     const std::scoped_lock lock(mutex_);
     const auto found = files_.find(identity);
     if (--found->second.users > 0) return;
-    std::ignore = found->second.file.close_writer();  // No error here loses a commit.
+    std::ignore = found->second.file.close_writer();  // A failure loses no commit.
     files_.erase(found);
   }
 
-  /// For hosts that exit without closing, as the sqlite3 shell does after an error.
+  /// Runs at exit, for hosts that do not close their connections, such as the sqlite3 shell after
+  /// an error.
   void close_writers() {
     const std::unique_lock lock(mutex_, std::try_to_lock);
     if (!lock) return;
@@ -133,7 +137,7 @@ Status SharedFile::close_writer() {
   const std::scoped_lock lock(mutex_);
   if (!writer_) return {};
   snapshot_.reset();
-  // Nothing would reclaim the space once this process has gone.
+  // Let the garbage collector finish, because it cannot run once the writer is closed.
   const Status reclaimed = writer_->wait_for_reclaim();
   TRY(writer_->close());
   writer_.reset();

@@ -9,27 +9,31 @@
 
 namespace espalier::sqlite {
 
-/// One database file, as all connections of this process share it, on any threads.
+/// One database file, shared by all the connections of this process. It is thread-safe.
 ///
-/// It is open for reading only, which keeps no other process from writing, until someone first
-/// writes. From then on this process is the file's writer, until the last user has gone.
+/// The file is opened read-only at first, so that another process can write to it. On the first
+/// write this process becomes the file's writer, and remains so until its last user lets go.
 class SharedFile {
  public:
-  /// The first user's options count. OpenMode::create makes a missing file.
+  /// Only the options of the file's first user take effect. OpenMode::create creates a missing
+  /// file.
   [[nodiscard]] static Result<std::shared_ptr<SharedFile>> open(const std::filesystem::path& path,
                                                                 const Options& options);
   SharedFile(std::filesystem::path path, Options options);
 
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
   [[nodiscard]] bool is_writer();
-  /// Serializable. It waits only a moment for a lock, and leaves it to the caller to try again.
-  /// Gives ErrorCode::busy if another process is the writer.
+  /// Begins a serializable transaction, with a short lock timeout so that the caller controls
+  /// retries. Fails with ErrorCode::busy if another process is the writer.
   [[nodiscard]] Result<Transaction> begin_on_writer();
-  /// Reads what is committed now, and neither waits for anyone nor holds anyone up.
+  /// Begins a transaction on a snapshot of what is committed now. It neither waits for locks nor
+  /// blocks others.
   [[nodiscard]] Result<Transaction> begin_on_snapshot();
-  /// After a commit of ours: frees the old snapshot's memory, and the space that it pins.
+  /// Call this after a commit, to free the outdated snapshot's memory and the file space that it
+  /// pins.
   void discard_snapshot();
-  /// Writes everything into the data file and removes the log, as the last user's going does too.
+  /// Closes the writer, which moves everything into the data file and removes the log. This also
+  /// happens when the last user lets go.
   [[nodiscard]] Status close_writer();
 
  private:

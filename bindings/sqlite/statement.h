@@ -1,4 +1,5 @@
-// Running SQL on a connection.
+// A small wrapper for running SQL on a SQLite connection.
+
 #pragma once
 
 #include <espalier/value.h>
@@ -14,7 +15,8 @@ namespace espalier::sqlite {
 
 class Statement {
  public:
-  /// Takes the first statement off `sql`. It is empty if that was only a comment.
+  /// Prepares the first statement of `sql` and advances `sql` past it. If that was only a comment,
+  /// the result is a statement that does nothing.
   [[nodiscard]] static Result<Statement> prepare(sqlite3* db, const char*& sql);
 
   /// Returns whether there is a row.

@@ -130,7 +130,7 @@ std::string described(const Value& value) {
   return "the number " + to_text(value);
 }
 
-/// Without the zone and the zeros that say nothing.
+/// Strips the trailing Z and any trailing zeros of the fraction, which do not affect the order.
 std::string_view significant(std::string_view time) {
   if (time.ends_with('Z')) time.remove_suffix(1);
   if (!time.contains('.')) return time;

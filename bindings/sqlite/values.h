@@ -1,4 +1,6 @@
-// Our eight types as SQLite's four. A bool is 0 or 1; dates and times are ISO 8601 text.
+// Converts between Espalier's eight types and SQLite's four. In SQL a bool is 0 or 1, and dates,
+// times and timestamps are ISO 8601 text.
+
 #pragma once
 
 #include <espalier/schema.h>
@@ -11,23 +13,25 @@
 
 namespace espalier::sqlite {
 
-/// Passes on a pointer that SQLite leaves null only when it is out of memory.
+/// Checks a pointer that SQLite returns as null only when out of memory, and throws if it is null.
 template <class T>
 T* allocated(T* pointer) {
   if (pointer == nullptr) throw std::bad_alloc();
   return pointer;
 }
 
-/// NULL, int64, float64, text or blob. It points into `value`.
+/// Returns NULL, an int64, a float64, a text or a blob. Any bytes point into `value`.
 [[nodiscard]] Value value_of(sqlite3_value* value);
 /// The same for a column of a statement's current row. What sqlite3_column_value() gives is
 /// "unprotected", and must not be passed to the function above.
 [[nodiscard]] Value value_of(sqlite3_stmt* statement, int column);
-/// As value_of(), but text that spells a number becomes one, as beside a numeric column.
+/// Like value_of(), but applies numeric affinity: text that looks like a number becomes that
+/// number.
 [[nodiscard]] Value numeric_value_of(sqlite3_value* value);
-/// The integer as a float64, if one equals it. All else is left as it is.
+/// Converts an integer to a float64 if that is exact. Any other value is returned unchanged.
 [[nodiscard]] Value as_real_if_exact(const Value& value);
-/// What the column would hold. Gives ErrorCode::invalid_argument if anything would be lost.
+/// Converts a value to the column's type. Fails with ErrorCode::invalid_argument if that is not
+/// exact.
 [[nodiscard]] Result<Value> value_for(const Column& column, sqlite3_value* value);
 void set_result(sqlite3_context* context, const Value& value);
 
@@ -35,8 +39,9 @@ void set_result(sqlite3_context* context, const Value& value);
 [[nodiscard]] std::string declared_type(Type type);
 [[nodiscard]] const char* collation_of(Type type);
 
-/// As bytes, "10:05:03Z" comes after "10:05:03.5Z". This collation puts times in their order, and
-/// takes SQLite's "2015-05-17 10:05:03.000" for our "2015-05-17T10:05:03Z".
+/// The collation of time and timestamp columns. Byte order would put "10:05:03Z" after
+/// "10:05:03.5Z". This collation sorts chronologically, and treats SQLite's "2015-05-17
+/// 10:05:03.000" as equal to our "2015-05-17T10:05:03Z".
 inline constexpr const char* time_collation = "iso8601";
 [[nodiscard]] int compare_times(std::string_view a, std::string_view b);
 

@@ -17,7 +17,8 @@ bool starts_with_columns(const Schema& schema, const std::vector<Column>& column
   return std::ranges::mismatch(columns, schema.columns, alike).in1 == columns.end();
 }
 
-/// In UTF-16, SQLite would order text otherwise than we do, and change bytes that are not UTF-8.
+/// In a UTF-16 database SQLite would sort text differently, and would alter bytes that are not
+/// valid UTF-8.
 Status require_utf8(sqlite3* db) {
   if (TRY(execute(db, "SELECT CAST('a' AS BLOB)")).at(0)[0].bytes() == "a") return {};
   return fail(ErrorCode::invalid_argument, "Espalier tables need a connection that uses UTF-8");

@@ -10,6 +10,7 @@
 
 namespace espalier::sqlite {
 
+/// An index that this connection has seen. A dropped one stays in the list, with `present` false.
 struct KnownIndex {
   Index index;
   std::vector<int> columns;
@@ -19,26 +20,27 @@ struct KnownIndex {
 /// One table of a file, as one connection has declared it to SQLite.
 class VirtualTable {
  public:
-  /// Finds the table, and declares its columns.
+  /// Opens an existing table and declares its columns to SQLite.
   [[nodiscard]] static Result<VirtualTable> connect(Connection& connection,
                                                     const Declaration& declaration);
-  /// The same, but first creates what is missing, if the declaration has columns.
+  /// Like connect(), but if the declaration has columns, first creates the file and table if they
+  /// are missing.
   [[nodiscard]] static Result<VirtualTable> create(Connection& connection,
                                                    const Declaration& declaration);
 
   [[nodiscard]] Connection& connection() const { return *connection_; }
   [[nodiscard]] FileLink& link() const { return *link_; }
   [[nodiscard]] const Table& table() const { return *table_; }
-  /// Those that SQLite knows. The table may have gained more since.
+  /// The columns that were declared to SQLite. The table may have gained more since.
   [[nodiscard]] const std::vector<Column>& columns() const { return columns_; }
 
-  // These three are as of the latest view.
+  // The next three describe the table as the most recently used view saw it.
   [[nodiscard]] const Schema& schema() const { return schema_; }
-  /// A position here stays valid, for prepared statements hold it.
+  /// Positions in this list never change, because prepared statements store them.
   [[nodiscard]] const std::vector<KnownIndex>& indexes() const { return indexes_; }
   [[nodiscard]] std::uint64_t estimated_rows() const { return estimated_rows_; }
 
-  // Both fail if the columns are no longer those that SQLite was told.
+  // Both fail if the table no longer starts with the columns that were declared to SQLite.
   [[nodiscard]] Result<std::shared_ptr<View>> view_for_reading();
   [[nodiscard]] Result<std::shared_ptr<View>> view_for_writing();
   [[nodiscard]] Status begin_writing() { return connection_->write_to(link_); }
@@ -52,6 +54,8 @@ class VirtualTable {
   [[nodiscard]] Status create_table(const Schema& schema);
   [[nodiscard]] Status require_schema(const Schema& wanted) const;
   [[nodiscard]] Status declare() const;
+  /// Reloads the schema and the row estimate if the view is not the one last used, and returns the
+  /// view.
   [[nodiscard]] Result<std::shared_ptr<View>> inspected(std::shared_ptr<View> view);
   void note_indexes();
 

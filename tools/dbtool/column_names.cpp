@@ -24,7 +24,8 @@ std::size_t edit_distance(std::string_view from, std::string_view to) {
   return costs.back();
 }
 
-/// One that differs by a slip or two, or that has what was typed as a part. Null if there is none.
+/// Returns the closest name that is a few edits away from `name` or contains it, or null if there
+/// is none.
 const std::string* nearest_name(std::span<const std::string> names, std::string_view name) {
   const std::string typed = formats::lower_case(name);
   const std::size_t slips = std::min<std::size_t>(3, (typed.size() + 2) / 3);

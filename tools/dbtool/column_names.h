@@ -10,8 +10,8 @@
 
 namespace espalier::dbtool {
 
-/// The position of a name that the user typed. The error suggests the nearest name, or else lists
-/// them. `owner` is such as "table 'hits'".
+/// Returns the position of a column name that the user typed. If there is no such column, the error
+/// suggests a similar name or lists the names. `owner` is a phrase such as "table 'hits'".
 [[nodiscard]] Result<std::size_t> find_column_name(std::span<const std::string> names,
                                                    std::string_view name, std::string_view owner);
 
@@ -21,7 +21,7 @@ class NamedColumns {
   NamedColumns(std::string_view table, std::vector<Column> columns);
 
   [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
-  /// The error suggests the right name.
+  /// Fails as find_column_name() does.
   [[nodiscard]] Result<Column> find(std::string_view name) const;
 
  private:

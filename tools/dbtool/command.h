@@ -1,4 +1,6 @@
-// How a command describes itself, and what it is given and gives back.
+// The interface of a dbtool command. A Command lists its parameters as data, from which both the
+// parser and the help text are built. commands/commands.h lists all the commands.
+
 #pragma once
 
 #include <espalier/error.h>
@@ -18,12 +20,13 @@ namespace espalier::dbtool {
 
 using formats::fail;
 
-/// Why a command did not do its work. An Error converts to one, so TRY works in a command.
+/// The reason that a command failed. An Error converts to it implicitly, so commands can use TRY.
 struct Failure {
   // NOLINTNEXTLINE(*-explicit-*)
   Failure(Error cause) : error(std::move(cause)) {}
 
   Error error;
+  /// If set, dbtool exits with status 2 instead of 1 and points to --help.
   bool wrong_usage = false;  ///< Exit status 2, not 1.
 };
 using Outcome = std::expected<void, Failure>;
@@ -36,7 +39,7 @@ using Outcome = std::expected<void, Failure>;
 
 enum class Occurs : std::uint8_t { optional, once, any, one_or_more };
 
-/// What a value must look like. The parser refuses all else as wrong usage.
+/// The form that a value must have. The parser rejects anything else as wrong usage.
 enum class Syntax : std::uint8_t {
   text,
   count,   ///< A whole number, zero or more.
@@ -47,11 +50,14 @@ enum class Syntax : std::uint8_t {
 struct Parameter {
   std::string_view name;  ///< "DB" for a positional argument, "--table" for an option.
   std::string_view help;
+  /// The placeholder for an option's value in the help. An option with neither this nor `choices`
+  /// is a flag.
   std::string_view value{};  ///< What help calls an option's value. Empty for a flag.
   Occurs occurs = Occurs::optional;
   Syntax syntax = Syntax::text;
+  /// If not empty, the only values allowed, as in "csv|tsv".
   std::string_view choices{};  ///< If any: the only values allowed, as in "csv|tsv".
-  // For a count or a size.
+  // The inclusive limits of a count or a size.
   std::uint64_t least = 0;
   std::uint64_t most = std::numeric_limits<std::uint64_t>::max();
 };
@@ -59,6 +65,7 @@ struct Parameter {
 struct Command {
   std::string_view name;
   std::string_view summary;  ///< One short line.
+  /// An example command line, without the leading "dbtool ".
   std::string_view example;  ///< What follows "dbtool ".
   std::vector<Parameter> parameters;
   Outcome (*run)(const Arguments& arguments);

@@ -34,8 +34,8 @@ void declare(CLI::App& app, const Parameter& parameter) {
   if (repeats(parameter)) option->take_all()->allow_extra_args(!is_option(parameter));
 }
 
-// CLI11 takes "[a,b]" for a list, and gives "--option=" the next word for its value. A trailing
-// NUL, which no word has, stops both.
+// CLI11 parses "[a,b]" as a list, and takes the next word as the value of "--option=". Appending a
+// NUL, which no real argument contains, prevents both. unshielded() removes it again.
 std::string shielded(std::string_view word) {
   std::string text(word);
   if (text.ends_with(']') || text.ends_with('=')) text += '\0';
@@ -47,7 +47,7 @@ std::string unshielded(std::string word) {
   return word;
 }
 
-// Empty if the value is as it should be.
+// Describes what the parameter expects, or returns an empty string if the value is acceptable.
 std::string expectation(const Parameter& parameter, std::string_view value) {
   if (parameter.syntax == Syntax::count && !parse_count(value)) return "a whole number";
   if (parameter.syntax == Syntax::size && !parse_size(value)) return "a size such as 32M";

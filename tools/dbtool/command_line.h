@@ -1,4 +1,5 @@
-// From the words of a command line to a command's Arguments.
+// Parses a command line, and writes help text, from a Command's list of parameters.
+
 #pragma once
 
 #include <expected>
@@ -10,7 +11,8 @@
 
 namespace espalier::dbtool {
 
-/// `words` follow the command's name. If they ask for help, the result has only "--help".
+/// `words` are the arguments after the command's name. If they ask for help, the result holds only
+/// "--help".
 [[nodiscard]] std::expected<Arguments, Failure> parse_arguments(
     const Command& command, std::span<const std::string_view> words);
 

@@ -1,4 +1,5 @@
-// Data goes to standard output, and messages to standard error.
+// dbtool's output. Data goes to standard output and messages go to standard error.
+
 #pragma once
 
 #include <cstdint>
@@ -17,9 +18,10 @@ inline constexpr Parameter format_parameter{.name = "--format",
 inline constexpr Parameter no_header_parameter{"--no-header", "Leave out the names of the columns"};
 
 [[nodiscard]] bool output_is_terminal();
-/// As --format, --no-header and the kind of standard output ask.
+/// Chooses the output format from --format, --no-header and whether standard output is a terminal.
 [[nodiscard]] formats::WriterOptions writer_options(const Arguments& arguments);
-/// Wrong usage if either is given beside `what`, which writes no rows.
+/// Fails as wrong usage if --format or --no-header is given together with `what`, which prints no
+/// rows.
 [[nodiscard]] Outcome refuse_row_options(const Arguments& arguments, std::string_view what);
 [[nodiscard]] formats::RowWriter row_output(std::vector<std::string> column_names,
                                             const formats::WriterOptions& options);
@@ -29,11 +31,11 @@ inline constexpr Parameter no_header_parameter{"--no-header", "Leave out the nam
 /// Writes one line to standard error, with control characters escaped.
 void say(std::string_view message);
 
-/// "512 B", "1.25 MB", "36.0 GB": powers of 1000.
+/// Formats a size in powers of 1000, as in "512 B", "1.25 MB" or "36.0 GB".
 [[nodiscard]] std::string readable_bytes(std::uint64_t bytes);
-/// "6,400,000".
+/// Formats a count with separators, as in "6,400,000".
 [[nodiscard]] std::string readable_count(std::uint64_t count);
-/// "1 row", "6,400,000 rows".
+/// Formats a count with its noun, as in "1 row" or "6,400,000 rows".
 [[nodiscard]] std::string counted(std::uint64_t count, std::string_view noun);
 
 }  // namespace espalier::dbtool

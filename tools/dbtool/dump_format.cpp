@@ -51,7 +51,8 @@ Result<int> DumpReader::read_field(std::string& field, char end, std::size_t lim
     const int byte = input_.get();
     if (byte == EOF) TRY(input_.status());
     if (byte == EOF || byte == end || byte == '\n') return byte;
-    // Marks that an editor leaves. A dump has them only as escapes, so they are never data here.
+    // `dump` always escapes these bytes, so a raw carriage return or byte-order mark was added by
+    // an editor.
     if (byte == '\r')
       return bad_line(R"(a carriage return must be written \r; is this a CRLF file?)");
     if (line_ == 1 && end == '\t' && byte == 0xbf && field == "\xef\xbb") {

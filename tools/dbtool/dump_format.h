@@ -12,7 +12,7 @@
 
 namespace espalier::dbtool {
 
-/// Appends only printable ASCII, besides the tab and the line end.
+/// Appends one line. Apart from the tab and the newline, it consists of printable ASCII.
 void append_dump_line(std::string& out, const KeyValue& entry);
 
 class DumpReader {
@@ -23,7 +23,7 @@ class DumpReader {
   [[nodiscard]] Result<std::optional<KeyValue>> next();
 
  private:
-  /// Returns what ended the field: `end`, a line end or EOF.
+  /// Reads and unescapes one field. Returns what ended it: `end`, a newline or EOF.
   [[nodiscard]] Result<int> read_field(std::string& field, char end, std::size_t limit);
   [[nodiscard]] Result<char> read_escape();
   [[nodiscard]] std::unexpected<Error> bad_line(std::string_view reason) const;

@@ -20,7 +20,7 @@ inline void append_hex(std::string& out, char byte) {
   return digits;
 }
 
-/// Nothing unless the text is pairs of hexadecimal digits.
+/// Returns nothing unless the text consists of pairs of hexadecimal digits.
 [[nodiscard]] inline std::optional<std::string> from_hex(std::string_view digits) {
   std::string bytes;
   for (; !digits.empty(); digits.remove_prefix(2)) {

@@ -20,12 +20,12 @@ class InputFile {
     ++bytes_read_;
     return ::getc_unlocked(file_.get());
   }
-  /// Tells an error or an interrupt from the end. Call it straight after get() has given EOF.
+  /// Call this right after get() returns EOF. It fails if the cause was an error or an interrupt.
   [[nodiscard]] Status status() const;
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] std::uint64_t bytes_read() const { return bytes_read_; }
-  /// Zero if unknown, as for a pipe.
+  /// Returns the file's size, or zero if that is unknown, as for a pipe.
   [[nodiscard]] std::uint64_t size() const;
 
  private:

@@ -36,7 +36,7 @@ std::expected<Command, Failure> find_command(std::string_view name) {
   return wrong_usage(fmt::format("there is no command {}", formats::excerpt(name)));
 }
 
-/// Sets `name` to that of the command, once it is known.
+/// Runs the command that `words` name, and appends its name to `name` for use in error messages.
 Outcome run(Words words, std::string& name) {
   if (words.empty()) return wrong_usage("a command is required");
   if (words[0] == "--version") {

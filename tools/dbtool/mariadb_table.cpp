@@ -15,11 +15,11 @@ using formats::excerpt;
 
 struct BridgedColumn {
   Column column;
-  std::string name;       ///< As SQLite knows it.
+  std::string name;       // The column's name in SQLite.
   std::size_t width = 0;  ///< In characters, if MariaDB sees it as text.
 };
 
-/// CONNECT writes names into its SQL unescaped, and in Latin-1.
+/// Whether CONNECT can use a name. It writes names into its SQL unescaped and in Latin-1.
 bool survives_connect(std::string_view name) {
   constexpr std::size_t longest_name = 64;
   return name.size() <= longest_name && !name.ends_with(' ') &&
@@ -44,10 +44,11 @@ std::vector<BridgedColumn> bridged_columns(const Schema& schema) {
   return columns;
 }
 
-/// CONNECT cuts longer text short without a word, so a column is as wide as its longest value, and
-/// has room to grow if MariaDB's limit on a row leaves any.
+/// CONNECT silently truncates text that is wider than its column. Each column is therefore as wide
+/// as its longest value, plus room to grow if MariaDB's limit on the size of a row allows.
 Status set_widths(Transaction& txn, const Table& table, std::vector<BridgedColumn>& columns) {
-  constexpr std::size_t other_width = 27;  // That of a timestamp, and more than any number needs.
+  // The width of a timestamp, which is more than any number needs.
+  constexpr std::size_t other_width = 27;
   constexpr std::size_t row_width = 16'000;
   constexpr std::size_t wanted_room = 1000;
   std::size_t used = 0;
@@ -78,7 +79,8 @@ Status set_widths(Transaction& txn, const Table& table, std::vector<BridgedColum
   return {};
 }
 
-/// Dates and times go as text, for CONNECT drops fractions and misreads years after 2038.
+/// Dates and times are declared as text, because CONNECT drops fractions and misreads years after
+/// 2038.
 std::string mariadb_type(const BridgedColumn& bridged) {
   switch (bridged.column.type) {
     case Type::boolean: return "TINYINT";
@@ -102,7 +104,7 @@ std::string percent_encoded(std::string_view path) {
 }
 
 Result<std::string> odbc_connection(const fs::path& file) {
-  constexpr std::size_t longest_uri = 511;  // The driver would cut it short.
+  constexpr std::size_t longest_uri = 511;  // The driver truncates a longer one.
   std::error_code error;
   const std::string uri = "file:/dev/null?immutable=1&case_sensitive_like=1&espalier=" +
                           percent_encoded(fs::canonical(file, error).native());

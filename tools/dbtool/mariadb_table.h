@@ -7,9 +7,9 @@
 
 namespace espalier::dbtool {
 
-/// The CREATE TABLE with which MariaDB's CONNECT engine reaches a table of the file, through the
-/// SQLite ODBC driver and our extension. It reads the table, to learn how wide its text is, and
-/// says which columns it must leave out.
+/// Returns the CREATE TABLE statement that lets MariaDB's CONNECT engine use a table, by way of the
+/// SQLite ODBC driver and our extension. It scans the table to find the width of its text columns,
+/// and prints a message for each column that it must leave out.
 [[nodiscard]] Result<std::string> mariadb_definition(Transaction& txn, const Table& table,
                                                      const std::filesystem::path& file);
 

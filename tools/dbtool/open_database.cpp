@@ -37,7 +37,7 @@ Status in_transaction(const Arguments& arguments, OpenMode mode,
   Transaction txn = database.begin({.isolation = Isolation::read_committed});
   TRY(work(txn));
   TRY(std::move(txn).commit());
-  // Nothing would reclaim the space once this process has gone.
+  // Let the garbage collector finish, because it cannot run once this process has exited.
   if (mode != OpenMode::read_only) TRY(database.wait_for_reclaim());
   return database.close();
 }

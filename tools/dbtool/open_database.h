@@ -1,4 +1,5 @@
-// Opening the database that a command names.
+// The parameters that most commands share, and helpers that open the database they name.
+
 #pragma once
 
 #include <espalier/database.h>
@@ -29,11 +30,11 @@ inline constexpr Parameter fill_parameter{
 
 [[nodiscard]] std::expected<double, Failure> fill_option(const Arguments& arguments);
 
-/// `name` is that of the parameter which has the path.
+/// Opens the database whose path is in the parameter called `name`.
 [[nodiscard]] Result<Database> open_database(const Arguments& arguments, OpenMode mode,
                                              std::string_view name);
 
-/// As --cache asks. A recovery reports to `progress`.
+/// Returns options that apply --cache and report the progress of a recovery to `progress`.
 [[nodiscard]] Options database_options(const Arguments& arguments, OpenMode mode,
                                        const std::shared_ptr<ProgressBar>& progress);
 

@@ -22,7 +22,7 @@ std::size_t terminal_width() {
   return known ? window.ws_col : 80;
 }
 
-// A line that wraps could not be drawn over.
+// Truncates the line to the terminal's width, because a wrapped line could not be overwritten.
 void draw(std::string line) {
   const std::size_t width = terminal_width();
   while (!formats::is_utf8(line) || formats::display_width(line) >= width) line.pop_back();

@@ -9,8 +9,8 @@
 
 namespace espalier::dbtool {
 
-/// One line on standard error, if that is a terminal and the work takes long enough to notice.
-/// For one thread at a time.
+/// A one-line progress bar on standard error. It appears only on a terminal, and only once the work
+/// has taken long enough to notice. Not thread-safe.
 class ProgressBar {
  public:
   explicit ProgressBar(std::string_view label);
@@ -18,11 +18,13 @@ class ProgressBar {
   ProgressBar& operator=(const ProgressBar&) = delete;
   ~ProgressBar() { clear(); }
 
-  /// In bytes. A total of zero is unknown. Draws at most ten times a second.
+  /// Both amounts are in bytes, and a total of zero means unknown. It redraws at most ten times a
+  /// second.
   void update(std::uint64_t done, std::uint64_t total, std::string_view note = {});
-  /// Draws, and cancels the work on Ctrl-C, which it catches from now on. Valid while this is.
+  /// Starts catching Ctrl-C, and returns a callback that updates the bar and cancels the work on an
+  /// interrupt. The callback must not outlive the bar.
   [[nodiscard]] Progress watcher();
-  /// Erases the line, as is needed before any other message.
+  /// Erases the line. Call this before printing anything else.
   void clear();
 
  private:

@@ -6,16 +6,17 @@
 
 namespace espalier::dbtool {
 
-/// A write to a closed pipe, or past the limit on file size, then fails and does not kill us.
+/// Makes a write to a closed pipe, or past the limit on file size, fail instead of killing the
+/// process.
 void turn_write_signals_into_errors();
-/// Whether the error is only that a reader of our output, such as `head`, has all that it wants.
+/// Whether the error only means that the reader of our output, such as `head`, has closed the pipe.
 [[nodiscard]] bool reader_has_gone(const Error& error);
 
-/// From now on the first SIGINT or SIGTERM sets the flag, and makes a system call that its thread
-/// is waiting in fail with EINTR. A second one kills. Only for commands that watch the flag: the
-/// others are killed at once, which a database survives.
+/// Makes the first SIGINT or SIGTERM set the returned flag, and interrupt a blocked system call in
+/// the thread that receives it. The same signal a second time kills the process. Only commands that
+/// check the flag should call this. The others are killed at once, which a database survives.
 const std::atomic<bool>& catch_interrupts();
-/// An error once such a signal has come.
+/// Fails if such a signal has arrived.
 [[nodiscard]] Status check_interrupt();
 
 }  // namespace espalier::dbtool

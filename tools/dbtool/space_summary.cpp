@@ -12,7 +12,8 @@ constexpr std::string_view used_mark = "█";
 constexpr std::string_view partly_used_mark = "▄";
 constexpr std::string_view free_mark = "·";
 constexpr std::string_view pinned_mark = "▒";
-/// Less than this share of anything is not worth a command.
+/// No maintenance is advised for a problem that affects less than this fraction of the file or its
+/// leaves.
 constexpr double notable = 0.1;
 
 std::string_view mark_for(const SpaceUse& space) {
@@ -38,11 +39,11 @@ std::string strip(std::span<const SpaceUse> stretches) {
   return text;
 }
 
-/// Over all trees.
+/// Totals over the leaves of all trees.
 struct Leaves {
   double count = 0;
   double out_of_order = 0;
-  double spare = 0;  // How many could be saved.
+  double spare = 0;  // How many leaves repacking could save.
 
   void add(const TreeShape& shape) {
     const auto leaves = static_cast<double>(shape.leaves);

@@ -6,8 +6,8 @@
 
 namespace espalier::dbtool {
 
-/// A few lines for people: the file's size, a strip that shows its space, how much of it is out of
-/// order, and which command would help.
+/// Returns the opening lines of `dbtool stats`: the file's size, a one-line map of its used and
+/// free space, the share of leaves out of order, and advice on maintenance.
 [[nodiscard]] std::string space_summary(const Stats& stats);
 
 }  // namespace espalier::dbtool

@@ -7,7 +7,7 @@
 #include "formats/values/text.h"
 #include "tools/dbtool/signals.h"
 
-// These are called in libsqlite3 itself, before there is a table of pointers to call through.
+// These two must call libsqlite3 directly, because `sqlite3_api` is not yet set when they are used.
 #undef sqlite3_auto_extension
 #undef sqlite3_open_v2
 
@@ -19,7 +19,8 @@ using sqlite::execute;
 using sqlite::quoted_name;
 using sqlite::quoted_text;
 
-/// An empty database that SQLite removes at its close.
+/// Opens an empty temporary database, which SQLite deletes when it is closed. An automatic
+/// extension captures the table of function pointers that the binding calls through.
 sqlite3* open_scratch_connection() {
   const auto note_api = +[](sqlite3*, char**, const sqlite3_api_routines* api) {
     sqlite3_api = api;
@@ -33,7 +34,7 @@ sqlite3* open_scratch_connection() {
 
 constexpr const char* use_alter = "a table is changed with `dbtool alter`";
 
-/// Why something may not be done in the schema `main`, or null.
+/// Returns the reason that an action is not allowed in the schema `main`, or null if it is allowed.
 const char* refusal_of(int action) {
   switch (action) {
     case SQLITE_CREATE_VIEW: return "the file keeps no views; write CREATE TEMP VIEW";
@@ -43,7 +44,8 @@ const char* refusal_of(int action) {
   }
 }
 
-/// These would look only at the scratch database, and find it sound.
+/// These pragmas would check only the scratch database, and report success whatever the file's
+/// state.
 bool checks_integrity(std::string_view pragma) {
   return formats::equal_ignoring_case(pragma, "integrity_check") ||
          formats::equal_ignoring_case(pragma, "quick_check");
@@ -84,7 +86,8 @@ int SqlSession::authorize(void* session, int action, const char* first, const ch
     intent->refusal = why;
     return SQLITE_DENY;
   };
-  if (intent->prepared) {  // Only VACUUM attaches as it runs. It would copy none of our rows.
+  // Only VACUUM attaches a database while it runs. It would copy none of our rows, so refuse it.
+  if (intent->prepared) {
     if (action != SQLITE_ATTACH) return SQLITE_OK;
     return refuse("in place of VACUUM, use `dbtool defragment` or `dbtool copy`");
   }
@@ -131,13 +134,14 @@ Status SqlSession::adopt(const Intent& intent) {
       db_.get(),
       "SELECT sql FROM main.sqlite_schema WHERE rootpage > 0 AND type = 'table' AND name = " +
           quoted_text(table)));
-  if (made.empty()) return {};  // As after IF NOT EXISTS.
+  if (made.empty()) return {};  // IF NOT EXISTS found an existing table.
   const std::string columns = intent.selects
                                   ? TRY(columns_by_contents(table))
                                   : std::string(sqlite::within_parentheses(made[0][0].bytes()));
   const std::string name = "main." + quoted_name(table);
   constexpr std::string_view draft = "temp.espalier_draft";
-  // SQL may know it by another name, or another process may have made it since we began.
+  // If declaring the table succeeds, the file already has it. SQL may know it by another name, or
+  // another process may have created it since we started.
   if (execute(db_.get(), sqlite::declaration_sql(draft, *file_, table))) {
     return fail(ErrorCode::already_exists, "the file already has a table {}",
                 formats::excerpt(table));
@@ -149,7 +153,8 @@ Status SqlSession::adopt(const Intent& intent) {
   return {};
 }
 
-/// CREATE TABLE AS gives no type to a column that is an expression.
+/// Builds the column list for CREATE TABLE AS. SQLite gives no type to a column that is an
+/// expression, so such a column's type is inferred from its values.
 Result<std::string> SqlSession::columns_by_contents(const std::string& table) {
   std::string columns;
   for (const Row& column :
@@ -157,7 +162,7 @@ Result<std::string> SqlSession::columns_by_contents(const std::string& table) {
     const std::string name = quoted_name(column[1].bytes());
     std::string type(column[2].bytes());
     if (type.empty() || type == "NUM") {
-      // By name, the types sort as blob, integer, real, text: each of the last can hold the former.
+      // max() works because the names "integer", "real" and "text" sort from narrowest to widest.
       const std::vector<Row> widest = TRY(
           execute(db_.get(), fmt::format("SELECT ifnull(max(typeof({0})), 'text') FROM main.{1} "
                                          "WHERE {0} IS NOT NULL",

@@ -9,8 +9,9 @@
 
 namespace espalier::dbtool {
 
-/// A SQLite connection whose schema `main` stands for one of our files: its tables are there by
-/// name, CREATE TABLE and DROP TABLE reach it, and what it could not keep is refused.
+/// A SQLite connection whose schema `main` represents one Espalier file. The file's tables appear
+/// under their own names, and CREATE TABLE and DROP TABLE act on the file. Statements whose effect
+/// the file could not store are refused.
 class SqlSession {
  public:
   /// Steps a statement to its end.
@@ -21,14 +22,14 @@ class SqlSession {
 
   /// Stops at the first statement that fails, and at an interrupt.
   [[nodiscard]] Status run(const std::string& script, const Runner& runner);
-  /// A transaction that is still open is rolled back, and an error.
+  /// If a transaction is still open, this rolls it back and returns an error.
   [[nodiscard]] Status close();
 
  private:
   struct Close {
     void operator()(sqlite3* db) const { sqlite3_close(db); }
   };
-  /// What SQLite has asked leave for on behalf of a statement.
+  /// What a statement will do, as learned from SQLite's calls to the authorizer.
   struct Intent {
     std::string new_table;
     bool selects = false;
@@ -38,15 +39,16 @@ class SqlSession {
 
   static int authorize(void* session, int action, const char* first, const char* second,
                        const char* schema, const char* trigger);
-  /// Takes the first statement off the script.
+  /// Runs the first statement of `script` and advances `script` past it.
   [[nodiscard]] Status run_next(const char*& script, const Runner& runner);
-  /// Moves a table that SQLite has just made into the file.
+  /// Moves an ordinary table that SQLite has just created into the Espalier file.
   [[nodiscard]] Status adopt(const Intent& intent);
   [[nodiscard]] Result<std::string> columns_by_contents(const std::string& table);
 
   std::shared_ptr<sqlite::SharedFile> file_;
   std::unique_ptr<sqlite3, Close> db_;
-  Intent* intent_ = nullptr;  // Only while a statement of the user's is prepared or run.
+  /// Set only while one of the user's statements is being prepared or run.
+  Intent* intent_ = nullptr;
 };
 
 }  // namespace espalier::dbtool

@@ -11,7 +11,8 @@
 namespace espalier::dbtool {
 namespace {
 
-// Names need not be UTF-8, which rules out the usual JSON libraries. Each value is JSON text.
+// The members of an object, each a name and JSON text. No JSON library is used, because the usual
+// ones reject the invalid UTF-8 that table and column names may contain.
 using Members = std::vector<std::pair<std::string_view, std::string>>;
 
 std::string nested(char open, const std::vector<std::string>& items, char close) {

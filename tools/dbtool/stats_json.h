@@ -7,12 +7,12 @@
 
 namespace espalier::dbtool {
 
-/// Negative where a column takes more room than its plain values would.
+/// The result is negative if the column takes more space than its plain values would.
 [[nodiscard]] inline std::int64_t saved_bytes(const ColumnStats& column) {
   return static_cast<std::int64_t>(column.plain_bytes - column.stored_bytes);
 }
 
-/// One member a line, and a line end after the last.
+/// Returns indented JSON with one member on each line, ending in a newline.
 [[nodiscard]] std::string stats_to_json(const Stats& stats);
 
 }  // namespace espalier::dbtool

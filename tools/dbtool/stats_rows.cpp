@@ -10,7 +10,7 @@
 namespace espalier::dbtool {
 namespace {
 
-// What does not apply to a row's kind stays NULL.
+// One row of output. Fields that do not apply to its kind stay NULL.
 struct StatsRow {
   Value kind{}, table{}, name{}, stored_bytes{};
   Value entries{}, depth{}, pages{}, fill{};

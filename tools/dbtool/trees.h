@@ -1,4 +1,5 @@
-// What the commands on key-value trees share.
+// Helpers shared by the commands that work on key-value trees.
+
 #pragma once
 
 #include <espalier/tree.h>

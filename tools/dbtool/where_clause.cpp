@@ -21,7 +21,7 @@ bool is_like(std::string_view text, std::string_view pattern) {
   const auto skip_character = [](std::string_view& from) {
     from.remove_prefix(std::max<std::size_t>(1, formats::utf8_length(from)));
   };
-  // After a mismatch, only the last % need take more of the text.
+  // After a mismatch it is enough to backtrack to the last %, and let it match one more character.
   std::optional<std::string_view> after_percent;
   std::string_view not_taken;
   while (!text.empty()) {
@@ -92,7 +92,8 @@ struct ClauseParts {
   std::string_view operand;
 };
 
-/// Every way to read the clause, from the left. Names and values may hold operators too.
+/// Returns every way to split the clause, leftmost first. There may be several, because column
+/// names and values can contain operators too.
 std::vector<ClauseParts> ways_to_split(std::string_view clause) {
   std::vector<ClauseParts> ways;
   for (std::size_t at = clause.find(' ', 1); at != std::string_view::npos;
@@ -158,6 +159,7 @@ Result<Filter> parse_where(std::string_view clause, const NamedColumns& columns)
   for (const ClauseParts& parts : ways) {
     if (const Result<Column> column = columns.find(parts.column)) return filter_of(*column, parts);
   }
+  // No split names a real column. Retry without surrounding spaces, or report the unknown name.
   const Column column = TRY(columns.find(formats::trimmed(ways.front().column)));
   return filter_of(column, ways.front());
 }

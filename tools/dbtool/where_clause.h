@@ -1,4 +1,6 @@
-// The conditions of `dbtool query`: COL OP VALUE, with a space on each side of OP.
+// Parses the --where clauses of `dbtool query`. A clause is COL OP VALUE, with a space on each side
+// of OP.
+
 #pragma once
 
 #include <espalier/query.h>
@@ -8,9 +10,9 @@
 
 namespace espalier::dbtool {
 
-/// As much as can be checked without the table.
+/// Checks the clause's syntax, which can be done before the database is opened.
 [[nodiscard]] Outcome check_where(std::string_view clause);
-/// For a clause that has passed check_where().
+/// The clause must have passed check_where().
 [[nodiscard]] Result<Filter> parse_where(std::string_view clause, const NamedColumns& columns);
 
 }  // namespace espalier::dbtool

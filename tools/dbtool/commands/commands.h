@@ -29,7 +29,8 @@ Command dump_command();
 Command load_command();
 Command crashtest_command();
 
-/// In the order that help lists them, in which their examples can be run.
+/// Returns the commands in the order of the help text, in which their examples can be run one after
+/// another.
 inline std::vector<Command> all_commands() {
   return {
       import_command(),    export_command(), query_command(),      sql_command(),

@@ -1,4 +1,6 @@
-// dump and load.
+// The `dump` and `load` commands, which write and read a key-value tree as text (see
+// dump_format.h).
+
 #include <tuple>
 
 #include "tools/dbtool/commands/commands.h"
@@ -32,7 +34,7 @@ Result<bool> is_empty(const Tree& tree, Transaction& txn) {
   return !TRY(cursor.first());
 }
 
-// Loads in bulk for as long as the tree allows and the keys ascend, and puts the rest one by one.
+// Bulk-loads an empty tree for as long as the keys ascend. Any other entries are put one at a time.
 Status load_entries(const Tree& tree, Transaction& txn, const EntrySource& next, double fill) {
   std::optional<KeyValue> entry;
   std::optional<std::string> previous;

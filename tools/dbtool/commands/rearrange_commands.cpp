@@ -1,4 +1,5 @@
-// defragment and linearize.
+// The `defragment` and `linearize` commands, which reorganize a database file in place.
+
 #include "tools/dbtool/commands/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/open_database.h"

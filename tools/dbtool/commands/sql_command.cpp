@@ -30,7 +30,8 @@ Status print_rows(sqlite::Statement& statement, const formats::WriterOptions& op
     if (written) written = writer.write(statement.row());
   }
   if (written) written = writer.finish();
-  // The statements that follow must still be run, for the exit status will say that they were.
+  // A closed pipe must not stop the script, because dbtool then exits with status 0, which claims
+  // that every statement ran.
   return written || reader_has_gone(written.error()) ? Status() : written;
 }
 

@@ -1,4 +1,5 @@
-// create, schema, alter, index and drop.
+// The commands that show and change schemas: `create`, `schema`, `alter`, `index` and `drop`.
+
 #include "formats/importer/import_history.h"
 #include "formats/index_name.h"
 #include "formats/schema_json.h"

@@ -1,4 +1,5 @@
-// get, put, del and scan.
+// The commands for key-value trees: `get`, `put`, `del` and `scan`.
+
 #include <espalier/limits.h>
 
 #include <algorithm>

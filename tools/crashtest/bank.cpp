@@ -43,7 +43,7 @@ Plan plan_of(std::size_t teller, std::uint64_t number, bool with_receipts = true
   return plan;
 }
 
-/// Zero if the key is not there.
+/// Returns zero if the key is missing.
 Result<std::int64_t> read_number(Transaction& txn, const Tree& tree, std::string_view key) {
   const std::string text = TRY(tree.get(txn, key)).value_or("0");
   std::int64_t number = 0;
@@ -80,7 +80,8 @@ Status carry_out(Transaction& txn, std::size_t teller, std::uint64_t number) {
   return add(txn, numbers, teller_key(teller), 1);
 }
 
-/// Rows are keyed by all that they hold, since their ids depend on the order of the threads.
+/// Keys each row by its contents instead of its id, because ids depend on how the threads
+/// interleaved.
 Contents without_row_ids(const Contents& contents) {
   Contents items;
   const std::string row_prefix = item_key(receipts_name, "");
@@ -118,8 +119,8 @@ Contents implied_by(const Progress& progress) {
 Status create(Database& database) {
   return database.transact([](Transaction& txn) -> Status {
     const Tree numbers = TRY(txn.create_tree(numbers_name));
-    // At repeatable read, two tellers could both find an account missing, and one's deposit be
-    // lost.
+    // Create every account now. At repeatable read, two tellers could both find an account missing,
+    // and one deposit would be lost.
     for (std::uint64_t account = 0; account < accounts; ++account) {
       TRY(numbers.put(txn, account_key(account), "0"));
     }

@@ -1,6 +1,7 @@
-// Crash-recovery runs. Each gives an error at the first broken promise: an acknowledged commit that
-// is lost, a commit that is there in part, anything there that was never committed, a problem that
-// check() finds, or an error that no fault explains.
+// The entry points of the crash tests. Each returns an error at the first violation that it finds:
+// an acknowledged commit that is lost, a commit that is only partly there, data that was never
+// committed, a problem reported by check(), or an error that no injected fault explains.
+
 #pragma once
 
 #include <espalier/error.h>
@@ -10,30 +11,38 @@
 
 namespace espalier::crashtest {
 
+/// Counts what the runs have exercised.
 struct Tally {
   std::uint64_t crashes = 0;
-  std::uint64_t crashes_in_open = 0;    ///< Those of them that cut a creation or a recovery short.
-  std::uint64_t crashes_in_close = 0;   ///< And those that cut a last rollback or a close short.
-  std::uint64_t failed_calls = 0;       ///< I/O calls that were made to fail without a crash.
+  /// The crashes that interrupted a creation or a recovery.
+  std::uint64_t crashes_in_open = 0;  ///< Those of them that cut a creation or a recovery short.
+  /// The crashes that interrupted a final rollback or a close.
+  std::uint64_t crashes_in_close = 0;  ///< And those that cut a last rollback or a close short.
+  std::uint64_t failed_calls = 0;      ///< I/O calls that were made to fail without a crash.
+  /// Steps that were refused because the disk had really filled up.
   std::uint64_t refusals_for_room = 0;  ///< Steps that a disk which had really filled up refused.
-  std::uint64_t recoveries = 0;         ///< Each was compared with the model, and checked.
-  std::uint64_t renames = 0;            ///< Of the file, with or without its log, or of its folder.
+  /// Recoveries whose result was verified.
+  std::uint64_t recoveries = 0;  ///< Each was compared with the model, and checked.
+  /// Renames of the data file, with or without its log, or of its folder.
+  std::uint64_t renames = 0;  ///< Of the file, with or without its log, or of its folder.
   std::uint64_t commits = 0;
-  std::uint64_t io_calls = 0;  ///< On a simulated disk.
+  std::uint64_t io_calls = 0;  // Counted only on a simulated disk.
 
   friend bool operator==(const Tally&, const Tally&) = default;
 };
 
-/// One database on a simulated disk, through a few dozen crashes, I/O errors and renames. The seed
-/// decides all that happens.
+/// Runs one database on a simulated disk through a few dozen crashes, I/O errors and renames. The
+/// seed determines everything that happens.
 [[nodiscard]] Status simulate(std::uint64_t seed, Tally& tally);
 
-/// Repeats the seed's workload of `steps` steps, from creation or recovery to close, so that each
-/// of its I/O calls in turn meets each kind of fault, once and for good.
+/// Repeats one workload of `steps` steps, from creation or recovery to close, injecting each kind
+/// of fault at each of its I/O calls in turn. I/O errors are tried both as transient and as
+/// permanent.
 [[nodiscard]] Status sweep(std::uint64_t seed, std::uint64_t steps, Tally& tally);
 
-/// Kills a child process `kills` times while its threads write to a real database. That is made in
-/// a new folder within `folder`, which is kept only after an error. The caller has no other thread.
+/// Kills a child process `kills` times while its threads write to a real database. The database is
+/// created in a new subfolder of `folder`, which is kept only after an error. Because this forks,
+/// the caller must have no other threads.
 [[nodiscard]] Status kill_writers(std::uint64_t seed, const std::filesystem::path& folder,
                                   std::uint64_t kills, Tally& tally);
 

@@ -8,7 +8,8 @@
 
 namespace espalier::crashtest {
 
-/// Random choices that depend on the seed alone, and not on the standard library (SplitMix64).
+/// A random number generator (SplitMix64). Unlike the standard distributions, its results depend
+/// only on the seed, so a failure can be reproduced with any standard library.
 class Dice {
  public:
   explicit Dice(std::uint64_t seed) : state_(seed) {}
@@ -19,10 +20,10 @@ class Dice {
     bits = (bits ^ (bits >> 27)) * 0x94d049bb133111eb;
     return bits ^ (bits >> 31);
   }
-  /// `limit` is not zero.
+  /// Returns a number below `limit`, which must not be zero.
   std::uint64_t below(std::uint64_t limit) { return next() % limit; }
   bool one_in(std::uint64_t count) { return below(count) == 0; }
-  /// As below(), but every order of magnitude is about as likely.
+  /// Like below(), but favors small numbers, so that every order of magnitude occurs often.
   std::uint64_t skewed(std::uint64_t limit) {
     return below(limit >> below(static_cast<std::uint64_t>(std::bit_width(limit))));
   }

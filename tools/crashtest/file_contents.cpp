@@ -15,7 +15,7 @@ void FileContents::Image::set(std::uint64_t index, BlockPtr block) {
   blocks[index] = std::move(block);
 }
 
-// Leaves nothing but zeros past the new end.
+// Zeroes everything past the new end, so that growing the file later does not bring back old bytes.
 void FileContents::Image::resize(std::uint64_t new_size) {
   size = new_size;
   const std::uint64_t last = size / block_size;
@@ -68,7 +68,7 @@ void FileContents::sync() {
 }
 
 void FileContents::abandon_writes(Survival survival, Dice& dice) {
-  // Changes of size are still owed to the disk: the next sync brings them there.
+  // Unlike the writes, changes of size stay pending, and the next sync makes them durable.
   std::uint64_t lowest = cached_.size;
   for (const Change& change : unsynced_) {
     if (change.blocks.empty()) lowest = std::min(lowest, change.size_after);
@@ -85,8 +85,8 @@ void FileContents::cut_power(Survival survival, Dice& dice) {
   if (survival == Survival::none || dice.one_in(2)) give_up_reservation();
 }
 
-// Changes of size reach the disk in order, up to some point, as through a file system's journal.
-// Each write meets its own fate.
+// Changes of size reach the disk in order up to some point, as they would through a file system's
+// journal. The fate of each write is chosen independently.
 void FileContents::settle(Survival survival, Dice& dice) {
   if (survival == Survival::all) sync();
   if (survival == Survival::none) unsynced_.clear();
@@ -117,7 +117,7 @@ void FileContents::settle(Survival survival, Dice& dice) {
 FileContents::Fate FileContents::choose_fate(Survival survival, Dice& dice) {
   if (survival == Survival::garbage) return Fate::garbage;
   if (survival == Survival::old_size) return Fate::kept;
-  // Kept is the likeliest, since a lone hole among good writes is the hardest damage to see.
+  // Most writes are kept, because a single hole among good writes is the hardest damage to detect.
   if (dice.one_in(2)) return Fate::kept;
   if (survival == Survival::whole_writes || dice.one_in(3)) return Fate::lost;
   return dice.one_in(2) ? Fate::torn : Fate::garbage;

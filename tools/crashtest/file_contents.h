@@ -1,4 +1,8 @@
-// The bytes of one simulated file: what a reader sees, and what a power cut would leave.
+// The bytes of one simulated file. It keeps the cached image that reads see, the durable image as
+// of the last sync, and the list of writes and resizes in between. A sync applies that list to the
+// durable image. A power cut applies only part of it, as a Survival says, and discards the cached
+// image.
+
 #pragma once
 
 #include <algorithm>
@@ -17,14 +21,15 @@ namespace espalier::crashtest {
 /// The unit that a torn write keeps or loses whole.
 inline constexpr std::size_t sector_size = 512;
 
-/// What a power cut does to the changes that were not synced.
+/// What a power cut does to the writes that were not synced.
 enum class Survival : std::uint8_t {
   none,
   all,
   whole_writes,  ///< Each write is kept or lost, in any order.
   anything,      ///< A write may also be torn by sector, or leave garbage in the blocks it touched.
   garbage,       ///< The worst case: every write leaves garbage in the blocks it touched.
-  old_size,      ///< Every write is kept, as far as the size that was last synced.
+  /// Every write is kept, but the file is cut back to its last synced size.
+  old_size,  ///< Every write is kept, as far as the size that was last synced.
 };
 
 /// Not thread-safe.
@@ -38,19 +43,19 @@ class FileContents {
   void write(std::uint64_t offset, std::string_view bytes);
   void resize(std::uint64_t size);
 
-  /// What the file takes of the disk's capacity: its size, or its reservation if that is larger.
+  /// The disk space that the file uses: its size, or its reservation if that is larger.
   [[nodiscard]] std::uint64_t footprint() const { return std::max(size(), reserved_); }
   void reserve(std::uint64_t size) { reserved_ = std::max(reserved_, size); }
   void give_up_reservation() { reserved_ = 0; }
 
   void sync();
-  /// As after a failed sync: the writes so far stay readable, but only those that survive are on
-  /// the disk, and no later sync brings the rest there.
+  /// Models a failed sync. The unsynced writes stay readable, but only those that `survival` keeps
+  /// reach the disk, and no later sync writes the rest.
   void abandon_writes(Survival survival, Dice& dice);
   void cut_power(Survival survival, Dice& dice);
 
  private:
-  // Blocks never change once made, so images and changes share them. Null stands for zeros.
+  // Blocks are immutable, so images and changes can share them. A null pointer stands for zeros.
   using Block = std::array<char, block_size>;
   using BlockPtr = std::shared_ptr<const Block>;
 
@@ -63,16 +68,17 @@ class FileContents {
     void resize(std::uint64_t new_size);
   };
 
-  /// A write, or with no blocks a resize.
+  /// A write or, if `blocks` is empty, a resize.
   struct Change {
     std::uint64_t offset = 0;
     std::uint64_t length = 0;
-    std::vector<BlockPtr> blocks;  // Those that the write touched, as it left them.
+    std::vector<BlockPtr> blocks;  // The blocks that the write touched, as it left them.
     std::uint64_t size_after = 0;
   };
 
   enum class Fate : std::uint8_t { lost, kept, torn, garbage };
   [[nodiscard]] static Fate choose_fate(Survival survival, Dice& dice);
+  /// Decides which unsynced changes reach the durable image, and empties the list.
   void settle(Survival survival, Dice& dice);
   void land(const Change& write, Fate fate, Dice& dice);
 

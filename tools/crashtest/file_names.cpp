@@ -8,7 +8,7 @@ namespace {
 
 using std::filesystem::path;
 
-/// It ends with a slash.
+/// Returns an absolute path that ends with a slash.
 std::string full_folder_path(const path& folder) {
   std::error_code ignored;
   return std::filesystem::absolute(folder / ".", ignored).lexically_normal();
@@ -99,7 +99,8 @@ void FileNames::rename(const FileName& from, const FileName& to) {
 }
 
 void FileNames::sync(std::size_t folder) {
-  // A rename between folders takes along the earlier changes to its name in the other folder.
+  // Syncing a rename between folders also syncs the earlier changes to its name in the other
+  // folder.
   std::set<FileName> needed;
   std::vector<Change> synced;
   std::vector<Change> elsewhere;

@@ -1,4 +1,6 @@
-// When a real writer is killed, and what must be true afterwards.
+// Implements kill_writers(). It kills a real writer process at random moments, and checks after
+// each kill that the database is consistent and has every commit that was acknowledged.
+
 #include <espalier/limits.h>
 
 #include <cstdlib>
@@ -26,7 +28,8 @@ class KilledRun {
     TRY(database.close());
     for (; kills > 0; --kills) {
       TRY(kill_one_writer());
-      // A reader leaves the recovery to the next writer, which may then be killed in it.
+      // A read-only audit leaves the recovery to the next writer, which may then be killed during
+      // it.
       TRY(audit(kills == 1 || dice_.one_in(4) ? OpenMode::read_write : OpenMode::read_only));
       ++tally_.recoveries;
     }
@@ -77,7 +80,8 @@ class KilledRun {
   Dice dice_;
   path file_;
   Tally& tally_;
-  bank::Progress least_{};  // What has been acknowledged, or shown.
+  // The progress that must survive, because the writer acknowledged it or an audit saw it.
+  bank::Progress least_{};
 };
 
 }  // namespace

@@ -14,11 +14,12 @@ struct Edit {
   std::optional<std::string> before;
   std::optional<std::string> after;
 };
-/// Those of one transaction, in order.
+/// The edits of one transaction, in order.
 using Edits = std::vector<Edit>;
 
-/// What a database holds now, and what it may hold after a crash: every commit that has been
-/// acknowledged, and the later ones up to any point, each whole.
+/// The reference model that the database is compared with. It knows what the database holds now,
+/// and what it may hold after a crash: every acknowledged commit, followed by any prefix of the
+/// later commits, each of them complete.
 class Model {
  public:
   using Items = std::ranges::subrange<Contents::const_iterator>;
@@ -30,18 +31,19 @@ class Model {
 
   void set(Edits& edits, std::string key, std::optional<std::string> value);
   void erase(Edits& edits, Items items);
-  /// Takes back all but the first `kept`.
+  /// Undoes all the edits except the first `kept`.
   void undo(Edits& edits, std::size_t kept = 0);
 
-  /// For a commit that has happened, or may have.
+  /// Records a commit that succeeded or whose outcome is unknown. It may be lost until
+  /// acknowledged.
   void commit(Edits edits) { unacknowledged_.push_back(std::move(edits)); }
   [[nodiscard]] std::uint64_t commits() const { return acknowledged_ + unacknowledged_.size(); }
   /// The first `count` commits may no longer be lost.
   void acknowledge(std::uint64_t count);
 
-  /// How many commits these contents show at the least. An error if they are not allowed.
+  /// Returns the smallest number of commits that explains `found`, or fails if none does.
   [[nodiscard]] Result<std::uint64_t> commits_in(const Contents& found) const;
-  /// Starts again from what a recovery found. An error if that is not allowed.
+  /// Continues from the contents that a recovery found. Fails if they are not an allowed state.
   [[nodiscard]] Status recover(Contents found);
 
  private:

@@ -33,7 +33,7 @@ Status Renamer::rename_something() {
     database_.inode = disk_.inode(fmt::format("/folder{}/{}", names_made_, name_of(vacated)));
     find_files_again();
   } else if (neighbour_ && folder_of(neighbour_->path) == folder_of(vacated)) {
-    // The database takes the other's name, and so comes to lie beside the other's log.
+    // Give the database the neighbour's name, which puts it next to the neighbour's log.
     const std::filesystem::path theirs = neighbour_->path;
     move(*neighbour_, new_name());
     move(database_, theirs);
@@ -80,14 +80,14 @@ Status Renamer::try_a_copy() {
   Result<Database> opened = open_(copy);
   const Status closed = opened ? opened->close() : std::unexpected(opened.error());
   disk_.unlink(copy);
-  // The copy may be refused for want of a log. What matters is that the original still has it.
+  // The copy may be refused because it has no log. What matters is that the original keeps its own.
   return closed || closed.error().message().contains("was not closed") ? Status() : closed;
 }
 
 Status Renamer::require_no_stale_logs() const {
   const auto logs = static_cast<std::uint64_t>(std::ranges::count_if(
       disk_.file_names(), [](const std::string& name) { return name.ends_with("-log"); }));
-  // A rename may strand a log that a crash has left behind, and bring a neighbour with another.
+  // Each rename may strand one log left by a crash, and create a neighbour that has another.
   if (logs <= 1 + (2 * renames_)) return {};
   return fail(ErrorCode::corrupt, "{} logs are on the disk after {} renames: {}", logs, renames_,
               fmt::join(disk_.file_names(), ", "));

@@ -9,9 +9,9 @@
 
 namespace espalier::crashtest {
 
-/// Does to a simulated database what operators and scripts do: renames its file, its log or its
-/// folder, puts another database in its old place, and opens a copy of it. None of that may cost
-/// either database a commit.
+/// Does to a simulated database what operators and scripts do: it renames the file, the log or the
+/// folder, creates another database (the "neighbour") under the old name, and opens a copy. None of
+/// this may make either database lose a commit.
 class Renamer {
  public:
   using Open = std::function<Result<Database>(const std::filesystem::path&)>;
@@ -24,17 +24,17 @@ class Renamer {
   [[nodiscard]] const std::filesystem::path& path() const { return database_.path; }
   [[nodiscard]] std::uint64_t renames() const { return renames_; }
 
-  /// The database may be open, and faults may strike.
+  /// May be called while the database is open and faults are being injected.
   [[nodiscard]] Status rename_something();
-  /// Follows a crash, which may have undone renames.
+  /// Call this after a crash, which may have undone some renames.
   void find_files_again();
 
-  // These need a disk without faults.
-  /// With the database closed or crashed: opens a copy of its file, made without the log.
+  // Opens a copy of the data file that was made without its log. The database must be closed or
+  // crashed. This and the next two functions need a disk with no injected faults.
   [[nodiscard]] Status try_a_copy();
-  /// Sees that the other database, if there is one, has kept its commit. Then removes it.
+  /// Checks that the neighbour, if there is one, still has its commit, and then removes it.
   [[nodiscard]] Status check_neighbour();
-  /// With the database open: an error if more logs are on the disk than the renames explain.
+  /// Fails if the disk has more logs than the renames explain. The database must be open.
   [[nodiscard]] Status require_no_stale_logs() const;
 
  private:
@@ -45,7 +45,7 @@ class Renamer {
 
   [[nodiscard]] std::filesystem::path new_name();
   void move(Tracked& file, const std::filesystem::path& to);
-  /// Leaves a database with one commit, which is closed or else as after a crash.
+  /// Creates a database with one commit, and either closes it or abandons it as a crash would.
   [[nodiscard]] Status create_neighbour(const std::filesystem::path& path);
 
   Dice dice_;

@@ -37,8 +37,8 @@ Samples::Samples(Dice& dice)
                             batch_bytes / (key_padding_ + value_limit_ + (4 * word_limit_)))) {}
 
 std::string Samples::key() {
-  // Neighbours differ only at the end, which makes separators long, but few share a whole leaf's
-  // prefix.
+  // Adjacent keys differ only at the end, which makes separators long. Only eight share a prefix,
+  // so prefix compression does not shrink a whole leaf.
   const std::uint64_t number = dice_.below(key_count_);
   return sample_text(number / 8, key_padding_) + std::to_string(number);
 }
@@ -70,7 +70,7 @@ Row Samples::row(const Schema& schema) {
       const std::string text = cell_text();
       row.push_back(Value::from_bytes(column.type, text));
     } else {
-      // Numbers of every width, so that an update can widen a run and split its page.
+      // Use numbers of every width, so that an update can widen a packed column and split its page.
       const auto number = static_cast<std::int64_t>(dice_.skewed(std::uint64_t{1} << 50));
       row.push_back(column.type == Type::float64 ? Value(static_cast<double>(number) / 4)
                                                  : Value::from_number(column.type, number));

@@ -8,21 +8,21 @@
 
 namespace espalier::crashtest {
 
-/// The same text for the same two numbers. It compresses to about a third.
+/// Returns text that depends only on the arguments, and compresses to about a third of its size.
 [[nodiscard]] std::string sample_text(std::uint64_t seed, std::size_t length);
 
-/// Makes up data. Each instance has a character of its own, so that some runs grow deep trees,
-/// some long chains of overflow pages, and some large dictionaries.
+/// Generates random keys, values and rows. Each instance picks its own size distributions, so that
+/// some runs grow deep trees, some long overflow chains and some large dictionaries.
 class Samples {
  public:
   explicit Samples(Dice& dice);
 
-  /// From a set small enough for transactions to meet.
+  /// Returns a key from a set small enough that transactions conflict.
   [[nodiscard]] std::string key();
   [[nodiscard]] std::string value();
   [[nodiscard]] Column column(std::string name);
   [[nodiscard]] Row row(const Schema& schema);
-  /// How many keys or rows one statement takes on. At least one.
+  /// The number of keys or rows for one statement, which is at least one.
   [[nodiscard]] std::size_t batch_size() { return 1 + dice_.skewed(batch_limit_); }
 
  private:

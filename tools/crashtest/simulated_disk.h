@@ -24,8 +24,11 @@
 
 namespace espalier::crashtest {
 
+/// The kinds of I/O call, which are counted and can be made to fail. A batch of requests is one
+/// call.
 /// The kinds of I/O call. A batch of requests is one call.
 enum class Call : std::uint8_t {
+  /// Includes looking up a name and listing a folder.
   open,  ///< Also looking a name up, and listing a folder.
   read,
   write,
@@ -52,7 +55,7 @@ enum class Fault : std::uint8_t {
   return fault == Fault::power_cut || fault == Fault::process_kill;
 }
 
-/// Strikes the first call that the fault can strike, once `after` calls have gone by.
+/// A planned fault. After `after` calls have passed, it strikes the first call that it applies to.
 struct Injection {
   Fault fault = Fault::io_error;
   std::uint64_t after = 0;
@@ -62,8 +65,8 @@ struct Injection {
   std::optional<Survival> survival{};
 };
 
-/// Safe for any number of threads. The same seed and the same calls give the same results.
-/// A direct request that is not aligned gives ErrorCode::invalid_argument.
+/// It is thread-safe, and the same seed and sequence of calls give the same results. An unaligned
+/// request on a file opened for direct I/O fails with ErrorCode::invalid_argument.
 class SimulatedDisk final : public FileSystem {
  public:
   using Hook = std::function<void(Call call, const std::filesystem::path& path)>;
@@ -72,24 +75,26 @@ class SimulatedDisk final : public FileSystem {
 
   Result<std::shared_ptr<Folder>> open_folder(const std::filesystem::path& path) override;
 
-  // A crash ends all locks. Files that were open fail for ever, and all else until restart().
-  /// Unsynced changes survive as told, or else as the seed chooses.
+  // Crashes the machine. Unsynced changes survive as `survival` says, or else as the seed decides.
+  // Any crash releases all locks. Files that were open fail for ever, and other calls fail until
+  // restart().
   void power_cut(std::optional<Survival> survival = {});
-  /// Unsynced changes stay readable, and stay unsynced.
+  /// Crashes only the process, so unsynced changes stay readable and stay unsynced.
   void kill_process();
   [[nodiscard]] bool crashed() const;
-  /// Also heals.
+  /// Accepts calls again after a crash, and cancels any injection.
   void restart();
 
   /// Replaces any earlier injection.
   void inject(const Injection& injection);
+  /// Cancels any injection.
   void heal();
-  /// The calls that injected faults have struck.
+  /// The number of calls that injected faults have struck.
   [[nodiscard]] std::uint64_t faults_struck() const;
   /// Limits the sum of the sizes of all files, reservations included. A write that does not fit is
   /// cut short.
   void set_capacity(std::uint64_t bytes);
-  /// The same, but File::room() does not show it.
+  /// Like set_capacity(), but File::room() does not reveal the limit.
   void set_quota(std::uint64_t bytes);
   /// As RLIMIT_FSIZE: no file is extended past this size, nor written there even if it is larger.
   void set_file_size_limit(std::uint64_t bytes);
@@ -103,22 +108,23 @@ class SimulatedDisk final : public FileSystem {
   [[nodiscard]] std::uint64_t bytes_read() const;
   [[nodiscard]] std::uint64_t bytes_written() const;
 
-  // For looking at files and damaging them. These are not calls, and work after a crash too.
-  /// Nothing if there is no such file.
+  // Returns a file's bytes, or nothing if it does not exist. This and the next three functions let
+  // tests inspect and damage files. They do not count as calls, and work after a crash too.
   [[nodiscard]] std::optional<std::string> contents(const std::filesystem::path& path) const;
   /// Creates or replaces the file, durably. Syncs its folder.
   void set_contents(const std::filesystem::path& path, std::string_view bytes);
-  /// Absolute, and in order.
+  /// Returns absolute paths in sorted order.
   [[nodiscard]] std::vector<std::string> file_names() const;
   /// Nothing if there is no such file.
   [[nodiscard]] std::optional<std::uint64_t> inode(const std::filesystem::path& path) const;
 
-  // What other programs do to names. These are not calls either. Each replaces any file that has
-  // the new name, and a power cut may undo it until the folder is synced.
+  // These three model other programs, and do not count as calls either. An existing file with the
+  // new name is replaced. A power cut may undo the change until the folder is synced.
   void rename(const std::filesystem::path& from, const std::filesystem::path& to);
   void link(const std::filesystem::path& from, const std::filesystem::path& to);
   void unlink(const std::filesystem::path& path);
-  /// Durable at once. Open files and folders go along. No file may be under `to`.
+  /// The rename is durable immediately, and open files and folders follow it. There must be no file
+  /// under `to`.
   void rename_folder(const std::filesystem::path& from, const std::filesystem::path& to);
 
  private:
@@ -126,11 +132,12 @@ class SimulatedDisk final : public FileSystem {
   friend class SimulatedFolder;
   using Effect = std::function<Status(std::optional<Fault>)>;
 
-  /// Makes one call for a file opened in life `life`, or else for the file system itself. The
-  /// effect runs under the mutex and is told of any fault, whose error replaces its result.
+  /// Performs one call. `life` is the value that life_ had when the file or folder was opened, and
+  /// the call fails if there has been a crash since. `effect` runs under the mutex and is told of
+  /// any fault, whose error then replaces its result.
   [[nodiscard]] Status perform(Call call, const std::filesystem::path& path,
                                std::optional<std::uint64_t> life, const Effect& effect);
-  /// Makes a call that happens wholly or not at all.
+  /// Like perform(), for a call that takes effect completely or not at all.
   [[nodiscard]] Status perform_whole(Call call, const std::filesystem::path& path,
                                      std::optional<std::uint64_t> life,
                                      const std::function<Status()>& effect);
@@ -141,7 +148,7 @@ class SimulatedDisk final : public FileSystem {
   [[nodiscard]] std::uint64_t count_used_bytes() const;
   [[nodiscard]] std::uint64_t free_bytes() const;
 
-  /// Of a file that is open in this life.
+  /// A file that has been opened since the last crash, and the locks that it holds.
   struct Opening {
     const File* file = nullptr;
     const FileContents* contents = nullptr;
@@ -152,10 +159,10 @@ class SimulatedDisk final : public FileSystem {
   Dice dice_;
   FileNames names_;
   std::vector<Opening> openings_;
-  std::uint64_t life_ = 0;  // Crashes so far.
+  std::uint64_t life_ = 0;  // The number of crashes so far.
   bool crashed_ = false;
   std::optional<Injection> injection_;
-  std::optional<Survival> survival_;  // Of the injection that struck last.
+  std::optional<Survival> survival_;  // From the injection that struck last.
   std::optional<std::uint64_t> capacity_;
   bool capacity_is_hidden_ = false;
   std::uint64_t file_size_limit_ = std::numeric_limits<std::int64_t>::max();

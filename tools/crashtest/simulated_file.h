@@ -7,10 +7,10 @@
 
 namespace espalier::crashtest {
 
-/// An open file of a SimulatedDisk, whose mutex guards all that it touches.
+/// An open file of a SimulatedDisk. The disk's mutex guards all of its state.
 class SimulatedFile final : public File {
  public:
-  /// Needs the disk's mutex held, which the destructor takes for itself.
+  /// The caller must hold the disk's mutex. The destructor takes the mutex itself.
   SimulatedFile(SimulatedDisk& disk, std::shared_ptr<FileContents> contents,
                 std::filesystem::path path, FileName name, FileOptions options);
   ~SimulatedFile() override;
@@ -26,7 +26,7 @@ class SimulatedFile final : public File {
   Result<bool> try_lock(std::uint64_t byte, RangeLock kind) override;
   Status unlock(std::uint64_t byte) override;
   Result<bool> is_locked(std::uint64_t first, std::uint64_t count) override;
-  /// This and current_path() are not calls: they involve no disk, and no fault strikes them.
+  /// This and current_path() do not count as I/O calls, and no fault strikes them.
   Result<FileStatus> status() override;
   std::filesystem::path current_path() override;
   Result<std::unique_ptr<File>> reopen(FileOptions options) override;
@@ -49,7 +49,8 @@ class SimulatedFile final : public File {
   SimulatedDisk& disk_;
   const std::shared_ptr<FileContents> contents_;
   const std::filesystem::path path_;
-  const FileName name_;  // The one that it was opened by, or that a staging file is to have.
+  /// The name that it was opened by, or that a staging file will get when published.
+  const FileName name_;
   const FileOptions options_;
   const std::uint64_t life_;
 };

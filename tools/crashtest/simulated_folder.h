@@ -4,8 +4,8 @@
 
 namespace espalier::crashtest {
 
-/// An open folder of a SimulatedDisk, whose mutex guards all that it touches. It has no owners and
-/// no permissions.
+/// An open folder of a SimulatedDisk. The disk's mutex guards all of its state. Owners and
+/// permissions are not modelled.
 class SimulatedFolder final : public Folder {
  public:
   /// Needs the disk's mutex held.
@@ -29,13 +29,15 @@ class SimulatedFolder final : public Folder {
  private:
   using Contents = std::shared_ptr<FileContents>;
 
-  /// Makes one call that opens what `choose` gives, which runs under the disk's mutex.
+  /// Performs one `open` call on the file that `choose` returns. `choose` runs under the disk's
+  /// mutex.
   [[nodiscard]] Result<std::unique_ptr<File>> open_chosen(
       const std::string& name, FileOptions options,
       const std::function<Result<Contents>(const FileName&)>& choose);
 
   SimulatedDisk& disk_;
-  const std::filesystem::path path_;  // As it was opened. Messages and hooks are given this.
+  /// The path that it was opened by, which is used in messages and passed to hooks.
+  const std::filesystem::path path_;
   const std::size_t number_;
   const std::uint64_t life_;
 };

@@ -1,4 +1,6 @@
-// Which faults strike a simulation, and when.
+// Implements simulate() and sweep(), which decide which faults strike a Simulation and when. A
+// "life" is one cycle of opening the database, working, and then crashing or closing.
+
 #include "base/result.h"
 #include "tools/crashtest/simulation.h"
 
@@ -7,7 +9,7 @@ namespace {
 
 constexpr int lives_per_run = 24;
 constexpr std::uint64_t most_steps = 48;
-// About how many I/O calls each takes.
+// Rough numbers of I/O calls in each phase, used to make faults land within it.
 constexpr std::uint64_t calls_to_open = 48;
 constexpr std::uint64_t calls_to_work = 64;
 
@@ -18,13 +20,13 @@ Injection pick_injection(Dice& dice, std::uint64_t calls) {
   const bool crash = !dice.one_in(5);
   Injection injection{crash ? pick_crash(dice) : dice.pick({io_error, short_transfer, disk_full})};
   injection.for_good = !crash && dice.one_in(3);
-  // Most calls only read or ask, so half of all faults are aimed at the others.
+  // Most calls change nothing on disk, so aim half of the faults at writes and syncs.
   if (dice.one_in(2)) injection.only = dice.pick({Call::write, Call::sync});
   injection.after = dice.below(injection.only ? calls / 5 : calls);
   return injection;
 }
 
-/// Opens the database, as often as faults make that necessary.
+/// Opens the database while injecting faults, retrying until that succeeds, and verifies it.
 Status recover_under_fire(Simulation& simulation, bool with_renames) {
   Dice& dice = simulation.dice();
   do {
@@ -44,7 +46,7 @@ Status work_under_fire(Simulation& simulation) {
     return simulation.work_on_full_disk(dice.skewed(400'000), dice.below(6 * most_steps), crash);
   }
   if (dice.one_in(12)) simulation.limit_room(dice.skewed(400'000));
-  // Short lives give many crashes. Long ones fill the cache, and use the log's slots again.
+  // Short lives give many crashes. Long ones fill the cache and make the log reuse its slots.
   const std::uint64_t length = dice.one_in(10) ? 8 : 1;
   const std::uint64_t steps = dice.below(length * most_steps);
   if (!dice.one_in(4)) simulation.inject(pick_injection(dice, length * calls_to_work));
@@ -87,7 +89,7 @@ Result<bool> run_trial(const Trial& trial, Tally& tally) {
   const std::uint64_t first_call = disk.calls();
   simulation.inject(trial.injection);
   if (TRY(simulation.open())) {
-    // Comparing with the model is no part of the workload, so the fault waits for that.
+    // Verification is not part of the workload, so suspend the fault while it runs.
     Injection rest = trial.injection;
     const std::uint64_t made = disk.calls() - first_call;
     rest.after -= std::min(rest.after, made);
@@ -99,7 +101,8 @@ Result<bool> run_trial(const Trial& trial, Tally& tally) {
   }
   const bool struck = disk.faults_struck() > 0;
   if (trial.injection.fault == Fault::process_kill) TRY(cut_power_after_a_kill(simulation));
-  // A failed sync shows only once the cache is lost, whether that is before recovery or after.
+  // A failed sync shows only once the cached writes are lost. Alternate between cutting the power
+  // after a recovery and before one.
   if (trial.injection.after % 2 == 0) {
     TRY(recover_in_peace(simulation));
     TRY(simulation.work(0, Fault::power_cut));
@@ -141,7 +144,7 @@ Status simulate(std::uint64_t seed, Tally& tally) {
 Status sweep(std::uint64_t seed, std::uint64_t steps, Tally& tally) {
   using enum Fault;
   for (const bool from_recovery : {false, true}) {
-    // Some missing syncs show only after the worst outcomes, which chance seldom brings about.
+    // Some missing syncs show only under the worst outcomes, which random choice seldom produces.
     for (const Survival survival : {Survival::garbage, Survival::old_size}) {
       const Injection cut{.fault = power_cut, .only = Call::sync, .survival = survival};
       TRY(sweep_calls({seed, steps, from_recovery, cut}, tally));

@@ -1,5 +1,7 @@
-// Random statements. Each is made in the database and, once it has succeeded, in the model. An
-// answer that differs from the model's gives ErrorCode::corrupt; other errors are the database's.
+// Random statements for the simulated workload. Each runs on the database and, if it succeeds, on
+// the model. A result that differs from the model's gives ErrorCode::corrupt. Errors from the
+// database are passed on unchanged.
+
 #pragma once
 
 #include "base/result.h"
@@ -14,13 +16,14 @@ struct Statement {
   Model& model;
   Transaction& txn;
   Edits& edits;
+  /// The table or tree to use, which is created if it does not exist.
   std::string name;  ///< Of the table or tree, which is made if it is not there.
 };
 
 [[nodiscard]] Status run_on_tree(const Statement& statement);
 [[nodiscard]] Status run_on_table(const Statement& statement);
 
-/// For either.
+/// Works on both tables and trees.
 [[nodiscard]] inline Status drop_or_truncate(const Statement& s) {
   const bool drop = s.dice.one_in(2);
   TRY(drop ? s.txn.drop(s.name) : s.txn.truncate(s.name));

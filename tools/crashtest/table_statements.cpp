@@ -14,7 +14,7 @@ struct Target {
   Schema schema;
 };
 
-/// Owns what a ColumnView points to, but for the bytes of strings.
+/// Owns the arrays that a ColumnView points to. The bytes of strings stay in the rows.
 struct ColumnArrays {
   std::vector<std::int64_t> numbers;
   std::vector<std::string_view> strings;
@@ -31,7 +31,7 @@ struct ColumnArrays {
   }
 };
 
-/// Mostly that of a row which is there.
+/// Returns a row id, usually that of an existing row.
 RowId pick_row(const Statement& s) {
   const Model::Items rows = s.model.items(s.name);
   if (rows.empty()) return 1;

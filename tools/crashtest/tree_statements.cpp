@@ -15,7 +15,7 @@ Status put_keys(const Statement& s, const Tree& tree) {
   return {};
 }
 
-/// Keys that mostly ascend, and so are often neighbours.
+/// Puts keys that mostly ascend, so that put_many() often inserts them as key batches.
 Status put_many_keys(const Statement& s, const Tree& tree) {
   std::vector<std::pair<std::string, std::string>> entries(2 * s.samples.batch_size());
   std::string stem;

@@ -9,7 +9,7 @@
 namespace espalier::crashtest {
 
 /// Fails a run that makes no progress. A call that spins or waits for ever cannot be made to
-/// return, so the watchdog says which run is stuck, on standard error, and aborts the process.
+/// return, so the watchdog names the run on standard error and aborts the process.
 class Watchdog {
  public:
   /// A step takes milliseconds. The default allows for sanitizers on a crowded machine.

@@ -10,7 +10,7 @@ namespace {
 
 constexpr std::string_view cancelled = "cancelled";
 
-/// Refusals that are part of the workload. They change nothing.
+/// Errors that the random workload is expected to provoke. The failed statement changes nothing.
 bool is_refusal(ErrorCode code) {
   return code == ErrorCode::lock_timeout || code == ErrorCode::duplicate ||
          code == ErrorCode::limit_exceeded;
@@ -158,7 +158,7 @@ Status Workload::with_intrusions(const std::function<Status()>& work) {
 void Workload::intrude() {
   if (!open_to_intrusion_ || !intrusion_status_ || dice_.one_in(2)) return;
   open_to_intrusion_ = false;
-  // On a thread of its own, so that no thread takes mutexes in an order that the engine never does.
+  // Use a separate thread, so that no thread takes mutexes in an order that the engine never does.
   std::thread([this] {
     for (std::uint64_t left = 1 + dice_.below(5); left > 0 && intrusion_status_; --left) {
       intrusion_status_ = dice_.one_in(4) ? reclaim() : client_step();

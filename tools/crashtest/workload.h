@@ -10,22 +10,29 @@
 
 namespace espalier::crashtest {
 
-/// Interleaves a few transactions and the background work of one open database, a step at a time.
-/// The dice make every choice, and no transaction waits for a lock.
+/// Interleaves a few transactions with the background work of one open database, one step at a
+/// time. Every choice comes from the dice and no transaction waits for a lock, so a seed reproduces
+/// a run.
+///
+/// An intrusion is a few steps that run in the middle of a checkpoint, as other threads' work
+/// would.
 class Workload {
  public:
-  /// The database has no background threads. Takes the disk's hook.
+  /// The database must have no background threads. The workload replaces the disk's hook.
   Workload(Dice& dice, Samples& samples, Model& model, SimulatedDisk& disk, Database& database);
   Workload(const Workload&) = delete;
   Workload& operator=(const Workload&) = delete;
-  /// Rolls back what is open.
+  /// Rolls back any open transactions.
   ~Workload();
 
-  /// Gives the errors that no correct database gives on a sound disk.
+  /// Runs one step. Expected refusals, such as lock conflicts, are ignored, so an error means
+  /// either a disk fault or a bug.
   [[nodiscard]] Status step();
-  /// Called where a checkpoint holds nothing that a page change needs. May take steps there.
+  /// May run an intrusion. Call it only where a checkpoint holds nothing that page modifications
+  /// need.
   void intrude();
-  /// For a disk that may be full. A change might then wait for the checkpoint that it intrudes on.
+  /// Call this if the disk may fill up. An intruding write could then wait for the very checkpoint
+  /// that it interrupted.
   void forbid_intrusions() { allows_intrusions_ = false; }
 
  private:
@@ -46,14 +53,15 @@ class Workload {
   [[nodiscard]] Status use_savepoint(Client& client);
   [[nodiscard]] Status commit(Seat& seat);
   [[nodiscard]] Status roll_back(Seat& seat);
-  /// Ending a transaction needs no room. Only an injected fault may say otherwise.
+  /// Turns `disk_full` into a test failure unless a fault was injected. Commit and rollback use
+  /// reserved space, so they must succeed on a full disk.
   [[nodiscard]] Status require_no_lack_of_room(std::string_view call, const Status& status) const;
 
   [[nodiscard]] Status background_step();
   [[nodiscard]] Status reclaim();
   /// Defragments or linearizes, while transactions go on between its steps.
   [[nodiscard]] Status rearrange();
-  /// Runs `work`, which may write a checkpoint, while other steps land in the middle of that.
+  /// Runs `work`, which may write a checkpoint, with intrusions allowed.
   [[nodiscard]] Status with_intrusions(const std::function<Status()>& work);
 
   Dice& dice_;

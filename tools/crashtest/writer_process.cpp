@@ -14,7 +14,8 @@
 namespace espalier::crashtest {
 namespace {
 
-/// Small enough for a pipe to pass it whole.
+/// A message from the child. It is smaller than PIPE_BUF, so reports from different threads do not
+/// mix.
 struct Report {
   enum class Kind : std::uint8_t { opened, committed, failed };
 
@@ -70,6 +71,7 @@ Result<std::unique_ptr<WriterProcess>> WriterProcess::start(const std::filesyste
   if (child < 0) return cannot_start();
   if (child > 0) return std::make_unique<WriterProcess>(child, std::move(reading));
 
+  // Die with the parent. The second check covers a parent that died before prctl() took effect.
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (::getppid() != parent) ::_exit(1);
   run_tellers(writing.get(), path, options);

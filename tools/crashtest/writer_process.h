@@ -9,10 +9,11 @@
 
 namespace espalier::crashtest {
 
-/// A child process that opens a bank and runs its tellers, a thread each, until it is killed.
+/// A child process that opens a bank database (see bank.h) and runs one thread for each teller
+/// until it is killed. It reports each durable commit through a pipe.
 class WriterProcess {
  public:
-  /// The caller has no other thread.
+  /// Forks, so the caller must have no other threads.
   [[nodiscard]] static Result<std::unique_ptr<WriterProcess>> start(
       const std::filesystem::path& path, const Options& options);
   WriterProcess(pid_t child, Descriptor reports) : child_(child), reports_(std::move(reports)) {}
@@ -22,7 +23,7 @@ class WriterProcess {
 
   /// Waits until this many more durable commits have been acknowledged.
   [[nodiscard]] Status await_commits(std::uint64_t count);
-  /// Sends SIGKILL, and takes in the last reports. An error if the child had failed before that.
+  /// Sends SIGKILL and reads the remaining reports. Fails if the child had already failed or died.
   [[nodiscard]] Status kill();
   /// The last durable commit that each teller has reported, or zero.
   [[nodiscard]] const bank::Progress& acknowledged() const { return acknowledged_; }

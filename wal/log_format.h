@@ -38,7 +38,7 @@ struct LsnRange {
 struct BlockHeader {
   /// Covers the rest of the block. It is seeded with the log's identity, so a block of another log
   /// fails it.
-  std::uint64_t checksum = 0;  ///< Of the rest of the block, seeded with the log's identity.
+  std::uint64_t checksum = 0;
   /// Tells this block from an older one that the slot held before it was reused.
   std::uint64_t number = 0;
   // The block number and the number of slots below which the log was known to be synced when this

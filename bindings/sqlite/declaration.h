@@ -17,7 +17,7 @@ struct Declaration {
   std::string table;
   Options options{.mode = OpenMode::read_write};
   /// It has columns only if the statement may create the table.
-  Schema schema;  ///< No columns, unless the table is to be created.
+  Schema schema;
 };
 
 [[nodiscard]] Result<Declaration> parse_declaration(std::span<const char* const> arguments);

@@ -40,7 +40,7 @@ struct Term {
   int column = rowid_column;
   Test test = Test::equal;
   /// Whether the operand is a text literal in the statement.
-  bool literal_text = false;  ///< The operand is text that the statement spells out.
+  bool literal_text = false;
 };
 
 struct Plan {
@@ -49,10 +49,10 @@ struct Plan {
   [[nodiscard]] bool uses_column(std::size_t column) const;
 
   /// A bit for each column. The last bit stands for column 63 and all later ones.
-  std::uint64_t used_columns = 0;  ///< The last bit stands for all further ones.
+  std::uint64_t used_columns = 0;
   std::vector<Term> terms;
   /// The position in VirtualTable::indexes() of the index to scan, or nothing for rowid order.
-  std::optional<std::size_t> index;  ///< The one whose order the rows are in, if not by rowid.
+  std::optional<std::size_t> index;
   bool descending = false;
 };
 

@@ -1,4 +1,5 @@
 // Moves a database to another file while it is in use.
+//
 //   1. Copy the page images of a checkpoint to a staging file. A reader's locks keep that
 //      checkpoint and the log after it from being reused.
 //   2. Replay the source's log on the copy, as recovery would, until little remains.

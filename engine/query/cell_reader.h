@@ -13,11 +13,11 @@ struct ColumnCells {
   static constexpr std::int64_t in_row = -1;
 
   /// One number for each row. It is zero for NULL.
-  std::span<const std::int64_t> numbers{};  ///< Zero for NULL.
+  std::span<const std::int64_t> numbers{};
   /// NULL flags, for fixed-size types only. It may be empty if no row is NULL.
-  std::span<const std::uint8_t> nulls{};  ///< Of fixed-size types. May be empty if none is.
+  std::span<const std::uint8_t> nulls{};
   /// The bytes of the rows whose number is `in_row`. It may be empty if there are none.
-  std::span<const std::string_view> strings{};  ///< May be empty if no number is `in_row`.
+  std::span<const std::string_view> strings{};
 
   [[nodiscard]] bool is_null(std::size_t row) const { return !nulls.empty() && nulls[row] != 0; }
   [[nodiscard]] bool is_in_row(std::size_t row) const {

@@ -26,7 +26,7 @@ struct Condition {
   std::size_t column = 0;
   Type type = Type::int64;
   /// True for IS NULL, in which case no other value passes.
-  bool passes_null = false;  ///< If so, nothing else passes.
+  bool passes_null = false;
   // At most one of these three is in use. The ranges ascend, and neither touch nor overlap.
   std::vector<NumberRange> numbers{};  ///< See ordered_number().
   std::vector<KeyRange> strings{};

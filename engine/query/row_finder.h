@@ -18,9 +18,9 @@ struct BoundQuery {
 
   RelationPtr table;
   /// Every column that is read or tested, in ascending order.
-  std::vector<std::size_t> columns;  ///< All that are read or tested, in ascending order.
+  std::vector<std::size_t> columns;
   /// The cheapest come first: numbers, then strings, then predicates.
-  std::vector<Condition> conditions;  ///< The cheapest first.
+  std::vector<Condition> conditions;
   Execution execution;
   const Kernels* kernels;
 };

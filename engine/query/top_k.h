@@ -7,7 +7,7 @@ namespace espalier::engine {
 struct TopKOrder {
   std::optional<std::size_t> column;
   /// Applies to `column` or, if there is none, to the key columns.
-  bool descending = false;  ///< Of `column`, or else of the key.
+  bool descending = false;
   /// Ties are broken by this many leading columns, and then by order of arrival.
   std::size_t key_columns = 0;
 };

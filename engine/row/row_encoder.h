@@ -23,7 +23,7 @@ namespace espalier::engine {
 struct EncodedRow {
   std::vector<btree::CellView> cells;
   /// Owns the numbers whose bytes the cells point at. A list keeps their addresses stable.
-  std::forward_list<std::int64_t> numbers{};  ///< Those whose bytes a cell may view.
+  std::forward_list<std::int64_t> numbers{};
 };
 
 /// Encodes a row that fit_row() returned. The cells point into the values, which must outlive them.

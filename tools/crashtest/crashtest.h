@@ -15,18 +15,18 @@ namespace espalier::crashtest {
 struct Tally {
   std::uint64_t crashes = 0;
   /// The crashes that interrupted a creation or a recovery.
-  std::uint64_t crashes_in_open = 0;  ///< Those of them that cut a creation or a recovery short.
+  std::uint64_t crashes_in_open = 0;
   /// The crashes that interrupted a final rollback or a close.
-  std::uint64_t crashes_in_close = 0;  ///< And those that cut a last rollback or a close short.
-  std::uint64_t failed_calls = 0;      ///< I/O calls that were made to fail without a crash.
+  std::uint64_t crashes_in_close = 0;
+  std::uint64_t failed_calls = 0;  ///< I/O calls that were made to fail without a crash.
   /// Steps that were refused because the disk had really filled up.
-  std::uint64_t refusals_for_room = 0;  ///< Steps that a disk which had really filled up refused.
+  std::uint64_t refusals_for_room = 0;
   /// Recoveries whose result was verified.
-  std::uint64_t recoveries = 0;  ///< Each was compared with the model, and checked.
+  std::uint64_t recoveries = 0;
   /// Renames of the data file, with or without its log, or of its folder.
-  std::uint64_t renames = 0;  ///< Of the file, with or without its log, or of its folder.
+  std::uint64_t renames = 0;
   std::uint64_t commits = 0;
-  std::uint64_t io_calls = 0;  // Counted only on a simulated disk.
+  std::uint64_t io_calls = 0;  ///< Counted only on a simulated disk.
 
   friend bool operator==(const Tally&, const Tally&) = default;
 };

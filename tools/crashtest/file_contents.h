@@ -29,7 +29,7 @@ enum class Survival : std::uint8_t {
   anything,      ///< A write may also be torn by sector, or leave garbage in the blocks it touched.
   garbage,       ///< The worst case: every write leaves garbage in the blocks it touched.
   /// Every write is kept, but the file is cut back to its last synced size.
-  old_size,  ///< Every write is kept, as far as the size that was last synced.
+  old_size,
 };
 
 /// Not thread-safe.

@@ -26,10 +26,9 @@ namespace espalier::crashtest {
 
 /// The kinds of I/O call, which are counted and can be made to fail. A batch of requests is one
 /// call.
-/// The kinds of I/O call. A batch of requests is one call.
 enum class Call : std::uint8_t {
   /// Includes looking up a name and listing a folder.
-  open,  ///< Also looking a name up, and listing a folder.
+  open,
   read,
   write,
   sync,

@@ -17,7 +17,7 @@ struct Statement {
   Transaction& txn;
   Edits& edits;
   /// The table or tree to use, which is created if it does not exist.
-  std::string name;  ///< Of the table or tree, which is made if it is not there.
+  std::string name;
 };
 
 [[nodiscard]] Status run_on_tree(const Statement& statement);

@@ -27,7 +27,7 @@ struct Failure {
 
   Error error;
   /// If set, dbtool exits with status 2 instead of 1 and points to --help.
-  bool wrong_usage = false;  ///< Exit status 2, not 1.
+  bool wrong_usage = false;
 };
 using Outcome = std::expected<void, Failure>;
 
@@ -52,11 +52,11 @@ struct Parameter {
   std::string_view help;
   /// The placeholder for an option's value in the help. An option with neither this nor `choices`
   /// is a flag.
-  std::string_view value{};  ///< What help calls an option's value. Empty for a flag.
+  std::string_view value{};
   Occurs occurs = Occurs::optional;
   Syntax syntax = Syntax::text;
   /// If not empty, the only values allowed, as in "csv|tsv".
-  std::string_view choices{};  ///< If any: the only values allowed, as in "csv|tsv".
+  std::string_view choices{};
   // The inclusive limits of a count or a size.
   std::uint64_t least = 0;
   std::uint64_t most = std::numeric_limits<std::uint64_t>::max();
@@ -66,7 +66,7 @@ struct Command {
   std::string_view name;
   std::string_view summary;  ///< One short line.
   /// An example command line, without the leading "dbtool ".
-  std::string_view example;  ///< What follows "dbtool ".
+  std::string_view example;
   std::vector<Parameter> parameters;
   Outcome (*run)(const Arguments& arguments);
 };

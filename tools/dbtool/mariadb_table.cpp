@@ -15,7 +15,7 @@ using formats::excerpt;
 
 struct BridgedColumn {
   Column column;
-  std::string name;       // The column's name in SQLite.
+  std::string name;       ///< The column's name in SQLite.
   std::size_t width = 0;  ///< In characters, if MariaDB sees it as text.
 };
 

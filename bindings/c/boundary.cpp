@@ -46,8 +46,6 @@ espalier_status report_exception() noexcept {
   // No caller's code runs inside these calls, so an exception means that something has run out.
   try {
     throw;
-  } catch (const std::bad_alloc&) {
-    return report(ErrorCode::out_of_memory, "out of memory");
   } catch (const std::exception& exception) {
     return report(ErrorCode::out_of_memory, exception.what());
   } catch (...) {

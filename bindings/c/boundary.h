@@ -8,6 +8,7 @@
 #include <span>
 #include <string_view>
 
+#include "base/out_of_memory.h"
 #include "base/result.h"
 
 namespace espalier::capi {
@@ -25,7 +26,7 @@ template <class Body, class... Outputs>
 espalier_status call(const Body& body, Outputs*... outputs) noexcept {
   espalier_status status = ESPALIER_OK;
   try {
-    const auto result = body();
+    const auto result = or_out_of_memory(body);
     if (!result) {
       status = report(result.error().code(), result.error().message());
     } else if constexpr (std::same_as<decltype(result), const Result<bool>>) {

@@ -9,6 +9,7 @@
 
 #include <functional>
 
+#include "base/out_of_memory.h"
 #include "base/thread/latch.h"
 #include "base/thread/worker.h"
 #include "btree/log/apply.h"
@@ -67,10 +68,8 @@ class ReservedId {
     return *this;
   }
   ~ReservedId() {
-    try {
-      if (id_ != no_page) store_->free(id_);
-    } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the id never had an extent.
-    }
+    // If freeing fails, only the id is lost, because it never had an extent.
+    if (id_ != no_page) catch_out_of_memory([this] { store_->free(id_); }, [] {});
   }
 
   [[nodiscard]] PageId get() const { return id_; }

@@ -66,13 +66,11 @@ class PageStore {
   template <class Step>
   [[nodiscard]] auto critical_section(const Step& step) -> decltype(step()) {
     if (cut_short_.load(std::memory_order_relaxed)) throw std::bad_alloc();
-    try {
-      return step();
-    } catch (const std::bad_alloc&) {
+    return catch_out_of_memory(step, [this]() -> decltype(step()) {
       cut_short_ = true;
       failure_.record(out_of_memory());
       throw;
-    }
+    });
   }
 
   // These do no I/O.

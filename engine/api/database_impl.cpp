@@ -3,18 +3,10 @@
 #include "base/result.h"
 
 namespace espalier::engine {
-namespace {
-
-/// A pointer whose copies have a count of their own, and together are one owner of the engine.
-std::shared_ptr<Engine> counted_apart(const std::shared_ptr<Engine>& engine) {
-  return {std::make_shared<std::shared_ptr<Engine>>(engine), engine.get()};
-}
-
-}  // namespace
 
 Result<std::shared_ptr<DatabaseImpl>> DatabaseImpl::wrap(const std::shared_ptr<Engine>& engine) {
   ForkMark fork_mark = TRY(ForkMark::make());
-  return std::make_shared<DatabaseImpl>(counted_apart(engine), std::move(fork_mark));
+  return std::make_shared<DatabaseImpl>(with_own_count(engine), std::move(fork_mark));
 }
 
 DatabaseImpl::DatabaseImpl(std::shared_ptr<Engine> engine, ForkMark fork_mark)
@@ -35,26 +27,15 @@ std::shared_ptr<Engine> DatabaseImpl::engine() const {
 
 std::shared_ptr<Engine> DatabaseImpl::lend_engine() {
   if (in_forked_child()) return engine_;
-  Loan& loan = loans_.local();
-  if (const std::scoped_lock lock(loan.mutex); loan.engine) return loan.engine;
+  if (std::shared_ptr<Engine> cached = lent_.find()) return cached;
   const std::scoped_lock lock(mutex_);
-  if (!engine_) return nullptr;
-  std::shared_ptr<Engine> lent = counted_apart(engine_);
-  const std::scoped_lock loan_lock(loan.mutex);
-  return loan.engine = std::move(lent);
-}
-
-void DatabaseImpl::stop_lending() {
-  for (Loan& loan : loans_) {
-    const std::scoped_lock lock(loan.mutex);
-    loan.engine.reset();
-  }
+  return engine_ ? lent_.add(engine_) : nullptr;
 }
 
 void DatabaseImpl::replace(std::shared_ptr<Engine> engine) {
   const std::scoped_lock lock(mutex_);
   engine->report_to(monitor_);
-  stop_lending();
+  lent_.forget();
   engine_.swap(engine);
 }
 
@@ -64,7 +45,7 @@ Status DatabaseImpl::refresh() {
   if (closed_) return database_closed();
   if (options_.mode != OpenMode::read_only) return {};
   if (engine_ && engine_->storage().is_up_to_date().value_or(false)) return {};
-  stop_lending();
+  lent_.forget();
   engine_.reset();  // First, so that there is one cache at a time.
   Result<std::shared_ptr<Engine>> opened = Engine::open(environment_, path_, options_);
   if (!opened) {
@@ -77,7 +58,7 @@ Status DatabaseImpl::refresh() {
 }
 
 Status DatabaseImpl::require_idle() {
-  stop_lending();
+  lent_.forget();
   const bool in_use = weak_from_this().use_count() > 1 || engine_.use_count() > 1;
   if (const std::size_t open = engine_ ? engine_->storage().transactions().open_count() : 0;
       open > 0) {
@@ -109,7 +90,7 @@ void DatabaseImpl::abandon() {
     const std::scoped_lock lock(mutex_);
     monitor_->note_closed();
     closed_ = true;
-    stop_lending();
+    lent_.forget();
     engine = std::move(engine_);
   }
   engine.reset();

@@ -3,7 +3,7 @@
 #include <memory>
 #include <mutex>
 
-#include "base/thread/per_processor.h"
+#include "base/thread/per_processor_cache.h"
 #include "engine/core/engine.h"
 
 namespace espalier::engine {
@@ -35,13 +35,6 @@ class DatabaseImpl : public std::enable_shared_from_this<DatabaseImpl> {
   [[nodiscard]] Status set_handler(BackgroundErrorHandler handler);
 
  private:
-  struct Loan {
-    std::mutex mutex;                // Taken after mutex_.
-    std::shared_ptr<Engine> engine;  // Owns one reference to engine_, or is null.
-  };
-
-  /// Needs mutex_. The engine is then held only by those who are using it.
-  void stop_lending();
   /// Needs mutex_. Gives busy if anyone but the Database is using it.
   [[nodiscard]] Status require_idle();
   [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
@@ -53,7 +46,7 @@ class DatabaseImpl : public std::enable_shared_from_this<DatabaseImpl> {
 
   const ForkMark fork_mark_;
   const std::shared_ptr<Monitor> monitor_ = std::make_shared<Monitor>();
-  PerProcessor<Loan> loans_;
+  PerProcessorCache<Engine> lent_;
   mutable std::mutex mutex_;  // Held through a refresh or a close.
   std::shared_ptr<Engine> engine_;
   bool closed_ = false;

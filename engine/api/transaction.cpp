@@ -69,7 +69,7 @@ Status Transaction::rollback_to(const Savepoint& savepoint) {
 }
 
 Result<Table> Transaction::create_table(std::string_view name, const std::vector<Column>& columns) {
-  if (columns.empty()) return fail(ErrorCode::invalid_argument, "a table needs a column");
+  if (columns.empty()) return fail(ErrorCode::invalid_argument, "table '{}' needs a column", name);
   Table table(name);  // First, so that nothing can throw once it has been created.
   TRY(engine::run_change(*this, engine::create_relation, name, columns));
   return table;

@@ -22,17 +22,12 @@ Status limit_ref_count_deltas(btree::TreeStore& tree_store, const Relation& tabl
 }
 
 Result<RelationPtr> Catalog::find(std::string_view name) {
-  auto& [mutex, relations] = known_.local();
-  std::unique_lock lock(mutex);
-  if (const auto known = relations.find(name); known != relations.end()) return known->second;
-  lock.unlock();
+  if (RelationPtr cached = relations_.find(name)) return cached;
 
   std::string bytes;
   if (!TRY(btree::get(tree_, name, bytes))) return nullptr;
-  RelationPtr relation = make_relation(name, TRY(Definition::decode(bytes)));
-  lock.lock();
-  relations.emplace(name, relation);
-  return relation;
+  const RelationPtr relation = make_relation(name, TRY(Definition::decode(name, bytes)));
+  return relations_.add(relation, std::string(name));
 }
 
 Status Catalog::replace(const btree::WriteContext& context, std::string_view name,
@@ -54,14 +49,7 @@ Status Catalog::replace(const btree::WriteContext& context, std::string_view nam
   return {};
 }
 
-void Catalog::forget_name(std::string_view name) {
-  for (KnownNames& known : known_) {
-    const std::scoped_lock lock(known.mutex);
-    if (const auto found = known.relations.find(name); found != known.relations.end()) {
-      known.relations.erase(found);
-    }
-  }
-}
+void Catalog::forget_name(std::string_view name) { relations_.forget(name); }
 
 void Catalog::note_committed(std::list<Redefinition> redefinitions) {
   const std::scoped_lock lock(mutex_);
@@ -75,7 +63,9 @@ std::list<Redefinition> Catalog::take_committed() {
 
 Status Catalog::for_each(btree::Locker* locker, const Visitor& visit) const {
   btree::KeyCursor cursor(tree_, {}, locker);
-  while (TRY(cursor.next())) TRY(visit(cursor.key(), TRY(Definition::decode(cursor.value()))));
+  while (TRY(cursor.next())) {
+    TRY(visit(cursor.key(), TRY(Definition::decode(cursor.key(), cursor.value()))));
+  }
   return {};
 }
 

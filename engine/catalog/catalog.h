@@ -9,7 +9,7 @@
 #include <memory>
 #include <mutex>
 
-#include "base/thread/per_processor.h"
+#include "base/thread/per_processor_cache.h"
 #include "engine/catalog/definition.h"
 #include "engine/dictionary/dictionary.h"
 
@@ -65,14 +65,8 @@ class Catalog {
   void forget_root(PageId page);
 
  private:
-  /// Every transaction looks here, and counts a reference to what it finds.
-  struct KnownNames {
-    std::mutex mutex;
-    std::map<std::string, RelationPtr, std::less<>> relations;
-  };
-
   btree::TreeRef tree_;
-  PerProcessor<KnownNames> known_;
+  PerProcessorCache<const Relation, std::string> relations_;
   ValueCache value_cache_;
   UnusedValues unused_values_;
   std::mutex mutex_;  // Guards all below.

@@ -108,17 +108,31 @@ std::string Definition::encode() const {
   return out;
 }
 
-Result<Definition> Definition::decode(std::string_view bytes) {
+Result<Definition> Definition::decode(std::string_view name, std::string_view bytes) {
+  const auto damaged = [name](std::string_view cause) {
+    return fail(ErrorCode::corrupt, "the catalog's entry for '{}' is damaged: {}", name, cause);
+  };
   ByteReader in(bytes);
   Definition definition{in.varint<PageId>()};
-  for (std::size_t left = in.count(); left > 0; --left)
+  const std::size_t columns = in.count();
+  if (!in.ok()) return damaged("its root page or its number of columns cannot be read");
+  if (columns > limits::columns) {
+    return damaged(fmt::format("it has {} columns, and the limit is {}", columns, limits::columns));
+  }
+  for (std::size_t i = 1; i <= columns; ++i) {
     definition.columns.push_back(parse_column(in));
-  for (std::size_t left = in.count(); left > 0; --left) {
-    definition.indexes.push_back(parse_index(in, definition.columns.size()));
+    if (in.ok()) continue;
+    return damaged(
+        fmt::format("column {} is cut short, or has an invalid type, storage or dictionary", i));
   }
-  if (!in.done() || definition.columns.size() > limits::columns) {
-    return fail(ErrorCode::corrupt, "an entry in the catalog makes no sense");
+  const std::size_t indexes = in.count();
+  if (!in.ok()) return damaged("its number of indexes cannot be read");
+  for (std::size_t i = 1; i <= indexes; ++i) {
+    definition.indexes.push_back(parse_index(in, columns));
+    if (in.ok()) continue;
+    return damaged(fmt::format("index {} is cut short, or has an invalid list of columns", i));
   }
+  if (!in.done()) return damaged(fmt::format("{} bytes follow its end", in.rest().size()));
   return definition;
 }
 

@@ -58,7 +58,7 @@ struct Definition {
       std::span<const std::string> names) const;
 
   [[nodiscard]] std::string encode() const;
-  [[nodiscard]] static Result<Definition> decode(std::string_view bytes);
+  [[nodiscard]] static Result<Definition> decode(std::string_view name, std::string_view bytes);
 
   friend bool operator==(const Definition&, const Definition&) = default;
 };

@@ -55,7 +55,7 @@ class LiveTree {
     if (root_ == catalog_root) return true;
     std::string bytes;
     if (!TRY(btree::get(engine_->catalog().tree(), owner_, bytes))) return false;
-    return std::ranges::count(TRY(Definition::decode(bytes)).roots(), root_) > 0;
+    return std::ranges::count(TRY(Definition::decode(owner_, bytes)).roots(), root_) > 0;
   }
 
   Engine* engine_;

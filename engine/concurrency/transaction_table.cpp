@@ -117,7 +117,9 @@ Status TransactionTable::run_exclusive(std::chrono::milliseconds patience,
     excluding_ = false;
     changed_.notify_all();
   });
-  return alone ? action() : fail(ErrorCode::busy, "a transaction is still open");
+  if (alone) return action();
+  return fail(ErrorCode::busy, "a transaction is still open after a wait of {} ms",
+              patience.count());
 }
 
 }  // namespace espalier::engine

@@ -30,7 +30,7 @@ Result<std::map<std::string, Definition>> read_definitions(const Catalog& catalo
   std::map<std::string, Definition> definitions;
   SourceEntries entries(catalog.tree(), "the list of tables and trees", policy, progress);
   while (const std::optional<KeyValue> entry = TRY(entries.next())) {
-    definitions.emplace(entry->key, TRY(Definition::decode(entry->value)));
+    definitions.emplace(entry->key, TRY(Definition::decode(entry->key, entry->value)));
   }
   return definitions;
 }

@@ -17,22 +17,28 @@ constexpr std::chrono::milliseconds longest_relaxed_window = std::chrono::hours(
 
 Status validate(const Options& options) {
   if (options.cache_bytes < limits::min_cache_bytes) {
-    return fail(ErrorCode::invalid_argument, "the cache must have at least {} KiB",
-                limits::min_cache_bytes >> 10);
+    return fail(ErrorCode::invalid_argument,
+                "the cache must have at least {} KiB, but cache_bytes is {}",
+                limits::min_cache_bytes >> 10, options.cache_bytes);
   }
   if (options.relaxed_window.count() <= 0 || options.relaxed_window > longest_relaxed_window) {
-    return fail(ErrorCode::invalid_argument, "the relaxed window must be from 1 ms to 24 hours");
+    return fail(ErrorCode::invalid_argument,
+                "the relaxed window must be from 1 ms to 24 hours, but is {} ms",
+                options.relaxed_window.count());
   }
-  if (std::max({options.cache_bytes, options.initial_bytes, options.growth_bytes}) >=
-      buffer::Extent::max_offset) {
-    return fail(ErrorCode::invalid_argument, "a size among the options is 256 TiB or more");
+  for (const auto& [name, bytes] : {std::pair{"cache_bytes", options.cache_bytes},
+                                    std::pair{"initial_bytes", options.initial_bytes},
+                                    std::pair{"growth_bytes", options.growth_bytes}}) {
+    if (bytes < buffer::Extent::max_offset) continue;
+    return fail(ErrorCode::invalid_argument, "{} must be less than 256 TiB, but is {}", name,
+                bytes);
   }
   return {};
 }
 
 Status validate_fill(double fill) {
   if (fill >= 0.1 && fill <= 1) return {};
-  return fail(ErrorCode::invalid_argument, "the fill must be from 0.1 to 1");
+  return fail(ErrorCode::invalid_argument, "the fill must be from 0.1 to 1, but is {}", fill);
 }
 
 Result<std::shared_ptr<Engine>> Engine::open(Environment environment,

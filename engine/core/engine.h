@@ -48,11 +48,7 @@ class Engine final : public HealthSource {
   /// the database halts before any of it can reach the data file.
   template <class Step>
   [[nodiscard]] auto guarded(const Step& step) -> decltype(step()) {
-    try {
-      return step();
-    } catch (const std::bad_alloc&) {
-      return halt_for_memory();
-    }
+    return catch_out_of_memory(step, [this] { return halt_for_memory(); });
   }
   void note_relaxed_commit() { relaxed_commits_ = true; }
 

@@ -76,7 +76,9 @@ Result<std::vector<std::int64_t>> DictionaryTree::ids_with_hash(std::uint32_t ha
 Result<std::int64_t> DictionaryTree::hashed_through() const {
   const std::int64_t id = TRY(number_at(hashed_through_key));
   if ((id >> (8 * id_bytes)) == 0) return id;
-  return fail(ErrorCode::corrupt, "a dictionary's highest id makes no sense");
+  return fail(ErrorCode::corrupt,
+              "dictionary at page {}: its highest hashed id, {}, does not fit in {} bytes", root(),
+              id, id_bytes);
 }
 
 Status DictionaryTree::store_hashes(std::span<const ValueHash> entries,
@@ -116,8 +118,12 @@ Status DictionaryTree::apply_deltas(std::span<const btree::RefCountDelta> counts
   btree::RecentLeaf recent_unused;
   for (const btree::RefCountDelta& pending : counts) {
     std::int64_t total = 0;
-    if (__builtin_add_overflow(TRY(stored_count(pending.id)), pending.delta, &total) || total < 0) {
-      return fail(ErrorCode::corrupt, "dictionary value {} has a count below zero", pending.id);
+    const std::int64_t stored = TRY(stored_count(pending.id));
+    if (__builtin_add_overflow(stored, pending.delta, &total) || total < 0) {
+      return fail(
+          ErrorCode::corrupt,
+          "dictionary at page {}: value {} has a reference count of {}, which cannot change by {}",
+          root(), pending.id, stored, pending.delta);
     }
     std::string count;
     btree::Entry entry;
@@ -170,13 +176,18 @@ Status DictionaryTree::verify_sections() const {
   for (KeyCursor cursor(tree_, section(hashes_section)); TRY(cursor.next());) {
     const std::int64_t id = id_in_hash_key(cursor.key());
     if (!TRY(read_value(id, value)) || hash_key({value, id}) != cursor.key()) {
-      return fail(ErrorCode::corrupt, "a hash leads to value {}, which does not have it", id);
+      return fail(
+          ErrorCode::corrupt,
+          "dictionary at page {}: a hash leads to value {}, which is missing or has another hash",
+          root(), id);
     }
   }
   for (KeyCursor cursor(tree_, section(counts_section)); TRY(cursor.next());) {
     const std::int64_t id = id_in(cursor.key());
     if (!TRY(contains(key_of(values_section, id)))) {
-      return fail(ErrorCode::corrupt, "value {} has a count, but is not there", id);
+      return fail(ErrorCode::corrupt,
+                  "dictionary at page {}: value {} has a reference count, but is missing", root(),
+                  id);
     }
   }
   return {};

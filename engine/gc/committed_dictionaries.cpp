@@ -58,7 +58,7 @@ Result<bool> CommittedDictionaries::read(std::string_view name) {
   std::string bytes;
   const bool found = TRY(btree::get(catalog_.tree(), name, bytes, &locker));
   if (!locker.uncommitted().empty()) return false;
-  if (found) add(name, TRY(Definition::decode(bytes)));
+  if (found) add(name, TRY(Definition::decode(name, bytes)));
   return true;
 }
 

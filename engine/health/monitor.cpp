@@ -1,5 +1,6 @@
 #include "engine/health/monitor.h"
 
+#include "base/out_of_memory.h"
 #include "engine/health/closed_errors.h"
 
 namespace espalier::engine {
@@ -10,11 +11,8 @@ constexpr std::chrono::seconds spacing_of_reports{10};
 
 /// Lack of memory may be the very trouble that is being reported. The code survives it.
 Error copy_without_throwing(const Error& error) {
-  try {
-    return error;
-  } catch (const std::bad_alloc&) {
-    return {error.code(), "(no memory)"};  // Short enough to need none.
-  }
+  return catch_out_of_memory([&] { return error; },
+                             [&] { return Error(error.code(), "(no memory)"); });
 }
 
 }  // namespace

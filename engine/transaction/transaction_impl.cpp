@@ -26,13 +26,14 @@ TransactionImpl::TransactionImpl(std::shared_ptr<Engine> engine, const Transacti
   if (engine_->storage().log() == nullptr) options_.isolation = Isolation::read_uncommitted;
   ticket_ = engine_->storage().transactions().begin();
   undo_chain_.transaction = ticket_.id;
-  try {
-    lock_owner_ = std::make_unique<LockOwner>(id());
-    lock_owner_->deletes().emplace(tree_store().garbage_list().dead_ranges(), engine_->gc());
-  } catch (...) {
-    engine_->storage().transactions().end(ticket_);
-    throw;
-  }
+  // No destructor runs if a constructor throws, so the ticket would stay open for ever.
+  bool begun = false;
+  const AtExit end_unless_begun([&] {
+    if (!begun) engine_->storage().transactions().end(ticket_);
+  });
+  lock_owner_ = std::make_unique<LockOwner>(id());
+  lock_owner_->deletes().emplace(tree_store().garbage_list().dead_ranges(), engine_->gc());
+  begun = true;
 }
 
 std::unexpected<Error> TransactionImpl::refusal() const {

@@ -43,7 +43,8 @@ espalier_status report(ErrorCode code, std::string_view message) noexcept {
 }
 
 espalier_status report_exception() noexcept {
-  // No caller's code runs inside these calls, so an exception means that something has run out.
+  // None of the caller's code runs inside these calls, so an exception means that some resource has
+  // run out, such as threads. call() has already dealt with std::bad_alloc.
   try {
     throw;
   } catch (const std::exception& exception) {

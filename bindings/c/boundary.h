@@ -1,4 +1,5 @@
-// Crossing from C: arguments are checked on the way in, and errors become numbers on the way out.
+// What every function of the C API does at the boundary. Arguments are checked on the way in. On
+// the way out, errors and exceptions become a status code and a message for the calling thread.
 #pragma once
 
 #include <espalier/c.h>
@@ -17,11 +18,12 @@ namespace espalier::capi {
 void copy_message(std::string_view message, std::span<char> to) noexcept;
 /// Keeps the message for espalier_message(), and returns the code. It allocates nothing.
 espalier_status report(ErrorCode code, std::string_view message) noexcept;
-/// As that, for the exception that is being handled.
+/// Like report(), for the exception that is being handled.
 espalier_status report_exception() noexcept;
 
-/// Runs the body of a C function. That gives a Status, or whether it found what it looked for. The
-/// outputs that are not null are zeroed unless it succeeds: only then, for one may be an input too.
+/// Runs the body of a C function. The body returns a Status, or a Result<bool> whose false becomes
+/// ESPALIER_NONE. Unless it succeeds, the outputs that are not null are zeroed. That is done
+/// afterwards, because an output may also be an input.
 template <class Body, class... Outputs>
 espalier_status call(const Body& body, Outputs*... outputs) noexcept {
   espalier_status status = ESPALIER_OK;
@@ -39,6 +41,7 @@ espalier_status call(const Body& body, Outputs*... outputs) noexcept {
   return status;
 }
 
+/// Refuses a null pointer. `what` names it in the error.
 [[nodiscard]] Status require(const void* pointer, std::string_view what);
 /// Refuses an array that cannot exist, as when a negative length was cast.
 [[nodiscard]] Status check_array(const void* first, std::size_t count, std::size_t element_bytes,
@@ -55,11 +58,13 @@ template <class T>
   return {bytes.empty() ? "" : bytes.data(), bytes.size()};
 }
 
-/// For a C constant that runs from `first` to `last`. Gives its distance from the first.
+/// Checks that a C constant is from `first` to `last`, and returns its distance from `first`.
 [[nodiscard]] Result<std::uint8_t> choice(std::int32_t given, std::int32_t first, std::int32_t last,
                                           std::string_view what);
 
-/// Fills `known`, which is all zeros, from a struct that may be of an earlier or a later release.
+/// Copies the caller's options into `known`, which must be all zeros. A struct from an earlier
+/// release is shorter, and leaves the rest zero. One from a later release is accepted only if the
+/// members that this release does not know are zero.
 [[nodiscard]] Status copy_options(const void* given, std::span<std::byte> known);
 
 template <class Options>

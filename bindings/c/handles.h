@@ -10,14 +10,15 @@
 
 namespace espalier::capi {
 
-/// Every handle starts with its kind, for a foreign caller's pointers have no types. Numbers as
-/// unlikely as these also catch most pointers that are no handle at all.
+/// Every handle starts with its kind, because callers in other languages pass untyped pointers. The
+/// numbers are unusual, so that they also catch most pointers that are not handles at all.
 enum class Kind : std::uint32_t { db = 0xE5FA'11E0, txn, savepoint, tree, cursor, table, scan };
 
-/// Makes the calls on a transaction, and on its cursors and scans, take turns.
+/// The mutex that a transaction shares with its cursors and scans. The C++ objects are for one
+/// thread at a time, whereas the C API lets any thread use or free any handle.
 using Turns = std::shared_ptr<std::mutex>;
 
-/// A result, and the C views into it that the caller was given.
+/// A result that a handle keeps alive, and the C views into it that the caller was given.
 template <class Content, class View>
 struct Lent {
   Content content{};
@@ -54,7 +55,7 @@ struct espalier_txn {
   espalier::capi::Turns turns;
   espalier::Transaction transaction;
   std::string value{};
-  std::string spare_value{};  ///< Read into first, for the key may be a view of `value`.
+  std::string spare_value{};  ///< A read goes here first, because its key may be a view of `value`.
   espalier::capi::Lent<espalier::Row, espalier_value> row{};
   espalier::capi::LentSchema schema{};
   Names table_names{};
@@ -116,8 +117,8 @@ template <class Handle>
               handle == nullptr ? "null" : "of another kind");
 }
 
-/// Gives the caller a new handle, whose members after its kind come from `make`. The memory is
-/// found first, so that nothing can fail once `make` has had its effect.
+/// Gives the caller a new handle, made of `leading` and the result of `make`. The memory is
+/// allocated first, so that nothing can fail once `make` has had its effect.
 template <class Handle, class Make, class... Leading>
 [[nodiscard]] Status hand_out(Handle** output, const Make& make, Leading... leading) {
   TRY(require(static_cast<const void*>(output), Handle::noun));
@@ -141,7 +142,8 @@ void take_back(Handle* handle) noexcept {
   }
 }
 
-/// As call(), for a body that is given a transaction, cursor or scan once it is its turn.
+/// Like call(), for a transaction, cursor or scan. It checks the handle, and runs the body under
+/// the transaction's mutex.
 template <class Handle, class Body, class... Outputs>
 espalier_status call_in_turn(Handle* handle, const Body& body, Outputs*... outputs) noexcept {
   const auto in_turn = [&]() -> decltype(body(*handle)) {

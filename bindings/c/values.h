@@ -1,4 +1,5 @@
-// Values, columns and ranges, between their C and C++ forms. Bytes are viewed, not copied.
+// Converts values, columns and ranges between their C and C++ forms. A converted value views the
+// bytes of the original, and does not copy them.
 #pragma once
 
 #include <espalier/key.h>
@@ -21,7 +22,7 @@ namespace espalier::capi {
 [[nodiscard]] espalier_value value_to_c(const Value& value);
 [[nodiscard]] std::vector<espalier_bytes> names_to_c(const std::vector<std::string>& names);
 
-/// An array of int64 as one of doubles with the same bits, or the reverse.
+/// Copies an array of int64 to one of doubles with the same bits, or the reverse.
 template <class To, class From>
 [[nodiscard]] std::vector<To> same_bits(std::span<const From> numbers) {
   std::vector<To> result(numbers.size());

@@ -26,7 +26,8 @@ Status check_choices(const TransactionOptions& options) {
   return check_choice("durability", options.durability, Durability::relaxed);
 }
 
-/// Random, so that transactions which collided do not do so again, and longer each time.
+/// Sleeps before a retry. The time is random, so that transactions which collided are unlikely to
+/// do so again, and its limit doubles with each attempt up to about 50 ms.
 void back_off(int attempt) {
   constexpr int first_micros = 100;
   constexpr int max_doublings = 9;
@@ -64,8 +65,8 @@ Database& Database::operator=(Database&& other) noexcept {
   return *this;
 }
 
-// Not left to the destructor of impl_, for the handler may use this object until it has been told
-// all.
+// This is not left to the destructor of impl_, because the error handler may use this Database
+// until its last call has returned.
 Database::~Database() {
   if (impl_) impl_->abandon();
 }
@@ -77,7 +78,8 @@ Transaction Database::begin(const TransactionOptions& options) {
   while (true) {
     const std::shared_ptr<Engine> engine = impl_ ? impl_->lend_engine() : nullptr;
     if (!engine) return Handles::refuse(engine::database_closed().error());
-    Transaction transaction = Handles::begin(engine, options);  // A move holds this up.
+    // This waits while a move switches engines, in which case we start again on the new one.
+    Transaction transaction = Handles::begin(engine, options);
     if (!engine->has_moved()) return transaction;
   }
 }

@@ -8,7 +8,7 @@
 
 namespace espalier::engine {
 
-/// One call's hold on a database, which cannot be closed meanwhile.
+/// Keeps a database open for the length of one call. Meanwhile, close() gives ErrorCode::busy.
 struct DatabaseCall {
   explicit DatabaseCall(std::shared_ptr<DatabaseImpl> database)
       : impl(std::move(database)), engine(impl ? impl->engine() : nullptr) {}
@@ -17,7 +17,7 @@ struct DatabaseCall {
   std::shared_ptr<Engine> engine;  ///< Null if it is closed.
 };
 
-/// Runs a job that is given the engine, if the database can be used.
+/// Runs `job` on the engine, under Engine::guarded(), unless the database is closed or has stopped.
 template <class Job>
 auto with_engine(const DatabaseCall& call, const Job& job)
     -> std::invoke_result_t<const Job&, Engine&> {
@@ -26,7 +26,8 @@ auto with_engine(const DatabaseCall& call, const Job& job)
   return call.engine->guarded([&] { return job(*call.engine); });
 }
 
-/// The log goes beside the real file, whatever link or working folder led to it.
+/// Resolves links and relative paths, so that the log lies beside the real file however that was
+/// named. If the path cannot be resolved, it is returned as it is.
 [[nodiscard]] inline Result<std::filesystem::path> real_path(const std::filesystem::path& path) {
   if (path.empty()) return fail(ErrorCode::invalid_argument, "the database's path is empty");
   if (path.native().contains('\0')) {

@@ -15,12 +15,13 @@ DatabaseImpl::DatabaseImpl(std::shared_ptr<Engine> engine, ForkMark fork_mark)
       options_(engine->storage().options()),
       fork_mark_(std::move(fork_mark)),
       engine_(std::move(engine)) {
-  options_.on_recovery = {};  // What it refers to need not outlive the open.
+  options_.on_recovery = {};  // The callback's captures need not outlive open().
   engine_->report_to(monitor_);
 }
 
 std::shared_ptr<Engine> DatabaseImpl::engine() const {
-  if (in_forked_child()) return engine_;  // A thread that it lacks may have held the mutex.
+  // The mutex may have been held at the fork, by a thread that the child does not have.
+  if (in_forked_child()) return engine_;
   const std::scoped_lock lock(mutex_);
   return engine_;
 }
@@ -46,7 +47,7 @@ Status DatabaseImpl::refresh() {
   if (options_.mode != OpenMode::read_only) return {};
   if (engine_ && engine_->storage().is_up_to_date().value_or(false)) return {};
   lent_.forget();
-  engine_.reset();  // First, so that there is one cache at a time.
+  engine_.reset();  // Released first, so that two page caches need not exist at once.
   Result<std::shared_ptr<Engine>> opened = Engine::open(environment_, path_, options_);
   if (!opened) {
     monitor_->note_failed_refresh(opened.error());
@@ -59,6 +60,7 @@ Status DatabaseImpl::refresh() {
 
 Status DatabaseImpl::require_idle() {
   lent_.forget();
+  // The cache has been emptied, so any other reference to the engine is a real user.
   const bool in_use = weak_from_this().use_count() > 1 || engine_.use_count() > 1;
   if (const std::size_t open = engine_ ? engine_->storage().transactions().open_count() : 0;
       open > 0) {
@@ -79,7 +81,8 @@ Status DatabaseImpl::close() {
     closed_ = true;
     if (const std::shared_ptr<Engine> engine = std::move(engine_)) status = engine->close();
   }
-  monitor_->notifier().finish();  // Without the mutex, for the handler may be calling us.
+  // This waits for the handler, which may be calling us, so the mutex must not be held.
+  monitor_->notifier().finish();
   return status;
 }
 

@@ -7,8 +7,8 @@
 
 namespace espalier::engine {
 
-/// The way between the public handles and what is behind them. Tests and the crash harness also
-/// use it, to open a database on a simulated disk.
+/// Gives the library access to the private parts of the public handles. Tests and the crash harness
+/// also use it, to open a database on a simulated disk.
 struct Handles {
   [[nodiscard]] static Result<Database> open(Environment environment,
                                              const std::filesystem::path& path,
@@ -27,7 +27,7 @@ struct Handles {
                                          const TransactionOptions& options) {
     return Transaction(std::make_shared<TransactionImpl>(std::move(engine), options));
   }
-  /// A transaction of which every call gives this error.
+  /// Returns a transaction that gives this error from every call.
   [[nodiscard]] static Transaction refuse(Error reason) {
     return Transaction(std::make_shared<TransactionImpl>(std::move(reason)));
   }
@@ -42,13 +42,13 @@ struct Handles {
 template <class Statement>
 auto run_on(TransactionImpl& impl, std::string_view name, RelationKind kind,
             const Statement& statement) -> decltype(statement(impl, RelationPtr())) {
-  // No copy of the pointer, for all threads share its count.
+  // The pointer is passed by reference, because copying it would update a shared reference count.
   if (impl.recently_used(name, kind) == nullptr) TRY(impl.use(name, kind));
   return statement(impl, *impl.recently_used(name, kind));
 }
 
-/// Runs a statement, which redefines nothing, that is given the TransactionImpl and the table or
-/// tree of this name.
+/// Runs a statement on the table or tree of this name, passing it the TransactionImpl and the
+/// relation. The statement must not change any definition. write_to() is the same for writes.
 template <class Statement>
 auto read_from(Transaction& transaction, std::string_view name, RelationKind kind,
                const Statement& statement) {
@@ -67,15 +67,15 @@ auto write_to(Transaction& transaction, std::string_view name, RelationKind kind
   });
 }
 
-/// Runs a function of the TransactionImpl and these arguments as a statement that writes.
+/// Runs `function(impl, args...)` as a statement that writes. It may change definitions.
 template <class Function, class... Args>
 auto run_change(Transaction& transaction, const Function& function, const Args&... args) {
-  // A copy, for a callback may assign to the transaction.
+  // A copy keeps it alive even if a callback assigns to the transaction.
   const std::shared_ptr<TransactionImpl> impl = Handles::impl(transaction);
   return impl->write([&] { return function(*impl, args...); });
 }
 
-/// For an enumeration from the caller, whose values run from zero to `last`.
+/// Checks an enumerator that came from the caller. Valid ones run from zero to `last`.
 template <class Enum>
 [[nodiscard]] Status check_choice(std::string_view what, Enum given, Enum last) {
   if (given <= last) return {};

@@ -1,5 +1,10 @@
-// A component is a byte for its type and then its value. A number is eight bytes, most significant
-// first, with the sign turned round. A string has 00 written as 00 FF, and ends in 00 00.
+// The encoding of composite keys, in which byte order is the order of the values. It is stored in
+// indexes, so it is part of the file format.
+//
+// Each component starts with a byte for its type, of which NULL's is the lowest. A number follows
+// as eight bytes (one for a bool), big-endian, with the sign bit flipped so that negative numbers
+// come first. A double is first mapped to an integer of the same order. A string has each 00
+// written as 00 FF and ends with 00 00, so it sorts before any longer string that starts with it.
 #include <espalier/key.h>
 
 #include <cmath>

@@ -39,7 +39,7 @@ Scan& Scan::operator=(Scan&& other) noexcept = default;
 Scan::~Scan() = default;
 
 Result<std::optional<Batch>> Scan::next() {
-  const auto source = source_;  // A copy, for a predicate may assign to this scan.
+  const auto source = source_;  // A copy, in case a predicate assigns to this scan.
   if (!source) return engine::moved_from();
   TransactionImpl& impl = source->txn();
   return impl.read([&]() -> Result<std::optional<Batch>> {
@@ -98,7 +98,7 @@ Result<Answer> Table::aggregate(Transaction& txn, const AggregateOptions& option
   for (const Aggregate& aggregate : options.aggregates) {
     TRY(engine::check_choice("aggregate function", aggregate.function, Aggregate::Function::avg));
   }
-  const auto impl = Handles::impl(txn);  // A copy, for a predicate may assign to `txn`.
+  const auto impl = Handles::impl(txn);  // A copy, in case a predicate assigns to `txn`.
   return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
     return engine::aggregate_rows(*impl, table, options);
   });

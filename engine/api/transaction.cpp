@@ -40,7 +40,8 @@ Transaction& Transaction::operator=(Transaction&& other) noexcept {
 }
 
 Transaction::~Transaction() {
-  if (impl_) impl_->abandon();  // A cursor may keep the TransactionImpl, but not the transaction.
+  // A cursor may keep the TransactionImpl alive, so the rollback cannot be left to its destructor.
+  if (impl_) impl_->abandon();
 }
 
 Status Transaction::status() {
@@ -70,7 +71,7 @@ Status Transaction::rollback_to(const Savepoint& savepoint) {
 
 Result<Table> Transaction::create_table(std::string_view name, const std::vector<Column>& columns) {
   if (columns.empty()) return fail(ErrorCode::invalid_argument, "table '{}' needs a column", name);
-  Table table(name);  // First, so that nothing can throw once it has been created.
+  Table table(name);  // The handle is made first, so that nothing can throw once the table exists.
   TRY(engine::run_change(*this, engine::create_relation, name, columns));
   return table;
 }

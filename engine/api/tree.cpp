@@ -6,7 +6,7 @@
 
 namespace espalier {
 
-/// What is behind a Cursor.
+/// The state behind a Cursor.
 class engine::TreeScan {
  public:
   TreeScan(std::shared_ptr<TransactionImpl> impl, RelationPtr tree, KeyRange range)
@@ -66,7 +66,7 @@ Status lock_key(TransactionImpl& impl, const RelationPtr& tree, LockMode mode,
 Result<bool> get_value(TransactionImpl& impl, const RelationPtr& tree, std::string_view key,
                        std::string& value) {
   TRY(check_sizes(key));
-  // Locking the name first covers a key that is absent, too.
+  // A serializable read locks the key before the search, which covers an absent key too.
   const bool serializable = impl.isolation() == Isolation::serializable;
   if (serializable) TRY(lock_key(impl, tree, LockMode::shared, key));
   const btree::TreeRef keys = impl.tree(tree->definition.root);

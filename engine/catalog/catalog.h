@@ -1,7 +1,12 @@
-// The tree of names, and what has been made of its entries.
+// The catalog: the B+tree that maps the name of each table or key-value tree to its Definition, and
+// the objects in memory that are built from those. "Relation" means a table or a key-value tree.
 //
-// The lock on a name is the intent lock of its table or tree: shared by every transaction that uses
-// it, and exclusive for one that changes its definition.
+// The lock on a name serves as the intent lock of its relation. Every transaction that uses the
+// relation holds it shared, and one that changes the definition holds it exclusively. That lock
+// also keeps the cache of relations right: nobody else can fill an entry while it is changing.
+//
+// Entries change within a transaction like any other keys, so schema changes commit and roll back
+// with it. No page latch may be held on entry to these functions.
 #pragma once
 
 #include <list>
@@ -15,7 +20,7 @@
 
 namespace espalier::engine {
 
-/// A table or tree, ready for use. It never changes; a new definition makes a new one.
+/// A table or tree, ready for use. It is immutable: a new definition makes a new Relation.
 struct Relation {
   std::string name;
   Definition definition;
@@ -24,10 +29,10 @@ struct Relation {
 using RelationPtr = std::shared_ptr<const Relation>;
 
 inline constexpr std::size_t max_ref_count_deltas = std::size_t{1} << 18;
-/// Flushes a table's counts if too many are pending, which bounds their memory.
+/// Flushes the table's reference count deltas if the database has too many, to bound their memory.
 [[nodiscard]] Status limit_ref_count_deltas(btree::TreeStore& tree_store, const Relation& table);
 
-/// A transaction's change to what a name stands for.
+/// Records that a transaction has created, altered or dropped the relation of this name.
 struct Redefinition {
   std::string name;
   wal::Lsn after = 0;  ///< The transaction's last log record before the change.
@@ -41,27 +46,30 @@ class Catalog {
   [[nodiscard]] btree::TreeRef tree() const { return tree_; }
   [[nodiscard]] UnusedValues& unused_values() { return unused_values_; }
 
-  // These need a lock on the name: an exclusive one to change it.
-  /// Null if there is nothing of that name.
+  // The caller of these three must have locked the name, and exclusively for the last two.
+  /// Returns null if there is no relation of that name.
   [[nodiscard]] Result<RelationPtr> find(std::string_view name);
-  /// Changes what a name stands for, attaching the trees that are new and detaching those that are
-  /// gone. Either definition may be null.
+  /// Replaces the definition under a name. `before` is null to create a relation, and `after` to
+  /// drop one. It logs which trees are attached and which are detached, so that the garbage
+  /// collector frees those that are left without an owner.
   [[nodiscard]] Status replace(const btree::WriteContext& context, std::string_view name,
                                const Definition* before, const Definition* after);
-  /// Must follow the undoing of any replace(), before the lock is released.
+  /// Drops the cached relation. Call it after undoing a replace(), before the lock is released.
   void forget_name(std::string_view name);
 
-  /// Passes redefinitions from a transaction that has committed on to reclaim. Never throws.
+  /// Queues a committed transaction's redefinitions for the garbage collector. It never throws.
   void note_committed(std::list<Redefinition> redefinitions);
   [[nodiscard]] std::list<Redefinition> take_committed();
 
-  /// Calls `visit` for each name, in order. The locker says which may be read, and when.
+  /// Calls `visit` for each name, in order. The locker, if there is one, locks what is read.
   using Visitor = std::function<Status(std::string_view name, Definition definition)>;
   [[nodiscard]] Status for_each(btree::Locker* locker, const Visitor& visit) const;
 
-  /// Gives a definition its dictionaries. All who use one dictionary get the same object.
+  /// Builds a relation from a definition. All relations that use one dictionary share a single
+  /// Dictionary object, because its mutexes and marks must cover every writer.
   [[nodiscard]] RelationPtr make_relation(std::string_view name, Definition definition);
-  /// Comes before a page is freed, in case it is the root of a dictionary.
+  /// Call this before freeing a page. If it is the root of a dictionary, that object is dropped, so
+  /// that it cannot be mistaken for a later dictionary on the same page.
   void forget_root(PageId page);
 
  private:
@@ -69,7 +77,7 @@ class Catalog {
   PerProcessorCache<const Relation, std::string> relations_;
   ValueCache value_cache_;
   UnusedValues unused_values_;
-  std::mutex mutex_;  // Guards all below.
+  std::mutex mutex_;  // Guards the members below it.
   std::map<PageId, std::shared_ptr<Dictionary>> dictionaries_;
   std::uint32_t dictionaries_made_ = 0;
   std::list<Redefinition> committed_;

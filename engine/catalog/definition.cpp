@@ -75,7 +75,7 @@ Result<std::vector<std::size_t>> Definition::find_columns(
     std::span<const std::string> names) const {
   std::vector<std::size_t> found(names.empty() ? columns.size() : 0);
   std::iota(found.begin(), found.end(), 0);
-  constexpr std::size_t few_names = 16;  // Each of so few is looked for among all the columns.
+  constexpr std::size_t few_names = 16;  // Up to this many, linear searches beat building a map.
   std::unordered_map<std::string_view, std::size_t> by_name;
   for (std::size_t i = 0; names.size() > few_names && i < columns.size(); ++i) {
     by_name.emplace(columns[i].column.name, i);

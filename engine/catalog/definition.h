@@ -1,3 +1,11 @@
+// What the catalog stores about a table or a key-value tree. The stored form is:
+//
+//   definition   root, number of columns, the columns, number of indexes, the indexes
+//   column       name, type (1 byte), storage (1 byte), root of its dictionary or no_page
+//   index        name, unique (1 byte), root, number of columns, their positions in the table
+//
+// A name is its length and then its bytes. All other numbers are varints. A root is the id of a
+// tree's root page, which never moves and so identifies the tree.
 #pragma once
 
 #include <espalier/error.h>
@@ -19,11 +27,11 @@ struct ColumnDefinition {
   Column column;
   PageId dictionary = btree::no_page;
 
-  /// Every text or blob column does, if only for long values.
+  /// Every text or blob column has a dictionary, if only for values too long for a row page.
   [[nodiscard]] bool needs_dictionary() const {
     return holds_bytes(column.type) || column.storage == Storage::dictionary;
   }
-  /// Of a column with a dictionary: whether it is left while it does not pay.
+  /// For a column with a dictionary: whether it stops using it while that does not pay.
   [[nodiscard]] bool is_automatic() const {
     return !holds_bytes(column.type) || column.storage == Storage::automatic;
   }
@@ -40,24 +48,25 @@ struct IndexDefinition {
   friend bool operator==(const IndexDefinition&, const IndexDefinition&) = default;
 };
 
-/// What the catalog stores under a name: a table, or, if it has no columns, a plain tree.
+/// Describes a table or, if it has no columns, a key-value tree.
 struct Definition {
   PageId root = btree::no_page;
   std::vector<ColumnDefinition> columns{};
   std::vector<IndexDefinition> indexes{};
 
   [[nodiscard]] bool is_table() const { return !columns.empty(); }
-  /// The roots of all its trees.
+  /// Returns the roots of all its trees: the rows or entries, the dictionaries and the indexes.
   [[nodiscard]] std::vector<PageId> roots() const;
   [[nodiscard]] Schema schema() const;
-  /// These give ErrorCode::not_found.
+  /// These return positions, or ErrorCode::not_found.
   [[nodiscard]] Result<std::size_t> find_column(std::string_view name) const;
   [[nodiscard]] Result<std::size_t> find_index(std::string_view name) const;
-  /// No names means all columns.
+  /// An empty list of names stands for all the columns.
   [[nodiscard]] Result<std::vector<std::size_t>> find_columns(
       std::span<const std::string> names) const;
 
   [[nodiscard]] std::string encode() const;
+  /// Gives ErrorCode::corrupt for invalid bytes. `name` is used only in that error.
   [[nodiscard]] static Result<Definition> decode(std::string_view name, std::string_view bytes);
 
   friend bool operator==(const Definition&, const Definition&) = default;

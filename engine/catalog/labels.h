@@ -1,4 +1,4 @@
-// How problems and losses name the trees of a database.
+// The names by which the reports of check() and of a salvage refer to the trees of a database.
 #pragma once
 
 #include <fmt/format.h>

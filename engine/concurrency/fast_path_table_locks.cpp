@@ -5,7 +5,7 @@
 namespace espalier::engine {
 namespace {
 
-/// The lists are searched from end to end, so shares past these limits go to the lock manager.
+/// The lists are searched from end to end, so locks past these limits go to the lock manager.
 constexpr std::size_t max_locks_in_one_shard = 256;
 constexpr std::size_t max_locks_of_one_owner = 16;
 

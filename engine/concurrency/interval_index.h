@@ -8,10 +8,11 @@
 
 namespace espalier::engine {
 
-/// Intervals that may overlap, each with an owner.
+/// Finds which of many intervals, each with an owner, overlap a given one. Not thread-safe.
 ///
-/// They are grouped by the bit width of their length. Within a group, one that overlaps a given
-/// interval cannot start much before it, so a search looks at few that do not overlap.
+/// Entries are grouped by the bit width of their length, and sorted by their start within a group.
+/// The width bounds how far before the given interval an overlapping entry can start, so a search
+/// reads one short run of each group.
 template <class Owner>
 class IntervalIndex {
  public:

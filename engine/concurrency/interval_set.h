@@ -16,7 +16,7 @@ struct Interval {
   }
 };
 
-/// A set of numbers, kept as the fewest intervals.
+/// A set of numbers, stored as intervals that neither overlap nor touch. Not thread-safe.
 class IntervalSet {
  public:
   [[nodiscard]] std::size_t intervals() const { return last_by_first_.size(); }
@@ -31,7 +31,8 @@ class IntervalSet {
     return after != last_by_first_.begin() && std::prev(after)->second >= interval.last;
   }
 
-  /// The smallest interval that holds the set, which is not empty, and this one too.
+  /// Returns the smallest interval that covers both the set and `interval`. The set must not be
+  /// empty.
   [[nodiscard]] Interval hull_with(Interval interval) const {
     return {std::min(interval.first, last_by_first_.begin()->first),
             std::max(interval.last, last_by_first_.rbegin()->second)};

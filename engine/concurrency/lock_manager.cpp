@@ -18,7 +18,7 @@ constexpr std::chrono::milliseconds longest_wait = std::chrono::days(3650);
 /// Lists of holdings up to these lengths are searched from end to end.
 constexpr std::size_t few_holdings_of_an_owner = 8;
 constexpr std::size_t few_holdings_in_a_queue = 32;
-/// A holding with more locks than this leaves the index, in which they neither join nor escalate.
+/// Index entries neither merge nor escalate, so a holding with more than this leaves the index.
 constexpr std::size_t max_index_entries_of_a_holding = 1024;
 
 std::size_t number_of(LockMode mode) { return static_cast<std::size_t>(mode); }
@@ -41,6 +41,7 @@ bool shares_one_relation(const LockRequest& request) {
 }  // namespace
 
 const LockOwner::Holding* LockOwner::holding(LockSpace space) const {
+  // The map is incomplete if memory ran out while it was being filled.
   if (!by_space_.empty() && by_space_.size() == holdings_.size()) {
     const auto found = by_space_.find(space);
     return found == by_space_.end() ? nullptr : found->second;
@@ -165,7 +166,7 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
 }
 
 LockManager::Holding& LockManager::add_holding(LockOwner& owner, LockSpace space) {
-  std::list<Holding> fresh;  // It joins its owner once nothing can throw.
+  std::list<Holding> fresh;  // It is spliced in below, once the queue has accepted it.
   Holding& holding = *fresh.insert(fresh.end(), {&owner, space});
   if (Queue& queue = queues_[space]; queue.holdings.size() < few_holdings_in_a_queue) {
     queue.holdings.push_back(&holding);
@@ -243,11 +244,13 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
   queues_[wanted.space].waiters.push_back(&owner);
   ++counters_.waits;
   ++counters_.waiting;
+  // However the wait ends, the owner must leave the queue, or it would block others for ever.
   Status status = or_out_of_memory([&] { return wait(lock, owner, wanted, timeout); });
   --counters_.waiting;
   std::erase(queues_[wanted.space].waiters, &owner);
   owner.awaited_.reset();
   owner.is_victim_ = false;
+  // Those who queued behind this request may be free to go on now.
   const AtExit even_if_memory_runs_out([&] { review(wanted.space); });
   if (status) grant(owner, wanted, duration);
   return status;
@@ -288,7 +291,8 @@ std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, Lo
 Status LockManager::wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,
                          const LockRequest& request, std::chrono::milliseconds timeout) {
   const auto deadline = std::chrono::steady_clock::now() + std::min(timeout, longest_wait);
-  // A cycle can close only as someone starts to wait, and that one may close several.
+  // A cycle can close only when someone starts to wait, so there is no periodic detector. One new
+  // waiter may close several cycles, and each needs a victim.
   while (!owner.is_victim_) {
     const std::vector<LockOwner*> cycle = find_cycle(owner);
     if (cycle.empty()) break;
@@ -309,7 +313,8 @@ Status LockManager::wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,
 
 std::vector<LockOwner*> LockManager::find_cycle(LockOwner& start) const {
   std::vector<LockOwner*> path;
-  std::vector<std::vector<LockOwner*>> untried{{&start}};  // For each place on the path.
+  // The edges left to follow at each depth.
+  std::vector<std::vector<LockOwner*>> untried{{&start}};
   std::unordered_set<const LockOwner*> seen;
   while (!untried.empty()) {
     if (untried.back().empty()) {
@@ -334,6 +339,7 @@ void LockManager::review(LockSpace space) {
     const auto is_free = [&]() -> Result<bool> {
       return blockers(*waiter, *waiter->awaited_).empty();
     };
+    // If memory runs out, the waiter is woken anyway and checks for itself.
     if (waiter->awaited_ && or_out_of_memory(is_free).value_or(true)) waiter->wake_.notify_one();
   }
   const Queue& left = queue->second;
@@ -355,8 +361,9 @@ void LockManager::release_brief(LockOwner& owner) {
 
 void LockManager::release_all(LockOwner& owner) {
   const bool claimed = fast_path_.remove_all(owner, owner.fast_path_);
+  // A transaction that had only fast-path locks ends without taking the mutex.
   if (!claimed && !owner.has_claim_ && owner.holdings_.empty()) return;
-  std::list<Holding> released;  // Freed once the mutex is.
+  std::list<Holding> released;  // Declared first, so that it is freed outside the mutex.
   const std::unique_lock lock = lock_eagerly(mutex_);
   owner.brief_.reset();
   released.swap(owner.holdings_);

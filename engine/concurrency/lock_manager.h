@@ -1,9 +1,25 @@
-// Two-phase locks on ranges of 64-bit names.
+// The lock manager: two-phase locks on ranges of 64-bit names, with deadlock detection. For what
+// each isolation level locks, see tree_locker.h.
 //
-// A row is named by its id, and a key by its hash. Each transaction keeps its own locks as sets of
-// intervals, so a million appended rows take one entry, and ending takes no search. When a set
-// grows too large it escalates to the one range that covers it: for hashes that is the whole tree,
-// while for row ids it leaves newer rows, and so appends, alone.
+// Terms
+//  - A name is a row's id or a key's hash. Keys whose hashes collide share a lock, which is safe.
+//  - A space is a set of names. Each tree has one for its keys or rows, and one for its gaps.
+//  - An owner is a transaction. Its holding in a space is all the locks that it has there.
+//  - A queue lists the holdings and the waiting owners of one space.
+//
+// There is no table with an entry for each locked name. Each holding keeps its names as intervals,
+// so a million appended rows take one entry, and a request is compared with the holdings in its
+// space. A set that grows too large escalates to the one range that covers it. For hashes that is
+// the whole tree, while for row ids it leaves newer rows, and so appends, alone.
+//
+// Waiting is first come, first served: a request waits for conflicting holders, and for earlier
+// waiters that conflict with it. It overtakes a waiter that its own locks are blocking, since
+// waiting behind that one would be a needless deadlock. Each owner that starts to wait searches the
+// waits-for graph, and the youngest transaction in any cycle is made the victim.
+//
+// One mutex guards all queues and holdings. An owner's locks are changed only by its own thread,
+// under that mutex, so the same thread may read them without it. Shared locks on the names of
+// tables usually bypass the mutex: see FastPathTableLocks.
 #pragma once
 
 #include <array>
@@ -31,7 +47,9 @@ namespace espalier::engine {
 using btree::PageId;
 using btree::TransactionId;
 
-/// Shared goes with shared, and insert with insert. Every other pair conflicts.
+/// Shared is compatible with shared, and insert with insert. Every other pair conflicts. Insert
+/// mode is for appending rows and for adding a key to a gap, where writers need not exclude each
+/// other.
 enum class LockMode : std::uint8_t { shared, insert, exclusive };
 
 /// A set of names: the keys or rows of one tree, or the gaps after them.
@@ -48,7 +66,7 @@ struct SpaceHash {
   }
 };
 
-/// The names of tables and trees.
+/// The space in which the names of tables and trees are locked, as keys of the catalog.
 inline constexpr LockSpace relation_names{catalog_root};
 
 struct LockRequest {
@@ -58,19 +76,22 @@ struct LockRequest {
 };
 
 enum class LockDuration : bool {
-  brief,  ///< Until release_brief(), or the next wait. An owner has at most one.
+  /// Held until release_brief(), or until a later acquire() goes to the queue. An owner has at most
+  /// one such lock.
+  brief,
   transaction,
 };
 
-/// The locks of one transaction. It must release them all before it dies.
+/// The locks of one transaction. LockManager::release_all() must be called before it is destroyed.
 class LockOwner {
  public:
   explicit LockOwner(TransactionId id) : id_(id) {}
 
-  /// For the owner's own thread, which alone changes its locks.
+  /// Whether the owner already has this lock, or a stronger one, until it ends. Only the owner's
+  /// own thread may ask.
   [[nodiscard]] bool holds(const LockRequest& request) const;
   [[nodiscard]] bool has_brief_lock() const { return brief_.has_value(); }
-  /// Kept with the locks, because its dead ranges are valid only while those are held.
+  /// The tracker is kept here because its dead ranges are valid only while the locks are held.
   [[nodiscard]] std::optional<btree::DeleteTracker>& deletes() { return deletes_; }
 
  private:
@@ -85,32 +106,33 @@ class LockOwner {
 
   [[nodiscard]] const Holding* holding(LockSpace space) const;
   [[nodiscard]] Holding* holding(LockSpace space);
-  /// Comes after each addition to holdings_.
+  /// Brings by_space_ up to date. Call it after each addition to holdings_.
   void index_holdings();
 
   TransactionId id_;
   std::list<Holding> holdings_;
-  std::unordered_map<LockSpace, Holding*, SpaceHash> by_space_;  // Only if there are many.
+  std::unordered_map<LockSpace, Holding*, SpaceHash> by_space_;  // Empty while there are few.
   std::optional<btree::DeleteTracker> deletes_;
   std::optional<LockRequest> brief_;
   std::optional<LockRequest> awaited_;
   FastPathTableLocks::Ticket fast_path_;
-  bool has_claim_ = false;  // Among the FastPathTableLocks.
+  bool has_claim_ = false;  // Whether it has a claim open in the FastPathTableLocks.
   bool is_victim_ = false;
   std::condition_variable wake_;
 };
 
 struct LockCounters {
   std::uint64_t waits = 0;
-  std::uint64_t waiting = 0;  ///< Right now.
+  std::uint64_t waiting = 0;  ///< The owners that are waiting now.
   std::uint64_t deadlocks = 0;
-  std::uint64_t comparisons = 0;  ///< Of a request with the locks of one owner.
+  std::uint64_t comparisons = 0;  ///< How often a request was compared with a holding.
 };
 
-/// Thread-safe. All but acquire() and acquire_each() may be called under latches.
+/// Thread-safe. acquire() and acquire_each() may wait, so their caller must hold no page latch. All
+/// other functions may be called under latches.
 class LockManager {
  public:
-  /// A set of more entries than this escalates.
+  /// Once a holding has this many entries in one mode, its next request escalates.
   static constexpr std::size_t escalation_threshold = 8192;
 
   /// Whether another owner holds a lock that conflicts. `owner` may be null.
@@ -121,25 +143,28 @@ class LockManager {
   [[nodiscard]] bool sharers_also_hold(LockSpace space, Interval name, Interval other) const;
   /// Takes a lock for the rest of the transaction, if that needs no wait.
   [[nodiscard]] bool try_acquire(LockOwner& owner, const LockRequest& request);
-  /// Waits its turn. If that would close a cycle, the youngest transaction in it gets
-  /// ErrorCode::deadlock at once.
+  /// Takes a lock, waiting for up to `timeout` before it gives ErrorCode::lock_timeout. If the wait
+  /// would close a cycle, the youngest transaction in it gets ErrorCode::deadlock at once, and must
+  /// roll back.
   [[nodiscard]] Status acquire(LockOwner& owner, const LockRequest& request, LockDuration duration,
                                std::chrono::milliseconds timeout);
-  /// As acquire() for each name of a tree in turn, for the rest of the transaction.
+  /// Like acquire() for each name in turn, until the transaction ends, but it takes the mutex once
+  /// for many names. The space must not be relation_names.
   [[nodiscard]] Status acquire_each(LockOwner& owner, LockSpace space, LockMode mode,
                                     std::span<const Interval> names,
                                     std::chrono::milliseconds timeout);
   void release_brief(LockOwner& owner);
   void release_all(LockOwner& owner);
 
-  /// Whether anyone has, or has had in a transaction still open, a lock on any gap.
+  /// Whether any open transaction has locked a gap. If none has, inserts skip their gap checks.
   [[nodiscard]] bool any_gap_locked() const { return gap_holdings_.load() > 0; }
   [[nodiscard]] LockCounters counters() const;
 
  private:
   using Holding = LockOwner::Holding;
-  /// A request is compared with each of `holdings`, which is fastest while they are few. Once
-  /// they are many, the locks of further owners are entered in an index instead.
+  /// A request is compared with each of `holdings`, which is fastest while they are few. Once they
+  /// are many, the locks of further owners go into `index` instead. A holding is in one or the
+  /// other, never both.
   struct Queue {
     std::vector<Holding*> holdings;
     std::unique_ptr<std::array<IntervalIndex<Holding>, 3>> index;  // By mode.
@@ -147,36 +172,42 @@ class LockManager {
     std::vector<LockOwner*> waiters;  // Oldest first.
   };
 
+  /// Returns the request, widened to cover the owner's other locks if they are too many.
   [[nodiscard]] static LockRequest escalated(const LockOwner& owner, LockRequest request);
   [[nodiscard]] static bool stands_in_the_way(const Holding& holding, const LockRequest& request);
-  /// Those whose entries among the FastPathTableLocks conflict with the request.
+  /// Returns the owners whose locks in the FastPathTableLocks conflict with the request.
   [[nodiscard]] std::vector<LockOwner*> fast_path_conflicts(const LockRequest& request) const;
-  /// Adds names, from the first, to a holding that exists, for as long as nobody is in their way.
-  /// Returns how many.
+  /// Grants names from the front of the list to an existing holding, until one would need a wait or
+  /// an escalation. Returns how many it granted, which may be none.
   [[nodiscard]] std::size_t grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
                                               std::span<const Interval> names);
   // All of these need mutex_.
-  /// Whether `test` holds for any holding that stands in the way. It may be given one repeatedly.
+  /// Whether `test` is true of any holding that conflicts with the request. It may be called more
+  /// than once for the same holding.
   template <class Test>
   bool any_in_the_way(const Queue& queue, const LockRequest& request, const Test& test) const;
   [[nodiscard]] bool is_held_by_another(const Queue& queue, const LockOwner* owner,
                                         const LockRequest& request) const;
   [[nodiscard]] Holding& add_holding(LockOwner& owner, LockSpace space);
-  /// Comes before an indexed holding gets the lock.
+  /// Call this before granting a lock to an indexed holding.
   static void enter_in_index(Queue& queue, Holding& holding, const LockRequest& request);
   static void take_out_of_index(Queue& queue, Holding& holding);
-  /// Comes before an owner's first look at its blockers.
+  /// If the request could conflict with fast-path locks, opens a claim so that no more are granted.
+  /// Call it before the first look at the request's blockers.
   void announce(LockOwner& owner, const LockRequest& request);
   [[nodiscard]] bool is_blocking(const LockOwner& owner, const LockRequest& theirs) const;
-  /// The holders that conflict, and the earlier waiters that do and are not waiting for `owner`.
+  /// Returns the owners that the request must wait for, which are its edges in the waits-for graph:
+  /// conflicting holders, and earlier conflicting waiters that `owner` is not blocking.
   [[nodiscard]] std::vector<LockOwner*> blockers(const LockOwner& owner,
                                                  const LockRequest& request) const;
   void grant(LockOwner& owner, const LockRequest& request, LockDuration duration);
   void drop_brief(LockOwner& owner);
   [[nodiscard]] Status wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,
                             const LockRequest& request, std::chrono::milliseconds timeout);
+  /// Returns the owners on a cycle through `start`, or none. The search is depth-first, and ignores
+  /// victims, because they are about to release their locks.
   [[nodiscard]] std::vector<LockOwner*> find_cycle(LockOwner& start) const;
-  /// Wakes those who can now go on, and drops the queue if it is empty.
+  /// Wakes the waiters that are no longer blocked, and drops the queue if it is empty.
   void review(LockSpace space);
 
   FastPathTableLocks fast_path_;

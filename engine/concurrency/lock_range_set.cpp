@@ -30,6 +30,7 @@ void LockRangeSet::add(Interval names) {
     return;
   }
   intervals_.add(names);
+  // A range that covers every possible hash makes the table redundant.
   if (names.first <= least_hash && names.last == all_names.last) {
     hashes_.clear();
     hash_count_ = 0;

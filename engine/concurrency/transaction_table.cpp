@@ -9,8 +9,9 @@
 namespace espalier::engine {
 namespace {
 
-/// The time of the kernel's last tick. Every transaction reads it, and that takes a few loads where
-/// steady_clock reads a hardware counter, or on some virtual machines makes a system call.
+/// Returns the time of the kernel's last tick. Every transaction reads the clock, and this one
+/// costs a few loads, whereas steady_clock reads a hardware counter or, on some virtual machines,
+/// makes a system call.
 std::chrono::nanoseconds coarse_now() {
   timespec now{};
   ::clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
@@ -60,7 +61,8 @@ void TransactionTable::end(const Ticket& ticket) {
 }
 
 TransactionId TransactionTable::oldest_open() const {
-  // First, for an id is taken and listed under one hold of its shard's mutex.
+  // The counter is read first. An id is taken and listed under one hold of its shard's mutex, so
+  // the loop sees every open transaction with a lower id.
   TransactionId oldest = clock_.next_transaction();
   for (const Shard& shard : shards_) {
     const std::scoped_lock lock(shard.mutex);

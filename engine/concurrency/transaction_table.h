@@ -1,3 +1,12 @@
+// The table of open transactions. It answers three questions for the rest of the engine:
+//  - Which is the oldest open transaction? The garbage collector frees nothing that it could reach.
+//  - Where in the log did the oldest open writer start? A page that has not changed since then
+//    holds only committed data, so a read-committed reader needs no locks for it.
+//  - Which transactions have log records but no end record? A checkpoint saves that list, so that
+//    recovery can undo them.
+//
+// Every transaction is listed in the shard of the processor on which it began, so readers share no
+// mutex. A transaction also enters the central list of writers before its first write.
 #pragma once
 
 #include <atomic>
@@ -23,7 +32,7 @@ struct UnfinishedTransaction {
   wal::Lsn last = 0;
 };
 
-/// Which transactions are open, and which of them write. Thread-safe.
+/// Thread-safe.
 class TransactionTable {
   struct Shard;
 
@@ -42,11 +51,13 @@ class TransactionTable {
 
   explicit TransactionTable(btree::GarbageList& clock) : clock_(clock) {}
 
+  /// Gives a new transaction its id, which is higher than all before. It waits while
+  /// run_exclusive() is under way.
   [[nodiscard]] Ticket begin();
-  /// Comes before the transaction's first change. `tail` is the log's. The undo chain has the
-  /// ticket's id, and stays where it is until end().
+  /// Call this before the transaction's first log record, with the current end of the log as
+  /// `tail`. The undo chain must have the ticket's id, and must not move until end().
   void note_writer(Ticket& ticket, const btree::UndoChain& undo_chain, wal::Lsn tail);
-  /// Comes after its commit is durable or its rollback is done.
+  /// Call this once the transaction has committed or finished its rollback.
   void end(const Ticket& ticket);
 
   /// A page last changed before this position holds only what is committed.
@@ -55,14 +66,16 @@ class TransactionTable {
   [[nodiscard]] TransactionId oldest_open() const;
   [[nodiscard]] bool is_writing(TransactionId id) const;
   [[nodiscard]] std::size_t open_count() const { return summary().count; }
-  /// Of the open transactions. It does not wait for run_exclusive().
+  /// Counts the open transactions. It does not wait for run_exclusive().
   [[nodiscard]] Summary summary() const;
-  /// Needs page changes to be paused.
+  /// The caller must have paused page changes, so that the undo chains stand still.
   [[nodiscard]] std::vector<UnfinishedTransaction> unfinished() const;
-  /// The ranges of the log that hold their records. Needs page changes to be paused.
+  /// Returns the ranges of the log that hold the records of unfinished transactions. The caller
+  /// must have paused page changes.
   [[nodiscard]] std::vector<wal::LsnRange> unfinished_records() const;
 
-  /// Runs `action` with no transaction open, or gives ErrorCode::busy if some do not end in time.
+  /// Holds up new transactions, waits for the open ones to end, and runs `action`. It gives
+  /// ErrorCode::busy if they have not ended within `patience`.
   [[nodiscard]] Status run_exclusive(std::chrono::milliseconds patience,
                                      const std::function<Status()>& action);
 
@@ -71,7 +84,7 @@ class TransactionTable {
     TransactionId id;
     std::chrono::nanoseconds began;
   };
-  /// Those who only read share nothing but the clock.
+  /// Read-only transactions in different shards share nothing but the counter of ids.
   struct Shard {
     mutable std::mutex mutex;  // Taken after mutex_.
     std::vector<Open> open;    // By ascending id.
@@ -83,7 +96,8 @@ class TransactionTable {
 
   btree::GarbageList& clock_;
   PerProcessor<Shard> shards_;
-  std::atomic<bool> excluding_ = false;  // Changes under mutex_, like the next.
+  // This and oldest_write_ are changed under mutex_, but read without it.
+  std::atomic<bool> excluding_ = false;
   std::atomic<wal::Lsn> oldest_write_ = no_writer;
   mutable std::mutex mutex_;
   std::map<TransactionId, Writer> writers_;

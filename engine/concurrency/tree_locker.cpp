@@ -7,7 +7,8 @@
 namespace espalier::engine {
 namespace {
 
-/// No row has this id. A key with this hash would merely share the lock.
+/// The name of the gap before the first key. No row has this id, and a key with this hash would
+/// merely share the lock.
 constexpr Interval before_first{0, 0};
 
 Interval only(std::uint64_t name) { return {name, name}; }
@@ -29,12 +30,14 @@ bool TreeLocker::try_keep(const LockRequest& request) {
 
 bool TreeLocker::try_pass(const LockRequest& request) {
   refused_ = request;
-  refused_duration_ = LockDuration::brief;  // Held after the wait, so that the next try succeeds.
+  // A brief lock after the wait keeps other writers out until the retry has passed.
+  refused_duration_ = LockDuration::brief;
   return !client_.manager.conflicts(&client_.owner, request);
 }
 
 bool TreeLocker::needs_read_lock(wal::Lsn page_lsn) const {
   const Isolation isolation = client_.options.isolation;
+  // Read committed needs no lock on a page that last changed before any open writer began.
   return isolation > Isolation::read_committed || (isolation == Isolation::read_committed &&
                                                    page_lsn >= client_.transactions.oldest_write());
 }

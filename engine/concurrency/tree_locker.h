@@ -1,13 +1,21 @@
 // What each isolation level locks.
 //
-//                      reading a key or row               the gaps that a scan crosses
-//   read uncommitted   nothing                            nothing
-//   read committed     waits for a writer, keeps nothing  nothing
-//   repeatable read    shared, to the end                 nothing
-//   serializable       shared, to the end, absent or not  shared, named by the key before
+//                      reading a key or row                   the gaps that a scan crosses
+//   read uncommitted   nothing                                nothing
+//   read committed     waits for its writer, keeps no lock    nothing
+//   repeatable read    shared lock                            nothing
+//   serializable       shared lock, even if it is absent      shared lock
 //
-// A write locks exclusively, to the end. A new key also waits until nobody else guards its gap.
-// Locking is data-only: an index entry has no lock but that of its row.
+// Locks are kept until the transaction ends. At every level, a put, update or erase takes an
+// exclusive lock, and an append locks the ids of its new rows in insert mode.
+//
+// A gap is the space between two adjacent keys, and is named by the key before it. A serializable
+// scan "guards" the gaps that it crosses, and a new key waits until no other transaction guards its
+// gap, which prevents phantoms. Tables need no gap locks: row ids only ascend, so a scan locks a
+// range of ids instead. An index entry has no lock of its own, and uses that of its row.
+//
+// The B+tree calls a TreeLocker while it holds page latches, so the try_ functions never wait.
+// After a refusal the tree releases its latches, calls wait(), and starts again.
 #pragma once
 
 #include <espalier/transaction.h>
@@ -18,9 +26,10 @@
 
 namespace espalier::engine {
 
+/// Returns the name under which a key is locked, which is its hash.
 [[nodiscard]] Interval name_of_key(std::string_view key);
 
-/// One transaction's standing with the lock manager.
+/// All that is needed to take locks on behalf of one transaction.
 struct LockClient {
   LockManager& manager;
   const TransactionTable& transactions;
@@ -37,6 +46,7 @@ struct LockClient {
   }
 };
 
+/// Applies the rules above for one transaction in one tree. For one thread at a time.
 class TreeLocker final : public btree::Locker {
  public:
   /// For an index, `table` is the tree of its rows.
@@ -67,6 +77,8 @@ class TreeLocker final : public btree::Locker {
   [[nodiscard]] Interval name_of(Previous key) const;
   [[nodiscard]] bool needs_read_lock(wal::Lsn page_lsn) const;
   [[nodiscard]] bool lock_for_reading(Interval names);
+  /// try_keep() takes a lock until the transaction ends, and try_pass() only checks that it is
+  /// free. Both remember the request for wait().
   [[nodiscard]] bool try_keep(const LockRequest& request);
   [[nodiscard]] bool try_pass(const LockRequest& request);
 
@@ -77,7 +89,8 @@ class TreeLocker final : public btree::Locker {
   LockDuration refused_duration_ = LockDuration::brief;
 };
 
-/// Answers for purge, and for others who act outside any transaction.
+/// Tells the garbage collector, and others that act outside any transaction, what is locked. A
+/// deleted entry must stay while its writer may still roll back, or while it names a guarded gap.
 class LockInspector final : public btree::LockProbe {
  public:
   explicit LockInspector(const LockManager& manager) : manager_(manager) {}

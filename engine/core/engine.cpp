@@ -9,7 +9,7 @@ namespace {
 
 constexpr std::chrono::milliseconds page_writer_period{100};
 constexpr std::chrono::milliseconds reclaim_period{500};
-/// Reclaim that has gone on this long without another failure is no longer failing.
+/// The garbage collector counts as healthy again after this long without a failure.
 constexpr std::chrono::seconds reclaim_probation{10};
 constexpr std::chrono::milliseconds longest_relaxed_window = std::chrono::hours(24);
 
@@ -196,7 +196,7 @@ Result<bool> Engine::write_log_step() {
 
 Result<bool> Engine::write_pages_step() {
   TRY(require_running());
-  // Whoever made it, a new checkpoint means that checkpoints work again.
+  // A new checkpoint shows that checkpoints work again, whichever thread took it.
   if (const auto last = storage_->last_checkpoint();
       last && checkpoint_seen_.exchange(*last) != *last) {
     report_success(BackgroundTask::checkpoint);
@@ -222,8 +222,9 @@ Result<bool> Engine::reclaim_step() {
     reclaim_rests_ = 0;
     return more;
   }
-  // The steps after a failure go on to other work, and prove nothing. By the second time that
-  // reclaim comes to rest, it has made a whole round. Beside busy writers it may never rest.
+  // After a failure the collector moves on to other work, so one good step proves nothing. By the
+  // second time that it runs out of work, it has made a whole round. Beside busy writers it may
+  // never run out, and so there is a time limit too.
   if (!*more) ++reclaim_rests_;
   if (reclaim_rests_ >= 2 || now - reclaim_failed_at_.load() >= reclaim_probation) {
     report_success(BackgroundTask::reclaim);
@@ -240,8 +241,10 @@ void Engine::reclaim_for(std::chrono::milliseconds patience) {
 
 Status Engine::close() {
   if (std::exchange(closed_, true)) return {};
+  // The threads stop first, so that nothing else changes pages during the last checkpoint.
   for (Worker* worker : {&reclaim_worker_, &page_writer_, &log_writer_}) worker->stop();
   if (has_threads() && !has_moved()) reclaim_for(reclaim_period / 2);
+  // The monitor reads from the storage manager, so it must let go before the files close.
   if (const std::shared_ptr<Monitor> told = monitor()) told->remove(*this);
   return or_out_of_memory([this] { return storage_->close(); });
 }

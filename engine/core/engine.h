@@ -1,3 +1,13 @@
+// The engine ties together the parts of one open database file: storage, locks, the catalog and the
+// garbage collector. Transactions keep it alive through shared pointers.
+//
+// An engine that can write runs three background threads. One writes the log and syncs relaxed
+// commits, one writes dirty pages and takes checkpoints, and one runs the garbage collector, which
+// the public API calls "reclaim". Each repeats a short step. A step that fails is reported to the
+// Monitor and tried again later. Tests can turn the threads off and call the steps themselves.
+//
+// After a failure that leaves its state in doubt, such as a failed sync, the database stops
+// ("halts"): later calls fail until it is reopened and recovers.
 #pragma once
 
 #include <memory>
@@ -16,17 +26,18 @@
 namespace espalier::engine {
 
 [[nodiscard]] Status validate(const Options& options);
-/// For the share of a page to use.
+/// Checks a fill factor, which is the share of each page to use.
 [[nodiscard]] Status validate_fill(double fill);
 
-/// The parts of one open database, and the threads that work for it in the background.
+/// Thread-safe, except for close().
 class Engine final : public HealthSource {
  public:
-  /// The last owner to let go closes it, unless that happens in a forked child.
+  /// Opens the file, recovering it if necessary. The engine closes when its last owner releases it,
+  /// except in a forked child, where it is leaked so that the parent's files are left alone.
   [[nodiscard]] static Result<std::shared_ptr<Engine>> open(Environment environment,
                                                             const std::filesystem::path& path,
                                                             const Options& options);
-  /// As open(), for a storage manager that is open already.
+  /// Like open(), for a storage manager that is already open.
   [[nodiscard]] static Result<std::shared_ptr<Engine>> start(
       std::unique_ptr<StorageManager> storage);
   Engine(std::unique_ptr<StorageManager> storage, ForkMark fork_mark);
@@ -36,34 +47,35 @@ class Engine final : public HealthSource {
   [[nodiscard]] Catalog& catalog() { return catalog_; }
   [[nodiscard]] GarbageCollector& gc() { return gc_; }
 
-  /// A forked child shares our files but not our threads or pages, and must touch nothing.
+  /// A forked child inherits the files but not the threads, and must not touch the database.
   [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
-  /// An error if the database cannot be used.
+  /// Gives an error if the database has stopped, or if this is a forked child.
   [[nodiscard]] Status usable() const override;
   void add_open_transactions(Health& health) const override;
   void measure_writer(Health& health) const override;
-  /// An error if it was opened for reading only.
+  /// Gives an error if the database was opened for reading only.
   [[nodiscard]] Status writable();
-  /// Runs a step that gives a Result. If memory runs out, that may have left a change half made, so
-  /// the database halts before any of it can reach the data file.
+  /// Runs a step that returns a Result, and stops the database if memory runs out, so that a
+  /// half-made change cannot reach a checkpoint. See base/out_of_memory.h.
   template <class Step>
   [[nodiscard]] auto guarded(const Step& step) -> decltype(step()) {
     return catch_out_of_memory(step, [this] { return halt_for_memory(); });
   }
+  /// Tells the log writer that its next step must sync the log.
   void note_relaxed_commit() { relaxed_commits_ = true; }
 
   /// The right to rearrange or move the file, which one thread has at a time.
   using MaintenanceRight = std::unique_ptr<Engine, void (*)(Engine*)>;
   [[nodiscard]] Result<MaintenanceRight> begin_maintenance();
-  /// Once it has moved, transactions belong in the engine that took its place.
+  /// After Database::move_to(), new transactions belong in the engine that replaced this one.
   [[nodiscard]] bool has_moved() const { return moved_; }
   void note_moved() { moved_ = true; }
 
-  /// Makes this the monitor's current engine, which it tells how its background tasks fare. Until
-  /// then their errors go untold, but a task that fails is tried again.
+  /// Makes this the monitor's current engine, and reports background tasks to it from now on.
+  /// Earlier failures are not reported, but the tasks that failed are still tried again.
   void report_to(std::shared_ptr<Monitor> monitor);
 
-  // As in Database. Once one succeeds, the background task of its kind is no longer failing.
+  // See Database. A success also clears the failure of the matching background task.
   [[nodiscard]] Status checkpoint();
   [[nodiscard]] Status wait_for_reclaim();
 
@@ -73,7 +85,8 @@ class Engine final : public HealthSource {
   [[nodiscard]] Result<bool> write_pages_step();
   [[nodiscard]] Result<bool> reclaim_step();
 
-  /// With no transaction open. Only the first call does anything.
+  /// Stops the threads, takes a last checkpoint and removes the log. No transaction may be open.
+  /// Only the first call does anything.
   [[nodiscard]] Status close();
 
  private:
@@ -81,15 +94,16 @@ class Engine final : public HealthSource {
     return storage_->environment().background_threads && storage_->log() != nullptr;
   }
   void start_threads();
-  /// For closing: a program that is always done before reclaim first wakes would never get space
-  /// back.
+  /// Runs the garbage collector on this thread for a limited time. Closing does so, because a
+  /// program that always exits before the collector first wakes would never get space back.
   void reclaim_for(std::chrono::milliseconds patience);
   [[nodiscard]] std::unexpected<Error> halt_for_memory();
 
   [[nodiscard]] std::shared_ptr<Monitor> monitor() const;
   void report_success(BackgroundTask task) const;
   void report_failure(BackgroundTask task, const Error& error) const;
-  /// An error if the database has stopped, which is reported as that and not as a task's failure.
+  /// Gives an error if the database has stopped. The monitor hears of that as BackgroundTask::all,
+  /// and not as the failure of one task.
   [[nodiscard]] Status require_running() const;
   /// Runs guarded(step), and reports its failure.
   template <class Step>
@@ -109,7 +123,7 @@ class Engine final : public HealthSource {
   mutable std::mutex monitor_mutex_;  // Guards only the pointer.
   std::shared_ptr<Monitor> monitor_;
   std::atomic<std::chrono::system_clock::time_point> checkpoint_seen_{};
-  // Since reclaim last failed.
+  // When the garbage collector last failed, and how often it has run out of work since.
   std::atomic<std::chrono::steady_clock::time_point> reclaim_failed_at_{};
   std::atomic<std::uint64_t> reclaim_rests_ = 0;
   Worker log_writer_;

@@ -8,11 +8,11 @@ namespace espalier::engine {
 namespace {
 
 constexpr std::size_t values_per_batch = 16384;
-/// A look-up that misses the cache searches each waiting batch.
+/// The limit on waiting batches. A look-up that misses the cache has to search each of them.
 constexpr std::size_t max_batches = 32;
-/// For all dictionaries together, which bounds their memory to about 16 MiB.
+/// The limit on marked values in all dictionaries together, which take about 16 MiB.
 constexpr std::size_t max_marked = std::size_t{1} << 20;
-/// Writers who bring new values wait while this many are forgotten.
+/// How many values are forgotten under one hold of admission_mutex_, for which writers may wait.
 constexpr std::size_t values_per_hold = 256;
 
 }  // namespace
@@ -36,6 +36,8 @@ Result<std::uint64_t> Dictionary::intern(std::span<const std::string_view> value
       ids[i] = last_id;
     }
   }
+  // Misses are handled after the cache's shared latch is released, because admit() needs it
+  // exclusively.
   std::uint64_t admitted = 0;
   for (const auto& [position, value] : misses) {
     const Admission admission = TRY(admit(value));
@@ -48,6 +50,7 @@ Result<std::uint64_t> Dictionary::intern(std::span<const std::string_view> value
 
 Result<Dictionary::Admission> Dictionary::admit(const HashedValue& value) {
   const std::scoped_lock lock(admission_mutex_);
+  // Another writer may have admitted the value while we waited for the mutex.
   Admission admission{ValueCache::Reader(cache_).find(value), false};
   if (admission.id != 0) return admission;
 
@@ -96,6 +99,8 @@ Result<std::size_t> Dictionary::flush_ref_counts() {
   const std::scoped_lock lock(counts_mutex_);
   const std::vector<btree::RefCountDelta> counts =
       tree_.tree_store().ref_count_deltas().list(tree_.column());
+  // A delta shows that a row has used the value. The flush erases that evidence, so the value must
+  // be resurrected first.
   if (!marked_.empty()) {
     const std::scoped_lock admission(admission_mutex_);
     for (const btree::RefCountDelta& count : counts) resurrect(count.id);
@@ -141,8 +146,8 @@ Result<std::size_t> Dictionary::mark_unused_batch() {
       TRY(tree_.list_maybe_unused(*sweep_from_, values_per_batch));
   MarkedBatch batch;
   {
-    // The values are listed before they leave the cache, so whoever misses them there resurrects
-    // them.
+    // The batch is published before its values leave the cache, so that a writer who then misses
+    // the cache finds the mark and resurrects the value.
     const std::scoped_lock lock(admission_mutex_);
     for (const std::int64_t id : ids) {
       if (find_marked(id) == nullptr) batch.values.push_back({id});
@@ -157,10 +162,13 @@ Result<std::size_t> Dictionary::mark_unused_batch() {
   });
   TRY(examine_newest_batch());
   examined = true;
+  // This must be read after the values have left the cache. A transaction that began earlier may
+  // have found one there, without resurrecting it.
   marked_.back().reclaimable_from = tree_.tree_store().garbage_list().next_transaction();
   unused_.marked() += marked_.back().values.size();
 
   sweep_from_ = ids.size() < values_per_batch ? std::nullopt : std::optional(ids.back() + 1);
+  // listed_ is only an estimate, so the end of the last sweep resets it to zero.
   const std::uint64_t seen =
       sweep_from_ || needs_sweep_ ? std::min<std::uint64_t>(listed_, fresh) : listed_;
   listed_ -= seen;
@@ -173,7 +181,8 @@ Status Dictionary::examine_newest_batch() {
   btree::RecentLeaf recent;
   std::string bytes;
   for (MarkedValue& value : values) {
-    // A reference count delta puts the value back on the list if flushing it leaves zero.
+    // A value with a delta can safely leave the list, because the flush puts it back if its count
+    // comes to zero.
     value.in_use = has_ref_count_delta(value.id) || TRY(tree_.stored_count(value.id)) > 0 ||
                    !TRY(tree_.read_value(value.id, bytes));
     if (value.in_use) {
@@ -193,6 +202,7 @@ Result<std::vector<std::int64_t>> Dictionary::forget_oldest_batch() {
   std::vector<const MarkedValue*> by_hash;
   by_hash.reserve(marked_.front().values.size());
   for (const MarkedValue& value : marked_.front().values) by_hash.push_back(&value);
+  // In hash order, consecutive removals tend to fall in the same leaf.
   std::ranges::sort(by_hash, {},
                     [](const MarkedValue* value) { return ValueHash(value->hash, value->id); });
 
@@ -204,7 +214,7 @@ Result<std::vector<std::int64_t>> Dictionary::forget_oldest_batch() {
     const std::scoped_lock lock(admission_mutex_);
     for (const MarkedValue* value : some) {
       if (value->resurrected || has_ref_count_delta(value->id)) {
-        needs_sweep_ = true;  // It is still on the list of those that may be unused.
+        needs_sweep_ = true;  // It stays on the list, so a later sweep will see it.
         continue;
       }
       TRY(finder_.forget({value->hash, value->id}, recent));
@@ -216,7 +226,7 @@ Result<std::vector<std::int64_t>> Dictionary::forget_oldest_batch() {
 }
 
 Result<std::size_t> Dictionary::remove_batch() {
-  // After a failure the batch stays, and all of this is done again.
+  // If a step fails, the batch stays and every step is repeated later, which does no harm.
   const std::vector<std::int64_t> ids = TRY(forget_oldest_batch());
   btree::RecentLeaf recent;
   for (const std::int64_t id : ids) TRY(tree_.remove_value(id, recent));

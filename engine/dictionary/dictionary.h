@@ -1,13 +1,33 @@
-// One column's dictionary, as writers and reclaim share it.
+// The dictionary of one column, as writers and the garbage collector share it. It gives each
+// distinct value an id, which rows store in place of the value, and it removes values that no row
+// uses any more. DictionaryTree has the stored form.
 //
-// A cached value is found under a shared latch, and its count changes with the rows that hold it,
-// so writers do not wait for each other over a popular value. Only a miss takes a mutex.
+// A value's reference count is the number of cells that hold its id, including those of deleted
+// rows that have not been purged. It is the sum of the count stored in the tree and a delta in
+// memory (btree::RefCountDeltas), which changes together with the row page. Flushing moves deltas
+// into the tree. A writer of a cached value takes only a shared latch to find its id, and writes no
+// dictionary page.
 //
-// Nobody pins an id. Instead, purging takes two steps. First an unused value is marked unused: it
-// leaves the cache, so that from then on nobody gets its id without resurrecting it, and any change
-// to its count resurrects it too. It is removed once every transaction that was open at that moment
-// has ended. Values are marked unused and removed in batches, several of which may be waiting at
-// once.
+// Why a value is never removed too early
+//
+// A count of zero is not enough, because an open transaction can depend on an id that no cell
+// holds. It may have got the id from intern() and not yet written the row. It may have overwritten
+// the last such cell, and still roll back. Or it may have read the id from a page and not yet
+// looked up the value. Pinning ids would slow every look-up, so removal has three steps instead:
+//  1. When a flush leaves a count at zero, the id is put on the tree's "maybe unused" list.
+//  2. A sweep of that list marks each value that still has no stored count and no delta, and evicts
+//     it from the cache. Only then does it note the id that the next transaction will get.
+//  3. Once every transaction with a lower id has ended, the value is removed, unless it has a
+//     delta or has been resurrected, which means that a new use of it has cancelled its mark.
+//
+// Transactions that were open at step 2 are covered by the wait. A later one can get the id in only
+// two ways. It can intern the value, which misses the cache and so reaches admit(), and that
+// resurrects it. Or it can find the id in a row, but writing that row left a delta, and flushing a
+// delta also resurrects. The last check in step 3 and the removal of the value's hash happen under
+// one hold of the mutex that admit() takes, so after it a writer gets a new id.
+//
+// Values are marked and removed in batches, of which several may be waiting. Marks are only in
+// memory. After a crash the ids are still on the list, and are marked again.
 #pragma once
 
 #include <atomic>
@@ -22,41 +42,45 @@
 
 namespace espalier::engine {
 
-/// Thread-safe. No latch is held on entry to any function.
+/// Thread-safe. Callers must hold no page latch, because the mutexes here are held while the tree
+/// is read and written. counts_mutex_ is taken before admission_mutex_.
 class Dictionary {
  public:
-  /// Marks the ids that intern() is to fill in.
+  /// The caller puts this in each element of `ids` that intern() is to fill in.
   static constexpr std::int64_t wanted = -1;
 
-  /// `serial` tells this dictionary's entries in the cache from all others.
+  /// All dictionaries share one cache, in which `serial` identifies this one's entries.
   Dictionary(DictionaryTree tree, ValueCache& cache, UnusedValues& unused, std::uint32_t serial)
       : tree_(tree), cache_(cache), unused_(unused), serial_(serial) {}
 
   [[nodiscard]] const DictionaryTree& tree() const { return tree_; }
 
-  /// Replaces each `wanted` with the id of the value beside it, adding values that are new. The ids
-  /// stay valid until the caller's transaction ends. Returns how many values were new, and appends
-  /// the hashes of those that were not cached to `missed`.
+  /// Replaces each `wanted` in `ids` with the id of the value at the same position, and adds values
+  /// that are new. The ids stay valid until the caller's transaction ends. Returns how many values
+  /// were new, and appends the hashes of those that missed the cache to `missed`.
   [[nodiscard]] Result<std::uint64_t> intern(std::span<const std::string_view> values,
                                              std::span<std::int64_t> ids,
                                              std::vector<std::uint64_t>& missed);
 
-  // For a column whose storage is automatic.
+  // For a column whose storage is automatic. pays() says whether values should go into the
+  // dictionary now. observe() reports values that were written, which may change that verdict.
   [[nodiscard]] Result<bool> pays();
   [[nodiscard]] Status observe(const Observation& seen);
 
-  /// The size of the values added since the last call. No more can become unused than has been
-  /// added, so over time this bounds the garbage that erasing and replacing rows makes.
+  /// Returns the size of the values added since the last call. No more can become unused than has
+  /// been added, so over time this bounds the garbage that erasing and updating rows makes.
   [[nodiscard]] std::uint64_t take_bytes_admitted() {
     return bytes_admitted_.load(std::memory_order_relaxed) == 0 ? 0 : bytes_admitted_.exchange(0);
   }
 
   /// Moves this column's reference count deltas into the tree. Returns how many there were.
   [[nodiscard]] Result<std::size_t> flush_ref_counts();
-  /// Has purge() go through the values that may be unused, if any are new since it last did.
+  /// Starts a sweep of the "maybe unused" list, which purge() carries out. It does nothing if a
+  /// sweep is under way, or if the list has gained nothing since the last one began.
   void begin_sweep();
-  /// Removes a batch of marked values, or else marks the next batch of the sweep. Returns how
-  /// many values it dealt with, which is zero if nothing more can be done now.
+  /// Removes the oldest batch of marked values if its wait is over, or else marks the sweep's next
+  /// batch. Every transaction below `oldest_open` must have ended. Returns how many values it dealt
+  /// with, which is zero if nothing more can be done now.
   [[nodiscard]] Result<std::size_t> purge(btree::TransactionId oldest_open);
   /// Whether purge() will have more to do later, even if no count changes.
   [[nodiscard]] bool has_work_left();
@@ -73,25 +97,28 @@ class Dictionary {
     std::int64_t id = 0;
     std::uint32_t hash = 0;
     bool in_use = false;
-    bool resurrected = false;  // Only this needs admission_mutex_.
+    bool resurrected = false;  // This is the only member that admission_mutex_ guards.
   };
   struct MarkedBatch {
-    std::vector<MarkedValue> values;            // By id.
-    btree::TransactionId reclaimable_from = 0;  // The first transaction that cannot have their ids.
+    std::vector<MarkedValue> values;  // Sorted by id.
+    // The batch may be removed once all transactions with lower ids than this have ended.
+    btree::TransactionId reclaimable_from = 0;
   };
 
+  /// Handles a cache miss: finds the value in the tree or adds it, and caches its id.
   [[nodiscard]] Result<Admission> admit(const HashedValue& value);
   [[nodiscard]] bool has_ref_count_delta(std::int64_t id) const;
   // These need counts_mutex_.
-  /// Each returns how many values it dealt with.
+  /// Steps 2 and 3 of a removal. Each returns how many values it dealt with.
   [[nodiscard]] Result<std::size_t> mark_unused_batch();
   [[nodiscard]] Result<std::size_t> remove_batch();
   /// Takes the newest batch's values out of the cache, and drops those that turn out to be in use.
   [[nodiscard]] Status examine_newest_batch();
-  /// Removes the hashes of the oldest batch's values, and returns the ids of those that are to go.
+  /// Removes the hashes of the oldest batch's values that are still unused, so that no look-up can
+  /// find them. Returns their ids in order.
   [[nodiscard]] Result<std::vector<std::int64_t>> forget_oldest_batch();
   // These need admission_mutex_.
-  /// Null unless the value is marked unused and has not been resurrected.
+  /// Returns null unless the value is marked and has not been resurrected.
   [[nodiscard]] MarkedValue* find_marked(std::int64_t id);
   void resurrect(std::int64_t id);
 
@@ -104,16 +131,18 @@ class Dictionary {
   StorageAdvisor advisor_;
   std::atomic<Verdict> verdict_ = Verdict::unknown;
 
-  std::mutex counts_mutex_;  // Held through flushing and purging. Taken before the next one.
+  // Held throughout a flush or a purge. It guards the three members below it.
+  std::mutex counts_mutex_;
   bool needs_sweep_ = true;
   std::optional<std::int64_t> sweep_from_;  // The next id of the sweep under way.
   std::uint64_t listed_ = 0;                // This dictionary's share of UnusedValues::listed().
 
-  std::mutex
-      admission_mutex_;  // Held while values are looked up, added, marked unused or forgotten.
+  // Held while a value is looked up in the tree, added, marked or forgotten. It guards finder_.
+  std::mutex admission_mutex_;
   ValueFinder finder_{tree_};
   std::atomic<std::uint64_t> bytes_admitted_ = 0;
-  std::vector<MarkedBatch> marked_;  // Oldest first. Changing the lists needs both mutexes.
+  // Oldest first. Adding or removing a batch or a value needs both mutexes.
+  std::vector<MarkedBatch> marked_;
 };
 
 }  // namespace espalier::engine

@@ -127,6 +127,7 @@ Status DictionaryTree::apply_deltas(std::span<const btree::RefCountDelta> counts
     }
     std::string count;
     btree::Entry entry;
+    // The id is listed before its delta goes, so that a crash in between cannot leak the value.
     if (total == 0) {
       TRY(btree::put(tree_, {.recent = &recent_unused}, key_of(maybe_unused_section, pending.id),
                      {}));

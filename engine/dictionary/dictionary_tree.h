@@ -1,14 +1,23 @@
-// A dictionary as it is stored: one tree, whose keys fall into sections by their first byte.
+// The stored form of a dictionary: one B+tree, whose keys fall into sections by their first byte.
 //
-//   'c' id        ->  count    the references that have been flushed; absent means zero
-//   'h' hash id   ->  nothing  finds a value by 32 bits of its hash, to be confirmed on its bytes
-//   'i'           ->  id       every value up to this one has its hash in 'h'
-//   'm'           ->  nothing  present while new values go into the rows instead
-//   'u' id        ->  nothing  its count came to zero, so it may be unused
-//   'v' id        ->  bytes    the value, stored once and never changed
+//   key              value
+//   'c' id           count    The flushed part of the reference count. Absent means zero.
+//   'h' hash id      nothing  Leads from 32 bits of a value's checksum to a candidate id.
+//   'i'              id       Every value up to this id has its hash in 'h'. See ValueFinder.
+//   'm'              nothing  Present while the column stores new values in its rows instead.
+//   'u' id           nothing  The "maybe unused" list: this value's count came to zero.
+//   'v' id           bytes    The value itself, which never changes.
 //
-// No change to it is ever undone, and it has no locks. A value leaves as 'h', 'v', 'u', so that
-// a crash part-way leaves only an unused value that is still on a list.
+// Ids start at 1. In the keys of 'c', 'u' and 'v' an id is six bytes, big-endian, and so is in
+// numeric order. A hash is four bytes, big-endian. All other numbers are varints.
+//
+// Changes to the tree are logged, but belong to no transaction: they take no locks and are never
+// undone. A value added by a transaction that rolls back simply has a count of zero. A value is
+// removed from 'h', then 'v', then 'u', so a crash part-way leaves it on the list, and the next
+// sweep finishes the job.
+//
+// Each function latches pages for itself, so the caller must hold no latch. Dictionary's mutexes
+// keep writers of the same section apart.
 #pragma once
 
 #include <functional>
@@ -19,6 +28,7 @@
 
 namespace espalier::engine {
 
+/// One entry of section 'h'.
 struct ValueHash {
   ValueHash(std::string_view value, std::int64_t value_id)
       : hash(static_cast<std::uint32_t>(checksum(value))), id(value_id) {}
@@ -40,29 +50,33 @@ class DictionaryTree {
 
   /// Returns whether there is a value with this id.
   [[nodiscard]] Result<bool> read_value(std::int64_t id, std::string& value) const;
-  /// The value starts with a reference count delta of zero. The caller is within a transaction.
+  /// Adds a value with a reference count delta of zero, so that the next flush lists it as unused
+  /// if no row has taken it. The caller must be within a transaction.
   [[nodiscard]] Status add_value(std::int64_t id, std::string_view value) const;
-  // The steps of removing a value, in order. `recent` saves descents when keys come in order.
+  // The steps of removing a value, in the order in which they must be taken. `recent` saves a
+  // descent from the root when keys come in order.
   [[nodiscard]] Status remove_hash(const ValueHash& entry, btree::RecentLeaf& recent) const;
   [[nodiscard]] Status remove_value(std::int64_t id, btree::RecentLeaf& recent) const;
   [[nodiscard]] Status clear_maybe_unused(std::int64_t id, btree::RecentLeaf& recent) const;
 
   [[nodiscard]] Result<std::vector<std::int64_t>> ids_with_hash(std::uint32_t hash) const;
   [[nodiscard]] Result<std::int64_t> hashed_through() const;
-  /// `entries` are all that are missing, up to the id `through`.
+  /// Stores hashes, and then records that all up to the id `through` are stored. `entries` must
+  /// include every one that was missing.
   [[nodiscard]] Status store_hashes(std::span<const ValueHash> entries, std::int64_t through) const;
 
   [[nodiscard]] Result<std::int64_t> stored_count(std::int64_t id) const;
-  /// Adds reference count deltas, which are in order, to the stored ones. Calls `on_zero` for each
-  /// that this leaves at zero. One thread at a time.
+  /// Adds deltas, sorted by id, to the stored counts. Each value left at zero is put on the "maybe
+  /// unused" list, and `on_zero` is called for it. Only one thread may do this at a time.
   [[nodiscard]] Status apply_deltas(std::span<const btree::RefCountDelta> counts,
                                     const std::function<void()>& on_zero) const;
 
-  /// In order, starting at the id `from`.
+  /// Returns up to `most` ids from the list, in order, starting at the id `from`.
   [[nodiscard]] Result<std::vector<std::int64_t>> list_maybe_unused(std::int64_t from,
                                                                     std::size_t most) const;
   [[nodiscard]] Result<bool> is_maybe_unused(std::int64_t id) const;
 
+  /// Whether the column has stopped using the dictionary because it did not pay.
   [[nodiscard]] Result<bool> given_up() const;
   [[nodiscard]] Status set_given_up(bool given_up) const;
 
@@ -73,7 +87,7 @@ class DictionaryTree {
 
  private:
   [[nodiscard]] Result<bool> contains(std::string_view key) const;
-  /// Zero if the key is absent.
+  /// Returns zero if the key is absent.
   [[nodiscard]] Result<std::int64_t> number_at(std::string_view key) const;
 
   btree::TreeRef tree_;

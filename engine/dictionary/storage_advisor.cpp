@@ -9,13 +9,13 @@ namespace espalier::engine {
 namespace {
 
 constexpr std::uint64_t values_per_verdict = 1024;
-/// The longer run starts again after this many, so that a column may change its nature.
+/// The longer run restarts after this many values, so that old data does not decide for ever.
 constexpr std::uint64_t values_per_run = std::uint64_t{1} << 21;
 /// What a dictionary spends on a value besides its bytes: its id, its hash and its count.
 constexpr double entry_overhead = 12;
 /// Long values compress, so they save less than their length suggests.
 constexpr double highest_break_even = 0.75;
-/// Going back to the dictionary takes a clearer case than staying with it.
+/// Returning to the dictionary takes a clearer case than staying with it, which prevents flapping.
 constexpr double switching_margin = 1.1;
 
 }  // namespace
@@ -31,6 +31,7 @@ double DistinctCounter::estimate() const {
   for (const std::uint8_t rank : ranks_) sum += 1 / static_cast<double>(std::uint64_t{1} << rank);
   const double raw = 0.7213 / (1 + (1.079 / size)) * size * size / sum;
   const auto unused = static_cast<double>(std::ranges::count(ranks_, 0));
+  // The raw estimate is biased for small sets, so those are estimated from the empty registers.
   return raw < 2.5 * size && unused > 0 ? size * std::log(size / unused) : raw;
 }
 

@@ -1,4 +1,8 @@
-// Judging whether a column's values repeat enough for a dictionary to pay.
+// Decides whether a column's values repeat enough for a dictionary to save space ("to pay").
+//
+// A dictionary stores each distinct value once, but spends about 12 more bytes on it. So it pays
+// while the share of distinct values is below length / (length + 12), where length is their mean.
+// Nothing here does I/O or locks anything.
 #pragma once
 
 #include <array>
@@ -7,7 +11,7 @@
 
 namespace espalier::engine {
 
-/// Estimates how many different hashes it has been given, to about 3%: a HyperLogLog.
+/// A HyperLogLog sketch, which estimates the number of distinct hashes to within about 3%.
 class DistinctCounter {
  public:
   void add(std::uint64_t hash);
@@ -18,23 +22,26 @@ class DistinctCounter {
   std::array<std::uint8_t, 1U << index_bits> ranks_{};
 };
 
-/// `bytes` is the total length of `values` values, of which `distinct` differ.
+/// Whether a dictionary pays for `values` strings, of which `distinct` differ and whose total
+/// length is `bytes`.
 [[nodiscard]] bool dictionary_pays(double distinct, std::uint64_t values, std::uint64_t bytes);
 
-/// For a fixed-size column that takes `stored_bytes` without one.
+/// The same question for a fixed-size column, which takes `stored_bytes` without a dictionary.
 [[nodiscard]] bool dictionary_pays_for_numbers(std::uint64_t distinct, std::uint64_t rows,
                                                std::uint64_t stored_bytes);
 
-/// Some values that went into a column.
+/// A summary of some values that were written to a column.
 struct Observation {
   std::uint64_t values = 0;
   std::uint64_t bytes = 0;
-  std::uint64_t admitted = 0;               ///< How many were new to the dictionary.
-  std::span<const std::uint64_t> hashes{};  ///< Of all that may not have been seen before.
+  std::uint64_t admitted = 0;  ///< How many were new to the dictionary.
+  /// The hashes of all values that may not have been seen before.
+  std::span<const std::uint64_t> hashes{};
 };
 
-/// Follows one column. It gives the dictionary up only when both the latest values and the longer
-/// run say so, for every dictionary starts with nothing but new values. Not thread-safe.
+/// Watches the values written to one column, over two windows: the latest thousand or so, and a
+/// longer run of up to about two million. It gives the dictionary up only when both say that it
+/// does not pay. Not thread-safe.
 class StorageAdvisor {
  public:
   /// Returns whether to use the dictionary from now on.

@@ -9,16 +9,17 @@
 
 namespace espalier::engine {
 
-/// What all the dictionaries of a database know about their unused values. Thread-safe.
+/// Tells the garbage collector how many unused values a database's dictionaries have, and which of
+/// them to visit. See dictionary.h for the terms. Thread-safe.
 class UnusedValues {
  public:
-  /// Values whose count has come to zero, and which reclaim has not yet looked at. Those from
-  /// before the database was opened are not included.
+  /// The number of values whose count has come to zero, and which no sweep has examined yet. Those
+  /// from before the database was opened are not included.
   [[nodiscard]] std::atomic<std::uint64_t>& listed() { return listed_; }
-  /// Values that will be removed once some open transactions have ended.
+  /// The number of marked values, which wait for open transactions to end.
   [[nodiscard]] std::atomic<std::uint64_t>& marked() { return marked_; }
 
-  /// Asks reclaim to look at this column's dictionary in its next round.
+  /// Asks the garbage collector to visit this column's dictionary in its next round.
   void add_column(btree::ColumnId column) {
     const std::scoped_lock lock(mutex_);
     columns_.insert(column);

@@ -32,7 +32,8 @@ void ValueCache::set(const HashedValue& value, std::int64_t id) {
   append_fixed(records_,
                Record{id, value.dictionary, static_cast<std::uint32_t>(value.bytes.size())});
   records_ += value.bytes;
-  slots_[probe(value)] = {tag_of(value), offset};  // Last, for appending can throw.
+  // The slot is set last, because appending can throw.
+  slots_[probe(value)] = {tag_of(value), offset};
 }
 
 void ValueCache::grow() {

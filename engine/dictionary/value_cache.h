@@ -12,16 +12,23 @@ namespace espalier::engine {
 
 /// A value of one dictionary, with its checksum().
 struct HashedValue {
-  std::uint32_t dictionary = 0;  ///< A number that no other dictionary has had since opening.
+  /// The dictionary's serial, which is not reused while the database is open.
+  std::uint32_t dictionary = 0;
   std::uint64_t hash = 0;
   std::string_view bytes;
 };
 
-/// The ids of recently used values, for all of a database's dictionaries, in bounded memory. When
-/// it is full it starts again empty. Thread-safe.
+/// Maps recently used values to their ids, for all of a database's dictionaries.
+///
+/// It is a hash table with linear probing, whose slots point into one append-only buffer of
+/// records. Nothing is evicted singly: when either is full, the cache starts again empty. An id of
+/// zero stands for a value that was taken out.
+///
+/// Thread-safe. One latch guards it all, and is never held across I/O.
 class ValueCache {
  public:
-  /// Look-ups under one hold of the latch.
+  /// Holds the latch in shared mode for a series of look-ups. Its thread must not call set()
+  /// meanwhile.
   class Reader {
    public:
     explicit Reader(ValueCache& cache) : cache_(cache) { cache_.latch_.lock_shared(); }
@@ -29,7 +36,7 @@ class ValueCache {
     Reader& operator=(const Reader&) = delete;
     ~Reader() { cache_.latch_.unlock_shared(); }
 
-    /// Zero if the value is not there.
+    /// Returns zero if the value is not cached.
     [[nodiscard]] std::int64_t find(const HashedValue& value) const {
       const Slot& slot = cache_.slots_[cache_.probe(value)];
       return slot.empty() ? 0 : load<Record>(&cache_.records_[slot.offset]).id;
@@ -39,7 +46,7 @@ class ValueCache {
     ValueCache& cache_;
   };
 
-  /// An id of zero takes the value out.
+  /// Caches the id or, if that is zero, takes the value out. Very long values are not cached.
   void set(const HashedValue& value, std::int64_t id);
 
  private:
@@ -48,7 +55,7 @@ class ValueCache {
     std::uint32_t offset = 0;
     [[nodiscard]] bool empty() const { return offset == 0; }
   };
-  /// Followed by the value's bytes.
+  /// In records_, each of these is followed by the value's bytes.
   struct Record {
     std::int64_t id;
     std::uint32_t dictionary;
@@ -58,7 +65,8 @@ class ValueCache {
   [[nodiscard]] static std::uint32_t tag_of(const HashedValue& value) {
     return static_cast<std::uint32_t>(value.hash >> 32) + (value.dictionary * 0x9e3779b1U);
   }
-  /// The slot that holds the value, or the empty one where it would go.
+  /// Returns the slot that holds the value, or the empty one where it would go. The table is at
+  /// most half full, so the search ends.
   [[nodiscard]] std::size_t probe(const HashedValue& value) const {
     const std::uint32_t tag = tag_of(value);
     for (std::size_t at = tag;; ++at) {
@@ -79,7 +87,7 @@ class ValueCache {
   Latch latch_;
   std::vector<Slot> slots_{1024};
   std::size_t count_ = 0;
-  std::string records_ = std::string(1, '\0');  // So that no record is at offset zero.
+  std::string records_ = std::string(1, '\0');  // Offset zero means an empty slot.
 };
 
 }  // namespace espalier::engine

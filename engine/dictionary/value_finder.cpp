@@ -45,7 +45,8 @@ Result<std::int64_t> ValueFinder::add(std::string_view value) {
     recent_.clear();
     recent_bytes_ = 0;
   }
-  // A value that was added and then not remembered would be given a second id.
+  // Memory is reserved first. If the value were added and remember() then threw, the next writer
+  // would not find it, and would give it a second id.
   recent_.reserve(std::bit_ceil(recent_.size() + 1));
   TRY(tree_.add_value(highest_id_ + 1, value));
   remember(++highest_id_, value);
@@ -53,11 +54,13 @@ Result<std::int64_t> ValueFinder::add(std::string_view value) {
 }
 
 Status ValueFinder::forget(const ValueHash& value, btree::RecentLeaf& recent) {
-  TRY(load_once());  // First, for a scan may remember this id, which must not be given again.
+  // Load first, so that highest_id_ covers this id and it is not given out again.
+  TRY(load_once());
   TRY(tree_.remove_hash(value, recent));
   const auto remembered = std::ranges::lower_bound(recent_, value);
   if (remembered == recent_.end() || *remembered != value) return {};
-  // The next opening would work this hash out again from the value, so that must go at once.
+  // This hash was never stored. The next open would recompute it from the value, so the value
+  // itself must go now.
   TRY(tree_.remove_value(value.id, recent));
   recent_.erase(remembered);
   return {};

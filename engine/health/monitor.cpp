@@ -9,7 +9,8 @@ namespace {
 /// A task that fails and succeeds by turns is reported no more often than this.
 constexpr std::chrono::seconds spacing_of_reports{10};
 
-/// Lack of memory may be the very trouble that is being reported. The code survives it.
+/// Copies an error, or only its code if memory has run out, which may be the very failure that is
+/// being reported. The substitute message is short enough to need no allocation.
 Error copy_without_throwing(const Error& error) {
   return catch_out_of_memory([&] { return error; },
                              [&] { return Error(error.code(), "(no memory)"); });

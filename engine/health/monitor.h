@@ -18,7 +18,7 @@ class HealthSource {
   HealthSource& operator=(const HealthSource&) = delete;
   virtual ~HealthSource() = default;
 
-  /// An error if the database cannot be used.
+  /// Gives an error if the database cannot be used.
   [[nodiscard]] virtual Status usable() const = 0;
   /// Adds this engine's open transactions to those that `health` has counted already.
   virtual void add_open_transactions(Health& health) const = 0;
@@ -26,25 +26,28 @@ class HealthSource {
   virtual void measure_writer(Health& health) const = 0;
 };
 
-/// Keeps the errors of one Database's background tasks, passes on those that are news, and answers
-/// Database::health(). It outlasts the engines that a move or a refresh replaces.
+/// Records the failures of one Database's background tasks, and answers Database::health(). It
+/// outlives the engines that a move or a refresh replaces.
 ///
-/// It owns no engine, so asking never makes close() busy; instead an engine leaves before it closes
-/// its files. Its mutex is never held across I/O. Thread-safe.
+/// Consecutive failures of one task form a run. The Notifier is told only when a run begins or its
+/// error code changes.
+///
+/// The monitor owns no engine, so asking for health never makes close() busy. Instead, each engine
+/// removes itself before it closes its files. Thread-safe. The mutex is never held across I/O.
 class Monitor {
  public:
   Monitor();
 
   [[nodiscard]] Notifier& notifier() { return *notifier_; }
 
-  /// From now on the database stands for this engine, none of whose tasks has failed yet.
+  /// Makes this the current engine, and ends the runs of failures of the one before.
   void add(const HealthSource& engine);
   void remove(const HealthSource& engine);
   void note_closed();
-  /// The database has no engine until the next add().
+  /// Records why the database has no engine, until the next add().
   void note_failed_refresh(const Error& error);
 
-  // These two never throw. An engine that has been replaced is heard only about its closing.
+  // These two never throw. They ignore an engine that has been replaced, unless it failed to close.
   void note_failure(const HealthSource& engine, BackgroundTask task, const Error& error);
   void note_success(const HealthSource& engine, BackgroundTask task);
 
@@ -58,7 +61,7 @@ class Monitor {
   const std::shared_ptr<Notifier> notifier_;
   mutable std::mutex mutex_;  // Taken before the notifier's, and before those that health() needs.
   std::vector<const HealthSource*>
-      engines_;  // The current one, and earlier ones that are still in use.
+      engines_;  // The current engine, and earlier ones that transactions still use.
   const HealthSource* current_ = nullptr;
   bool closed_ = false;
   std::optional<Error> failed_refresh_;

@@ -64,6 +64,7 @@ void Notifier::run() {
       changed_.wait_until(lock, slot->not_before);
     }
   }
+  // The handler's destructor is the program's code too, so it runs without the mutex.
   Handler last = std::move(handler_);
   lock.unlock();
   last.reset();
@@ -75,7 +76,7 @@ void Notifier::run() {
 void Notifier::tell(Slot& slot, std::unique_lock<std::mutex>& lock) {
   const std::optional<BackgroundError> error = std::exchange(slot.untold, std::nullopt);
   slot.not_before = Clock::now() + spacing_;
-  Handler handler = handler_;  // A copy, for it may set another.
+  Handler handler = handler_;  // A copy, because the handler may replace itself.
   ++calls_begun_;
   lock.unlock();
   try {

@@ -17,12 +17,13 @@ struct PerTask : std::array<T, std::to_underlying(BackgroundTask::all)> {
   [[nodiscard]] T& of(BackgroundTask task) { return this->at(std::to_underlying(task) - 1U); }
 };
 
-/// Calls a program's handler of background errors. It has a thread of its own for that, which holds
-/// no lock meanwhile, so a handler can neither hold up the engine nor deadlock with it.
+/// Calls the program's handler of background errors. It does so on a thread of its own, which holds
+/// no lock during the call, so a handler can neither delay the engine nor deadlock with it. Each
+/// task has one slot, for its latest error that has not been delivered ("told") yet.
 ///
-/// The thread starts with the first handler, and is one of the notifier's owners until finish().
-/// So a handler may destroy the database, and a forked child never destroys a thread that it lacks.
-/// Thread-safe.
+/// The thread starts when the first handler is set, and shares ownership of the notifier until
+/// finish(). That lets a handler destroy the database, and keeps a forked child from destroying a
+/// thread that it does not have. Thread-safe.
 class Notifier : public std::enable_shared_from_this<Notifier> {
  public:
   using Clock = std::chrono::steady_clock;
@@ -33,13 +34,14 @@ class Notifier : public std::enable_shared_from_this<Notifier> {
   Notifier& operator=(const Notifier&) = delete;
   ~Notifier();
 
-  /// Waits for a call of the old handler to end, unless that is the caller. Returns false after
-  /// finish().
+  /// Replaces the handler, and waits for a running call of the old one to end, unless it is called
+  /// from that handler. Returns false after finish().
   [[nodiscard]] bool set_handler(BackgroundErrorHandler handler);
-  /// Replaces any error of the same task that is still untold. It neither waits nor allocates.
+  /// Queues an error, replacing any undelivered one of the same task. It does not wait for the
+  /// handler, and does not allocate.
   void post(BackgroundError error);
-  /// Tells all that is untold, and returns once the handler has been destroyed. If the handler
-  /// itself is the caller, the call under way is simply its last.
+  /// Delivers all queued errors, and returns once the handler has been destroyed. If the handler
+  /// itself calls this, it returns at once and the handler is not called again.
   void finish();
 
  private:
@@ -52,12 +54,13 @@ class Notifier : public std::enable_shared_from_this<Notifier> {
   void run();
   void tell(Slot& slot, std::unique_lock<std::mutex>& lock);
   // These two need mutex_.
-  /// The slot that is to be told first. Null if there is none, or no handler to tell.
+  /// Returns the slot that is due first, or null if nothing is queued or there is no handler.
   [[nodiscard]] Slot* next_slot();
   [[nodiscard]] bool on_own_thread() const { return own_thread_ == std::this_thread::get_id(); }
 
   const Clock::duration spacing_;
-  std::mutex mutex_;  // Guards all below. No handler is called or destroyed under it.
+  // Guards the members below it. No handler is called or destroyed while it is held.
+  std::mutex mutex_;
   std::condition_variable changed_;
   PerTask<Slot> slots_{};
   Handler handler_;
@@ -65,7 +68,7 @@ class Notifier : public std::enable_shared_from_this<Notifier> {
   std::uint64_t calls_ended_ = 0;
   bool finishing_ = false;
   std::thread thread_;
-  std::thread::id own_thread_;  // That of no thread, except while run() has work left.
+  std::thread::id own_thread_;  // The id of thread_ until run() finishes, and otherwise empty.
 };
 
 }  // namespace espalier::engine

@@ -22,7 +22,8 @@ Result<RelationPtr> require(RelationPtr relation, std::string_view name, Relatio
 TransactionImpl::TransactionImpl(std::shared_ptr<Engine> engine, const TransactionOptions& options)
     : engine_(std::move(engine)), options_(options) {
   if (!engine_ || engine_->in_forked_child()) return;
-  // A snapshot never changes, so it gives every level without a row lock.
+  // A read-only database is a snapshot that never changes, so it is serializable without locking
+  // rows.
   if (engine_->storage().log() == nullptr) options_.isolation = Isolation::read_uncommitted;
   ticket_ = engine_->storage().transactions().begin();
   undo_chain_.transaction = ticket_.id;
@@ -72,11 +73,11 @@ Status TransactionImpl::become_writer() {
 Status TransactionImpl::undo_to(wal::Lsn last) {
   if (undo_chain_.last <= last) return {};
   StorageManager& storage = engine_->storage();
-  // Whatever was logged meanwhile may have been ours, and is then garbage.
+  // This overestimates the garbage, because the range includes other transactions' records.
   add_garbage(undo_chain_.last - std::min(undo_chain_.last, std::max(last, first_write_)));
   const auto limit_counts = [this] {
     if (tree_store().ref_count_deltas().size() <= max_ref_count_deltas) return;
-    // On a full disk the counts stay pending, and the undoing goes on.
+    // On a full disk the flush fails. The deltas then stay in memory, and the undo goes on.
     for (const auto& [root, used] : ever_used_)
       std::ignore = limit_ref_count_deltas(tree_store(), *used);
   };
@@ -86,6 +87,7 @@ Status TransactionImpl::undo_to(wal::Lsn last) {
                             {limit_counts});
   });
   if (!status) storage.halt(status.error());
+  // The catalog's entries have been restored, so relations cached from the undone ones are stale.
   for (; !redefinitions_.empty() && redefinitions_.back().after >= last;
        redefinitions_.pop_back()) {
     engine_->catalog().forget_name(redefinitions_.back().name);
@@ -104,6 +106,7 @@ Status TransactionImpl::commit() {
       undo_chain_.open ? engine_->guarded([this] { return log_commit(); }) : Status();
   end();
   if (logged) return {};
+  // The end record may have reached the disk before the failure, so only recovery can tell.
   return fail(ErrorCode::outcome_unknown,
               "the commit may or may not be on disk; reopen the database to find out: {}",
               logged.error().message());
@@ -121,7 +124,8 @@ Status TransactionImpl::log_commit() {
 Status TransactionImpl::rollback() {
   if (!engine_ || in_statement_) return refusal();
   if (engine_->in_forked_child()) {
-    std::ignore = lock_owner_.release();  // The parent's lock table points at it.
+    // Leaked on purpose: the inherited lock manager points at it, and must not be touched.
+    std::ignore = lock_owner_.release();
     return std::exchange(engine_, nullptr)->usable();
   }
   Status status = undo_to(0);
@@ -141,6 +145,7 @@ void TransactionImpl::abandon() {
 
 void TransactionImpl::end() {
   const std::uint64_t garbage = lock_owner_->deletes()->garbage();
+  // The tracker's dead ranges depend on the locks, so it goes before they do.
   lock_owner_->deletes().reset();
   engine_->locks().release_all(*lock_owner_);
   engine_->storage().transactions().end(ticket_);
@@ -154,8 +159,8 @@ void TransactionImpl::end() {
 
 void TransactionImpl::help_reclaim(std::uint64_t garbage) {
   if (!engine_->gc().note_garbage(garbage)) return;
-  // The transaction has ended, so it holds back no garbage and its outcome no longer depends on
-  // this.
+  // A writer that makes garbage faster than it is collected has to help. The transaction has ended
+  // by now, so it holds back no garbage, and a failure here cannot change its outcome.
   std::ignore = engine_->guarded([this] {
     engine_->gc().help([this] { return is_healthy() && !engine_->has_moved(); });
     return Status();

@@ -1,3 +1,17 @@
+// One transaction: its statements, savepoints, commit and rollback.
+//
+// A statement is one call of the public API, run through read() or write(). It is atomic: if it
+// fails, what it did is undone and the transaction stays usable. A deadlock is the exception, and
+// rolls back the whole transaction.
+//
+// Writes change pages in place. Each log record of a transaction points back to its previous one,
+// forming its undo chain. Undoing a statement, returning to a savepoint and rolling back are thus
+// the same operation: walk the chain back to a remembered log position, and reverse each record.
+// Locks are kept until the transaction ends, even for work that was undone.
+//
+// Commit and rollback both finish with an end record, which tells recovery that there is nothing to
+// undo. A durable commit waits until that record is synced before it releases its locks. A
+// transaction that has written nothing logs nothing.
 #pragma once
 
 #include <espalier/transaction.h>
@@ -13,20 +27,20 @@ namespace espalier::engine {
 
 enum class RelationKind : std::uint8_t { table, tree, any };
 
-/// One transaction, as its handle and its cursors share it. For one thread at a time.
-///
-/// Everything but commit() and rollback() happens inside read() or write(), which make it a
-/// statement: refused if the transaction has ended, and undone if it fails.
+/// The state that a Transaction handle shares with its cursors and scans. For one thread at a time,
+/// which must hold no page latch when a statement starts or ends.
 class TransactionImpl {
  public:
-  /// With no engine, it has already ended.
+  /// Begins a transaction. If `engine` is null, it behaves as one that has already ended.
   TransactionImpl(std::shared_ptr<Engine> engine, const TransactionOptions& options);
-  /// One that could not begin, and gives this reason to every call.
+  /// Makes a transaction that could not begin, and returns this error from every call.
   explicit TransactionImpl(Error refusal) : refusal_(std::move(refusal)) {}
   TransactionImpl(const TransactionImpl&) = delete;
   TransactionImpl& operator=(const TransactionImpl&) = delete;
   ~TransactionImpl() { abandon(); }
 
+  /// Runs a function that returns a Result as a statement. It is refused if the transaction has
+  /// ended, if the database has stopped, or if another statement is running, as in a callback.
   template <class Statement>
   auto read(const Statement& statement) -> decltype(statement()) {
     if (!engine_ || in_statement_ || engine_->in_forked_child() || !is_healthy()) return refusal();
@@ -54,7 +68,7 @@ class TransactionImpl {
 
   [[nodiscard]] Status commit();
   [[nodiscard]] Status rollback();
-  /// Rolls back, if it has not ended.
+  /// Rolls back and ignores errors. It does nothing after the end, or from within a statement.
   void abandon();
 
   /// Whether a cursor may go on through a copy of committed data, without a statement.
@@ -62,9 +76,9 @@ class TransactionImpl {
     return engine_ && !in_statement_ && !redefined_ && !engine_->in_forked_child();
   }
 
-  // The rest is for use within a statement.
+  // The remaining public functions may be called only within a statement.
   [[nodiscard]] TransactionId id() const { return undo_chain_.transaction; }
-  /// Returns its serial number.
+  /// Returns the savepoint's serial number, for rollback_to().
   [[nodiscard]] std::uint64_t add_savepoint();
   [[nodiscard]] Status rollback_to(std::uint64_t savepoint);
 
@@ -75,16 +89,16 @@ class TransactionImpl {
   [[nodiscard]] LockClient locks() {
     return {engine_->locks(), engine_->storage().transactions(), *lock_owner_, options_};
   }
-  /// Counts bytes that reclaim will have to see to. See GcPacer.
+  /// Counts bytes of garbage that this transaction has made for the collector. See GcPacer.
   void add_garbage(std::uint64_t bytes) { lock_owner_->deletes()->add_garbage(bytes); }
   [[nodiscard]] btree::WriteContext write_context(btree::Locker* locker = nullptr) {
     return {&undo_chain_, locker, WriteIntent::add, &recent_leaf_, &recent_append_};
   }
 
-  /// Takes the intent lock, and finds the table or tree.
+  /// Takes a shared lock on the name, and returns the table or tree.
   [[nodiscard]] Result<RelationPtr> use(std::string_view name, RelationKind kind);
-  /// What use() gave last, if that is what it would give now; or null. Valid until the transaction
-  /// redefines anything.
+  /// A shortcut for use(): returns its last result if that had the same name and kind, or else
+  /// null. The pointer is valid until the transaction redefines anything.
   [[nodiscard]] const RelationPtr* recently_used(std::string_view name, RelationKind kind) const {
     return recent_ != nullptr && kind == recent_kind_ && same_bytes(name, (*recent_)->name)
                ? recent_
@@ -92,11 +106,11 @@ class TransactionImpl {
   }
   /// For a cursor or scan: fails if this transaction has since changed what it was opened on.
   [[nodiscard]] Status require_unchanged(const Relation& relation);
-  /// Locks the name exclusively. Gives null if it stands for nothing.
+  /// Locks the name exclusively, for a schema change. Returns null if there is no such relation.
   [[nodiscard]] Result<RelationPtr> claim(std::string_view name);
-  /// As claim(), for something that must exist.
+  /// Like claim(), but the relation must exist and be of this kind.
   [[nodiscard]] Result<RelationPtr> claim(std::string_view name, RelationKind kind);
-  /// See Catalog::replace(). The name has been claimed.
+  /// See Catalog::replace(). The caller must have claimed the name.
   [[nodiscard]] Status redefine(std::string_view name, const Definition* before,
                                 const Definition* after, WriteIntent intent);
 
@@ -107,14 +121,17 @@ class TransactionImpl {
   };
 
   [[nodiscard]] bool is_healthy() const { return !engine_->storage().has_failed(); }
-  /// Why no statement can start.
+  /// Returns the reason why no statement can start.
   [[nodiscard]] std::unexpected<Error> refusal() const;
-  /// An error here takes the place of the statement's result.
+  /// Ends a statement, and undoes it if `error` is not null. An error that this returns replaces
+  /// the statement's own result.
   [[nodiscard]] Status leave(const Error* error);
   void leave_by_exception();
   [[nodiscard]] Status become_writer();
   [[nodiscard]] Status log_commit();
   [[nodiscard]] Result<RelationPtr> look_up(std::string_view name, LockMode mode);
+  /// Undoes the log records after position `last`. If that fails, it stops the database, because
+  /// the pages then hold work that can be neither kept nor removed.
   [[nodiscard]] Status undo_to(wal::Lsn last);
   void end();
   void help_reclaim(std::uint64_t garbage);
@@ -131,11 +148,13 @@ class TransactionImpl {
   bool in_statement_ = false;
   wal::Lsn statement_start_ = 0;
   std::map<std::string, RelationPtr, std::less<>> in_use_;
-  const RelationPtr* recent_ = nullptr;  // In in_use_.
+  const RelationPtr* recent_ = nullptr;  // Points into in_use_.
   RelationKind recent_kind_ = RelationKind::any;
   btree::RecentLeaf recent_leaf_;
   btree::RecentLeaf recent_append_;
-  std::map<PageId, RelationPtr> ever_used_;  // By root, each as it was last used.
+  // Every table used, by root, so that undo can flush its reference counts even after a
+  // redefinition.
+  std::map<PageId, RelationPtr> ever_used_;
   std::vector<SavepointEntry> savepoints_;
   std::uint64_t savepoints_made_ = 0;
   std::optional<Error> refusal_;

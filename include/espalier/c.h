@@ -56,8 +56,9 @@ enum {
   ESPALIER_OUT_OF_MEMORY = 16
 };
 
-/// Why this thread's last failed call failed; empty if none has. It ends in NUL, is never null,
-/// and is valid until the thread's next failure or its end. Names in it are the caller's bytes.
+/// Returns the message of this thread's last failed call, or an empty string if none has failed. It
+/// ends in NUL, is never null, and is valid until the thread fails again or ends. Names in it are
+/// the bytes that the caller gave, and need not be UTF-8.
 const char* espalier_message(void);
 /// The library's release, such as "1.0.0". It ends in NUL, and lives for ever.
 const char* espalier_version(void);
@@ -114,12 +115,13 @@ enum { ESPALIER_MAX_KEY_BYTES = 3000 };  ///< Of a tree's key, or of one index e
 /// view of `buffer`. Gives LIMIT_EXCEEDED if it does not fit.
 espalier_status espalier_key_encode(const espalier_value* components, size_t count, char* buffer,
                                     size_t buffer_size, espalier_bytes* key);
-/// The inverse. Text and blobs are views of `buffer`, for which `key.size` bytes are always enough.
-/// Gives LIMIT_EXCEEDED if they do not fit, or there are more than `capacity` components.
+/// Decodes a key. Text and blobs are views of `buffer`, for which `key.size` bytes are always
+/// enough. Gives LIMIT_EXCEEDED if they do not fit, or if there are more than `capacity`
+/// components.
 espalier_status espalier_key_decode(espalier_bytes key, char* buffer, size_t buffer_size,
                                     espalier_value* components, size_t capacity, size_t* count);
 
-/// The keys that meet all three conditions. An empty member sets none.
+/// The keys that meet all three conditions. An empty member sets no condition.
 typedef struct espalier_range {
   espalier_bytes from;    ///< The least key.
   espalier_bytes to;      ///< Keys come before this one.
@@ -237,8 +239,8 @@ typedef struct espalier_defragment_options {
   uint64_t spare_bytes;  ///< About how far the file may grow meanwhile.
 } espalier_defragment_options;
 
-/// Repacks pages and gives free space back, beside transactions. Gives BUSY if another thread is
-/// doing so, or if it had to stop early for a reader that stayed.
+/// Repacks pages and gives free space back, while transactions go on. Gives BUSY if another thread
+/// is doing so, or if it had to stop early because a reader kept an old snapshot.
 espalier_status espalier_db_defragment(espalier_db* db, const espalier_defragment_options* options);
 
 typedef struct espalier_backup_options {
@@ -246,7 +248,7 @@ typedef struct espalier_backup_options {
   int32_t compression_level;  ///< As for zstd: by default 3.
   uint64_t cache_bytes;       ///< By default 256 MiB.
   double fill;                ///< From 0.1 to 1, the default: the share of a leaf to use.
-  uint64_t threads;           ///< By default one for each core.
+  uint64_t threads;           ///< By default one for each core that the process may use.
 } espalier_backup_options;
 
 /// Writes what is committed and synced in the file `source` to a new, dense file. A writer may have
@@ -257,7 +259,7 @@ espalier_status espalier_backup(espalier_bytes source, espalier_bytes target,
 // Transactions
 // -----------------------------------------------------------------------------------------------
 
-/// A call that fails leaves its transaction usable, but for DEADLOCK, which ends it.
+/// A call that fails leaves its transaction usable, except that DEADLOCK rolls it back.
 typedef struct espalier_txn espalier_txn;
 typedef struct espalier_savepoint espalier_savepoint;
 
@@ -318,8 +320,8 @@ espalier_status espalier_tree_create(espalier_txn* txn, espalier_bytes name, esp
 espalier_status espalier_tree_open(espalier_txn* txn, espalier_bytes name, espalier_tree** tree);
 void espalier_tree_free(espalier_tree* tree);
 
-/// Gives NONE if the key is not there. The value is valid until `txn` is next given to this
-/// function, of which it may be the key, or is freed.
+/// Gives NONE if the key is not there. The value is valid until `txn` is freed or next given to
+/// this function, and may be the key of that next call.
 espalier_status espalier_tree_get(espalier_txn* txn, const espalier_tree* tree, espalier_bytes key,
                                   espalier_bytes* value);
 /// Adds the key or replaces its value, which may have up to 1 GiB.
@@ -344,10 +346,10 @@ espalier_status espalier_cursor_next(espalier_cursor* cursor, espalier_entry* en
 espalier_status espalier_cursor_prev(espalier_cursor* cursor, espalier_entry* entry);
 espalier_status espalier_cursor_first(espalier_cursor* cursor, espalier_entry* entry);
 espalier_status espalier_cursor_last(espalier_cursor* cursor, espalier_entry* entry);
-/// To the first entry at or after the key.
+/// Moves to the first entry at or after the key.
 espalier_status espalier_cursor_seek(espalier_cursor* cursor, espalier_bytes key,
                                      espalier_entry* entry);
-/// For composite keys: to the next entry that differs in its first `components`.
+/// For composite keys: moves to the next entry that differs in its first `components`.
 espalier_status espalier_cursor_next_distinct(espalier_cursor* cursor, size_t components,
                                               espalier_entry* entry);
 
@@ -357,7 +359,8 @@ espalier_status espalier_cursor_next_distinct(espalier_cursor* cursor, size_t co
 /// Rows of typed columns, each with an id from 1 up. Like a tree's, the handle is only a name.
 typedef struct espalier_table espalier_table;
 
-/// Where a column keeps its values. Types but text and blob have a dictionary only if it is named.
+/// Where a column keeps its values. Types other than text and blob have a dictionary only if they
+/// are given DICTIONARY.
 enum {
   ESPALIER_STORAGE_AUTOMATIC = 0,
   ESPALIER_STORAGE_DICTIONARY = 1,  ///< Each distinct value once.
@@ -467,7 +470,8 @@ typedef struct espalier_scan_options {
   // Only without `index`:
   uint64_t first_id;
   uint64_t last_id;  ///< Included. Zero means to the end.
-  uint32_t threads;  ///< The most to use: by default one for each core.
+  /// The most threads to use. By default, one for each core that the process may use.
+  uint32_t threads;
   // Only with it:
   int32_t descending;
   espalier_bytes index;  ///< Reads in the order of this index, a row at a time, and not by id.

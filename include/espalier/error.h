@@ -44,7 +44,8 @@ class Error {
   std::string message_;
 };
 
-/// Test it, and then read `*result` or `result.error()`. value() throws if it holds an error.
+/// Either a value or an Error. Test it, and then read `*result` or `result.error()`. Its value()
+/// throws if it holds an error.
 template <class T>
 using Result = std::expected<T, Error>;
 using Status = Result<void>;

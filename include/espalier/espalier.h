@@ -1,18 +1,24 @@
 // Espalier: an embedded transactional store that keeps each repeated value once.
-// This header is the whole C++ API. Start reading at database.h. These rules hold throughout:
 //
-// Errors      A call that can fail returns a Result. Besides the errors that it names, it may give
-//             invalid_argument, limit_exceeded, closed, and those of the disk: disk_full, io and
-//             corrupt. In a transaction, add not_found for a name that stands for nothing,
-//             deadlock, lock_timeout, and read_only for a write.
-// Exceptions  When memory or threads run out, a call gives out_of_memory or throws. Otherwise only
-//             a callback's exception passes through a call, which is cancelled as if it had failed.
-// Threads     As in the standard library, unless a class says more: any number of threads may
-//             call an object's const members, or one thread any member.
-// Lifetimes   Arguments are needed only during the call, and results own their data, unless they
-//             say otherwise. Handles may be destroyed in any order. One that was moved from, or
-//             whose transaction or database has ended, gives ErrorCode::closed.
-// Growth      Later releases may add error codes, and members at the end of a struct.
+// This header includes the whole C++ API. Start reading at database.h. These rules hold throughout:
+//
+// Errors. A call that can fail returns a Result. Besides the errors that its comment names, it may
+// give invalid_argument, limit_exceeded, closed, disk_full, io and corrupt. A call within a
+// transaction may also give deadlock, lock_timeout, not_found if there is no table or tree of that
+// name, and read_only for a write to a read-only database.
+//
+// Exceptions. When memory or threads run out, a call gives out_of_memory or throws. The only other
+// exceptions are those of your own callbacks. They pass through the call, which is cancelled as if
+// it had failed.
+//
+// Threads. Unless a class says otherwise, the standard library's rule applies: any number of
+// threads may call an object's const members at once, or one thread may call any member.
+//
+// Lifetimes. Unless a comment says otherwise, arguments are needed only during the call, and
+// results own their data. Handles may be destroyed in any order. A handle that was moved from, or
+// whose transaction or database has ended, gives ErrorCode::closed.
+//
+// Later releases may add error codes, and members at the end of a struct.
 #pragma once
 
 #include <espalier/copy.h>

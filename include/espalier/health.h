@@ -11,7 +11,8 @@
 
 namespace espalier {
 
-/// Work that has no caller to return an error to. The numbers are those of the C API.
+/// Work that the database does by itself, so that there is no caller to return an error to. The
+/// numbers are the same as in the C API.
 enum class BackgroundTask : std::uint8_t {
   write_log = 1,    ///< Writing the log, and syncing relaxed commits.
   write_pages = 2,  ///< Writing changed pages, so that the cache has room.
@@ -24,13 +25,14 @@ enum class BackgroundTask : std::uint8_t {
   all = 6,
 };
 
-/// A task's run of failures. A task that fails is tried again, unless the database has stopped.
+/// Describes a run of consecutive failures of one task. A task that fails is tried again, unless
+/// the database has stopped.
 struct BackgroundError {
   BackgroundTask task;
-  Error error;                                  ///< That of the latest failure.
-  std::chrono::system_clock::time_point time;   ///< Of the latest failure.
+  Error error;                                  ///< The error of the latest failure.
+  std::chrono::system_clock::time_point time;   ///< The time of the latest failure.
   std::chrono::system_clock::time_point since;  ///< The time of the first failure of the run.
-  std::uint64_t failures = 0;                   ///< How many the run has had.
+  std::uint64_t failures = 0;                   ///< The number of failures in the run.
   bool still_failing = false;  ///< False once the task has succeeded again, or the file is closed.
 };
 
@@ -39,10 +41,10 @@ using BackgroundErrorHandler = std::function<void(const BackgroundError&)>;
 
 /// The figures are read one after another while work goes on, so they need not agree exactly.
 struct Health {
-  /// Why the database cannot be used: the error after which it must be reopened, or
-  /// ErrorCode::closed. Empty while it can be.
+  /// Empty while the database can be used. Otherwise it is ErrorCode::closed, or the error that
+  /// stopped the database, which must then be reopened.
   std::optional<Error> stopped;
-  /// The latest failure of any task since the database was opened, even if that has passed.
+  /// The latest failure of any task since the database was opened, even if the task works again.
   std::optional<BackgroundError> last_error;
   std::vector<BackgroundError> failing;  ///< One for each task that is still failing.
 
@@ -51,13 +53,15 @@ struct Health {
   std::optional<std::chrono::system_clock::time_point> last_checkpoint;
   std::uint64_t log_bytes = 0;        ///< The size of the log's file.
   std::uint64_t leaves_to_purge = 0;  ///< Leaves whose deleted entries wait to be reclaimed.
-  /// Pages that wait to be freed. A dropped tree or a large value counts as one until that begins.
+  /// Pages that wait to be freed. A dropped tree or a large value counts as one page until freeing
+  /// it begins.
   std::uint64_t orphan_pages = 0;
   std::uint64_t unused_dictionary_values = 0;  ///< An estimate of those that wait to be removed.
 
-  /// Those on a snapshot from before a refresh count too.
+  /// This includes transactions that still use a snapshot from before a refresh.
   std::uint64_t open_transactions = 0;
-  /// Good to a few milliseconds, and zero if none is open. An old one holds up reclaim.
+  /// Accurate to a few milliseconds, and zero if none is open. An old transaction delays the
+  /// reclaiming of space.
   std::chrono::milliseconds oldest_transaction_age{};
 };
 

@@ -20,7 +20,7 @@ class Key {
 
   Key& push_back(const Value& component);
   [[nodiscard]] const std::string& bytes() const { return bytes_; }
-  /// Like bytes(), valid until the key changes, moves or dies.
+  /// The encoded key. Like bytes(), it is valid until the key is changed, moved or destroyed.
   // NOLINTNEXTLINE(*-explicit-*): a Key goes wherever a tree takes a key.
   operator std::string_view() const { return bytes_; }
 
@@ -40,7 +40,7 @@ struct KeyRange {
   std::string from{};
   std::optional<std::string> to{};
 
-  /// The keys that start with these bytes. Given a Key: those with these leading components.
+  /// The keys that start with these bytes. For a Key, that means with these components.
   [[nodiscard]] static KeyRange prefix(std::string_view prefix);
   [[nodiscard]] static KeyRange between(std::string_view from, std::string_view to) {
     return {std::string(from), std::string(to)};

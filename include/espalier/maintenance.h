@@ -1,4 +1,4 @@
-// For the calls of Database that rearrange or move its file.
+// Options and reports for Database::defragment(), linearize() and move_to().
 #pragma once
 
 #include <espalier/error.h>
@@ -9,16 +9,16 @@
 
 namespace espalier {
 
-/// Is told now and then, on the calling thread, roughly how many bytes of the work are done. An
-/// error from it cancels the work, and is returned; no data is harmed. It may use the database, but
-/// not close it. An empty one is never called.
+/// A callback that is told now and then, on the calling thread, roughly how many bytes of the work
+/// are done. If it returns an error, the work is cancelled without harm and gives that error. It
+/// may use the database, but must not close it. An empty function is never called.
 using Progress = std::function<Status(std::uint64_t done, std::uint64_t total)>;
 
 struct RearrangeOptions {
-  /// For defragment(), from 0.1 to 1: the share of a page up to which thin ones are filled.
+  /// For defragment(): how full to make the pages that it repacks, from 0.1 to 1.
   double fill = 1.0;
-  /// About how far the file may grow meanwhile. Zero means 32 MiB and a twelfth of the file, or for
-  /// linearize() a third. Less takes longer.
+  /// Roughly how much the file may grow during the work. Zero means 32 MiB plus a twelfth of the
+  /// file, or plus a third for linearize(). With less room the work takes longer.
   std::uint64_t spare_bytes = 0;
   /// How long to wait each time that a reader's snapshot is in the way.
   std::chrono::milliseconds patience = std::chrono::seconds(5);
@@ -35,7 +35,8 @@ struct Footprint {
 struct RearrangeReport {
   Footprint before{};
   Footprint after{};
-  /// False if it stopped early for a reader that stayed. Going on would only have grown the file.
+  /// False if the work stopped early because a reader kept an old snapshot. Going on would only
+  /// have grown the file.
   bool finished = true;
 };
 
@@ -49,7 +50,7 @@ struct MoveOptions {
 struct MoveReport {
   std::uint64_t source_bytes = 0;
   std::uint64_t target_bytes = 0;
-  std::chrono::microseconds pause{};  ///< For which new transactions were held up at the end.
+  std::chrono::microseconds pause{};  ///< How long new transactions were held up at the end.
 };
 
 }  // namespace espalier

@@ -1,4 +1,4 @@
-// Asking a table: which rows, which columns, and what to add up. The calls are in table.h.
+// The options and results of scans, aggregates and sorts. The calls themselves are in table.h.
 #pragma once
 
 #include <espalier/error.h>
@@ -21,7 +21,7 @@ namespace engine {
 class RowSource;
 }
 
-/// Row ids start at 1 and ascend. That of a committed row never changes and is never reused.
+/// Row ids start at 1 and ascend. The id of a committed row never changes and is never reused.
 using RowId = std::uint64_t;
 
 /// The rows from `first` to `last`, both included. By default, all rows.
@@ -50,8 +50,9 @@ enum class Operator : std::uint8_t {
 /// A condition on one column. As in SQL, a NULL in the column passes only `is_null`, and no
 /// comparison with a NULL operand holds. A filter owns its operands.
 ///
-/// An operand must be of the column's type, but int64 and float64 compare with each other, by
-/// their exact values, and so do text and blobs. Else the scan gives ErrorCode::invalid_argument.
+/// An operand must be of the column's type, or the scan gives ErrorCode::invalid_argument. There
+/// are two exceptions: int64 and float64 compare with each other by their exact values, and text
+/// compares with blobs.
 struct Filter {
   using Predicate = std::function<bool(const Value&)>;
 
@@ -68,11 +69,13 @@ struct Filter {
   [[nodiscard]] static Filter is_not_null(std::string column) {
     return {std::move(column), Operator::is_not_null};
   }
-  /// For values in a dictionary, `predicate` is asked about once for each distinct value that a
-  /// thread meets; for others, up to once a row. So its answer must depend on the value alone. It
-  /// is never given NULL, may be given values of rows that are deleted or fail another filter, and
-  /// may not use the transaction. It runs only within Scan::next(), aggregate() or sort(), through
-  /// which its exceptions pass, and on several threads at once unless Execution::threads is 1.
+  /// Passes the rows whose value `predicate` accepts. Its answer must depend on the value alone:
+  /// for values in a dictionary, each thread calls it about once for each distinct value, and for
+  /// others up to once a row. It is never given NULL, but may be given values of rows that are
+  /// deleted or fail another filter. It must not use the transaction.
+  ///
+  /// It is called only within Scan::next(), aggregate() or sort(), and its exceptions pass through
+  /// those. It runs on several threads at once unless Execution::threads is 1.
   [[nodiscard]] static Filter matching(std::string column, Predicate predicate) {
     return {std::move(column), Operator::predicate, {}, std::move(predicate)};
   }
@@ -85,8 +88,9 @@ struct Filter {
 
 /// How a query is run. None of this changes which rows it finds.
 struct Execution {
-  /// The most threads to use, the caller's included. Zero means one for each core. Others are
-  /// started only for a scan that has proved large, and work only while the caller's call lasts.
+  /// The most threads to use, including the caller's. Zero means one for each core that the process
+  /// may use. Extra threads start only once a scan has proved large, and work only during the
+  /// caller's call.
   unsigned threads = 0;
   bool use_indexes = true;  ///< Whether an index may stand in for a scan, where it finds few rows.
   /// Whether the row pages that a scan loads stay in the cache. If they will not be wanted again,
@@ -98,7 +102,7 @@ struct Execution {
 struct QueryReport {
   std::string index;                ///< The index that found the rows, if one did.
   std::uint64_t pages_read = 0;     ///< Row pages whose rows were looked at.
-  std::uint64_t pages_skipped = 0;  ///< Those ruled out by their least and greatest values.
+  std::uint64_t pages_skipped = 0;  ///< Row pages ruled out by their least and greatest values.
 };
 
 /// Some rows, column by column. It is a view of memory that its Scan owns.
@@ -115,11 +119,12 @@ struct Batch {
   [[nodiscard]] Row row(std::size_t position) const;
 };
 
-/// Reads rows a batch at a time. It starts with one page, and looks further ahead as it goes on.
+/// Reads rows a batch at a time. It starts with one page, and reads further ahead as it goes on.
 ///
-/// Its own transaction may write between calls: a batch stays as it was given, and each later one
-/// shows the writes before it. It fails once its transaction alters or truncates the table.
-/// It belongs to its transaction, and to that thread.
+/// The scan's own transaction may write between calls. A batch that has been returned does not
+/// change, and each later batch shows the writes made before it. The scan fails once its
+/// transaction alters or truncates the table. A scan is part of its transaction, so the two must
+/// not be used by different threads at once.
 class Scan {
  public:
   Scan(Scan&& other) noexcept;
@@ -128,8 +133,8 @@ class Scan {
   Scan& operator=(const Scan&) = delete;
   ~Scan();
 
-  /// The next one or more rows; nothing at the end. They are valid until the next call or until
-  /// the scan dies, even if its transaction ends.
+  /// Returns the next batch, which has at least one row, or nothing at the end. The batch is valid
+  /// until the next call or until the scan is destroyed, even if its transaction ends.
   [[nodiscard]] Result<std::optional<Batch>> next();
   [[nodiscard]] QueryReport report() const;
 
@@ -149,14 +154,16 @@ struct ScanOptions {
 
 /// A scan in index order gives one row at a time, on the caller's thread.
 struct IndexScanOptions {
-  KeyRange keys{};  ///< Over Keys made of the index's columns, such as KeyRange::prefix(Key{404}).
+  /// A range of Keys made of the index's columns, such as KeyRange::prefix(Key{404}).
+  KeyRange keys{};
   bool descending = false;
   std::vector<std::string> columns{};  ///< As in ScanOptions, like the next two.
   bool ids_only = false;
   std::vector<Filter> filters{};
 };
 
-/// One figure for each group. NULLs are left out; of no values, the count is 0 and the rest NULL.
+/// An aggregate function, computed for each group. NULLs are ignored. If there are no values, a
+/// count is 0 and the other functions give NULL.
 struct Aggregate {
   enum class Function : std::uint8_t {
     count,  ///< An int64: of the column's values or, if no column is named, of rows.
@@ -174,12 +181,16 @@ struct Aggregate {
 struct AggregateOptions {
   RowRange rows{};
   std::vector<Filter> filters{};
-  /// NULL makes a group too. With no columns there is one group, even of no rows.
+  /// The columns to group by. NULL forms a group too. If this is empty there is exactly one group,
+  /// even if no row matches.
   std::vector<std::string> group_by{};
   std::vector<Aggregate> aggregates{};
-  /// A position among the answer's columns. Ties, and by default all groups, go by `group_by`.
+  /// The position of the answer's column to sort by. Ties are ordered by `group_by`, and so are all
+  /// groups if this is empty.
   std::optional<std::size_t> order_by{};
-  bool descending = false;  ///< Reverses `order_by`, but not its ties; or else the default order.
+  /// Reverses the order of `order_by`, but not of its ties. Without `order_by`, it reverses the
+  /// order of the groups.
+  bool descending = false;
   std::size_t limit = std::numeric_limits<std::size_t>::max();  ///< The most groups to give.
   /// Groups that need more than about this much memory give ErrorCode::limit_exceeded.
   std::uint64_t memory_bytes = std::uint64_t{1} << 30;
@@ -191,7 +202,8 @@ struct SortOptions {
   std::size_t order_by = 0;  ///< A position among the scan's columns. Ties go by row id.
   bool descending = false;
   std::size_t limit = std::numeric_limits<std::size_t>::max();  ///< The most rows to give.
-  /// Rows within the limit that need more than about this much give ErrorCode::limit_exceeded.
+  /// If the rows to be returned need more than about this much memory, the sort gives
+  /// ErrorCode::limit_exceeded.
   std::uint64_t memory_bytes = std::uint64_t{1} << 30;
 };
 

@@ -10,14 +10,15 @@
 
 namespace espalier {
 
-/// Where a column keeps its values. Types other than text and blob are in the row unless they are
-/// given `dictionary`, which suits wide numbers that recur in no order. For them it holds only as
-/// long as it pays, and a query cannot skip pages by their least and greatest values.
-/// The numbers are stored, and never change.
+/// Where a column keeps its values. The numbers are stored in the file, and never change.
+///
+/// Types other than text and blob are kept in the row unless they are given `dictionary`, which
+/// suits wide numbers that recur in no order. Such a column uses its dictionary only for as long as
+/// that saves space, and a query cannot skip its pages by their least and greatest values.
 enum class Storage : std::uint8_t {
-  automatic = 0,   ///< In a dictionary for as long as that pays, and in the row when it does not.
+  automatic = 0,   ///< In a dictionary while that saves space, and otherwise in the row.
   dictionary = 1,  ///< Each distinct value once; rows hold its id.
-  in_row = 2,      ///< In the row, but for values too long for a row page.
+  in_row = 2,      ///< In the row, except for values too long for a row page.
 };
 
 /// Every column may hold NULL. A name is any bytes, but not empty.

@@ -15,7 +15,7 @@ struct TreeShape {
   std::uint32_t depth = 0;
   std::uint64_t pages = 0;  ///< Branches, leaves and overflow pages.
   std::uint64_t leaves = 0;
-  /// Those that do not lie on disk soon after the one before.
+  /// The leaves that do not lie on disk soon after the leaf before them.
   std::uint64_t leaves_out_of_order = 0;
   std::uint64_t entries = 0;
   std::uint64_t deleted = 0;     ///< Entries that wait to be purged.
@@ -53,7 +53,7 @@ struct TreeStats {
   TreeShape shape;
 };
 
-/// What a stretch of the file is for, counted in whole blocks.
+/// How one part of the file is used, counted in whole blocks.
 struct SpaceUse {
   std::uint64_t used_bytes = 0;
   std::uint64_t free_bytes = 0;
@@ -64,7 +64,8 @@ struct Stats {
   std::uint64_t file_bytes = 0;
   std::uint64_t free_bytes = 0;
   std::uint64_t pinned_bytes = 0;
-  std::vector<SpaceUse> stretches;  ///< The file from start to end, in up to 1,024 like parts.
+  /// The file from start to end, in up to 1,024 parts of similar size.
+  std::vector<SpaceUse> stretches;
   std::uint64_t log_bytes = 0;
   std::string io_backend;  ///< Such as "io_uring" or "pread/pwrite".
   std::vector<TableStats> tables;

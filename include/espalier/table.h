@@ -15,15 +15,15 @@
 
 namespace espalier {
 
-/// Rows of typed columns.
+/// A table: rows of typed columns, each row with an id.
 ///
-/// The handle is only a name: copy it, and share it between threads, freely. Each call looks the
-/// name up in the database of its transaction, so one handle serves a writer, its readers and its
-/// backups alike, and gives ErrorCode::not_found where there is no such table.
+/// The handle holds only a name, so it may be copied and shared between threads freely. Each call
+/// looks the name up in the database of its transaction, and gives ErrorCode::not_found if there is
+/// no such table. One handle therefore works for a database, its readers and its backups.
 ///
-/// A value must be NULL or of its column's type; a float64 column also takes an integer that it
-/// can hold exactly, and a blob column takes text. A row may leave out trailing columns, which
-/// are then NULL. A write that a unique index refuses gives ErrorCode::duplicate.
+/// A value must be NULL or of its column's type. A float64 column also takes an integer that it can
+/// hold exactly, and a blob column takes text. A row may leave out trailing columns, which are then
+/// NULL. A write that a unique index refuses gives ErrorCode::duplicate.
 class Table {
  public:
   [[nodiscard]] const std::string& name() const { return name_; }
@@ -35,23 +35,24 @@ class Table {
     return insert(txn, std::span(row.begin(), row.size()));
   }
   /// Appends many rows, given as equally long columns of exactly the table's types. This is the
-  /// fast way in. Returns the ids given, in order: one range, unless others were appending too.
+  /// fastest way to load data. Returns the new ids in order, as one range unless other transactions
+  /// were appending too.
   [[nodiscard]] Result<std::vector<RowRange>> insert_batch(
       Transaction& txn, std::span<const ColumnView> columns) const;
 
-  /// Nothing if there is no such row.
+  /// Returns the row, or nothing if there is none with this id.
   [[nodiscard]] Result<std::optional<Row>> get(Transaction& txn, RowId id) const;
   /// Reads in row-id order, even where it uses an index to find the rows.
   [[nodiscard]] Result<Scan> scan(Transaction& txn, const ScanOptions& options = {}) const;
   /// Reads in the order of an index, and rows with equal values in row-id order.
   [[nodiscard]] Result<Scan> scan_index(Transaction& txn, std::string_view index,
                                         const IndexScanOptions& options = {}) const;
-  /// Filters, groups and adds up, without making values of the rows on the way.
+  /// Filters and groups rows and computes aggregates, which is faster than doing so over a scan.
   [[nodiscard]] Result<Answer> aggregate(Transaction& txn, const AggregateOptions& options) const;
-  /// Scans, and keeps the first rows in the order of one column.
+  /// Returns the first rows of a scan in the order of one column, like ORDER BY with LIMIT.
   [[nodiscard]] Result<Answer> sort(Transaction& txn, const SortOptions& options) const;
-  /// For a planner: the span of the row ids in use, so rows erased from the middle still count.
-  /// It reads two leaves and locks no row.
+  /// Estimates the number of rows, for a query planner. The result is the span of the row ids in
+  /// use, so rows erased from the middle still count. It reads two leaves and locks no row.
   [[nodiscard]] Result<std::uint64_t> estimate_rows(Transaction& txn) const;
 
   /// Replaces a whole row. Gives ErrorCode::not_found if there is none with this id.
@@ -69,9 +70,9 @@ class Table {
   // ends. A name that is taken gives ErrorCode::already_exists.
   /// Adds a last column, NULL in every existing row. No row is rewritten.
   [[nodiscard]] Status add_column(Transaction& txn, const Column& column) const;
-  /// Gives a column a new name, type or storage. The last two rewrite the table and keep row ids.
-  /// Any type becomes text or blob as to_text() writes it, int64 becomes float64, and date becomes
-  /// timestamp; a value that cannot be converted exactly fails the call.
+  /// Changes a column's name, type or storage. A new type or storage rewrites the table, and keeps
+  /// its row ids. Any type can become text or blob, as to_text() writes it. An int64 can become a
+  /// float64, and a date a timestamp. The call fails if a value cannot be converted exactly.
   [[nodiscard]] Status alter_column(Transaction& txn, std::string_view name,
                                     const Column& changed) const;
   /// Builds an index over the existing rows, in bounded memory, and keeps it in step from then on.

@@ -19,7 +19,8 @@ struct Handles;
 class Table;
 class Tree;
 
-/// What a transaction may see of others. At every level, writes lock until the end.
+/// What a transaction may see of the others. At every level, what it writes stays locked until it
+/// ends.
 enum class Isolation : std::uint8_t {
   read_uncommitted,  ///< May see changes that are later rolled back.
   read_committed,    ///< Sees only committed data, which may change between two reads.
@@ -47,12 +48,12 @@ class Savepoint {
   std::uint64_t serial_ = 0;
 };
 
-/// A unit of work that happens wholly or not at all. It rolls back unless committed.
+/// A unit of work that happens wholly or not at all. It rolls back unless it is committed.
 ///
-/// A transaction and its cursors are for one thread at a time. A call that fails changes nothing
-/// and leaves the transaction usable, but for ErrorCode::deadlock, which ends it. Once it has
-/// ended, every call on it or its cursors gives ErrorCode::closed. A callback that uses the
-/// transaction which is running it gets ErrorCode::invalid_argument.
+/// Only one thread at a time may use a transaction and its cursors. A call that fails changes
+/// nothing and leaves the transaction usable, except that ErrorCode::deadlock rolls it back. Once
+/// it has ended, every call on it or its cursors gives ErrorCode::closed. A callback must not use
+/// the transaction that is running it, and gets ErrorCode::invalid_argument if it does.
 class Transaction {
  public:
   Transaction(Transaction&& other) noexcept;
@@ -64,15 +65,17 @@ class Transaction {
   /// Succeeds while the transaction can be used. Otherwise it gives the error that any call would.
   [[nodiscard]] Status status();
 
-  /// Ends the transaction. After any error but outcome_unknown, it has been rolled back.
+  /// Commits and ends the transaction. After any error except outcome_unknown, it has been rolled
+  /// back.
   [[nodiscard]] Status commit() &&;
-  /// Ends the transaction. After an error the database has stopped, and reopening undoes the rest.
+  /// Undoes and ends the transaction. If that fails, the database stops, and reopening it finishes
+  /// the rollback.
   [[nodiscard]] Status rollback() &&;
 
   [[nodiscard]] Result<Savepoint> savepoint();
-  /// Undoes all that came after the savepoint, later savepoints included. Locks are kept, and the
-  /// savepoint can be used again. One that was undone, or is another transaction's, is an
-  /// invalid_argument.
+  /// Undoes everything since the savepoint, and discards later savepoints. Locks are kept, and the
+  /// savepoint can be used again. A discarded savepoint, or one from another transaction, gives
+  /// ErrorCode::invalid_argument.
   [[nodiscard]] Status rollback_to(const Savepoint& savepoint);
 
   // Tables and trees share one set of names. Creating, altering, truncating or dropping one waits
@@ -87,7 +90,7 @@ class Transaction {
   [[nodiscard]] Status drop(std::string_view name);
   /// Empties a table or tree, in a time that does not depend on its size.
   [[nodiscard]] Status truncate(std::string_view name);
-  /// In byte order.
+  /// These list the names in byte order.
   [[nodiscard]] Result<std::vector<std::string>> table_names();
   [[nodiscard]] Result<std::vector<std::string>> tree_names();
 

@@ -18,12 +18,15 @@ namespace engine {
 class TreeScan;
 }
 
-/// A position among a range of a tree's keys. Each move returns whether it found an entry.
+/// A position within a range of a tree's keys. Each move returns whether it found an entry.
 ///
-/// A new cursor is on no entry: next() then goes to the first and prev() to the last. One that
-/// has run off an end stays there until it moves the other way. The tree may change under a
-/// cursor, which goes on from the key it was on; but after a truncate or bulk load its moves fail.
-/// A move that fails leaves it where it was. It belongs to its transaction, and to that thread.
+/// A new cursor is on no entry: next() then goes to the first and prev() to the last. A cursor that
+/// has run off one end stays there until it moves the other way. A move that fails leaves it where
+/// it was.
+///
+/// The tree may change while a cursor is open, and the cursor continues from the key that it was
+/// on. After a truncate or a bulk load, however, its moves fail. A cursor is part of its
+/// transaction, so the two must not be used by different threads at once.
 class Cursor {
  public:
   Cursor(Cursor&& other) noexcept;
@@ -38,12 +41,12 @@ class Cursor {
   [[nodiscard]] Result<bool> last();
   /// Goes to the first entry at or after the key.
   [[nodiscard]] Result<bool> seek(std::string_view key);
-  /// For composite keys: goes to the next entry that differs in its first `components`.
-  /// Other keys give invalid_argument.
+  /// Goes to the next entry whose key differs in its first `components` components. The keys must
+  /// have been made with Key; others give ErrorCode::invalid_argument.
   [[nodiscard]] Result<bool> next_distinct(std::size_t components);
 
-  /// Valid until the cursor next moves or dies, even if its transaction ends. Empty when on no
-  /// entry.
+  /// These views are valid until the cursor moves or is destroyed, even if its transaction ends.
+  /// They are empty when it is on no entry.
   [[nodiscard]] std::string_view key() const;
   [[nodiscard]] std::string_view value() const;
 
@@ -57,30 +60,31 @@ struct KeyValue {
   std::string_view key;
   std::string_view value;
 };
-/// Gives the next entry, valid until it is called again, or nothing at the end.
+/// A callback that returns the next entry, or nothing at the end. The entry must stay valid until
+/// the next call.
 using EntrySource = std::function<Result<std::optional<KeyValue>>()>;
 
 /// An ordered map from bytes to bytes.
 ///
-/// The handle is only a name: copy it, and share it between threads, freely. Each call looks the
-/// name up in the database of its transaction, so one handle serves a writer, its readers and its
-/// backups alike, and gives ErrorCode::not_found where there is no such tree.
+/// The handle holds only a name, so it may be copied and shared between threads freely. Each call
+/// looks the name up in the database of its transaction, and gives ErrorCode::not_found if there is
+/// no such tree. One handle therefore works for a database, its readers and its backups.
 class Tree {
  public:
   [[nodiscard]] const std::string& name() const { return name_; }
 
-  /// Nothing if the key is not there.
+  /// Returns the value, or nothing if the key is not there.
   [[nodiscard]] Result<std::optional<std::string>> get(Transaction& txn,
                                                        std::string_view key) const;
-  /// As that, into a string whose memory is used again. Returns whether the key is there.
+  /// Reads the value into `value`, reusing its memory. Returns whether the key is there.
   [[nodiscard]] Result<bool> get(Transaction& txn, std::string_view key, std::string& value) const;
-  /// As get() for each key in turn, but the pages that are not in the cache are read together.
+  /// Like get() for each key in turn, but pages that are not in the cache are read together.
   [[nodiscard]] Result<std::vector<std::optional<std::string>>> get_many(
       Transaction& txn, std::span<const std::string_view> keys) const;
   /// Adds the key or replaces its value.
   [[nodiscard]] Status put(Transaction& txn, std::string_view key, std::string_view value) const;
-  /// As put() for each entry in turn, but if one fails, none has any effect. It is faster where new
-  /// keys ascend, and the pages that are not in the cache are read together.
+  /// Like put() for each entry in turn, but if one fails, none has any effect. It is faster when
+  /// new keys ascend, and pages that are not in the cache are read together.
   [[nodiscard]] Status put_many(Transaction& txn, std::span<const KeyValue> entries) const;
   /// Returns whether the key was there.
   [[nodiscard]] Result<bool> erase(Transaction& txn, std::string_view key) const;

@@ -27,8 +27,8 @@ enum class Type : std::uint8_t {
   timestamp = 7,
 };
 
-/// "bool", "int64", "float64", "text", "blob", "date", "time" or "timestamp"; or else "unknown".
-/// The view lives for ever.
+/// Returns "bool", "int64", "float64", "text", "blob", "date", "time" or "timestamp", or else
+/// "unknown". The view stays valid for the life of the program.
 [[nodiscard]] std::string_view type_name(Type type);
 [[nodiscard]] std::optional<Type> type_named(std::string_view name);
 /// Whether values of the type are strings of bytes. All others fit in 64 bits.
@@ -128,8 +128,8 @@ class Value {
 void append_text(std::string& out, const Value& value);
 [[nodiscard]] std::string to_text(const Value& value);
 
-/// A list of values that owns their bytes. A Value taken from it lives until the row changes,
-/// moves or dies.
+/// A list of values that owns their bytes. A Value taken from it is valid until the row is changed,
+/// moved or destroyed.
 class Row {
  public:
   Row() = default;

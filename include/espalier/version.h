@@ -5,8 +5,8 @@
 
 namespace espalier {
 
-/// The release of the library that is running, such as "1.0.0". A NUL follows the view, which
-/// lives for ever.
+/// The release of the library that is running, such as "1.0.0". The view ends just before a NUL,
+/// and stays valid for the life of the program.
 [[nodiscard]] std::string_view version();
 
 /// The version of the file format that this library writes. A newer file is refused.

@@ -130,6 +130,23 @@ std::string described(const Value& value) {
   return "the number " + to_text(value);
 }
 
+/// If `time` is a timestamp with an offset or a named zone, returns the same instant in UTC.
+std::optional<std::string> in_utc(std::string_view time) {
+  constexpr std::size_t date_length = 10;
+  if (time.size() <= date_length || time.ends_with('Z')) return std::nullopt;
+  if (time.find_first_of("+-", date_length) == std::string_view::npos &&
+      !formats::is_letter(time.back())) {
+    return std::nullopt;
+  }
+  const std::optional<std::int64_t> micros = formats::parse_timestamp(time, {.nanoseconds = true});
+  if (!micros) return std::nullopt;
+  std::string text = to_text(Value::from_number(Type::timestamp, *micros));
+  if (const std::optional<std::int64_t> nanos = formats::nanoseconds_in(time)) {
+    text = fmt::format("{}.{:09}", text.substr(0, text.find_first_of(".Z")), *nanos);
+  }
+  return text;
+}
+
 /// Strips the trailing Z and any trailing zeros of the fraction, which do not affect the order.
 std::string_view significant(std::string_view time) {
   if (time.ends_with('Z')) time.remove_suffix(1);
@@ -230,8 +247,10 @@ const char* collation_of(Type type) {
 
 int compare_times(std::string_view a, std::string_view b) {
   const auto rank = [](char c) { return static_cast<unsigned char>(c == ' ' ? 'T' : c); };
-  a = significant(a);
-  b = significant(b);
+  const std::optional<std::string> a_in_utc = in_utc(a);
+  const std::optional<std::string> b_in_utc = in_utc(b);
+  a = significant(a_in_utc ? *a_in_utc : a);
+  b = significant(b_in_utc ? *b_in_utc : b);
   const auto [in_a, in_b] = std::ranges::mismatch(a, b, {}, rank, rank);
   return (in_a == a.end() ? -1 : rank(*in_a)) - (in_b == b.end() ? -1 : rank(*in_b));
 }

@@ -42,6 +42,7 @@ void set_result(sqlite3_context* context, const Value& value);
 /// The collation of time and timestamp columns. Byte order would put "10:05:03Z" after
 /// "10:05:03.5Z". This collation sorts chronologically, and treats SQLite's "2015-05-17
 /// 10:05:03.000" as equal to our "2015-05-17T10:05:03Z".
+/// A timestamp with a zone compares as the same instant in UTC.
 inline constexpr const char* time_collation = "iso8601";
 [[nodiscard]] int compare_times(std::string_view a, std::string_view b);
 

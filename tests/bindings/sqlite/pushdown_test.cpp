@@ -91,6 +91,19 @@ TEST_F(Pushdown, RespectsCollations) {
   EXPECT_EQ(sql_("SELECT s FROM t WHERE rowid < 4 ORDER BY s COLLATE NOCASE DESC LIMIT 1"), "'b'");
 }
 
+TEST_F(Pushdown, ATimeWithAZoneIsTheSameInstantInUtc) {
+  sql_(declare("t", "at TIMESTAMP") +
+       "INSERT INTO t VALUES ('2025-03-03 10:00:00'), ('2025-03-03 10:00:00.5'), "
+       "('2025-03-03 11:00:00')");
+  for (const std::string column : {"at", "+at"}) {  // The plus keeps the scan from helping.
+    EXPECT_EQ(ids_where(column + " > '2025-03-03T11:30:00+01:00'"), "'3'");
+    EXPECT_EQ(ids_where(column + " = '2025-03-02 23:00:00.5-1100'"), "'2'");
+    EXPECT_EQ(ids_where(column + " != '2025-03-03 11:00 CET'"), "'2,3'");
+    EXPECT_EQ(ids_where(column + " IN ('2025-03-03T11:00:00+00:00', 'x')"), "'3'");
+    EXPECT_EQ(ids_where(column + " < '2025-03-03T11:00:00.000000001+01:00'"), "'1'");
+  }
+}
+
 TEST_F(Pushdown, AppliesAffinityAsSqliteWould) {
   fill_with_words();
   sql_("CREATE TABLE o(n INT); INSERT INTO o VALUES (5), ('!')");

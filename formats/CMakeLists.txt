@@ -3,11 +3,14 @@ find_package(nlohmann_json 3.9 REQUIRED)
 # Values as text: what every command needs.
 espalier_library(formats
   SOURCES export/row_writer.cpp schema_json.cpp
+    values/parse_serial.cpp
     values/parse_numeric.cpp values/parse_time.cpp values/parse_value.cpp values/text.cpp
   LIBS espalier nlohmann_json::nlohmann_json)
 
 find_package(simdjson REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(LibLZMA REQUIRED)
+find_package(BZip2 REQUIRED)
 pkg_check_modules(re2 REQUIRED IMPORTED_TARGET re2)
 # re2.pc asks for an older C++ standard than ours.
 set_target_properties(PkgConfig::re2 PROPERTIES INTERFACE_COMPILE_OPTIONS "")
@@ -15,7 +18,11 @@ set_target_properties(PkgConfig::re2 PROPERTIES INTERFACE_COMPILE_OPTIONS "")
 # From the bytes of a file to typed columns.
 espalier_library(readers
   SOURCES
-    input/code_page.cpp input/decoders.cpp input/source.cpp input/text_window.cpp
+    input/code_page.cpp input/decoders.cpp input/holes.cpp input/source.cpp input/text_window.cpp
+    readers/access_fields.cpp readers/access_prefix.cpp readers/line_parser.cpp
+    readers/cri_reader.cpp readers/csv_backslashes.cpp readers/docker_reader.cpp
+    readers/elb_reader.cpp readers/json_document_reader.cpp readers/json_flattener.cpp
+    readers/json_rows.cpp readers/json_wide_objects.cpp readers/keyed_fields.cpp readers/logfmt_reader.cpp
     readers/access_reader.cpp readers/byte_finder.cpp readers/csv_dialect.cpp
     readers/csv_header.cpp readers/csv_reader.cpp readers/format.cpp readers/json_reader.cpp
     readers/json_tokens.cpp readers/pattern_reader.cpp readers/reader.cpp
@@ -26,7 +33,7 @@ espalier_library(readers
     text_log/time_spellings.cpp text_log/time_zone.cpp
     typing/schema_inference.cpp typing/convert.cpp typing/type_candidates.cpp typing/cardinality_sample.cpp
   LIBS espalier_formats simdjson::simdjson ZLIB::ZLIB PkgConfig::re2 PkgConfig::libxxhash
-       PkgConfig::libzstd)
+       PkgConfig::libzstd LibLZMA::LibLZMA BZip2::BZip2)
 
 # From there into a table.
 espalier_library(importer

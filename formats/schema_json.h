@@ -1,4 +1,4 @@
-// A table's schema as JSON:
+// Reads and writes a table's schema as JSON, for `dbtool schema` and `import --schema`:
 //   {"columns": [{"name": "url", "type": "text", "storage": "automatic"}],
 //    "indexes": [{"name": "by_url", "columns": ["url"], "unique": false}]}
 #pragma once
@@ -13,11 +13,11 @@
 
 namespace espalier::formats {
 
-/// "automatic", "dictionary" or "inline".
+/// Returns "automatic", "dictionary" or "inline".
 [[nodiscard]] std::string_view storage_name(Storage storage);
 [[nodiscard]] std::optional<Storage> storage_named(std::string_view name);
 
-/// One column or index a line, and a line end after the last.
+/// Puts each column and each index on a line of its own. The text ends with a line end.
 [[nodiscard]] std::string schema_to_json(const Schema& schema);
 /// Only "columns", and each one's "name", are required. An unknown key is an error.
 [[nodiscard]] Result<Schema> schema_from_json(std::string_view json);

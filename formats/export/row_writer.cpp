@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstring>
 #include <system_error>
+#include <unordered_set>
 
 #include "formats/result.h"
 #include "formats/values/text.h"
@@ -77,6 +78,19 @@ void append_json_value(std::string& out, const Value& value) {
   }
 }
 
+/// A JSON parser keeps only one value of a repeated key, so a name that repeats gets a number.
+std::vector<std::string> distinct_keys(std::vector<std::string> names) {
+  std::unordered_set<std::string> given(names.begin(), names.end());
+  std::unordered_set<std::string> seen;
+  for (std::string& name : names) {
+    if (seen.insert(name).second) continue;
+    int number = 2;
+    while (!given.insert(fmt::format("{}_{}", name, number)).second) ++number;
+    name = fmt::format("{}_{}", name, number);
+  }
+  return names;
+}
+
 Status write_all(int descriptor, std::string_view bytes) {
   while (!bytes.empty()) {
     const ssize_t written = ::write(descriptor, bytes.data(), bytes.size());
@@ -117,7 +131,7 @@ RowWriter::RowWriter(Sink sink, std::vector<std::string> column_names, const Wri
 void RowWriter::append_header() {
   const auto names = [this](std::size_t column) { return Value(names_[column]); };
   if (options_.format == OutputFormat::jsonl) {
-    for (const std::string& name : names_) {
+    for (const std::string& name : distinct_keys(names_)) {
       std::string key = json_keys_.empty() ? "" : ",";
       append_json_string(key, name);
       json_keys_.push_back(key + ':');

@@ -68,7 +68,8 @@ class Importer {
   }
 
   Result<TextWindow> open_window(Source& source) const {
-    return TextWindow::open(source, options_.format.encoding_to_read(), options_.window_bytes);
+    return TextWindow::open(source, options_.format.encoding_to_read(), options_.window_bytes,
+                            holes_);
   }
 
   /// Makes a note of the error if the file in hand is optional, and otherwise fails with it.
@@ -95,6 +96,8 @@ class Importer {
   }
 
   Status import_source(Source& source) {
+    const InputFormat* const named = options_.format.format;
+    holes_ = named != nullptr && named->lossless ? Holes::keep : Holes::shorten;
     Result<TextWindow> opened = open_window(source);
     if (!opened && opened.error().code() == ErrorCode::unsupported_format) {
       return pass_over_file(opened.error());
@@ -109,6 +112,10 @@ class Importer {
       note("it is empty, or ends within its header or first line");
       committed_.skipped = lines_in(window->text());
       return {};
+    }
+    if (format->kind->lossless && std::exchange(holes_, Holes::keep) != Holes::keep) {
+      window = TRY(open_window(source));
+      TRY(window->fill());
     }
     const ImportHistory history = TRY(ImportHistory::open(transaction_.get(), options_.table));
     Recognition recognition =
@@ -168,6 +175,7 @@ class Importer {
     as_before.format = input_format_named(recognition.mark->format);
     TextWindow window = TRY(open_window(source));
     format = TRY(detect_format(window, file_, as_before)).value_or(format);
+    if (format.kind->lossless) holes_ = Holes::keep;
     return {};
   }
 
@@ -301,12 +309,14 @@ class Importer {
     }
   }
 
-  Status load(Source& source, const Format& format, const ImportHistory& history,
+  Status load(Source& source, Format format, const ImportHistory& history,
               const Recognition& recognition) {
     SchemaInference inference(options_.typing);
     const Notify notify = [this](const std::string& message) { note(message); };
     TableBinding binding = TRY(TableBinding::open(transaction_.get(), options_.table,
                                                   options_.typing, inference, history, notify));
+    for (const Column& column : binding.columns()) format.table_columns.push_back(column.name);
+    if (!format.kind->lossless) format.nulls = options_.typing.nulls;
     binding.set_zone(options_.format.times.zone.get());
     SourceLoader loader({options_, file_, transaction_, history, inference, binding, committed_,
                          notify, source.is_pipe()},
@@ -354,6 +364,7 @@ class Importer {
   const InputFormat* first_format_ = nullptr;
   // Of the file in hand.
   std::string file_;
+  Holes holes_ = Holes::shorten;
   ImportCounts committed_;
 };
 
@@ -381,6 +392,7 @@ std::uint64_t hash_of_reading_options(const ImportOptions& options) {
     for (const Column& column : typed.schema.value_or(Schema{}).columns) {
       text += fmt::format("|{}:{}", column.name, type_name(column.type));
     }
+    for (const std::string& spelling : typed.nulls) text += "|null:" + spelling;
     return text;
   };
   const std::string given = describe(options.format, options.typing);

@@ -38,6 +38,7 @@ Result<TableBinding> TableBinding::open(Transaction& txn, const std::string& tab
     return std::unexpected(found.error());
   }
   if (options.schema) TRY(binding.apply_schema(txn));
+  inference.set_table_columns(binding.columns_);
   return binding;
 }
 
@@ -74,6 +75,9 @@ Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBat
   do {
     for (std::size_t field = 0; field < slots_.size(); ++field) TRY(convert(txn, batch, field));
   } while (reject_misfits(batch));
+  for (std::size_t field = 0; field < slots_.size(); ++field) {
+    if (batch.columns[field].nanoseconds()) TRY(bind_nanoseconds(txn, slots_[field]));
+  }
   if (!plan_) {
     ReadingPlan plan{layout_, {}};
     for (const Slot& slot : slots_) plan.readings.push_back(slot.reading);
@@ -309,8 +313,34 @@ std::span<const ColumnView> TableBinding::views(const TypedBatch& batch) {
   }
   for (std::size_t field = 0; field < slots_.size(); ++field) {
     if (slots_[field].column) views_[*slots_[field].column] = batch.columns[field].view();
+    if (const std::optional<ColumnView> nanoseconds = batch.columns[field].nanoseconds()) {
+      views_[*slots_[field].nanoseconds_column] = *nanoseconds;
+    }
   }
   return views_;
+}
+
+/// A time column holds microseconds. The digits beyond them are kept in an int64 column beside it,
+/// named as in "time_nanos", unless a field or a column of another type has that name.
+Status TableBinding::bind_nanoseconds(Transaction& txn, Slot& slot) {
+  if (slot.nanoseconds_column) return {};
+  const std::string time_column = columns_[*slot.column].name;
+  for (std::string name = time_column + "_nanos";; name += '_') {
+    const auto found = std::ranges::find(columns_, name, &Column::name);
+    const auto position = static_cast<std::size_t>(found - columns_.begin());
+    if (found == columns_.end()) {
+      TRY(table_->add_column(txn, columns_.emplace_back(Column{name, Type::int64})));
+      notify_(
+          fmt::format("column {} holds microseconds; where a time is finer, {} has the nine digits "
+                      "of its fraction",
+                      excerpt(time_column), excerpt(name)));
+    } else if (found->type != Type::int64 ||
+               std::ranges::count(slots_, std::optional(position), &Slot::column) > 0) {
+      continue;
+    }
+    slot.nanoseconds_column = position;
+    return {};
+  }
 }
 
 }  // namespace espalier::formats

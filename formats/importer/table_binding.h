@@ -35,6 +35,7 @@ class TableBinding {
 
   /// Empty until it is created.
   [[nodiscard]] const std::optional<Table>& table() const { return table_; }
+  [[nodiscard]] const std::vector<Column>& columns() const { return columns_; }
   [[nodiscard]] const std::shared_ptr<const ReadingPlan>& plan() const { return plan_; }
   /// Whether reading on could still change the type that some doubtful field gets.
   [[nodiscard]] bool has_doubts() const;
@@ -53,6 +54,7 @@ class TableBinding {
     bool zoneless = false;  // The history has been told that the column has times with no zone.
     std::vector<std::int64_t> utc_times{};  // The batch's times, if a zone had to be applied.
     std::optional<std::int64_t> previous_time{};
+    std::optional<std::size_t> nanoseconds_column{};  // Set once a time in the field needs it.
   };
 
   TableBinding(std::string name, const TypingOptions& options, SchemaInference& inference,
@@ -73,6 +75,7 @@ class TableBinding {
   [[nodiscard]] bool reject_misfits(TypedBatch& batch) const;
   [[nodiscard]] std::span<const ColumnView> views(const TypedBatch& batch);
   [[nodiscard]] Status apply_zone(Transaction& txn, const Records& records);
+  [[nodiscard]] Status bind_nanoseconds(Transaction& txn, Slot& slot);
 
   std::string name_;
   const TypingOptions* options_;

@@ -1,4 +1,5 @@
-// Text with bytes that are not UTF-8, in a file that does not say what its encoding is.
+// Guesses at stray bytes: those that are not UTF-8, in a file that does not name its encoding.
+// Windows-1252 is the only code page that is ever guessed, and only where the result is plausible.
 #pragma once
 
 #include <cstddef>

@@ -1,7 +1,9 @@
 #include "formats/input/decoders.h"
 
 #define ZLIB_CONST
+#include <bzlib.h>
 #include <iconv.h>
+#include <lzma.h>
 #include <zlib.h>
 #include <zstd.h>
 #include <zstd_errors.h>
@@ -39,7 +41,8 @@ class Lookahead final : public ByteStream {
     return piece;
   }
 
-  /// Enough to show any signature, unless the stream or its first line is shorter.
+  /// Returns enough of the next bytes to show any magic number. It does not wait for bytes beyond
+  /// the first line, which a live pipe may be slow to send.
   Result<std::string_view> signature() {
     while (pending().size() < 8 && !pending().contains('\n')) {
       if (TRY(extend()).ended) break;
@@ -61,7 +64,8 @@ class Lookahead final : public ByteStream {
   std::size_t start_ = 0;
 };
 
-/// Feeds a stream through a codec. An error comes after all the output that precedes it.
+/// Feeds a stream through a codec. An error is reported only once all the output before it has
+/// been read, so that the good part of a damaged file is imported.
 class Decoder : public ByteStream {
  public:
   Result<Piece> read(std::span<char> into) final {
@@ -84,16 +88,23 @@ class Decoder : public ByteStream {
 
  protected:
   struct Step {
-    std::size_t used = 0;
-    std::size_t made = 0;
-    std::string_view fault{};
+    std::size_t used = 0;      ///< Bytes of input consumed.
+    std::size_t made = 0;      ///< Bytes of output written.
+    std::string_view fault{};  ///< Why decoding cannot go on, or empty.
   };
 
   Decoder(std::unique_ptr<Lookahead> input, std::string name)
       : input_(std::move(input)), name_(std::move(name)) {}
 
+  /// Passes over the zeros with which a tape or an archiver may pad a compressed stream.
+  static Step skip_padding(std::string_view input) {
+    return {.used = std::min(input.find_first_not_of('\0'), input.size())};
+  }
+
  private:
+  /// Runs the codec once. It is also called with no input, to drain the output that it holds.
   virtual Step advance(std::string_view input, std::span<char> output) = 0;
+  /// Whether the input would be truncated if it ended here.
   [[nodiscard]] virtual bool unfinished() const = 0;
   /// Gives the output that was held back to see what follows, once it is known that nothing does.
   virtual std::size_t flush(std::span<char> /*output*/) { return 0; }
@@ -112,9 +123,7 @@ class GzipDecoder final : public Decoder {
 
  private:
   Step advance(std::string_view input, std::span<char> output) override {
-    if (!in_member_ && (input.empty() || input[0] == '\0')) {  // Zeros may pad the last member.
-      return {.used = std::min(input.find_first_not_of('\0'), input.size())};
-    }
+    if (!in_member_ && (input.empty() || input[0] == '\0')) return skip_padding(input);
     stream_.next_in = std::bit_cast<const Bytef*>(input.data());
     stream_.avail_in = static_cast<uInt>(input.size());
     stream_.next_out = std::bit_cast<Bytef*>(output.data());
@@ -143,8 +152,8 @@ class ZstdDecoder final : public Decoder {
   }
 
  private:
-  /// That of `zstd --long=31`, the most that zstd can write. Unless it is told, the library accepts
-  /// only 27. A window takes memory only as far as the frame's text fills it.
+  /// The base-2 logarithm of the largest window that zstd can write, with `--long=31`. By default
+  /// the library accepts only 27. A window takes memory only as far as the frame's text fills it.
   static constexpr int largest_window_log = 31;
 
   static std::string_view fault_of(std::size_t result) {
@@ -177,6 +186,88 @@ class ZstdDecoder final : public Decoder {
   bool output_waits_ = false;
 };
 
+/// Reads any number of xz streams, which zeros may separate.
+class XzDecoder final : public Decoder {
+ public:
+  explicit XzDecoder(std::unique_ptr<Lookahead> input) : Decoder(std::move(input), "xz") {}
+
+ private:
+  /// Enough for the largest dictionary that xz can write, 1.5 GiB. `xz -9` needs 65 MiB.
+  static constexpr std::uint64_t memory_limit = std::uint64_t{2} << 30;
+
+  static std::string_view fault_of(lzma_ret status) {
+    switch (status) {
+      case LZMA_OK:
+      case LZMA_STREAM_END:
+      case LZMA_BUF_ERROR: return {};  // It needs more input.
+      case LZMA_MEMLIMIT_ERROR: return "a stream needs more memory than the limit of 2 GiB";
+      case LZMA_MEM_ERROR: return "there is no memory for a stream's dictionary";
+      case LZMA_FORMAT_ERROR: return "what follows the last stream is not xz";
+      case LZMA_OPTIONS_ERROR: return "a stream uses a filter that this liblzma lacks";
+      default: return "the data is damaged";
+    }
+  }
+
+  Step advance(std::string_view input, std::span<char> output) override {
+    if (!in_stream_) {
+      if (input.empty() || input[0] == '\0') return skip_padding(input);
+      const lzma_ret started = lzma_stream_decoder(&stream_, memory_limit, 0);
+      if (started != LZMA_OK) return {.fault = fault_of(started)};
+    }
+    stream_.next_in = std::bit_cast<const std::uint8_t*>(input.data());
+    stream_.avail_in = input.size();
+    stream_.next_out = std::bit_cast<std::uint8_t*>(output.data());
+    stream_.avail_out = output.size();
+    const lzma_ret status = lzma_code(&stream_, LZMA_RUN);
+    in_stream_ = status != LZMA_STREAM_END;
+    return {input.size() - stream_.avail_in, output.size() - stream_.avail_out, fault_of(status)};
+  }
+  [[nodiscard]] bool unfinished() const override { return in_stream_; }
+
+  lzma_stream stream_{};
+  std::unique_ptr<lzma_stream, void (*)(lzma_stream*)> release_{&stream_, lzma_end};
+  bool in_stream_ = false;
+};
+
+/// Reads any number of bzip2 streams, as pbzip2 writes them. A stream needs at most 4 MB.
+class Bzip2Decoder final : public Decoder {
+ public:
+  explicit Bzip2Decoder(std::unique_ptr<Lookahead> input) : Decoder(std::move(input), "bzip2") {}
+
+ private:
+  static std::string_view fault_of(int status) {
+    switch (status) {
+      case BZ_OK:
+      case BZ_STREAM_END: return {};
+      case BZ_MEM_ERROR: return "out of memory";
+      case BZ_DATA_ERROR_MAGIC: return "what follows the last stream is not bzip2";
+      default: return "the data is damaged";
+    }
+  }
+
+  Step advance(std::string_view input, std::span<char> output) override {
+    if (!open_) {
+      if (input.empty() || input[0] == '\0') return skip_padding(input);
+      const int started = BZ2_bzDecompressInit(&stream_, 0, 0);
+      if (started != BZ_OK) return {.fault = fault_of(started)};
+      open_.reset(&stream_);
+    }
+    stream_.next_in = std::bit_cast<char*>(input.data());  // libbz2 lacks a const.
+    stream_.avail_in = static_cast<unsigned>(input.size());
+    stream_.next_out = output.data();
+    stream_.avail_out = static_cast<unsigned>(output.size());
+    const int status = BZ2_bzDecompress(&stream_);
+    const Step step{input.size() - stream_.avail_in, output.size() - stream_.avail_out,
+                    fault_of(status)};
+    if (status == BZ_STREAM_END) open_.reset();
+    return step;
+  }
+  [[nodiscard]] bool unfinished() const override { return open_ != nullptr; }
+
+  bz_stream stream_{};
+  std::unique_ptr<bz_stream, int (*)(bz_stream*)> open_{nullptr, BZ2_bzDecompressEnd};
+};
+
 using Converter = std::unique_ptr<void, int (*)(iconv_t)>;
 
 Result<Converter> open_converter(const std::string& encoding) {
@@ -206,7 +297,7 @@ class Transcoder final : public Decoder {
   }
   [[nodiscard]] bool unfinished() const override { return false; }
 
-  /// CP1258 and CP1255, for two, hold back each letter in case a combining mark follows it.
+  /// Some encodings, such as CP1258, hold back each letter in case a combining mark follows it.
   std::size_t flush(std::span<char> output) override {
     char* out = output.data();
     std::size_t out_left = output.size();
@@ -228,10 +319,9 @@ constexpr std::array<Signature, 5> encoding_marks = {{{byte_order_mark, "UTF-8"}
                                                       {"\xFF\xFE", "UTF-16LE"},
                                                       {"\xFE\xFF", "UTF-16BE"}}};
 
-constexpr std::array<Signature, 7> foreign_kinds = {
+constexpr std::array<Signature, 6> foreign_kinds = {
     {{"PK\x03\x04", "a zip archive or an Excel workbook; unpack it, or save it as CSV"},
      {"\xD0\xCF\x11\xE0", "an Excel workbook or other Office file; save it as CSV"},
-     {"\xFD\x37zXZ", "compressed with xz; pipe it through xzcat"},
      {"\x04\x22\x4D\x18", "compressed with lz4; pipe it through lz4cat"},
      {"PAR1\x15", "a Parquet file; convert it to CSV"},
      {"Espalier\r\n\x1A\n", "an Espalier database; 'dbtool copy --merge' adds one to another"},
@@ -241,9 +331,6 @@ Status refuse_foreign(std::string_view start) {
   std::string_view kind;
   for (const Signature& signature : foreign_kinds) {
     if (start.starts_with(signature.bytes)) kind = signature.meaning;
-  }
-  if (start.starts_with("BZh") && start.size() > 4 && start.substr(4).starts_with("1AY&")) {
-    kind = "compressed with bzip2; pipe it through bzcat";
   }
   if (start.size() > 263 && start.substr(257, 5) == "ustar" && start[99] == '\0' &&
       !start.substr(0, 257).contains('\n')) {
@@ -271,15 +358,24 @@ bool starts_with_zstd_frame(std::string_view start) {
   return start.size() >= 4 && (start[0] & 0xF0) == 0x50 && start.substr(1, 3) == "\x2A\x4D\x18";
 }
 
+/// "BZh" and a block size, then the magic number of a block or of the end of an empty stream.
+bool starts_with_bzip2_stream(std::string_view start) {
+  return start.size() >= 8 && start.starts_with("BZh") && is_digit(start[3]) &&
+         (start.substr(4, 4) == "1AY&" || start.substr(4, 4) == "\x17rE8");
+}
+
+template <class Codec>
+std::unique_ptr<Lookahead> through(std::unique_ptr<Lookahead> input) {
+  return std::make_unique<Lookahead>(std::make_unique<Codec>(std::move(input)));
+}
+
 Result<std::unique_ptr<Lookahead>> decompress(ByteStream& raw) {
   auto input = std::make_unique<Lookahead>(raw);
   const std::string_view start = TRY(input->signature());
-  if (start.starts_with("\x1F\x8B")) {
-    return std::make_unique<Lookahead>(std::make_unique<GzipDecoder>(std::move(input)));
-  }
-  if (starts_with_zstd_frame(start)) {
-    return std::make_unique<Lookahead>(std::make_unique<ZstdDecoder>(std::move(input)));
-  }
+  if (start.starts_with("\x1F\x8B")) return through<GzipDecoder>(std::move(input));
+  if (starts_with_zstd_frame(start)) return through<ZstdDecoder>(std::move(input));
+  if (start.starts_with("\xFD\x37zXZ")) return through<XzDecoder>(std::move(input));
+  if (starts_with_bzip2_stream(start)) return through<Bzip2Decoder>(std::move(input));
   return input;
 }
 

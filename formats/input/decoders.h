@@ -1,4 +1,5 @@
-// From the bytes of a file to its text: decompression, then conversion to UTF-8.
+// Turns the bytes of a file into its text: first it decompresses them, and then it converts them
+// to UTF-8. Both steps are chosen by the first bytes, and never by the file's name.
 #pragma once
 
 #include <espalier/error.h>
@@ -20,8 +21,9 @@ struct DecodedStream {
 /// As an `encoding`, this makes decode() only decompress, and take the bytes as they are.
 inline constexpr std::string_view verbatim_encoding = "verbatim";
 
-/// Recognises gzip, zstd, byte-order marks and UTF-16. `encoding`, if not empty, is an iconv name
-/// for text that has no byte-order mark. `raw` must outlive the result.
+/// Recognizes gzip, zstd, xz and bzip2, byte-order marks, and UTF-16 without a mark. `encoding`, if
+/// not empty, is an iconv name for text that has no byte-order mark. Fails on well-known files that
+/// are not text, such as zip archives. `raw` must outlive the result.
 [[nodiscard]] Result<DecodedStream> decode(ByteStream& raw, const std::string& encoding);
 
 /// Fails if decode() would not know the name.

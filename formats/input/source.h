@@ -14,7 +14,7 @@
 
 namespace espalier::formats {
 
-/// The outcome of one read. No bytes and no end means that a pipe has nothing for now.
+/// The outcome of one read. If it has no bytes and has not ended, a pipe has nothing for now.
 struct Piece {
   std::size_t size = 0;
   bool ended = false;
@@ -49,8 +49,10 @@ class Descriptor {
   int number_;
 };
 
-/// A file is read up to the size it had when opened, so that every pass sees the same bytes.
-/// What a pipe gives is kept for the next pass: the start in memory, the rest in an unnamed file.
+/// An input that can be read from its start several times; each reading is a pass. A file is read
+/// only up to the size that it had when opened, so every pass sees the same bytes even if it grows.
+/// What a pipe gives is kept for the next pass: its start in memory, and the rest in an unlinked
+/// file, the spool.
 class Source final : public ByteStream {
  public:
   /// The path "-" is standard input. Once `stop` returns true, reads give ErrorCode::closed.
@@ -60,20 +62,20 @@ class Source final : public ByteStream {
   [[nodiscard]] static std::unique_ptr<Source> of_bytes(std::string bytes);
 
   [[nodiscard]] Result<Piece> read(std::span<char> into) override;
-  /// Also undoes cancel().
+  /// Starts a new pass, and undoes cancel().
   void rewind() {
     position_ = 0;
     cancelled_ = false;
   }
-  /// A pipe keeps no more of its bytes, so it can be rewound only until it is next read.
+  /// Stops keeping a pipe's bytes. The source may still be rewound, but only until it is next read.
   void begin_last_pass() { keeping_ = false; }
-  /// Fails all further reads. For any thread.
+  /// Makes all further reads fail. Any thread may call it.
   void cancel() { cancelled_ = true; }
 
   [[nodiscard]] bool is_pipe() const { return !size_ && file_.number() >= 0; }
   /// Empty for a pipe.
   [[nodiscard]] std::optional<std::uint64_t> size() const { return size_; }
-  /// For any thread.
+  /// The number of bytes read in this pass. Any thread may call it.
   [[nodiscard]] std::uint64_t position() const { return position_; }
 
  private:

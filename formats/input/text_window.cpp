@@ -44,9 +44,11 @@ TextWindow::TextWindow(DecodedStream stream, std::size_t window_bytes, bool may_
 }
 
 Result<TextWindow> TextWindow::open(Source& source, const std::string& encoding,
-                                    std::size_t window_bytes) {
+                                    std::size_t window_bytes, Holes holes) {
   source.rewind();
-  return TextWindow(TRY(decode(source, encoding)), window_bytes, source.is_pipe());
+  DecodedStream stream = TRY(decode(source, encoding));
+  if (holes == Holes::shorten) stream.text = with_holes_shortened(std::move(stream.text));
+  return TextWindow(std::move(stream), window_bytes, source.is_pipe());
 }
 
 void TextWindow::consume(std::size_t count) {
@@ -88,6 +90,9 @@ Status TextWindow::fill() {
   return {};
 }
 
+/// Moves the unconsumed text to the front of a buffer of at least this capacity. That is the
+/// present buffer if nobody else holds it, and otherwise a spare. A buffer that grew for one long
+/// record is freed rather than kept as a spare.
 Status TextWindow::move_to_front(std::size_t capacity) {
   const bool usual = capacity <= 2 * window_bytes_;
   const bool was_usual = buffer_ && buffer_->capacity() <= 2 * window_bytes_;

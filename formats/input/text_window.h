@@ -1,4 +1,10 @@
 // A window that slides over the decoded text of a source.
+//
+// fill() appends text at the back of the window and consume() removes it from the front. The window
+// keeps a running hash of all that was consumed, by which the import history recognizes a file.
+//
+// Cells point into the window's buffer, and another thread inserts them while this one reads on.
+// Buffers are therefore reference-counted, and one is reused only when nobody else holds it.
 #pragma once
 
 #include <espalier/error.h>
@@ -12,6 +18,7 @@
 #include <vector>
 
 #include "formats/input/decoders.h"
+#include "formats/input/holes.h"
 #include "formats/input/source.h"
 
 struct XXH3_state_s;
@@ -28,7 +35,7 @@ class TextBuffer {
  public:
   static constexpr std::size_t margin = 64;
 
-  /// Keeps the contents.
+  /// Grows the buffer and keeps its contents, which may move.
   [[nodiscard]] Status reserve(std::size_t capacity);
   [[nodiscard]] char* data() const { return memory_.get() + margin; }
   [[nodiscard]] std::size_t capacity() const { return capacity_; }
@@ -38,21 +45,25 @@ class TextBuffer {
   std::size_t capacity_ = 0;
 };
 
-/// What the last fill() ran into.
+/// How the last fill() ended: with a full window, at a pipe that has nothing for now, or at the end
+/// of the input.
 enum class Supply : std::uint8_t { flowing, paused, ended };
 
 class TextWindow {
  public:
   /// Starts, empty, at the beginning of the source, which must outlive it.
   [[nodiscard]] static Result<TextWindow> open(Source& source, const std::string& encoding,
-                                               std::size_t window_bytes = usual_window_bytes);
+                                               std::size_t window_bytes = usual_window_bytes,
+                                               Holes holes = Holes::keep);
 
   [[nodiscard]] std::string_view text() const { return text_; }
   void consume(std::size_t count);
-  /// Adds text, and more of it the more is unconsumed. Waits a tenth of a second for a pipe.
+  /// Appends text. The window grows if much of it is unconsumed, so that a long record comes to
+  /// fit. It waits at most a tenth of a second for a pipe.
   [[nodiscard]] Status fill();
   [[nodiscard]] Supply supply() const { return supply_; }
-  /// Once the supply has ended: the first `length` bytes of text(), with a line end put after them.
+  /// Writes a line end after the first `length` bytes of text(), and returns them with it. Call it
+  /// only once the supply has ended.
   [[nodiscard]] std::string_view terminated(std::size_t length, char newline);
 
   /// Holding this keeps the present text() valid. Copy and drop it only on the window's thread.
@@ -61,7 +72,7 @@ class TextWindow {
   [[nodiscard]] const DecodedStream& decoding() const { return stream_; }
   /// The number of bytes consumed.
   [[nodiscard]] std::uint64_t offset() const { return offset_; }
-  /// Of all that was consumed and the next `ahead` bytes.
+  /// Returns the hash of all that was consumed followed by the next `ahead` bytes.
   [[nodiscard]] std::uint64_t hash(std::size_t ahead = 0) const;
 
  private:

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "formats/input/code_page.h"
+#include "formats/readers/csv_backslashes.h"
 #include "formats/readers/csv_header.h"
 #include "formats/readers/format.h"
 #include "formats/result.h"
@@ -164,9 +165,9 @@ void place_preamble(const Sample& sample, const SampleRow& first, bool has_heade
 }
 
 Result<bool> prepare_csv(const Sample& sample, const FormatOptions& options, Format& format) {
-  std::string_view text = sample.text;
+  std::string_view text = without_debris(sample.text);
   std::optional<char> delimiter = take_separator_line(text, sample.newline);
-  if (options.skip_lines) text = sample.text;
+  if (options.skip_lines) text = without_debris(sample.text);
   for (std::uint64_t line = 0; line < options.skip_lines.value_or(0) && !text.empty(); ++line) {
     std::ignore = take_line(text, sample.newline);
   }
@@ -194,6 +195,8 @@ Result<bool> prepare_csv(const Sample& sample, const FormatOptions& options, For
       rows.first(std::min<std::size_t>(rows.size(), 2)),
       [&](const SampleRow& row) { return has_padded_delimiters(row, syntax.delimiter); });
   format.dialect.layout = std::make_shared<const Layout>(layout_of(rows, has_header, syntax));
+  format.dialect.backslash_escapes =
+      uses_backslash_escapes(text, syntax, format.dialect.layout->fields.size());
   TRY(judge_code_page(text, format));
   format.dialect.has_comments = titles > 0 && all[0].text.starts_with('#');
   if (titles > 0) {

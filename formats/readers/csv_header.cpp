@@ -16,6 +16,8 @@ constexpr std::size_t most_sample_rows = 200;
 constexpr std::size_t most_title_rows = 40;
 constexpr std::size_t rows_compared = 20;
 
+/// What a cell looks like. A `moment` is a date or a time, and a `stamped` cell has a clock time or
+/// an IP address somewhere in it.
 enum class Kind : std::uint8_t { empty, year, number, moment, stamped, word };
 
 bool has_clock_or_address(std::string_view text) {
@@ -82,7 +84,8 @@ std::size_t filled_cells(const SampleRow& row) {
       std::ranges::count_if(row.cells, [](Cell cell) { return !trimmed(cell).empty(); }));
 }
 
-/// The first row is a comment. The header follows the leading comments, or is the last of them.
+/// Returns the number of rows above the header, given that the first row is a comment. The header
+/// either follows the leading comments or is the last of them.
 std::size_t comment_rows(SampleRows rows, std::size_t width) {
   const auto count = static_cast<std::size_t>(
       std::ranges::find_if(rows, [](const SampleRow& row) { return !row.text.starts_with('#'); }) -
@@ -92,6 +95,17 @@ std::size_t comment_rows(SampleRows rows, std::size_t width) {
   if (after.like_data == 0 && (after.words_above_data > 0 || rows[count - 1].cells.size() != width))
     return count;
   return starts_with_data(rows.subspan(count - 1)) ? 0 : count - 1;
+}
+
+/// Whether the row at `first_split`, the first with a delimiter in it, is just a value in a file of
+/// one column. If it were a header below a title, most of the rows after it would be split too.
+bool is_one_column(SampleRows rows, std::size_t first_split) {
+  const SampleRows below = rows.subspan(first_split + 1);
+  const auto is_phrase = [](const SampleRow& row) { return row.text.contains(' '); };
+  const auto split = static_cast<std::size_t>(
+      std::ranges::count_if(below, [](const SampleRow& row) { return row.cells.size() > 1; }));
+  if (below.empty()) return first_split > 1 || !is_phrase(rows[0]);
+  return split * 2 <= below.size();
 }
 
 }  // namespace
@@ -148,7 +162,8 @@ std::size_t title_rows(SampleRows rows) {
   const bool unsplit = std::ranges::all_of(
       top.first(count), [](const SampleRow& row) { return row.cells.size() == 1; });
   const bool set_apart = header->follows_blank;
-  return unsplit || set_apart || contrast.words_above_data > 0 ? count : 0;
+  if (set_apart || contrast.words_above_data > 0) return count;
+  return unsplit && !is_one_column(rows, count) ? count : 0;
 }
 
 bool looks_like_table(SampleRows rows) {

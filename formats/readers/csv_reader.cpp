@@ -3,8 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <optional>
 
 #include "formats/input/text_window.h"
+#include "formats/readers/csv_backslashes.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {
@@ -23,9 +25,12 @@ class CsvReader final : public Reader {
     CsvSplitter splitter(text, dialect_.syntax, out.arena());
     const std::size_t width = width_;
     const std::size_t stride = out.stride();
+    const bool backslash_escapes = dialect_.backslash_escapes;
     if (!last) after_open_quote_ = false;
     while (!splitter.rest().empty() && !out.full()) {
       const std::string_view from_here = splitter.rest();
+      if (from_here[0] == '\0' && skip_hole(splitter)) [[unlikely]]
+        continue;
       Cell* const row = out.next_row();
       bool overflows = false;
       const SplitRecord record = splitter.split(width, [&](std::size_t field, Cell cell) {
@@ -35,14 +40,18 @@ class CsvReader final : public Reader {
           overflows = true;
         }
       });
-      if (record.fields == width && is_ordinary(record.text)) [[likely]] {
+      const bool well_formed = record.fields == width && !backslash_escapes;
+      if (well_formed && is_ordinary(record.text)) [[likely]] {
         out.add_row(record.text, record.lines);
+      } else if (const auto rest =
+                     well_formed ? std::nullopt : read_escaped(from_here, record, overflows, out)) {
+        splitter.continue_at(*rest);
       } else if (record.fault == QuoteFault::none && !swallows_rows(record, overflows)) {
         settle_unusual(record, overflows, out);
-      } else if (record.fault == QuoteFault::unclosed && !last && may_yet_close(from_here)) {
+      } else if (!last && is_open(from_here, record, out.arena()) && may_yet_close(from_here)) {
         return text.size() - from_here.size();
       } else {
-        after_open_quote_ = after_open_quote_ || (last && record.fault == QuoteFault::unclosed);
+        after_open_quote_ = after_open_quote_ || (last && is_open(from_here, record, out.arena()));
         splitter.continue_at(settle_stray_quote(from_here, record, out));
       }
     }
@@ -54,6 +63,48 @@ class CsvReader final : public Reader {
   }
 
  private:
+  /// Passes over the NULs that rotation or a crash left before a record. Returns false if nothing
+  /// else is on their line, which is then a blank line.
+  static bool skip_hole(CsvSplitter& splitter) {
+    const std::string_view rest = splitter.rest().substr(splitter.rest().find_first_not_of('\0'));
+    if (is_line_end(rest[0])) return false;
+    splitter.continue_at(rest);
+    return true;
+  }
+
+  /// Reads the record again with backslash escapes, if the dialect has them or if the record makes
+  /// no sense without them. If that gives a row, returns the text after it.
+  std::optional<std::string_view> read_escaped(std::string_view text, const SplitRecord& plain,
+                                               bool overflows, Records& out) const {
+    const bool broken = plain.fault != QuoteFault::none || overflows;
+    const std::string_view first_line = text.substr(0, text.find(dialect_.syntax.newline));
+    if (dialect_.backslash_escapes ? !broken && !plain.text.contains('\\')
+                                   : !broken || !first_line.contains("\\\"")) {
+      return std::nullopt;
+    }
+    const EscapedRecord record = split_with_backslashes(text, dialect_.syntax, width_, out.arena());
+    const bool may_be_short = dialect_.backslash_escapes && !after_open_quote_ &&
+                              (record.lines == 1 || delimiters_in(record.text) < 2 * (width_ - 1));
+    if (record.fault != QuoteFault::none || (record.cells.size() < width_ && !may_be_short)) {
+      return std::nullopt;
+    }
+    for (std::size_t field = 0; field < width_; ++field) {
+      out.next_row()[field * out.stride()] =
+          field < record.cells.size() ? record.cells[field] : Cell{};
+    }
+    out.add_row(record.text, record.lines);
+    return record.rest;
+  }
+
+  /// Whether the text ends inside a quoted field of its first record.
+  [[nodiscard]] bool is_open(std::string_view text, const SplitRecord& plain, Arena& arena) const {
+    if (plain.fault == QuoteFault::unclosed) return true;
+    return dialect_.backslash_escapes &&
+           split_with_backslashes(text, dialect_.syntax, width_, arena).fault ==
+               QuoteFault::unclosed;
+  }
+
+  /// Whether export marked the record as one to be taken literally, by ending it with CRLF.
   [[nodiscard]] bool is_marked(std::string_view record) const {
     return dialect_.marks_literal_rows && *(record.data() + record.size()) == '\r';
   }
@@ -80,6 +131,7 @@ class CsvReader final : public Reader {
     return overflows || (record.fields < width_ && delimiters_in(record.text) >= 2 * (width_ - 1));
   }
 
+  /// Whether to wait for more text to close the quote that is open in `text`.
   [[nodiscard]] bool may_yet_close(std::string_view text) const {
     if (text.size() < suspicious_field_bytes) return true;
     if (text.size() > longest_record - usual_window_bytes) return false;
@@ -91,6 +143,7 @@ class CsvReader final : public Reader {
     return like_rows < lines_tried * 9 / 10;
   }
 
+  /// Whether the line is blank, has only delimiters, or repeats the header.
   [[nodiscard]] bool is_no_row(std::string_view record) const {
     if (is_marked(record) && !record.empty() && delimiters_in(record) >= width_ - 1) return false;
     if (!dialect_.header_line.empty() && without_debris(record) == dialect_.header_line)
@@ -115,7 +168,7 @@ class CsvReader final : public Reader {
     }
   }
 
-  /// Deals with the first line alone, and returns the rest.
+  /// Makes a row or a reject of the first line alone, and returns the text after it.
   std::string_view settle_stray_quote(std::string_view text, const SplitRecord& record,
                                       Records& out) const {
     const std::string_view line = take_line(text, dialect_.syntax.newline);

@@ -1,4 +1,9 @@
-// CSV, TSV and their relatives.
+// Reads the rows of CSV, TSV and their relatives. csv_dialect.cpp finds the dialect first.
+//
+// Real files break RFC 4180 in many ways, and the reader limits the damage of each to one line. In
+// particular, a stray quote would open a field that swallows the lines after it. When a quoted
+// field never closes, or closes in a record of the wrong width, its first line is rejected and
+// reading starts again at the second.
 #pragma once
 
 #include <memory>
@@ -18,6 +23,8 @@ struct CsvDialect {
   bool marks_literal_rows = false;
   /// Comments came before the header, so a short line that starts with "#" is one too.
   bool has_comments = false;
+  /// Inside quotes, a backslash escapes a quote or another backslash; see csv_backslashes.h.
+  bool backslash_escapes = false;
 };
 
 /// Reads the lines below the header.

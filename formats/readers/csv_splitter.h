@@ -1,4 +1,6 @@
-// The syntax of one CSV record. It is in a header so that the reader's loop inlines it.
+// Splits CSV text into records and fields, by the rules of RFC 4180. A ByteFinder yields the place
+// of every delimiter, quote and line end, so no other byte is looked at singly. The code is in a
+// header so that the reader's loop inlines it.
 #pragma once
 
 #include <cstddef>
@@ -17,6 +19,7 @@ struct CsvSyntax {
   bool padded = false;  ///< Spaces may come before an opening quote.
 };
 
+/// What is wrong with a quoted field: it never closes, or text follows its closing quote.
 enum class QuoteFault : std::uint8_t { none, unclosed, text_follows };
 
 struct SplitRecord {
@@ -38,7 +41,7 @@ class CsvSplitter {
         arena_(&arena) {}
 
   [[nodiscard]] std::string_view rest() const { return {place_, end_}; }
-  /// `rest` is an end of the text.
+  /// Goes on at `rest`, which is a suffix of the text.
   void continue_at(std::string_view rest) {
     place_ = end_ - rest.size();
     finder_.seek(place_);

@@ -112,6 +112,17 @@ Result<std::optional<Format>> format_of_overlong(Sample sample, std::string_view
   return prepared(lines_format, sample, options);
 }
 
+/// A JSON document may be one line of any length, so its format cannot wait for a line end.
+Result<std::optional<Format>> format_of_first_part(Sample sample, std::string_view text,
+                                                   const FormatOptions& options) {
+  sample.text = text;
+  sample.lines = {text};
+  const bool is_json =
+      options.format == nullptr ? TRY(json_format.detect(sample)) : options.format == &json_format;
+  if (!is_json || !options.pattern.empty()) return std::nullopt;
+  return prepared(json_format, sample, options);
+}
+
 Result<std::optional<Format>> format_in(TextWindow& window, Sample sample,
                                         const FormatOptions& options) {
   std::size_t examined = 0;
@@ -123,6 +134,10 @@ Result<std::optional<Format>> format_in(TextWindow& window, Sample sample,
         text.size() > (is_named_text_log(options) ? usual_window_bytes : longest_record);
     const bool has_new_line =
         text.substr(examined).contains('\n') || text.substr(examined).contains('\r');
+    if (window.supply() == Supply::flowing && !text.contains('\n') && !text.contains('\r')) {
+      if (std::optional<Format> format = TRY(format_of_first_part(sample, text, options)))
+        return format;
+    }
     examined = text.size();
     if (!has_new_line && !ended && !at_limit) continue;
     sample.newline = detect_newline(text);

@@ -3,6 +3,7 @@
 
 #include <espalier/error.h>
 
+#include <any>
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -50,6 +51,10 @@ struct Format {
   std::uint64_t preamble_bytes = 0;
   std::uint64_t preamble_lines = 0;
   std::vector<std::string> notes{};  ///< Judgements that the user should hear of.
+  std::any details{};  ///< Whatever else the format's `prepare` has to tell its `make_reader`.
+  // The importer sets these two once the format is known.
+  std::vector<std::string> table_columns{};  ///< The names of the columns that the table has.
+  std::vector<std::string> nulls{};          ///< Further spellings of NULL.
 };
 
 /// Fills the window as far as needed, and consumes nothing. Gives nothing if the input is blank or

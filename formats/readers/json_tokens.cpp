@@ -88,6 +88,27 @@ bool is_json_scalar(std::string_view token) {
   return token.empty();
 }
 
+std::size_t json_string_length(std::string_view text) {
+  for (std::size_t at = text.find('"', 1); at != std::string_view::npos;
+       at = text.find('"', at + 1)) {
+    const std::size_t backslashes = at - 1 - text.find_last_not_of('\\', at - 1);
+    if (backslashes % 2 == 0) return at + 1;
+  }
+  return 0;
+}
+
+Cell without_json_spaces(std::string_view text, Arena& arena) {
+  const std::span<char> copy = arena.allocate(text.size());
+  char* end = copy.data();
+  while (!text.empty()) {
+    const std::size_t length =
+        text[0] == '"' ? std::max<std::size_t>(json_string_length(text), 1) : 1;
+    if (!is_space(text[0]) && !is_line_end(text[0])) end += text.copy(end, length);
+    text.remove_prefix(length);
+  }
+  return {copy.data(), end};
+}
+
 std::string with_stray_bytes_escaped(std::string_view line) {
   std::string escaped;
   while (!line.empty()) {

@@ -33,6 +33,11 @@ class Reader {
   /// Whether `text`, which follows a line end, is sure not to continue the record before it. If so,
   /// a later import leaves that record's row alone, and does not read it again.
   [[nodiscard]] virtual bool starts_record(std::string_view /*text*/) const { return false; }
+  /// Whether records may end within a line. If so, only the `last` text is sure to end with one.
+  [[nodiscard]] virtual bool splits_within_lines() const { return false; }
+  /// Whether the text after the last record only closes the input, as "]" does. A writer that adds
+  /// records may replace it, so the import history leaves it out.
+  [[nodiscard]] virtual bool is_trailer(std::string_view /*tail*/) const { return false; }
 };
 
 /// Removes the first line from `text` and returns it, without its LF, CRLF or CR.

@@ -5,6 +5,7 @@
 
 #include "formats/input/code_page.h"
 #include "formats/result.h"
+#include "formats/typing/null_spellings.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {
@@ -14,7 +15,8 @@ RecordStream::RecordStream(TextWindow window, std::unique_ptr<Reader> reader, co
       reader_(std::move(reader)),
       newline_(format.newline),
       lossless_(format.kind->lossless),
-      stray_bytes_(format.stray_bytes) {}
+      stray_bytes_(format.stray_bytes),
+      nulls_(format.nulls) {}
 
 Result<RecordStream> RecordStream::open(TextWindow window, const Format& format,
                                         const FormatOptions& options, Position from) {
@@ -27,7 +29,7 @@ Result<RecordStream> RecordStream::open(TextWindow window, const Format& format,
 
 Status RecordStream::pass_over(Position to) {
   while (true) {
-    std::string_view lines = whole_lines();
+    std::string_view lines = readable();
     // A text log splits a very long line, so a record may end where no line does.
     if (lossless_ && (lines.empty() || window_.offset() + window_.text().size() >= to.offset)) {
       lines = window_.text();
@@ -49,6 +51,10 @@ std::string_view RecordStream::whole_lines() const {
   const void* last = text.empty() ? nullptr : ::memrchr(text.data(), newline_, text.size());
   if (last == nullptr) return text.substr(0, 0);
   return text.substr(0, static_cast<std::size_t>(static_cast<const char*>(last) + 1 - text.data()));
+}
+
+std::string_view RecordStream::readable() const {
+  return reader_->splits_within_lines() ? window_.text() : whole_lines();
 }
 
 Result<bool> RecordStream::next(RecordBatch& batch) {
@@ -77,7 +83,7 @@ Status RecordStream::await_more() {
 }
 
 bool RecordStream::read_settled(RecordBatch& batch) {
-  const std::string_view lines = lossless_ ? window_.text() : whole_lines();
+  const std::string_view lines = lossless_ ? window_.text() : readable();
   if (lines.empty()) return false;
   batch.records.clear(lines_ + 1);
   const std::size_t used = reader_->read(lines, false, batch.records);
@@ -110,6 +116,7 @@ void RecordStream::begin_tail() {
     tail_left_ = window_.terminated(unpadded, newline_);
     cut_at_ = text.data() + unpadded;
   }
+  if (reader_->is_trailer(tail_left_)) tail_bytes_ = 0;
 }
 
 void RecordStream::read_tail(RecordBatch& batch) {
@@ -124,6 +131,7 @@ void RecordStream::read_tail(RecordBatch& batch) {
 
 void RecordStream::finish(RecordBatch& batch, std::string_view text_read) {
   if (stray_bytes_ != StrayBytes::keep && !is_utf8(text_read)) repair_encoding(batch.records);
+  apply_null_spellings(nulls_, batch.records);
   batch.buffer = window_.buffer();
   batch.settled = {window_.offset(), lines_};
   batch.end = window_.offset() + tail_bytes_;

@@ -46,6 +46,7 @@ class RecordStream {
 
   [[nodiscard]] Status pass_over(Position to);
   [[nodiscard]] std::string_view whole_lines() const;
+  [[nodiscard]] std::string_view readable() const;
   [[nodiscard]] bool read_settled(RecordBatch& batch);
   void begin_tail();
   void read_tail(RecordBatch& batch);
@@ -58,6 +59,7 @@ class RecordStream {
   char newline_;
   bool lossless_;
   StrayBytes stray_bytes_;
+  std::vector<std::string> nulls_;
   std::uint64_t lines_ = 0;
   bool tail_given_ = false;     // Since the last new input.
   std::string_view tail_left_;  // Still to be read.

@@ -16,14 +16,16 @@ namespace espalier::formats {
 
 struct Field {
   std::string name;
-  std::optional<Type> type{};  ///< Given by the format itself.
-  bool optional = false;       ///< Gets no column until it has a value.
+  std::optional<Type> type{};      ///< Given by the format itself.
+  bool optional = false;           ///< Gets no column until it has a value.
+  bool unix_microseconds = false;  ///< A plain number in it counts microseconds since 1970.
 };
 
 /// Where a file comes from, which says how it may spell numbers.
 enum class Origin : std::uint8_t {
   log,
   json,
+  key_value,
   comma_separated,
   semicolon_separated,  ///< Most likely from a locale with a decimal comma.
   otherwise_separated,
@@ -93,7 +95,9 @@ class Records {
     ++skipped_;
     ++next_line_;
   }
-  /// Says that a field held a JSON string, which is never taken for a number or a bool.
+  /// Counts lines that continue a record which has been added.
+  void join(std::size_t lines = 1) { next_line_ += lines; }
+  /// Says that a field held a JSON string, which is never taken for a bool.
   void note_string(std::size_t field) { has_strings_[field] = 1; }
   /// Counts a row that was read as Windows-1252, or one that keeps bytes of no known encoding.
   void note_converted() { ++converted_; }

@@ -1,4 +1,8 @@
 // The W3C extended log format, as IIS and others write it.
+//
+// A line that starts with "#" is a directive. "#Fields" names the fields of the lines after it and
+// may change midway. "#Software" tells whether a quote encloses a field or is data. Directives are
+// the reader's only state, so a resumed import rebuilds it by obeying those that it passes over.
 #include <espalier/limits.h>
 #include <fmt/format.h>
 
@@ -24,7 +28,7 @@ bool is_always_text(std::string_view name) {
          std::ranges::any_of(endings, [&](std::string_view end) { return name.ends_with(end); });
 }
 
-/// The length of the quoted field that starts `text`, or 0 if it is not well formed.
+/// Returns the length of the quoted field that starts `text`, or 0 if it is not well formed.
 std::size_t quoted_length(std::string_view text) {
   for (std::size_t at = text.find('"', 1); at != std::string_view::npos;
        at = text.find('"', at + 2)) {
@@ -99,7 +103,8 @@ class W3cReader final : public Reader {
   }
 
  private:
-  /// The usual line: unquoted fields, single spaces. Consumes nothing of any other.
+  /// The fast path, for a line of unquoted fields between single spaces. For any other line it
+  /// returns false and leaves `rest` as it was, but the caller must seek `finder` again.
   bool read_regular_line(ByteFinder& finder, std::string_view& rest, Records& out) const {
     const std::size_t width = layout_->fields.size();
     if (width == 0 || rest[0] == '#' || rest[0] <= ' ' || !is_ascii(rest[0])) return false;

@@ -10,7 +10,8 @@ namespace {
 
 constexpr std::uint32_t rows_in_page = 1024;  // Roughly.
 constexpr std::size_t longest_number = 40;
-/// For each row. Queries are slower on a dictionary's ids, so a small gain will not do.
+/// The saving for each row that justifies a dictionary. Queries are slower on a dictionary's ids,
+/// so a small gain will not do.
 constexpr double least_bits_saved = 4;
 
 std::uint32_t new_digits(std::string_view text, std::string_view before) {

@@ -1,7 +1,9 @@
-// Tells from the first rows of a field whether its numbers would be smaller in a dictionary.
+// Estimates from the first rows of a field whether its numbers would be smaller in a dictionary.
 //
-// A page stores each of its wide numbers once, but the next page stores them again. So a dictionary
-// gains by a number that an earlier page had too, and loses by one that is new.
+// Without a dictionary, a page stores each distinct wide number once, but the next page stores the
+// same numbers again. A dictionary therefore saves a number's digits each time that a page needs a
+// number which an earlier page had, and it costs about as much for a number that is new. The
+// estimate counts both cases over the sample, and subtracts the bits that the ids would take.
 #pragma once
 
 #include <cstdint>
@@ -22,7 +24,7 @@ class CardinalitySample {
   struct Sighting {
     std::uint32_t hash;
     std::uint32_t row;
-    std::uint32_t digits;  // Those that the row before does not foretell.
+    std::uint32_t digits;  // How many follow the prefix that it shares with the row before.
 
     friend auto operator<=>(const Sighting&, const Sighting&) = default;
   };

@@ -11,8 +11,8 @@
 namespace espalier::formats {
 namespace {
 
-// A shortcut reads the commonest spelling of a type. It returns false for all else, which
-// parse_number() then judges.
+// Several shortcuts test and convert eight characters at once, as the bytes of one word. They rely
+// on the eight bytes before a cell being readable.
 
 constexpr std::uint64_t each_byte = 0x0101010101010101;
 
@@ -27,6 +27,7 @@ bool every_byte_below_ten(std::uint64_t digits) {
   return (((digits + (each_byte * 0x76)) | digits) & (each_byte * 0x80)) == 0;
 }
 
+/// Reads up to eight digits with no sign and no leading zero.
 bool short_integer(Cell cell, std::int64_t& number) {
   if (cell.size() - 1 >= 8) return false;
   const std::size_t unused_bits = 8 * (8 - cell.size());
@@ -41,7 +42,7 @@ bool short_integer(Cell cell, std::int64_t& number) {
   return true;
 }
 
-/// HH:MM:SS
+/// Reads HH:MM:SS from the eight bytes before `end`.
 bool clock_before(const char* end, std::int64_t& micros) {
   const std::uint64_t digits = word_before(end) ^ 0x30303A30303A3030;
   if (!every_byte_below_ten(digits) || (digits & 0x0000FF0000FF0000) != 0) return false;
@@ -53,8 +54,8 @@ bool clock_before(const char* end, std::int64_t& micros) {
   return hour < 24 && minute < 60 && second < 60;
 }
 
-/// Up to 15 digits around a point. Both they and the power of ten are exact, so the quotient is
-/// correctly rounded.
+/// Reads up to 15 digits around a point. A double holds both those digits and the power of ten
+/// exactly, so their quotient is correctly rounded.
 bool short_decimal(Cell cell, std::int64_t& bits) {
   const bool negative = cell.starts_with('-');
   cell.remove_prefix(negative ? 1 : 0);
@@ -76,7 +77,7 @@ bool short_decimal(Cell cell, std::int64_t& bits) {
   return true;
 }
 
-/// YYYY-MM-DD, as the first ten bytes of a cell that has them.
+/// Reads YYYY-MM-DD from the start of a cell, which has at least ten bytes.
 bool iso_date(Cell cell, std::int64_t& days) {
   const std::uint64_t head = word_before(cell.data() + 8) ^ 0x2D30302D30303030;
   if (!every_byte_below_ten(head) || (head & 0xFF0000FF00000000) != 0) return false;
@@ -91,7 +92,7 @@ bool iso_date(Cell cell, std::int64_t& days) {
   return true;
 }
 
-/// YYYY-MM-DDTHH:MM:SS, perhaps with a space for the T, up to six decimals and a Z.
+/// Reads YYYY-MM-DDTHH:MM:SS, which may have a space for the T, up to six decimals, and a Z.
 bool iso_timestamp(Cell cell, std::int64_t& micros) {
   constexpr std::size_t whole_seconds = 19;
   if (cell.ends_with('Z')) cell.remove_suffix(1);
@@ -128,6 +129,7 @@ bool TypedColumn::convert(const FieldCells& field, const Reading& reading) {
   reading_.reset();
   nulls_.clear();
   misfits_.clear();
+  nanos_.clear();
   if (holds_bytes(reading.type)) {
     if (std::any_of(field.cells.begin(), field.cells.end(),
                     [](Cell cell) { return is_null(cell); })) {
@@ -138,7 +140,8 @@ bool TypedColumn::convert(const FieldCells& field, const Reading& reading) {
     reading_ = reading;
     return true;
   }
-  if (field.has_strings && !may_be_string(reading.type) && !reading.spelling.declared) return false;
+  if (field.has_strings && reading.type == Type::boolean && !reading.spelling.declared)
+    return false;
   numbers_.resize(rows);
   if (reading.type == Type::int64) {
     convert_each(field, reading,
@@ -165,6 +168,7 @@ void TypedColumn::convert_each(const FieldCells& field, const Reading& reading, 
   const std::span<std::int64_t> numbers = numbers_;
   Cell previous;
   std::int64_t previous_number = 0;
+  bool has_nanoseconds = false;
   for (std::size_t row = 0; row < cells.size(); ++row) {
     const Cell cell = cells[row];
     if (shortcut(cell, numbers[row])) continue;
@@ -175,6 +179,9 @@ void TypedColumn::convert_each(const FieldCells& field, const Reading& reading, 
                                        : parse_number(reading.type, cell, reading.spelling)) {
       previous = cell;
       numbers[row] = previous_number = *number;
+      if (reading.spelling.nanoseconds && !has_nanoseconds) {
+        has_nanoseconds = nanoseconds_in(cell).has_value();
+      }
     } else if (is_null(cell) ||
                ((field.blank_is_null || reading.spelling.declared) && trimmed(cell).empty())) {
       numbers[row] = 0;
@@ -183,6 +190,21 @@ void TypedColumn::convert_each(const FieldCells& field, const Reading& reading, 
       misfits_.push_back(row);
     }
   }
+  if (has_nanoseconds) collect_nanoseconds(cells);
+}
+
+void TypedColumn::collect_nanoseconds(std::span<const Cell> cells) {
+  nanos_nulls_.clear();
+  for (const Cell cell : cells) {
+    const std::optional<std::int64_t> nanos = nanoseconds_in(cell);
+    nanos_.push_back(nanos.value_or(0));
+    nanos_nulls_.push_back(nanos ? 0 : 1);
+  }
+}
+
+std::optional<ColumnView> TypedColumn::nanoseconds() const {
+  if (nanos_.empty()) return std::nullopt;
+  return ColumnView{.type = Type::int64, .numbers = nanos_, .nulls = nanos_nulls_};
 }
 
 void TypedColumn::mark_null(std::size_t row, std::size_t rows) {

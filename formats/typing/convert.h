@@ -1,4 +1,8 @@
-// From a column of cells to a column of values.
+// Converts one field of a batch from cells, which are text, to values of a type.
+//
+// This is the hot loop of an import. Each type has a shortcut for its commonest spelling, and falls
+// back on parse_number() for any other. A shortcut must agree with parse_number() wherever it
+// accepts a cell.
 #pragma once
 
 #include <espalier/value.h>
@@ -13,7 +17,7 @@
 
 namespace espalier::formats {
 
-/// One way to understand a field's text.
+/// One way to understand a field's text: a type, and the conventions by which it is spelled.
 struct Reading {
   Type type = Type::text;
   Spelling spelling{};
@@ -33,14 +37,9 @@ struct FieldCells {
   bool blank_is_null;
 };
 
-/// Whether a JSON string may be read as this type without being told to.
-[[nodiscard]] constexpr bool may_be_string(Type type) {
-  return type != Type::boolean && type != Type::int64 && type != Type::float64;
-}
-
 class TypedColumn {
  public:
-  /// Returns whether every cell fits. The view is only of use if so.
+  /// Returns whether every cell fits the reading. Otherwise view() must not be used.
   bool convert(const FieldCells& field, const Reading& reading);
   void forget() { reading_.reset(); }
 
@@ -48,12 +47,16 @@ class TypedColumn {
   [[nodiscard]] bool holds(const Reading& reading) const { return reading_ == reading; }
   /// The rows that did not fit.
   [[nodiscard]] std::span<const std::size_t> misfits() const { return misfits_; }
-  /// Text points to the cells.
+  /// The values. Those of a text column point to the cells.
   [[nodiscard]] const ColumnView& view() const { return view_; }
+  /// Times are stored to the microsecond. If the reading accepts nanoseconds and some cell has
+  /// them, this is an int64 column with each such cell's nanoseconds_in(), and NULL for the others.
+  [[nodiscard]] std::optional<ColumnView> nanoseconds() const;
 
  private:
   template <class Shortcut>
   void convert_each(const FieldCells& field, const Reading& reading, Shortcut shortcut);
+  void collect_nanoseconds(std::span<const Cell> cells);
   void mark_null(std::size_t row, std::size_t rows);
 
   std::optional<Reading> reading_;
@@ -61,6 +64,8 @@ class TypedColumn {
   std::vector<std::uint8_t> nulls_;  // Empty until there is one.
   std::vector<std::size_t> misfits_;
   ColumnView view_;
+  std::vector<std::int64_t> nanos_;  // Empty unless some cell is finer than a microsecond.
+  std::vector<std::uint8_t> nanos_nulls_;
 };
 
 }  // namespace espalier::formats

@@ -1,6 +1,7 @@
 #include "formats/typing/schema_inference.h"
 
 #include <algorithm>
+#include <array>
 #include <set>
 #include <unordered_map>
 
@@ -11,6 +12,7 @@ namespace {
 
 using Matches = std::vector<std::optional<std::size_t>>;
 
+/// Bounds the memory of the cardinality samples of all fields together.
 constexpr std::size_t most_kept_cells = std::size_t{1} << 19;
 
 template <class Convention>
@@ -47,7 +49,8 @@ Matches match_names(std::span<const Field> fields, std::span<const Column> colum
   return matches;
 }
 
-/// By name; and by position where the file has no names, or as many fields as the schema.
+/// Matches fields to the columns of the user's schema by name. Those left over are matched by
+/// position if the file has no names, or has exactly as many fields as the schema has columns.
 Matches SchemaInference::schema_columns(const Layout& layout) const {
   Matches matches(layout.fields.size());
   if (!options_->schema) return matches;
@@ -56,7 +59,8 @@ Matches SchemaInference::schema_columns(const Layout& layout) const {
   if (!layout.positional) matches = match_names(layout.fields, columns, is_json);
   const auto required =
       static_cast<std::size_t>(std::ranges::count(layout.fields, false, &Field::optional));
-  if (is_json || (!layout.positional && required != columns.size())) return matches;
+  if (is_json || layout.origin == Origin::key_value) return matches;
+  if (!layout.positional && required != columns.size()) return matches;
   for (std::size_t at = 0; at < std::min(matches.size(), columns.size()); ++at) {
     if (!matches[at] && std::ranges::find(matches, std::optional(at)) == matches.end())
       matches[at] = at;
@@ -78,8 +82,13 @@ std::span<SchemaInference::Entry* const> SchemaInference::entries(
       name = options_->schema->columns[*in_schema[at]].name;
       declared = options_->schema->columns[*in_schema[at]].type;
     }
-    Entry entry{name, declared, options_->all_text || in_schema[at],
-                TypeCandidates(name, layout->origin, options_->conventions, declared)};
+    const bool by_user = options_->all_text || in_schema[at];
+    SerialTimes serial_times = by_user ? SerialTimes::by_size : SerialTimes::none;
+    if (field.unix_microseconds) serial_times = SerialTimes::microseconds;
+    const auto declaration =
+        declared.transform([&](Type type) { return Declaration{type, by_user, serial_times}; });
+    Entry entry{name, declared, by_user,
+                TypeCandidates(name, layout->origin, options_->conventions, declaration)};
     layout_entries_.push_back(&entries_.try_emplace(name, std::move(entry)).first->second);
   }
   return layout_entries_;
@@ -112,12 +121,24 @@ void SchemaInference::reject_cut_off(RecordBatch& batch) {
   for (std::size_t field = 0; field < fields.size(); ++field) {
     const Cell cell = records.column(field).back();
     if (!is_null(cell) && cell.data() + cell.size() == batch.cut_at &&
-        fields[field]->candidates.is_cut_off(cell)) {
+        is_cut_off(*fields[field], cell)) {
       std::vector<std::string> reasons(records.rows());
       reasons.back() = "the input ends within the value " + excerpt(cell);
       return records.reject_rows(std::move(reasons));
     }
   }
+}
+
+bool SchemaInference::is_cut_off(const Entry& entry, Cell cell) const {
+  const std::array field{Field{entry.column_name}};
+  const std::optional<Type> type = match_names(field, table_columns_, false)[0].transform(
+      [this](std::size_t column) { return table_columns_[column].type; });
+  const bool typed = type && !holds_bytes(*type);
+  const bool starts_null = std::ranges::any_of(options_->nulls, [&](const std::string& spelling) {
+    return !cell.empty() && !is_digit(cell.back()) && spelling.starts_with(cell);
+  });
+  if (starts_null && (typed || entry.candidates.looks_typed())) return true;
+  return entry.candidates.is_cut_off(cell, type);
 }
 
 Conventions SchemaInference::conventions() const {

@@ -1,4 +1,9 @@
-// What is known of all the fields of one source.
+// Infers the columns of one source: the name, type and storage of each of its fields.
+//
+// A field is what a reader calls a position in its records, and a column is what the table has.
+// The layout of the fields may change midway through a source, so the evidence is kept by column
+// name. type_candidates.h judges each field alone. This class adds what one field proves for the
+// others: if any column has the date 31/01/2024, then 01/02/2024 in another is day-first too.
 #pragma once
 
 #include <espalier/schema.h>
@@ -20,9 +25,11 @@ struct TypingOptions {
   bool all_text = false;
   std::optional<Schema> schema{};
   Conventions conventions{};
+  std::vector<std::string> nulls{};  ///< Further spellings of NULL; see null_spellings.h.
 };
 
-/// For each name, its column: by the exact name, or else ignoring case unless `exact`.
+/// Returns the position of each field's column, if it has one. Exact names are matched first. Then,
+/// unless `exact` is set, the rest are matched ignoring case and surrounding spaces.
 [[nodiscard]] std::vector<std::optional<std::size_t>> match_names(std::span<const Field> fields,
                                                                   std::span<const Column> columns,
                                                                   bool exact);
@@ -32,22 +39,26 @@ class SchemaInference {
   struct Entry {
     std::string column_name;
     std::optional<Type> declared;  ///< A value that does not fit it is a reject.
-    bool by_user = false;          ///< And not by the format.
+    bool by_user = false;          ///< The user declared the type, and not the format.
     TypeCandidates candidates;
     CardinalitySample cardinality{};
   };
 
   /// `options` must outlive it.
   explicit SchemaInference(const TypingOptions& options) : options_(&options) {}
+  /// Says which columns the table has before this source is loaded.
+  void set_table_columns(std::vector<Column> columns) { table_columns_ = std::move(columns); }
 
-  /// One for each field. Entries last as long as the inference, and the list until the next call.
+  /// Returns an entry for each field. The entries last as long as the inference does, and the list
+  /// until the next call.
   [[nodiscard]] std::span<Entry* const> entries(const std::shared_ptr<const Layout>& layout);
 
   void observe(RecordBatch& batch);
-  /// Rejects a last row whose last value is only the start of one, lest it widen its column.
+  /// Rejects the last row if the input ends within one of its values, as in "2024-01-0". Storing it
+  /// would turn the column into text for good, although the writer is about to finish the line.
   void reject_cut_off(RecordBatch& batch);
 
-  /// What the user gave, or else what the fields that prove anything agree on.
+  /// Returns the conventions that the user gave, or else those that the fields prove and agree on.
   [[nodiscard]] Conventions conventions() const;
   /// The columns for which two readings still fit.
   [[nodiscard]] std::vector<Field> doubtful() const;
@@ -55,7 +66,10 @@ class SchemaInference {
  private:
   [[nodiscard]] std::vector<std::optional<std::size_t>> schema_columns(const Layout& layout) const;
 
+  [[nodiscard]] bool is_cut_off(const Entry& entry, Cell cell) const;
+
   const TypingOptions* options_;
+  std::vector<Column> table_columns_;
   std::map<std::string, Entry> entries_;
   std::shared_ptr<const Layout> layout_;
   std::vector<Entry*> layout_entries_;

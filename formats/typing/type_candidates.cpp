@@ -1,11 +1,14 @@
 #include "formats/typing/type_candidates.h"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <vector>
 
+#include "formats/values/parse_numeric.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {
@@ -19,7 +22,7 @@ constexpr Spelling with_comma{.decimal_mark = DecimalMark::comma};
 constexpr Spelling day_first{.date_order = DateOrder::day_first};
 constexpr Spelling month_first{.date_order = DateOrder::month_first};
 
-/// In order of preference.
+/// The candidates, in order of preference. A set of them is a bitset with the same positions.
 constexpr std::array<Reading, TypeCandidates::reading_count> all_readings = {
     {{boolean},
      {int64},
@@ -60,7 +63,8 @@ constexpr Readings commas = spelled(with_comma);
 constexpr Readings days_first = spelled(day_first);
 constexpr Readings months_first = spelled(month_first);
 
-/// A text field goes on being observed for this many values, to learn if it is nearly typed.
+/// A field that can only be text is still observed for this many values. If most of them are
+/// typed, the user is told which value kept the column from having a type.
 constexpr std::uint64_t first_values = 50;
 
 std::size_t first_of(Readings readings) {
@@ -81,13 +85,14 @@ bool is_small_integer(std::string_view text) {
 }  // namespace
 
 TypeCandidates::TypeCandidates(std::string_view name, Origin origin, Conventions given,
-                               std::optional<Type> declared)
+                               std::optional<Declaration> declared)
     : origin_(origin), given_(given), declared_(declared) {
-  possible_ = declared ? of_type(*declared) : ~Readings{};
+  possible_ = declared ? of_type(declared->type) : ~Readings{};
   if (given.date_order == DateOrder::day_first) possible_ &= ~months_first;
   if (given.date_order == DateOrder::month_first) possible_ &= ~days_first;
-  if (origin == Origin::json ||
-      (origin == Origin::log && given.decimal_mark == DecimalMark::unknown)) {
+  if (given.date_order == DateOrder::year_first) possible_ &= ~(days_first | months_first);
+  const bool is_log = origin == Origin::log || origin == Origin::key_value;
+  if (origin == Origin::json || (is_log && given.decimal_mark == DecimalMark::unknown)) {
     possible_ &= ~(points | commas);
   } else if (given.decimal_mark != DecimalMark::unknown) {
     possible_ &= ~numbers | (given.decimal_mark == DecimalMark::point ? points | plain : commas);
@@ -100,9 +105,16 @@ Reading TypeCandidates::reading(std::size_t index) const {
   Reading reading = all_readings.at(index);
   reading.spelling.declared = declared_.has_value();
   reading.spelling.two_digit_years = given_.date_order != DateOrder::unknown;
+  if (reading.type != date && reading.type != timestamp && reading.type != Type::time)
+    return reading;
+  if (given_.date_order == DateOrder::year_first) reading.spelling.date_order = given_.date_order;
+  if (declared_) reading.spelling.serial_times = declared_->serial_times;
+  // A user who declares a timestamp has asked for microseconds, and for no further column.
+  reading.spelling.nanoseconds = reading.type != date && !(declared_ && declared_->by_user);
   return reading;
 }
 
+/// Returns those of the readings that `text` fits.
 Readings TypeCandidates::fitting(std::string_view text, Readings among) const {
   if (!declared_ && is_small_integer(text)) return among & numbers;
   for (std::size_t index = 0; index < reading_count; ++index) {
@@ -117,7 +129,8 @@ void TypeCandidates::observe(const Records& records, std::size_t field, std::siz
                              std::size_t end) {
   const FieldCells column(records, field);
   if (column.has_strings && !declared_) {
-    possible_ &= readings_where([](const Reading& reading) { return may_be_string(reading.type); });
+    saw_string_ = true;
+    possible_ &= ~of_type(boolean);
     alive_ &= possible_;
   }
   Cell previous;
@@ -144,6 +157,7 @@ void TypeCandidates::observe(std::string_view text, std::uint64_t line) {
   }
   alive_ = still;
   const bool numeric = (alive_ & numbers).any();
+  if (numeric) (is_non_finite(trimmed(text)) ? saw_non_finite_ : saw_finite_) = true;
   if (!numeric || !(saw_point_ || saw_comma_)) {
     example_ = text;
     example_line_ = line;
@@ -159,8 +173,7 @@ void TypeCandidates::note_number(std::string_view text, std::uint64_t line) {
   saw_exponent_ = saw_exponent_ || text.find_first_of("+-", 1) != std::string_view::npos;
   // A column that has both 1.1 and 1.10 tells them apart, as versions and section numbers do.
   const std::string_view fraction = text.substr(std::min(text.find('.'), text.size()));
-  if (declared_ || origin_ == Origin::json || text.size() > 5 ||
-      (fraction != ".1" && fraction != ".10"))
+  if (declared_ || has_json_numbers() || text.size() > 5 || (fraction != ".1" && fraction != ".10"))
     return;
   short_decimals_.emplace(text);
   const std::string twin =
@@ -183,7 +196,6 @@ void TypeCandidates::commit_to(const Reading& reading) {
   }
 }
 
-/// Leaves out the readings that fit, but which nothing in the values speaks for.
 Readings TypeCandidates::believable(Conventions file, std::optional<Type> at_least) const {
   Readings readings = alive_;
   if (declared_) return readings;
@@ -191,8 +203,10 @@ Readings TypeCandidates::believable(Conventions file, std::optional<Type> at_lea
     const Type wider = at_least == int64 ? float64 : (at_least == date ? timestamp : *at_least);
     readings &= of_type(*at_least) | of_type(wider);
   }
+  // With no number beside them, "NaN" and "Infinity" are just words.
+  if (!saw_finite_ && !at_least && !has_json_numbers()) readings &= ~numbers;
   if (given_.decimal_mark != DecimalMark::unknown) return readings;
-  if (at_least != float64 && !saw_exponent_ && origin_ != Origin::json) {
+  if (at_least != float64 && !saw_exponent_ && !saw_non_finite_ && !has_json_numbers()) {
     if (!saw_point_) readings &= ~of_type(float64) | commas;
     if (!saw_comma_) readings &= ~(of_type(float64) & commas);
   }
@@ -205,7 +219,8 @@ Readings TypeCandidates::believable(Conventions file, std::optional<Type> at_lea
 
 Verdict TypeCandidates::verdict(Conventions file, std::optional<Type> at_least) const {
   const Readings readings = believable(file, at_least);
-  if (readings.none()) return {{declared_.value_or(text), {.declared = declared_.has_value()}}};
+  if (readings.none())
+    return {{declared_ ? declared_->type : text, {.declared = declared_.has_value()}}};
   if (numbers[first_of(readings)]) return choose_number(readings & numbers, file.decimal_mark);
   return choose_date(readings, file.date_order);
 }
@@ -261,29 +276,60 @@ Conventions TypeCandidates::proven() const {
   return proven;
 }
 
-bool TypeCandidates::is_cut_off(std::string_view text) const {
-  if (text.empty() || text == "-" || text.size() > example_.size() + 20) return false;
-  if (example_.empty() || fitting(text, alive_).any()) return false;
-  const std::string start(text);
-  if (alive_[0])
-    return std::string_view("true").starts_with(text) ||
-           std::string_view("false").starts_with(text);
-  return fitting(start + '0', alive_).any() ||
-         (text.size() < example_.size() && (alive_ & numbers).none() &&
-          fitting(start + example_.substr(text.size()), alive_).any());
+bool TypeCandidates::is_cut_off(std::string_view text, std::optional<Type> column) const {
+  Readings among = alive_;
+  std::string example = example_;
+  if (example.empty()) {
+    // This is the first value of the input, so only the table can say what values look like.
+    if (!column || holds_bytes(*column)) return false;
+    among &= column == int64 ? numbers : of_type(*column);
+    example = to_text(Value::from_number(*column, 0));
+  }
+  if (text.empty() || text.size() > example.size() + 20 || fitting(text, among).any()) return false;
+  const auto is_completed_by = [&](std::string_view ending) {
+    return fitting(std::string(text).append(ending), among).any();
+  };
+  // These finish a sign, a point, an exponent, a group of digits, a zone, or a time of day.
+  for (const std::string_view rest : {"0", "1", "00", "000", "0:00", ":00", "00:00", "M"}) {
+    if (is_completed_by(rest)) return true;
+  }
+  const std::string_view word = text.substr(text.starts_with('-') || text.starts_with('+') ? 1 : 0);
+  for (const std::string_view whole : {"true", "false", "NaN", "Infinity", "nan", "infinity"}) {
+    // Only a bool ignores case. "NA" is a whole value, and not the start of "NaN".
+    const std::string_view start = whole.substr(0, word.size());
+    const bool matches = among[0] ? equal_ignoring_case(start, word) : start == word;
+    if (matches && is_completed_by(whole.substr(start.size()))) return true;
+  }
+  if (text.size() >= example.size() || (among & numbers).any()) return false;
+  // The rest of another date may not suit this one, as "3-03" does not suit "2025-1".
+  std::string rest = example.substr(text.size());
+  if (is_completed_by(rest)) return true;
+  std::ranges::replace_if(rest, is_digit, '1');
+  return is_completed_by(rest);
+}
+
+/// If the spoiler would be a date but for its two-digit year, names the orders in which it is one.
+std::string TypeCandidates::missing_century() const {
+  // With points, as in 1.2.30, it is more likely a version.
+  if (given_.date_order != DateOrder::unknown || spoiler_.find_first_of("/-") == std::string::npos)
+    return {};
+  std::vector<std::string> options;
+  for (const auto& [order, name] :
+       {std::pair(DateOrder::day_first, "dmy"), std::pair(DateOrder::month_first, "mdy"),
+        std::pair(DateOrder::year_first, "ymd")}) {
+    if (!parse_number(timestamp, spoiler_, {.date_order = order}) &&
+        parse_number(timestamp, spoiler_, {.date_order = order, .two_digit_years = true})) {
+      options.push_back(fmt::format("--date-order {}", name));
+    }
+  }
+  if (options.empty()) return {};
+  return fmt::format("{} on line {} has no century; {} reads it as a date", excerpt(spoiler_),
+                     spoiler_line_, fmt::join(options, " or "));
 }
 
 std::string TypeCandidates::why_text() const {
   if (spoiler_line_ == 0) return {};
-  for (const DateOrder order : {DateOrder::day_first, DateOrder::month_first}) {
-    if (given_.date_order == DateOrder::unknown && spoiler_.contains('/') &&
-        !parse_number(timestamp, spoiler_, {.date_order = order}) &&
-        parse_number(timestamp, spoiler_, {.date_order = order, .two_digit_years = true})) {
-      return fmt::format(
-          "{} on line {} has no century; --date-order dmy or --date-order mdy reads it as a date",
-          excerpt(spoiler_), spoiler_line_);
-    }
-  }
+  if (std::string advice = missing_century(); !advice.empty()) return advice;
   if (typed_among_first_ * 2 <= std::min(values_, first_values)) return {};
   return fmt::format("line {} has {}", spoiler_line_, excerpt(spoiler_));
 }

@@ -1,4 +1,16 @@
-// Choosing a field's type from its values.
+// Infers the type of one field from its values.
+//
+// The candidates are a fixed list of readings (see convert.h), from the narrowest to the widest. A
+// reading is
+//
+//   possible    if the options and the format allow it;
+//   alive       if it is possible and every value so far fits it;
+//   believable  if it is alive and some value speaks for it. 12e345 fits float64, for example, but
+//               a column with no decimal point in it is more likely one of hashes.
+//
+// The verdict is the first believable reading, or text if there is none. If two believable readings
+// would give different values, as day-first and month-first dates do, the verdict is a doubt and
+// nothing is guessed. Readings are only ever struck out, so a column only ever widens.
 #pragma once
 
 #include <bitset>
@@ -25,13 +37,19 @@ struct Verdict {
   std::string doubt{};
 };
 
-/// Starts with every way to read a field, and strikes out each that some value does not fit.
+/// A type that the user's schema or the input format gives a field.
+struct Declaration {
+  Type type = Type::text;
+  bool by_user = false;
+  SerialTimes serial_times = SerialTimes::none;
+};
+
 class TypeCandidates {
  public:
-  /// `given` rules out readings. With a `declared` type only its spelling is sought, and values
-  /// that fit no spelling are ignored.
+  /// `given` is what the user said, which rules out some readings. For a `declared` type only the
+  /// spelling is inferred, and values that fit no spelling are ignored.
   TypeCandidates(std::string_view name, Origin origin, Conventions given,
-                 std::optional<Type> declared);
+                 std::optional<Declaration> declared);
 
   /// Takes in the field's values in the rows from `first` up to `end`.
   void observe(const Records& records, std::size_t field, std::size_t first, std::size_t end);
@@ -39,13 +57,16 @@ class TypeCandidates {
   void commit_to(const Reading& reading);
 
   [[nodiscard]] bool has_values() const { return values_ > 0; }
-  /// The narrowest reading that fits, with `file` to settle doubts. For a column that already
-  /// has a type, only that type and those to which it can widen.
+  /// Returns the narrowest reading that fits. `file` is what the other fields prove, which may
+  /// settle a doubt. `at_least` is the type of an existing column, which can only stay or widen.
   [[nodiscard]] Verdict verdict(Conventions file, std::optional<Type> at_least = {}) const;
-  /// What these values alone prove.
+  /// Returns the conventions that the values of this field prove by themselves.
   [[nodiscard]] Conventions proven() const;
-  /// Whether a value at the very end of the input is the start of one like the others.
-  [[nodiscard]] bool is_cut_off(std::string_view text) const;
+  /// Whether `text`, with which the input ends, fits no reading but is the start of a value that
+  /// would. `column` is the type of the existing column, if there is one.
+  [[nodiscard]] bool is_cut_off(std::string_view text, std::optional<Type> column) const;
+  /// Whether the values so far would make a column that is not text.
+  [[nodiscard]] bool looks_typed() const { return has_values() && alive_.any(); }
   /// If the field is text although most of its values are not, says which value is to blame.
   [[nodiscard]] std::string why_text() const;
 
@@ -54,6 +75,8 @@ class TypeCandidates {
 
  private:
   void observe(std::string_view text, std::uint64_t line);
+  [[nodiscard]] bool has_json_numbers() const { return origin_ == Origin::json && !saw_string_; }
+  [[nodiscard]] std::string missing_century() const;
   void note_number(std::string_view text, std::uint64_t line);
   [[nodiscard]] Reading reading(std::size_t index) const;
   [[nodiscard]] Readings fitting(std::string_view text, Readings among) const;
@@ -63,7 +86,7 @@ class TypeCandidates {
 
   Origin origin_;
   Conventions given_;
-  std::optional<Type> declared_;
+  std::optional<Declaration> declared_;
   Readings possible_;
   Readings alive_;
 
@@ -71,9 +94,12 @@ class TypeCandidates {
   std::uint64_t typed_among_first_ = 0;
   std::string example_;  // The last value that fitted; one with a point or comma, if any had.
   std::uint64_t example_line_ = 0;
-  std::string spoiler_;
+  std::string spoiler_;  // The value that struck out the last reading.
   std::uint64_t spoiler_line_ = 0;
 
+  bool saw_string_ = false;  // A JSON string, which is judged as a CSV field would be.
+  bool saw_finite_ = false;
+  bool saw_non_finite_ = false;
   bool saw_point_ = false;
   bool saw_comma_ = false;
   bool saw_exponent_ = false;  // With a sign: 12e345 may be a hash.

@@ -36,7 +36,8 @@ std::string_view group_mark_at(std::string_view text, DecimalMark decimal) {
   return found == marks.end() ? std::string_view{} : *found;
 }
 
-/// Rewrites a number such as -1.234,5 as -1234.5. Empty if its groups are not of three digits.
+/// Rewrites a number such as -1.234,5 as -1234.5. The result is empty if the digits are grouped
+/// other than in threes.
 std::string without_locale(std::string_view text, DecimalMark decimal) {
   std::string plain = take(text, "-") || take(text, "\u2212") ? "-" : "";
   const std::string_view first = take_digits(text);
@@ -68,7 +69,7 @@ std::optional<std::int64_t> plain_integer(std::string_view text, bool declared) 
   return whole_text_as<std::int64_t>(text);
 }
 
-/// The digits before any exponent, without zeros at either end.
+/// Returns the digits before any exponent, without the zeros at either end.
 std::string significant_digits(std::string_view text) {
   std::string digits;
   for (const char c : text.substr(0, text.find_first_of("eE"))) {
@@ -78,6 +79,7 @@ std::string significant_digits(std::string_view text) {
   return digits;
 }
 
+/// Whether the shortest decimal that identifies `real` has the same digits as `text`.
 bool prints_as(double real, std::string_view text) {
   std::array<char, 32> shortest{};
   const char* end =
@@ -86,10 +88,9 @@ bool prints_as(double real, std::string_view text) {
 }
 
 std::optional<double> plain_real(std::string_view text, bool declared) {
-  if (declared) return whole_text_as<double>(without_plus(text));
+  if (declared || is_non_finite(text)) return whole_text_as<double>(without_plus(text));
   std::string_view rest = text;
   take(rest, "-");
-  if (rest == "inf" || rest == "nan") return whole_text_as<double>(text);
   const std::string_view whole = take_digits(rest);
   if (whole.size() > 1 && whole[0] == '0') return std::nullopt;
   if (rest.empty() && whole.size() > 15) {
@@ -107,6 +108,14 @@ std::optional<double> plain_real(std::string_view text, bool declared) {
 }
 
 }  // namespace
+
+bool is_non_finite(std::string_view text) {
+  constexpr std::array<std::string_view, 9> words = {
+      "nan", "NaN", "NAN", "inf", "Inf", "INF", "infinity", "Infinity", "INFINITY"};
+  if (text.empty() || is_digit(text.back())) return false;
+  if (!take(text, "-")) take(text, "+");
+  return std::ranges::find(words, text) != words.end();
+}
 
 std::optional<std::int64_t> parse_integer(std::string_view text, const Spelling& spelling) {
   if (spelling.decimal_mark == DecimalMark::unknown) return plain_integer(text, spelling.declared);

@@ -28,6 +28,8 @@ constexpr std::array<Zone, 24> zones = {
 
 using Number = std::optional<std::int64_t>;
 
+std::int64_t in_century(std::int64_t year) { return year + (year < 69 ? 2000 : 1900); }
+
 Number days_of(Number year, Number month, Number day) {
   if (!year || !month || !day) return std::nullopt;
   const std::chrono::year_month_day date{std::chrono::year(static_cast<int>(*year)),
@@ -37,8 +39,8 @@ Number days_of(Number year, Number month, Number day) {
   return Date(date).time_since_epoch().count();
 }
 
-/// Consumes the parts of a date or time from the left. After a part fails, the position is
-/// unspecified.
+/// A recursive-descent parser, whose methods each consume one part of a date or time from the left.
+/// Unless a method says otherwise, the position is unspecified after it fails.
 class TimeScanner {
  public:
   TimeScanner(std::string_view text, const Spelling& spelling) : rest_(text), spelling_(spelling) {}
@@ -56,8 +58,18 @@ class TimeScanner {
     }
     if (const Number year = digits(4, 4)) return date_after_year(year);
     if (spelling_.declared) {
+      if (const Number all =
+              spelling_.date_order == DateOrder::year_first ? digits(6, 6) : Number{})
+        return days_of(in_century(*all / 10000), *all / 100 % 100, *all % 100);
       if (const Number all = digits(8, 8))
         return days_of(*all / 10000, *all / 100 % 100, *all % 100);
+    }
+    if (spelling_.date_order == DateOrder::year_first) {
+      TimeScanner attempt = *this;
+      if (const Number day = attempt.date_after_year(attempt.year())) {
+        *this = attempt;
+        return day;
+      }
     }
     return date_ending_in_year();
   }
@@ -82,7 +94,7 @@ class TimeScanner {
     return in_utc(day, micros, zone());
   }
 
-  /// Fri May 17 10:05:03 2024, perhaps with a zone before the year.
+  /// Reads "Fri May 17 10:05:03 2024", which may have a zone before the year.
   Number ctime_timestamp() {
     if (name_among(weekday_names)) skip_any(" ");
     const Number month = name_among(month_names);
@@ -130,7 +142,8 @@ class TimeScanner {
     return number;
   }
 
-  /// The position, from 1, of a name or its abbreviation. Consumes nothing if there is none.
+  /// Returns the position, from 1, of the name that comes next, in full or abbreviated. Consumes
+  /// nothing if there is none.
   Number name_among(std::span<const std::string_view> names) {
     const std::string_view word = run_of(is_letter);
     if (word.size() < 3) return std::nullopt;
@@ -146,8 +159,7 @@ class TimeScanner {
 
   Number year() {
     if (const Number full = digits(4, 4); full || !spelling_.two_digit_years) return full;
-    return digits(2, 2).transform(
-        [](std::int64_t year) { return year + (year < 69 ? 2000 : 1900); });
+    return digits(2, 2).transform(in_century);
   }
 
   char date_separator() {
@@ -184,7 +196,7 @@ class TimeScanner {
     }
   }
 
-  /// In microseconds.
+  /// Reads the seconds and their fraction, and returns microseconds.
   Number seconds() {
     const Number whole = digits(2, 2);
     if (!whole || *whole > 59) return std::nullopt;
@@ -195,8 +207,12 @@ class TimeScanner {
     std::int64_t scale = micros_per_second;
     for (const char digit : fraction) {
       scale /= 10;
-      if (scale == 0 && digit != '0' && !spelling_.declared) return std::nullopt;
       micros += (digit - '0') * scale;
+    }
+    const std::size_t digits_kept = spelling_.nanoseconds ? 9 : 6;
+    if (!spelling_.declared &&
+        fraction.find_first_not_of('0', digits_kept) != std::string_view::npos) {
+      return std::nullopt;
     }
     return fraction.empty() ? Number{} : micros;
   }
@@ -215,7 +231,7 @@ class TimeScanner {
     return hour;
   }
 
-  /// Minutes east of UTC; zero if no zone is given.
+  /// Returns the offset in minutes east of UTC, or zero if no zone is given.
   Number zone() {
     take(' ');
     if (const std::string_view word = run_of(is_letter); !word.empty()) {
@@ -258,6 +274,22 @@ Number parse_timestamp(std::string_view text, const Spelling& spelling) {
   if (const Number at = scanner.if_at_end(scanner.timestamp())) return at;
   scanner = TimeScanner(text, spelling);
   return scanner.if_at_end(scanner.ctime_timestamp());
+}
+
+Number nanoseconds_in(std::string_view text) {
+  if (!text.contains('.') && !text.contains(',')) return std::nullopt;
+  // The fraction is what follows ":SS." or ":SS,".
+  for (std::size_t at = text.find(':'); at != std::string_view::npos; at = text.find(':', at + 1)) {
+    if (at + 4 > text.size() || (text[at + 3] != '.' && text[at + 3] != ',')) continue;
+    std::int64_t nanos = 0;
+    std::int64_t scale = 1000 * micros_per_second;
+    for (at += 4; at < text.size() && is_digit(text[at]); ++at) {
+      scale /= 10;
+      nanos += (text[at] - '0') * scale;
+    }
+    return nanos % 1000 != 0 ? nanos : Number{};
+  }
+  return std::nullopt;
 }
 
 }  // namespace espalier::formats

@@ -4,6 +4,7 @@
 
 #include "formats/result.h"
 #include "formats/values/parse_numeric.h"
+#include "formats/values/parse_serial.h"
 #include "formats/values/parse_time.h"
 #include "formats/values/text.h"
 
@@ -21,6 +22,14 @@ std::optional<std::int64_t> parse_bool(std::string_view text, const Spelling& sp
     if (equal_ignoring_case(text, word)) return 0;
   }
   return std::nullopt;
+}
+
+std::optional<std::int64_t> parse_day_or_instant(Type type, std::string_view text,
+                                                 const Spelling& spelling) {
+  const bool is_date = type == Type::date;
+  const auto spelled_out = is_date ? parse_date(text, spelling) : parse_timestamp(text, spelling);
+  if (spelled_out || spelling.serial_times == SerialTimes::none) return spelled_out;
+  return is_date ? parse_serial_date(text) : parse_serial_timestamp(text, spelling.serial_times);
 }
 
 std::string_view example_of(Type type) {
@@ -48,9 +57,9 @@ std::optional<std::int64_t> parse_number(Type type, std::string_view text,
       return parse_real(text, spelling).transform([](double real) {
         return std::bit_cast<std::int64_t>(real);
       });
-    case Type::date: return parse_date(text, spelling);
     case Type::time: return parse_time(text, spelling);
-    case Type::timestamp: return parse_timestamp(text, spelling);
+    case Type::date:
+    case Type::timestamp: return parse_day_or_instant(type, text, spelling);
     default: return std::nullopt;
   }
 }

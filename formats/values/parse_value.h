@@ -1,4 +1,8 @@
-// Reading one text as a value of a type.
+// Parses one text as a value of a given type.
+//
+// A spelling is the set of conventions by which a text is read, such as the order of day and month.
+// Unless the type was declared, parsing is strict: it fails if the value would lose anything that
+// the text says, as 00501 would lose its zeros. Type inference relies on that.
 #pragma once
 
 #include <espalier/error.h>
@@ -10,28 +14,36 @@
 
 namespace espalier::formats {
 
-/// How to read 01/02/2024. With `unknown`, no such date is read.
-enum class DateOrder : std::uint8_t { unknown, day_first, month_first };
+/// How to read a date such as 01/02/03. With `unknown`, a date of three numbers is read only if it
+/// starts with a year of four digits.
+enum class DateOrder : std::uint8_t { unknown, day_first, month_first, year_first };
 /// How to read 1,234 and 1.234. With `unknown`, a point is decimal and digits are not grouped.
 enum class DecimalMark : std::uint8_t { unknown, point, comma };
+/// Whether a plain number may stand for a date or a timestamp; parse_serial.h has the rules.
+enum class SerialTimes : std::uint8_t { none, by_size, microseconds };
 
 struct Spelling {
   DateOrder date_order = DateOrder::unknown;
   DecimalMark decimal_mark = DecimalMark::unknown;
-  /// The user named the type. Then 007, +5, yes and digits beyond the type's precision are read
-  /// too. Otherwise a text is read only if the value says all that the text did.
+  /// The user or the format named the type. Then 007, +5, yes, and digits beyond the precision of
+  /// the type are accepted too.
   bool declared = false;
   bool two_digit_years = false;  ///< Reads 69 to 99 as 1969 to 1999, and 00 to 68 as 2000 to 2068.
+  /// Accepts up to nine decimals of a second and drops the last three. The caller must keep those
+  /// by other means; see nanoseconds_in().
+  bool nanoseconds = false;
+  SerialTimes serial_times = SerialTimes::none;
 
   friend bool operator==(const Spelling&, const Spelling&) = default;
 };
 
-/// The Value::number() that the text spells, for a type that does not hold bytes.
+/// Returns the Value::number() that the text spells, or nothing if it spells no value of the type.
+/// Spaces around the text are ignored. Text and blobs are not numbers, and always give nothing.
 [[nodiscard]] std::optional<std::int64_t> parse_number(Type type, std::string_view text,
                                                        const Spelling& spelling);
 
-/// Reads what a user typed for a known type. A text or blob points into `text`. The error names
-/// the text and the type. Never gives NULL.
+/// Parses what a user typed for a column of a known type. The result is never NULL, and a text or
+/// blob points into `text`. The error names the text and the type.
 [[nodiscard]] Result<Value> parse_value(std::string_view text, Type type);
 
 }  // namespace espalier::formats

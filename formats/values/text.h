@@ -19,13 +19,13 @@ namespace espalier::formats {
 
 inline constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 
-/// Without the spaces, tabs and no-break spaces at either end.
+/// Returns the text without the spaces, tabs and no-break spaces at either end.
 [[nodiscard]] std::string_view trimmed(std::string_view text);
-/// Folds ASCII letters and those of Latin-1.
+/// Converts the letters of ASCII and Latin-1 to lower case, in text that is UTF-8.
 [[nodiscard]] std::string lower_case(std::string_view text);
 /// Ignores the case of ASCII letters only.
 [[nodiscard]] bool equal_ignoring_case(std::string_view a, std::string_view b);
-/// Nothing unless std::from_chars() reads all of the text.
+/// Parses with std::from_chars(), and gives nothing unless that reads all of the text.
 template <class Number>
 [[nodiscard]] std::optional<Number> whole_text_as(std::string_view text) {
   Number number{};
@@ -34,10 +34,10 @@ template <class Number>
   return number;
 }
 
-/// The value of a string of hexadecimal digits, or -1.
+/// Returns the value of up to four hexadecimal digits, or -1 if the text is anything else.
 [[nodiscard]] int hex_value(std::string_view digits);
 
-/// The length of the well-formed UTF-8 character that starts `text`, or 0.
+/// Returns the length of the UTF-8 character that starts `text`, or 0 if it is not well formed.
 [[nodiscard]] std::size_t utf8_length(std::string_view text);
 [[nodiscard]] bool is_utf8(std::string_view text);
 void append_utf8(std::string& out, char32_t code_point);
@@ -46,9 +46,9 @@ void append_utf8(std::string& out, char32_t code_point);
 /// are not UTF-8 become escapes such as \n and \x1b.
 void append_printable(std::string& out, std::string_view text);
 [[nodiscard]] std::string printable(std::string_view text);
-/// For messages: printable(), cut short if long, between single quotes.
+/// Quotes a text for a message: printable, between single quotes, and cut short if it is long.
 [[nodiscard]] std::string excerpt(std::string_view text);
-/// The terminal cells that printable text takes.
+/// Returns the number of terminal cells that printable text takes.
 [[nodiscard]] std::size_t display_width(std::string_view text);
 
 /// Appends a JSON string with its quotes. A byte that is not UTF-8 becomes one of the lone

@@ -142,7 +142,6 @@ TEST_F(Csv, AStrayQuoteCostsOneLine) {
 
 TEST_F(Csv, RefusesWhatItCannotTell) {
   EXPECT_THAT(failure("1,a\n2,b\n"), HasSubstr("--no-header"));
-  EXPECT_THAT(failure("[\n{\"a\": 1}\n]\n"), HasSubstr("not JSON Lines"));
   EXPECT_THAT(failure("Ann,1990\nBob,1985\n"), HasSubstr("--no-header"));
   EXPECT_THAT(failure("PK\x03\x04zipped"), HasSubstr("Excel"));
   EXPECT_THAT(failure("\x01\x02\xFE\x03\x80\x04\n\x05"), HasSubstr("not text"));
@@ -171,9 +170,9 @@ TEST_F(Csv, OptionsSettleIt) {
 
 TEST_F(Types, LoseNothing) {
   const std::string text =
-      "zip|big|na|phone|hash|version|section|address|nanos\n"
+      "zip|big|na|phone|hash|version|section|address|picos\n"
       "00501|12345678901234567890123|NA|+15551234|12e345|1.5|1.1|192.168.100.200|2024-01-01T00:00:"
-      "00.123456789Z\n"
+      "00.1234567891Z\n"
       "10001|1|2|555 123 456|1e5|2.0|1.10|192.168.100.201|2024-01-01T00:00:00Z\n";
   EXPECT_EQ(table_from(text), text);
 }

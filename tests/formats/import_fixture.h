@@ -5,6 +5,7 @@
 #include <gtest/gtest.h>
 
 #include <fstream>
+#include <random>
 #include <string>
 #include <vector>
 
@@ -100,6 +101,22 @@ class ImportTest : public testing::Test {
           }
         });
     return text;
+  }
+
+  /// Imports the text as it grows by a few bytes at a time, and compares with importing it once.
+  void expect_growth_changes_nothing(const std::string& text, std::size_t from) {
+    const std::string whole = table_from(text);
+    const std::string whole_rejects = rejects();
+    std::mt19937 random(1);
+    for (const unsigned most : {1U, 7U, 40U}) {
+      drop_tables();
+      for (std::size_t size = from; size < text.size(); size += 1 + (random() % most)) {
+        std::ignore = try_import(text.substr(0, size));
+      }
+      import(text);
+      EXPECT_EQ(shown(), whole) << most;
+      EXPECT_EQ(rejects(), whole_rejects) << most;
+    }
   }
 
   /// Makes a few short lines behave as millions would: in many batches, and beyond the survey.

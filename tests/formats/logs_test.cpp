@@ -73,20 +73,20 @@ TEST_F(Logs, AccessLinesKeepExtraFields) {
 
 TEST_F(Logs, JsonIsFlattenedAndLosesNothing) {
   import(
-      R"({"a": {"b": 1, "c": {"d": "\u00e9\ud83d\ude00\udcff"}}, "list": [1, {"x": null}] , "id": "7", "e": {}}
+      R"({"a": {"b": 1, "c": {"d": "\u00e9\ud83d\ude00\udcff"}}, "list": [1, {"x": null}] , "id": "07", "e": {}}
 {"at": "2024-01-01T02:00:00+02:00", "a": {"b": 1e2}, "big": 12345678901234567890123, "id": null, "ok": true}
 
 {"a.b": 3, "a": {"b": 4}}
 )");
   EXPECT_EQ(shown(),
             "a.b:float64|a.c.d|list|id|e|at:timestamp|big|ok:bool|a.b_2:int64\n"
-            "1|é😀\xFF|[1, {\"x\": null}]|7|{}|~|~|~|~\n"
+            "1|é😀\xFF|[1, {\"x\": null}]|07|{}|~|~|~|~\n"
             "100|~|~|~|~|2024-01-01T00:00:00Z|12345678901234567890123|true|~\n3|~|~|~|~|~|~|~|4\n");
 }
 
 TEST_F(Logs, BadJsonIsRejectedAndAddsNoColumn) {
   std::string many_keys = "{";
-  for (int key = 0; key < 1024; ++key) many_keys += "\"k" + std::to_string(key) + "\":1,";
+  for (int key = 0; key <= 1024; ++key) many_keys += "\"k" + std::to_string(key) + "\":1,";
   many_keys.back() = '}';
   const std::vector<std::string> bad = {
       R"({"x":1)",
@@ -116,9 +116,9 @@ TEST_F(Logs, JsonMayNestDeeply) {
 
 TEST_F(Logs, JsonKeysAndTypesMayChangeLate) {
   use_tiny_batches();
-  EXPECT_EQ(
-      table_from(repeated("{\"n\":1,\"z\":null}\n", 30) + "{\"n\":\"2\",\"z\":1.5,\"new\":true}\n"),
-      "n|z:float64|new:bool\n" + repeated("1|~|~\n", 30) + "2|1.5|true\n");
+  EXPECT_EQ(table_from(repeated("{\"n\":1,\"z\":null}\n", 30) +
+                       "{\"n\":\"two\",\"z\":1.5,\"new\":true}\n"),
+            "n|z:float64|new:bool\n" + repeated("1|~|~\n", 30) + "two|1.5|true\n");
 }
 
 TEST_F(Logs, APatternNamesTheColumns) {

@@ -3,7 +3,6 @@
 
 #include <atomic>
 #include <future>
-#include <random>
 #include <semaphore>
 #include <thread>
 
@@ -17,22 +16,6 @@ using testing::HasSubstr;
 
 class Repeat : public ImportTest {
  protected:
-  /// Imports the text as it grows by a few bytes at a time, and compares with importing it once.
-  void expect_growth_changes_nothing(const std::string& text, std::size_t from) {
-    const std::string whole = table_from(text);
-    const std::string whole_rejects = rejects();
-    std::mt19937 random(1);
-    for (const unsigned most : {1U, 7U, 40U}) {
-      drop_tables();
-      for (std::size_t size = from; size < text.size(); size += 1 + (random() % most)) {
-        std::ignore = try_import(text.substr(0, size));
-      }
-      import(text);
-      EXPECT_EQ(shown(), whole) << most;
-      EXPECT_EQ(rejects(), whole_rejects) << most;
-    }
-  }
-
   std::filesystem::path make_pipe() {
     std::filesystem::path path = folder_ / "pipe";
     std::filesystem::remove(path);

@@ -36,7 +36,7 @@ std::string written(const WriterOptions& options, std::vector<std::string> names
 
 TEST(ParseValue, RefusesNumbersThatWouldLoseSomething) {
   for (const char* text : {"00501", "+5", "12345678901234567890123", "10000000000000000000000",
-                           "NA", "0x10", "", "-", "1.", "00.5", "1e999", "1e-999", "1,000", "NaN",
+                           "NA", "0x10", "", "-", "1.", "00.5", "1e999", "1e-999", "1,000", "Nan",
                            "0.12345678901234567891", "1.2.3", "--1", "1e"}) {
     EXPECT_EQ(read_as(Type::int64, text), "refused") << text;
     EXPECT_EQ(read_as(Type::float64, text), "refused") << text;
@@ -79,6 +79,34 @@ TEST(ParseValue, ReadsTheCommonSpellingsOfTimes) {
   EXPECT_EQ(read_as(Type::time, "12:30 AM"), "00:30:00");
 }
 
+TEST(ParseValue, ReadsNumbersAsTimesOnlyWhereThatIsAskedFor) {
+  const Spelling serial{.declared = true, .serial_times = SerialTimes::by_size};
+  for (const char* text :
+       {"1740996000", "1740996000.0", "1740996000000", "1740996000000000", "1740996000000000000",
+        "20250303100000", "45719.416667", "45719,4166666667"}) {
+    EXPECT_EQ(read_as(Type::timestamp, text, serial), "2025-03-03T10:00:00Z") << text;
+    EXPECT_FALSE(parse_value(text, Type::timestamp)) << text;
+  }
+  EXPECT_EQ(read_as(Type::timestamp, "1740996000.25", serial), "2025-03-03T10:00:00.25Z");
+  EXPECT_EQ(read_as(Type::timestamp, "-100000000.5", serial), "1966-10-31T14:13:19.5Z");
+  EXPECT_EQ(read_as(Type::timestamp, "0", serial), "1970-01-01T00:00:00Z");
+  for (const char* text : {"2025", "86400", "202503031000", "17409960000", "1740996000.", "1e9"}) {
+    EXPECT_EQ(read_as(Type::timestamp, text, serial), "refused") << text;
+  }
+  for (const auto& [text, day] : {std::pair("45719", "2025-03-03"),
+                                  {"45719.0", "2025-03-03"},
+                                  {"20250303", "2025-03-03"},
+                                  {"1", "1900-01-01"},
+                                  {"59", "1900-02-28"},
+                                  {"60", "refused"},
+                                  {"61", "1900-03-01"},
+                                  {"2025", "refused"},
+                                  {"45719.5", "refused"},
+                                  {"-5", "refused"}}) {
+    EXPECT_EQ(read_as(Type::date, text, serial), day) << text;
+  }
+}
+
 TEST(ParseValue, ReadsBackWhatToTextWrites) {
   std::mt19937_64 random(1);
   const auto below = [&](std::uint64_t limit) {
@@ -117,6 +145,11 @@ TEST(RowWriter, WritesJsonWithEveryByte) {
                     {{"é\xFF\x01\"", INFINITY, Date{}}}),
             R"({"t":"é\udcff\u0001\"","n":"inf","d":"1970-01-01","x":null})"
             "\n");
+}
+
+TEST(RowWriter, NumbersJsonKeysThatRepeat) {
+  EXPECT_EQ(written({.format = OutputFormat::jsonl}, {"n", "n", "n_2", "n"}, {{1, 2, 3, 4}}),
+            "{\"n\":1,\"n_3\":2,\"n_2\":3,\"n_4\":4}\n");
 }
 
 TEST(RowWriter, KeepsTextFromBecomingAFormula) {

@@ -92,7 +92,7 @@ void fuzz(unsigned choice, std::string_view bytes) {
   const std::unique_ptr<Source> source = Source::of_bytes(std::string(bytes));
   const std::optional<Format> format = format_of(*source, options);
   if (!format) return;
-  const TypingOptions typing{.conventions = {static_cast<DateOrder>(choice / 64 % 3)}};
+  const TypingOptions typing{.conventions = {static_cast<DateOrder>(choice / 64)}};
   SchemaInference inference(typing);
   Outcome whole;
   const bool complete =
@@ -105,7 +105,8 @@ void fuzz(unsigned choice, std::string_view bytes) {
   require(for_each_batch(*source, *format, options, 32,
                          [&](const RecordBatch& batch) { piecemeal.add(batch); }));
   require(piecemeal == whole);
-  check_line_count(*source, *format, whole);
+  // Records of a JSON document may share a line, and each then counts as one.
+  if (format->kind != &json_format) check_line_count(*source, *format, whole);
 }
 
 }  // namespace

@@ -99,7 +99,7 @@ fetch_content_builds_the_library_alone() {
   quietly "${git[@]}" commit --message=Snapshot
   build_project fetched hello.cpp -DLANGUAGES=CXX -DURL="file://$work/repository.git" \
     -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
-    -DCMAKE_DISABLE_FIND_PACKAGE_{CLI11,GTest,SQLite3,ZLIB,nlohmann_json,simdjson}=ON
+    -DCMAKE_DISABLE_FIND_PACKAGE_{BZip2,CLI11,GTest,LibLZMA,SQLite3,ZLIB,nlohmann_json,simdjson}=ON
   prints "$hello_prints" "$work/fetched/build/app"
 
   local built command

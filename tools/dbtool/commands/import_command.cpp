@@ -86,7 +86,9 @@ Result<formats::TypingOptions> typing_options(const Arguments& arguments) {
     options.schema = TRY(formats::read_schema_file(arguments.text("--schema")));
   if (const std::string order = arguments.text("--date-order"); !order.empty()) {
     options.conventions.date_order = order == "dmy" ? DateOrder::day_first : DateOrder::month_first;
+    if (order == "ymd") options.conventions.date_order = DateOrder::year_first;
   }
+  std::ranges::copy(arguments.all("--null"), std::back_inserter(options.nulls));
   if (const std::string mark = arguments.text("--decimal"); !mark.empty()) {
     options.conventions.decimal_mark = mark == "comma" ? DecimalMark::comma : DecimalMark::point;
   }
@@ -237,7 +239,7 @@ Command import_command() {
       .parameters =
           {database_parameter,
            {.name = "FILE",
-            .help = "Files, plain, gzip or zstd; folders; or - for standard input",
+            .help = "Files, plain, gzip, zstd, xz or bzip2; folders; or - for standard input",
             .occurs = Occurs::one_or_more},
            {.name = "--table",
             .help = "Default: the first file's name, up to its first dot",
@@ -254,6 +256,10 @@ Command import_command() {
             .help = "Names, types and storage, as 'dbtool schema' prints them",
             .value = "FILE"},
            {.name = "--all-text", .help = "Detect no types"},
+           {.name = "--null",
+            .help = "A further spelling of NULL, such as NA",
+            .value = "TEXT",
+            .occurs = Occurs::any},
            {.name = "--no-header", .help = "The first row of the CSV is data"},
            {.name = "--header",
             .help = "The first row names the columns, though it looks like data"},
@@ -265,7 +271,7 @@ Command import_command() {
            {.name = "--encoding",
             .help = "An iconv name, such as windows-1251 (default: detected)",
             .value = "NAME"},
-           {.name = "--date-order", .help = "How to read 01/02/2024", .choices = "dmy|mdy"},
+           {.name = "--date-order", .help = "How to read 01/02/03", .choices = "dmy|mdy|ymd"},
            {.name = "--decimal", .help = "How to read 1,234 and 1.234", .choices = "point|comma"},
            {.name = "--year",
             .help = "Of times that have none (default: from the file's own time)",

@@ -23,7 +23,7 @@ namespace {
 constexpr int most_layout_line_ends = 4;
 
 std::shared_ptr<const Layout> text_log_columns(bool syslog) {
-  Layout layout{.lossless = true};
+  Layout layout{.fields = {}, .lossless = true};
   for (const std::string_view name : log_field_names) {
     layout.fields.push_back({std::string(name), Type::text, true});
   }

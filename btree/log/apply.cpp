@@ -59,7 +59,7 @@ PageId chain_of(Entry entry) { return load<OverflowRef>(entry.value).first; }
 bool Applier::set_entry() const {
   if (!is_keyed_leaf()) return false;
   const KeyLeaf leaf(bytes(0));
-  const Entry entry = record_.after;
+  const Entry entry = record_.new_entry();
   if (!leaf.accepts(record_.key, entry)) return false;
   const PlaceSearch at = to_.hints.place != nullptr ? *to_.hints.place : leaf.search(record_.key);
   if (!leaf.has_room(at, record_.key, entry)) return false;
@@ -74,7 +74,7 @@ bool Applier::set_entry() const {
 
 bool Applier::set_counted_entry() const {
   if (!set_entry()) return false;
-  const auto count = load<RefCountDelta>(record_.before.value);
+  const RefCountDelta count = record_.ref_count_delta();
   if (record_.kind == LogRecordKind::flush_count) {
     to_.deltas.note_flushed(count);
   } else {
@@ -86,7 +86,7 @@ bool Applier::set_counted_entry() const {
 bool Applier::insert_key_batch() const {
   if (!is_keyed_leaf()) return false;
   const KeyLeaf leaf(bytes(0));
-  const std::vector<KeyValue> added = batch_entries(record_);
+  const std::vector<KeyValue> added = record_.batch_entries();
   // Whoever knows the place has counted them too.
   PlaceSearch at = to_.hints.place != nullptr ? *to_.hints.place : leaf.search(added.front().key);
   if (to_.hints.place == nullptr && count_batch_entries(leaf.node(), at, added) != added.size()) {
@@ -117,11 +117,11 @@ bool Applier::splice_row(const RowSplice& splice) const {
 bool Applier::append_rows() const {
   if (!is(0, PageKind::rows)) return false;
   if (to_.hints.splice != nullptr) return splice_row(*to_.hints.splice);
-  RowSplice splice(record_.tree, bytes(0), record_.after.value);
+  RowSplice splice(record_.tree, bytes(0), record_.appended_rows());
   if (splice.plan_append()) return splice_row(splice);
 
   const RowPage page(bytes(0));
-  const RowPage added(record_.after.value);
+  const RowPage added(record_.appended_rows());
   const std::array slices{RowSlice{&page, 0, page.rows()}, RowSlice{&added, 0, added.rows()}};
   return added.header().first_id >= page.header().next_id &&
          rewrite_rows(slices, Narrowing::no,
@@ -130,11 +130,11 @@ bool Applier::append_rows() const {
 
 bool Applier::replace_row() const {
   if (!is(0, PageKind::rows)) return false;
-  RowSplice splice(record_.tree, bytes(0), record_.after.value);
+  RowSplice splice(record_.tree, bytes(0), record_.new_row());
   if (splice.plan_replacement()) return splice_row(splice);
 
   const RowPage page(bytes(0));
-  const RowPage row(record_.after.value);
+  const RowPage row(record_.new_row());
   const std::optional<std::size_t> at = page.find(row.header().first_id);
   if (!at) return false;
   const std::array slices{RowSlice{&page, 0, *at}, RowSlice{&row, 0, 1},
@@ -149,10 +149,10 @@ bool Applier::replace_row() const {
 bool Applier::mark_rows() const {
   if (!is(0, PageKind::rows)) return false;
   const RowPage page(bytes(0));
-  for (const RowRange& range : from_field<RowRange>(record_.after.value)) {
-    page.mark(edit(0), range, record_.after.deleted());
+  for (const RowRange& range : record_.marked_ranges()) {
+    page.mark(edit(0), range, record_.sets_marks());
   }
-  if (record_.after.deleted()) to_.garbage_list.note_delete(id(0), record_.tree, to_.writer);
+  if (record_.sets_marks()) to_.garbage_list.note_delete(id(0), record_.tree, to_.writer);
   return true;
 }
 
@@ -177,7 +177,7 @@ bool Applier::purge_rows(std::span<const std::uint16_t> spared) const {
 }
 
 bool Applier::purge() const {
-  const auto spared = from_field<std::uint16_t>(record_.after.value);
+  const std::vector<std::uint16_t> spared = record_.spared();
   if (!std::ranges::is_sorted(spared)) return false;
   if (is_keyed_leaf()) {
     purge_entries(edit(0), spared);
@@ -273,7 +273,7 @@ bool Applier::collapse() const {
 
 bool Applier::create_page() const {
   ScratchPage page;
-  if (!unpack_page(record_.after.value, page.data())) return false;
+  if (!unpack_page(record_.packed_page(), page.data())) return false;
   std::memcpy(edit(0), page.data(), page_size);
   for (const PageId owned : owned_pages(bytes(0))) to_.garbage_list.remove_orphan(owned);
   to_.garbage_list.add_orphan(id(0));
@@ -314,9 +314,7 @@ bool apply(const LogRecord& record, const ApplyTarget& target) {
     case LogRecordKind::free_page: return applier.free_page();
     case LogRecordKind::attach_tree: target.garbage_list.remove_orphan(record.tree); return true;
     case LogRecordKind::detach_tree: target.garbage_list.add_orphan(record.tree); return true;
-    case LogRecordKind::forget_column:
-      target.deltas.forget({record.tree, static_cast<std::uint32_t>(load_big_endian(record.key))});
-      return true;
+    case LogRecordKind::forget_column: target.deltas.forget(record.column()); return true;
     case LogRecordKind::add_column:
     case LogRecordKind::end: return true;
   }

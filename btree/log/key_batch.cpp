@@ -30,24 +30,4 @@ std::size_t count_batch_entries(const NodeView& leaf, PlaceSearch at,
   return count;
 }
 
-LogRecord make_batch_record(PageId tree, std::span<const KeyValue> batch, ScratchPage& buffer) {
-  char* end = store_varint(buffer.data(), batch.size());
-  for (const KeyValue& entry : batch) end = store_sized(end, entry.key);
-  const std::string_view keys(buffer.data(), end);
-  for (const KeyValue& entry : batch) end = store_sized(end, entry.value);
-  return {.kind = LogRecordKind::insert_key_batch,
-          .tree = tree,
-          .after = {EntryState::live, {keys.end(), end}},
-          .before = {EntryState::deleted, keys}};
-}
-
-std::vector<KeyValue> batch_entries(const LogRecord& record) {
-  ByteReader keys(record.before.value);
-  ByteReader values(record.after.value);
-  std::vector<KeyValue> entries(keys.count());
-  for (KeyValue& entry : entries) entry = {keys.sized(), values.sized()};
-  if (!keys.done() || !values.done()) entries.clear();
-  return entries;
-}
-
 }  // namespace espalier::btree

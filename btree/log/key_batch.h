@@ -4,9 +4,8 @@
 
 #include <espalier/tree.h>
 
-#include <vector>
+#include <span>
 
-#include "btree/log/log_record.h"
 #include "btree/page/key_leaf.h"
 
 namespace espalier::btree {
@@ -18,11 +17,5 @@ inline constexpr std::size_t max_batch_entries = 256;
 /// The first belongs `at`.
 [[nodiscard]] std::size_t count_batch_entries(const NodeView& leaf, PlaceSearch at,
                                               std::span<const KeyValue> entries);
-
-/// The record that adds a batch. It points into `buffer`.
-[[nodiscard]] LogRecord make_batch_record(PageId tree, std::span<const KeyValue> batch,
-                                          ScratchPage& buffer);
-/// Those that such a change adds, or none if it is damaged.
-[[nodiscard]] std::vector<KeyValue> batch_entries(const LogRecord& record);
 
 }  // namespace espalier::btree

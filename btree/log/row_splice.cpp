@@ -76,10 +76,10 @@ void RowSplice::plan_column(std::uint32_t number) {
   if (!columns_.ok()) return;
 
   const PackedColumn numbers =
-      (flags & column_flag::numbers) != 0 ? plan_run(cell.number) : PackedColumn();
+      (flags & column_flag::numbers) != 0 ? plan_packed_column(cell.number) : PackedColumn();
   bool replaces_number = replaced_ > 0;
   if ((flags & column_flag::tags) != 0) {
-    const PackedColumn tags = plan_run(cell.tag);
+    const PackedColumn tags = plan_packed_column(cell.tag);
     plan_strings(tags, cell.bytes);
     replaces_number = replaces_number && tags.at(place_.position) == tag::number;
   }
@@ -107,45 +107,45 @@ std::int64_t RowSplice::read_constant() {
   return least;
 }
 
-PackedColumn RowSplice::plan_run(std::optional<std::int64_t> number) {
+PackedColumn RowSplice::plan_packed_column(std::optional<std::int64_t> number) {
   const std::string_view before = columns_.rest();
-  PackedColumn run;
-  run.parse(columns_, header_.page.count);
+  PackedColumn packed;
+  packed.parse(columns_, header_.page.count);
   // A cell that is no number may hold any, so it takes the least.
-  const std::int64_t value = number.value_or(run.bounds().min);
-  if (!columns_.ok() || (run.width() == 0 && value == run.bounds().min)) return run;
+  const std::int64_t value = number.value_or(packed.bounds().min);
+  if (!columns_.ok() || (packed.width() == 0 && value == packed.bounds().min)) return packed;
 
   const std::string_view stored = read_since(before, columns_);
-  const std::optional<std::uint64_t> steps = steps_to(run.bounds(), value);
-  if (!steps || value > run.bounds().max) {
-    Bounds bounds = run.bounds();
+  const std::optional<std::uint64_t> steps = steps_to(packed.bounds(), value);
+  if (!steps || value > packed.bounds().max) {
+    Bounds bounds = packed.bounds();
     bounds.add(value);
-    if (!steps || bounds.width() != run.width()) {
-      rescale(stored, run, bounds, value);
-      return run;
+    if (!steps || bounds.width() != packed.width()) {
+      rescale(stored, packed, bounds, value);
+      return packed;
     }
     std::array<char, 3 * most_varint_bytes> header{};
-    replace(stored.substr(0, stored.size() - run.planes().view().size()),
+    replace(stored.substr(0, stored.size() - packed.planes().view().size()),
             {header.data(), bounds.store_header(header.data())});
   }
-  if (!has_room(sizeof *steps)) return run;
+  if (!has_room(sizeof *steps)) return packed;
   store(new_bytes_.data() + added_, *steps);  // Each plane takes a byte of it.
-  for (std::size_t byte = 0; byte < run.width(); ++byte) {
-    add_edit({run.plane(byte).data() + place_.position, replaced_}, 1);
+  for (std::size_t byte = 0; byte < packed.width(); ++byte) {
+    add_edit({packed.plane(byte).data() + place_.position, replaced_}, 1);
   }
-  return run;
+  return packed;
 }
 
-void RowSplice::rescale(std::string_view stored, const PackedColumn& run, const Bounds& bounds,
+void RowSplice::rescale(std::string_view stored, const PackedColumn& packed, const Bounds& bounds,
                         std::int64_t number) {
   const std::size_t later = header_.page.count - place_.position - replaced_;
   const std::size_t rows = place_.position + 1 + later;
   const std::size_t bytes = bounds.column_bytes(rows);
   if (!has_room(bytes)) return;
   PackedColumnWriter writer(new_bytes_.data() + added_, bounds, rows);
-  writer.append(run, 0, place_.position);
+  writer.append(packed, 0, place_.position);
   writer.append({&number, 1});
-  writer.append(run, place_.position + replaced_, later);
+  writer.append(packed, place_.position + replaced_, later);
   add_edit(stored, bytes);
 }
 

@@ -43,8 +43,8 @@ class RowSplice {
   [[nodiscard]] bool plan_columns();
   void plan_column(std::uint32_t number);
   /// Returns the run as it was.
-  [[nodiscard]] PackedColumn plan_run(std::optional<std::int64_t> number);
-  void rescale(std::string_view stored, const PackedColumn& run, const Bounds& bounds,
+  [[nodiscard]] PackedColumn plan_packed_column(std::optional<std::int64_t> number);
+  void rescale(std::string_view stored, const PackedColumn& packed, const Bounds& bounds,
                std::int64_t number);
   void plan_strings(const PackedColumn& tags, std::string_view bytes);
   [[nodiscard]] NewCell read_new_cell();

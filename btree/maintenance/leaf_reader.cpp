@@ -13,7 +13,10 @@ Result<bool> LeafReader::read(PageId id, std::optional<int> level) {
       std::memcpy(page_->data(), page->bytes(), page_size);
       return true;
     }
-    page = misplaced_page(id);
+    const std::string expected = level.value_or(0) == 0
+                                     ? std::string("a leaf of the tree's kind")
+                                     : fmt::format("a branch at level {}", *level);
+    page = misplaced_page(id, header, expected, root_);
   }
   TRY(policy_.tolerate(page.error()));
   last_error_ = page.error();

@@ -58,7 +58,8 @@ Status Repacker::pack_until(const std::optional<std::string>& end) {
     pages[1] = restart.child(pages[0], number, LatchMode::exclusive, buffer::Access::scan);
     if (pages[1]) pages[2] = restart.right_of(pages[1], LatchMode::exclusive, buffer::Access::scan);
     if (pages[2] && header_of(pages[1].bytes()).kind != header_of(pages[2].bytes()).kind) {
-      return misplaced_page(pages[2].id());
+      return misplaced_page(pages[2].id(), header_of(pages[2].bytes()),
+                            "of the same kind as its left sibling", tree_.root);
     }
     if (pages[2] && !try_merge(pages, seam, restart) && !try_shift(pages)) key_ = seam;
     pages = {};
@@ -78,7 +79,7 @@ bool Repacker::try_merge(ChangedPages& pages, std::string_view seam, RestartReas
     pages[3] = restart.right_of(pages[2], LatchMode::exclusive, buffer::Access::scan);
     if (!pages[3]) return true;
   }
-  const bool done = tree_.tree_store.perform({LogRecordKind::merge, tree_.root, seam}, {}, pages);
+  const bool done = tree_.tree_store.perform(LogRecord::merge(tree_.root, seam), {}, pages);
   changed_ = changed_ || done;
   return done;
 }
@@ -87,8 +88,8 @@ bool Repacker::try_shift(ChangedPages& pages) {
   if (level_ > 0 || fill_ - fullness(pages[1].bytes()) <= negligible_room) return false;
   const std::optional<std::string> separator =
       choose_shift(pages[1].bytes(), pages[2].bytes(), fill_);
-  const bool done = separator && tree_.tree_store.perform(
-                                     {LogRecordKind::shift, tree_.root, *separator}, {}, pages);
+  const bool done =
+      separator && tree_.tree_store.perform(LogRecord::shift(tree_.root, *separator), {}, pages);
   changed_ = changed_ || done;
   return done;
 }

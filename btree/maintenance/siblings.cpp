@@ -11,8 +11,11 @@ constexpr std::size_t max_siblings = 32;
 Status append_chain(TreeStore& tree_store, PageId piece, std::vector<ScannedPage>& order) {
   for (PageId left = tree_store.pool().store().id_limit(); piece != no_page; --left) {
     const LatchedPage page = TRY(tree_store.fetch(piece, LatchMode::shared, buffer::Access::scan));
-    if (left == 0 || header_of(page.bytes()).kind != PageKind::overflow)
-      return misplaced_page(piece);
+    if (left == 0)
+      return fail(ErrorCode::corrupt, "page {} is in a cycle of overflow pages", piece);
+    if (header_of(page.bytes()).kind != PageKind::overflow) {
+      return misplaced_page(piece, header_of(page.bytes()), "an overflow page");
+    }
     order.push_back({std::exchange(piece, header_of(page.bytes()).right), false});
   }
   return {};

@@ -129,7 +129,9 @@ class TreeVerifier::Walk {
     std::uint64_t length = 0;
     for (PageId id = value.first; id != no_page; id = header_of(page.data()).right) {
       TRY(claim(id, page.data()));
-      if (header_of(page.data()).kind != PageKind::overflow) return misplaced_page(id);
+      if (header_of(page.data()).kind != PageKind::overflow) {
+        return misplaced_page(id, header_of(page.data()), "an overflow page", root_);
+      }
       length += header_of(page.data()).count;
     }
     if (length != value.length) return flaw(value.first, "starts a value of the wrong length");
@@ -155,7 +157,7 @@ Result<TreeShape> TreeVerifier::walk(PageId root, PageKind leaves, std::string_v
 }
 
 Status TreeVerifier::claim(PageId id, char* copy) {
-  if (id >= met_.size()) return misplaced_page(id);
+  if (id >= met_.size()) return missing_page(id);
   if (met_[id]) return flaw(id, "is used twice");
   met_[id] = true;
   ++pages_;

@@ -144,8 +144,8 @@ char* write_cells(char* to, const Shape& shape, const Cells& cells, std::size_t 
                   std::size_t rows) {
   return write_column(
       to, shape, rows,
-      [&](PackedColumnWriter& run) { run.append(cells.numbers.subspan(first, rows)); },
-      [&](PackedColumnWriter& run) { run.append(cells.tags.subspan(first, rows)); },
+      [&](PackedColumnWriter& writer) { writer.append(cells.numbers.subspan(first, rows)); },
+      [&](PackedColumnWriter& writer) { writer.append(cells.tags.subspan(first, rows)); },
       [&](char* at) {
         for (std::size_t row = first; row < first + rows; ++row) {
           if (cells.tags[row] > tag::string) at = copy_bytes(at, cells.strings[row]);
@@ -161,15 +161,15 @@ std::string_view strings_of(const RowSlice& slice, std::size_t column) {
 
 char* write_slices(char* to, const Shape& shape, std::span<const RowSlice> slices,
                    std::size_t column, std::size_t rows) {
-  const auto copy_run = [&](const PackedColumn PageColumn::* member) {
-    return [=](PackedColumnWriter& run) {
+  const auto copy_packed = [&](const PackedColumn PageColumn::* member) {
+    return [=](PackedColumnWriter& writer) {
       for (const auto& [page, first, count] : slices) {
-        run.append(page->column(column).*member, first, count);
+        writer.append(page->column(column).*member, first, count);
       }
     };
   };
-  return write_column(to, shape, rows, copy_run(&PageColumn::numbers), copy_run(&PageColumn::tags),
-                      [&](char* at) {
+  return write_column(to, shape, rows, copy_packed(&PageColumn::numbers),
+                      copy_packed(&PageColumn::tags), [&](char* at) {
                         for (const RowSlice& slice : slices) {
                           at = copy_bytes(at, strings_of(slice, column));
                         }

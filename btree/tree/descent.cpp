@@ -18,7 +18,9 @@ namespace {
 
 Result<LatchedPage> latch_root(TreeRef tree, Descent how) {
   LatchedPage root = TRY(tree.tree_store.fetch(tree.root, LatchMode::shared));
-  if (header_of(root.bytes()).kind == PageKind::overflow) return misplaced_page(tree.root);
+  if (header_of(root.bytes()).kind == PageKind::overflow) {
+    return misplaced_page(tree.root, header_of(root.bytes()), "the root of a tree");
+  }
   if (how.mode == LatchMode::shared || header_of(root.bytes()).level > how.level) return root;
   root.release();
   return tree.tree_store.fetch(tree.root, how.mode);  // If it has grown meanwhile, no harm is done.
@@ -82,11 +84,10 @@ LatchedPage RestartReason::in_order(const LatchedPage& from, PageId id, int leve
                                     buffer::Access access) {
   assert(keeps_latch_order(id, level));
   if (id == from.id() || id == no_page) {
-    damaged_ = true;
-    misplaced_ = id;
+    note_bad_link(from.id(), id);
     return {};
   }
-  return verified(tree_store_.pool().latch(id, mode, access), id, level);
+  return verified(tree_store_.pool().latch(id, mode, access), from.id(), id, level);
 }
 
 LatchedPage RestartReason::left_of(const LatchedPage& page) {
@@ -96,21 +97,33 @@ LatchedPage RestartReason::left_of(const LatchedPage& page) {
     busy_ = header.left;
     return {};
   }
-  return verified(std::move(left), header.left, header.level);
+  return verified(std::move(left), page.id(), header.left, header.level);
 }
 
-LatchedPage RestartReason::verified(LatchedPage page, PageId id, int level) {
+LatchedPage RestartReason::verified(LatchedPage page, PageId from, PageId id, int level) {
   if (page) {
     const PageHeader& header = header_of(page.bytes());
     if (header.level == level && header.kind != PageKind::overflow) return page;
-  } else if (tree_store_.pool().store().allocated(
-                 id)) {  // Sure only while what leads here is latched.
+    note_misplaced(from, page, level);
+  } else if (tree_store_.pool().store().allocated(id)) {
+    // This must be asked now. Once `from` is released, a merge may rightly free the page.
     missing_ = {id};
-    return {};
+  } else {
+    note_bad_link(from, id);
   }
-  damaged_ = true;
-  misplaced_ = id;
   return {};
+}
+
+void RestartReason::note_bad_link(PageId from, PageId to) {
+  damage_ = fail(ErrorCode::corrupt, "page {} links to page {}, which is {}", from, to,
+                 from == to ? "itself" : "not allocated")
+                .error();
+}
+
+void RestartReason::note_misplaced(PageId from, const LatchedPage& page, int level) {
+  const std::string expected =
+      fmt::format("a tree page at level {}, as page {} links to it", level, from);
+  damage_ = misplaced_page(page.id(), header_of(page.bytes()), expected).error();
 }
 
 buffer::SpareFrame RestartReason::frame() {
@@ -129,7 +142,7 @@ void RestartReason::read_ahead(const LatchedPage& parent, std::size_t number, Di
 
 Status RestartReason::resolve() {
   latch_audit::about_to_wait();
-  if (damaged_) return misplaced_page(misplaced_);
+  if (damage_) return std::unexpected(*damage_);
   if (!missing_.empty()) TRY(tree_store_.pool().load(missing_));
   if (busy_ != no_page) std::ignore = tree_store_.pool().latch(busy_, LatchMode::shared);
   if (needs_frame_) TRY(tree_store_.pool().free_a_frame());

@@ -76,13 +76,14 @@ class RestartReason {
  private:
   [[nodiscard]] LatchedPage in_order(const LatchedPage& from, PageId id, int level, LatchMode mode,
                                      buffer::Access access);
-  [[nodiscard]] LatchedPage verified(LatchedPage page, PageId id, int level);
+  [[nodiscard]] LatchedPage verified(LatchedPage page, PageId from, PageId id, int level);
+  [[gnu::cold]] void note_bad_link(PageId from, PageId to);
+  [[gnu::cold]] void note_misplaced(PageId from, const LatchedPage& page, int level);
 
   TreeStore& tree_store_;
   std::vector<PageId> missing_;
   PageId busy_ = no_page;
-  PageId misplaced_ = no_page;
-  bool damaged_ = false;
+  std::optional<Error> damage_;
   bool needs_frame_ = false;
   Locker* locker_ = nullptr;
 };

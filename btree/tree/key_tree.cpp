@@ -52,10 +52,11 @@ bool must_pass_gaps(const WriteContext& context) {
 
 /// Tells the write context's transaction what a change that sets an entry has left for reclaim.
 void note_garbage(const WriteContext& context, const LogRecord& record) {
-  const bool was_large = record.before.state == EntryState::overflow;
-  if (context.locker == nullptr || !(was_large || record.after.deleted())) return;
+  if (context.locker == nullptr) return;  // As with every kind but set_entry.
+  const bool was_large = record.old_entry().state == EntryState::overflow;
+  if (!was_large && !record.new_entry().deleted()) return;
   if (DeleteTracker* deletes = context.locker->deletes()) {
-    const std::string_view old = record.before.value;
+    const std::string_view old = record.old_entry().value;
     deletes->add_garbage(garbage_per_entry + record.key.size() +
                          (was_large ? load<OverflowRef>(old).length : old.size()));
   }
@@ -73,12 +74,15 @@ Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& re
       at = KeyLeaf(pages[0].bytes()).search(record.key);
     }
     const KeyLeaf leaf(pages[0].bytes());
-    if (!leaf.accepts(record.key, record.after)) return misplaced_page(pages[0].id());
+    if (!leaf.accepts(record.key, record.new_entry())) {
+      return misplaced_page(pages[0].id(), header_of(pages[0].bytes()),
+                            "a leaf that can hold the entry being written", tree.root);
+    }
     const Entry old = at.found ? leaf.entry(at.place) : Entry{};
     if (record.kind == LogRecordKind::set_entry) {
-      if (old.deleted() && record.after.deleted()) return false;
+      if (old.deleted() && record.new_entry().deleted()) return false;
       if (at.found) old_value = old.value;  // The change overwrites it before it is logged.
-      record.before = {old.state, at.found ? old_value : std::string_view()};
+      record.set_old_entry({old.state, at.found ? old_value : std::string_view()});
     }
 
     if (!at.found && must_pass_gaps(context) &&
@@ -116,7 +120,7 @@ Result<std::size_t> insert_key_batch(TreeRef tree, const WriteContext& context,
     tree.tree_store.garbage_list().dead_ranges().note_live(tree.root, entry.key);
   }
   ScratchPage buffer;
-  LogRecord record = make_batch_record(tree.root, entries, buffer);
+  LogRecord record = LogRecord::insert_key_batch(tree.root, entries, buffer);
   const bool done = tree.tree_store.perform_with({.place = &at}, record, context, pages);
   INVARIANT(done);
   note_recent_leaf(tree, context, pages[0], true);
@@ -137,7 +141,9 @@ Result<PageId> create_tree(TreeStore& tree_store, PageKind kind, PageId table, R
 
 Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent how) {
   LatchedPage leaf = TRY(descend(tree, key, how));
-  if (header_of(leaf.bytes()).kind == PageKind::rows) return misplaced_page(leaf.id());
+  if (header_of(leaf.bytes()).kind == PageKind::rows) {
+    return misplaced_page(leaf.id(), header_of(leaf.bytes()), "a keyed leaf", tree.root);
+  }
   return leaf;
 }
 
@@ -164,7 +170,7 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
 Status put(TreeRef tree, const WriteContext& context, std::string_view key,
            std::string_view value) {
   const StoredValue stored = TRY(StoredValue::make(tree.tree_store, key, value, context.intent));
-  TRY(set_entry(tree, context, {LogRecordKind::set_entry, tree.root, key, stored.entry()}));
+  TRY(set_entry(tree, context, LogRecord::set_entry(tree.root, key, stored.entry())));
   return {};
 }
 
@@ -182,20 +188,25 @@ Status put_many(TreeRef tree, const WriteContext& context, std::span<const KeyVa
 }
 
 Result<bool> erase(TreeRef tree, const WriteContext& context, std::string_view key) {
-  return set_entry(tree, context.erasing(), {LogRecordKind::set_entry, tree.root, key});
+  return set_entry(tree, context.erasing(),
+                   LogRecord::set_entry(tree.root, key, {EntryState::deleted}));
 }
 
 Status restore(TreeRef tree, const WriteContext& context, std::string_view key, Entry entry) {
-  TRY(set_entry(tree, context, {LogRecordKind::set_entry, tree.root, key, entry}));
+  TRY(set_entry(tree, context, LogRecord::set_entry(tree.root, key, entry)));
   return {};
 }
 
-Status set_with_count(TreeRef tree, LogRecordKind kind, std::string_view key, Entry entry,
-                      const RefCountDelta& count, RecentLeaf* recent) {
-  const Entry field{EntryState::live, {reinterpret_cast<const char*>(&count), sizeof count}};
-  const WriteIntent intent =
-      kind == LogRecordKind::start_count ? WriteIntent::add : WriteIntent::erase;
-  TRY(set_entry(tree, {.intent = intent, .recent = recent}, {kind, tree.root, key, entry, field}));
+Status start_count(TreeRef tree, std::string_view key, Entry entry, const RefCountDelta& first) {
+  TRY(set_entry(tree, {.intent = WriteIntent::add},
+                LogRecord::start_count(tree.root, key, entry, first)));
+  return {};
+}
+
+Status flush_count(TreeRef tree, std::string_view key, Entry entry, const RefCountDelta& flushed,
+                   RecentLeaf* recent) {
+  TRY(set_entry(tree, {.intent = WriteIntent::erase, .recent = recent},
+                LogRecord::flush_count(tree.root, key, entry, flushed)));
   return {};
 }
 

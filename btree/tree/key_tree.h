@@ -28,10 +28,12 @@ namespace espalier::btree {
 /// Gives the key an entry that it had before.
 [[nodiscard]] Status restore(TreeRef tree, const WriteContext& context, std::string_view key,
                              Entry entry);
-/// Sets an entry and flushes or opens a reference count delta, as one change of that `kind`.
-[[nodiscard]] Status set_with_count(TreeRef tree, LogRecordKind kind, std::string_view key,
-                                    Entry entry, const RefCountDelta& count,
-                                    RecentLeaf* recent = nullptr);
+/// Sets an entry and starts a reference count delta in one step. See LogRecord::start_count().
+[[nodiscard]] Status start_count(TreeRef tree, std::string_view key, Entry entry,
+                                 const RefCountDelta& first);
+/// Sets an entry and flushes a reference count delta in one step. See LogRecord::flush_count().
+[[nodiscard]] Status flush_count(TreeRef tree, std::string_view key, Entry entry,
+                                 const RefCountDelta& flushed, RecentLeaf* recent);
 
 /// As descend(), to a leaf that must be keyed.
 [[nodiscard]] Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent how);

@@ -28,14 +28,20 @@ Result<OverflowRef> StoredValue::write_overflow(TreeStore& tree_store, std::stri
 
 Status read_large_value(TreeStore& tree_store, std::string& value) {
   const auto [first, length] = load<OverflowRef>(value);
-  if (length > limits::value_bytes) return misplaced_page(first);
+  if (length > limits::value_bytes) {
+    return fail(ErrorCode::corrupt, "page {} starts a value of {} bytes, and the limit is {}",
+                first, length, limits::value_bytes);
+  }
   value.clear();
   value.reserve(length);
   for (PageId id = first; value.size() < length;) {
     const LatchedPage page = TRY(tree_store.fetch(id, LatchMode::shared, buffer::Access::scan));
     const PageHeader& header = header_of(page.bytes());
-    if (header.kind != PageKind::overflow || header.count > length - value.size()) {
-      return misplaced_page(id);
+    if (header.kind != PageKind::overflow) return misplaced_page(id, header, "an overflow page");
+    if (header.count > length - value.size()) {
+      return fail(ErrorCode::corrupt,
+                  "page {} runs past the end of the value of {} bytes that starts at page {}", id,
+                  length, first);
     }
     value += overflow_piece(page.bytes());
     id = header.right;

@@ -14,8 +14,16 @@ constexpr std::size_t many_deleted_rows = 256;
 
 Result<LatchedPage> find_row_leaf(TreeRef tree, std::string_view key, Descent how) {
   LatchedPage leaf = TRY(descend(tree, key, how));
-  if (header_of(leaf.bytes()).kind != PageKind::rows) return misplaced_page(leaf.id());
+  if (header_of(leaf.bytes()).kind != PageKind::rows) {
+    return misplaced_page(leaf.id(), header_of(leaf.bytes()), "a leaf of rows", tree.root);
+  }
   return leaf;
+}
+
+std::unexpected<Error> bad_row_separator(TreeRef tree, PageId page) {
+  return fail(ErrorCode::corrupt,
+              "page {} of tree {} is bounded by a separator that is not a valid row id", page,
+              tree.root);
 }
 
 bool has_row_from(const char* leaf, RowId id) {
@@ -35,7 +43,7 @@ Result<LatchedPage> find_rows(TreeRef tree, RowRange range, Descent how) {
     LatchedPage leaf = TRY(find_row_leaf(tree, row_key(range.first), how));
     if (has_row_from(leaf.bytes(), range.first)) return leaf;
     if (fence.empty()) break;
-    if (fence.size() != sizeof(RowId)) return misplaced_page(leaf.id());
+    if (fence.size() != sizeof(RowId)) return bad_row_separator(tree, leaf.id());
     range.first = load_big_endian(fence);
   }
   return LatchedPage();
@@ -100,8 +108,7 @@ Result<bool> finish_append(TreeRef tree, const WriteContext& context, LatchedPag
     return false;
   }
   ChangedPages pages{std::move(leaf)};
-  LogRecord record{
-      LogRecordKind::append_rows, tree.root, {}, {EntryState::live, row_page_bytes(rows)}};
+  LogRecord record = LogRecord::append_rows(tree.root, row_page_bytes(rows));
   const bool fitted = tree.tree_store.perform_with({.splice = splice}, record, context, pages);
   INVARIANT(fitted);
   if (context.recent_append != nullptr) *context.recent_append = {tree.root, pages[0].bookmark()};
@@ -245,7 +252,7 @@ Result<RowId> last_id_of_leaves(TreeRef tree, RowId first, std::size_t leaves) {
     if (last < node.count()) node.copy_key(last, fence);
   }
   if (fence.empty()) return row_id_limit;
-  if (fence.size() != sizeof(RowId) || fence <= key) return misplaced_page(parent.id());
+  if (fence.size() != sizeof(RowId) || fence <= key) return bad_row_separator(tree, parent.id());
   return load_big_endian(fence) - 1;
 }
 
@@ -267,11 +274,7 @@ Result<bool> restore_row(TreeRef tree, const WriteContext& context, std::string_
     // An undo that recovery repeats may find the row marked by a later step of that same undo.
     if (!place.found || (place.deleted() && !context.undoing())) return false;
     encode_row(id, cells_at(pages[0].bytes(), place), old.data());
-    const LogRecord record{LogRecordKind::replace_row,
-                           tree.root,
-                           {},
-                           {EntryState::live, row},
-                           {EntryState::live, row_page_bytes(old.data())}};
+    const LogRecord record = LogRecord::replace_row(tree.root, row, row_page_bytes(old.data()));
     if (tree.tree_store.perform(record, context, pages)) return true;
     TRY(make_room_in_leaf(tree, std::move(pages[0]), row_key(id)));
   }
@@ -290,10 +293,9 @@ Result<std::uint64_t> mark_rows(TreeRef tree, const WriteContext& context, RowRa
     range.first = page.ids().back().last + 1;
     if (ranges.empty()) continue;
 
-    const Entry marks{deleted ? EntryState::deleted : EntryState::live, as_field(ranges)};
     if (!deleted) tree.tree_store.garbage_list().dead_ranges().forget(tree.root);
     const bool done =
-        tree.tree_store.perform({LogRecordKind::mark_rows, tree.root, {}, marks}, context, pages);
+        tree.tree_store.perform(LogRecord::mark_rows(tree.root, ranges, deleted), context, pages);
     INVARIANT(done);
     std::uint64_t count = 0;
     for (const RowRange& marked : ranges) count += marked.last - marked.first + 1;

@@ -57,8 +57,7 @@ Purged purge(TreeRef tree, ChangedPages& pages, const Spared& spared) {
   const char* leaf = pages[0].bytes();
   if (spared.size() == header_of(leaf).deleted) return Purged::nothing;
   const std::string key = first_key(leaf);
-  const LogRecord record{
-      LogRecordKind::purge, tree.root, key, {EntryState::live, as_field(spared)}};
+  const LogRecord record = LogRecord::purge(tree.root, key, spared);
   // A gap among row ids takes a few bytes, which very narrow rows do not give back.
   return tree.tree_store.perform(record, {}, pages) ? Purged::some : Purged::would_not_fit;
 }
@@ -132,7 +131,7 @@ class Splitter {
     } else if (!is_root) {
       split(pages, restart);
     } else if (buffer::SpareFrame frame = restart.frame()) {
-      perform({LogRecordKind::deepen, tree_.root}, pages, std::move(frame));
+      perform(LogRecord::deepen(tree_.root), pages, std::move(frame));
       full.id = pages[1].id();
     }
   }
@@ -150,7 +149,7 @@ class Splitter {
     }
     buffer::SpareFrame frame = restart.frame();
     if (!frame) return;
-    perform({LogRecordKind::split, tree_.root, separator}, pages, std::move(frame));
+    perform(LogRecord::split(tree_.root, separator), pages, std::move(frame));
     // Appends have moved on, for good, from the full page that they leave behind.
     if (!pages[3] && header_of(pages[2].bytes()).count == 0) {
       tree_.tree_store.pool().mark_cold(pages[1]);
@@ -238,8 +237,7 @@ class Merger {
         pages[3] = restart.right_of(pages[2], LatchMode::exclusive);
         if (!pages[3]) return Outcome::must_restart;
       }
-      const bool merged =
-          tree_.tree_store.perform({LogRecordKind::merge, tree_.root, seam}, {}, pages);
+      const bool merged = tree_.tree_store.perform(LogRecord::merge(tree_.root, seam), {}, pages);
       return merged ? Outcome::merged : Outcome::left_alone;
     }
     return Outcome::left_alone;
@@ -278,7 +276,9 @@ Result<bool> purge_and_merge(TreeStore& tree_store, const PurgeCandidate& leaf) 
   ChangedPages pages{TRY(tree_store.fetch(leaf.page, LatchMode::exclusive, buffer::Access::scan))};
   const char* bytes = pages[0].bytes();
   if (header_of(bytes).level > 0) return false;  // A root that has just grown; its work moved down.
-  if (header_of(bytes).kind == PageKind::overflow) return misplaced_page(leaf.page);
+  if (header_of(bytes).kind == PageKind::overflow) {
+    return misplaced_page(leaf.page, header_of(bytes), "a leaf", leaf.tree);
+  }
 
   const std::string key = header_of(bytes).count > 0 ? first_key(bytes) : leaf.key;
   const Purged purged = purge_unlocked(tree, pages);
@@ -301,8 +301,7 @@ Status collapse_root(TreeRef tree) {
     const PageHeader& root = header_of(pages[0].bytes());
     if (root.level == 0 || root.count > 0) return {};
     pages[1] = restart.child(pages[0], 0, LatchMode::exclusive);
-    if (pages[1] && !tree.tree_store.perform({LogRecordKind::collapse, tree.root}, {}, pages))
-      return {};
+    if (pages[1] && !tree.tree_store.perform(LogRecord::collapse(tree.root), {}, pages)) return {};
     pages = {};
     TRY(restart.resolve());
   }
@@ -311,7 +310,7 @@ Status collapse_root(TreeRef tree) {
 Status free_orphan(TreeStore& tree_store, PageId page) {
   TRY(tree_store.make_room(WriteIntent::drop));
   ChangedPages pages{TRY(tree_store.fetch(page, LatchMode::exclusive, buffer::Access::scan))};
-  const bool freed = tree_store.perform({LogRecordKind::free_page}, {}, pages);
+  const bool freed = tree_store.perform(LogRecord::free_page(), {}, pages);
   INVARIANT(freed);
   return {};
 }

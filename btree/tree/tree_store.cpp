@@ -9,22 +9,25 @@
 namespace espalier::btree {
 namespace {
 
-/// No less than the records that undoing the change will write, splits aside.
-std::int64_t undo_bytes(const LogRecord& record) {
-  constexpr std::size_t overhead = 64;
-  const std::size_t ranges =
-      record.kind == LogRecordKind::mark_rows ? record.after.value.size() : 0;
-  const std::size_t records =
-      record.kind == LogRecordKind::insert_key_batch ? ByteReader(record.before.value).count() : 1;
-  return static_cast<std::int64_t>((records * overhead) + record.key.size() +
-                                   record.before.value.size() + ranges);
+std::string describe_page(const PageHeader& header) {
+  switch (header.kind) {
+    case PageKind::branch: return fmt::format("a branch at level {}", header.level);
+    case PageKind::entries: return "a leaf of entries";
+    case PageKind::postings: return "a leaf of postings";
+    case PageKind::rows: return "a leaf of rows";
+    case PageKind::overflow: return "an overflow page";
+  }
+  return fmt::format("of unknown kind {}", static_cast<int>(header.kind));
 }
 
-/// The bytes of the old value that undoing the change would put back into a page.
-std::int64_t restored_bytes(const LogRecord& record) {
-  const bool replaces =
-      record.kind == LogRecordKind::set_entry || record.kind == LogRecordKind::replace_row;
-  return replaces ? static_cast<std::int64_t>(record.before.value.size()) : 0;
+/// Names a record's kind and pages, as in "split of pages 3, 8, 9".
+std::string describe_record(const LogRecord& record) {
+  std::string text = fmt::format("{} of page{} {}", name_of(record.kind),
+                                 record.pages[1] == no_page ? "" : "s", record.pages[0]);
+  for (const PageId page : std::span(record.pages).subspan(1)) {
+    if (page != no_page) text += fmt::format(", {}", page);
+  }
+  return text;
 }
 
 wal::LsnRange append_record(wal::Log& log, const LogRecord& record) {
@@ -39,8 +42,15 @@ wal::LsnRange append_record(wal::Log& log, const LogRecord& record) {
 
 }  // namespace
 
-std::unexpected<Error> misplaced_page(PageId id) {
-  return fail(ErrorCode::corrupt, "page {} is missing, or is not what leads to it expects", id);
+std::unexpected<Error> misplaced_page(PageId id, const PageHeader& found, std::string_view expected,
+                                      PageId tree) {
+  const std::string place = tree == no_page ? "" : fmt::format(" of tree {}", tree);
+  return fail(ErrorCode::corrupt, "page {}{} is {}, but should be {}", id, place,
+              describe_page(found), expected);
+}
+
+std::unexpected<Error> missing_page(PageId id) {
+  return fail(ErrorCode::corrupt, "page {} is referred to, but is not allocated", id);
 }
 
 void TreeStore::start_logging(wal::Log& log, const LockProbe& locks, Worker& log_writer,
@@ -92,8 +102,7 @@ Status TreeStore::create_page(const char* bytes, ReservedId id, WriteIntent inte
   buffer::PackedPage packed;
   pack_page(bytes, packed);
   ChangedPages pages;
-  perform_creating({.kind = LogRecordKind::create_page, .after = {EntryState::live, packed.bytes}},
-                   pages, TRY(take_frame()), std::move(id));
+  perform_creating(LogRecord::create_page(packed.bytes), pages, TRY(take_frame()), std::move(id));
   return {};
 }
 
@@ -113,8 +122,8 @@ void TreeStore::log(LogRecord& record, const WriteContext& context) {
   if (undo_chain != nullptr) {
     record.transaction = undo_chain->transaction;
     record.previous = undo_chain->last;
-  } else if (record.kind == LogRecordKind::set_entry || record.kind == LogRecordKind::replace_row) {
-    record.before = {};
+  } else {
+    record.drop_old_value();
   }
   const wal::LsnRange logged = append_record(*log_, record);
   if (undo_chain == nullptr) return;
@@ -125,8 +134,9 @@ void TreeStore::log(LogRecord& record, const WriteContext& context) {
 
 void TreeStore::reserve_undo_space(UndoChain& undo_chain, const LogRecord& record) {
   // The first promise also covers the block that the commit will pad.
-  std::int64_t extra = undo_bytes(record) + (undo_chain.open ? 0 : std::int64_t{block_size});
-  std::int64_t to_restore = restored_bytes(record);
+  std::int64_t extra = static_cast<std::int64_t>(record.undo_bytes()) +
+                       (undo_chain.open ? 0 : std::int64_t{block_size});
+  auto to_restore = static_cast<std::int64_t>(record.restored_bytes());
   undo_chain.open = record.kind != LogRecordKind::end;
   if (!undo_chain.open) {
     extra = -undo_chain.undo_reserve;
@@ -157,18 +167,28 @@ Result<bool> TreeStore::latch_for_redo(const LogRecord& record, ChangedPages& pa
     return false;
   }
   const PageId id = record.pages[*created];
-  if (!pool_.store().allocate(id)) return misplaced_page(id);
+  if (!pool_.store().allocate(id)) {
+    return fail(ErrorCode::corrupt, "page {} cannot be created, because its id is not free", id);
+  }
   pages[*created] = pool_.create(std::move(frame), id);
   return true;
 }
 
-Status TreeStore::redo(const LogRecord& record) {
+Status TreeStore::redo(const LogRecord& record, wal::Lsn position) {
   TRY(make_room(WriteIntent::undo));
+  const auto refuse = [&](std::string_view cause) {
+    return bad_log_record(position,
+                          fmt::format("{} cannot be redone: {}", describe_record(record), cause));
+  };
   ChangedPages pages;
-  while (!TRY(latch_for_redo(record, pages))) {
+  Result<bool> latched = false;
+  while (latched && !*latched) latched = latch_for_redo(record, pages);
+  if (!latched) {
+    if (latched.error().code() == ErrorCode::corrupt) return refuse(latched.error().message());
+    return std::unexpected(std::move(latched).error());
   }
   if (perform(record, {}, pages)) return {};
-  return fail(ErrorCode::corrupt, "a record in the log does not match page {}", record.pages[0]);
+  return refuse("the record does not match the contents of its pages");
 }
 
 void TreeStore::pause(const std::function<void()>& action) {
@@ -179,7 +199,7 @@ void TreeStore::pause(const std::function<void()>& action) {
 Result<LatchedPage> TreeStore::fetch(PageId id, LatchMode mode, buffer::Access access) {
   while (true) {
     if (LatchedPage page = pool_.latch(id, mode, access)) return page;
-    if (!pool_.store().allocated(id)) return misplaced_page(id);
+    if (!pool_.store().allocated(id)) return missing_page(id);
     TRY(pool_.load(id));
   }
 }

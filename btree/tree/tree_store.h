@@ -134,7 +134,7 @@ class TreeStore {
   void rewind(UndoChain& undo_chain, wal::Lsn last);
 
   /// Does a change from the log again. Nothing else is running.
-  [[nodiscard]] Status redo(const LogRecord& record);
+  [[nodiscard]] Status redo(const LogRecord& record, wal::Lsn position);
   /// Runs `action` while no change is under way.
   void pause(const std::function<void()>& action);
 
@@ -162,7 +162,12 @@ class TreeStore {
   std::function<bool(WriteIntent)> has_room_;
 };
 
-/// The error for a page that something leads to, but that is not there or not what it should be.
-[[nodiscard]] std::unexpected<Error> misplaced_page(PageId id);
+/// Makes the error for a page of the wrong kind or level. `expected` completes the sentence "it
+/// should be ...". The tree is named if the caller knows it.
+[[nodiscard, gnu::cold]] std::unexpected<Error> misplaced_page(PageId id, const PageHeader& found,
+                                                               std::string_view expected,
+                                                               PageId tree = no_page);
+/// Makes the error for a reference to a page that is not allocated.
+[[nodiscard, gnu::cold]] std::unexpected<Error> missing_page(PageId id);
 
 }  // namespace espalier::btree

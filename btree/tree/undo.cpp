@@ -1,7 +1,6 @@
 #include "btree/tree/undo.h"
 
 #include "base/result.h"
-#include "btree/log/key_batch.h"
 #include "btree/tree/key_tree.h"
 #include "btree/tree/row_tree.h"
 
@@ -11,45 +10,66 @@ namespace {
 constexpr wal::Lsn log_bytes_between_limits = 64 << 10;
 
 Status unmark(TreeRef tree, const WriteContext& context, const LogRecord& record) {
-  for (const RowRange& range : from_field<RowRange>(record.after.value)) {
-    TRY(mark_rows(tree, context, range, !record.after.deleted()));
+  for (const RowRange& range : record.marked_ranges()) {
+    TRY(mark_rows(tree, context, range, !record.sets_marks()));
   }
   return {};
 }
 
 Status unappend(TreeRef tree, const WriteContext& context, const LogRecord& record) {
-  const RowPage rows(record.after.value);
+  const RowPage rows(record.appended_rows());
   for (const RowRange& range : rows.ids()) TRY(remove_rows(tree, context, range));
   return {};
 }
 
 Status undo_key_batch(TreeRef tree, const WriteContext& context, const LogRecord& record) {
-  for (const KeyValue& entry : batch_entries(record)) TRY(erase(tree, context, entry.key));
+  for (const KeyValue& entry : record.batch_entries()) TRY(erase(tree, context, entry.key));
   return {};
 }
 
-LogRecordKind opposite(LogRecordKind kind) {
-  if (kind == LogRecordKind::add_column) return LogRecordKind::forget_column;
-  return kind == LogRecordKind::attach_tree ? LogRecordKind::detach_tree
-                                            : LogRecordKind::attach_tree;
+/// Reads the record at `position`, and checks that it is a link in the transaction's undo chain.
+Result<LogRecord> read_link(wal::RecordReader& log, wal::Lsn position, TransactionId transaction) {
+  const LogRecord record = TRY(LogRecord::decode(TRY(log.read(position)), position));
+  if (record.transaction != transaction) {
+    return bad_log_record(
+        position,
+        fmt::format("it is in the undo chain of transaction {}, but belongs to transaction {}",
+                    transaction, record.transaction));
+  }
+  if (record.previous >= position) {
+    return bad_log_record(
+        position,
+        fmt::format("the undo chain of transaction {} goes on at position {}, which is not earlier",
+                    transaction, record.previous));
+  }
+  return record;
 }
 
-Status undo(TreeStore& tree_store, const WriteContext& context, const LogRecord& record) {
+Status undo(TreeStore& tree_store, const WriteContext& context, const LogRecord& record,
+            wal::Lsn position) {
   const TreeRef tree{tree_store, record.tree};
   switch (record.kind) {
-    case LogRecordKind::set_entry: return restore(tree, context, record.key, record.before);
+    case LogRecordKind::set_entry: return restore(tree, context, record.key, record.old_entry());
     case LogRecordKind::insert_key_batch: return undo_key_batch(tree, context, record);
     case LogRecordKind::append_rows: return unappend(tree, context, record);
     case LogRecordKind::mark_rows: return unmark(tree, context, record);
     case LogRecordKind::replace_row:
-      TRY(restore_row(tree, context, record.before.value));  // A repeated undo may find it removed.
+      TRY(restore_row(tree, context, record.old_row()));  // A repeated undo may find it removed.
       return {};
     case LogRecordKind::attach_tree:
-    case LogRecordKind::detach_tree:
-    case LogRecordKind::add_column:
-      tree_store.perform_alone({opposite(record.kind), record.tree, record.key}, context);
+      tree_store.perform_alone(LogRecord::detach_tree(record.tree), context);
       return {};
-    default: return fail(ErrorCode::corrupt, "a change to tree {} cannot be undone", record.tree);
+    case LogRecordKind::detach_tree:
+      tree_store.perform_alone(LogRecord::attach_tree(record.tree), context);
+      return {};
+    case LogRecordKind::add_column: {
+      std::string buffer;
+      tree_store.perform_alone(LogRecord::forget_column(record.column(), buffer), context);
+      return {};
+    }
+    default:
+      return bad_log_record(position, fmt::format("{} is in an undo chain, but cannot be undone",
+                                                  name_of(record.kind)));
   }
 }
 
@@ -63,11 +83,8 @@ Status roll_back(TreeStore& tree_store, wal::RecordReader& log, UndoChain& undo_
       options.limit_counts();
       limited_at = lsn;
     }
-    const LogRecord record = TRY(LogRecord::decode(TRY(log.read(lsn))));
-    if (record.transaction != undo_chain.transaction || record.previous >= lsn) {
-      return fail(ErrorCode::corrupt, "a transaction's records in the log do not link up");
-    }
-    if (const Status undone = undo(tree_store, context, record); !undone) {
+    const LogRecord record = TRY(read_link(log, lsn, undo_chain.transaction));
+    if (const Status undone = undo(tree_store, context, record, lsn); !undone) {
       TRY(options.damage.accept_loss("the undoing of a change that was never committed",
                                      undone.error()));
     }

@@ -38,14 +38,14 @@ Status Catalog::replace(const btree::WriteContext& context, std::string_view nam
   } else {
     TRY(btree::put(tree_, context, name, after->encode()));
   }
-  const auto announce = [&](btree::LogRecordKind kind, const std::set<PageId>& roots,
+  const auto announce = [&](btree::LogRecord (*make_record)(PageId), const std::set<PageId>& roots,
                             const std::set<PageId>& unless_in) {
     for (const PageId root : roots) {
-      if (!unless_in.contains(root)) tree_.tree_store.perform_alone({kind, root}, context);
+      if (!unless_in.contains(root)) tree_.tree_store.perform_alone(make_record(root), context);
     }
   };
-  announce(btree::LogRecordKind::attach_tree, roots_of(after), roots_of(before));
-  announce(btree::LogRecordKind::detach_tree, roots_of(before), roots_of(after));
+  announce(btree::LogRecord::attach_tree, roots_of(after), roots_of(before));
+  announce(btree::LogRecord::detach_tree, roots_of(before), roots_of(after));
   return {};
 }
 

@@ -89,7 +89,8 @@ class Mover {
     const std::unique_ptr<wal::RecordReader> log = source_.log()->reader();
     for (wal::Lsn reported = position_; position_ < end;) {
       const wal::StoredRecord stored = TRY(log->read_next(position_));
-      TRY(staging_->tree_store().redo(TRY(btree::LogRecord::decode(stored.bytes))));
+      const btree::LogRecord record = TRY(btree::LogRecord::decode(stored.bytes, stored.lsn));
+      TRY(staging_->tree_store().redo(record, stored.lsn));
       position_ = stored.end;
       if (!reporting || position_ - reported < log_bytes_between_reports) continue;
       reported = position_;

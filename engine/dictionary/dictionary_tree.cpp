@@ -7,7 +7,6 @@ namespace espalier::engine {
 namespace {
 
 using btree::KeyCursor;
-using btree::LogRecordKind;
 
 constexpr char counts_section = 'c';
 constexpr char hashes_section = 'h';
@@ -94,8 +93,7 @@ Status DictionaryTree::store_hashes(std::span<const ValueHash> entries,
 Status DictionaryTree::add_value(std::int64_t id, std::string_view value) const {
   const std::string key = key_of(values_section, id);
   const auto stored = TRY(btree::StoredValue::make(tree_.tree_store, key, value));
-  return btree::set_with_count(tree_, LogRecordKind::start_count, key, stored.entry(),
-                               {column_, id, 0});
+  return btree::start_count(tree_, key, stored.entry(), {column_, id, 0});
 }
 
 Status DictionaryTree::remove_hash(const ValueHash& entry, btree::RecentLeaf& recent) const {
@@ -136,8 +134,8 @@ Status DictionaryTree::apply_deltas(std::span<const btree::RefCountDelta> counts
       append_varint(count, static_cast<std::uint64_t>(total));
       entry = {btree::EntryState::live, count};
     }
-    TRY(btree::set_with_count(tree_, LogRecordKind::flush_count, key_of(counts_section, pending.id),
-                              entry, pending, &recent_count));
+    TRY(btree::flush_count(tree_, key_of(counts_section, pending.id), entry, pending,
+                           &recent_count));
   }
   return {};
 }

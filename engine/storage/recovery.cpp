@@ -17,8 +17,8 @@ Status redo(btree::TreeStore& tree_store, wal::RecoveredLog& log, RecoveryProgre
   const wal::Lsn total = log.end_bound() - start;
   wal::Lsn reported = start;
   while (const std::optional<wal::StoredRecord> stored = TRY(log.next())) {
-    const btree::LogRecord record = TRY(btree::LogRecord::decode(stored->bytes));
-    if (const Status done = tree_store.redo(record); !done) {
+    const btree::LogRecord record = TRY(btree::LogRecord::decode(stored->bytes, stored->lsn));
+    if (const Status done = tree_store.redo(record, stored->lsn); !done) {
       // Going without a change to one unreadable page harms no other. Any more, and it might.
       if (record.pages[1] != btree::no_page || record.created()) return done;
       TRY(damage.tolerate(done.error()));

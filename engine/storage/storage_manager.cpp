@@ -134,7 +134,7 @@ Status StorageManager::secure_replayed(File& old_log) {
 Status StorageManager::create_catalog() {
   const btree::PageId root = TRY(btree::create_tree(*tree_store_, btree::PageKind::entries));
   INVARIANT(root == catalog_root);
-  tree_store_->perform_alone({btree::LogRecordKind::attach_tree, root}, {});
+  tree_store_->perform_alone(btree::LogRecord::attach_tree(root), {});
   return {};
 }
 

@@ -108,13 +108,14 @@ Status truncate_relation(TransactionImpl& txn, std::string_view name) {
 Status add_column(TransactionImpl& txn, std::string_view table, const Column& column) {
   return change(txn, table, RelationKind::table, WriteIntent::add,
                 [&](const RelationPtr&, Definition& wider) -> Status {
-                  std::string number;
-                  append_big_endian(number, wider.columns.size(), sizeof(std::uint32_t));
+                  const btree::ColumnId added{wider.root,
+                                              static_cast<std::uint32_t>(wider.columns.size())};
                   wider.columns.push_back({column});
                   TRY(check_columns(wider));
                   TRY(give_dictionary(txn, wider.columns.back()));
-                  txn.tree_store().perform_alone(
-                      {btree::LogRecordKind::add_column, wider.root, number}, txn.write_context());
+                  std::string buffer;
+                  txn.tree_store().perform_alone(btree::LogRecord::add_column(added, buffer),
+                                                 txn.write_context());
                   return {};
                 });
 }

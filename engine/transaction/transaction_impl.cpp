@@ -113,7 +113,7 @@ Status TransactionImpl::commit() {
 }
 
 Status TransactionImpl::log_commit() {
-  tree_store().perform_alone({btree::LogRecordKind::end}, write_context());
+  tree_store().perform_alone(btree::LogRecord::end(), write_context());
   if (options_.durability == Durability::durable) {
     return engine_->storage().log()->flush(undo_chain_.last + 1);
   }
@@ -131,7 +131,7 @@ Status TransactionImpl::rollback() {
   Status status = undo_to(0);
   if (status && undo_chain_.open) {
     status = engine_->guarded([this] {
-      tree_store().perform_alone({btree::LogRecordKind::end}, write_context());
+      tree_store().perform_alone(btree::LogRecord::end(), write_context());
       return Status();
     });
   }

@@ -20,35 +20,34 @@ constexpr PageId right = 5;
 
 /// The first three make the trees.
 std::vector<std::string> sound_records() {
-  using enum LogRecordKind;
   std::vector<std::string> records;
-  const auto add = [&](const LogRecord& record) {
+  const auto add = [&](LogRecord record, const std::array<PageId, max_changed_pages>& pages) {
+    record.pages = pages;
     std::string room(record.most_bytes(), '\0');
     records.emplace_back(record.encode(room.data()));
   };
-  const auto live = [](std::string_view bytes) { return Entry{EntryState::live, bytes}; };
-  add({create_page, 0, {}, live(packed(keyed_leaf(PageKind::entries))), {}, {entries}});
-  add({create_page, 0, {}, live(packed(keyed_leaf(PageKind::postings))), {}, {postings}});
-  add({create_page, 0, {}, live(packed(row_leaf(1, 5))), {}, {rows}});
-  add({append_rows, rows, {}, live(row_page_bytes(row_leaf(6, 3).data())), {}, {rows}});
-  add({replace_row, rows, {}, live(row_page_bytes(row_leaf(2, 1).data())), {}, {rows}});
-  add({mark_rows, rows, {}, {EntryState::deleted, as_field<RowRange>({{2, 4}})}, {}, {rows}});
+  add(LogRecord::create_page(packed(keyed_leaf(PageKind::entries))), {entries});
+  add(LogRecord::create_page(packed(keyed_leaf(PageKind::postings))), {postings});
+  add(LogRecord::create_page(packed(row_leaf(1, 5))), {rows});
+  add(LogRecord::append_rows(rows, row_page_bytes(row_leaf(6, 3).data())), {rows});
+  add(LogRecord::replace_row(rows, row_page_bytes(row_leaf(2, 1).data()), {}), {rows});
+  add(LogRecord::mark_rows(rows, std::array{RowRange{2, 4}}, true), {rows});
   for (const PageId tree : {entries, postings, rows}) {
     const std::string key = tree == rows ? row_key(3) : std::string("key2\0\0\0\0\0\5", 10);
-    add({set_entry, tree, key, live({}), {}, {tree}});
-    add({purge, tree, key, live({}), {}, {tree}});
-    add({deepen, tree, {}, {}, {}, {tree, left}});
-    add({split, tree, key, {}, {}, {tree, left, right}});
-    add({merge, tree, key, {}, {}, {tree, left, right}});
-    add({collapse, tree, {}, {}, {}, {tree, left}});
+    add(LogRecord::set_entry(tree, key, {EntryState::live}), {tree});
+    add(LogRecord::purge(tree, key, {}), {tree});
+    add(LogRecord::deepen(tree), {tree, left});
+    add(LogRecord::split(tree, key), {tree, left, right});
+    add(LogRecord::merge(tree, key), {tree, left, right});
+    add(LogRecord::collapse(tree), {tree, left});
   }
   records.emplace_back();
   return records;
 }
 
 bool redo(TreeStore& tree_store, const std::string& stored) {
-  const Result<LogRecord> record = LogRecord::decode(stored);
-  return record && tree_store.redo(*record);
+  const Result<LogRecord> record = LogRecord::decode(stored, 0);
+  return record && tree_store.redo(*record, 0);
 }
 
 void fuzz(ByteReader in) {

@@ -10,6 +10,7 @@
 #include "btree/tree/bulk_loader.h"
 #include "btree/tree/key_cursor.h"
 #include "btree/tree/split_merge.h"
+#include "btree/tree/undo.h"
 #include "tests/support/backend_test.h"
 
 namespace espalier::btree {
@@ -27,13 +28,17 @@ std::string numbered(uint64_t number, size_t padding = 0) {
   return key;
 }
 
+std::string corruption_in(const Status& status) {
+  return !status && status.error().code() == ErrorCode::corrupt ? status.error().message() : "";
+}
+
 /// A tree store under the smallest cache, with no engine above it.
 class KeyTree : public BackendTest {
  protected:
   KeyTree() { tree_store.start_logging(*log, no_locks, idle, idle); }
 
   TreeRef adopt(PageId root) {
-    tree_store.perform_alone({LogRecordKind::attach_tree, root}, {});
+    tree_store.perform_alone(LogRecord::attach_tree(root), {});
     return {tree_store, root};
   }
   TreeRef make_tree(PageKind kind = PageKind::entries) {
@@ -112,6 +117,53 @@ void expect_same_seek(TreeRef tree, const Model& model, const std::string& key) 
   ASSERT_EQ(cursor.key(), expected == model.end() ? "" : expected->first);
   ASSERT_EQ(must(cursor.prev()), expected != model.begin());
   ASSERT_EQ(cursor.key(), expected == model.begin() ? "" : std::prev(expected)->first);
+}
+
+TEST_P(KeyTree, AFailedRedoNamesTheRecordAndThePage) {
+  const TreeRef tree = make_tree();
+  LogRecord record = LogRecord::mark_rows(tree.root, {}, true);
+  record.pages = {tree.root};
+  EXPECT_EQ(corruption_in(tree_store.redo(record, 4096)),
+            fmt::format("log record at position 4096: mark_rows of page {} cannot be redone: the "
+                        "record does not match the contents of its pages",
+                        tree.root));
+  record.pages = {900};
+  EXPECT_EQ(corruption_in(tree_store.redo(record, 4096)),
+            "log record at position 4096: mark_rows of page 900 cannot be redone: page 900 is "
+            "referred to, but is not allocated");
+}
+
+TEST_P(KeyTree, ABrokenUndoChainNamesTheRecordAndBothTransactions) {
+  UndoChain chain{.transaction = 7};
+  must(put(make_tree(), {.undo_chain = &chain}, "key", "value"));
+  UndoChain other{.transaction = 8, .last = chain.last};
+  EXPECT_EQ(corruption_in(roll_back(tree_store, *log->reader(), other, 0, {[] {}})),
+            fmt::format("log record at position {}: it is in the undo chain of transaction 8, but "
+                        "belongs to transaction 7",
+                        chain.last));
+}
+
+TEST_P(KeyTree, AMisplacedPageSaysWhatItIsAndShouldBe) {
+  const TreeRef table = make_tree(PageKind::rows);
+  EXPECT_EQ(corruption_in(put(table, {}, "key", "value")),
+            fmt::format("page {0} of tree {0} is a leaf of rows, but should be a keyed leaf",
+                        table.root));
+}
+
+TEST_P(KeyTree, AReadersPurgeIsAdmittedAsAnErase) {
+  const TreeRef tree = make_tree();
+  EXPECT_TRUE(tree_store.has_room(WriteIntent::add));
+  std::vector<WriteIntent> asked;
+  tree_store.set_admission(
+      [&](WriteIntent intent) {
+        asked.push_back(intent);
+        return Status();
+      },
+      [](WriteIntent intent) { return intent != WriteIntent::add; });
+  must(purge_leaf_of(tree, "key"));
+  EXPECT_FALSE(tree_store.has_room(WriteIntent::add));
+  EXPECT_TRUE(tree_store.has_room(WriteIntent::erase));
+  EXPECT_EQ(asked, std::vector{WriteIntent::erase});
 }
 
 TEST_P(KeyTree, EntriesOfAllSizesFollowTheModelAndEmptyAgain) {

@@ -1,3 +1,9 @@
+// The behaviour of this file is part of the file format: a log written by an earlier release is
+// redone by this code, and must leave the same entries on the same pages.
+//
+// Each function first checks its pages, because in redo the record comes from disk, and calls
+// edit() only once it can no longer refuse. It also updates the garbage list and the reference
+// count deltas. Redo thereby rebuilds both, and neither needs log records of its own.
 #include "btree/log/apply.h"
 
 #include "btree/log/key_batch.h"
@@ -10,6 +16,8 @@
 namespace espalier::btree {
 namespace {
 
+/// Applies one record. Pages are referred to by their index in the record, and the constructors in
+/// log_record.h say what each index is.
 class Applier {
  public:
   Applier(const LogRecord& record, const ApplyTarget& target) : record_(record), to_(target) {}
@@ -44,7 +52,8 @@ class Applier {
     return is(0, PageKind::branch) && !is(page, PageKind::overflow) &&
            header(page).level + 1 == header(0).level;
   }
-  /// Replaces the leaf with these slices, if they fit.
+  /// Replaces the leaf's rows with these slices, or returns false if they do not fit.
+  /// `before_writing` is called once they are known to fit, while the old rows can still be read.
   [[nodiscard]] bool rewrite_rows(std::span<const RowSlice> slices, Narrowing narrowing,
                                   const std::function<void()>& before_writing) const;
   bool splice_row(const RowSplice& splice) const;
@@ -65,6 +74,8 @@ bool Applier::set_entry() const {
   if (!leaf.has_room(at, record_.key, entry)) return false;
 
   const Entry old = at.found ? leaf.entry(at.place) : Entry{};
+  // A replaced large value is not freed yet, because a reader may be following it and a rollback
+  // may put it back. It becomes an orphan, and the new one stops being an orphan.
   if (old.state == EntryState::overflow) to_.garbage_list.add_orphan(chain_of(old));
   if (entry.state == EntryState::overflow) to_.garbage_list.remove_orphan(chain_of(entry));
   if (entry.deleted()) to_.garbage_list.note_delete(id(0), record_.tree, to_.writer);
@@ -87,7 +98,7 @@ bool Applier::insert_key_batch() const {
   if (!is_keyed_leaf()) return false;
   const KeyLeaf leaf(bytes(0));
   const std::vector<KeyValue> added = record_.batch_entries();
-  // Whoever knows the place has counted them too.
+  // A writer that passes the place has also checked that the batch fits there.
   PlaceSearch at = to_.hints.place != nullptr ? *to_.hints.place : leaf.search(added.front().key);
   if (to_.hints.place == nullptr && count_batch_entries(leaf.node(), at, added) != added.size()) {
     return false;
@@ -143,6 +154,7 @@ bool Applier::replace_row() const {
     to_.deltas.add_rows(record_.tree, row, 0, 1, 1);
     to_.deltas.add_rows(record_.tree, page, *at, 1, -1);
   };
+  // Narrowing decodes every cell, so it is tried only if the page would otherwise have to split.
   return rewrite_rows(slices, Narrowing::no, count) || rewrite_rows(slices, Narrowing::yes, count);
 }
 
@@ -184,12 +196,14 @@ bool Applier::purge() const {
   } else if (!is(0, PageKind::rows) || !purge_rows(spared)) {
     return false;
   }
+  // An empty leaf has no key by which the garbage collector could find its parent, so one is kept.
   if (header(0).count == 0) to_.garbage_list.note_emptied(id(0), record_.tree, record_.key);
   return true;
 }
 
 bool Applier::split() const {
   if (!is_child(1) || header(1).right != id(3)) return false;
+  // A branch splits at one of its own keys, which moves up into the parent.
   if (is(1, PageKind::branch) && !NodeView(bytes(1)).search(record_.key).found) return false;
   const SlotSearch at = NodeView(bytes(0)).search(record_.key);
   if (at.found || NodeView(bytes(0)).size_after_put(at, record_.key, sizeof(PageId)) > page_size) {
@@ -198,7 +212,8 @@ bool Applier::split() const {
 
   std::string child;
   append_fixed(child, id(2));
-  split_page(edit(1), edit(2), record_.key);  // First: if it throws, nothing leads to the new page.
+  // This comes first, so that if it throws nothing links to the new page.
+  split_page(edit(1), edit(2), record_.key);
   Node(edit(0)).put(at, record_.key, {EntryState::live, child});
   header_of(edit(1)).right = id(2);
   header_of(edit(2)).left = id(1);
@@ -228,6 +243,8 @@ bool Applier::merge() const {
 
 bool Applier::shift() const {
   if (!is_child(1) || !is_child(2) || header(1).kind != header(2).kind) return false;
+  // The new separator may be longer than the old one and may not fit, so all three pages are built
+  // aside and copied in only when all is known to fit.
   ScratchPage parent_bytes;
   std::memcpy(parent_bytes.data(), bytes(0), page_size);
   Node parent(parent_bytes.data());
@@ -254,6 +271,7 @@ bool Applier::shift() const {
 
 bool Applier::deepen() const {
   if (is(0, PageKind::overflow)) return false;
+  // The root's id names the tree, so the root stays where it is and its contents move down.
   const PageHeader root{.kind = PageKind::branch,
                         .level = static_cast<std::uint8_t>(header(0).level + 1)};
   std::memcpy(edit(1), bytes(0), page_size);
@@ -275,6 +293,7 @@ bool Applier::create_page() const {
   ScratchPage page;
   if (!unpack_page(record_.packed_page(), page.data())) return false;
   std::memcpy(edit(0), page.data(), page_size);
+  // Only the top of an unattached structure is listed as an orphan, and that is now this page.
   for (const PageId owned : owned_pages(bytes(0))) to_.garbage_list.remove_orphan(owned);
   to_.garbage_list.add_orphan(id(0));
   return true;
@@ -283,6 +302,8 @@ bool Applier::create_page() const {
 bool Applier::free_page() const {
   for (const PageId owned : owned_pages(bytes(0))) to_.garbage_list.add_reclaimable_orphan(owned);
   to_.garbage_list.remove_orphan(id(0));
+  // A page does not say whether it is a root, but a root has no siblings. For any other page, no
+  // tree has this id and nothing is forgotten.
   const bool may_be_root =
       !is(0, PageKind::overflow) && header(0).left == no_page && header(0).right == no_page;
   if (may_be_root) {

@@ -5,7 +5,7 @@
 namespace espalier::btree {
 namespace {
 
-/// Past this many in one tree they are dropped, which bounds a transaction's memory.
+/// When a transaction has this many ranges in one tree, all are dropped, which bounds its memory.
 constexpr std::size_t max_dead_ranges = 4096;
 
 }  // namespace

@@ -1,3 +1,15 @@
+// The garbage collector's list of work, which has two parts.
+//
+// A *purge candidate* is a leaf that has delete-marked entries to remove, or that has been emptied
+// and should be merged away. Every leaf with a delete mark is listed.
+//
+// An *orphan* is a page that nothing links to, together with all the pages below it. It is a large
+// value or a tree that is still being built, or that has been replaced or dropped. It becomes
+// *reclaimable* once every transaction that was open when it became an orphan has ended, because
+// only those can still read it, attach it, or bring it back by rolling back.
+//
+// apply() keeps the list up to date, in redo too, and each checkpoint saves it, so a crash leaks no
+// page and leaves no delete mark unlisted.
 #pragma once
 
 #include <atomic>
@@ -14,69 +26,69 @@
 
 namespace espalier::btree {
 
-/// A leaf that has deleted entries to purge, or may need merging.
+/// A leaf that has delete-marked entries to purge, or that may need merging.
 struct PurgeCandidate {
   PageId page = no_page;
   PageId tree = no_page;
-  TransactionId deleter = 0;  ///< The last to delete there. While it is open, purging can wait.
-  std::string key{};          ///< One that leads to the leaf, kept once the leaf has none.
-  std::uint64_t serial = 0;   ///< Changes whenever the leaf gets new work.
+  /// The last transaction to delete in the leaf. Purging can wait until it has ended.
+  TransactionId deleter = 0;
+  std::string key{};         ///< A key that leads to the leaf, kept for when the leaf is empty.
+  std::uint64_t serial = 0;  ///< Changes whenever the leaf gets new work.
 };
 
-/// The pages that reclaim has yet to see to. Changes keep it up to date, in redo too, and
-/// checkpoints save it, so work is never lost.
-///
-/// An orphan is a page that nothing leads to, with all that it owns: a large value or a tree that
-/// is still being made, or has been replaced or dropped. It is freed once every transaction that
-/// was open when it became one has ended, for only those can still read it or bring it back.
-///
-/// Thread-safe.
+/// Thread-safe. Its methods may be called with page latches held.
 class GarbageList {
  public:
-  /// The ids of transactions serve as the clock.
+  /// Transaction ids are handed out here, because they are the clock by which orphans age.
   [[nodiscard]] TransactionId new_transaction() { return next_transaction_++; }
   [[nodiscard]] TransactionId next_transaction() const { return next_transaction_; }
 
+  /// Lists a page that transactions which are open now may still reach.
   void add_orphan(PageId page);
-  /// For a page that no transaction can reach any more.
+  /// Lists a page that no transaction can reach any more.
   void add_reclaimable_orphan(PageId page);
   void remove_orphan(PageId page);
-  /// Up to `most` orphans that no transaction from `oldest_open` on can reach.
+  /// Returns up to `most` orphans that are reclaimable, given the oldest open transaction.
   [[nodiscard]] std::vector<PageId> reclaimable_orphans(TransactionId oldest_open,
                                                         std::size_t most) const;
 
   void note_delete(PageId leaf, PageId tree, TransactionId deleter);
   void note_emptied(PageId leaf, PageId tree, std::string_view key);
-  /// The entries of one leaf are now, in part or whole, in another.
+  /// Notes that some or all of the entries of `from` have moved to `to`, which therefore becomes a
+  /// candidate if `from` is one.
   void share_work(PageId from, PageId to);
   void forget_leaf(PageId leaf);
   void forget_tree(PageId tree);
-  /// The first purge candidate with this id or a higher one.
+  /// Returns the first candidate whose page id is `from` or higher.
   [[nodiscard]] std::optional<PurgeCandidate> next_candidate(PageId from) const;
-  /// Unlists the leaf, unless it has got new work since next_candidate() gave it.
+  /// Removes the leaf from the list, unless it has got new work since next_candidate() returned it.
   void note_purged(const PurgeCandidate& leaf);
 
   [[nodiscard]] std::size_t candidate_count() const;
   [[nodiscard]] std::size_t orphan_count() const;
 
-  /// These describe deleted entries too, but are neither logged nor saved.
+  /// Dead ranges describe deleted entries too, but are neither logged nor saved.
   [[nodiscard]] DeadRangeRegistry& dead_ranges() { return dead_ranges_; }
 
+  /// These write and read the list as part of a checkpoint. Restored orphans are reclaimable at
+  /// once, because no transaction outlives recovery.
   void save(std::string& out) const;
   void restore(ByteReader& in);
 
  private:
-  // These need mutex_.
+  // The caller of these holds mutex_.
   PurgeCandidate& touch(PageId leaf, PageId tree);
   void unlist(std::map<PageId, PurgeCandidate>::iterator leaf);
   void set_orphan(PageId page, TransactionId unreachable_from);
 
-  alignas(cache_line) std::atomic<TransactionId> next_transaction_ = 1;  // Every thread writes it.
+  // Every thread writes this, so it has a cache line of its own.
+  alignas(cache_line) std::atomic<TransactionId> next_transaction_ = 1;
   alignas(cache_line) mutable std::mutex mutex_;
-  std::map<PageId, TransactionId> orphans_;  // To the first transaction that cannot reach it.
+  // Maps each orphan to the first transaction that cannot reach it.
+  std::map<PageId, TransactionId> orphans_;
   std::set<std::pair<TransactionId, PageId>> orphans_by_age_;
   std::map<PageId, PurgeCandidate> candidates_;
-  std::set<std::pair<PageId, PageId>> candidates_by_tree_;  // Each is a tree and a leaf.
+  std::set<std::pair<PageId, PageId>> candidates_by_tree_;  // Pairs of a tree and a leaf.
   std::uint64_t serial_ = 0;
   alignas(cache_line) DeadRangeRegistry dead_ranges_;
 };

@@ -8,7 +8,8 @@ std::size_t count_batch_entries(const NodeView& leaf, PlaceSearch at,
   const bool at_end = at.place.slot == leaf.count();
   const std::string older = at_end ? std::string() : leaf.key(at.place.slot);
   const std::size_t held = leaf.expanded_bytes();
-  // Not the prefix that the leaf has now, which redo may not find again.
+  // The count must depend only on the leaf's keys. The prefix that the leaf happens to store now
+  // may be different when redo loads the page, so the longest possible prefix is used instead.
   std::string_view prefix = entries.front().key;
   prefix = prefix.substr(0, leaf.best_prefix_with(prefix));
 
@@ -20,6 +21,7 @@ std::size_t count_batch_entries(const NodeView& leaf, PlaceSearch at,
       prefix = prefix.substr(0, common_prefix_length(prefix, key));
     }
     added += NodeView::entry_overhead + key.size() + value.size();
+    // The record holds keys in full, and is encoded into a buffer of one page.
     const bool fits_record = added <= page_size;
     if (!fits_record || key.size() > max_key_bytes || key.size() + value.size() > max_entry_bytes ||
         NodeView::size_of(leaf.count() + count + 1, held + added, prefix.size()) > page_size) {

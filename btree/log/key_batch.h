@@ -1,5 +1,6 @@
-// A key batch is a list of new entries of one leaf, in order, with no older key between them. It
-// takes one search, one latch and one record.
+// A key batch is a list of new keys, with their values, that ascend and belong in one gap of one
+// leaf: no existing key lies between them. The whole batch is inserted with one search, one latch
+// and one log record (LogRecord::insert_key_batch).
 #pragma once
 
 #include <espalier/tree.h>
@@ -10,11 +11,12 @@
 
 namespace espalier::btree {
 
-/// Bounds the log space that one change promises for its undoing.
+/// Undo erases each key with a record of its own, so this bounds the undo reserve that one batch
+/// needs.
 inline constexpr std::size_t max_batch_entries = 256;
 
-/// How many of the entries, from the first, form a batch that the leaf has room for.
-/// The first belongs `at`.
+/// Counts how many of the entries, from the first on, form a batch that the leaf has room for. `at`
+/// is where the first belongs. The caller holds the leaf's latch.
 [[nodiscard]] std::size_t count_batch_entries(const NodeView& leaf, PlaceSearch at,
                                               std::span<const KeyValue> entries);
 

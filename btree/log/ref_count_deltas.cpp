@@ -5,7 +5,7 @@
 namespace espalier::btree {
 namespace {
 
-/// Damaged deltas must not overflow.
+/// Deltas may come from a damaged file, and signed overflow would be undefined behaviour.
 std::int64_t wrapping_add(std::int64_t a, std::int64_t b) {
   return static_cast<std::int64_t>(static_cast<std::uint64_t>(a) + static_cast<std::uint64_t>(b));
 }
@@ -50,7 +50,7 @@ const RefCountDeltas::Deltas::Cell* RefCountDeltas::Deltas::find(std::int64_t id
 void RefCountDeltas::Deltas::erase(std::int64_t id) {
   const std::size_t mask = cells_.size() - 1;
   std::size_t hole = probe(id);
-  // Whatever was pushed past the hole moves back into it, so that probes never stop short.
+  // Cells that were displaced past the hole move back into it, so that no probe stops short.
   for (std::size_t at = (hole + 1) & mask; cells_[at].id != 0; at = (at + 1) & mask) {
     if (((at - home_slot(cells_[at].id)) & mask) < ((at - hole) & mask)) continue;
     cells_[std::exchange(hole, at)] = cells_[at];
@@ -73,6 +73,7 @@ void RefCountDeltas::add_rows(PageId table, const RowPage& page, std::size_t fir
   for (std::uint32_t number = 0; number < page.columns().size(); ++number) {
     const PageColumn& column = page.column(number);
     if (!column.counted || column.numbers.bounds().max == 0) continue;
+    // If every row holds the same id, one addition covers them all.
     const bool constant = column.all_numbers() && column.numbers.width() == 0;
     const Cells cells = column.decode(first, constant ? 1 : count, buffer_);
     const std::int64_t each = sign * static_cast<std::int64_t>(constant ? count : 1);

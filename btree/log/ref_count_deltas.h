@@ -1,3 +1,13 @@
+// Changes to the reference counts of dictionary values, collected in memory.
+//
+// A value's reference count is the number of cells that hold its id, including cells of deleted
+// rows that have not been purged. The true count is the count stored in the dictionary plus the
+// *delta* kept here. To *flush* a delta is to add it to the stored count and subtract it here,
+// which one flush_count record does atomically.
+//
+// apply() adjusts the deltas in the same step as it changes a row page, and each checkpoint saves
+// them. Redo and undo therefore need no records for counts, and writers that share a value take no
+// lock on it and write no dictionary page.
 #pragma once
 
 #include <atomic>
@@ -29,35 +39,32 @@ STORED_FIELD(RefCountDelta, column, 0, 8);
 STORED_FIELD(RefCountDelta, id, 8, 8);
 STORED_FIELD(RefCountDelta, delta, 16, 8);
 
-/// Changes to reference counts that have not yet been added to the stored counts.
-///
-/// A count is the number of cells that hold an id, in deleted rows too until they are purged. Each
-/// change to a row page adjusts it here as part of the same change, so redo and undo need no
-/// records of their own, and writers that share an id never wait for each other. An id stays
-/// listed, even with a delta of zero, until it is flushed. Thread-safe.
+/// An id stays listed until it is flushed, even with a delta of zero, so that a value which has no
+/// references is always noticed. Thread-safe, and may be used with page latches held.
 class RefCountDeltas {
  public:
-  /// Adds `sign` for each reference in `count` rows from `first`.
+  /// Adds `sign`, which is 1 or -1, for each dictionary reference in `count` rows from `first`.
   void add_rows(PageId table, const RowPage& page, std::size_t first, std::size_t count, int sign);
   void add(std::span<const RefCountDelta> counts);
   void add(const RefCountDelta& count) { add({&count, 1}); }
-  /// Subtracts what has been stored, and unlists the id if that leaves nothing.
+  /// Subtracts a delta that has been added to the stored count, and removes the id if that leaves
+  /// zero.
   void note_flushed(const RefCountDelta& count);
-  /// Drops the counts of this column and of all later ones in its table.
+  /// Drops the deltas of this column and of all later columns of its table.
   void forget(ColumnId first);
 
   [[nodiscard]] std::size_t size() const { return size_.load(std::memory_order_relaxed); }
   [[nodiscard]] std::optional<std::int64_t> find(ColumnId column, std::int64_t id) const;
-  /// Those that have reference count deltas.
+  /// Returns the columns that have deltas.
   [[nodiscard]] std::vector<ColumnId> columns() const;
-  /// By id.
+  /// Returns a column's deltas in order of id.
   [[nodiscard]] std::vector<RefCountDelta> list(ColumnId column) const;
 
   void save(std::string& out) const;
   void restore(ByteReader& in);
 
  private:
-  /// A hash table from id, which is never zero, to delta.
+  /// A hash table from id to delta, with linear probing. An id of zero marks an empty cell.
   class Deltas {
    public:
     struct Cell {

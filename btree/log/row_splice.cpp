@@ -7,12 +7,13 @@ namespace {
 
 constexpr std::size_t most_varint_bytes = varint_size(std::numeric_limits<std::uint64_t>::max());
 
-/// What a reader has gone past since its rest was `before`.
+/// Returns the bytes that a reader has consumed since its rest() was `before`.
 std::string_view read_since(std::string_view before, const ByteReader& in) {
   return {before.data(), before.size() - in.rest().size()};
 }
 
-/// How many steps a number is above the least, if it is a whole number of them.
+/// Returns the offset that represents a number under these bounds, unless the number is below the
+/// minimum or between two steps.
 std::optional<std::uint64_t> steps_to(const Bounds& bounds, std::int64_t number) {
   const auto distance = static_cast<std::uint64_t>(number) - static_cast<std::uint64_t>(bounds.min);
   if (number < bounds.min) return std::nullopt;
@@ -44,6 +45,8 @@ bool RowSplice::plan_append() {
   if (!columns_.ok() || rows == 0 || rows == max_page_rows || id < header_.next_id) return false;
 
   const std::string_view marks = place_.marks;
+  // The new id either lengthens the last range of ids or starts a new one. Every eighth row also
+  // needs a new byte of delete marks.
   if (const RowRange last = place_.last_range; id == last.last + 1) {
     replace_with_varint(place_.last_count, id - last.first + 1);
   } else {
@@ -56,7 +59,7 @@ bool RowSplice::plan_append() {
 
 bool RowSplice::plan_replacement() {
   replaced_ = 1;
-  // The bounds of a page's only row go with it.
+  // Replacing a page's only row must also drop that row's bounds, which only join_rows() does.
   return place_.found && header_.page.count > 1 && plan_columns();
 }
 
@@ -70,7 +73,8 @@ bool RowSplice::plan_columns() {
 void RowSplice::plan_column(std::uint32_t number) {
   const auto flags = columns_.fixed<std::uint8_t>();
   const NewCell cell = read_new_cell();
-  // A cell that is no reference may be replacing the last that is, and then the flag must go.
+  // A cell that is not a dictionary reference may be replacing the column's last reference. The
+  // counted flag would then have to be cleared, which only join_rows() does.
   const bool may_uncount = replaced_ > 0 && (flags & ~cell.flags & column_flag::counted) != 0;
   columns_.require((cell.flags & ~flags) == 0 && !may_uncount);
   if (!columns_.ok()) return;
@@ -103,7 +107,7 @@ RowSplice::NewCell RowSplice::read_new_cell() {
 
 std::int64_t RowSplice::read_constant() {
   const std::int64_t least = unzigzag(row_columns_.varint());
-  columns_.require(row_columns_.varint() == 0);  // No steps.
+  columns_.require(row_columns_.varint() == 0);  // A column of one row is constant.
   return least;
 }
 
@@ -111,7 +115,7 @@ PackedColumn RowSplice::plan_packed_column(std::optional<std::int64_t> number) {
   const std::string_view before = columns_.rest();
   PackedColumn packed;
   packed.parse(columns_, header_.page.count);
-  // A cell that is no number may hold any, so it takes the least.
+  // The number of a NULL or a string is never read, so it takes the minimum, which widens nothing.
   const std::int64_t value = number.value_or(packed.bounds().min);
   if (!columns_.ok() || (packed.width() == 0 && value == packed.bounds().min)) return packed;
 
@@ -124,12 +128,13 @@ PackedColumn RowSplice::plan_packed_column(std::optional<std::int64_t> number) {
       rescale(stored, packed, bounds, value);
       return packed;
     }
+    // Only the maximum grows, so the existing offsets stay valid under a new header.
     std::array<char, 3 * most_varint_bytes> header{};
     replace(stored.substr(0, stored.size() - packed.planes().view().size()),
             {header.data(), bounds.store_header(header.data())});
   }
   if (!has_room(sizeof *steps)) return packed;
-  store(new_bytes_.data() + added_, *steps);  // Each plane takes a byte of it.
+  store(new_bytes_.data() + added_, *steps);  // Each byte plane takes one byte of the offset.
   for (std::size_t byte = 0; byte < packed.width(); ++byte) {
     add_edit({packed.plane(byte).data() + place_.position, replaced_}, 1);
   }
@@ -189,8 +194,9 @@ void RowSplice::add_edit(std::string_view old, std::size_t added) {
 }
 
 void RowSplice::apply(char* page) const {
-  // Each edit is followed by a range of bytes that stay. Those that move down go first, from the
-  // front, and then those that move up, from the back, so that none is overwritten before it moves.
+  // Each edit is followed by a span of bytes that are kept. Spans that move down are moved first,
+  // from the front, and then those that move up, from the back, so that none is overwritten before
+  // it has moved.
   const std::span edits(edits_);
   const auto move_kept_bytes = [page, edits, size = header_.size](std::size_t edit,
                                                                   std::ptrdiff_t by) {

@@ -1,3 +1,14 @@
+// Appends or replaces one row by editing a row page in place.
+//
+// A row page is stored column by column (see row_page.h), so one row has a byte in each byte plane
+// of each column. Rebuilding the page with join_rows() for a single row is slow. A *splice* first
+// makes a plan, which is a list of edits of the form "replace these bytes with those", and then
+// applies it by moving each span of unchanged bytes at most once.
+//
+// The page must end up with exactly the cells, bounds and size that join_rows() would give it
+// without narrowing, because the size decides what later log records find room for.
+//
+// The caller holds the page's exclusive latch from planning until the plan has been applied.
 #pragma once
 
 #include <vector>
@@ -7,32 +18,32 @@
 
 namespace espalier::btree {
 
-/// Puts one row into a page where the page lies, by moving its bytes apart. The page ends up with
-/// the cells, bounds and size that join_rows() would give it without narrowing, for much less work.
-///
-/// A plan is refused if the row does not fit, or would change what parts a column has, as its first
-/// NULL does. join_rows() then has the last word. Each object makes one plan.
+/// Each object makes one plan. A plan is refused if the row does not fit, or if it would change
+/// which parts a column has, as a column's first NULL does. The caller then falls back on
+/// join_rows().
 class RowSplice {
  public:
-  /// `row` is a checked row page.
+  /// `row` is a row page of one row, which we built or which has passed RowPage::checked().
   RowSplice(PageId table, const char* page, std::string_view row);
 
+  /// These return false if the plan is refused. They do not change the page.
   [[nodiscard]] bool plan_append();
   [[nodiscard]] bool plan_replacement();
 
-  // These follow a plan that was not refused, while the page is as it was.
+  // These may be called only after a plan has succeeded, and before the page changes. counts()
+  // gives the reference count deltas that go with the edit.
   [[nodiscard]] std::span<const RefCountDelta> counts() const { return counts_; }
   void apply(char* page) const;
 
  private:
-  /// Some bytes of the page give way to the next so many of new_bytes_.
+  /// Replaces `removed` bytes at offset `at` of the page with the next `added` bytes of new_bytes_.
   struct Edit {
     std::uint16_t at;
     std::uint16_t removed;
     std::uint16_t added;
   };
 
-  /// A column of the row.
+  /// One cell of the new row.
   struct NewCell {
     std::uint8_t flags;
     std::optional<std::int64_t> number{};
@@ -42,8 +53,9 @@ class RowSplice {
 
   [[nodiscard]] bool plan_columns();
   void plan_column(std::uint32_t number);
-  /// Returns the run as it was.
+  /// Plans putting a number into the page's next packed column, and returns that column as it was.
   [[nodiscard]] PackedColumn plan_packed_column(std::optional<std::int64_t> number);
+  /// Plans rewriting a whole packed column, because the number changes its minimum, step or width.
   void rescale(std::string_view stored, const PackedColumn& packed, const Bounds& bounds,
                std::int64_t number);
   void plan_strings(const PackedColumn& tags, std::string_view bytes);
@@ -51,19 +63,20 @@ class RowSplice {
   [[nodiscard]] std::int64_t read_constant();
   void replace(std::string_view old, std::string_view bytes);
   void replace_with_varint(std::string_view old, std::uint64_t number);
-  /// Refuses the plan unless the page would have room for this many more new bytes.
+  /// Refuses the plan unless new_bytes_ has room for this many more bytes.
   [[nodiscard]] bool has_room(std::size_t bytes);
   void add_edit(std::string_view old, std::size_t added);
 
   PageId table_;
   const char* page_;
-  RowPageHeader header_;  // The page's.
+  RowPageHeader header_;  // The header of the page.
   RowPageHeader row_header_;
   RowPlace place_;
-  ByteReader columns_;  // The page's. Whatever refuses the plan fails this.
+  // Reads the page's columns. A plan is refused by putting this reader into its failed state.
+  ByteReader columns_;
   ByteReader row_columns_;
-  std::size_t replaced_ = 0;  // How many rows give way: none or one.
-  std::vector<Edit> edits_;   // In the order of the page.
+  std::size_t replaced_ = 0;  // One for a replacement, zero for an append.
+  std::vector<Edit> edits_;   // In ascending order of offset.
   std::vector<RefCountDelta> counts_;
   std::size_t added_ = 0;
   std::size_t removed_ = 0;

@@ -4,10 +4,11 @@
 
 namespace espalier::btree {
 
-/// Counts the leaves of one tree that do not lie on disk soon after what a scan reads before them.
+/// Measures a tree's fragmentation: the number of leaves that do not lie on disk soon after the
+/// page that a scan reads before them.
 class FragmentationCounter {
  public:
-  /// Takes each leaf and each piece of a large value, in the order of a scan.
+  /// Call this for each leaf and each overflow page, in the order in which a scan reads them.
   void add(const buffer::Extent& extent, bool is_leaf) {
     if (extent.empty()) return;
     if (is_leaf && !last_.empty() && !extent.follows(last_)) ++leaves_;

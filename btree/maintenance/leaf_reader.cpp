@@ -64,7 +64,8 @@ Status LeafReader::bridge_gaps() {
     const std::vector<PageId> backwards = TRY(follow(after, &PageHeader::left, reached()));
     leaves_.insert(leaves_.end(), backwards.rbegin(), backwards.rend());
   }
-  if (leaves_.empty()) leaves_.push_back(root_);  // So that next() meets the damage.
+  // If no leaf was found, the root is listed, so that next() reports the damage.
+  if (leaves_.empty()) leaves_.push_back(root_);
   return {};
 }
 
@@ -78,10 +79,12 @@ Result<const char*> LeafReader::next() {
   while (position_ < leaves_.size()) {
     const auto ahead = std::span(leaves_).subspan(position_++);
     const PageId id = ahead.front();
-    // An error comes again in read().
+    // An error in reading ahead can be ignored, because read() meets it again.
     std::ignore = pool.load(ahead.first(std::min(ahead.size(), pool.read_ahead_pages())));
     if (!TRY(read(id, id == root_ ? std::nullopt : std::optional(0)))) {
-      gap_ = last_error_;  // Any leaf that could not be listed is next to one that cannot be read.
+      // This also covers leaves that could not be listed, since each lies next to an unreadable
+      // one.
+      gap_ = last_error_;
       continue;
     }
     disk_bytes_ += pool.store().extent(id).length;

@@ -47,7 +47,8 @@ Status Repacker::pack_until(const std::optional<std::string>& end) {
     const NodeView parent(pages[0].bytes());
     const std::size_t number = parent.child_number(key_);
     if (number == parent.count()) {
-      // Only a split of the parent since step() looked at it can have put `end` further on.
+      // This is the parent's last child. `end` can lie further on only if the parent has split
+      // since step() looked at it.
       if (end) key_ = *end;
       return {};
     }

@@ -65,14 +65,15 @@ Result<std::optional<std::string>> list_in_scan_order(TreeRef tree, std::string_
       header_of(TRY(tree.tree_store.fetch(leaves.pages[0], LatchMode::shared, buffer::Access::scan))
                     .bytes())
           .kind;
-  if (kind != PageKind::entries) {  // No other kind has large values, so they need not be read.
+  // Only leaves of entries have large values, so the others need not be read.
+  if (kind != PageKind::entries) {
     for (const PageId leaf : leaves.pages) order.push_back({leaf});
     return leaves.end;
   }
 
   std::vector<std::vector<PageId>> large_values;
   TRY(leaves.for_each(tree.tree_store, [&](const char* page) {
-    // A root may have become a branch since.
+    // A root leaf may have become a branch since it was listed.
     large_values.push_back(header_of(page).level == 0 ? owned_pages(page) : std::vector<PageId>());
   }));
   for (std::size_t i = 0; i < leaves.pages.size(); ++i) {

@@ -1,6 +1,7 @@
-// Walking one level of a tree, a few pages at a time, while it is in use.
+// Walks one level of a tree, a few pages at a time, while the tree is in use.
 //
-// The caller is the one thread that purges and frees orphans, so no page is freed under it.
+// Page ids are kept after their parent's latch is released. That is safe because the caller is the
+// one thread that may merge and free pages (see split_merge.h).
 #pragma once
 
 #include <optional>
@@ -13,26 +14,27 @@ namespace espalier::btree {
 
 /// Some consecutive children of one branch.
 struct Siblings {
-  std::vector<PageId> pages;       ///< None if the tree has no parents for this level.
+  std::vector<PageId> pages;       ///< Empty if the tree has no level above this one.
   std::string last_start;          ///< A key that leads to the last of them.
-  std::optional<std::string> end;  ///< Where their keys end. Nothing at the end of the level.
+  std::optional<std::string> end;  ///< The upper bound of their keys, unless the level ends here.
   bool more_in_parent = false;
 
-  /// From the page that covers `key` on.
+  /// Lists pages of a level, starting with the one that covers `key`.
   [[nodiscard]] static Result<Siblings> list(TreeRef tree, std::uint8_t level,
                                              std::string_view key);
-  /// Calls `visit` with each page, latched, having read them ahead.
+  /// Reads the pages ahead, and calls `visit` with each under a shared latch.
   [[nodiscard]] Status for_each(TreeStore& tree_store,
                                 const std::function<void(const char*)>& visit) const;
 };
 
 struct ScannedPage {
   PageId id = no_page;
-  bool is_leaf = true;  ///< Or else a piece of a large value.
+  bool is_leaf = true;  ///< False for an overflow page.
 };
 
-/// Appends the leaves, each followed by the pieces of its large values, as a scan would read them.
-/// Returns the key from which to go on, or nothing at the end.
+/// Appends the next few leaves from `key` on, each followed by the overflow pages of its large
+/// values, in the order in which a scan reads them. Returns the key from which to go on, or nothing
+/// at the end of the tree.
 [[nodiscard]] Result<std::optional<std::string>> list_in_scan_order(
     TreeRef tree, std::string_view key, std::vector<ScannedPage>& order);
 

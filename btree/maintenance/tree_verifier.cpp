@@ -34,7 +34,8 @@ class TreeVerifier::Walk {
   }
 
  private:
-  /// The last page met on a level.
+  /// The last page that was visited on a level. After damage it is not `known`, and the next page's
+  /// link to it is not checked.
   struct Neighbour {
     PageId id = no_page;
     PageId right = no_page;
@@ -67,7 +68,7 @@ class TreeVerifier::Walk {
   void read_ahead(std::span<const PageId> ids) const {
     buffer::BufferPool& pool = verifier_.tree_store_.pool();
     if (pool.cached(ids.front())) return;
-    // Any error comes again when the page is claimed.
+    // An error in reading ahead can be ignored, because claim() meets it again.
     std::ignore = pool.load(ids.first(std::min(ids.size(), pool.read_ahead_pages())));
   }
 
@@ -176,7 +177,8 @@ Status TreeVerifier::account_for_pages() {
     if (!TRY(absorb("space waiting to be freed", claim(id, page.data())))) continue;
     std::ranges::copy(owned_pages(page.data()), std::back_inserter(left));
   }
-  if (!problems_.empty()) return {};  // What lies under a damaged page cannot have been met.
+  // Pages below a damaged one were not reached, and would all be reported as leaked.
+  if (!problems_.empty()) return {};
   for (PageId id = 1; id < met_.size(); ++id) {
     if (met_[id] || !tree_store_.pool().store().allocated(id)) continue;
     report("the file", fmt::format("page {} is neither used nor free", id));

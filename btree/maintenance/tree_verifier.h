@@ -1,3 +1,11 @@
+// Walks whole trees to measure them and to verify their structure. No thread may be changing them.
+// It checks that:
+//
+//   - every page has the kind and level that its parent expects, and keys within its separators;
+//   - siblings link to each other;
+//   - every large value has the length that its entry gives;
+//   - every leaf with delete marks is in the garbage list;
+//   - every allocated page is reached exactly once, from a tree or from an orphan.
 #pragma once
 
 #include <espalier/stats.h>
@@ -9,31 +17,34 @@
 
 namespace espalier::btree {
 
-/// Walks whole trees, to measure them and to verify their structure. Nothing may be changing them.
+/// One object checks all the trees of a database, so that it can tell which pages none of them
+/// uses.
 class TreeVerifier {
  public:
-  /// Is given a copy of each sound leaf, in order, with no latch held.
+  /// Receives a copy of each sound leaf, in key order, with no latch held.
   using LeafVisitor = std::function<Status(PageId id, const char* leaf)>;
 
   explicit TreeVerifier(TreeStore& tree_store);
 
-  /// Damage is added to problems(), under `name`, and the walk goes on around it.
+  /// Walks one tree. Damage is added to problems() under `name`, and the walk goes on around it.
   [[nodiscard]] Result<TreeShape> walk(PageId root, PageKind leaves, std::string_view name,
                                        const LeafVisitor& visit = {});
-  /// After every tree has been walked: each page must have been met once, or belong to an orphan.
+  /// Call this after every tree has been walked. It reports allocated pages that belong to no tree
+  /// and to no orphan.
   [[nodiscard]] Status account_for_pages();
 
-  /// Turns damage into a problem. Returns whether all was well; other errors are passed on.
+  /// Records a corruption error as a problem and returns false. Returns true for success, and
+  /// passes any other error on.
   [[nodiscard]] Result<bool> absorb(std::string_view name, const Status& status);
   void report(std::string_view name, std::string_view problem);
   [[nodiscard]] const std::vector<std::string>& problems() const { return problems_; }
-  /// Those past the length of the list too.
+  /// The number of problems found, including those for which the list had no room.
   [[nodiscard]] std::size_t problem_count() const { return problem_count_; }
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
 
  private:
   class Walk;
-  /// Copies a page that has not been met before.
+  /// Notes that a page has been reached, and copies it. Fails if it was reached before.
   [[nodiscard]] Status claim(PageId id, char* copy);
 
   TreeStore& tree_store_;

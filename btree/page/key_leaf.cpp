@@ -32,6 +32,7 @@ void put_posting(char* leaf, PlaceSearch at, std::string_view key, bool deleted)
   } else if (const SlotSearch list = node.search(index_key(key)); !list.found) {
     node.put(list, index_key(key), {EntryState::live, posting});
   } else {
+    // A row id after all others of its index key has the place of the next slot's first entry.
     const bool last = list.slot != at.place.slot;
     node.insert_into_value(list.slot, last ? node.entry(list.slot).value.size() : offset, posting);
   }
@@ -58,7 +59,8 @@ PlaceSearch KeyLeaf::search(std::string_view key) const {
   if (!postings_) return {{at.slot, 0}, at.found};
   if (at.slot == 0) return {};
 
-  // The key may run on from the index key of the slot before.
+  // The key may be the index key of the slot before, followed by a row id. A key to seek may have
+  // more or fewer bytes than a row id there, and is then rounded up to the next whole id.
   const std::size_t slot = at.slot - 1;
   const bool within = key.starts_with(node_.prefix()) &&
                       key.substr(node_.prefix().size()).starts_with(node_.suffix(slot));

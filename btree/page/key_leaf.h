@@ -1,8 +1,12 @@
-// The two kinds of keyed leaf, both seen as a sorted list of entries.
+// Presents the two kinds of keyed leaf, which are both nodes (see node.h), as one sorted list of
+// entries.
 //
-// In an entries leaf, each slot is an entry. In a postings leaf, an entry's key is an index key and
-// then a row id, and it has no value: a slot holds the index key once, and its value lists the row
-// ids. No index key may be a prefix of another.
+// In an *entries* leaf, each slot is one entry. A *postings* leaf belongs to an index. The key of
+// each of its entries is an index key followed by a row id, and the entry has no value. To save
+// space, a slot holds the index key once, and the slot's value is the ascending list of row ids. No
+// index key may be a prefix of another, so that slots sort in the same order as whole keys do.
+//
+// Nothing here latches. For a cached page, the caller holds its latch.
 #pragma once
 
 #include <span>
@@ -11,7 +15,8 @@
 
 namespace espalier::btree {
 
-/// A row id at the end of a posting's key, big-endian. In the leaf, its top bit marks a delete.
+/// The size of the big-endian row id at the end of a posting's key. Within a leaf, the id's top bit
+/// is the delete mark.
 inline constexpr std::size_t posting_id_bytes = 6;
 inline constexpr std::uint64_t posting_mark = std::uint64_t{1} << ((8 * posting_id_bytes) - 1);
 
@@ -19,7 +24,8 @@ inline constexpr std::uint64_t posting_mark = std::uint64_t{1} << ((8 * posting_
   return load_big_endian(key.substr(key.size() - posting_id_bytes));
 }
 
-/// The position of an entry in a leaf.
+/// The position of an entry in a leaf. `item` indexes a slot's list of row ids, and is always zero
+/// in an entries leaf.
 struct Place {
   std::size_t slot = 0;
   std::size_t item = 0;
@@ -27,7 +33,7 @@ struct Place {
 };
 
 struct PlaceSearch {
-  Place place;  ///< Of the first entry at or after the key.
+  Place place;  ///< The first entry at or after the key.
   bool found = false;
 };
 
@@ -62,15 +68,15 @@ class KeyLeaf {
     return {(posting(at) & posting_mark) != 0 ? EntryState::deleted : EntryState::live};
   }
 
-  /// Whether such a leaf can hold such an entry at all.
+  /// Whether a leaf of this kind could hold this entry at all, even if it were empty.
   [[nodiscard]] bool accepts(std::string_view key, Entry entry) const;
-  /// The least that the leaf could take after put_entry().
+  /// The size that the leaf would have after put_entry(), which decides whether the entry fits.
   [[nodiscard]] std::size_t size_after_put(PlaceSearch at, std::string_view key, Entry entry) const;
   [[nodiscard]] bool has_room(PlaceSearch at, std::string_view key, Entry entry) const {
     return postings_ ? size_after_put(at, key, entry) <= page_size
                      : node_.has_room({at.place.slot, at.found}, key, entry.value.size());
   }
-  /// The first entry of the second half, by size. Needs two entries.
+  /// The first entry of the leaf's second half, measured in bytes. The leaf must have two entries.
   [[nodiscard]] Place middle() const;
 
  private:
@@ -83,11 +89,12 @@ class KeyLeaf {
   bool postings_;
 };
 
-/// Adds or replaces the entry, which belongs `at`. There must be room.
+/// Inserts or replaces the entry, which belongs at `at`. There must be room.
 void put_entry(char* leaf, PlaceSearch at, std::string_view key, Entry entry);
 /// Adds the entries from `first` up to `end` after all that `to` holds. There must be room.
 void append_entries(Node& to, const KeyLeaf& from, Place first, Place end);
-/// Removes the deleted entries, but for those whose numbers among them are in `spared`, ascending.
+/// Removes the delete-marked entries, except those whose numbers among the marked ones are in
+/// `spared`, which ascends.
 void purge_entries(char* leaf, std::span<const std::uint16_t> spared);
 
 }  // namespace espalier::btree

@@ -17,6 +17,8 @@ constexpr auto all_ones = [] {
 std::uint32_t head_of(std::string_view suffix) {
   const std::size_t size = suffix.size();
   if (size >= head_bytes) return std::byteswap(load<std::uint32_t>(suffix));
+  // A short suffix is padded with zeros. The three positions cover lengths one to three without a
+  // loop.
   const auto byte = [&](std::size_t at) {
     return std::uint32_t{static_cast<std::uint8_t>(suffix[at])} << (24 - (8 * at));
   };
@@ -45,7 +47,8 @@ void NodeView::warm_up(const char* page) {
   constexpr std::size_t usual_slot_bytes = 1280;
   if (page == nullptr) return;
   for (std::size_t at = 0; at < usual_slot_bytes; at += cache_line) prefetch(page + at);
-  // Each page of memory, so that the address of the record is known by the time that it is wanted.
+  // Touching each virtual memory page loads its address translation before a record in it is
+  // needed.
   for (std::size_t end = page_size; end > memory_page; end -= memory_page) prefetch(page + end - 1);
 }
 
@@ -53,9 +56,10 @@ std::size_t NodeView::first_with_head(std::uint32_t head) const {
   const Slot* first = slots();
   std::size_t length = count();
   if (length == 0 || first[length - 1].head < head) return length;
-  while (length > 1) {  // Without a branch that could be mispredicted.
+  while (length > 1) {  // The step is computed, because a branch would often be mispredicted.
     const std::size_t half = length / 2;
-    if (length > 64) {  // Either may be next, and a node of many slots is not all warmed up.
+    // Either half may be next, and warm_up() does not cover a node of many slots.
+    if (length > 64) {
       prefetch(first + (half / 2));
       prefetch(first + half + (half / 2));
     }
@@ -80,9 +84,9 @@ SlotSearch NodeView::search(std::string_view key) const {
   while (low < high) {
     const std::size_t middle = (low + high) / 2;
     const std::string_view other = suffix(middle);
-    prefetch(other.data() + cache_line);  // Its value.
+    prefetch(other.data() + cache_line);  // The value is likely to be read next.
     prefetch(other.data() + (2 * cache_line));
-    // Equal heads leave only the length to tell short keys apart.
+    // If either suffix lies wholly within the equal heads, only the lengths can differ.
     const std::strong_ordering order = std::min(key.size(), other.size()) <= head_bytes
                                            ? key.size() <=> other.size()
                                            : key <=> other;
@@ -120,7 +124,7 @@ std::size_t NodeView::size_after_put(SlotSearch at, std::string_view key,
 }
 
 bool NodeView::has_room(SlotSearch at, std::string_view key, std::size_t value_bytes) const {
-  // Most leaves have plenty, which shows without a look at their first and last keys.
+  // Most leaves have plenty of room, which can be seen without reading their first and last keys.
   const bool plenty = used_bytes() + entry_overhead + key.size() + value_bytes <= page_size &&
                       same_bytes(key.substr(0, prefix().size()), prefix());
   return plenty || size_after_put(at, key, value_bytes) <= page_size;
@@ -145,7 +149,8 @@ void Node::put(SlotSearch at, std::string_view key, Entry entry) {
       copy_bytes(edit_value(at.slot).data(), entry.value);
       return;
     }
-    // Marking the entries of a full leaf would otherwise compact it again for every few of them.
+    // This is done in place. Otherwise, delete-marking the entries of a full leaf would compact it
+    // again after every few of them.
     if (entry.value.size() <= old.value.size()) {
       overwrite(at.slot, entry);
       return;
@@ -161,7 +166,8 @@ void Node::put(SlotSearch at, std::string_view key, Entry entry) {
     compact_for(key);
   }
   insert_slot(at.slot, key.substr(prefix().size()), entry);
-  // A run of inserts will soon write further down, where the page may never have been touched.
+  // Sequential inserts will soon write further down, in memory that may not be in the processor's
+  // cache.
   for (std::size_t line = 3; header.streak > 0 && line < 6 && line * cache_line < gap_bytes();
        ++line) {
     prefetch(page_ + header.records_start - (line * cache_line));
@@ -247,7 +253,8 @@ void Node::insert_into_value(std::size_t slot, std::size_t at, std::string_view 
   const std::uint16_t offset = slots()[slot].offset;
   NodeHeader& header = edit_header();
 
-  // All that lies before the point of insertion moves down to make way.
+  // Records grow downwards, so all record bytes before the point of insertion move down to make
+  // way.
   char* start = page_ + header.records_start;
   std::memmove(start - bytes.size(), start, static_cast<std::size_t>(value.data() + at - start));
   copy_bytes(value.data() + at - bytes.size(), bytes);

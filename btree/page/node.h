@@ -1,10 +1,17 @@
-// The slotted page of keys and values that branches and keyed leaves are made of.
+// A *node* is the slotted page of keys and values that branches and keyed leaves are made of.
 //
 //   header | the prefix that all keys share | slots, in key order -> ... free ... <- records
 //
-// A record is a 16-bit value length, the rest of the key, and the value. Whether something fits
-// depends only on the keys and values, never on how they happen to lie, so redo finds the same
-// room.
+// A key's *suffix* is what follows the shared prefix. A record is a 16-bit value length, the suffix
+// and the value. A slot gives the record's offset and also the *head*, the first four bytes of the
+// suffix, so that a binary search seldom has to read a record. Erasing an entry leaves its record
+// behind as garbage, until an insert needs the room and compacts the page.
+//
+// Whether an entry fits depends only on the node's keys and values, never on its garbage or on the
+// prefix that it happens to store. Redo relies on that, because a node that is read back from disk
+// is laid out afresh (see node_codec.cpp).
+//
+// Nothing here latches. For a cached page, the caller holds its latch, exclusively to use Node.
 #pragma once
 
 #include <span>
@@ -22,10 +29,10 @@ inline constexpr std::size_t max_key_bytes = 3008;
 /// entries then fit a leaf, so splitting always makes room in the end.
 inline constexpr std::size_t max_entry_bytes = 8128;
 
-/// A key after every real one.
+/// Returns a key that sorts after every real key.
 [[nodiscard]] std::string_view highest_key();
 
-/// The numbers are stored, and never change.
+/// The state of an entry. The numbers are stored, and never change.
 enum class EntryState : std::uint8_t {
   live = 0,
   overflow = 1,  ///< Live, and the value is an OverflowRef.
@@ -39,7 +46,7 @@ struct Entry {
   [[nodiscard]] bool deleted() const { return state == EntryState::deleted; }
 };
 
-/// Where a key is, or would go.
+/// The slot at which a key is, or at which it would be inserted.
 struct SlotSearch {
   std::size_t slot = 0;
   bool found = false;
@@ -47,11 +54,11 @@ struct SlotSearch {
 
 struct NodeHeader {
   PageHeader page;
-  PageId first_child = no_page;  ///< Of a branch: the child for keys before the first slot's.
+  PageId first_child = no_page;  ///< In a branch, the child for keys before the first slot's key.
   std::uint16_t prefix_length = 0;
   std::uint16_t records_start = page_size;
-  std::uint16_t record_bytes = 0;  ///< Without the garbage between records.
-  // Hints for choosing where to split. They are not stored.
+  std::uint16_t record_bytes = 0;  ///< The bytes in records, not counting garbage.
+  // These two are hints for choosing where to split, and are not written to disk.
   std::uint16_t last_insert = 0;
   std::uint16_t streak = 0;  ///< How many inserts in a row have landed beside the one before.
   std::uint16_t unused = 0;
@@ -66,6 +73,7 @@ STORED_FIELD(NodeHeader, last_insert, 30, 2);
 STORED_FIELD(NodeHeader, streak, 32, 2);
 STORED_FIELD(NodeHeader, unused, 34, 2);
 
+/// Reads a node.
 class NodeView {
  public:
   explicit NodeView(const char* page) : page_(page) {}
@@ -93,8 +101,8 @@ class NodeView {
   }
 
   [[nodiscard]] SlotSearch search(std::string_view key) const;
-  /// Asks for all that a search of a page that is cold will read, but for the record that it finds,
-  /// so that the processor waits for memory once and not at each step. `page` may be anything.
+  /// Prefetches the header and slots that a search will read, so that the processor waits for
+  /// memory once and not at each step. `page` is only a hint, and may be null or stale.
   static void warm_up(const char* page);
 
   /// A branch has count() + 1 children. Child `n` + 1 holds the keys from that of slot `n` on.
@@ -107,14 +115,15 @@ class NodeView {
   }
 
   [[nodiscard]] std::size_t used_bytes() const { return slots_end() + header().record_bytes; }
-  /// The least that the node could take if the key, which belongs `at`, had a value of this size.
+  /// The size that the node would have, once compacted, if the key had a value of this size. `at`
+  /// is where the key belongs.
   [[nodiscard]] std::size_t size_after_put(SlotSearch at, std::string_view key,
                                            std::size_t value_bytes) const;
-  /// Whether that is within a page.
+  /// Whether size_after_put() is within a page.
   [[nodiscard]] bool has_room(SlotSearch at, std::string_view key, std::size_t value_bytes) const;
-  /// The longest prefix that all keys would share with `key` among them.
+  /// The length of the prefix that all keys would share if `key` were among them.
   [[nodiscard]] std::size_t best_prefix_with(std::string_view key) const;
-  /// What its entries take, slots included, when keys are stored in full.
+  /// The bytes that the entries would take, slots included, if keys were stored in full.
   [[nodiscard]] std::size_t expanded_bytes() const {
     return size_with_prefix(0) - sizeof(NodeHeader);
   }
@@ -127,7 +136,7 @@ class NodeView {
   /// Copies all of the page but its free middle.
   void copy_to(char* page) const;
 
-  /// What an entry takes beyond its key and value.
+  /// The bytes that an entry takes beyond its key and value.
   static constexpr std::size_t entry_overhead = 10;
 
  protected:
@@ -158,6 +167,7 @@ class NodeView {
 
 static_assert(sizeof(NodeHeader) + (2 * (NodeView::entry_overhead + max_entry_bytes)) <= page_size);
 
+/// Modifies a node.
 class Node : public NodeView {
  public:
   explicit Node(char* page) : NodeView(page), page_(page) {}
@@ -167,27 +177,28 @@ class Node : public NodeView {
 
   [[nodiscard]] NodeHeader& edit_header() { return *reinterpret_cast<NodeHeader*>(page_); }
 
-  /// Adds or replaces the key, which belongs `at`. There must be room, by size_after_put().
+  /// Inserts or replaces the key, which belongs at `at`. has_room() must be true.
   void put(SlotSearch at, std::string_view key, Entry entry);
   void erase(std::size_t slot);
-  /// Adds a last key, which has the prefix. There must be room without compacting.
+  /// Appends a key that sorts last and starts with the prefix. There must be room without
+  /// compacting.
   void push_back(std::string_view key, Entry entry) {
     insert_slot(count(), key.substr(prefix().size()), entry);
   }
-  /// Adds these slots of another node, in the same way.
+  /// Appends the slots from `first` up to `end` of another node, under the same conditions.
   void push_back(const NodeView& from, std::size_t first, std::size_t end);
 
   /// The bytes of a value, to change in place.
   [[nodiscard]] std::span<char> edit_value(std::size_t slot);
-  /// Lengthens a value by inserting bytes `at` an offset in it. There must be room.
+  /// Lengthens a value by inserting bytes at offset `at` in it. There must be room.
   void insert_into_value(std::size_t slot, std::size_t at, std::string_view bytes);
 
  private:
   [[nodiscard]] Slot* edit_slots() { return reinterpret_cast<Slot*>(page_ + slots_start()); }
   [[nodiscard]] std::size_t gap_bytes() const { return header().records_start - slots_end(); }
-  /// Drops the garbage, and takes the longest prefix that `key` shares too.
+  /// Rebuilds the node without garbage, under the longest prefix that `key` also shares.
   void compact_for(std::string_view key);
-  /// Replaces an entry, where it lies, with one whose value is no longer.
+  /// Replaces an entry in place. The new value must be no longer than the old one.
   void overwrite(std::size_t slot, Entry entry);
   void insert_slot(std::size_t slot, std::string_view suffix, Entry entry);
 

@@ -1,6 +1,17 @@
-// A packed node is its first child and then five streams: for each key the length that it shares
-// with the one before; the length of its rest; the size and state of its value; the rests; and the
-// values. Row ids in postings become differences.
+// Converts a node to and from its *packed* form, which is what gets compressed and written to disk.
+//
+// A packed node is its first child, as a varint, and then five streams, each preceded by its
+// length. Like bytes are kept together because they compress better that way.
+//
+//   1. For each key, the length that it shares with the key before.
+//   2. For each key, the length of the rest.
+//   3. For each value, size << 2 | EntryState. In postings the size is the number of row ids.
+//   4. The rests of the keys, end to end.
+//   5. The values, end to end. In postings, each row id is a varint that holds its distance from
+//      an earlier id, with the delete mark in the lowest bit.
+//
+// Slots, garbage and split hints are not stored. Packed bytes come from disk, so unpacking checks
+// sizes and key order before the rest of the code relies on them.
 #include <array>
 #include <utility>
 
@@ -19,7 +30,8 @@ struct Streams {
   std::string values;
 };
 
-/// The first id is relative to that of the list before, which is near it where keys follow time.
+/// The first id of a list is stored relative to the first id of the list before, which is close to
+/// it when keys grow with time. Each later id is stored relative to the one before it.
 void pack_postings(std::string_view postings, std::uint64_t& last_first, std::string& out) {
   std::uint64_t previous = last_first;
   for (std::size_t offset = 0; offset < postings.size(); offset += posting_id_bytes) {
@@ -33,7 +45,7 @@ void pack_postings(std::string_view postings, std::uint64_t& last_first, std::st
   }
 }
 
-/// Returns how many are marked.
+/// Unpacks one list of row ids into `out`, and returns how many have a delete mark.
 std::size_t unpack_postings(ByteReader& in, std::size_t count, std::uint64_t& last_first,
                             std::string& out) {
   out.clear();
@@ -65,8 +77,8 @@ class KeyReader {
   KeyReader(std::string_view shared, std::string_view rest_lengths, std::string_view rests)
       : shared_(shared), rest_lengths_(rest_lengths), rests_(rests) {}
 
-  /// Returns false unless the next key is there, and comes after the last. In postings, it may not
-  /// start with the last either.
+  /// Reads the next key. Returns false if it is missing or does not sort after the previous key. In
+  /// a postings leaf, the previous key may not be a prefix of it either.
   bool next(PageKind kind) {
     const std::uint64_t shared = shared_.varint();
     const std::string_view rest = rests_.bytes(rest_lengths_.varint());
@@ -82,7 +94,8 @@ class KeyReader {
   }
   [[nodiscard]] std::string_view key() const { return {key_.data(), size_}; }
 
-  /// What all of `count` keys share. Call it just after the first has been read.
+  /// Returns the prefix that all `count` keys share. Call it just after the first key has been
+  /// read.
   [[nodiscard]] std::string_view prefix(std::size_t count) const {
     ByteReader shared = shared_;
     std::size_t length = size_;

@@ -1,4 +1,7 @@
-// A large value is a chain of pages, each a header and a piece. A chain never changes.
+// A value that is too large for a leaf is stored in a chain of overflow pages. Each holds a
+// PageHeader and then one piece of the value; `count` is the length of the piece and `right` is the
+// next page. A chain is never modified. An update writes a new chain and makes the old one an
+// orphan, so a reader can follow a chain after it has released the leaf.
 #pragma once
 
 #include <string_view>

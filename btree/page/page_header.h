@@ -11,7 +11,7 @@ using buffer::no_page;
 using buffer::page_size;
 using buffer::PageId;
 
-/// The numbers are stored, and never change.
+/// Says which layout a page has. The numbers are stored, and never change.
 enum class PageKind : std::uint8_t {
   branch = 1,
   entries = 2,   ///< A leaf of keys and values.
@@ -20,16 +20,18 @@ enum class PageKind : std::uint8_t {
   overflow = 5,  ///< A piece of a large value.
 };
 
-/// What every page starts with.
+/// Every page starts with this header. The pages of each level of a tree form a doubly linked list
+/// through `left` and `right`.
 struct PageHeader {
   PageKind kind = PageKind::entries;
-  std::uint8_t level = 0;     ///< Leaves are at level 0.
-  std::uint16_t count = 0;    ///< Slots or rows, deleted ones included; or bytes of a large value.
-  std::uint16_t deleted = 0;  ///< Entries or rows that are marked, and wait to be purged.
+  std::uint8_t level = 0;  ///< Leaves are at level 0.
+  /// The number of slots or rows, deleted ones included. In an overflow page, the number of bytes.
+  std::uint16_t count = 0;
+  std::uint16_t deleted = 0;  ///< How many entries or rows have a delete mark.
   std::uint16_t unused = 0;
   PageId left = no_page;
-  PageId right = no_page;  ///< Of an overflow page, the next piece.
-  PageId table = no_page;  ///< Of a postings leaf, the tree whose row locks cover its entries.
+  PageId right = no_page;  ///< In an overflow page, the next page of the value.
+  PageId table = no_page;  ///< In a postings leaf, the table whose row locks cover its entries.
 };
 STORED_SIZE(PageHeader, 20);
 STORED_FIELD(PageHeader, kind, 0, 1);
@@ -48,7 +50,7 @@ STORED_FIELD(PageHeader, table, 16, 4);
   return *reinterpret_cast<PageHeader*>(page);
 }
 
-/// Room for a page outside the cache. Its bytes start undefined.
+/// A buffer for one page outside the cache. Its bytes start uninitialized.
 class ScratchPage {
  public:
   [[nodiscard]] char* data() { return bytes_.data(); }

@@ -32,12 +32,14 @@ std::string choose_leaf_separator(const char* page, std::string_view key) {
       header.streak >= sequential_streak &&
       (place.slot == header.last_insert || place.slot == header.last_insert + 1U);
   const bool postings = header.page.kind == PageKind::postings;
+  // For ascending keys, the new key starts the new page and the old page stays full.
   if (place == leaf.end() && (sequential || postings || header.page.right == no_page)) {
     return shortest_separator(leaf.key(leaf.previous(place)), key);
   }
   const bool before_all = place == KeyLeaf::begin() && header.page.left == no_page;
   if (!found && place != leaf.end() && (before_all || (sequential && !postings))) {
-    // A descending run parts from the older keys below it, which would take room on every page.
+    // Descending inserts are split away from the older keys below them, which would otherwise be
+    // carried along and take room on every page.
     const bool from_older = place != KeyLeaf::begin() && place.slot == header.last_insert;
     return from_older ? shortest_separator(leaf.key(leaf.previous(place)), key)
                       : shortest_separator(key, leaf.key(place));
@@ -79,7 +81,7 @@ Node copy_entries(char* out, const KeyLeaf& from, Place first, Place end) {
 void split_node(char* left, char* right, std::string_view separator) {
   const Place place = KeyLeaf(left).search(separator).place;
   if (place == KeyLeaf(left).end()) {  // An append: the full page stays exactly as it is.
-    // The keys to come will most likely share what these do, which saves rearranging them.
+    // The keys to come will most likely share this prefix, and choosing it now saves a compaction.
     const std::string first = NodeView(left).count() == 0 ? "" : NodeView(left).key(0);
     const std::string_view prefix = separator.substr(0, common_prefix_length(first, separator));
     std::ignore = Node::format(right, header_of(left), prefix);
@@ -148,7 +150,8 @@ double fullness_of(std::size_t bytes, std::size_t rows) {
                   static_cast<double>(rows) / max_page_rows);
 }
 
-/// The greatest count below `limit` that `fits`, which holds for all up to some count; or zero.
+/// Returns the greatest count below `limit` for which `fits` is true, or zero. `fits` must be true
+/// up to some count and false after it.
 std::size_t most_that_fit(std::size_t limit, const std::function<bool(std::size_t)>& fits) {
   const auto counts = std::views::iota(std::size_t{1}, limit);
   return static_cast<std::size_t>(std::ranges::partition_point(counts, fits) - counts.begin());

@@ -24,11 +24,13 @@ void for_each_chunk(const PackedColumn& tags, std::size_t first, std::size_t cou
   }
 }
 
+/// Sums the lengths of the strings of some rows. Strings have no stored offsets, so this is also
+/// how a row's string is found.
 std::size_t total_length(const PackedColumn& tags, std::size_t first, std::size_t count) {
   const Bounds& bounds = tags.bounds();
   if (tags.width() == 0) return count * string_length(bounds.min);
   if (tags.width() == 1 && (bounds.min >= tag::string || bounds.step == 1)) {
-    // The usual case, which needs no decoding: each step past the empty string adds to the length.
+    // This usual case needs no decoding, because a string's length grows with its one-byte offset.
     const auto empty = static_cast<std::uint8_t>(std::max(tag::string - bounds.min, tag::number));
     std::uint32_t steps = 0;
     for (const char byte : tags.plane(0).substr(first, count)) {
@@ -58,7 +60,8 @@ void parse_ids(ByteReader& in, const RowPageHeader& header, const auto& take) {
   }
 }
 
-/// Fills in a column that is as yet all NULL.
+/// Parses the next column into `column`. Parts that the stored column lacks are left as they were,
+/// apart from the tags.
 void parse_column(ByteReader& in, std::size_t rows, PageColumn& column) {
   const auto flags = in.fixed<std::uint8_t>();
   column.counted = (flags & column_flag::counted) != 0;
@@ -136,7 +139,8 @@ std::vector<CellView> cells_at(const char* page, const RowPlace& place) {
   ByteReader in(place.columns);
   for (PageColumn& column : columns) {
     parse_column(in, header.page.count, column);
-    // Each byte of a number is in another cache line, so all are asked for before any is read.
+    // Each byte of a number lies in a different plane, and so in a different cache line. All are
+    // prefetched before any is read.
     for (std::size_t byte = 0; byte < column.numbers.width(); ++byte) {
       prefetch(&column.numbers.plane(byte)[place.position]);
     }

@@ -1,10 +1,26 @@
-// The leaf of a table: its rows, column by column.
+// A *row page* is the leaf of a table. It stores its rows column by column:
 //
-//   header | row ids, as ranges | a delete mark for each row | columns
+//   RowPageHeader
+//   row ids        ascending ranges. The first starts at header.first_id and is a varint count;
+//                  each later one is a varint of ids skipped and a varint count
+//   delete marks   one bit for each row, lowest bit first
+//   columns        one after another
 //
-// A cell is a number, NULL, or a short string of bytes. A column is a flags byte, a run of numbers
-// if it has any, and, unless it has only numbers, a run of tags and the strings end to end. A page
-// may have fewer columns than its table; the rest are NULL. Log records hold rows in the same form.
+// A cell is a number, NULL, or a short string of bytes, and its *tag* says which. A dictionary id
+// is a number too. A column is:
+//
+//   flags          1 byte (column_flag)
+//   numbers        a packed column (encoding/packed_column.h), if any cell is a number
+//   tags           a packed column, unless every cell is a number
+//   strings        a varint length and the strings end to end, present if the tags are
+//
+// A row's *position* is its index in the page, counting delete-marked rows. A page has no free
+// space inside it, so adding a row means rebuilding it (row_page_builder.h) or moving its bytes
+// apart (btree/log/row_splice.h). A page may have fewer columns than its table, and the missing
+// ones are NULL, which is why adding a column rewrites nothing. Log records carry rows in this same
+// form.
+//
+// Nothing here latches. For a cached page, the caller holds its latch while it uses any view.
 #pragma once
 
 #include <espalier/table.h>
@@ -22,7 +38,8 @@ using encoding::Bounds;
 using encoding::PackedColumn;
 using encoding::PackedColumnWriter;
 
-/// One new value can widen a whole run, so a page holds no more rows than this, however small.
+/// One new value can widen a packed column for every row, so a page holds no more rows than this,
+/// however small they are.
 inline constexpr std::size_t max_page_rows = 4096;
 /// Row ids are less than this, so that they fit a posting.
 inline constexpr RowId row_id_limit = RowId{1} << 47;
@@ -42,14 +59,14 @@ STORED_FIELD(RowRange, last, 8, 8);
 namespace tag {
 inline constexpr std::int64_t number = 0;
 inline constexpr std::int64_t null = 1;
-/// Plus the length of the string.
+/// The tag of a string is this plus the string's length.
 inline constexpr std::int64_t string = 2;
 }  // namespace tag
 
 namespace column_flag {
 inline constexpr std::uint8_t numbers = 1;
 inline constexpr std::uint8_t tags = 2;
-/// Its numbers, but for zero, refer to something that counts its references.
+/// The column's numbers, other than zero, are dictionary ids whose references are counted.
 inline constexpr std::uint8_t counted = 4;
 }  // namespace column_flag
 
@@ -61,7 +78,7 @@ struct Cells {
   bool counted = false;
 };
 
-/// Owns what a Cells points to, but for the bytes of the strings.
+/// Owns the arrays that a Cells points to. The bytes of the strings stay in the page.
 struct CellBuffer {
   std::vector<std::int64_t> numbers;
   std::vector<std::int64_t> tags;
@@ -85,6 +102,7 @@ struct Cell {
   friend bool operator==(const Cell&, const Cell&) = default;
 };
 
+/// A view of one column of a row page. By default every cell is NULL.
 struct PageColumn {
   PackedColumn numbers;
   PackedColumn tags = PackedColumn::constant(tag::null);
@@ -103,7 +121,8 @@ struct RowPageHeader {
   std::uint16_t columns = 0;
   std::uint16_t size = sizeof(RowPageHeader);  ///< The bytes in use, this header included.
   RowId first_id = 0;
-  /// No row here has ever had this id or a later one. In the last leaf, it is the next to be given.
+  /// No row of this page has ever had this id or a later one. In the last leaf, it is the id that
+  /// the next row gets.
   RowId next_id = 1;
 };
 STORED_SIZE(RowPageHeader, 40);
@@ -128,26 +147,28 @@ STORED_FIELD(RowPageHeader, next_id, 32, 8);
 /// A parsed view of a row page. It stays valid for as long as the bytes do.
 class RowPage {
  public:
-  /// For bytes that we made, or that have passed checked().
+  /// These are for bytes that we built ourselves, or that have passed checked().
   explicit RowPage(std::string_view bytes);
   explicit RowPage(const char* page) : RowPage(row_page_bytes(page)) {}
+  /// Parses and validates bytes from disk. Returns nothing if they are not a sound row page.
   [[nodiscard]] static std::optional<RowPage> checked(std::string_view bytes);
-  /// Copies some columns of a page, given by ascending numbers, to `to`, and views that. The other
-  /// columns seem to be NULL, and the copy is no page in itself. If `next` is given, the same parts
-  /// of the page there are prefetched, for neighbours tend to be laid out alike.
+  /// Copies the wanted columns of a page, whose numbers ascend, into `to`, and returns a view of
+  /// the copy. The other columns read as NULL, and the bytes in `to` are not a row page themselves.
+  /// If `next` is not null, the same offsets of the page there are prefetched, because neighbouring
+  /// pages tend to be laid out alike.
   [[nodiscard]] static RowPage copy_columns(const char* page, std::span<const std::size_t> wanted,
                                             ScratchPage& to, const char* next);
 
   [[nodiscard]] const RowPageHeader& header() const { return header_; }
   [[nodiscard]] std::size_t rows() const { return header_.page.count; }
   [[nodiscard]] std::span<const PageColumn> columns() const { return columns_; }
-  /// All NULL if the page has no such column.
+  /// Returns a column of NULLs if the page has no such column.
   [[nodiscard]] const PageColumn& column(std::size_t number) const {
     return number < columns_.size() ? columns_[number] : all_null;
   }
 
   [[nodiscard]] std::span<const RowRange> ids() const { return ids_; }
-  /// The ids of `count` rows from `first`, appended as ranges.
+  /// Appends the ids of `count` rows from position `first` to `out`, as ranges.
   void append_ids(std::size_t first, std::size_t count, std::vector<RowRange>& out) const;
   [[nodiscard]] RowId id_at(std::size_t position) const;
   /// How many rows have an id less than this.
@@ -155,7 +176,8 @@ class RowPage {
   [[nodiscard]] std::optional<std::size_t> find(RowId id) const;
 
   [[nodiscard]] bool deleted(std::size_t position) const { return is_row_marked(marks_, position); }
-  /// Sets or clears the marks of the rows in a range. `page` is the bytes that this views.
+  /// Sets or clears the delete marks of the rows in a range. `page` must be the bytes that this
+  /// object views.
   void mark(char* page, RowRange range, bool deleted) const;
 
  private:
@@ -163,7 +185,7 @@ class RowPage {
 
   RowPage() = default;
   [[nodiscard]] bool parse(std::string_view bytes);
-  /// All that comes before the columns.
+  /// Parses the header, the row ids and the delete marks.
   void parse_rows(ByteReader& in);
   [[nodiscard]] bool consistent() const;
 
@@ -173,12 +195,13 @@ class RowPage {
   std::vector<PageColumn> columns_;
 };
 
-/// Where one id stands in a page, for work on one row, which needs no RowPage. It views the page.
+/// The place of one row id in a page. Work on a single row uses this to avoid the cost of parsing a
+/// whole RowPage. It points into the page.
 struct RowPlace {
   bool found = false;
-  std::size_t position = 0;  ///< If it is not found, past the last row.
+  std::size_t position = 0;  ///< If the id is not found, this is past the last row.
   RowRange last_range;
-  std::string_view last_count;  ///< The bytes that give the length of that range.
+  std::string_view last_count;  ///< The varint that holds the length of last_range.
   std::string_view marks;
   std::string_view columns;
 
@@ -187,9 +210,9 @@ struct RowPlace {
   }
 };
 
-/// For bytes that we made, or that have passed RowPage::checked().
+/// Looks for an id in bytes that we built ourselves, or that have passed RowPage::checked().
 [[nodiscard]] RowPlace find_place(std::string_view page, RowId id);
-/// The cells of a row that was found, as far as its page has columns.
+/// Returns the cells of a row that was found, for as many columns as its page has.
 [[nodiscard]] std::vector<CellView> cells_at(const char* page, const RowPlace& place);
 
 /// Adds a range to an ascending list, joining it to the last if they touch.

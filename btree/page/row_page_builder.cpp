@@ -5,7 +5,7 @@
 namespace espalier::btree {
 namespace {
 
-/// Enough about the cells of a column to know what they take.
+/// Summarises the cells of a column, well enough to compute its size and write its header.
 struct Shape {
   Bounds numbers;
   Bounds tags;
@@ -57,7 +57,7 @@ std::size_t id_bytes(std::span<const RowRange> ids) {
   return bytes;
 }
 
-/// `later` is not empty.
+/// The size of two lists of ids once they are joined. `later` must not be empty.
 std::size_t joined_id_bytes(std::span<const RowRange> ids, std::span<const RowRange> later) {
   const std::size_t apart = id_bytes(ids) + id_bytes(later);
   if (ids.empty()) return apart;
@@ -73,7 +73,7 @@ bool fit_in_page(std::size_t rows, std::size_t bytes, double fill) {
          static_cast<double>(bytes) <= share * page_size;
 }
 
-/// A page that is not written yet.
+/// Describes a page that has not been written yet.
 struct Plan {
   std::size_t rows = 0;
   std::vector<RowRange> ids;
@@ -102,7 +102,7 @@ struct Plan {
   }
 };
 
-/// Writes the header, the ids and clear marks. Returns where the marks start.
+/// Writes the header, the row ids and cleared delete marks. Returns where the marks start.
 char* write_front(const Plan& plan, RowPageHeader header, char* out) {
   header.page.count = static_cast<std::uint16_t>(plan.rows);
   header.page.deleted = 0;
@@ -121,7 +121,7 @@ char* write_front(const Plan& plan, RowPageHeader header, char* out) {
   return to;
 }
 
-/// The three callbacks supply the contents. Returns the end of the column.
+/// Writes one column, whose contents the three callbacks supply. Returns the end of the column.
 char* write_column(char* to, const Shape& shape, std::size_t rows, const auto& write_numbers,
                    const auto& write_tags, const auto& write_strings) {
   *to++ = static_cast<char>((shape.numbers.any ? column_flag::numbers : 0) |
@@ -178,7 +178,8 @@ char* write_slices(char* to, const Shape& shape, std::span<const RowSlice> slice
 
 Shape shape_of(std::span<const RowSlice> slices, std::size_t column, std::size_t rows,
                Narrowing narrowing, CellBuffer& buffer) {
-  // An undone add_column must not leave its flag on a run that no longer holds any reference.
+  // If these slices may drop a column's last dictionary references, the rows are examined, so that
+  // the counted flag is not left behind. An undone add_column relies on that.
   const auto counted = [&](const RowSlice& slice) { return slice.page->column(column).counted; };
   const auto loses_references = [&](const RowSlice& slice) {
     return counted(slice) && slice.count < slice.page->rows();
@@ -195,7 +196,7 @@ Shape shape_of(std::span<const RowSlice> slices, std::size_t column, std::size_t
     if (narrowing == Narrowing::no) continue;
     narrow.add(from.decode(slice.first, slice.count, buffer), 0, slice.count);
   }
-  // Narrower bounds can take longer to write down.
+  // Narrower bounds can have a longer header, so they are used only if the column does not grow.
   return narrowing == Narrowing::yes && narrow.bytes(rows) <= wide.bytes(rows) ? narrow : wide;
 }
 
@@ -214,7 +215,8 @@ Plan plan_slices(std::span<const RowSlice> slices, Narrowing narrowing, std::siz
   return plan;
 }
 
-/// Adds `count` new rows from `first`, which has the id `next_id` unless ids are given.
+/// Adds `count` new rows from `first` to the plan. Unless the rows bring their own ids, they are
+/// numbered from `next_id`.
 void add_rows(Plan& plan, const NewRows& rows, std::size_t first, std::size_t count,
               RowId next_id) {
   plan.rows += count;
@@ -228,7 +230,8 @@ void add_rows(Plan& plan, const NewRows& rows, std::size_t first, std::size_t co
   }
 }
 
-/// Takes rows in strides, and halves the stride whenever one is too much.
+/// Plans as many new rows as can be appended to the page. It takes rows in strides, and halves the
+/// stride whenever one does not fit.
 Plan plan_longest_fit(const NewRows& rows, std::size_t first, const RowPage& page) {
   const RowSlice whole{&page, 0, page.rows()};
   const Plan existing = plan_slices({&whole, 1}, Narrowing::no, rows.columns.size());

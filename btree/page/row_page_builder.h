@@ -1,4 +1,10 @@
-// Making row pages: from new cells, and from pieces of other row pages.
+// Builds row pages (see row_page.h), from new cells or from slices of other row pages.
+//
+// The width of a packed column depends on all of its values, so a page is first planned, by
+// collecting the bounds of each column, and is written only if the plan fits. To *narrow* is to
+// compute those bounds from the rows themselves instead of taking over the bounds of the pages that
+// they come from. Redo repeats join_rows(), so the sizes that it arrives at are part of the file
+// format.
 #pragma once
 
 #include <span>
@@ -14,18 +20,19 @@ struct NewRows {
   std::span<const Cells> columns;
   std::size_t count = 0;
   std::span<const RowId> ids{};  ///< Ascending. If empty, the rows take the next ids.
-  double fill = 1;               ///< The share of a page to use, if that holds a row.
+  double fill = 1;               ///< The share of a page to use. A single row may take more.
 };
 
-/// Encodes as many of the rows from `first` on as could be appended to `page`, as a page of their
-/// own. Returns how many that is.
+/// Encodes as many of the rows from `first` on as could be appended to `page`. They are written to
+/// `out` as a row page of their own. Returns how many, which is zero if the page is full.
 [[nodiscard]] std::size_t encode_rows(const NewRows& rows, std::size_t first, const RowPage& page,
                                       char* out);
 
-/// Encodes one row as a page of its own. Its strings are within max_string_bytes(), or it comes
-/// from a page.
+/// Encodes one row as a row page of its own. The row must fit: either its strings are within
+/// max_string_bytes(), or it was read from a page.
 void encode_row(RowId id, std::span<const CellView> cells, char* out);
 
+/// Consecutive rows of a page, by position.
 struct RowSlice {
   const RowPage* page = nullptr;
   std::size_t first = 0;
@@ -34,14 +41,15 @@ struct RowSlice {
 
 enum class Narrowing : bool {
   no,   ///< Keep the bounds of the pages, which is fast.
-  yes,  ///< Look at the rows, in case they need less.
+  yes,  ///< Decode the rows, in case tighter bounds take less room.
 };
 
-/// What the slices would take, joined without narrowing.
+/// The size of the page that joining the slices without narrowing would give.
 [[nodiscard]] std::size_t joined_bytes(std::span<const RowSlice> slices);
 [[nodiscard]] bool fit_together(const RowPage& page, const RowPage& later);
-/// Joins slices, whose ids ascend, into a page that has the links and at least the next id of
-/// `like`. Returns false if they do not fit. A single slice always does.
+/// Joins slices, whose ids ascend, into a page at `out`. It gets the sibling links of `like`, and a
+/// next_id no lower than that of `like`. Returns false if the rows do not fit. A single slice
+/// always fits.
 [[nodiscard]] bool join_rows(std::span<const RowSlice> slices, Narrowing narrowing,
                              const RowPageHeader& like, char* out);
 

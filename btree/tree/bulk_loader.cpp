@@ -61,7 +61,8 @@ Status BulkLoader::add_child(std::size_t level, std::string_view separator, Page
 
 Result<PageId> BulkLoader::finish() && {
   const PageId root = levels_.back().id.get();
-  // A truncate builds its empty indexes this way. Others are checked when they attach the tree.
+  // A truncate builds its empty indexes this way even on a full disk, so these pages are admitted
+  // as a drop. Other callers are checked for room when they attach the tree.
   for (OpenPage& page : levels_) {
     TRY(tree_store_.create_page(page.bytes->data(), std::move(page.id), WriteIntent::drop));
   }

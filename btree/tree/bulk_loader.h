@@ -1,3 +1,8 @@
+// Builds a new keyed tree from sorted entries, from the bottom up.
+//
+// One page of each level is open in private memory. When it is full, it is created with a single
+// create_page record, and its successor is entered in the level above. No other thread can reach
+// the tree, so nothing is searched, split or locked.
 #pragma once
 
 #include <memory>
@@ -7,8 +12,8 @@
 
 namespace espalier::btree {
 
-/// Builds a new keyed tree from the bottom up, logging each page once. All that it makes is an
-/// orphan, so it is used within a transaction, and giving up needs no cleaning up. For one thread.
+/// Every page that it creates is an orphan until the root is attached. It must therefore be used in
+/// a transaction, and abandoning it needs no cleanup. For use by one thread.
 class BulkLoader {
  public:
   /// `fill` is the share of each leaf to use. See format_leaf() for `table`.
@@ -16,7 +21,7 @@ class BulkLoader {
 
   /// Keys must ascend.
   [[nodiscard]] Status add(std::string_view key, std::string_view value);
-  /// Returns the root.
+  /// Writes the pages that are still open, and returns the root.
   [[nodiscard]] Result<PageId> finish() &&;
 
  private:

@@ -6,12 +6,13 @@
 
 namespace espalier::btree {
 
-/// Keeps a cursor from walking over the same delete marks time after time. Once one move has met
-/// more than a few, the leaves that hold them are purged, which removes those that are committed.
-/// The rest become a dead range, which the transaction's later moves jump over.
+/// Keeps a cursor from walking over the same delete marks again and again. Once one move of the
+/// cursor has met many marks, the leaves that hold them are purged, which removes the marks that no
+/// lock needs. The rest become a dead range (see dead_ranges.h), which the transaction's later
+/// moves jump over.
 class DeleteMarkSkipper {
  public:
-  /// A move that meets this many marks does something about them.
+  /// A move that meets this many marks purges them or records them.
   static constexpr std::size_t few_marks = 16;
 
   /// Does nothing unless the locker belongs to a transaction.
@@ -22,20 +23,21 @@ class DeleteMarkSkipper {
     ranges_ = nullptr;
     passed_.clear();
   }
-  /// Comes when the move has found its entry, or the end. No latch is held.
+  /// Called when the move has found its entry or the end, with no latch held.
   void end_move(Direction direction) {
     if (marks_ > 0) conclude(direction);
   }
 
-  // For use under the latch of the leaf.
+  // The next three are called under the latch of the leaf.
   void pass_empty_leaf(PageId leaf);
-  /// Comes before a mark is locked. If it returns false, the cursor releases its latches, calls
-  /// purge_passed_leaves() and looks again.
+  /// Called before a mark is locked. If it returns false, the cursor must release its latches, call
+  /// purge_passed_leaves() and restart.
   [[nodiscard]] bool approach(PageId leaf, std::string_view mark);
-  /// Comes after a mark has been locked. Gives the far end of the dead range that it is in, if any.
+  /// Called after a mark has been locked. If the mark is in a dead range, returns the range's far
+  /// end.
   [[nodiscard]] std::optional<std::string> pass(std::string_view mark, Direction direction);
 
-  /// No latch is held.
+  /// No latch may be held.
   void purge_passed_leaves();
 
  private:
@@ -52,10 +54,11 @@ class DeleteMarkSkipper {
   PageId tree_;
   Locker* locker_;
   std::size_t marks_ = 0;
-  std::vector<PassedLeaf> passed_;  // Since the last purge_passed_leaves().
-  PageId last_purged_ = no_page;    // Its marks could not be purged, so they are not tried again.
-  DeadRanges* ranges_ = nullptr;    // Set once this move has begun a walk in them.
-  std::string reached_;             // How far that walk has come.
+  std::vector<PassedLeaf> passed_;  // The leaves passed since the last purge.
+  // Marks that are still in this leaf have survived a purge, so it is not purged again.
+  PageId last_purged_ = no_page;
+  DeadRanges* ranges_ = nullptr;  // Set once this move has begun a walk in them.
+  std::string reached_;           // How far that walk has come.
   bool jumped_ = false;
 };
 

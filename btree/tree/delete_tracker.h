@@ -8,11 +8,12 @@
 
 namespace espalier::btree {
 
-/// Garbage is measured in bytes. An entry counts as this many on top of its own, for the work of
-/// removing it.
+/// Garbage is measured in bytes. Each entry counts as this many on top of its own size, to stand
+/// for the work of removing it.
 inline constexpr std::uint64_t garbage_per_entry = 64;
 
-/// Removes garbage that a reader has found in its way.
+/// Lets a reader have the garbage that is in its way removed, without waiting for the garbage
+/// collector's thread.
 class LeafPurger {
  public:
   LeafPurger() = default;
@@ -27,7 +28,7 @@ class LeafPurger {
 };
 
 /// What one transaction knows about deleted entries: how much garbage it has made, and which ranges
-/// it need not walk over again. For that transaction's thread.
+/// it need not walk over again. Only that transaction's thread uses it.
 class DeleteTracker {
  public:
   DeleteTracker(DeadRangeRegistry& registry, LeafPurger& purger)
@@ -42,8 +43,9 @@ class DeleteTracker {
   void add_marks_met(std::uint64_t marks) { marks_met_ += marks; }
   [[nodiscard]] std::uint64_t marks_met() const { return marks_met_; }
 
-  /// Null if there are none yet, unless `create` is set. Some of a transaction's reads take fewer
-  /// locks than its own level requires, so each level has its own ranges.
+  /// Returns the dead ranges of a tree, or null if there are none and `create` is not set. Some of
+  /// a transaction's reads take fewer locks than its own isolation level requires, so each level
+  /// has its own ranges.
   [[nodiscard]] DeadRanges* dead_ranges(PageId tree, Isolation level, bool create) {
     if (create) return &ranges_.try_emplace({tree, level}, registry_, tree).first->second;
     const auto found = ranges_.find({tree, level});

@@ -5,8 +5,8 @@
 namespace espalier::btree {
 namespace {
 
-/// Whether a thread may wait for this page: it is below all that the thread holds, or just to the
-/// right of the last that it took on the same level.
+/// Tells whether the latch order lets this thread wait for a page. The page must be below all that
+/// the thread holds, or just to the right of the last page that it latched on the same level.
 [[maybe_unused]] bool keeps_latch_order(PageId id, int level) {
   const PageHeader* beside = nullptr;
   for (const char* held : latch_audit::held()) {
@@ -16,6 +16,7 @@ namespace {
   return beside == nullptr || beside->right == id;
 }
 
+/// The root is latched shared to learn its level, and again exclusively only if it is the target.
 Result<LatchedPage> latch_root(TreeRef tree, Descent how) {
   LatchedPage root = TRY(tree.tree_store.fetch(tree.root, LatchMode::shared));
   if (header_of(root.bytes()).kind == PageKind::overflow) {
@@ -23,7 +24,8 @@ Result<LatchedPage> latch_root(TreeRef tree, Descent how) {
   }
   if (how.mode == LatchMode::shared || header_of(root.bytes()).level > how.level) return root;
   root.release();
-  return tree.tree_store.fetch(tree.root, how.mode);  // If it has grown meanwhile, no harm is done.
+  // If the tree has grown meanwhile, this latch is merely stronger than it needs to be.
+  return tree.tree_store.fetch(tree.root, how.mode);
 }
 
 }  // namespace
@@ -62,7 +64,7 @@ Status LeafFetcher::fetch_from(std::size_t position) {
     const PageId leaf = node.child(node.child_number(key));
     if (!pool.cached(leaf)) missing.push_back(leaf);
   }
-  // A look costs a descent for each key, so they get rarer for as long as all is in the cache.
+  // Checking costs a descent for each key, so checks get rarer for as long as every leaf is cached.
   trusted_ = missing.empty() ? 4 * (trusted_ + end - position) : 0;
   next_look_ = end + trusted_;
   return missing.empty() ? Status() : pool.load(missing);

@@ -1,4 +1,13 @@
-// Getting from a tree's root to a page, and from a page to its neighbours.
+// Getting from a tree's root to a page, and from a page to its siblings.
+//
+// A descent uses latch coupling: it latches a child before it releases the parent. A thread must
+// not read from disk, wait for a transaction lock, or wait for a latch against the order (see
+// tree_store.h) while it holds a latch. When it would have to, it *restarts*:
+//
+//   1. It notes the cause in a RestartReason.
+//   2. It releases all its latches.
+//   3. It calls RestartReason::resolve(), which does the I/O or the waiting.
+//   4. It begins again, usually from the root, because the tree may have changed meanwhile.
 #pragma once
 
 #include <vector>
@@ -7,32 +16,37 @@
 
 namespace espalier::btree {
 
-/// One tree.
+/// Names one tree: the store that holds it, and its root page.
 struct TreeRef {
   TreeStore& tree_store;
   PageId root;
 };
 
+/// Says where a descent stops and how it latches.
 struct Descent {
-  LatchMode mode = LatchMode::shared;  ///< For the page at the end. Those above are shared.
+  /// The mode for the page at which the descent stops. Pages above it are latched shared.
+  LatchMode mode = LatchMode::shared;
   std::uint8_t level = 0;
-  /// Marks a scan: leaves are read ahead in this direction, and do not earn a place in the cache.
+  /// Set for a scan. Leaves are then read ahead in this direction, and the cache does not count
+  /// them as recently used.
   std::optional<Direction> scan{};
-  /// If given, gets the separator at which the page's keys end, or nothing for the last page.
+  /// If not null, receives the separator that bounds the page's keys from above. It is left empty
+  /// for the last page of a level.
   std::string* fence = nullptr;
 };
 
-/// Latches the page at the given level that covers the key, ladder fashion. If the tree is not that
-/// tall, it gives the root. No latch is held on entry.
+/// Latches the page at the given level that covers the key. If the tree is not that tall, it
+/// returns the root. No latch may be held on entry.
 [[nodiscard]] Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how = {});
 
-/// Reads the leaves of a list of keys in batches, ahead of whoever goes through the list.
+/// Reads the leaves for a list of keys from disk in batches, ahead of the code that works through
+/// the list.
 class LeafFetcher {
  public:
   LeafFetcher(TreeRef tree, std::size_t keys, std::function<std::string_view(std::size_t)> key_at)
       : tree_(tree), keys_(keys), key_at_(std::move(key_at)) {}
 
-  /// Comes before the use of the key at this position. No latch is held.
+  /// Call this before using the key at this position, with no latch held.
   [[nodiscard]] Status prepare_for(std::size_t position) {
     return position < next_look_ || position + 1 == keys_ ? Status() : fetch_from(position);
   }
@@ -44,23 +58,24 @@ class LeafFetcher {
   std::size_t keys_;
   std::function<std::string_view(std::size_t)> key_at_;
   std::size_t next_look_ = 0;
-  std::size_t trusted_ = 0;  // How many keys after a batch go without a look.
+  std::size_t trusted_ = 0;  // How many keys after a batch are assumed to be cached.
 };
 
-/// What stopped a step that was made under latches, to be dealt with once they are released.
+/// Records what stopped a step that was taken under latches, so that it can be dealt with once they
+/// are released. Each attempt uses a new object.
 class RestartReason {
  public:
   explicit RestartReason(TreeStore& tree_store) : tree_store_(tree_store) {}
 
-  // Each of these gives nothing if it meets a reason to restart, and remembers it.
+  // Each of these returns an empty handle if the caller must restart, and remembers why.
   [[nodiscard]] LatchedPage child(const LatchedPage& parent, std::size_t number, LatchMode mode,
                                   buffer::Access access = buffer::Access::normal);
   [[nodiscard]] LatchedPage right_of(const LatchedPage& page, LatchMode mode,
                                      buffer::Access access = buffer::Access::normal);
-  /// Against the order, so it only tries.
+  /// Going left is against the latch order, so this only tries the latch.
   [[nodiscard]] LatchedPage left_of(const LatchedPage& page);
   [[nodiscard]] buffer::SpareFrame frame();
-  /// Passes on a locker's answer.
+  /// Returns the locker's answer. After a refusal, resolve() waits for the lock.
   [[nodiscard]] bool granted(Locker& locker, bool answer) {
     if (!answer) locker_ = &locker;
     return answer;
@@ -70,7 +85,8 @@ class RestartReason {
   void read_ahead(const LatchedPage& parent, std::size_t number, Direction direction);
   /// Whether the reason is a page that is not in the cache.
   [[nodiscard]] bool is_missing_page() const { return !missing_.empty(); }
-  /// Does the I/O, or the waiting. No latch is held.
+  /// Does the I/O or the waiting, or reports the damage that was found. It does nothing if no step
+  /// was stopped. No latch may be held.
   [[nodiscard]] Status resolve();
 
  private:
@@ -88,12 +104,12 @@ class RestartReason {
   Locker* locker_ = nullptr;
 };
 
-/// The leaves to the left of one, as far as the first that has an entry, all latched.
+/// Latches the leaves to the left of a given one, as far as the first that is not empty.
 class LeftWalk {
  public:
-  /// Returns false if it meets a reason to restart.
+  /// Returns false if the caller must restart.
   [[nodiscard]] bool run(const LatchedPage& from, RestartReason& restart);
-  /// The leaf with the entry, or null if there is none before the start.
+  /// The leaf that is not empty, or null if the walk reached the start of the tree without one.
   [[nodiscard]] LatchedPage* found() {
     return pages_.empty() || header_of(pages_.back().bytes()).count == 0 ? nullptr : &pages_.back();
   }

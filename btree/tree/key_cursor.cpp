@@ -12,7 +12,8 @@ namespace {
 /// A cursor that has gone this far is taken to be scanning.
 constexpr std::size_t steps_before_copying = 16;
 
-/// Asks for one of so many equal shares of a page, so that all of it has come by the last.
+/// Prefetches one of `shares` equal parts of a page. A scan fetches a part of the next leaf with
+/// each entry, so that the whole leaf has arrived when it is needed.
 void prefetch_share(const char* page, std::size_t share, std::size_t shares) {
   constexpr std::uint32_t lines = page_size / cache_line;
   const std::size_t each = (lines / static_cast<std::uint32_t>(shares)) + 1;
@@ -82,12 +83,13 @@ Result<bool> KeyCursor::move(Direction direction, std::optional<std::string_view
     key_ = shown_key_;
     value_ = shown_value_;
   }
-  // Copying again for every change, or for every delete mark, would cost more than it saves.
+  // If the copy was abandoned early, the count starts again. Copying the leaf anew after every
+  // change or delete mark would cost more than it saves.
   if (start || direction == Direction::backward || key_place_.slot + 1 < copy_end_)
     steps_forward_ = 0;
   copy_end_ = 0;
   const auto before = std::tuple(state_, bookmark_, key_place_);
-  origin_ = start.value_or(key_);  // By way of a copy, for `start` may point into key_.
+  origin_ = start.value_or(key_);  // This goes through a copy, because `start` may point into key_.
   key_.swap(origin_);
   state_ = start ? State::before_key : State::past_key;
   Result<bool> found = find_entry(direction);
@@ -121,6 +123,7 @@ Result<bool> KeyCursor::find_entry(Direction direction) {
     TRY(read_ahead(direction, restart));
     TRY(restart.resolve());
   }
+  // A large value is read only now, because that may need I/O and the leaf has been released.
   if (!reference_.empty()) {
     std::string value = std::exchange(reference_, {});
     TRY(read_large_value(tree_.tree_store, value));

@@ -1,3 +1,17 @@
+// A cursor over the live entries in a range of a keyed tree.
+//
+// The cursor holds no latch between moves, so the tree may change in any way. It keeps a copy of
+// its key and a *bookmark*, which names a leaf and that leaf's version. A move takes the cheapest
+// of three paths:
+//
+//   1. A long forward scan steps through a private copy of the leaf, with no latch or lock, for
+//      as long as the bookmark shows the leaf to be unchanged.
+//   2. Otherwise, if the leaf is unchanged, the cursor latches it and goes on from its place.
+//   3. Otherwise it descends from the root to its key.
+//
+// The cursor asks the Locker for each entry that it visits, delete-marked ones included, because
+// the deleter may yet roll back. If the transaction guards gaps, it guards each gap that it
+// crosses.
 #pragma once
 
 #include <espalier/key.h>
@@ -7,10 +21,8 @@
 
 namespace espalier::btree {
 
-/// Moves over the live entries in a range of a keyed tree. Between moves it holds no latch, only a
-/// copy of its entry or leaf and a bookmark, so the tree may change in any way. For one thread.
-///
-/// Each move returns whether it found an entry. One that fails leaves the cursor where it was.
+/// Each move returns whether it found an entry. A move that fails with an error leaves the cursor
+/// where it was. For use by one thread.
 class KeyCursor {
  public:
   explicit KeyCursor(TreeRef tree, KeyRange range = {}, Locker* locker = nullptr)
@@ -19,7 +31,7 @@ class KeyCursor {
   KeyCursor& operator=(const KeyCursor&) = delete;
 
   [[nodiscard]] Result<bool> next();
-  /// As next(), if that needs no latch and no lock. Otherwise it returns false and does nothing.
+  /// Like next(), if that needs no latch and no lock. Otherwise it returns false and does nothing.
   [[nodiscard]] bool try_next();
   [[nodiscard]] Result<bool> prev();
   /// Goes to the first entry at or after the key.
@@ -53,7 +65,7 @@ class KeyCursor {
     jumped,       // It has moved to the far end of a dead range, and must find that place.
   };
 
-  /// Moves from the gap before `start`, or else from the entry that the cursor is on.
+  /// Moves from the gap before `start` if that is given, and otherwise from the current entry.
   [[nodiscard]] Result<bool> move(Direction direction, std::optional<std::string_view> start = {});
   [[nodiscard]] Result<bool> find_entry(Direction direction);
   /// Latches the leaf that covers key_, and sets place_ to the first entry at or after it.
@@ -61,11 +73,11 @@ class KeyCursor {
   [[nodiscard]] Step step_forward(LatchedPage& page, bool on_key, RestartReason& restart);
   [[nodiscard]] Step step_backward(LatchedPage& page, RestartReason& restart);
   [[nodiscard]] bool guard_gap(Locker::Previous previous, RestartReason& restart);
-  /// If the mark that the cursor is on is in a dead range, moves to the gap at the far end of that.
+  /// If the cursor is on a mark in a dead range, moves to the gap at the far end of that range.
   [[nodiscard]] bool jump(Direction direction);
   /// Locks candidate_, which is at place_, and moves onto it.
   [[nodiscard]] bool visit(const LatchedPage& page, RestartReason& restart);
-  /// Copies the leaf that the cursor is on, if it looks set to go through it and may do so freely.
+  /// Copies the current leaf, if the cursor seems to be scanning and needs no locks to read it.
   void consider_copying(const LatchedPage& page, Direction direction);
   [[nodiscard]] Status read_ahead(Direction direction, RestartReason& restart);
 
@@ -76,24 +88,26 @@ class KeyCursor {
   State state_ = State::unplaced;
   std::string key_;
   std::string value_;
-  std::string reference_;  // To the large value of the entry just found, if it has one.
+  std::string reference_;  // The OverflowRef of the entry just found, if it has one.
   std::string origin_;     // What key_ was before this move.
   std::string candidate_;
-  buffer::Bookmark bookmark_;  // Of the leaf in which key_ was at key_place_.
+  buffer::Bookmark bookmark_;  // The leaf in which key_ was found, at key_place_.
   Place key_place_;
   Place place_;
-  std::string_view shown_key_;  // In key_, or else in the copy.
+  std::string_view shown_key_;  // Points into key_ or into copy_.
   std::string_view shown_value_;
 
-  /// A leaf as of bookmark_, and room to put its keys together.
+  /// The leaf as it was at bookmark_, and a buffer in which to join its prefix to each suffix.
   struct LeafCopy {
     ScratchPage page;
     std::array<char, max_key_bytes> key;
   };
   std::unique_ptr<LeafCopy> copy_;
-  const char* next_leaf_ = nullptr;  // Where the leaf after that seems to be, for prefetching.
-  std::size_t copy_end_ = 0;  // The slots of the copy before this one are in range. Zero if stale.
-  std::size_t steps_forward_ = 0;  // Since the last move of another kind.
+  // The likely address of the next leaf, used only for prefetching.
+  const char* next_leaf_ = nullptr;
+  // Slots of the copy before this one are in range. It is zero if the copy is stale.
+  std::size_t copy_end_ = 0;
+  std::size_t steps_forward_ = 0;  // Forward steps since the last move of another kind.
 };
 
 }  // namespace espalier::btree

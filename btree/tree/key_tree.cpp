@@ -10,7 +10,8 @@
 namespace espalier::btree {
 namespace {
 
-/// Returns whether the key may enter its gap now. If not, it has released the leaf and waited.
+/// Returns whether a new key may enter its gap now. If not, it has released the leaf and waited,
+/// and the caller must restart.
 Result<bool> pass_gap(TreeRef tree, LatchedPage& leaf, Place place, std::string_view key,
                       Locker& locker) {
   RestartReason restart(tree.tree_store);
@@ -23,7 +24,9 @@ Result<bool> pass_gap(TreeRef tree, LatchedPage& leaf, Place place, std::string_
   return false;
 }
 
-/// Gives nothing unless the key surely belongs in the leaf that the write context changed last.
+/// Latches the leaf that this writer changed last, if the key certainly belongs there, and sets
+/// `at`. The separators are not at hand, so a key before the leaf's first or after its last is
+/// certain only at an end of the tree.
 LatchedPage revisit_recent_leaf(TreeRef tree, const WriteContext& context, std::string_view key,
                                 PlaceSearch& at) {
   const RecentLeaf* recent = context.recent;
@@ -50,9 +53,10 @@ bool must_pass_gaps(const WriteContext& context) {
   return context.locker != nullptr && context.locker->gaps_are_guarded();
 }
 
-/// Tells the write context's transaction what a change that sets an entry has left for reclaim.
+/// Charges the transaction for the garbage that a record has left: a delete mark, or a large value
+/// that has been replaced.
 void note_garbage(const WriteContext& context, const LogRecord& record) {
-  if (context.locker == nullptr) return;  // As with every kind but set_entry.
+  if (context.locker == nullptr) return;  // Only set_entry records have one.
   const bool was_large = record.old_entry().state == EntryState::overflow;
   if (!was_large && !record.new_entry().deleted()) return;
   if (DeleteTracker* deletes = context.locker->deletes()) {
@@ -62,7 +66,8 @@ void note_garbage(const WriteContext& context, const LogRecord& record) {
   }
 }
 
-/// Does a change that sets an entry. Returns whether the key was there.
+/// Performs a set_entry, flush_count or start_count record, and purges or splits the leaf until it
+/// fits. Returns whether the key was live before.
 Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& record) {
   std::string old_value;
   while (true) {
@@ -81,7 +86,8 @@ Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& re
     const Entry old = at.found ? leaf.entry(at.place) : Entry{};
     if (record.kind == LogRecordKind::set_entry) {
       if (old.deleted() && record.new_entry().deleted()) return false;
-      if (at.found) old_value = old.value;  // The change overwrites it before it is logged.
+      // The old value is copied, because the page is changed before the record is logged.
+      if (at.found) old_value = old.value;
       record.set_old_entry({old.state, at.found ? old_value : std::string_view()});
     }
 
@@ -100,17 +106,20 @@ Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& re
   }
 }
 
-/// Adds as many of the entries, from the first, as one change can. That may be none.
+/// Inserts as many of the entries, from the first on, as form one key batch. Returns how many,
+/// which may be none.
 Result<std::size_t> insert_key_batch(TreeRef tree, const WriteContext& context,
                                      std::span<const KeyValue> entries) {
   TRY(tree.tree_store.make_room(context.intent));
   std::string fence;
   const Descent how{.mode = LatchMode::exclusive, .fence = &fence};
   ChangedPages pages{TRY(find_key_leaf(tree, entries.front().key, how))};
+  // While gaps are guarded, each key must ask for itself, which put() does.
   if (must_pass_gaps(context)) return 0;
   const KeyLeaf leaf(pages[0].bytes());
   const PlaceSearch at = leaf.search(entries.front().key);
   entries = entries.first(count_batch_entries(leaf.node(), at, entries));
+  // Keys at or past the fence belong in the next leaf, even if this one has room.
   if (!fence.empty()) {
     entries = {entries.begin(), std::ranges::lower_bound(entries, fence, {}, &KeyValue::key)};
   }
@@ -134,7 +143,8 @@ Result<PageId> create_tree(TreeStore& tree_store, PageKind kind, PageId table, R
   format_leaf(page.data(), kind, table, next_row);
   ReservedId id(tree_store.pool().store());
   const PageId root = id.get();
-  // A truncate needs empty trees. Others are checked when they attach the tree.
+  // A truncate needs empty trees even on a full disk, so this is admitted as a drop. Other callers
+  // are checked for room when they attach the tree.
   TRY(tree_store.create_page(page.data(), std::move(id), WriteIntent::drop));
   return root;
 }

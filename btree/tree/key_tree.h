@@ -1,4 +1,10 @@
-// Trees of keyed leaves, by key. No latch is held on entry to any of these, or on return.
+// Reading and writing by key, in trees whose leaves hold entries or postings (see key_leaf.h).
+//
+// Phantoms are prevented by previous-key locking: a reader guards the *gap* between two keys by
+// locking the key before it, and an insert asks the Locker whether it may enter its gap.
+//
+// Unless a function says otherwise, no latch may be held when it is called, and none is held when
+// it returns.
 #pragma once
 
 #include <espalier/tree.h>
@@ -8,24 +14,26 @@
 
 namespace espalier::btree {
 
-/// Makes an empty tree, which is an orphan until it is attached. See format_leaf().
+/// Creates an empty tree and returns its root. The tree is an orphan until an attach_tree record is
+/// performed. See format_leaf() for the arguments.
 [[nodiscard]] Result<PageId> create_tree(TreeStore& tree_store, PageKind kind,
                                          PageId table = no_page, RowId next_row = 1);
 
-/// Returns whether the key is there, and then puts its value in `value`.
+/// Returns whether the key is present, and if so copies its value into `value`.
 [[nodiscard]] Result<bool> get(TreeRef tree, std::string_view key, std::string& value,
                                Locker* locker = nullptr);
 
-// Those who write a key have locked it already. The write context's locker is asked only about the
-// gap.
+// The caller of a function that writes a key has already locked that key. The context's locker is
+// asked only about the gap that a new key enters.
 [[nodiscard]] Status put(TreeRef tree, const WriteContext& context, std::string_view key,
                          std::string_view value);
-/// As put() for each in turn. The write context has a RecentLeaf.
+/// Like put() for each entry in turn, but inserts adjacent new keys as key batches.
+/// `context.recent` must not be null.
 [[nodiscard]] Status put_many(TreeRef tree, const WriteContext& context,
                               std::span<const KeyValue> entries);
-/// Marks the key as deleted. Returns whether it was there.
+/// Sets the key's delete mark. Returns whether the key was live.
 [[nodiscard]] Result<bool> erase(TreeRef tree, const WriteContext& context, std::string_view key);
-/// Gives the key an entry that it had before.
+/// Gives the key an entry that it had before, for undo. A large value is linked again, not copied.
 [[nodiscard]] Status restore(TreeRef tree, const WriteContext& context, std::string_view key,
                              Entry entry);
 /// Sets an entry and starts a reference count delta in one step. See LogRecord::start_count().
@@ -35,11 +43,12 @@ namespace espalier::btree {
 [[nodiscard]] Status flush_count(TreeRef tree, std::string_view key, Entry entry,
                                  const RefCountDelta& flushed, RecentLeaf* recent);
 
-/// As descend(), to a leaf that must be keyed.
+/// Like descend(), but fails unless the leaf is a keyed one. The leaf is returned latched.
 [[nodiscard]] Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent how);
 
-/// Calls `lock` with the key before a place, or nothing at the start of the tree, while every leaf
-/// from that key to the place is latched. Returns false if it meets a reason to restart.
+/// Calls `lock` with the key before a place in a latched leaf, or with no key at the start of the
+/// tree. Every leaf from that key to the place is latched during the call, so that no key can come
+/// between them. Returns false if the caller must restart.
 [[nodiscard]] bool lock_previous_key(const LatchedPage& leaf, Place place, RestartReason& restart,
                                      const std::function<bool(Locker::Previous)>& lock);
 

@@ -9,7 +9,8 @@ namespace espalier::btree {
 Result<OverflowRef> StoredValue::write_overflow(TreeStore& tree_store, std::string_view value,
                                                 WriteIntent intent) {
   OverflowRef chain;
-  // From the last piece to the first, so that what has been written is always one whole chain.
+  // The pieces are written from last to first, so that what exists after a failure or a crash is
+  // always one whole chain, which is freed as one orphan.
   chain.length = static_cast<std::uint32_t>(value.size());
   ScratchPage page;
   for (std::size_t number = divide_up(value.size(), overflow_piece_bytes); number-- > 0;) {

@@ -1,3 +1,4 @@
+// Writing and reading values that are too large for a leaf. See overflow_page.h for the layout.
 #pragma once
 
 #include <string>
@@ -8,11 +9,12 @@
 
 namespace espalier::btree {
 
-/// A value in the form that a leaf holds: itself, or a reference to its overflow pages.
+/// A value in the form that a leaf holds: the bytes themselves, or a reference to overflow pages.
 class StoredValue {
  public:
-  /// Writes the overflow pages if any are needed. They are an orphan until a leaf takes entry(), so
-  /// the caller is within a transaction. No latch is held.
+  /// Writes the overflow pages, if any are needed. They are an orphan until a leaf takes entry(),
+  /// so the caller must be in a transaction, which keeps them from being freed. No latch may be
+  /// held.
   [[nodiscard]] static Result<StoredValue> make(TreeStore& tree_store, std::string_view key,
                                                 std::string_view value,
                                                 WriteIntent intent = WriteIntent::add) {
@@ -20,7 +22,7 @@ class StoredValue {
     return StoredValue(value, TRY(write_overflow(tree_store, value, intent)));
   }
 
-  /// Valid while this and the value live.
+  /// The result is valid while this object and the value live.
   [[nodiscard]] Entry entry() const {
     if (overflow_.first == no_page) return {EntryState::live, value_};
     return {EntryState::overflow, {reinterpret_cast<const char*>(&overflow_), sizeof overflow_}};
@@ -36,8 +38,9 @@ class StoredValue {
   OverflowRef overflow_;
 };
 
-/// Replaces a copy of an overflow entry's value with the value that it refers to. The caller is
-/// within a transaction that was open when it read the entry. No latch is held.
+/// `value` holds the OverflowRef of an entry, and is replaced with the bytes that it refers to. The
+/// caller must still be in the transaction that read the entry, which keeps the pages from being
+/// freed. No latch may be held.
 [[nodiscard]] Status read_large_value(TreeStore& tree_store, std::string& value);
 
 }  // namespace espalier::btree

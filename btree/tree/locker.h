@@ -1,3 +1,5 @@
+// The interfaces through which trees use transaction locks, which the engine implements. A *gap* is
+// the space between two neighbouring keys, and is guarded by a lock on the key before it.
 #pragma once
 
 #include <espalier/table.h>
@@ -11,9 +13,9 @@
 
 namespace espalier::btree {
 
-/// How one transaction locks within one tree. The tree says what it is about to do, under a latch,
-/// and nothing here waits. After a refusal the tree releases its latches, calls wait(), and starts
-/// again.
+/// Takes one transaction's locks in one tree. The tree calls the try_ methods while it holds
+/// latches, so they never wait. After a refusal the tree releases its latches, calls wait(), and
+/// restarts.
 class Locker {
  public:
   /// A key in the tree, or nothing for the sentinel before the first.
@@ -24,17 +26,19 @@ class Locker {
   Locker& operator=(const Locker&) = delete;
   virtual ~Locker() = default;
 
-  /// `page_lsn` is that of the leaf, which may show that all in it is committed.
+  /// `page_lsn` is the log position of the leaf's last change. If that is older than every open
+  /// transaction's first write, the leaf holds only committed data, and a lock may be unnecessary.
   [[nodiscard]] virtual bool try_read(std::string_view key, wal::Lsn page_lsn) = 0;
   [[nodiscard]] virtual bool try_read(RowRange rows, wal::Lsn page_lsn) = 0;
-  /// Whether all of such a leaf, its gaps included, may be read without asking.
+  /// Whether every entry and gap of a leaf with this `page_lsn` may be read without further calls.
   [[nodiscard]] virtual bool reads_freely(wal::Lsn /*page_lsn*/) const { return false; }
   [[nodiscard]] virtual bool try_append(RowRange rows) = 0;
 
   /// Whether this transaction must keep new keys out of the gaps that it reads.
   [[nodiscard]] virtual bool guards_gaps() const = 0;
   [[nodiscard]] virtual bool try_guard_gap(Previous previous) = 0;
-  /// Whether any transaction may be guarding one. If none is, an insert need not ask.
+  /// Whether any transaction may be guarding a gap. If none is, an insert need not call
+  /// try_insert().
   [[nodiscard]] virtual bool gaps_are_guarded() const = 0;
   [[nodiscard]] virtual bool try_insert(Previous previous, std::string_view key) = 0;
 
@@ -47,7 +51,7 @@ class Locker {
   [[nodiscard]] virtual DeadRanges* dead_ranges(bool /*create*/) { return nullptr; }
 };
 
-/// Tells purge, which belongs to no transaction, what it must leave alone.
+/// Tells a purge, which belongs to no transaction, which delete marks it must keep.
 class LockProbe {
  public:
   LockProbe() = default;
@@ -60,7 +64,7 @@ class LockProbe {
   [[nodiscard]] virtual bool may_have_locks(PageId /*tree*/, const char* /*leaf*/) const {
     return true;
   }
-  /// Whether anyone is writing this key of this leaf, or guards the gap after it.
+  /// Whether any transaction is writing this key of this leaf, or guards the gap after it.
   [[nodiscard]] virtual bool is_locked(PageId tree, const PageHeader& leaf,
                                        std::string_view key) const = 0;
   /// Whether a locked key may be purged all the same: nobody is writing it, and whoever guards its

@@ -9,7 +9,7 @@
 namespace espalier::btree {
 namespace {
 
-/// Fewer delete marks than this in a leaf cost a reader too little to be worth its purging them.
+/// A leaf with fewer delete marks than this costs a reader too little to be worth purging.
 constexpr std::size_t many_deleted_rows = 256;
 
 Result<LatchedPage> find_row_leaf(TreeRef tree, std::string_view key, Descent how) {
@@ -32,11 +32,12 @@ bool has_row_from(const char* leaf, RowId id) {
   return header.first_id + header.page.count > id || RowPage(leaf).ids().back().last >= id;
 }
 
-/// Latches the first leaf that has a row at or after the start of the range. May give nothing if
-/// the range has no rows.
+/// Latches the first leaf that has a row at or after the start of the range. It may return no leaf
+/// if the range has no rows.
 Result<LatchedPage> find_rows(TreeRef tree, RowRange range, Descent how) {
-  // By separators rather than sibling links: a rollback can leave more empty leaves in a row than
-  // the cache holds, and a walk that starts again after each miss would never get past them.
+  // This advances by separators and not by sibling links. A rollback can leave more consecutive
+  // empty leaves than the cache holds, and a walk that restarted after each cache miss would never
+  // get past them.
   std::string fence;
   how.fence = &fence;
   while (range.first <= range.last) {
@@ -49,7 +50,8 @@ Result<LatchedPage> find_rows(TreeRef tree, RowRange range, Descent how) {
   return LatchedPage();
 }
 
-/// The rows of a page within a range whose marks are not yet as wanted.
+/// Lists the rows of the page, within a range, whose marks must change. Only those are logged, so
+/// that undo does not revive a row that was deleted earlier.
 std::vector<RowRange> rows_to_mark(const RowPage& page, RowRange range, bool deleted) {
   std::vector<RowRange> ranges;
   for (std::size_t position = 0; const RowRange& ids : page.ids()) {
@@ -80,7 +82,7 @@ Result<FoundRow> find_row_to_read(TreeRef tree, RowId id, Locker* locker) {
   }
 }
 
-/// Makes room in the log, and latches the last leaf, which has ids left for so many rows.
+/// Makes room for a change and latches the last leaf. Fails if too few row ids are left.
 Result<LatchedPage> begin_append(TreeRef tree, const WriteContext& context, std::size_t rows) {
   TRY(tree.tree_store.make_room(context.intent));
   LatchedPage leaf;
@@ -97,7 +99,8 @@ Status extend_table(TreeRef tree, LatchedPage last_leaf) {
   return make_room_in_leaf(tree, std::move(last_leaf), row_key(row_id_limit));
 }
 
-/// Locks some rows, which fit the last leaf, and appends them. Returns false if it waited instead.
+/// Locks the ids of rows that are known to fit the last leaf, and appends them. Returns false if it
+/// had to wait for the lock, in which case the caller must restart.
 Result<bool> finish_append(TreeRef tree, const WriteContext& context, LatchedPage leaf,
                            const char* rows, const RowSplice* splice = nullptr) {
   const RowPageHeader added = row_header(rows);
@@ -153,7 +156,8 @@ Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
     if (!leaf) return false;
     const RowPage& page =
         copy(leaf, tree.tree_store.pool().address_hint(header_of(leaf.bytes()).right));
-    // After a wait, keep to the rows that were waited for: appenders never stop bringing more.
+    // After a wait for a lock, only the rows that were waited for are read. Otherwise steady
+    // appends could keep the reader waiting for ever.
     limit = std::min(limit, page.ids().back().last);
     if (locker != nullptr && !locker->try_read(RowRange{range.first, limit}, leaf.page_lsn())) {
       leaf.release();
@@ -271,7 +275,7 @@ Result<bool> restore_row(TreeRef tree, const WriteContext& context, std::string_
     TRY(tree.tree_store.make_room(context.intent));
     ChangedPages pages{TRY(find_row_leaf(tree, row_key(id), {LatchMode::exclusive}))};
     const RowPlace place = find_place(row_page_bytes(pages[0].bytes()), id);
-    // An undo that recovery repeats may find the row marked by a later step of that same undo.
+    // When recovery repeats a rollback, a later step of the first attempt may have marked the row.
     if (!place.found || (place.deleted() && !context.undoing())) return false;
     encode_row(id, cells_at(pages[0].bytes(), place), old.data());
     const LogRecord record = LogRecord::replace_row(tree.root, row, row_page_bytes(old.data()));

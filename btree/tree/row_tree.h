@@ -1,4 +1,10 @@
-// Trees of row pages. No latch is held on entry to any of these, or on return.
+// Reading and writing the rows of a table. Its tree is keyed by row id, and its leaves are row
+// pages (see row_page.h).
+//
+// Row ids only ascend, so every insert is an append to the last leaf. A delete sets a mark and
+// leaves the cells in place until a purge, so undoing it only clears the mark.
+//
+// No latch may be held when these functions are called, and none is held when they return.
 #pragma once
 
 #include "btree/page/row_page_builder.h"
@@ -6,10 +12,11 @@
 
 namespace espalier::btree {
 
-/// Some rows of a leaf, copied so that they can be read at leisure.
+/// A private copy of a leaf, from which rows can be read without holding its latch.
 class RowCopy {
  public:
-  /// From now on only these columns are copied. Their numbers ascend, and outlive the reads.
+  /// Makes later reads copy only these columns. The numbers must ascend, and must outlive the
+  /// reads.
   void restrict_to(std::span<const std::size_t> columns) { columns_ = columns; }
 
   [[nodiscard]] const RowPage& page() const { return *page_; }
@@ -21,15 +28,16 @@ class RowCopy {
   /// Copies the first leaf that has rows in the range, and narrows the range to what is left.
   /// Returns false if there is no such leaf.
   [[nodiscard]] Result<bool> read_next(TreeRef tree, RowRange& range, Locker* locker);
-  /// Copies the leaf of the first of some ascending ids. Returns how many of them, at least one,
-  /// it has locked or found absent. Rows between them are copied too, but are not locked.
+  /// Copies the leaf that covers the first of some ascending ids. Returns how many of the ids, at
+  /// least one, it has locked or found absent. Rows between them are copied too, but are not
+  /// locked.
   [[nodiscard]] Result<std::size_t> read_listed(TreeRef tree, std::span<const RowId> ids,
                                                 Locker* locker);
 
  private:
-  /// Releases the leaf that has just been copied, whose `rows` are locked, and purges it if it
-  /// starts with many delete marks. Returns whether it has only marks, which the transaction then
-  /// remembers.
+  /// Releases the leaf that has just been copied, whose `rows` are locked, and asks for it to be
+  /// purged if it has many delete marks and starts with one. Returns true if every row is marked
+  /// and the transaction has recorded them as a dead range.
   [[nodiscard]] bool leave(TreeRef tree, LatchedPage leaf, RowRange rows, Locker* locker) const;
   const RowPage& copy(const LatchedPage& leaf, const char* next = nullptr);
 
@@ -41,37 +49,40 @@ class RowCopy {
   std::size_t count_ = 0;
 };
 
-/// The cells of one row, as far as its page has columns. Nothing if it is not there, or is deleted.
+/// Returns the cells of one row, for as many columns as its page has. Returns nothing if the row is
+/// absent or deleted.
 [[nodiscard]] Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id,
                                                                 Locker* locker);
 
-/// Appends rows, a log record for each page, and adds the ids that they get to `ids`.
+/// Appends rows, with one log record for each page, and adds the ids that they get to `ids`.
 [[nodiscard]] Status append_rows(TreeRef tree, const WriteContext& context, const NewRows& rows,
                                  std::vector<RowRange>& ids);
-/// The same for one row, and much faster for it.
+/// Appends one row and returns its id. It splices the row in, which is much faster for one row.
 [[nodiscard]] Result<RowId> append_row(TreeRef tree, const WriteContext& context,
                                        std::span<const CellView> cells);
 /// The id that the next row would get.
 [[nodiscard]] Result<RowId> next_row_id(TreeRef tree);
-/// That of the first row, which may be marked as deleted.
+/// The id of the first row, which may be delete-marked.
 [[nodiscard]] Result<std::optional<RowId>> first_row_id(TreeRef tree);
-/// The last id that some leaves cover: that of `first` and those after it, or as many of them as
-/// share its parent. It reads no leaf but the root.
+/// Returns the last id that is covered by `leaves` consecutive leaves, starting with the one that
+/// covers `first`. It stops early at the last child of their parent. It reads no leaf, unless the
+/// root is one.
 [[nodiscard]] Result<RowId> last_id_of_leaves(TreeRef tree, RowId first, std::size_t leaves);
 
-// Those who change rows have locked them already.
+// The caller of a function that changes rows has already locked them.
 /// Returns false if the row is not there, or is deleted.
 [[nodiscard]] Result<bool> replace_row(TreeRef tree, const WriteContext& context, RowId id,
                                        std::span<const CellView> cells);
-/// As replace_row(), given a checked row page of that one row.
+/// Like replace_row(), but takes the row as a valid row page of one row.
 [[nodiscard]] Result<bool> restore_row(TreeRef tree, const WriteContext& context,
                                        std::string_view row);
 /// Sets or clears the delete marks in a range. Returns how many changed.
 [[nodiscard]] Result<std::uint64_t> mark_rows(TreeRef tree, const WriteContext& context,
                                               RowRange range, bool deleted);
-/// Takes off the start of a range those rows that the locker's transaction knows to be deleted.
+/// Advances the start of a range past rows that the locker's transaction knows to be deleted.
 void skip_dead_rows(RowRange& range, Locker& locker);
-/// Marks and purges rows at once, so that an append that is undone leaves no reference behind.
+/// Marks rows and purges them at once, so that undoing an append leaves no reference to a
+/// dictionary behind.
 [[nodiscard]] Status remove_rows(TreeRef tree, const WriteContext& context, RowRange range);
 
 }  // namespace espalier::btree

@@ -16,7 +16,8 @@ constexpr std::size_t merged_bytes = page_size * 3 / 4;
 
 enum class Purged : std::uint8_t { nothing, some, would_not_fit };
 
-/// The deleted entries of a leaf that are to stay, by their numbers among the deleted ones.
+/// The delete-marked entries that a purge must keep, by their numbers among the marked ones. The
+/// log record carries this list, because redo has no locks to consult.
 using Spared = std::vector<std::uint16_t>;
 
 Spared list_spared(const char* leaf, const SpareKey& spare) {
@@ -29,7 +30,9 @@ Spared list_spared(const char* leaf, const SpareKey& spare) {
   return spared;
 }
 
-/// For a keyed leaf. Purging a key joins its gap to that of the last entry before it that stays.
+/// Lists the marked entries of a keyed leaf that locks still need. A gap is locked through the key
+/// before it, so purging a key joins its gap to that of the *survivor*, the last entry before it
+/// that stays. A key that only guards a gap can go if its holders guard the survivor's gap too.
 Spared list_locked_keys(const LockProbe& locks, PageId tree, const char* page) {
   const KeyLeaf leaf(page);
   const PageHeader& header = header_of(page);
@@ -58,11 +61,13 @@ Purged purge(TreeRef tree, ChangedPages& pages, const Spared& spared) {
   if (spared.size() == header_of(leaf).deleted) return Purged::nothing;
   const std::string key = first_key(leaf);
   const LogRecord record = LogRecord::purge(tree.root, key, spared);
-  // A gap among row ids takes a few bytes, which very narrow rows do not give back.
+  // A purge can make a row page larger, because a gap in the row ids takes a few bytes, which very
+  // narrow rows do not give back.
   return tree.tree_store.perform(record, {}, pages) ? Purged::some : Purged::would_not_fit;
 }
 
-/// In recovery there are no locks to ask, and any deleted entry may yet be needed for undo.
+/// Purges the marks that no lock needs. It does nothing during recovery, when there are no locks to
+/// ask and undo may yet need any marked entry.
 Purged purge_unlocked(TreeRef tree, ChangedPages& pages) {
   const LockProbe* locks = tree.tree_store.locks();
   const char* leaf = pages[0].bytes();
@@ -77,7 +82,8 @@ Purged purge_unlocked(TreeRef tree, ChangedPages& pages) {
   return purge(tree, pages, list_spared(leaf, is_locked));
 }
 
-/// A page that was found to have no room for a key.
+/// Remembers a page that had no room for a key, so that it can be recognised after its latch has
+/// been released.
 struct FullPage {
   FullPage(const LatchedPage& page, std::string_view wanted)
       : id(page.id()),
@@ -86,7 +92,7 @@ struct FullPage {
         entries(entry_count(page.bytes())),
         key(wanted) {}
 
-  /// False if someone else has made room meanwhile.
+  /// Returns false if another thread has split or purged the page meanwhile.
   [[nodiscard]] bool is_still(const LatchedPage& page) const {
     return page.id() == id && header_of(page.bytes()).level == level &&
            used_bytes(page.bytes()) >= bytes && entry_count(page.bytes()) >= entries;
@@ -99,8 +105,9 @@ struct FullPage {
   std::string key;
 };
 
-/// Splits pages from the top down. The page at the top of the stack is the next to split: one whose
-/// parent is full waits under that parent. Each attempt is a new pass from the root.
+/// Splits a page, and before it any ancestors that are too full to take a separator. The top of the
+/// stack is the next page to split, and a page whose parent is full waits under that parent. Each
+/// attempt is a new descent from the root, so latches are never taken upwards.
 class Splitter {
  public:
   Splitter(TreeRef tree, FullPage page) : tree_(tree) { stack_.push_back(std::move(page)); }
@@ -132,6 +139,7 @@ class Splitter {
       split(pages, restart);
     } else if (buffer::SpareFrame frame = restart.frame()) {
       perform(LogRecord::deepen(tree_.root), pages, std::move(frame));
+      // The full page is now the root's only child, and the next attempt splits it.
       full.id = pages[1].id();
     }
   }
@@ -143,6 +151,7 @@ class Splitter {
       stack_.emplace_back(pages[0], separator);
       return;
     }
+    // The right sibling is part of the record, because its left link changes.
     if (header_of(pages[1].bytes()).right != no_page) {
       pages[3] = restart.right_of(pages[1], LatchMode::exclusive);
       if (!pages[3]) return;
@@ -150,7 +159,8 @@ class Splitter {
     buffer::SpareFrame frame = restart.frame();
     if (!frame) return;
     perform(LogRecord::split(tree_.root, separator), pages, std::move(frame));
-    // Appends have moved on, for good, from the full page that they leave behind.
+    // After a split for an append, the full page is unlikely to change again, so it can be written
+    // out early.
     if (!pages[3] && header_of(pages[2].bytes()).count == 0) {
       tree_.tree_store.pool().mark_cold(pages[1]);
     }
@@ -180,7 +190,8 @@ bool worth_merging(const char* left, const char* right, std::string_view separat
          (one_is_empty || used_bytes(merged.data()) <= merged_bytes);
 }
 
-/// Merges pages from the bottom up, around one key.
+/// Merges the pages on the path to one key with their siblings, from the leaves up. Only children
+/// of the same parent are merged. The *seam* is the separator between the two.
 class Merger {
  public:
   explicit Merger(TreeRef tree) : tree_(tree) {}
@@ -210,7 +221,8 @@ class Merger {
       pages = {};
       TRY(restart.resolve());
       if (outcome == Outcome::left_alone) return {};
-      // The children on either side of the seam have only now become siblings.
+      // When two branches merge, the children on either side of the seam come under one parent, and
+      // so may now be merged too.
       if (outcome == Outcome::merged && level > 0) {
         TRY(merge_around(seam, static_cast<std::uint8_t>(level - 1)));
       }
@@ -275,7 +287,8 @@ Result<bool> purge_and_merge(TreeStore& tree_store, const PurgeCandidate& leaf) 
   TRY(tree_store.make_room(WriteIntent::erase));
   ChangedPages pages{TRY(tree_store.fetch(leaf.page, LatchMode::exclusive, buffer::Access::scan))};
   const char* bytes = pages[0].bytes();
-  if (header_of(bytes).level > 0) return false;  // A root that has just grown; its work moved down.
+  // A branch here is a root that has just been deepened. Its work has moved to the new child.
+  if (header_of(bytes).level > 0) return false;
   if (header_of(bytes).kind == PageKind::overflow) {
     return misplaced_page(leaf.page, header_of(bytes), "a leaf", leaf.tree);
   }

@@ -76,13 +76,19 @@ bool TreeStore::perform_with(ApplyHints hints, LogRecord& record, const WriteCon
   const std::shared_lock guard(checkpoint_latch_);
   for (std::size_t i = 0; i < pages.size(); ++i)
     record.pages[i] = pages[i] ? pages[i].id() : no_page;
+  // The record has no position yet, so the pages are stamped with the log's tail, which is no
+  // later.
   const wal::Lsn page_lsn = log_ == nullptr ? 0 : log_->tail();
   const TransactionId who = context.undo_chain == nullptr ? 0 : context.undo_chain->transaction;
   return pool_.store().critical_section([&] {
+    // Applying comes before logging, because only apply() knows whether the change fits. No
+    // checkpoint can come between the two, and recovery reads only pages that a checkpoint has
+    // saved.
     if (!apply(record, {pool_, garbage_list_, ref_count_deltas_, pages, page_lsn, who, hints}))
       return false;
     if (log_ != nullptr) log(record, context);
-    // Only now may the id be used again, by a change that the log then has in the right order.
+    // The id is freed only after the record is logged, so that a record which uses the id again
+    // comes later in the log.
     if (const auto freed = record.freed()) pool_.free(std::move(pages[*freed]));
     return true;
   });
@@ -133,7 +139,7 @@ void TreeStore::log(LogRecord& record, const WriteContext& context) {
 }
 
 void TreeStore::reserve_undo_space(UndoChain& undo_chain, const LogRecord& record) {
-  // The first promise also covers the block that the commit will pad.
+  // A transaction's first reservation also covers the log block that its commit will pad.
   std::int64_t extra = static_cast<std::int64_t>(record.undo_bytes()) +
                        (undo_chain.open ? 0 : std::int64_t{block_size});
   auto to_restore = static_cast<std::int64_t>(record.restored_bytes());

@@ -1,10 +1,16 @@
 // All the trees of one database, and the one path by which any of their pages changes.
 //
-// The rules for latches:
-//  - They are waited for top-down and left to right. Against that order a thread only tries.
-//  - None is held across I/O or a wait for a lock.
-//  - The checkpoint latch is innermost. It makes a change and its record one step as seen by a
-//  checkpoint.
+// A writer calls make_room() with no latch held, latches its pages exclusively, and passes a log
+// record to perform(). That applies the record to the pages and appends it to the log in memory. A
+// full disk is detected beforehand, by make_room(), while nothing has changed yet.
+//
+// The rules for latches are these.
+//   - A thread waits for page latches only top-down and left to right. Against that order it
+//     may only try, which rules out deadlock.
+//   - No latch is held across I/O or a wait for a transaction lock (see descent.h).
+//   - The checkpoint latch is taken after page latches. perform() holds it in shared mode and a
+//     checkpoint takes it exclusively, so a checkpoint sees a page change and its log record
+//     either both or not at all.
 #pragma once
 
 #include <functional>
@@ -23,41 +29,46 @@ namespace espalier::btree {
 using buffer::LatchedPage;
 using buffer::LatchMode;
 
-/// The leaf that a writer changed last, as it left it. Keys that come in order need no descent.
+/// The leaf that a writer changed last. If the leaf has not changed since, the writer can return to
+/// it without a descent, which makes keys that come in order cheap.
 struct RecentLeaf {
   PageId tree = no_page;
   buffer::Bookmark bookmark{};
-  bool repeated = false;  ///< The change before that was to the same leaf.
-  bool in_a_row = false;  ///< It added a key, next to the one that was added before.
+  bool repeated = false;  ///< The write before the last was to the same leaf.
+  bool in_a_row = false;  ///< The last write added a key next to the one added before it.
 };
 
-/// A transaction's trail through the log. It changes only inside the checkpoint latch.
+/// A transaction's log records, linked from newest to oldest through LogRecord::previous. It is
+/// changed only under the checkpoint latch, because a checkpoint saves it.
 struct UndoChain {
   TransactionId transaction = 0;
-  wal::Lsn last = 0;              ///< The next record to undo, or zero.
-  std::int64_t undo_reserve = 0;  ///< The log space that is kept for its rollback.
-  bool open = false;              ///< It has logged a change, and has not yet logged its end.
+  wal::Lsn last = 0;              ///< The position of the next record to undo, or zero.
+  std::int64_t undo_reserve = 0;  ///< Log bytes set aside so that a rollback works on a full disk.
+  bool open = false;              ///< It has logged a record, but not yet its end record.
   std::int64_t to_restore = 0;    ///< The bytes of old values that its rollback would put back.
   wal::LogFootprint footprint{};
 };
 
-/// On whose behalf a tree is changed. By default, that of the engine's own garbage collection.
+/// Says on whose behalf a tree is changed. The default is the engine's own garbage collection.
 struct WriteContext {
-  UndoChain* undo_chain = nullptr;  ///< Without one, changes are never undone.
+  UndoChain* undo_chain = nullptr;  ///< If null, the records are never undone.
   Locker* locker = nullptr;
   WriteIntent intent = WriteIntent::erase;
   RecentLeaf* recent = nullptr;
-  RecentLeaf* recent_append = nullptr;  ///< Kept apart, for changes to indexes come in between.
+  /// The table leaf that was appended to last. It is separate from `recent`, because writes to
+  /// indexes come between appends.
+  RecentLeaf* recent_append = nullptr;
 
-  /// An undo's changes are never undone, and use the room that was promised.
+  /// Records that are written by an undo are never undone themselves, and use the undo reserve.
   [[nodiscard]] bool undoing() const { return intent == WriteIntent::undo; }
-  /// The same write context, for a change that only deletes.
+  /// Returns this context for a write that only deletes, and so is admitted on a fuller disk.
   [[nodiscard]] WriteContext erasing() const {
     return {undo_chain, locker, std::max(intent, WriteIntent::erase), recent, recent_append};
   }
 };
 
-/// A page id that is taken but has no page yet. It is given back unless a change uses it.
+/// A page id that is allocated but has no page yet. It is freed again unless it is released to a
+/// record that creates the page.
 class ReservedId {
  public:
   explicit ReservedId(buffer::PageStore& store) : store_(&store), id_(store.allocate()) {}
@@ -85,8 +96,8 @@ class TreeStore {
  public:
   explicit TreeStore(buffer::BufferPool& pool) : pool_(pool) {}
 
-  /// Until this is called, which ends recovery, nothing is logged and nothing is purged. The
-  /// workers are woken when they have something to write.
+  /// Ends recovery. Until this is called nothing is logged, and a full leaf is split without being
+  /// purged. The two workers are woken whenever they have something to write.
   void start_logging(wal::Log& log, const LockProbe& locks, Worker& log_writer,
                      Worker& page_writer);
 
@@ -104,55 +115,61 @@ class TreeStore {
   /// Null until start_logging().
   [[nodiscard]] const LockProbe* locks() const { return locks_; }
 
-  /// How much the pages could grow if all open transactions rolled back.
+  /// How many bytes the pages could grow by if all open transactions rolled back.
   [[nodiscard]] std::uint64_t bytes_to_restore() const {
     return static_cast<std::uint64_t>(to_restore_.load(std::memory_order_relaxed));
   }
 
-  /// Comes before each change, with no latch held. This is where a full disk is met, and it may
-  /// write a checkpoint to make room.
+  /// Must be called before each change, with no latch held. It reports a full disk, may write a
+  /// checkpoint to make room, and slows the writer down if the log or dirty pages are piling up.
   [[nodiscard]] Status make_room(WriteIntent intent);
   /// Tells, without blocking, whether the disk has room for a change of this intent now. It is
   /// true if no check has been installed.
   [[nodiscard]] bool has_room(WriteIntent intent) const { return !has_room_ || has_room_(intent); }
-  /// Does the change and logs it, taking its page ids from `pages`. Returns false, and does
-  /// nothing, if the change does not fit. A page that the change frees is released.
+  /// Applies the record to `pages`, which are latched exclusively, and logs it with their ids.
+  /// Returns false, and does nothing, if the change does not fit. If the record frees a page, that
+  /// page's latch is released.
   [[nodiscard]] bool perform(LogRecord record, const WriteContext& context, ChangedPages& pages) {
     return perform_with({}, record, context, pages);
   }
-  /// As perform(), without working out again what is known.
+  /// Like perform(), but uses what the caller has already computed, and does not copy the record.
   [[nodiscard]] bool perform_with(ApplyHints hints, LogRecord& record, const WriteContext& context,
                                   ChangedPages& pages);
-  /// As perform(), for a change that makes a page. It must fit.
+  /// Like perform(), for a record that creates a page. The caller has checked that it fits.
   void perform_creating(const LogRecord& record, ChangedPages& pages, buffer::SpareFrame frame,
                         ReservedId id);
-  /// Makes an orphan with these bytes. No latch is held.
+  /// Creates a page with these bytes, as an orphan. No latch may be held.
   [[nodiscard]] Status create_page(const char* bytes, ReservedId id, WriteIntent intent);
-  /// As perform(), for a change that names no page.
+  /// Like perform(), for a record that names no page.
   void perform_alone(const LogRecord& record, const WriteContext& context);
   /// Notes that a transaction's records after `last` have been undone.
   void rewind(UndoChain& undo_chain, wal::Lsn last);
 
-  /// Does a change from the log again. Nothing else is running.
+  /// Applies a record that was read from the log at `position`. No other thread may be using the
+  /// trees.
   [[nodiscard]] Status redo(const LogRecord& record, wal::Lsn position);
-  /// Runs `action` while no change is under way.
+  /// Runs `action` under the exclusive checkpoint latch, so that no record is being performed.
   void pause(const std::function<void()>& action);
 
-  /// Latches a page, loading it if need be. No other latch is held.
+  /// Latches a page, and reads it from disk if need be. No other latch may be held.
   [[nodiscard]] Result<LatchedPage> fetch(PageId id, LatchMode mode,
                                           buffer::Access access = buffer::Access::normal);
+  /// Takes a free cache frame, and evicts a page if need be. No latch may be held.
   [[nodiscard]] Result<buffer::SpareFrame> take_frame();
 
  private:
   void log(LogRecord& record, const WriteContext& context);
-  /// Adjusts the room that is kept for the rollback of the transaction that has logged this change.
+  /// Grows the undo reserve of the transaction that has logged this record, or releases the reserve
+  /// if this is its end record.
   void reserve_undo_space(UndoChain& undo_chain, const LogRecord& record);
+  /// Returns false, with no latch held, if it had to do I/O and must be called again.
   [[nodiscard]] Result<bool> latch_for_redo(const LogRecord& record, ChangedPages& pages);
 
   buffer::BufferPool& pool_;
   GarbageList garbage_list_;
   RefCountDeltas ref_count_deltas_;
-  alignas(cache_line) Latch checkpoint_latch_;  // Every change writes it.
+  // Every change writes this, so it starts a cache line.
+  alignas(cache_line) Latch checkpoint_latch_;
   std::atomic<std::int64_t> to_restore_ = 0;
   alignas(cache_line) wal::Log* log_ = nullptr;
   const LockProbe* locks_ = nullptr;

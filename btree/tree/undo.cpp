@@ -54,7 +54,8 @@ Status undo(TreeStore& tree_store, const WriteContext& context, const LogRecord&
     case LogRecordKind::append_rows: return unappend(tree, context, record);
     case LogRecordKind::mark_rows: return unmark(tree, context, record);
     case LogRecordKind::replace_row:
-      TRY(restore_row(tree, context, record.old_row()));  // A repeated undo may find it removed.
+      // If the rollback is being repeated, the row may be gone already, which is no error.
+      TRY(restore_row(tree, context, record.old_row()));
       return {};
     case LogRecordKind::attach_tree:
       tree_store.perform_alone(LogRecord::detach_tree(record.tree), context);

@@ -1,3 +1,10 @@
+// Rolling a transaction back, at run time and in recovery.
+//
+// Undo is logical. Each step puts a key or row back as it was, on whichever leaf holds it now, and
+// is logged as an ordinary record that belongs to no transaction. There are no compensation
+// records. Putting something back has the same result however often it is done, and the transaction
+// keeps its locks meanwhile, so after a crash in mid-rollback, recovery simply undoes the whole
+// chain again.
 #pragma once
 
 #include "base/damage_policy.h"
@@ -7,18 +14,14 @@
 namespace espalier::btree {
 
 struct UndoOptions {
-  /// Called now and then, with no latch held. Undoing adds to the reference count deltas, which are
-  /// in memory and which only the layer above can flush.
+  /// Called from time to time, with no latch held. Undo adds to the reference count deltas, which
+  /// take memory and which only the layer above can flush.
   std::function<void()> limit_counts;
   DamagePolicy damage{};
 };
 
-/// Undoes a transaction's changes, newest first, until its undo chain is back at `stop`.
-///
-/// Each step puts a key or row back as it was, wherever it is now, and is logged as a change that
-/// is never undone. Putting back is the same however often it is done, and the transaction keeps
-/// its locks, so a crash on the way needs no record of how far it got: recovery undoes it all
-/// again.
+/// Undoes a transaction's records, newest first, until its undo chain is back at `stop`, which is
+/// zero or the position of a savepoint. No latch may be held.
 [[nodiscard]] Status roll_back(TreeStore& tree_store, wal::RecordReader& log, UndoChain& undo_chain,
                                wal::Lsn stop, const UndoOptions& options);
 

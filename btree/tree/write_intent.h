@@ -4,8 +4,8 @@
 
 namespace espalier::btree {
 
-/// Why a tree is being changed. As a disk fills up, changes are refused in this order, so that the
-/// ones which lead out of a full disk still find room.
+/// Says why a tree is being changed. As the disk fills up, changes are refused in this order, so
+/// that those which free space still find the room that they need.
 enum class WriteIntent : std::uint8_t {
   add,    ///< Inserts, updates and anything else that may make the database larger.
   erase,  ///< Erasing rows or keys, and the purges, merges and repacking that follow.

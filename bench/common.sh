@@ -54,4 +54,4 @@ measure() {
   peak_mib=$(calculate "$(<peak) / 1024")
 }
 
-echo "$rows rows; $(nproc) cores;$(grep -m 1 'model name' /proc/cpuinfo | cut -d : -f 2)"
+echo "${subject:-$rows rows}; $(nproc) cores;$(grep -m 1 'model name' /proc/cpuinfo | cut -d : -f 2)"

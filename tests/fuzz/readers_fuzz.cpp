@@ -81,7 +81,8 @@ void check_line_count(Source& source, const Format& format, const Outcome& outco
   TextWindow window = TextWindow::open(source, "", 1U << 16U).value();
   while (window.supply() != Supply::ended) require(window.fill().has_value());
   std::string_view text = window.text();
-  text = text.substr(0, text.find_last_not_of('\0') + 1);
+  if (!format.kind->lossless) text = text.substr(0, text.find_last_not_of('\0') + 1);
+  if (text.empty()) return require(outcome.lines == 0);
   const auto lines =
       std::ranges::count(text, format.newline) + (text.ends_with(format.newline) ? 0 : 1);
   require(std::cmp_equal(format.preamble_lines + outcome.lines, lines));

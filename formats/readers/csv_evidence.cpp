@@ -59,7 +59,7 @@ bool starts_like_next_row(SampleRows rows) {
   const Cell first = rows[0].cells[0];
   const std::size_t space = first.find(' ');
   return space != std::string_view::npos && space > 1 && rows.size() > 1 &&
-         rows[1].cells[0].starts_with(first.substr(0, space + 1));
+         rows[0].text.contains(", ") && rows[1].cells[0].starts_with(first.substr(0, space + 1));
 }
 
 CsvEvidence weigh_one_column(const Sample& sample, const LogStyle& style, SampleRows rows) {
@@ -67,8 +67,8 @@ CsvEvidence weigh_one_column(const Sample& sample, const LogStyle& style, Sample
     return std::ranges::count(row.text, ' ') >= 3 && is_log_record(style, row.text);
   });
   const std::string_view name = trimmed(rows[0].cells[0]);
-  const bool is_name = !name.ends_with('.') && std::ranges::any_of(name, [](char c) {
-    return is_letter(c) || !is_ascii(c);
+  const bool is_name = !name.ends_with("...") && std::ranges::any_of(name, [](char c) {
+    return is_letter(c) || c == '_' || !is_ascii(c);
   });
   const bool is_table = is_name && messages == 0 && !starts_with_data(rows) &&
                         !has_name_of_log(sample.file_name) &&
@@ -81,8 +81,11 @@ CsvEvidence weigh_shape(const Sample& sample, SampleRows rows, bool has_title) {
   const LogStyle style = learn_log_style(sample.text, sample.newline, {});
   const double equal = share_of_equal_rows(rows);
   const std::size_t width = rows[0].cells.size();
-  // A title may mention a time, but does not start with one.
-  if (is_log_record(style, rows[0].text) || (has_title && is_log_record({}, sample.lines[0]))) {
+  // Columns may be named after times, and a title may mention one, but neither starts with one.
+  const bool names_times = width > 1 && equal == 1 && rows.size() > 1 &&
+                           !is_log_record({}, rows[0].text) && !is_log_record(style, rows[1].text);
+  if ((is_log_record(style, rows[0].text) && !names_times) ||
+      (has_title && is_log_record({}, sample.lines[0]))) {
     const bool starts_with_value = std::ranges::count(rows[0].cells[0], ' ') < 2;
     return width > 2 && equal == 1 && starts_with_value ? CsvEvidence::doubtful : CsvEvidence::none;
   }

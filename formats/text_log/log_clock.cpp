@@ -35,8 +35,15 @@ class CalendarSurvey {
 
   void observe(std::string_view line) {
     if (!style_.rivals.empty()) strike_out_orders(line);
-    if (!needs_year_ || !find_record_time(style_, line, header_)) return;
+    if (!needs_year_ || (!same_date_.empty() && line.starts_with(same_date_))) return;
+    if (!find_record_time(style_, line, header_)) return;
     if (header_.time.year != 0 || header_.time.month == 0) return;
+    // Only the date matters here, and it ends before the hour's colon. Lines that start alike up to
+    // there need no parsing.
+    same_date_ = line.substr(
+        0,
+        line.substr(0, *header_.time_start + header_.time.length).find(':', *header_.time_start) +
+            1);
     last_ = header_.time;
     years_ = new_years_.count(header_.time);
     if (is_leap_day(header_.time)) leap_day_year_ = years_;
@@ -69,6 +76,7 @@ class CalendarSurvey {
   LogStyle& style_;
   bool needs_year_;
   RecordHeader header_;
+  std::string same_date_;
   NewYearCounter new_years_;
   int years_ = 0;
   std::optional<WrittenTime> last_;

@@ -8,6 +8,7 @@
 namespace espalier::formats {
 namespace {
 
+constexpr std::size_t longest_colour_code = 24;
 constexpr std::size_t level_search_bytes = 160;
 constexpr std::size_t most_words_before_letter_level = 2;
 
@@ -19,6 +20,19 @@ constexpr auto level_words = std::to_array<std::string_view>(
      "verbose",       "inf",       "wrn",      "dbg",     "trc",     "ftl",    "vrb",
      "erro",          "debu",      "fata",     "eror",    "dbug",    "system", "information",
      "informational", "emergency", "success",  "failure", "noise"});
+
+/// Most words are no level, and their first letter, third letter and length usually show it.
+constexpr std::size_t level_filter_slot(std::string_view word) {
+  const auto letter = [&](std::size_t at) { return static_cast<std::size_t>(word[at]) & 31U; };
+  return (letter(0) * 32) + letter(2);
+}
+constexpr auto level_lengths_by_slot = [] {
+  std::array<std::uint16_t, 1024> lengths{};
+  for (const std::string_view word : level_words) {
+    lengths.at(level_filter_slot(word)) |= static_cast<std::uint16_t>(1U << word.size());
+  }
+  return lengths;
+}();
 
 bool is_capital_letter(char c) { return c >= 'A' && c <= 'Z'; }
 
@@ -32,6 +46,8 @@ bool is_everyday_word(std::string_view word) {
 /// `before` and `after` are the rest of the text, on either side of a word that names a level.
 bool stands_as_level(const LogStyle& style, std::string_view before, std::string_view word,
                      std::string_view after, bool is_first) {
+  while (without_last_colour_code(before) != before) before = without_last_colour_code(before);
+  while (colour_code_length(after) > 0) after.remove_prefix(colour_code_length(after));
   const char left = before.empty() ? ' ' : before.back();
   const char right = after.empty() ? ' ' : after.front();
   const bool capitals = is_capital_letter(word.back());
@@ -57,8 +73,22 @@ bool stands_as_level(const LogStyle& style, std::string_view before, std::string
 
 }  // namespace
 
+std::size_t colour_code_length(std::string_view text) {
+  if (!text.starts_with('\x1B') || !text.substr(1).starts_with('[')) return 0;
+  const std::size_t end = text.substr(0, longest_colour_code).find_first_not_of("0123456789;", 2);
+  return end != std::string_view::npos && text[end] == 'm' ? end + 1 : 0;
+}
+
+std::string_view without_last_colour_code(std::string_view text) {
+  const std::size_t start = text.ends_with('m') ? text.rfind('\x1B') : std::string_view::npos;
+  const bool found = start != std::string_view::npos &&
+                     start + colour_code_length(text.substr(start)) == text.size();
+  return found ? text.substr(0, start) : text;
+}
+
 bool is_level_word(std::string_view word) {
   if (word.size() < 3 || word.size() > 13) return false;
+  if ((level_lengths_by_slot.at(level_filter_slot(word)) & (1U << word.size())) == 0) return false;
   const char first = static_cast<char>(word[0] | 0x20);
   return std::ranges::any_of(level_words, [&](std::string_view level) {
     return level[0] == first && level.size() == word.size() && equal_ignoring_case(level, word);
@@ -69,7 +99,10 @@ std::string_view find_level(const LogStyle& style, std::string_view text) {
   const std::size_t limit = std::min(text.size(), level_search_bytes);
   std::size_t words = 0;
   for (std::size_t at = 0; at < limit && (words == 0 || style.has_levels); ++at) {
-    if (!is_letter(text[at]) && !is_digit(text[at])) continue;
+    if (!is_letter(text[at]) && !is_digit(text[at])) {
+      at += std::max<std::size_t>(colour_code_length(text.substr(at)), 1) - 1;
+      continue;
+    }
     const std::size_t start = at;
     while (at < text.size() && (is_letter(text[at]) || is_digit(text[at]))) ++at;
     const std::string_view word = text.substr(start, at - start);

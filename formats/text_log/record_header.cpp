@@ -4,6 +4,7 @@
 #include "formats/text_log/record_header.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "formats/text_log/log_level.h"
 #include "formats/values/text.h"
@@ -20,7 +21,11 @@ constexpr std::size_t longest_postgres_prefix = 300;
 constexpr std::size_t longest_syslog_tag = 80;
 
 bool is_word_byte(char c) { return is_letter(c) || is_digit(c) || !is_ascii(c); }
-bool is_one_of(char c, std::string_view set) { return std::ranges::find(set, c) != set.end(); }
+[[gnu::always_inline]] inline bool is_one_of(char c, std::string_view set) {
+  bool found = false;
+  for (const char member : set) found |= c == member;
+  return found;
+}
 
 std::string_view leading_run(std::string_view text, bool (*test)(char)) {
   return {text.begin(), std::ranges::find_if_not(text, test)};
@@ -54,8 +59,7 @@ bool starts_with_level_letter(std::string_view line) {
   return line.size() > 5 && is_one_of(line[0], "IWEF") && is_digit(line[1]);
 }
 
-/// Where a time would start if it led the line.
-std::size_t leading_time_place(std::string_view line) {
+std::size_t time_place_after_colours(std::string_view line) {
   if (line.empty()) return 0;
   if (is_digit(line[0])) return redis_role_length(line);
   if (starts_with_level_letter(line)) return 1;
@@ -66,6 +70,15 @@ std::size_t leading_time_place(std::string_view line) {
   const std::size_t end =
       line.substr(0, longest_layout_gap).find_first_not_of(" \t[]():|-", bracket + word.size());
   return end == no_place ? 0 : end;
+}
+
+/// Where a time would start if it led the line.
+std::size_t leading_time_place(std::string_view line) {
+  std::size_t codes = 0;
+  while (codes < longest_layout_gap && colour_code_length(line.substr(codes)) > 0) {
+    codes += colour_code_length(line.substr(codes));
+  }
+  return codes + time_place_after_colours(line.substr(codes));
 }
 
 struct NamedPart {
@@ -130,8 +143,12 @@ class HeaderSplitter {
     return false;
   }
 
-  bool skip(std::string_view text) {
-    if (!rest_.starts_with(text)) return false;
+  /// The texts are a few bytes long, and comparing them in place is much faster than memcmp().
+  [[gnu::always_inline]] bool skip(std::string_view text) {
+    if (rest_.size() < text.size()) return false;
+    for (std::size_t at = 0; at < text.size(); ++at) {
+      if (rest_[at] != text[at]) return false;
+    }
     rest_.remove_prefix(text.size());
     return true;
   }
@@ -144,15 +161,20 @@ class HeaderSplitter {
     return true;
   }
 
-  [[nodiscard]] std::string_view up_to(std::string_view stops) const {
-    return {rest_.begin(), std::ranges::find_first_of(rest_, stops)};
+  [[nodiscard, gnu::always_inline]] std::string_view up_to(std::string_view stops) const {
+    return {rest_.begin(),
+            std::ranges::find_if(rest_, [stops](char c) { return is_one_of(c, stops); })};
   }
 
   /// Takes text of no known meaning, without the punctuation around it.
   void take_other(LogField field, std::string_view text) {
+    for (std::size_t before = 0;
+         !text.empty() && std::exchange(before, text.size()) != text.size();) {
+      if (is_one_of(text.front(), " \t])>:,;|") || text.starts_with("- ")) text.remove_prefix(1);
+      if (!text.empty() && is_one_of(text.back(), " \t[(<:,;|-")) text.remove_suffix(1);
+      text = without_last_colour_code(text.substr(colour_code_length(text)));
+    }
     if (std::ranges::none_of(text, is_word_byte)) return;
-    while (is_one_of(text.front(), " \t])>:,;|") || text.starts_with("- ")) text.remove_prefix(1);
-    while (is_one_of(text.back(), " \t[(<:,;|-")) text.remove_suffix(1);
     if (text.starts_with('[') && text.find(']') == text.size() - 1) {
       text = text.substr(1, text.size() - 2);
     }
@@ -162,6 +184,10 @@ class HeaderSplitter {
   void skip_separators() {
     std::size_t at = 0;
     for (; at < std::min(rest_.size(), longest_layout_gap); ++at) {
+      if (const std::size_t code = colour_code_length(rest_.substr(at)); code > 0) {
+        at += code - 1;
+        continue;
+      }
       const bool is_dash = rest_[at] == '-' && rest_.substr(at + 1).starts_with(' ');
       const bool after_space = at > 0 && is_space(rest_[at - 1]);
       const bool is_mark =
@@ -338,7 +364,12 @@ class HeaderSplitter {
 
   /// Any log_line_prefix, and then a severity with a colon and two spaces.
   bool postgres() {
-    const std::size_t colon = rest_.substr(0, longest_postgres_prefix).find(":  ");
+    const std::string_view head = rest_.substr(0, longest_postgres_prefix);
+    std::size_t colon = head.find(':');
+    while (colon != no_place &&
+           (colon + 2 >= head.size() || head[colon + 1] != ' ' || head[colon + 2] != ' ')) {
+      colon = head.find(':', colon + 1);
+    }
     if (colon == no_place || header_.has(LogField::level)) return false;
     std::size_t start = colon;
     while (start > 0 && rest_[start - 1] >= 'A' && rest_[start - 1] <= 'Z') --start;
@@ -403,8 +434,7 @@ class HeaderSplitter {
 }  // namespace
 
 std::string_view RecordHeader::text_of(LogField field) const {
-  const auto found = std::ranges::find(pieces(), field, &Piece::field);
-  return found == pieces().end() ? std::string_view{} : found->text;
+  return has(field) ? pieces_[places_.of(field)].text : std::string_view{};
 }
 
 std::optional<std::size_t> find_leading_time(const TimeSpelling& spelling, std::string_view line,
@@ -416,7 +446,8 @@ std::optional<std::size_t> find_leading_time(const TimeSpelling& spelling, std::
 std::optional<std::size_t> find_time_inside(const TimeSpelling& spelling, std::string_view line,
                                             WrittenTime& time) {
   for (std::size_t at = 0; at < std::min(line.size(), time_search_bytes); ++at) {
-    if (at > 0 && (is_word_byte(line[at - 1]) || !is_one_of(line[at - 1], " \t[(<|=\",;:")))
+    if (at > 0 && (is_word_byte(line[at - 1]) || !is_one_of(line[at - 1], " \t[(<|=\",;:")) &&
+        without_last_colour_code(line.substr(0, at)).size() == at)
       continue;
     if (match_time(spelling, line.substr(at), time)) return at;
   }

@@ -28,15 +28,22 @@ class RecordHeader {
   [[nodiscard]] std::span<const Piece> pieces() const { return std::span(pieces_).first(count_); }
   /// Empty if the line has no such field.
   [[nodiscard]] std::string_view text_of(LogField field) const;
-  [[nodiscard]] bool has(LogField field) const { return text_of(field).data() != nullptr; }
+  [[nodiscard]] bool has(LogField field) const {
+    const std::size_t place = places_.of(field);
+    return place < count_ && pieces_[place].field == field;
+  }
 
-  void add(LogField field, std::string_view text) { pieces_.at(count_++) = {field, text}; }
+  void add(LogField field, std::string_view text) {
+    places_.of(field) = static_cast<std::uint8_t>(count_);
+    pieces_.at(count_++) = {field, text};
+  }
   /// Forgets all but the first pieces.
   void keep_first(std::size_t count) { count_ = count; }
 
  private:
   std::array<Piece, log_field_count> pieces_{};
   std::size_t count_ = 0;
+  PerLogField<std::uint8_t> places_{};  // Where each field was last put in pieces_.
 };
 
 // A line is given to these without its line end. Each of the first two returns the time's offset.

@@ -71,6 +71,25 @@ class IsoTimeWriter {
   std::string text_;
 };
 
+/// A layout is put together from many small pieces for every row, which std::string does slowly.
+class LayoutText {
+ public:
+  void clear() { size_ = 0; }
+  [[nodiscard]] std::string_view view() const { return {bytes_.data(), size_}; }
+
+  [[gnu::always_inline]] void operator+=(std::string_view text) {
+    if (size_ + text.size() > bytes_.size()) bytes_.resize(2 * (size_ + text.size()));
+    char* out = bytes_.data() + size_;
+    size_ += text.size();
+    for (const char c : text) *out++ = c;
+  }
+  [[gnu::always_inline]] void operator+=(char c) { *this += std::string_view(&c, 1); }
+
+ private:
+  std::vector<char> bytes_;
+  std::size_t size_ = 0;
+};
+
 class TextLogReader final : public Reader {
  public:
   TextLogReader(const Format& format, const FormatOptions& options)
@@ -174,7 +193,8 @@ class TextLogReader final : public Reader {
     const std::string_view line = content_of(record.substr(0, extent.first_line));
     split_record_header(style_, line, header());
     cells_.fill({});
-    layout_ = encoding_;
+    layout_.clear();
+    layout_ += encoding_;
     if (std::exchange(owes_mark_, false)) layout_ += "{bom}";
     describe_debris({record.begin(), line.begin()});
 
@@ -190,7 +210,7 @@ class TextLogReader final : public Reader {
     describe_literal({done, ends.begin()});
     describe_line_ends(ends);
 
-    if (layout_ != previous_layout_) previous_layout_ = out.arena().keep(layout_);
+    if (layout_.view() != previous_layout_) previous_layout_ = out.arena().keep(layout_.view());
     cells_.of(LogField::layout) = previous_layout_;
     out.add_row({record.begin(), ends.begin()}, cells_, extent.lines);
   }
@@ -319,7 +339,7 @@ class TextLogReader final : public Reader {
   const char* next_line_ = nullptr;
 
   PerLogField<Cell> cells_{};
-  std::string layout_;
+  LayoutText layout_;
   Cell previous_layout_;
   IsoTimeWriter iso_;
 };

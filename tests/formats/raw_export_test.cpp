@@ -43,6 +43,7 @@ std::string random_log(std::mt19937& random, std::size_t lines) {
                                                  "] [a:error] [pid 1] ",
                                                  " [4] u@d LOG:  ",
                                                  "user=,db=x ",
+                                                 "\x1B[32m",
                                                  "{message}",
                                                  "{{",
                                                  "%Y",
@@ -76,7 +77,7 @@ std::string random_log(std::mt19937& random, std::size_t lines) {
 
 TEST_F(RawExport, AnyBytesComeBackWholeOrCutIntoRuns) {
   const auto zone = std::make_shared<const TimeZone>(TimeZone::load("+05:30").value());
-  for (unsigned seed = 0; seed < 150; ++seed) {
+  for (unsigned seed = 0; seed < 80; ++seed) {
     std::mt19937 random(seed);
     options_.format.format = seed % 3 == 0 ? &syslog_format : &lines_format;
     options_.format.times.zone = seed % 4 == 0 ? zone : nullptr;

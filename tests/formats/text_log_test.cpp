@@ -87,6 +87,7 @@ TEST_F(TextLog, TakesApartTheHeadersThatItKnows) {
       {"03-17 16:13:38.811  170  239 D Power: on", "level=D|context=170  239|message=Power: on"},
       {"2025-03-03 10:00:00,1 - app.db - INFO - up", "level=INFO|context=app.db|message=up"},
       {"INFO  [main] 2025-03-03 10:00:00,123 up", "level=INFO|prefix=main|message=up"},
+      {"\x1B[2m2025-03-03 10:00:00\x1B[0m \x1B[1;32mINFO\x1B[0m up", "level=INFO|message=up"},
       {"2025-03-03 10:00:00 status of the error log", "message=status of the error log"},
   });
   for (const auto& [line, expected] : cases) {
@@ -119,6 +120,8 @@ TEST_F(TextLog, CsvNeedsEvidence) {
     EXPECT_THAT(table_from(log), StartsWith("time:timestamp|level|")) << log;
   }
   EXPECT_EQ(table_from("at\n2025-03-03 10:00:00\n"), "at:timestamp\n2025-03-03T10:00:00Z\n");
+  EXPECT_EQ(table_from("who,2025-03-03 10:00\na,1\n"), "who|2025-03-03 10:00:int64\na|1\n");
+  EXPECT_EQ(table_from("Order No.\n1\n"), "Order No.:int64\n1\n");
   EXPECT_EQ(table_from("level,text\nINFO,all is well\n"), "level|text\nINFO|all is well\n");
   EXPECT_EQ(table_from("first name,last name\nAnn,Lee\n"), "first name|last name\nAnn|Lee\n");
   drop_tables();

@@ -23,7 +23,8 @@ constexpr std::size_t bytes_for_widths = std::size_t{1} << 20;
 /// A longer cell is written in full, and pushes the rest of its row to the right.
 constexpr std::size_t widest_column = 80;
 
-/// False only if the text holds no delimiter, quote, control character or byte beyond ASCII.
+/// A quick test, eight bytes at a time. It returns false only if the text holds no delimiter,
+/// quote, control character or byte beyond ASCII.
 bool may_need_care(std::string_view text, char delimiter) {
   constexpr std::uint64_t ones = 0x0101010101010101;
   const auto suspect = [delimiter](std::uint64_t word) {
@@ -210,7 +211,8 @@ bool RowWriter::append_delimited_text(std::string_view text) {
   if (options_.terminal) text = changed = printable(text);
   if (options_.spreadsheet && starts_formula(text))
     text = changed = std::string(1, '\'').append(text);
-  // Import weighs the other delimiters in a header and in a lone column, and so may a spreadsheet.
+  // Import guesses the delimiter from the header, or from the values if there is only one column,
+  // and a spreadsheet guesses too. In those places every possible delimiter is quoted.
   const bool guarded = options_.spreadsheet || header_line_.empty() || names_.size() == 1;
   bool quote = std::ranges::all_of(text, is_space) ||
                (guarded && text.find_first_of(",;\t|") != std::string_view::npos);

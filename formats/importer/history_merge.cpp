@@ -11,8 +11,8 @@
 namespace espalier::formats {
 namespace {
 
-/// Follows some ranges of a table's rows to their new ids. Nobody else appends to the target, so
-/// what is left of a range stays one.
+/// Finds the new ids of some ranges of a table's rows. Nobody else appends to the target during a
+/// merge, so the rows that are left of a range are still consecutive there.
 class MovedRows {
  public:
   void watch(const std::optional<RowRange>& rows) {

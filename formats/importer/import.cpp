@@ -15,7 +15,7 @@
 namespace espalier::formats {
 namespace {
 
-/// The most of a pipe that is set aside in the hope of settling a doubt.
+/// How much of a pipe may be set aside in search of a value that settles an ambiguous column.
 constexpr std::uint64_t most_surveyed_of_pipe = std::uint64_t{64} << 20;
 
 /// When the file was last written, or the present time if it is a pipe.
@@ -62,7 +62,7 @@ class Importer {
     return fmt::format("{}: {}", file_ == "-" ? "standard input" : printable(file_), message);
   }
 
-  /// Says each thing once, however many files it is true of.
+  /// Gives each note once, however many files it is true of.
   void note(const std::string& message) {
     if (options_.on_note && noted_.insert(message).second) options_.on_note(about_file(message));
   }
@@ -256,7 +256,8 @@ class Importer {
     return RecordStream::open(TRY(open_window(job.source)), job.format, options_.format, from);
   }
 
-  /// Reads so many bytes for their types, and on for as long as two readings fit.
+  /// Shows type inference the first `bytes` of the source, and more for as long as some column can
+  /// be read in two ways, as 01/02/2024 can.
   Status survey(const Job& job, std::uint64_t bytes) const {
     RecordStream stream = TRY(open_records(job, {}));
     RecordBatch batch;
@@ -287,7 +288,8 @@ class Importer {
     return job.loader.finish_retries();
   }
 
-  /// Returns false if it stopped, as it may, because widening has respelled what was loaded.
+  /// With `may_stop`, it stops and returns false once a column is widened to text, because the rows
+  /// stored so far may then be spelled otherwise than in the source: 1.1 for 1.10.
   Result<bool> load_batches(const Job& job, bool may_stop) {
     job.source.begin_last_pass();
     ReadAhead batches(TRY(open_records(job, job.loader.start())), job.source);
@@ -322,7 +324,8 @@ class Importer {
                          notify, source.is_pipe()},
                         format, recognition);
     const Job job{source, format, inference, binding, loader};
-    TRY(survey(job, options_.survey_bytes));
+    // A text log declares its types, so one batch is enough to see which fields it usually has.
+    TRY(survey(job, format.kind->lossless ? 1 : options_.survey_bytes));
     if (TRY(has_rejects_to_retry(format, recognition))) TRY(retry_rejects(job));
     if (recognition.nothing_new && !recognition.mark->tail_rejects) {
       TRY(loader.finish());
@@ -330,7 +333,8 @@ class Importer {
       return {};
     }
     if (!TRY(load_batches(job, !source.is_pipe()))) {
-      // A file can give its own spellings again. Surveying all of it makes this the only time.
+      // A file can be read again for its own spellings. Surveying all of it first ensures that no
+      // column widens during the second load.
       TRY(survey(job, UINT64_MAX));
       TRY(loader.start_over());
       binding.reconsider();
@@ -362,7 +366,7 @@ class Importer {
   std::set<std::string> noted_;
   std::uint64_t bytes_before_ = 0;
   const InputFormat* first_format_ = nullptr;
-  // Of the file in hand.
+  // These two belong to the file that is being imported.
   std::string file_;
   Holes holes_ = Holes::shorten;
   ImportCounts committed_;

@@ -1,7 +1,12 @@
-// Imports files into a table. docs/import.md describes the behaviour.
+// Imports files into a table. docs/import.md and docs/text-logs.md describe the behaviour.
 //
-// Each source is read from its start three times: to detect its format and find how much of
-// it the history already knows; a little way, to choose types; and to load what is new.
+// A *source* is one file or pipe. It is read from its start several times:
+//  1. to detect its format, and to find how much of it was imported before (recognition.h);
+//  2. for a text log whose times have no year, to count its New Years (text_log/log_clock.h);
+//  3. a little way, to choose the types of its columns (the *survey*);
+//  4. if the options have changed since an earlier import, to try its rejects again;
+//  5. to store what is new (source_loader.h).
+// A pipe can be read again because its bytes are set aside until the last pass begins.
 #pragma once
 
 #include <espalier/database.h>
@@ -19,7 +24,7 @@
 
 namespace espalier::formats {
 
-/// Every line of the input is counted in exactly one of the first five.
+/// Every line of the input is counted in exactly one of the first five fields.
 struct ImportCounts {
   std::uint64_t rows = 0;
   std::uint64_t rejects = 0;
@@ -43,21 +48,24 @@ struct ImportOptions {
   std::set<std::filesystem::path> optional_files{};
   /// Whether it is a failure if the table does not exist afterwards.
   bool needs_table = true;
-  /// For the start of a pipe, while it is compared with what was imported before.
+  /// Where the start of a pipe is set aside while it is compared with what was imported before.
   std::filesystem::path spool_folder{};
-  /// Polled from more than one thread. What was read before it returned true is committed.
+  /// Asks the import to stop, by returning true. More than one thread polls it. What was read
+  /// before then is committed.
   std::function<bool()> stop{};
-  /// These two are called on the caller's thread. `bytes` are those of the files as they are.
+  /// These two are called on the caller's thread. `bytes` counts the files as they are on disk,
+  /// before decompression.
   std::function<void(std::uint64_t bytes, std::uint64_t rows)> on_progress{};
   std::function<void(const std::string&)> on_note{};
 
+  // The size of a batch, of the survey, and of the most text in one transaction. Tests lower them.
   std::size_t window_bytes = usual_window_bytes;
   std::uint64_t survey_bytes = std::uint64_t{2} << 20;
   std::uint64_t commit_bytes = std::uint64_t{64} << 20;
 };
 
 struct ImportReport {
-  ImportCounts counts;             ///< Of what is committed.
+  ImportCounts counts;             ///< Counts only what was committed.
   std::vector<Error> failures;     ///< One for each file that could not be read to its end.
   bool has_table_formats = false;  ///< Some input was stored as values, without its exact bytes.
 };

@@ -1,4 +1,13 @@
-// What has been imported into each table, kept in a tree beside the tables.
+// The import history: what has been imported into each table. It is kept in a tree beside the
+// tables, and changes in the same transactions as their rows, so a crash leaves the two in step.
+//
+// A source is known by its content alone. A *mark* says that the table has the records of some text
+// up to an offset, and holds a hash of the text up to there. A source whose own text has that hash
+// at that offset is the same source, perhaps renamed, compressed or grown since.
+//
+// The *tail* of a text is its end in so far as more input could change its meaning: a last line
+// with no line end, say. Its rows are stored like any others, but the mark remembers their ids, and
+// a later import of a longer text erases them and reads on from the start of the tail.
 #pragma once
 
 #include <espalier/table.h>
@@ -16,11 +25,11 @@ namespace espalier::formats {
 
 inline constexpr std::string_view history_tree_name = "espalier_imports";
 
-/// Hashes of the start of a source, to find the marks that may be its own. Zero if the source was
-/// too short to have that part.
+/// Hashes of the start of a source. Marks are filed under them, so that an import need try only the
+/// few marks that may be its own. A hash is zero if the source was too short to have that part.
 struct Fingerprint {
   std::uint64_t first_line = 0;
-  std::uint64_t head = 0;  ///< Through a line that is likely to differ from file to file.
+  std::uint64_t head = 0;  ///< Up to the end of the first line of data after the first line.
 };
 
 /// Says that the table has the records of any text whose first `end` bytes have this hash.
@@ -29,7 +38,7 @@ struct Mark {
   std::uint64_t end = 0;
   std::uint64_t hash = 0;
   std::uint64_t lines = 0;
-  Position resume{};  ///< Before the tail, if there is one.
+  Position resume{};  ///< Where a later import reads on: before the tail, if there is one.
   /// What the tail added, to be erased when a longer text replaces it.
   std::optional<RowRange> tail_rows{};
   std::optional<RowRange> tail_rejects{};
@@ -39,15 +48,16 @@ struct Mark {
   std::uint64_t options = 0;
 };
 
-/// One table's entries. A handle, like Tree.
+/// One table's part of the history. Like Tree, it is only a handle, and may be copied freely.
 class ImportHistory {
  public:
-  /// First forgets the table's entries if none of the rows that they speak of is left.
+  /// Creates the tree if need be. If none of the imported rows is left, because the table was
+  /// dropped or emptied, it first erases the table's history, so that every source is new again.
   [[nodiscard]] static Result<ImportHistory> open(Transaction& txn, const std::string& table);
   /// For reading only. Gives nothing if nothing was imported, or none of the rows is left.
   [[nodiscard]] static Result<std::optional<ImportHistory>> find(Transaction& txn,
                                                                  const std::string& table);
-  /// For reading only.
+  /// Takes the history as it is, without the check that open() makes.
   ImportHistory(Tree tree, std::string table) : tree_(std::move(tree)), table_(std::move(table)) {}
 
   [[nodiscard]] Result<bool> knows_first_line(Transaction& txn, std::uint64_t first_line) const;
@@ -59,7 +69,7 @@ class ImportHistory {
   [[nodiscard]] Status set_last_row(Transaction& txn, RowId id) const;
   /// The id of the last row that was imported, if any was.
   [[nodiscard]] Result<std::optional<RowId>> last_row(Transaction& txn) const;
-  /// Whether none of the rows that the entries speak of is left.
+  /// Whether none of the imported rows is left in the table.
   [[nodiscard]] Result<bool> is_stale(Transaction& txn) const;
 
   /// An untyped column is text only because import has not yet seen a value for it.
@@ -72,7 +82,8 @@ class ImportHistory {
   [[nodiscard]] Status set_zoneless(Transaction& txn, std::string_view column) const;
 
  private:
-  /// A new table of rejects would give their ids to others.
+  /// If the table of rejects was dropped, removes its row ids from the marks. A new table of
+  /// rejects would give the same ids to other rows.
   [[nodiscard]] Status forget_dropped_rejects(Transaction& txn) const;
   [[nodiscard]] Result<std::vector<Mark>> marks_under(Transaction& txn, const Key& prefix) const;
 

@@ -61,7 +61,8 @@ Status ReadAhead::produce() {
   return {};
 }
 
-/// Returns false if the caller has gone.
+/// Waits until no more than `held` batches are unreleased, and lets go of the text of those that
+/// are released. Returns false if the ReadAhead is being destroyed.
 bool ReadAhead::wait_until_at_most(std::size_t held) {
   std::unique_lock lock(mutex_);
   changed_.wait(lock, [&] { return produced_ - released_ <= held || closing_; });

@@ -1,4 +1,9 @@
-// Reads, splits and converts on a thread of its own, while the caller inserts.
+// Reads, splits and converts batches on a thread of its own, while the caller inserts them.
+//
+// The two threads share a ring of batches. The reading thread owns a batch until it counts it as
+// produced, and the caller from then until its next call of next(). The reading thread converts
+// cells by the types that the caller last announced; if a column has changed its type since, the
+// caller converts it again.
 #pragma once
 
 #include <array>
@@ -35,10 +40,10 @@ class ReadAhead {
   ReadAhead& operator=(ReadAhead&&) = delete;
   ~ReadAhead();
 
-  /// The next batch, the caller's until it calls again; null at the end. An error comes after all
-  /// the batches that were read before it.
+  /// Returns the next batch, or null at the end. The batch is the caller's until it calls again. An
+  /// error comes after all the batches that were read before it.
   [[nodiscard]] Result<TypedBatch*> next();
-  /// A hint: the caller still checks how each column was converted.
+  /// Says how to convert later batches. It is a hint, since some may have been converted already.
   void convert_by(std::shared_ptr<const ReadingPlan> plan);
 
  private:
@@ -52,7 +57,8 @@ class ReadAhead {
   RecordStream stream_;
   Source* source_;
   std::array<TypedBatch, depth> batches_;
-  std::size_t recycled_ = 0;  // The reading thread's own.
+  std::size_t recycled_ =
+      0;  // Batches whose text has been let go. Only the reading thread uses it.
 
   std::mutex mutex_;
   std::condition_variable changed_;

@@ -21,6 +21,9 @@ std::size_t end_of_next_data_line(std::string_view text, std::size_t from) {
   }
 }
 
+/// The marks that may be this source's, in the order of their offsets. They include marks that were
+/// made while it was too short to have its whole fingerprint. Completes `fingerprint` if it must
+/// wait for more of a pipe.
 Result<std::vector<Mark>> candidates(TextWindow& window, const ImportHistory& history,
                                      Transaction& txn, Fingerprint& fingerprint) {
   // A source that ended within its first line has no fingerprint.

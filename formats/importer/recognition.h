@@ -1,4 +1,6 @@
-// Recognising a source by its content.
+// Finds how much of a source was imported before, by comparing its text with the marks in the
+// import history (import_history.h). The marks that share the source's fingerprint are tried in the
+// order of their offsets, so one pass over the text checks them all.
 #pragma once
 
 #include <optional>
@@ -10,9 +12,9 @@ namespace espalier::formats {
 
 struct Recognition {
   Fingerprint fingerprint{};
-  std::optional<Mark> mark{};  ///< The longest that the source's text bears out.
-  bool nothing_new = false;
-  bool same_head = false;  ///< No mark fits, though one has the same first lines.
+  std::optional<Mark> mark{};  ///< The mark that matches most of the source's text.
+  bool nothing_new = false;    ///< The source ends where the mark does.
+  bool same_head = false;      ///< No mark matches, although one has the same first lines.
   /// The last byte before the end of the mark, and the first bytes after it.
   std::string around_mark{};
 };
@@ -20,8 +22,9 @@ struct Recognition {
 /// `start` is the start of a source's text.
 [[nodiscard]] Fingerprint fingerprint_of(std::string_view start);
 
-/// `window` is filled and at the start. It is left wherever the last mark was tried. NULs
-/// after a mark count as new text only for a `lossless` format; for others they are padding.
+/// `window` must be filled, and at the start of the source. It is left wherever the last mark was
+/// tried. NULs after a mark count as new text only for a `lossless` format; for others they are
+/// padding.
 [[nodiscard]] Result<Recognition> recognise(TextWindow& window, const ImportHistory& history,
                                             Transaction& txn, bool lossless);
 

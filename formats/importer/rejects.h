@@ -1,4 +1,5 @@
-// The table that keeps the lines which could not be read.
+// A *reject* is a line that could not be read. The rejects of a table T are kept in the table
+// T_rejects, each with its file, line number and reason.
 #pragma once
 
 #include <espalier/table.h>
@@ -19,8 +20,8 @@ namespace espalier::formats {
                                               std::string_view file,
                                               std::span<const Reject> rejects);
 
-/// Erases those of the rows that are of lines after `line`: the table may have been made anew
-/// since the ids were noted. Returns how many.
+/// Erases the rejects with these ids, and returns how many. It spares those whose line number is
+/// not above `line`, since the table may have been dropped and made again since the ids were noted.
 [[nodiscard]] Result<std::uint64_t> erase_rejects(Transaction& txn, const std::string& table,
                                                   RowRange rows, std::uint64_t line);
 

@@ -146,7 +146,7 @@ Status SourceLoader::store(TypedBatch& batch) {
   std::optional<RowRange> reject_ids;
   if (const std::span<const Reject> rejects = batch.input.records.rejects(); !rejects.empty()) {
     const std::string first = fmt::format("line {}: {}", rejects[0].record.line, rejects[0].reason);
-    // What is wrong with the tail of a paused pipe may yet come right.
+    // The tail of a paused pipe may be a reject only because the rest of it has not arrived.
     const bool may_heal = batch.input.in_tail && batch.input.paused;
     if (parts_.options.strict && !may_heal) return fail(ErrorCode::invalid_argument, "{}", first);
     if (first_reject_.empty()) first_reject_ = first;
@@ -178,6 +178,7 @@ Result<std::optional<RowRange>> SourceLoader::insert_rows(TypedBatch& batch) {
   return std::unexpected(ids.error());
 }
 
+/// The slow path, for a batch that the table refused: it finds the rows at fault and rejects them.
 Result<std::optional<RowRange>> SourceLoader::insert_one_by_one(std::span<const ColumnView> columns,
                                                                 Records& records) {
   std::optional<RowRange> ids;

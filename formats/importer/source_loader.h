@@ -1,4 +1,9 @@
-// Stores one source's batches, with the mark of how far it has come.
+// Stores the batches of one source, and keeps its mark in the import history up to date.
+//
+// Each commit holds both some rows and the mark that covers them, so an import that is killed can
+// resume with no line lost or doubled. Rows from the tail (import_history.h) are stored at once, so
+// that readers see them, and are erased again when the next batch replaces them. No commit falls in
+// the middle of a tail.
 #pragma once
 
 #include <espalier/database.h>
@@ -14,13 +19,13 @@
 
 namespace espalier::formats {
 
-/// The open transaction of an import, which is its only one if the import is strict.
+/// The current transaction of an import, begun on first use. A strict import has only one.
 class ImportTransaction {
  public:
   ImportTransaction(Database& db, bool strict) : db_(&db), strict_(strict) {}
 
   [[nodiscard]] Transaction& get();
-  /// Commits without waiting for the disk, unless the import is strict.
+  /// Commits without waiting for the disk. Does nothing if the import is strict.
   [[nodiscard]] Status commit_part();
   /// Commits, and waits until every commit is durable.
   [[nodiscard]] Status commit_all();
@@ -55,15 +60,15 @@ class SourceLoader {
   [[nodiscard]] Status retry(TypedBatch& batch, const RejectIndex& rejects);
   /// Records that the text imported before has now been read with the present options.
   [[nodiscard]] Status finish_retries();
-  /// Commits when that is due.
+  /// Stores the batch, and commits if enough time or text has passed, or a pipe has paused.
   [[nodiscard]] Status load(TypedBatch& batch);
-  /// Erases all that load() has stored, which is then to be given the same batches again.
+  /// Erases all that load() has stored, so that it can be given the same batches again.
   [[nodiscard]] Status start_over();
   /// Commits the rest. Fails if there were rejects and nothing else.
   [[nodiscard]] Status finish();
 
   [[nodiscard]] std::uint64_t rows() const { return counts_.rows; }
-  /// Where its first batch must start.
+  /// Where in the source the first batch for load() must start.
   [[nodiscard]] Position start() const { return start_; }
 
  private:
@@ -82,19 +87,19 @@ class SourceLoader {
   [[nodiscard]] Status commit();
 
   Parts parts_;
-  std::optional<Mark> inherited_;  // From an earlier run, until its tail is withdrawn.
+  std::optional<Mark> inherited_;  // The mark of an earlier run, until its tail is erased.
   bool resumed_;
   bool may_overlap_;  // Until the first rows have been compared with those of the table.
   Mark mark_;
   std::optional<Mark> committed_mark_;
-  bool dirty_ = false;
-  bool within_tail_ = false;
+  bool dirty_ = false;        // mark_ has changed since the last commit.
+  bool within_tail_ = false;  // The next batch goes on with the tail, and does not replace it.
   std::optional<RowRange> stored_rows_;
   std::optional<RowRange> stored_rejects_;
   Position start_;
   ImportCounts start_counts_;
   ImportCounts counts_;
-  ImportCounts settled_counts_;  // Without the tail.
+  ImportCounts settled_counts_;  // As counts_, but without the tail.
   std::string first_reject_;
   Clock::time_point last_commit_ = Clock::now();
 };

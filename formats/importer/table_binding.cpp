@@ -253,12 +253,14 @@ Status TableBinding::widen(Transaction& txn, Slot& slot, Reading reading, std::s
   return {};
 }
 
-/// Settles for text if some value in the table does not convert exactly.
+/// Alters the column to the reading's type, or to text if some stored value does not convert
+/// exactly.
 Status TableBinding::retype(Transaction& txn, Slot& slot, Reading reading) {
   Column& column = columns_[*slot.column];
   const auto alter = [&](Type type) {
     if (type == column.type) return Status{};
-    // A dictionary for numbers is left when it does not pay, and for text that is `automatic`.
+    // The engine gives up a dictionary of numbers when it does not pay. For text, the storage that
+    // behaves in that way is `automatic`.
     if (holds_bytes(type) && !holds_bytes(column.type) && column.storage == Storage::dictionary) {
       column.storage = Storage::automatic;
     }
@@ -281,7 +283,8 @@ void TableBinding::adopt(Slot& slot, const Reading& reading) {
   plan_.reset();
 }
 
-/// Only columns of declared types are left with misfits. Returns whether there were any.
+/// Rejects each row with a value that its column cannot hold, and returns whether there was one.
+/// That happens only in columns of declared types, since the others have been widened.
 bool TableBinding::reject_misfits(TypedBatch& batch) const {
   Records& records = batch.input.records;
   std::vector<std::string> reasons;

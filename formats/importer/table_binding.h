@@ -1,4 +1,9 @@
-// Fits a table to a source: creates it, adds columns, chooses their types and widens them.
+// Binds the fields of a source to the columns of a table, and changes the table to fit them.
+//
+// It creates the table, adds a column for each new field, and *widens* a column when a value does
+// not fit its type: int64 to float64, date to timestamp, and anything to text. A column that has
+// had only NULLs is *untyped*: it is stored as text, and gets its real type from its first values.
+// A type that the user or the format declared never widens; a row that does not fit it is a reject.
 #pragma once
 
 #include <espalier/table.h>
@@ -15,7 +20,7 @@
 
 namespace espalier::formats {
 
-/// Takes something that the user should know.
+/// Receives a note for the user.
 using Notify = std::function<void(const std::string&)>;
 
 class TableBinding {
@@ -33,7 +38,7 @@ class TableBinding {
   /// Names the zone of timestamps that have none. It must outlive the binding.
   void set_zone(const TimeZone* zone) { zone_ = zone; }
 
-  /// Empty until it is created.
+  /// Empty until the table exists.
   [[nodiscard]] const std::optional<Table>& table() const { return table_; }
   [[nodiscard]] const std::vector<Column>& columns() const { return columns_; }
   [[nodiscard]] const std::shared_ptr<const ReadingPlan>& plan() const { return plan_; }

@@ -1,4 +1,4 @@
-// Vectorised search for the bytes that give a line its structure.
+// A vectorized search for the bytes that give a line its structure, such as delimiters and quotes.
 #pragma once
 
 #include <array>
@@ -11,8 +11,9 @@ namespace espalier::formats {
 enum class Instructions : std::uint8_t { portable, sse2, avx2 };
 [[nodiscard]] Instructions best_instructions();
 
-/// Yields, in order, the place of every byte in a text that is one of three. It searches a strip
-/// ahead at a time, so that next() is a load.
+/// Yields, in order, the place of every byte in a text that is one of three given bytes. It
+/// searches a strip of 4 KiB at a time and lists what it finds, so that next() usually only reads
+/// that list.
 class ByteFinder {
  public:
   using Wanted = std::array<char, 3>;
@@ -24,7 +25,7 @@ class ByteFinder {
   ByteFinder& operator=(ByteFinder&&) = delete;
   ~ByteFinder() = default;
 
-  /// There must be another.
+  /// The caller must know that the text has another such byte, as it does if a line end is wanted.
   [[nodiscard]] const char* next() {
     if (next_ == found_end_) [[unlikely]]
       search();

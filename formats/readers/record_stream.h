@@ -1,4 +1,10 @@
-// A source as a series of batches of records.
+// Turns the text of a source into batches of records, by giving it to a Reader a window at a time.
+//
+// A record is *settled* once no further input can change it. The *tail* is the rest of the text
+// that has arrived: a last line with no end, a quote that is still open, or a record that the next
+// line may continue. When the input ends or a pipe pauses, the tail is read as if nothing more
+// would come, but its text is not consumed. The next batch, if there is one, starts at the same
+// place, and its records replace those of the tail.
 #pragma once
 
 #include <espalier/error.h>
@@ -18,16 +24,15 @@ struct Position {
   std::uint64_t lines = 0;
 };
 
-/// The tail is what more input could change: a last line with no end, a quote still open, a record
-/// that may be continued. It is read, but stays unconsumed, and whatever is read next replaces it.
+/// A batch holds either settled records or records of the tail, and never both.
 struct RecordBatch {
   Records records;
   std::shared_ptr<const TextBuffer> buffer;  ///< What the cells point into.
-  Position settled;                          ///< After all so far but the tail.
-  std::uint64_t end = 0;                     ///< After all so far, with the whole tail.
-  std::uint64_t hash = 0;                    ///< Of the text before `end`.
+  Position settled;                          ///< The end of the last settled record.
+  std::uint64_t end = 0;                     ///< The offset of the end of the tail.
+  std::uint64_t hash = 0;                    ///< The hash of the text before `end`.
   bool in_tail = false;
-  bool tail_goes_on = false;     ///< In the next batch.
+  bool tail_goes_on = false;     ///< The next batch has more of the same tail.
   const char* cut_at = nullptr;  ///< Where the input ends, if that is within a line of the tail.
   bool paused = false;           ///< Nothing more has arrived for now.
 };
@@ -61,8 +66,8 @@ class RecordStream {
   StrayBytes stray_bytes_;
   std::vector<std::string> nulls_;
   std::uint64_t lines_ = 0;
-  bool tail_given_ = false;     // Since the last new input.
-  std::string_view tail_left_;  // Still to be read.
+  bool tail_given_ = false;     // The tail has been read since input last arrived.
+  std::string_view tail_left_;  // The part of the tail that is still to be read.
   std::size_t tail_bytes_ = 0;
   std::uint64_t tail_lines_ = 0;
   const char* cut_at_ = nullptr;

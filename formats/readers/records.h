@@ -1,4 +1,8 @@
-// What a reader makes of some lines: untyped cells, column by column, and rejects.
+// What a reader makes of some lines: a batch of rows, whose values are still text, and rejects.
+//
+// A *field* is a position in a record, as a column is in a table. A *cell* is the text of one field
+// of one row. Cells are stored field by field, so that each field can be converted in one loop, and
+// most of them point straight into the input's buffer.
 #pragma once
 
 #include <espalier/value.h>
@@ -16,7 +20,7 @@ namespace espalier::formats {
 
 struct Field {
   std::string name;
-  std::optional<Type> type{};      ///< Given by the format itself.
+  std::optional<Type> type{};      ///< Set if the format itself says what the type is.
   bool optional = false;           ///< Gets no column until it has a value.
   bool unix_microseconds = false;  ///< A plain number in it counts microseconds since 1970.
 };
@@ -34,7 +38,7 @@ enum class Origin : std::uint8_t {
 struct Layout {
   std::vector<Field> fields;
   Origin origin = Origin::log;
-  bool positional = false;     ///< The file gives no names.
+  bool positional = false;     ///< The file names no fields, so they match columns by position.
   bool blank_is_null = false;  ///< The file cannot tell a missing number or date from blank text.
   bool lossless = false;       ///< The cells must be stored as they are, or the input is lost.
 };
@@ -42,7 +46,8 @@ struct Layout {
 /// Trims names, makes up those that are blank, and numbers those that repeat.
 [[nodiscard]] std::vector<Field> fields_named(std::span<const std::string_view> names);
 
-/// A field's text. Eight bytes before it may be read. With no data() at all, it is NULL.
+/// A field's text. The eight bytes before it must be readable, since conversion loads whole words.
+/// A cell whose data() is null stands for NULL.
 using Cell = std::string_view;
 [[nodiscard]] inline bool is_null(Cell cell) { return cell.data() == nullptr; }
 
@@ -61,7 +66,7 @@ struct Reject {
 class Arena {
  public:
   [[nodiscard]] Cell keep(std::string_view text);
-  /// With each pair of quotes made one.
+  /// Copies the text with each doubled quote made single, as CSV asks.
   [[nodiscard]] Cell keep_undoubled(std::string_view text);
   [[nodiscard]] std::span<char> allocate(std::size_t size);
   void clear() { memory_.release(); }
@@ -77,7 +82,7 @@ class Records {
   static constexpr std::size_t most_rows = 4100;
 
   void clear(std::uint64_t first_line);
-  /// Only while there are no rows.
+  /// May be called only while there are no rows.
   void set_layout(std::shared_ptr<const Layout> layout, std::size_t row_limit = most_rows);
   /// Replaces the layout by one with more fields at the end, NULL in every row so far.
   void extend_layout(std::shared_ptr<const Layout> layout);

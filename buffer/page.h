@@ -1,5 +1,7 @@
 #pragma once
 
+#include <espalier/error.h>
+
 #include <array>
 #include <cstdint>
 #include <string>
@@ -33,8 +35,9 @@ struct PackedPage {
 /// All that this layer knows of what is in a page.
 struct PageCodec {
   void (*pack)(const char* page, PackedPage& out);
-  /// Returns false unless the bytes make a page that is safe to use.
-  bool (*unpack)(std::string_view packed, char* page);
+  /// Succeeds only if the bytes make a page that is safe to use. An error says what is wrong with
+  /// them, and the store adds which page it was and where it lies.
+  Status (*unpack)(std::string_view packed, char* page);
 };
 
 }  // namespace espalier::buffer

@@ -1,18 +1,26 @@
 #include "btree/page/page_codec.h"
 
 #include "btree/page/overflow_page.h"
+#include "encoding/decode_error.h"
 
 namespace espalier::btree {
 namespace {
 
 constexpr std::uint8_t max_level = 32;
 
-bool unpack_overflow(const PageHeader& header, ByteReader& in, char* page) {
-  const std::string_view piece = in.bytes(header.count);
-  if (!in.done() || piece.empty() || piece.size() > overflow_piece_bytes) return false;
+Status unpack_overflow(const PageHeader& header, ByteReader& in, char* page) {
+  const std::string_view piece = in.rest();
+  if (piece.size() != header.count) {
+    return encoding::damaged("overflow page: it should hold {} bytes, but holds {}", header.count,
+                             piece.size());
+  }
+  if (piece.empty() || piece.size() > overflow_piece_bytes) {
+    return encoding::damaged("overflow page: it holds {} bytes, but must hold from 1 to {}",
+                             piece.size(), overflow_piece_bytes);
+  }
   store(page, header);
   copy_bytes(page + sizeof header, piece);
-  return true;
+  return {};
 }
 
 }  // namespace
@@ -34,7 +42,7 @@ void pack_page(const char* page, buffer::PackedPage& out) {
   }
 }
 
-bool unpack_page(std::string_view packed, char* page) {
+Status unpack_page(std::string_view packed, char* page) {
   ByteReader in(packed);
   PageHeader header;
   header.kind = in.fixed<PageKind>();
@@ -43,16 +51,22 @@ bool unpack_page(std::string_view packed, char* page) {
   header.left = in.varint<PageId>();
   header.right = in.varint<PageId>();
   header.table = in.varint<PageId>();
-  in.require((header.kind == PageKind::branch) == (header.level > 0) && header.level <= max_level);
-  if (!in.ok()) return false;
+  TRY(encoding::within("page header", encoding::check_reads(in)));
+  if ((header.kind == PageKind::branch) != (header.level > 0) || header.level > max_level) {
+    return encoding::damaged("page header: a page of kind {} cannot be at level {}",
+                             static_cast<unsigned>(header.kind), header.level);
+  }
   switch (header.kind) {
     case PageKind::branch:
     case PageKind::entries:
-    case PageKind::postings: return unpack_node(header, in, page);
-    case PageKind::rows: return unpack_rows(header, in, page).has_value();
+    case PageKind::postings:
+      if (unpack_node(header, in, page)) return {};
+      return encoding::damaged("node: its {} entries are malformed, out of order or too large",
+                               header.count);
+    case PageKind::rows: return unpack_rows(header, in, page);
     case PageKind::overflow: return unpack_overflow(header, in, page);
   }
-  return false;
+  return encoding::damaged("page header: unknown kind {}", static_cast<unsigned>(header.kind));
 }
 
 }  // namespace espalier::btree

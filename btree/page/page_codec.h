@@ -8,7 +8,7 @@
 namespace espalier::btree {
 
 void pack_page(const char* page, buffer::PackedPage& out);
-[[nodiscard]] bool unpack_page(std::string_view packed, char* page);
+[[nodiscard]] Status unpack_page(std::string_view packed, char* page);
 
 inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page};
 

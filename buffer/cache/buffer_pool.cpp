@@ -182,8 +182,10 @@ Status BufferPool::load(std::span<const PageId> ids) {
       loading_.insert(id);
     }
     lock.unlock();
-    return store_.read(wanted, [&](std::size_t i, std::string_view packed) -> bool {
-      return loaded[i] = codec_.unpack(packed, frames[i]->bytes);
+    return store_.read(wanted, [&](std::size_t i, std::string_view packed) {
+      Status unpacked = codec_.unpack(packed, frames[i]->bytes);
+      loaded[i] = unpacked.has_value();
+      return unpacked;
     });
   });
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/bytes.h"
+#include "base/result.h"
 #include "buffer/store/byte_counts.h"
 
 namespace espalier::buffer {
@@ -77,18 +78,30 @@ Decompressor::Decompressor() : context_(ZSTD_createDCtx()) {
 
 void Decompressor::Free::operator()(ZSTD_DCtx* context) const { ZSTD_freeDCtx(context); }
 
-bool Decompressor::read_image(std::string_view image, std::size_t max_bytes, std::string& out) {
+Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, std::string& out) {
   ByteReader in(image);
   const std::uint64_t length = in.varint();
   const std::string_view body = in.rest();
-  if (!in.ok() || length > max_bytes) return false;
+  if (!in.ok()) return fail(ErrorCode::corrupt, "the image does not start with a length");
+  if (const std::uint64_t holds = length == 0 ? body.size() : length; holds > max_bytes) {
+    return fail(ErrorCode::corrupt, "the image holds {} bytes, but the limit is {}", holds,
+                max_bytes);
+  }
   if (length == 0) {
     out = body;
-    return body.size() <= max_bytes;
+    return {};
   }
   out.resize(length);
-  return ZSTD_decompressDCtx(context_.get(), out.data(), length, body.data(), body.size()) ==
-         length;
+  const std::size_t result =
+      ZSTD_decompressDCtx(context_.get(), out.data(), length, body.data(), body.size());
+  if (ZSTD_isError(result) != 0) {
+    return fail(ErrorCode::corrupt, "zstd cannot decompress the image: {}",
+                ZSTD_getErrorName(result));
+  }
+  if (result != length) {
+    return fail(ErrorCode::corrupt, "the image should hold {} bytes, but holds {}", length, result);
+  }
+  return {};
 }
 
 }  // namespace espalier::buffer

@@ -2,6 +2,8 @@
 // body is raw; anything else is the length of what the body, a zstd frame, holds.
 #pragma once
 
+#include <espalier/error.h>
+
 #include <cstdint>
 #include <memory>
 #include <span>
@@ -40,8 +42,9 @@ class Decompressor {
  public:
   Decompressor();
 
-  /// Returns false if the image is malformed or holds more than `max_bytes`.
-  [[nodiscard]] bool read_image(std::string_view image, std::size_t max_bytes, std::string& out);
+  /// Puts the contents of the image in `out`. Fails if it is malformed or holds more than
+  /// `max_bytes`.
+  [[nodiscard]] Status read_image(std::string_view image, std::size_t max_bytes, std::string& out);
 
  private:
   struct Free {

@@ -20,6 +20,7 @@ bool checksum_matches(std::string_view block) {
   return load<std::uint64_t>(&block[covered_bytes]) == checksum(block.substr(0, covered_bytes));
 }
 
+/// An error with ErrorCode::corrupt gives only the cause. decode_header() adds which slot it was.
 Result<FileHeader> decode_slot(std::string_view block) {
   ByteReader in(block);
   if (in.bytes(magic.size()) != magic) {
@@ -38,10 +39,22 @@ Result<FileHeader> decode_slot(std::string_view block) {
   header.root.offset = in.fixed<std::uint64_t>();
   header.root.checksum = in.fixed<std::uint64_t>();
   header.root.length = in.fixed<std::uint32_t>();
-  if (!checksum_matches(block) || !header.root.plausible() || header.checkpoint > max_checkpoint) {
-    return fail(ErrorCode::corrupt, "both copies of the file's header are damaged");
+  if (!checksum_matches(block)) return fail(ErrorCode::corrupt, "its checksum does not match");
+  if (!header.root.plausible()) {
+    return fail(ErrorCode::corrupt, "the page map cannot lie at byte {}", header.root.offset);
+  }
+  if (header.checkpoint > max_checkpoint) {
+    return fail(ErrorCode::corrupt, "checkpoint number {} is too high", header.checkpoint);
   }
   return header;
+}
+
+/// Turns the error that decode_slot() gave for `slot` into the error for the whole file.
+std::unexpected<Error> header_error(std::string_view summary, std::size_t slot,
+                                    const Error& cause) {
+  if (cause.code() != ErrorCode::corrupt) return std::unexpected(cause);
+  return fail(ErrorCode::corrupt, "{}: the copy at byte {}: {}", summary, slot * block_size,
+              cause.message());
 }
 
 Status write_slot(File& file, const FileHeader& header, std::uint64_t slot) {
@@ -75,10 +88,11 @@ Result<HeaderSlots> decode_header(std::string_view blocks) {
   for (std::size_t slot = 0; slot < slots.size(); ++slot) {
     // A whole slot that we cannot read is a newer version's, and the other slot is then stale.
     const bool foreign = !slots[slot] && checksum_matches(bytes[slot]);
-    if (foreign) return std::unexpected(slots[slot].error());
+    if (foreign) return header_error("the file's header is damaged", slot, slots[slot].error());
   }
   if (!slots[0] && !slots[1]) {
-    return std::unexpected(slots[bytes[0].starts_with(magic) ? 0 : 1].error());
+    const std::size_t slot = bytes[0].starts_with(magic) ? 0 : 1;
+    return header_error("both copies of the file's header are damaged", slot, slots[slot].error());
   }
   const bool first_is_current = slots[0] && (!slots[1] || slots[0]->sequence >= slots[1]->sequence);
   const bool second_was_reached =

@@ -19,7 +19,7 @@ void set_text(char* page, std::string_view text) {
 constexpr PageCodec text_codec{[](const char* page, PackedPage& out) { out.bytes = text_of(page); },
                                [](std::string_view packed, char* page) {
                                  set_text(page, packed);
-                                 return true;
+                                 return Status();
                                }};
 
 std::string noise(std::mt19937& random, size_t size) {
@@ -238,6 +238,20 @@ TEST(FreeSpace, NeverPlacesAnImageInABlockThatIsInUse) {
   for (const BlockRange& blocks : live) space.release(blocks);
   EXPECT_EQ(space.end(), header_blocks);
   EXPECT_EQ(space.hole_blocks(), 0U);
+}
+
+TEST_P(Buffer, AnErrorFromThePageCodecNamesThePageItsPlaceAndTheCause) {
+  const Pages pages(open_file("db"));
+  const PageId id = pages.add("text");
+  pages.checkpoint();
+  constexpr PageCodec refusing{text_codec.pack, [](std::string_view, char*) -> Status {
+                                 return fail(ErrorCode::corrupt, "the lag is zero");
+                               }};
+  const auto pool = must(BufferPool::create(*pages.store, refusing, 32 * page_size));
+  const Status loaded = pool->load(id);
+  ASSERT_FALSE(loaded);
+  EXPECT_EQ(loaded.error().message(),
+            "page 1, at byte 8192, is damaged: its contents make no sense: the lag is zero");
 }
 
 TEST(Images, SectionsOfUnlikeBytesGetTablesOfTheirOwn) {

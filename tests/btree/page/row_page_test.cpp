@@ -342,6 +342,19 @@ TEST(RowPage, AnErrorInUnpackingNamesThePlaceAndTheCause) {
   EXPECT_EQ(error({0, 1, 0, 0, 0, 0, 7, 7}), "row page: 2 bytes follow the last column");
 }
 
+TEST(PageCodec, AnErrorNamesThePartOfThePageAndTheCause) {
+  const auto error = [](const std::vector<char>& bytes) {
+    ScratchPage page;
+    const Status status = unpack_page({bytes.data(), bytes.size()}, page.data());
+    return status ? "" : status.error().message();
+  };
+  EXPECT_EQ(error({37, 0, 0, 0, 0, 0}), "page header: unknown kind 37");
+  EXPECT_EQ(error({4, 2, 0, 0, 0, 0}), "page header: a page of kind 4 cannot be at level 2");
+  EXPECT_EQ(error({5, 0, 3, 0, 0, 0, 'a'}), "overflow page: it should hold 3 bytes, but holds 1");
+  EXPECT_EQ(error({4, 0, 10, 0, 0, 0, 0, 1, 1, 10, 0, 1, 0, 1, 0, 0, 0, 0, 4, 0, 0, 0}),
+            "row page: packed column 1: delta codec: the lag is zero");
+}
+
 TEST(RowPage, APackedPageThatIsCutShortIsRefused) {
   std::mt19937_64 random(3);
   Rows rows = make_rows(random, 100);

@@ -322,7 +322,7 @@ TEST(StoredPostings, AreRefusedIfOneIndexKeyStartsWithAnother) {
     node.push_back(second, {EntryState::live, row});
     buffer::PackedPage packed;
     pack_page(page.data(), packed);
-    EXPECT_EQ(unpack_page(packed.bytes, page.data()), second == "b");
+    EXPECT_EQ(unpack_page(packed.bytes, page.data()).has_value(), second == "b");
   }
 }
 

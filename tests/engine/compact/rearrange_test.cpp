@@ -290,7 +290,7 @@ TEST_F(Rearranging, APageThatMovesAsItIsReadIsReadAgain) {
   disk_->set_hook([&](Call call, const auto&) {
     if (call == Call::read && !std::exchange(moved, true)) must(database.linearize());
   });
-  EXPECT_OK(store.read({&page.id, 1}, [](std::size_t, std::string_view) { return true; }));
+  EXPECT_OK(store.read({&page.id, 1}, [](std::size_t, std::string_view) { return Status(); }));
   disk_->set_hook({});
   EXPECT_NE(store.extent(page.id).offset, page.extent.offset);
 }

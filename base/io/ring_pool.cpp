@@ -133,10 +133,10 @@ class Ring {
   int failure_ = 0;
 };
 
-RingPool::RingPool() : owner_(::getpid()) {}
+RingPool::RingPool() : fork_mark_(ForkMark::make()) {}
 
 RingPool::~RingPool() {
-  if (::getpid() == owner_) return;
+  if (!fork_mark_ || !fork_mark_->in_forked_child()) return;
   for (const std::unique_ptr<Ring>& ring : idle_) {
     if (ring) ring->abandon_thread();
   }
@@ -169,7 +169,7 @@ bool RingPool::available() {
   return !refused();
 }
 
-bool RingPool::refused() const { return refused_ || ::getpid() != owner_; }
+bool RingPool::refused() const { return refused_ || !fork_mark_ || fork_mark_->in_forked_child(); }
 
 std::unique_ptr<Ring> RingPool::borrow() {
   if (refused()) return nullptr;

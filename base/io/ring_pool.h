@@ -1,8 +1,6 @@
 // Batches of reads and writes through io_uring.
 #pragma once
 
-#include <sys/types.h>
-
 #include <atomic>
 #include <cstddef>
 #include <memory>
@@ -10,6 +8,7 @@
 #include <span>
 #include <vector>
 
+#include "base/fork_mark.h"
 #include "base/io/file.h"
 
 namespace espalier {
@@ -45,7 +44,9 @@ class RingPool {
   void give_back(std::unique_ptr<Ring> ring);
   [[nodiscard]] bool refused() const;
 
-  const pid_t owner_;  // A forked child shares the rings' memory, so it must not touch them.
+  // A forked child shares the rings' memory with its parent, so it must not use them. If the mark
+  // could not be made, no ring is ever set up.
+  const Result<ForkMark> fork_mark_;
   std::atomic<bool> refused_ = false;
   std::mutex mutex_;
   std::vector<std::unique_ptr<Ring>> idle_;

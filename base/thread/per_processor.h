@@ -20,7 +20,7 @@ template <class T>
 class PerProcessor {
  public:
   PerProcessor()
-      : shards_(std::bit_ceil(std::min(machine_processors(), max_lanes))),
+      : shards_(std::bit_ceil(std::min(machine_processors(), max_shards))),
         mask_(shards_.size() - 1) {}
 
   [[nodiscard]] T& local() { return shards_[static_cast<std::size_t>(sched_getcpu()) & mask_]; }
@@ -31,7 +31,7 @@ class PerProcessor {
   [[nodiscard]] auto end() const { return shards_.end(); }
 
  private:
-  static constexpr unsigned max_lanes = 64;
+  static constexpr unsigned max_shards = 64;
   struct alignas(128) Padded : T {};  // Processors fetch lines in pairs.
 
   std::vector<Padded> shards_;

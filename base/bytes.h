@@ -1,4 +1,13 @@
-// Byte coding. Everything on disk is little-endian, but for numbers inside keys.
+// Encoding numbers and strings as bytes, and decoding them. These forms are part of the file
+// format:
+//
+//   fixed        The value's own bytes, little-endian.
+//   big-endian   Used inside keys, so that comparing bytes compares the numbers.
+//   varint       Seven bits a byte, the lowest first. The top bit says that another byte follows.
+//   sized        A varint length, and then that many bytes.
+//
+// The load and store functions trust their caller for bounds. Bytes that may be damaged are read
+// with ByteReader.
 #pragma once
 
 #include <algorithm>
@@ -24,7 +33,7 @@ template <class T>
   return value;
 }
 
-/// The bytes are known to be long enough.
+/// The caller has made sure that there are enough bytes.
 template <class T>
 [[nodiscard]] T load(std::string_view bytes) {
   assert(bytes.size() >= sizeof(T));
@@ -37,7 +46,7 @@ void store(char* to, const T& value) {
   std::memcpy(to, &value, sizeof value);
 }
 
-/// Returns the end of the copy. Unlike memcpy, it takes an empty view with no address.
+/// Returns the end of the copy. Unlike memcpy, it accepts an empty view whose address is null.
 inline char* copy_bytes(char* to, std::string_view bytes) {
   if (!bytes.empty()) std::memcpy(to, bytes.data(), bytes.size());
   return to + bytes.size();
@@ -94,7 +103,8 @@ inline void append_sized(std::string& out, std::string_view bytes) {
   return static_cast<std::int64_t>((value >> 1) ^ (0 - (value & 1)));
 }
 
-/// As operator==, but without a call for the short strings that most fields are.
+/// Gives the same answer as operator==, but compares strings of up to 32 bytes, as most fields are,
+/// with a few overlapping loads instead of a call to memcmp.
 [[nodiscard, gnu::always_inline]] inline bool same_bytes(std::string_view a, std::string_view b) {
   const std::size_t size = a.size();
   if (size != b.size()) return false;
@@ -124,17 +134,19 @@ inline void append_sized(std::string& out, std::string_view bytes) {
   return (value + unit - 1) / unit;
 }
 
-/// Reads bytes that may be damaged. After the first bad read every read gives zero or nothing, so
-/// a decoder asks ok() once, before it trusts what it has read.
+/// Reads bytes that may be damaged, without ever going out of bounds. After the first failed read,
+/// every read yields zero or an empty view. A decoder can therefore read several fields and check
+/// ok() once, before it trusts any of them.
 class ByteReader {
  public:
   explicit ByteReader(std::string_view bytes) : rest_(bytes) {}
 
   [[nodiscard]] bool ok() const { return ok_; }
-  /// Whether all was read, and read well.
+  /// Whether every read succeeded and no bytes are left.
   [[nodiscard]] bool done() const { return ok_ && rest_.empty(); }
   [[nodiscard]] std::string_view rest() const { return rest_; }
 
+  /// Makes the reader fail unless the condition holds. Decoders use it to reject impossible values.
   void require(bool condition) {
     if (condition) return;
     ok_ = false;
@@ -176,7 +188,8 @@ class ByteReader {
 
   std::string_view sized() { return bytes(varint()); }
 
-  /// A number of items that follow, each of at least one byte: safe to allocate for.
+  /// Reads the number of items in a list whose items take at least one byte each. It fails if fewer
+  /// bytes than that remain, so a damaged count cannot cause a huge allocation.
   std::size_t count() {
     const std::uint64_t items = varint();
     require(items <= rest_.size());

@@ -7,7 +7,9 @@
 
 namespace espalier {
 
-/// Remembers the first error after which something must not go on.
+/// Remembers the first error after which a component must stop, such as a failed sync, so that
+/// every later call can report the original cause. It is thread-safe, and checking it takes no
+/// mutex.
 class FirstFailure {
  public:
   void record(const Error& error) {

@@ -7,7 +7,12 @@
 
 namespace espalier {
 
-/// Tells the process that made it from that one's forked children, at the cost of one load.
+/// Detects that the code is running in a forked child of the process that made the mark. A child
+/// inherits a database's memory but not its threads or its locks, and must not use it.
+///
+/// The mark is a byte of memory that the kernel zeroes in a child (MADV_WIPEONFORK), so a check
+/// costs one load. Where that is refused, the byte is always zero, and each check compares process
+/// ids.
 class ForkMark {
  public:
   [[nodiscard]] static Result<ForkMark> make() {
@@ -24,7 +29,8 @@ class ForkMark {
  private:
   ForkMark(MappedMemory memory, pid_t maker) : memory_(std::move(memory)), maker_(maker) {}
   MappedMemory memory_;
-  pid_t maker_;  // Zero unless the memory cannot tell.
+  // The id of the process that made the mark, or zero, which no process has, if the byte is in use.
+  pid_t maker_;
 };
 
 }  // namespace espalier

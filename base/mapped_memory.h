@@ -7,18 +7,20 @@
 
 namespace espalier {
 
-/// Gives back a mapping in the one way that ThreadSanitizer follows: through the C library, and in
-/// whole pages. Otherwise it takes the next use of those addresses for a race with the last.
+/// Unmaps memory through the C library and in whole pages, which is the only way that
+/// ThreadSanitizer notices. Otherwise it would report the next use of those addresses as a race
+/// with the last.
 void unmap(void* memory, std::size_t bytes);
 
-/// Zeroed memory that costs nothing until it is touched.
+/// Owns an anonymous mapping. It reads as zeros, and takes no physical memory until it is touched.
 class MappedMemory {
  public:
   [[nodiscard]] static Result<MappedMemory> reserve(std::size_t bytes);
 
-  /// Fewer page faults and TLB misses, for memory that will be used densely.
+  /// Asks for huge pages, which save page faults and TLB misses if the memory will be used densely.
   void prefer_huge_pages() const;
-  /// Whether a forked child sees zeros again. It does, unless a sandbox refuses that.
+  /// Whether a forked child sees zeros in place of the contents. It does, unless the kernel or a
+  /// sandbox has refused that.
   [[nodiscard]] bool is_wiped_in_children() const { return wiped_in_children_; }
   [[nodiscard]] char* data() const { return memory_.get(); }
 

@@ -5,13 +5,13 @@
 namespace espalier {
 
 inline constexpr std::size_t cache_line = 64;
-/// The smallest unit in which addresses are translated, and memory is first supplied.
+/// The smallest page of virtual memory. It is unrelated to the size of a database page.
 inline constexpr std::size_t memory_page = 4096;
 
-/// Asks for the cache line at any address, even one that may not be read.
+/// Starts to load the cache line at an address. It never faults, so the address need not be valid.
 inline void prefetch(const void* address) {
   __builtin_prefetch(address);
-  asm volatile("");  // Or g++ drops the calls of any function that only prefetches.
+  asm volatile("");  // Without this, g++ drops calls to a function that only prefetches.
 }
 
 }  // namespace espalier

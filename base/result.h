@@ -1,4 +1,6 @@
-// Making and passing on errors.
+// Making errors and passing them on. A function that can fail returns a Result or a Status. It
+// makes an error with fail(), whose message should name the object, the place and the cause, and it
+// passes on the errors of others with TRY.
 #pragma once
 
 #include <espalier/error.h>
@@ -15,7 +17,8 @@ template <class... Args>
   return std::unexpected(Error(code, fmt::format(format, std::forward<Args>(args)...)));
 }
 
-/// For TRY. Unlike operator*, it gives a value that the caller is free to drop.
+/// A helper for TRY. Unlike operator*, it gives a value that the caller may ignore without a
+/// warning.
 template <class T>
 T unwrap(Result<T>&& result) {
   return *std::move(result);

@@ -1,3 +1,7 @@
+// What the cache and the store know about a page. A page takes three forms. In the cache it is a
+// fixed-size array of bytes. A codec from the layer above turns that into a packed page, which
+// leaves out free space and puts similar bytes side by side. The store compresses the packed page
+// into an image, which is what the file holds.
 #pragma once
 
 #include <espalier/error.h>
@@ -17,14 +21,18 @@ using PageBytes = std::array<char, page_size>;
 using PageId = std::uint32_t;
 inline constexpr PageId no_page = 0;
 
-/// What a page holds, arranged to compress well.
+/// The contents of a page, arranged to compress well.
 struct PackedPage {
   /// Packing may lengthen a page, but never past this.
   static constexpr std::size_t max_bytes = 2 * page_size;
 
   std::string bytes;
-  std::vector<std::uint32_t> breaks;  ///< Where the nature of the bytes may change, ascending.
+  /// Ascending offsets at which a different kind of data may begin, such as the next column. The
+  /// compressor may start new entropy tables there.
+  std::vector<std::uint32_t> breaks;
 
+  /// Marks the present end of `bytes` as a break, unless the section before it would be too short
+  /// to be worth tables of its own.
   void add_break() {
     constexpr std::size_t shortest_section = 128;
     if (bytes.size() < (breaks.empty() ? 0 : breaks.back()) + shortest_section) return;
@@ -32,7 +40,7 @@ struct PackedPage {
   }
 };
 
-/// All that this layer knows of what is in a page.
+/// Converts between a page and its packed form. This layer knows nothing else of what a page holds.
 struct PageCodec {
   void (*pack)(const char* page, PackedPage& out);
   /// Succeeds only if the bytes make a page that is safe to use. An error says what is wrong with

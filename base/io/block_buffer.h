@@ -10,7 +10,7 @@
 
 namespace espalier {
 
-/// A growable run of whole blocks, aligned for direct I/O.
+/// A growable buffer of whole blocks, aligned for direct I/O. Positions and counts are in blocks.
 class BlockBuffer {
  public:
   BlockBuffer() = default;
@@ -28,7 +28,8 @@ class BlockBuffer {
     return {block(first), count * block_size};
   }
 
-  /// Keeps the blocks that remain. New ones are zero.
+  /// Keeps the contents of the blocks that remain, and zeroes new ones. Growing may move the
+  /// buffer.
   void resize(std::size_t blocks) {
     if (blocks > capacity_) reallocate(std::max(blocks, 2 * capacity_));
     if (blocks > blocks_) std::memset(block(blocks_), 0, (blocks - blocks_) * block_size);

@@ -14,6 +14,7 @@
 
 namespace espalier {
 
+/// Owns a file descriptor, and closes it when destroyed.
 class Descriptor {
  public:
   /// A negative number, as from a failed call, is no descriptor.
@@ -36,14 +37,14 @@ class Descriptor {
   int number_;
 };
 
-/// Makes a system call, again for as long as a signal interrupts it.
+/// Makes a system call, and repeats it for as long as it fails with EINTR.
 auto uninterrupted(auto call) {
   auto result = call();
   while (result < 0 && errno == EINTR) result = call();
   return result;
 }
 
-/// "cannot ACTION PATH: CAUSE", with the code that fits the errno value.
+/// Makes the error "cannot ACTION PATH: CAUSE", with the code that fits the errno value `cause`.
 [[nodiscard]] inline std::unexpected<Error> system_failure(int cause, std::string_view action,
                                                            const std::filesystem::path& path) {
   ErrorCode code = ErrorCode::io;

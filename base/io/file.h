@@ -1,4 +1,6 @@
-// The one interface through which all I/O goes, so that a simulated disk can stand in for it.
+// The interfaces through which all file I/O goes. A FileSystem opens a Folder, and a Folder opens a
+// File. system_files.h implements them on the operating system. The crash tests implement them on a
+// simulated disk, which can lose or tear any write that has not been synced.
 #pragma once
 
 #include <espalier/error.h>
@@ -79,8 +81,8 @@ class File {
   /// Also gives up whatever is set aside past the new size.
   [[nodiscard]] virtual Status truncate(std::uint64_t size) = 0;
 
-  // Advisory locks on bytes, which belong to this File and end with it or its process.
-  /// Returns false if another File holds a lock that conflicts.
+  /// Takes an advisory lock on one byte, without waiting. Returns false if another File holds a
+  /// lock that conflicts. Locks belong to this File, and end when it is closed or its process ends.
   [[nodiscard]] virtual Result<bool> try_lock(std::uint64_t byte, RangeLock kind) = 0;
   [[nodiscard]] virtual Status unlock(std::uint64_t byte) = 0;
   /// Whether another File holds a lock on any of `count` bytes. `count` is not zero.
@@ -143,8 +145,8 @@ class Folder {
                                                              NewFileOptions options) = 0;
   /// A file with no name, which vanishes when it is closed or its process dies.
   [[nodiscard]] virtual Result<std::unique_ptr<File>> open_scratch() = 0;
-  /// A new file that is to have this name once it is whole. Until publish(), it is as a scratch
-  /// file.
+  /// Opens a staging file, which is a new file that gets this name only when File::publish() is
+  /// called. Until then it behaves as a scratch file, so nobody sees it half written.
   [[nodiscard]] virtual Result<std::unique_ptr<File>> open_staging(const std::string& name,
                                                                    NewFileOptions options) = 0;
 

@@ -81,7 +81,8 @@ bool write_acl(int file, const Acl& acl) {
   return ::fsetxattr(file, acl_attribute, bytes.data(), bytes.size(), 0) == 0;
 }
 
-/// For where a list cannot be written. A mode cannot single anyone out.
+/// The fallback for when an access control list cannot be written. A mode cannot deny a single
+/// user, so if the list names any, the group and the others get only the rights that everyone has.
 void write_mode(int file, const Acl& acl) {
   ::fremovexattr(file, acl_attribute);
   mode_t mode = S_IRUSR | S_IWUSR;
@@ -93,6 +94,8 @@ void write_mode(int file, const Acl& acl) {
   ::fchmod(file, mode);
 }
 
+/// Limits the list to the mode `limit`. If the file could not be given the model's group, its group
+/// and the others get only the rights that everyone has. The owner can always read and write.
 Acl narrowed(Acl acl, bool has_the_group, mode_t limit) {
   const std::uint16_t common = common_rights(acl);
   for (AclEntry& entry : acl) {
@@ -104,6 +107,7 @@ Acl narrowed(Acl acl, bool has_the_group, mode_t limit) {
   return acl;
 }
 
+/// Adds an entry that lets `user` read and write, and the mask that a list with named users needs.
 Acl with_user(Acl acl, uid_t user) {
   if (!is_extended(acl)) {
     const auto group = std::ranges::find(acl, AclTag::group, &AclEntry::tag);

@@ -12,7 +12,9 @@
 namespace espalier {
 namespace {
 
-/// Handlers for fork() take no argument, so this cannot but be global. It allocates nothing.
+/// The list of open private descriptors. It has to be global, because handlers for fork() take no
+/// argument. It allocates nothing, so that the handlers are safe in the child of a threaded
+/// process.
 struct ForkRegistry {
   std::mutex mutex;  // Held across an open and across a fork, so that no descriptor is missed.
   PrivateDescriptor* first = nullptr;
@@ -32,7 +34,8 @@ int open_above_standard_streams(int folder, const char* name, int flags, mode_t 
   return ::fcntl(number, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
 }
 
-/// The number stays taken, because its owner will close it.
+/// Makes a descriptor refer to something harmless. Simply closing it would let its number be
+/// reused, and its owner would later close somebody else's file.
 void replace_with_placeholder(int number) {
   ::close(number);
   int placeholder = ::open("/dev/null", O_PATH | O_CLOEXEC);
@@ -89,8 +92,9 @@ void PrivateDescriptor::before_fork() {
   }
 }
 
-// The parent may exit as soon as fork() returns, and its successor must then find the locks free.
-// So it waits for the child, though not for long, in case a debugger has stopped that.
+/// The parent may exit as soon as fork() returns, and the next process to open the database must
+/// then find the locks free. So the parent waits until the child has dropped its descriptors. The
+/// wait is limited, in case a debugger has stopped the child.
 void PrivateDescriptor::in_parent() {
   constexpr int patience_ms = 1000;
   const int fork_error = errno;

@@ -15,11 +15,12 @@ namespace espalier {
 
 class Ring;
 
-/// A few rings, made on demand and lent to one caller at a time. Each has a thread of its own, so
-/// the kernel never interrupts a caller on a ring's behalf. Safe for any number of threads.
+/// A pool of io_uring rings, which are made on demand and lent to one caller at a time. Each has a
+/// thread of its own, so the kernel never interrupts a caller on a ring's behalf (see RingThread).
+/// Any number of threads may use the pool.
 ///
-/// A ring only ever gives a head start. It reports no errors: whatever it leaves undone, for any
-/// reason, the caller finishes with plain calls, which is where every failure is handled.
+/// The pool is only an optimization, and reports no errors. Whatever it leaves undone, for any
+/// reason, the caller finishes with pread or pwrite, so every failure is handled in that one place.
 class RingPool {
  public:
   RingPool();

@@ -44,13 +44,13 @@ std::string with_random_suffix(std::string_view name) {
 bool rename_without_replacing(int folder, const std::string& from, const std::string& to) {
   if (::renameat2(folder, from.c_str(), folder, to.c_str(), RENAME_NOREPLACE) == 0) return true;
   if (errno != EINVAL && errno != ENOSYS) return false;
-  // A link never replaces either.
+  // This file system lacks RENAME_NOREPLACE. Making a link never replaces a name either.
   return ::linkat(folder, from.c_str(), folder, to.c_str(), 0) == 0 &&
          ::unlinkat(folder, from.c_str(), 0) == 0;
 }
 
-/// A file that was made with O_TMPFILE, or else under an interim name, where files cannot be
-/// nameless. Only a crash leaves that name behind.
+/// A file that has no name until it is published, made with O_TMPFILE. Where that is not possible,
+/// it has an interim name, which only a crash leaves behind.
 class SystemStagingFile final : public SystemFile {
  public:
   SystemStagingFile(OpenedDescriptor descriptor, const std::filesystem::path& name, bool direct,
@@ -228,7 +228,7 @@ class SystemFolder final : public Folder {
     return {};
   }
 
-  /// A folder that may not be listed cannot be opened to sync it either.
+  // A folder that may not be listed cannot be opened for fsync, so we sync its whole file system.
   [[nodiscard]] Status sync_file_system() const {
     const OpenedDescriptor file = TRY(make_nameless(private_mode));
     if (::syncfs(file->get()) == 0) return {};

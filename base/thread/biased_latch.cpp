@@ -22,7 +22,8 @@ void BiasedLatch::lock() {
   latch_.lock();
   reads_.store(0, std::memory_order_relaxed);
   const ReaderTable* reader_table = reader_table_.exchange(nullptr);
-  // Those who leave wake nobody, which is what makes a visit cheap. Visits are short.
+  // A biased reader wakes nobody when it leaves, which is what makes it cheap, so we have to poll.
+  // Latches are held only briefly.
   for (int tries = 0; reader_table != nullptr && reader_table->has_reader(*this); ++tries) {
     if (tries < yields_before_sleep) {
       std::this_thread::yield();

@@ -1,8 +1,14 @@
-// A latch that readers can hold without writing to it.
+// A shared or exclusive latch that readers can hold without writing to it.
 //
-// Processors that share a latch pass its cache line to and fro, which costs more than searching the
-// page that it guards. So once a latch has been read many times in a row, readers take a slot in a
-// row that belongs to their processor instead. A writer ends that, and looks through the slots.
+// Each reader of an ordinary latch updates its word, so the latch of a hot page, such as a root,
+// moves from one processor's cache to the next. That costs more than searching the page. Once this
+// latch has been read many times with no writer in between, it becomes biased. Readers then
+// register in a per-processor slot of a ReaderTable, and only read the latch itself.
+//
+// A writer takes the underlying latch, turns the bias off, and then waits until no slot names the
+// latch. That search is slow, which is why the bias has to be earned again after each writer. A
+// reader that finds the latch unbiased, or its processor's slots full, takes the underlying latch
+// in the ordinary way.
 #pragma once
 
 #include <array>
@@ -18,10 +24,11 @@ class BiasedLatch;
 /// Names the latch that one reader holds, or is null.
 using ReaderSlot = std::atomic<const BiasedLatch*>;
 
-/// The slots of some latches, which it outlives. Thread-safe.
+/// The slots in which readers of biased latches register. Many latches share one table, which must
+/// outlive them. It is thread-safe.
 class ReaderTable {
  public:
-  /// Null if this processor's row is full.
+  /// Registers a reader of `latch`. Returns null if this processor's slots are all taken.
   [[nodiscard]] ReaderSlot* take_slot(const BiasedLatch& latch) {
     for (ReaderSlot& slot : rows_.local().slots) {
       const BiasedLatch* nobody = nullptr;
@@ -33,7 +40,8 @@ class ReaderTable {
     return nullptr;
   }
   [[nodiscard]] bool has_reader(const BiasedLatch& latch) const;
-  /// So many reads in a row repay a writer's look through the slots.
+  /// After this many reads in a row, a bias is likely to save more than a writer's search will
+  /// cost.
   [[nodiscard]] std::size_t reads_to_bias() const { return 16 * rows_.size(); }
 
  private:
@@ -43,20 +51,23 @@ class ReaderTable {
   PerProcessor<Row> rows_;
 };
 
-/// As Latch, with a faster way in for readers.
+/// This has the interface and the rules of Latch, and adds a faster way in for readers.
 class BiasedLatch {
  public:
-  /// A shared hold, if the latch is biased. unlock_biased() ends it.
+  /// Takes the latch shared if it is biased, and returns the slot to pass to unlock_biased().
+  /// Returns null, with nothing held, otherwise.
   [[nodiscard]] ReaderSlot* try_lock_biased() {
     ReaderTable* reader_table = reader_table_.load(std::memory_order_acquire);
     ReaderSlot* slot = reader_table == nullptr ? nullptr : reader_table->take_slot(*this);
-    // We take a slot and then look; a writer ends the bias and then looks. One sees the other.
+    // We fill a slot and then check the bias, while a writer clears the bias and then checks the
+    // slots. All four steps are sequentially consistent, so at least one of us sees the other.
     if (slot == nullptr || reader_table_.load() != nullptr) return slot;
     unlock_biased(*slot);
     return nullptr;
   }
   static void unlock_biased(ReaderSlot& slot) { slot.store(nullptr, std::memory_order_release); }
-  /// Counts towards a bias. Needs a hold from lock_shared() or try_lock_shared().
+  /// Counts a read towards the bias. The caller holds the latch through lock_shared() or
+  /// try_lock_shared().
   void note_read(ReaderTable& reader_table) {
     const std::uint32_t reads = reads_.load(std::memory_order_relaxed);
     if (reads < reader_table.reads_to_bias()) {
@@ -80,7 +91,7 @@ class BiasedLatch {
   void unlock() { latch_.unlock(); }
 
  private:
-  /// Needs latch_. Fails, and leaves the bias, while a reader holds a slot.
+  /// The caller holds latch_ exclusively. If a reader holds a slot, this fails and the bias stays.
   [[nodiscard]] bool try_end_bias() {
     reads_.store(0, std::memory_order_relaxed);
     if (reader_table_.load(std::memory_order_relaxed) == nullptr) return true;
@@ -91,9 +102,10 @@ class BiasedLatch {
   }
 
   Latch latch_;
-  std::atomic<std::uint32_t> reads_ = 0;  // Since the last writer, roughly.
-  std::atomic<ReaderTable*> reader_table_ =
-      nullptr;  // Set while biased. Changes only under latch_.
+  // Reads since the last writer. Racing readers may lose counts, which only delays the bias.
+  std::atomic<std::uint32_t> reads_ = 0;
+  // This is set while the latch is biased, and changes only while latch_ is held.
+  std::atomic<ReaderTable*> reader_table_ = nullptr;
 };
 
 }  // namespace espalier

@@ -5,8 +5,12 @@
 
 namespace espalier {
 
-/// A shared or exclusive latch in one word, for short holds. A waiting writer keeps new readers
-/// out, so a thread never takes one that it already holds.
+/// A reader-writer latch in one 32-bit word, for short holds. A thread that has to wait spins
+/// briefly and then sleeps on a futex.
+///
+/// A waiting writer keeps new readers out, so that readers cannot starve it. A thread must
+/// therefore never take a latch that it already holds, even shared: it could wait for a writer that
+/// is waiting for it.
 class Latch {
  public:
   [[nodiscard]] bool try_lock_shared() {
@@ -39,12 +43,15 @@ class Latch {
   }
 
  private:
+  /// The word has three flags: a writer holds the latch, a writer wants it, and some thread may be
+  /// asleep on it. The remaining bits count the readers.
   static constexpr std::uint32_t held = 1U << 31;
   static constexpr std::uint32_t wanted = 1U << 30;
   static constexpr std::uint32_t sleepers = 1U << 29;
   static constexpr std::uint32_t readers = sleepers - 1;
 
-  /// Spins, then sets `announce` and sleeps. May return early.
+  /// Spins while any of `blocking_bits` is set, and then sets `announce` and sleeps. It may return
+  /// early, so the caller tries again in a loop.
   void wait_while(std::uint32_t blocking_bits, std::uint32_t announce);
   void wake();
 

@@ -13,6 +13,7 @@ namespace espalier::latch_audit {
 
 inline void acquired(const char* /*page*/) {}
 inline void released(const char* /*page*/) {}
+/// Release builds track nothing, so this is always empty.
 [[nodiscard]] inline std::span<const char* const> held() { return {}; }
 
 #else
@@ -47,7 +48,7 @@ inline void released(const char* page) {
 
 #endif
 
-/// Comes before all I/O and every wait for a lock.
+/// Asserts that this thread holds no page latch. Call it before I/O and before waiting for a lock.
 inline void about_to_wait() { assert(held().empty() && "a latch is held across a wait"); }
 
 }  // namespace espalier::latch_audit

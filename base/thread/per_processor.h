@@ -32,7 +32,8 @@ class PerProcessor {
 
  private:
   static constexpr unsigned max_shards = 64;
-  struct alignas(128) Padded : T {};  // Processors fetch lines in pairs.
+  /// Processors fetch cache lines in pairs, so each shard is padded to two lines.
+  struct alignas(128) Padded : T {};
 
   std::vector<Padded> shards_;
   std::size_t mask_;

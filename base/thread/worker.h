@@ -9,8 +9,8 @@
 
 namespace espalier {
 
-/// A thread that calls `step` for as long as it returns true, then sleeps until it is woken or its
-/// period has passed. Until start(), it does nothing.
+/// A background thread. It sleeps until it is woken or its period has passed, calls `step` for as
+/// long as that returns true, and sleeps again. No thread exists until start().
 class Worker {
  public:
   Worker() = default;
@@ -27,13 +27,13 @@ class Worker {
     });
   }
 
-  /// Cheap when a wake-up is already on its way.
+  /// Ends the present or the next sleep. It takes no mutex if a wake-up is already pending.
   void wake() {
     if (woken_.load(std::memory_order_relaxed)) return;
     raise(woken_);
   }
 
-  /// Waits for the step under way.
+  /// Ends the thread, after waiting for the step that is under way.
   void stop() {
     raise(stopping_);
     if (thread_.joinable()) thread_.join();

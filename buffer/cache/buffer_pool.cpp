@@ -15,6 +15,8 @@ constexpr std::uint8_t max_uses = 3;
 constexpr std::size_t max_read_ahead = 32;
 constexpr std::size_t frames_for_huge_pages = 1024;
 
+/// The frame was found without the pool's mutex and may hold another page by now, so its id is
+/// checked once the latch is held.
 LatchedPage try_acquire(Frame& frame, PageId id, LatchMode mode) {
   const bool shared = mode == LatchMode::shared;
   ReaderSlot* reader_slot = shared ? frame.latch.try_lock_biased() : nullptr;
@@ -27,7 +29,8 @@ LatchedPage try_acquire(Frame& frame, PageId id, LatchMode mode) {
   return page;
 }
 
-/// Without the pin, the frame could pass to a page that we have no right to wait for.
+/// The pin keeps the frame from being given to another page while we wait. Waiting for the latch of
+/// an arbitrary page would break the order of latches, and could deadlock.
 LatchedPage wait_to_acquire(Frame& frame, PageId id, LatchMode mode) {
   const Pin pin(frame);
   if (frame.id != id) return {};
@@ -95,7 +98,9 @@ SpareFrame BufferPool::try_take_frame() {
 
 LatchedPage BufferPool::create(SpareFrame spare, PageId id) {
   Frame& frame = *spare.frame_.release();
-  frame.latch.lock();  // Held by others only for as long as it takes to see that it is empty.
+  // Only a thread with a stale pointer can hold this latch, and it lets go when it sees no page
+  // here.
+  frame.latch.lock();
   LatchedPage page(frame, LatchMode::exclusive);
   const std::scoped_lock lock(mutex_);
   table_.publish(frame, id);
@@ -142,7 +147,8 @@ void BufferPool::prepare_frames() {
   std::unique_lock lock(mutex_);
   for (auto fresh = table_.take_fresh(); !fresh.empty(); fresh = table_.take_fresh()) {
     lock.unlock();
-    // MADV_POPULATE_WRITE would leave the faults of a hypervisor's own page tables.
+    // Writing is better than MADV_POPULATE_WRITE, which would leave the faults in a hypervisor's
+    // own page tables still to be taken.
     for (const Frame& frame : fresh) {
       for (std::size_t at = 0; at < page_size; at += memory_page) frame.bytes[at] = 0;
     }
@@ -166,13 +172,15 @@ Status BufferPool::load(std::span<const PageId> ids) {
   load_done_.wait(lock, [&] { return !loading_.contains(ids.front()); });
   if (!needs_loading(ids.front())) return {};
   std::vector<Frame*> frames{TRY(take_frame(lock))};
-  if (!needs_loading(ids.front())) {  // Taking a frame may have let others in.
+  // take_frame() may have released the mutex, so another thread may have loaded the page meanwhile.
+  if (!needs_loading(ids.front())) {
     table_.put_back(*frames.front());
     return {};
   }
   std::vector<PageId> wanted{ids.front()};
   std::vector<bool> loaded(ids.size());
-  Status status = or_out_of_memory([&] {  // Or others would wait for these pages for ever.
+  // The ids must leave loading_ even if memory runs out, or other threads would wait for ever.
+  Status status = or_out_of_memory([&] {
     loading_.insert(ids.front());
     for (const PageId id : ids.subspan(1)) {
       Frame* frame = needs_loading(id) ? table_.take() : nullptr;
@@ -191,8 +199,11 @@ Status BufferPool::load(std::span<const PageId> ids) {
 
   if (!lock) lock.lock();
   for (const PageId id : wanted) loading_.erase(id);
-  load_done_.notify_all();                         // Now, for publishing can throw too.
-  for (std::size_t i = wanted.size(); i-- > 0;) {  // The one that is needed stays longest.
+  // The waiters are woken before the pages are published, because publishing can throw too.
+  load_done_.notify_all();
+  // The first page is the one that is needed. It is published last, so that it is evicted last.
+  for (std::size_t i = wanted.size(); i-- > 0;) {
+    // A stored page carries no log position, so it gets one that is certain not to be too early.
     frames[i]->page_lsn = table_.evicted_lsn();
     if (loaded[i]) {
       table_.publish(*frames[i], wanted[i]);

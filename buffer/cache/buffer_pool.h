@@ -1,8 +1,12 @@
-// The page cache.
+// The buffer pool caches pages in frames of memory (frame.h). FrameTable finds a page's frame and
+// chooses which to evict, and WriteBack writes dirty pages to the PageStore.
 //
-// No thread waits for I/O while it holds a latch. So nothing that may be called under a latch does
-// any: it comes back empty-handed, and the caller releases its latches, calls load() or
-// free_a_frame(), and starts again.
+// No thread waits for I/O while it holds a page latch. A function that may be called under a latch
+// therefore does none. If it would need to, it returns an empty handle. The caller then releases
+// all its latches, calls load() or free_a_frame(), and starts its operation again.
+//
+// Finding a cached page takes no mutex. The pool's mutex is needed only to change which page a
+// frame holds. It may be taken under a page latch, and the store's mutex may be taken under it.
 #pragma once
 
 #include <condition_variable>
@@ -21,7 +25,9 @@ enum class Access : std::uint8_t { normal, scan };
 
 class BufferPool;
 
-/// A frame set aside for a page that is about to be made, or nothing.
+/// A frame that is set aside for a page about to be created, or an empty handle. Taking it in
+/// advance means that a change such as a split cannot run out of frames halfway. If it is not used,
+/// it goes back to the pool.
 class SpareFrame {
  public:
   SpareFrame() = default;
@@ -37,51 +43,57 @@ class SpareFrame {
   std::unique_ptr<Frame, GiveBack> frame_;
 };
 
-/// Thread-safe.
+/// Any number of threads may use the pool at once.
 class BufferPool {
  public:
   [[nodiscard]] static Result<std::unique_ptr<BufferPool>> create(PageStore& store, PageCodec codec,
                                                                   std::uint64_t cache_bytes);
   BufferPool(PageStore& store, PageCodec codec, MappedMemory memory, std::size_t frames);
 
-  // For use under latches.
-  /// Waits for the latch. Gives nothing if the page is not in the cache.
+  /// Waits for the page's latch. Returns an empty handle if the page is not in the cache. This and
+  /// the functions down to mark_cold() do no I/O, and may be called under other latches.
   [[nodiscard]] LatchedPage latch(PageId id, LatchMode mode, Access access = Access::normal);
-  /// Gives nothing if the page is not in the cache or its latch is taken.
+  /// Returns an empty handle if the page is not in the cache or its latch is not free.
   [[nodiscard]] LatchedPage try_latch(PageId id, LatchMode mode);
-  /// Gives nothing unless the page is just as it was, and its latch is free.
+  /// Latches a bookmarked page without waiting. Returns an empty handle if the latch is not free,
+  /// or if the page has been changed or evicted since.
   [[nodiscard]] static LatchedPage revisit(const Bookmark& bookmark, LatchMode mode);
-  /// Whether the page is just as it was. Needs no latch.
+  /// Whether the page has been neither changed nor evicted since the bookmark. This needs no latch.
   [[nodiscard]] static bool is_unchanged(const Bookmark& bookmark) {
     return bookmark.frame->version.load(std::memory_order_acquire) == bookmark.version;
   }
   [[nodiscard]] bool cached(PageId id) { return table_.find(id) != nullptr; }
-  /// Where the page seems to be, or null. For prefetching only: nothing there may be read.
+  /// Returns where the page seems to be, or null. The address may be prefetched but never read.
   [[nodiscard]] const char* address_hint(PageId id) { return table_.address_hint(id); }
+  /// Returns an empty handle if every frame that could be evicted is dirty or in use.
   [[nodiscard]] SpareFrame try_take_frame();
 
-  // Changes. Each needs an exclusive latch, and none runs while a checkpoint begins.
-  /// Makes a page, of undefined bytes, under an id that the store has just allocated.
+  /// Makes a page with undefined bytes, under an id that the store has just allocated, and returns
+  /// it latched exclusively. The caller keeps a checkpoint from beginning during this call,
+  /// modify() and free().
   [[nodiscard]] LatchedPage create(SpareFrame spare, PageId id);
-  /// The page's bytes, for the change that is logged at `lsn`.
+  /// Marks the page dirty and returns its bytes, for the change that is logged at `lsn`. This,
+  /// free() and mark_cold() need the exclusive latch.
   [[nodiscard]] char* modify(const LatchedPage& page, wal::Lsn lsn);
   void free(LatchedPage page);
   void mark_cold(const LatchedPage& page) { write_back_.mark_cold(*page.frame_); }
 
-  // For use with no latch held.
   /// Brings the first page into the cache, unless it has been freed. The others are read ahead in
-  /// the same batch, as far as there is room; an error in one of them waits for its own turn.
+  /// the same batch as far as there is room, and an error in one of them is reported only when that
+  /// page is asked for itself. This and free_a_frame() do I/O, so the caller holds no latch.
   [[nodiscard]] Status load(std::span<const PageId> ids);
   [[nodiscard]] Status load(PageId id) { return load({&id, 1}); }
-  /// Makes it likely that try_take_frame() will succeed.
+  /// Evicts a page if no frame is free, writing dirty pages first if it must. try_take_frame() is
+  /// then likely to succeed, though another thread may get there first.
   [[nodiscard]] Status free_a_frame();
-  /// For a page that a scan is done with: its frame is the next to be reused, unless others have
-  /// used the page too.
+  /// Tells the pool that a scan is done with a page. Its frame is the next to be reused, unless
+  /// others have used the page too.
   void evict_after_scan(PageId id) {
     const std::scoped_lock lock(mutex_);
     table_.evict_if_unused(id);
   }
-  /// For a background thread: takes the page faults of the frames that will be used next.
+  /// Touches the memory of the frames that will be used next. A background thread calls it, so that
+  /// the page faults do not fall on a transaction.
   void prepare_frames();
   /// How many pages are worth passing to load().
   [[nodiscard]] std::size_t read_ahead_pages() const;
@@ -103,6 +115,7 @@ class BufferPool {
   ReaderTable reader_table_;
   std::mutex mutex_;  // Guards table_ and loading_. Never held across I/O or a wait for a latch.
   FrameTable table_;
+  // The pages that some thread is reading. Others wait on load_done_ instead of reading them again.
   std::unordered_set<PageId> loading_;
   std::condition_variable load_done_;
   WriteBack write_back_;

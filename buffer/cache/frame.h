@@ -1,3 +1,9 @@
+// Frames, and the handles through which threads use them.
+//
+// A latch protects a frame's bytes: shared to read them, exclusive to change them. It also keeps
+// the page from being evicted. A pin only keeps the frame from being reused, and is for a thread
+// that needs that without holding the latch. A bookmark holds nothing, and tells later whether the
+// page is still as it was.
 #pragma once
 
 #include <atomic>
@@ -10,18 +16,19 @@
 
 namespace espalier::buffer {
 
-/// A place in the cache for one page. A thread latches a frame and then checks that it still holds
-/// the page that was wanted.
+/// A place in the cache for one page. Frames are found without a mutex, so a thread that has
+/// latched one must check that it still holds the page that was wanted.
 struct alignas(64) Frame {
   BiasedLatch latch;
   std::atomic<PageId> id = no_page;
   /// Keeps the frame from being reused, for those who wait for its latch or are writing its page.
   std::atomic<std::uint32_t> pins = 0;
-  std::atomic<std::uint8_t> uses = 0;  ///< Lately, and up to a small limit.
+  /// Counts recent uses, up to a small limit, for the eviction policy.
+  std::atomic<std::uint8_t> uses = 0;
   std::atomic<bool> dirty = false;
-  std::atomic<bool> checkpoint_needed =
-      false;  ///< The checkpoint under way still needs these bytes.
-  /// Changes, under the exclusive latch, before every change of the bytes or the page.
+  /// The checkpoint under way still needs these bytes; see WriteBack.
+  std::atomic<bool> checkpoint_needed = false;
+  /// Rises, under the exclusive latch, before the bytes change and when the page leaves the frame.
   std::atomic<std::uint64_t> version = 0;
   wal::Lsn page_lsn = 0;  ///< The page was last changed at or before this position.
   char* bytes = nullptr;
@@ -50,14 +57,15 @@ class Pin {
 
 enum class LatchMode : std::uint8_t { shared, exclusive };
 
-/// Remembers a page without holding on to it.
+/// Remembers a page and its version, without a latch or a pin; see BufferPool::revisit().
 struct Bookmark {
   Frame* frame = nullptr;
   PageId id = no_page;
   std::uint64_t version = 0;
 };
 
-/// A page in the cache and the latch on it, or nothing.
+/// A cached page together with the latch on it, or an empty handle. It releases the latch when it
+/// is destroyed, which must happen on the thread that took it.
 class LatchedPage {
  public:
   LatchedPage() = default;

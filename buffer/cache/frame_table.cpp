@@ -7,11 +7,11 @@
 namespace espalier::buffer {
 namespace {
 
-/// More than any one operation needs in the cache at once.
+/// This is more pages than any one operation needs in the cache at once.
 constexpr std::size_t least_probation = 12;
-/// Whoever loads a page then uses it, so the first use says nothing.
+/// Whoever loads a page goes on to use it, so only a second use shows that it is worth keeping.
 constexpr std::uint8_t uses_to_stay = 2;
-/// Enough for the clock to wear down every count of uses.
+/// This many turns of the clock are enough to bring every count of uses down to zero.
 constexpr std::size_t max_turns = 5;
 constexpr std::size_t most_prepared = 512;
 constexpr std::size_t prepared_at_once = 32;
@@ -23,7 +23,8 @@ FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
       frames_(frames),
       buckets_(std::bit_ceil(2 * frames)),
       probation_size_(std::max(least_probation, frames / 8)) {
-  spare_.reserve(frames);  // A frame may be put back by a destructor.
+  // A destructor may call put_back(), which therefore must never need to allocate.
+  spare_.reserve(frames);
   for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = memory_.data() + (i * page_size);
 }
 
@@ -72,8 +73,9 @@ bool FrameTable::try_evict(Frame& frame) {
   if (frame.dirty.load(std::memory_order_relaxed)) return false;
   const std::unique_lock latch(frame.latch, std::try_to_lock);
   if (!latch) return false;
-  // A waiter pins and then reads the id; we clear the id and then read the pins. One sees the
-  // other. A write that failed makes the frame dirty before it unpins.
+  // A thread that waits for the latch pins the frame and then reads its id. We clear the id and
+  // then read the pins, so at least one of us sees the other. `dirty` is read again after the pins,
+  // because a write that has failed makes the frame dirty before it unpins it.
   const PageId id = frame.id.exchange(no_page);
   if (frame.pins != 0 || frame.dirty) {
     frame.id = id;
@@ -102,6 +104,7 @@ void FrameTable::forget(Frame& frame) {
 void FrameTable::unlink(Frame& frame, PageId id) {
   std::atomic<Frame*>* link = &bucket(id);
   while (link->load() != &frame) link = &link->load()->next_in_bucket;
+  // The frame keeps its own link, so that a find() which is passing through it can go on.
   *link = frame.next_in_bucket.load();
 }
 

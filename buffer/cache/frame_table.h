@@ -1,3 +1,16 @@
+// The table of frames: a hash table from page id to frame, and the eviction policy.
+//
+// The policy resists scans. A new page enters the probation queue, which is first in, first out.
+// When it reaches the front, it is evicted unless it has been used again, in which case it moves to
+// the clock. The clock evicts a page whose count of uses is zero, and lowers the counts of the
+// pages that it passes. Victims come from probation while that has more than its share, about an
+// eighth of the frames, so a scan displaces little but its own pages. Because the queue is not
+// drained below its share, an operation that loads its pages one at a time finds the first still
+// there when it has loaded the last.
+//
+// A frame that is dirty, pinned or latched is never evicted, so eviction does no I/O and never
+// waits. Each frame is in one of these states: never used, spare, owned by a caller of take(), on
+// probation, or in the clock.
 #pragma once
 
 #include <atomic>
@@ -10,20 +23,16 @@
 
 namespace espalier::buffer {
 
-/// The frames: which page each holds, and which to reuse next.
-///
-/// A page starts on probation, in a queue that it leaves by eviction unless it was used again
-/// meanwhile. The others are in a clock. A scan therefore displaces only what is on probation. The
-/// queue never gets short, so an operation that loads the pages it needs one by one gets them all.
-///
-/// The getters are for any thread. The rest needs the pool's mutex.
+/// frames(), probation_size(), find() and address_hint() may be called by any thread. Everything
+/// else needs the pool's mutex.
 class FrameTable {
  public:
   FrameTable(MappedMemory memory, std::size_t frames);
 
   [[nodiscard]] std::span<Frame> frames() { return frames_; }
   [[nodiscard]] std::size_t probation_size() const { return probation_size_; }
-  /// The frame that holds the page, or null. Without the mutex, either answer may be wrong.
+  /// Returns the frame that holds the page, or null. Without the pool's mutex the chain can change
+  /// under us, so either answer may be wrong.
   [[nodiscard]] Frame* find(PageId id) {
     Frame* frame = bucket(id).load(std::memory_order_acquire);
     while (frame != nullptr && frame->id.load(std::memory_order_relaxed) != id) {
@@ -32,7 +41,8 @@ class FrameTable {
     return frame;
   }
 
-  /// Where the page most likely is, found without waiting for the memory of its frame; or null.
+  /// Guesses where the page's bytes are from its hash bucket alone, which avoids a cache miss on
+  /// the frame. Returns null if the bucket is empty.
   [[nodiscard]] const char* address_hint(PageId id) {
     const Frame* frame = bucket(id).load(std::memory_order_relaxed);
     return frame == nullptr
@@ -40,22 +50,24 @@ class FrameTable {
                : memory_.data() + (static_cast<std::size_t>(frame - frames_.data()) * page_size);
   }
 
-  /// While the cache is filling, a few frames that were never used, if spare ones are running out.
-  /// They are the caller's, as with take().
+  /// Hands out a few frames that were never used, if the cache is still filling and spare frames
+  /// are running out. The caller owns them, as with take().
   [[nodiscard]] std::span<Frame> take_fresh();
 
-  /// A frame that is now the caller's alone, or null if all that could be reused are dirty or busy.
+  /// Returns a frame that the caller now owns, evicting a page if it must. Returns null if all that
+  /// could be evicted are dirty or in use.
   [[nodiscard]] Frame* take();
   /// Ends the caller's ownership: the frame now holds this page.
   void publish(Frame& frame, PageId id);
   /// Ends the caller's ownership: the frame holds nothing.
   void put_back(Frame& frame) { spare_.push_back(&frame); }
-  /// Frees the frame of a page that came lately, if nobody has shown an interest in it.
+  /// Evicts a page that was loaded recently, if it is clean and only scans have used it.
   void evict_if_unused(PageId id);
-  /// Parts a frame from its page. Needs its exclusive latch.
+  /// Removes a freed page from the hash table. The caller holds its exclusive latch. The frame
+  /// stays in its queue until eviction reaches it.
   void forget(Frame& frame);
 
-  /// No page that is out of the cache was changed after this.
+  /// No page that is outside the cache was changed after this log position.
   [[nodiscard]] wal::Lsn evicted_lsn() const { return evicted_lsn_; }
 
  private:
@@ -69,7 +81,7 @@ class FrameTable {
   std::vector<Frame> frames_;
   std::vector<std::atomic<Frame*>> buckets_;
   const std::size_t probation_size_;
-  std::size_t ever_used_ = 0;  // The frames from this one on never were.
+  std::size_t ever_used_ = 0;  // The frames from this index on have never been used.
   std::vector<Frame*> spare_;
   std::deque<Frame*> probation_;
   std::deque<Frame*> clock_;

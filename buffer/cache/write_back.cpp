@@ -7,7 +7,8 @@
 namespace espalier::buffer {
 namespace {
 
-/// A batch ends in padding, so a larger one wastes less; a smaller one holds others up less.
+/// A batch is padded to a whole block, so larger batches waste less space. Smaller ones keep other
+/// writers waiting for less time.
 constexpr std::size_t batch_pages = 128;
 constexpr std::size_t max_copies = 1024;
 
@@ -30,7 +31,8 @@ void WriteBack::before_change(Frame& frame) {
     const std::scoped_lock lock(queue_mutex_);
     copies_.push_back(std::move(copy));
     copy_count_ = copies_.size();
-    frame.checkpoint_needed = false;  // Last, so that whoever sees it cleared also finds the copy.
+    // The mark is cleared last, so that a checkpoint which sees it cleared also finds the copy.
+    frame.checkpoint_needed = false;
   }
   set_dirty(frame, true);
 }
@@ -70,7 +72,9 @@ Status WriteBack::throttle_or_hold() {
 Status WriteBack::write_batch(OnFailure on_failure) {
   latch_audit::about_to_wait();
   const std::scoped_lock lock(write_mutex_);
-  Batch batch;  // Its pins outlast a throw, for its pages pass for clean before they are written.
+  // The batch is declared outside the critical section, so that its pins last until a failure has
+  // been recorded. Its pages are marked clean before they are written, and must not be evicted.
+  Batch batch;
   return store_.critical_section([&]() -> Status {
     if (on_failure == OnFailure::stay_dirty) TRY(store_.write_held());
     add_copies(batch);
@@ -149,7 +153,8 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
 
 Status WriteBack::write(Batch& batch, OnFailure on_failure) {
   if (batch.writes.empty()) return {};
-  // A page that is here twice goes first as the checkpoint has it, and then as it is now.
+  // Sorting by id puts pages that were allocated together next to each other in the file. A page
+  // that is in the batch twice goes first as the checkpoint has it, and then as it is now.
   std::ranges::sort(batch.writes, {}, [](const PageWrite& page) {
     return std::pair(page.id, page.role == ImageRole::current);
   });
@@ -161,6 +166,7 @@ Status WriteBack::write(Batch& batch, OnFailure on_failure) {
 }
 
 Status WriteBack::keep_unwritten(Batch& batch, OnFailure on_failure, const Error& cause) {
+  // The bytes that the checkpoint needed are no longer marked or queued, so it cannot be finished.
   const auto for_checkpoint = [](const PageWrite& w) { return w.role != ImageRole::current; };
   if (std::ranges::any_of(batch.writes, for_checkpoint))
     checkpoint_status_ = std::unexpected(cause);
@@ -187,7 +193,8 @@ Status WriteBack::begin_checkpoint(const std::function<void(const std::function<
       checkpoint_frames_.push_back(&frame);
     }
   });
-  // Highest id first, for they are taken from the back. Ids may change as we sort, so note them.
+  // The frames are taken from the back, so the highest id goes first. Changes have resumed and a
+  // frame's id could change during the sort, so we sort a copy of the ids.
   std::vector<std::pair<PageId, Frame*>> by_id;
   by_id.reserve(checkpoint_frames_.size());
   for (Frame* frame : checkpoint_frames_) by_id.emplace_back(frame->id, frame);

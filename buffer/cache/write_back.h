@@ -1,3 +1,18 @@
+// Writing dirty pages to the store, in batches. A background thread writes ahead of need, a thread
+// that finds too many pages dirty writes some itself, and a checkpoint writes all that were dirty
+// when it began. The log need not be flushed first, because recovery sees only the images that a
+// checkpoint names (see page_store.h).
+//
+// A checkpoint needs each page exactly as it was when the checkpoint began, but changes pause only
+// while the dirty frames are marked `checkpoint_needed`. Whoever comes to such a frame first clears
+// the mark. If that is a batch, it writes the page. If it is a thread that wants to change or free
+// the page, it leaves a copy of the old bytes in a queue, and a later batch writes the copy.
+//
+// A page is packed under its shared latch and marked clean at once, but its frame stays pinned
+// until the write has ended. So it cannot be evicted and then read from a stale extent.
+//
+// The order of locks is write_mutex_, then a page latch, then queue_mutex_ or the store's mutex.
+// Holding write_mutex_ is what makes a thread the store's one writer.
 #pragma once
 
 #include <atomic>
@@ -12,20 +27,17 @@
 
 namespace espalier::buffer {
 
-/// Gets changed pages to the store: to make room, ahead of need, and for checkpoints.
-///
-/// A checkpoint needs each page as it was when the checkpoint began. It is marked checkpoint_needed
-/// until it has been written, or copied by someone who wants to change it first.
-///
-/// Thread-safe. Whatever returns a Status does I/O, and so is called with no latch held.
+/// Any number of threads may use this class. A function that returns a Status or a Result may do
+/// I/O, so its caller holds no latch.
 class WriteBack {
  public:
   /// Writers must not leave more than `dirty_limit` frames dirty.
   WriteBack(std::span<Frame> frames, std::size_t dirty_limit, PageStore& store, PageCodec codec)
       : frames_(frames), dirty_limit_(dirty_limit), store_(store), codec_(codec) {}
 
-  // These three need the frame's exclusive latch. The first two never run while a checkpoint
-  // begins.
+  /// Marks the frame dirty, after copying its bytes if the checkpoint still needs them. This and
+  /// the next two need the frame's exclusive latch. This and before_free() never run while a
+  /// checkpoint begins.
   void before_change(Frame& frame);
   void before_free(Frame& frame);
   /// The page is not expected to change again, so it may as well be written now.
@@ -40,7 +52,8 @@ class WriteBack {
   /// Whether a background thread should call write_some().
   [[nodiscard]] bool has_backlog() const;
   [[nodiscard]] std::size_t dirty_pages() const { return dirty_count_; }
-  /// Writes one batch of the pages that most deserve it.
+  /// Writes one batch: first the copies made for a checkpoint, then cold pages, and then other
+  /// dirty pages if there were none of those or there is a backlog.
   [[nodiscard]] Status write_some() { return write_batch(OnFailure::stay_dirty); }
   /// As write_some(), but pages that cannot be written are held in memory, so their frames become
   /// clean either way. Fails only if the store has stopped.
@@ -52,13 +65,14 @@ class WriteBack {
            batch_count_.load(std::memory_order_relaxed) + store_.held_pages();
   }
 
-  /// Calls `pause` once no write is in flight. It must stop page changes, call the function that
-  /// it is given, and let them go on. Fails, without beginning, if pages that are held in memory
-  /// cannot be written first.
+  /// Begins a checkpoint, once no write is in flight. `pause` must stop all page changes, call the
+  /// function that it is given, and then let changes go on. If pages that are held in memory cannot
+  /// be written first, this fails without beginning.
   [[nodiscard]] Status begin_checkpoint(
       const std::function<void(const std::function<void()>&)>& pause);
-  /// Writes all that the checkpoint needs, a batch at a time so that others can write too, and then
-  /// the map.
+  /// Writes the pages that the checkpoint needs, a batch at a time so that others can write in
+  /// between, and then the page map with `state`. Returns the root for
+  /// PageStore::finish_checkpoint().
   [[nodiscard]] Result<Extent> write_checkpoint(std::string_view state);
   void abandon_checkpoint();
 
@@ -101,9 +115,11 @@ class WriteBack {
   std::atomic<std::size_t> cold_count_ = 0;
 
   std::mutex write_mutex_;  // Held through each batch, I/O included; never taken under a latch.
+  // The frame at which the search for dirty pages stopped last.
   std::size_t hand_ = 0;
   std::vector<Frame*> checkpoint_frames_;
-  std::vector<std::string> spare_bytes_;  // Of earlier batches, for fresh memory costs page faults.
+  // The buffers of earlier batches are reused, because fresh memory costs page faults.
+  std::vector<std::string> spare_bytes_;
   Status checkpoint_status_;  // An error if a write that the checkpoint needed has failed.
 
   std::mutex queue_mutex_;  // Guards the two queues. Nothing is taken under it.

@@ -8,8 +8,9 @@ namespace {
 
 constexpr int fraction_bits = 8;
 
-/// n log2 n, in fixed point and within a hundredth of a bit for each of the n. It has no branch and
-/// no call, so loops over it become vector code.
+/// Approximates n * log2(n) in fixed point, with an error of at most about n / 100. It takes the
+/// logarithm from the bits of a float, with no branch or call, so that loops over it are
+/// vectorized.
 std::int32_t n_log_n(std::int32_t n) {
   const auto real = static_cast<float>(n);
   const auto bits = std::bit_cast<std::int32_t>(real);
@@ -22,7 +23,8 @@ std::int32_t n_log_n(std::int32_t n) {
 }  // namespace
 
 ByteCounts::ByteCounts(std::string_view bytes) : total_(static_cast<std::int32_t>(bytes.size())) {
-  // Equal neighbours would otherwise wait for each other's count.
+  // Four tables are filled in turn. With one, each byte of a run of equal bytes would have to wait
+  // for the previous increment of the same counter.
   std::array<std::array<std::uint16_t, 256>, 4> ways{};
   for (; bytes.size() >= ways.size(); bytes.remove_prefix(ways.size())) {
     for (std::size_t i = 0; i < ways.size(); ++i) ++ways[i][static_cast<std::uint8_t>(bytes[i])];
@@ -40,13 +42,15 @@ ByteCounts& ByteCounts::operator+=(const ByteCounts& other) {
 }
 
 double ByteCounts::coded_bytes() const {
+  // The entropy of N bytes is N log N, less the sum of n log n over the count n of each value.
   std::int32_t bits = n_log_n(total_);
   std::int32_t symbols = 0;
   for (const std::int32_t count : counts_) {
     bits -= n_log_n(count);
     symbols += count > 0 ? 1 : 0;
   }
-  // A code takes at least a bit, and about two in the table.
+  // A Huffman code takes at least one bit for each byte, and about two bits of table for each
+  // value.
   const std::int32_t coded = std::max(bits >> fraction_bits, total_) + (2 * symbols);
   return std::min<double>(total_, coded / 8.0);
 }

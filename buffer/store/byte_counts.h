@@ -6,15 +6,16 @@
 
 namespace espalier::buffer {
 
-/// How often each byte occurs, for guessing what entropy coding would make of some bytes.
+/// A histogram of byte values. The compressor uses it to estimate what entropy coding would make of
+/// a section, without running zstd on it.
 class ByteCounts {
  public:
   ByteCounts() = default;
-  /// Up to 64 KiB are counted in all.
+  /// A histogram may count up to 64 KiB in all, including what is added to it.
   explicit ByteCounts(std::string_view bytes);
 
   ByteCounts& operator+=(const ByteCounts& other);
-  /// With a table of their own, which is included.
+  /// Estimates the size of the bytes under a code of their own, including the code's table.
   [[nodiscard]] double coded_bytes() const;
 
  private:

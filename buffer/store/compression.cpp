@@ -19,10 +19,12 @@ bool compress_part(ZSTD_CCtx* context, std::string_view part, ZSTD_EndDirective 
   return ZSTD_compressStream2(context, &out, &in, then) == 0;
 }
 
-/// Those of the breaks where the bytes that follow are much unlike those before.
+/// Chooses the breaks at which to end a zstd block, and so to start new entropy tables. Each
+/// section joins the block before it, unless coding the two apart is estimated to save enough.
 std::vector<std::size_t> breaks_that_pay(std::string_view bytes,
                                          std::span<const std::uint32_t> breaks) {
-  constexpr double least_gain = 128;  // Each table takes time to read, too.
+  // The gain, in bytes, must be well above zero, because each table also takes time to decode.
+  constexpr double least_gain = 128;
   std::vector<std::size_t> chosen;
   if (breaks.empty()) return chosen;
   ByteCounts block(bytes.substr(0, breaks.front()));
@@ -46,6 +48,7 @@ std::vector<std::size_t> breaks_that_pay(std::string_view bytes,
 Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
   if (!context_) throw std::bad_alloc();
   ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel, level);
+  // The image starts with the length, so the frame need not repeat it.
   ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_contentSizeFlag, 0);
 }
 

@@ -1,5 +1,10 @@
-// Images: bytes as they lie in the data file. An image is a varint and a body. Zero means that the
-// body is raw; anything else is the length of what the body, a zstd frame, holds.
+// Making and opening images, which are the form that pages and the page map take in the data file.
+// An image is a varint followed by a body:
+//
+//   0        The body is the contents, uncompressed. This is used when zstd would gain nothing.
+//   n > 0    The body is one zstd frame, which decompresses to n bytes.
+//
+// An image is thus at most one byte longer than its contents. Its checksum is in its Extent.
 #pragma once
 
 #include <espalier/error.h>
@@ -15,12 +20,13 @@ struct ZSTD_DCtx_s;
 
 namespace espalier::buffer {
 
-/// For one thread at a time.
+/// Owns a zstd context. One thread uses it at a time.
 class Compressor {
  public:
   explicit Compressor(int level);
 
-  /// A section between `breaks` gets entropy tables of its own where that is likely to pay.
+  /// Replaces `image` with the image of `bytes`. A section between `breaks` (see PackedPage) gets
+  /// entropy tables of its own where that is likely to save space.
   void make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
                   std::string& image);
   [[nodiscard]] std::string make_image(std::string_view bytes) {
@@ -37,7 +43,7 @@ class Compressor {
   std::string frame_;
 };
 
-/// For one thread at a time.
+/// Owns a zstd context. One thread uses it at a time.
 class Decompressor {
  public:
   Decompressor();

@@ -1,3 +1,5 @@
+// Places in the data file. Space is allocated and transferred in blocks of 4 KiB, but images are
+// addressed in bytes, so several images may share a block.
 #pragma once
 
 #include <cstdint>
@@ -21,11 +23,12 @@ struct BlockRange {
 
 inline constexpr BlockRange all_blocks{0, std::numeric_limits<std::uint64_t>::max()};
 
-/// The two header slots come first.
+/// The file starts with the two header slots, which take one block each.
 inline constexpr std::uint64_t header_blocks = 2;
 
-/// Where an image lies. Whoever names it holds its checksum, so a stale or misplaced image is
-/// caught as surely as a damaged one.
+/// Where an image lies, and its checksum. The checksum is kept with the reference and not in the
+/// image, so a lost or misdirected write is detected as surely as damaged bytes are. An extent of
+/// length zero refers to nothing.
 struct Extent {
   static constexpr std::uint64_t max_offset = std::uint64_t{1} << 48;
 
@@ -38,11 +41,13 @@ struct Extent {
   [[nodiscard]] BlockRange blocks() const {
     return {offset / block_size, divide_up(end(), block_size)};
   }
-  /// Whether reading on from the other soon comes to this one.
+  /// Whether this extent starts at the end of the other or shortly after it, so that reading both
+  /// is nearly sequential.
   [[nodiscard]] bool follows(const Extent& other) const {
     constexpr std::uint64_t longest_skip = 64 << 10;
     return offset >= other.end() && offset - other.end() <= longest_skip;
   }
+  /// Whether an extent that was read from disk lies where an image could lie.
   [[nodiscard]] bool plausible() const {
     return empty() || (offset >= header_blocks * block_size && offset < max_offset);
   }

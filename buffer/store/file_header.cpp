@@ -86,7 +86,8 @@ Result<HeaderSlots> decode_header(std::string_view blocks) {
                                                  blocks.substr(block_size, block_size)};
   const std::array<Result<FileHeader>, 2> slots = {decode_slot(bytes[0]), decode_slot(bytes[1])};
   for (std::size_t slot = 0; slot < slots.size(); ++slot) {
-    // A whole slot that we cannot read is a newer version's, and the other slot is then stale.
+    // A slot whose checksum matches was not torn. If we still cannot read it, it probably comes
+    // from a newer version, and falling back on the other slot would silently open stale data.
     const bool foreign = !slots[slot] && checksum_matches(bytes[slot]);
     if (foreign) return header_error("the file's header is damaged", slot, slots[slot].error());
   }
@@ -95,6 +96,8 @@ Result<HeaderSlots> decode_header(std::string_view blocks) {
     return header_error("both copies of the file's header are damaged", slot, slots[slot].error());
   }
   const bool first_is_current = slots[0] && (!slots[1] || slots[0]->sequence >= slots[1]->sequence);
+  // Slot 1 is written only after slot 0 has been synced. So if slot 1 is torn, or equals slot 0,
+  // then slot 0 is durable. Otherwise the last write went to slot 0, and slot 1 is the durable one.
   const bool second_was_reached =
       !slots[1] || (slots[0] && slots[0]->sequence == slots[1]->sequence);
   return HeaderSlots{*slots[first_is_current ? 0 : 1], second_was_reached ? 1U : 0U};
@@ -113,6 +116,8 @@ Status write_header(File& file, const FileHeader& header) {
 
 Result<FileHeader> secure_header(File& file) {
   auto [header, spare_slot] = TRY(read_header(file));
+  // The slot that may not be durable is always written first, so that a crash here still leaves the
+  // other one whole.
   if (spare_slot == 1) {
     TRY(write_slot(file, header, spare_slot));
   } else {

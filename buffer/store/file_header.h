@@ -1,7 +1,20 @@
-// The header of the data file, kept in two slots so that one is whole whatever befalls a write.
+// The header of the data file. It names the current checkpoint and the log that goes with it, so
+// writing it is what commits a checkpoint. docs/file-format.md gives its bytes.
 //
-// A new header goes into the first slot, and into the second only once that is synced. So the bytes
-// alone tell which slot is certain to be on the disk, even if a sync failed or was never reached.
+// The header is the only part of the file that is overwritten in place, and a power cut can tear
+// such a write. It is therefore kept twice, in blocks 0 and 1, which are called slots. Each has a
+// checksum and a sequence number. A new header is written to slot 0 and synced, and only then
+// written to slot 1 and synced. A reader takes the valid slot with the higher sequence:
+//
+//   Crash                       Slot 0   Slot 1   Recovery starts from
+//   before slot 0 is written    old      old      the old checkpoint
+//   while slot 0 is written     torn     old      the old checkpoint
+//   between the two writes      new      old      the new checkpoint
+//   while slot 1 is written     new      torn     the new checkpoint
+//
+// The old checkpoint's space and log are reused only after both writes, so every row is safe. The
+// fixed order also lets the bytes alone tell which slot is certain to be on the disk, even if a
+// sync failed or was never reached; see secure_header().
 #pragma once
 
 #include <string_view>
@@ -13,7 +26,9 @@
 namespace espalier::buffer {
 
 struct FileHeader {
-  std::uint64_t sequence = 0;  ///< Counts writes of the header; the higher slot is current.
+  /// Rises with each new header. The slot with the higher sequence is the current one.
+  std::uint64_t sequence = 0;
+  /// The number of the checkpoint that `root` leads to.
   std::uint64_t checkpoint = 0;
   Extent root{};           ///< Leads to the page map and the state saved with it.
   wal::LogIdentity log{};  ///< A generation of zero means that no log is needed.
@@ -27,24 +42,31 @@ static_assert(sizeof(FileHeader::sequence) == 8 && sizeof(FileHeader::checkpoint
 
 struct HeaderSlots {
   FileHeader current;
-  std::uint64_t spare_slot = 1;  ///< The one written last. The other is certain to be durable.
+  /// The slot that was written last, and so may not be durable. The other one is certain to be.
+  std::uint64_t spare_slot = 1;
 };
 
+/// Fills one block with a slot's bytes.
 void encode_header(const FileHeader& header, char* block);
-/// `blocks` are the first header_blocks of a file.
+/// Picks the current header from `blocks`, which are the first header_blocks of a file.
 [[nodiscard]] Result<HeaderSlots> decode_header(std::string_view blocks);
 
 [[nodiscard]] Result<HeaderSlots> read_header(File& file);
-/// Writes both slots in turn, and syncs each. The sequence is new, and both slots are durable.
+/// Writes and syncs each slot in turn. Both slots must already be durable, and `header` must have a
+/// higher sequence than they do.
 [[nodiscard]] Status write_header(File& file, const FileHeader& header);
-/// For a new writer: reads the header, and makes both slots durable copies of it.
+/// Reads the header for a new writer, and makes both slots durable copies of it. The last writer
+/// may have died before a sync, so what we read may be only in the kernel's cache. Building on such
+/// a header could overwrite the checkpoint that the disk still names.
 [[nodiscard]] Result<FileHeader> secure_header(File& file);
 
-// Bytes far past the end of the data file, which processes lock to tell each other things.
+/// Processes coordinate through advisory locks on these bytes, which lie far past the end of the
+/// data file and hold no data.
 namespace lock_byte {
 /// Held exclusively by the one writer.
 inline constexpr std::uint64_t writer = std::uint64_t{1} << 62;
-/// Shared by a writer for as long as its process lives.
+/// Held shared by the writer for as long as its process lives. The lock on `writer` can outlast the
+/// process, until its last I/O has ended.
 inline constexpr std::uint64_t writer_lives = writer + 1;
 /// Shared by readers while they replay the log, which is not recycled meanwhile.
 inline constexpr std::uint64_t log = writer + 2;

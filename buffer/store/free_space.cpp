@@ -37,6 +37,7 @@ std::vector<std::uint64_t> FreeSpace::place(std::span<const std::uint32_t> lengt
 }
 
 void FreeSpace::use(BlockRange blocks) {
+  // The new blocks at the end start as a hole, from which the loop below takes those that are used.
   if (blocks.end > end()) {
     holes_[blocks.end] = end();
     hole_blocks_ += blocks.end - end();
@@ -67,6 +68,8 @@ void FreeSpace::take(std::uint64_t block) {
 }
 
 void FreeSpace::give_back(std::uint64_t block) {
+  // The block joins the hole before it, if there is one. The result then either drops off the end,
+  // joins the hole after it, or stands alone.
   std::uint64_t first = block;
   if (const auto before = holes_.find(block); before != holes_.end()) {
     first = before->second;

@@ -1,3 +1,13 @@
+// The allocator of the data file's blocks. It places images first fit from the start of the file,
+// which leaves the free space at the end, where it can be cut off.
+//
+// The images of one batch are packed against each other, so a block may hold pieces of several.
+// Each block therefore has a count of the extents that touch it. A later batch is placed only in
+// blocks whose count is zero, and never in the unused rest of a block, because a power cut during
+// that write could damage the images already there.
+//
+// A hole is a maximal run of free blocks before the last block in use. The block just before end()
+// is always in use, so no hole reaches the end.
 #pragma once
 
 #include <cstdint>
@@ -10,13 +20,12 @@
 
 namespace espalier::buffer {
 
-/// Free space is counted in page slots: runs of blocks of which each is sure to take the image of
-/// one page, however badly it compresses. Most images need far less.
+/// Reservations count free space in page slots. A slot is a run of blocks that is sure to take the
+/// image of one page, however badly it compresses. Most images need far less.
 inline constexpr std::uint64_t page_slot_blocks = (page_size / block_size) + 1;
 inline constexpr std::uint64_t page_slot_bytes = page_slot_blocks * block_size;
 
-/// Which blocks of a file are in use. Extents share blocks, so each block counts its users, and
-/// only a block with none is ever written. Not thread-safe.
+/// This class does no I/O and is not thread-safe. ExtentFile's mutex guards it.
 class FreeSpace {
  public:
   /// Finds room for images of these lengths, in order, as low as they fit and packed against each
@@ -24,6 +33,7 @@ class FreeSpace {
   /// `within` these blocks.
   [[nodiscard]] std::vector<std::uint64_t> place(std::span<const std::uint32_t> lengths,
                                                  BlockRange within = all_blocks);
+  /// Counts one more extent in each of these blocks. release() counts one fewer.
   void use(BlockRange blocks);
   void release(BlockRange blocks);
 
@@ -39,11 +49,13 @@ class FreeSpace {
   }
 
  private:
+  /// These two update the holes when a block gains its first extent, or loses its last.
   void take(std::uint64_t block);
   void give_back(std::uint64_t block);
 
   std::vector<std::uint16_t> users_ = std::vector<std::uint16_t>(header_blocks, 1);
-  std::map<std::uint64_t, std::uint64_t> holes_;  // From its end to its first block.
+  // Maps the end of each hole to its first block, so upper_bound(block) finds the hole of a block.
+  std::map<std::uint64_t, std::uint64_t> holes_;
   std::uint64_t hole_blocks_ = 0;
   std::uint64_t hole_slots_ = 0;
 };

@@ -10,13 +10,14 @@
 
 namespace espalier::buffer {
 
-/// Compressed pages that could not be written, and are kept in memory in place of the file.
+/// Compressed pages that could not be written, and are kept in memory instead.
 ///
-/// Space for dirty pages is normally set aside before they are changed. This is the last resort for
-/// when a write fails all the same, so that a rollback or a read can still get a frame. A held
-/// image is newer than the page's extent, if it has one. No checkpoint begins while any is held.
+/// Disk space for a dirty page is normally reserved before the page is changed. If a write fails
+/// all the same, holding the image lets its frame be reused, so that a rollback or a read can go
+/// on. A held image is newer than the page's extent, if it has one. No checkpoint begins while any
+/// is held.
 ///
-/// Not thread-safe, but for count().
+/// The store's mutex guards this class. Only count() may be called without it.
 class HeldImages {
  public:
   struct Image {
@@ -26,12 +27,12 @@ class HeldImages {
   };
 
   [[nodiscard]] std::size_t count() const { return count_.load(std::memory_order_relaxed); }
-  /// Null if the page is not held.
+  /// Returns null if the page is not held. The image stays valid after the mutex is released.
   [[nodiscard]] std::shared_ptr<const std::string> find(PageId id) const {
     const auto found = images_.find(id);
     return found == images_.end() ? nullptr : found->second.bytes;
   }
-  /// Up to `most` of them, by id.
+  /// Returns up to `most` images, those with the lowest page ids.
   [[nodiscard]] std::vector<Image> list(std::size_t most) const {
     std::vector<Image> some;
     for (auto next = images_.begin(); next != images_.end() && some.size() < most; ++next) {

@@ -65,8 +65,11 @@ Retirement PageMap::free(PageId id) {
 
 Retirement PageMap::replace_current(PageId id, const Extent& extent) {
   Entry& entry = entries_[id];
+  // Only the first change during a checkpoint is saved, because that is the extent it began with.
   if (checkpointing_) frozen_.try_emplace(id, entry.extent);
   changed_parts_.insert(id / pages_per_part);
+  // The next checkpoint is the first that can name the new extent. If the old one was also written
+  // since the last checkpoint began, its lifetime comes out empty and its space is free at once.
   return {std::exchange(entry.extent, extent),
           {std::exchange(entry.born, checkpoint_ + 1), checkpoint_}};
 }
@@ -82,6 +85,9 @@ Retirement PageMap::install(PageId id, std::uint32_t incarnation, ImageRole role
 
   INVARIANT(checkpointing_);
   unsaved_parts_.insert(id / pages_per_part);
+  // An image that only this checkpoint needs is retired as soon as it is written. Its lifetime
+  // keeps it until a later checkpoint is durable. That one will differ here, so the part counts as
+  // changed.
   if (role == ImageRole::checkpoint || freed_meanwhile) {
     frozen_[id] = extent;
     changed_parts_.insert(id / pages_per_part);

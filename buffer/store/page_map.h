@@ -1,3 +1,21 @@
+// The page map translates a page id to the extent of its latest image. Pages refer to each other
+// only by id, so a page can be written to a new place without any other page changing. The map also
+// allocates the ids. It is wholly in memory, and is saved in parts of 512 ids, of which a
+// checkpoint writes only those that have changed (see stored_checkpoint.h).
+//
+// A checkpoint must save the map as it was when the checkpoint began, while pages go on being
+// written and freed. So during a checkpoint the map has two views:
+//
+//   current   Where each page is now. Reads use this view, which is `entries_`.
+//   frozen    Where each page is for the checkpoint. It is `entries_`, overridden by `frozen_`.
+//
+// Nothing is copied when the checkpoint begins. The first later change of an entry saves its old
+// extent in `frozen_`. Pages that were dirty when the checkpoint began have no image for it yet,
+// and these are the only ones whose frozen extent still changes. ImageRole says which views a new
+// image enters.
+//
+// Every function that replaces an extent returns the old one with its Lifetime, which is the range
+// of checkpoints that may name it. The caller must retire it.
 #pragma once
 
 #include <set>
@@ -10,24 +28,28 @@
 
 namespace espalier::buffer {
 
-/// A list of extents, as the parts of the map and its root store them.
+/// Encodes a list of extents, as the root and the parts of the map store it. The list is a varint
+/// count, and then for each extent a varint length. Unless that is zero, it is followed by the
+/// zigzag varint distance from the end of the previous extent and an 8-byte checksum.
 void append_extents(std::string& out, std::span<const Extent> extents);
+/// Decodes such a list. Damage makes `in` fail, so check it before using the result.
 [[nodiscard]] std::vector<Extent> parse_extents(ByteReader& in);
 
-/// Which maps an image of a page belongs in.
+/// The views of the map that a new image of a page belongs in.
 enum class ImageRole : std::uint8_t {
-  current,     ///< The page as it is now, which is not as the checkpoint being written has it.
-  checkpoint,  ///< The page as that checkpoint has it, which has changed since.
+  current,     ///< The page as it is now. A checkpoint under way does not need this version.
+  checkpoint,  ///< The page as it was when the checkpoint began. It has changed since.
+  /// The page was dirty when the checkpoint began, and has not changed since.
   both,
 };
 
-/// An extent that a map no longer names.
+/// An extent that the current view does not name, and the checkpoints that still may.
 struct Retirement {
   Extent extent;
   Lifetime lifetime;
 };
 
-/// Page id to extent, both now and as of the checkpoint being written. Not thread-safe.
+/// The store's mutex guards this class.
 class PageMap {
  public:
   static constexpr std::uint32_t pages_per_part = 512;
@@ -35,7 +57,8 @@ class PageMap {
   /// `checkpoint` is the one from which the parts will be loaded.
   explicit PageMap(std::uint64_t checkpoint) : checkpoint_(checkpoint) {}
   void load_part(std::uint32_t part, std::span<const Extent> extents);
-  /// For a part that cannot be read: its ids may be in use, so allocate() must not choose them.
+  /// Notes that a part cannot be read. Other pages may still refer to its ids, so allocate() will
+  /// choose only ids above them.
   void lose_part(std::uint32_t part) {
     lowest_safe_ = std::max(lowest_safe_, (part + 1) * pages_per_part);
   }
@@ -45,31 +68,37 @@ class PageMap {
   [[nodiscard]] bool allocated(PageId id) const {
     return id < entries_.size() && entries_[id].allocated;
   }
-  /// Empty for a page that has not been written.
+  /// Returns an empty extent if the id is free or the page has never been written.
   [[nodiscard]] Extent extent(PageId id) const {
     return allocated(id) ? entries_[id].extent : Extent{};
   }
   /// Whether the page was written after the last checkpoint began.
   [[nodiscard]] bool written_lately(PageId id) const { return entries_[id].born > checkpoint_; }
-  /// Changes whenever the id is freed, so that a write under way cannot revive the page.
+  /// Counts how often the id has been freed. A write carries the value from when its page was
+  /// packed, so that it cannot revive a page that was freed while it was in flight.
   [[nodiscard]] std::uint32_t incarnation(PageId id) const { return entries_[id].incarnation; }
 
   /// Takes the lowest free id.
   [[nodiscard]] PageId allocate();
   void allocate(PageId id);
   [[nodiscard]] Retirement free(PageId id);
+  /// Enters a newly written image in the views that `role` names. If the current view does not take
+  /// the image, the extent to retire is the new one itself.
   [[nodiscard]] Retirement install(PageId id, std::uint32_t incarnation, ImageRole role,
                                    const Extent& extent);
 
   /// The number of the checkpoint that began last.
   [[nodiscard]] std::uint64_t checkpoint() const { return checkpoint_; }
+  /// Advances the checkpoint number and freezes the map.
   void begin_checkpoint();
   /// The parts in which the checkpoint differs from the last one that was finished.
   [[nodiscard]] const std::set<std::uint32_t>& unsaved_parts() const { return unsaved_parts_; }
-  /// A part as the checkpoint has it, without the free ids at its end.
+  /// Returns a part of the frozen view, without the empty extents at its end.
   [[nodiscard]] std::vector<Extent> checkpoint_part(std::uint32_t part) const;
-  /// Adds the extents that are still current, but that only earlier checkpoints name.
+  /// Adds the extents that the current view and earlier checkpoints name, but the frozen view does
+  /// not. They belong to pages for which only an image in the role `checkpoint` has been written.
   void add_outgoing(RetiredSpace& retired) const;
+  /// Drops the frozen view. If the checkpoint was not finished, the next one saves its parts.
   void end_checkpoint(bool finished);
   /// Makes the next checkpoint write the part again.
   void touch_part(std::uint32_t part) { changed_parts_.insert(part); }
@@ -86,12 +115,14 @@ class PageMap {
 
   std::vector<Entry> entries_{1};
   PageId lowest_free_ = 1;  // No id below it is free.
+  // Lower ids may belong to a lost part; see lose_part().
   PageId lowest_safe_ = 1;
   std::uint64_t checkpoint_;
   bool checkpointing_ = false;
   std::unordered_map<PageId, Extent> frozen_;  // Where the checkpoint differs from entries_.
   std::set<std::uint32_t> unsaved_parts_;
-  std::set<std::uint32_t> changed_parts_;  // Since the last checkpoint began.
+  // The parts that have changed since the last checkpoint began.
+  std::set<std::uint32_t> changed_parts_;
 };
 
 }  // namespace espalier::buffer

@@ -51,8 +51,9 @@ Result<std::vector<BlockUse>> classify_blocks(const StoreState& state,
   // Extents share blocks. The used ones are marked last, so that a shared block counts as used.
   mark({0, header_blocks}, BlockUse::used);
   const std::scoped_lock lock(state.mutex);
-  for (const Extent& extent : current_extents(state, checkpoint))
+  for (const Extent& extent : current_extents(state, checkpoint)) {
     mark(extent.blocks(), BlockUse::used);
+  }
   return uses;
 }
 

@@ -35,7 +35,10 @@ for file in "${files[@]}"; do
 
   rm -f log.esp
   timed dbtool import log.esp text --table log --cache 32M
-  report "  speed against gzip -6" "$(calculate "$gzip_seconds / $seconds")" times ">=" 1
+  # The time for a small file is mostly that of creating a database and waiting for the disk.
+  target=()
+  if (($(stat -c %s text) >= 10000000)); then target=(">=" 1); fi
+  report "  speed against gzip -6" "$(calculate "$gzip_seconds / $seconds")" times "${target[@]}"
   report "  the same, by processor time" "$(calculate "$gzip_processor_seconds / $processor_seconds")" times
   report "  peak memory, --cache 32M" "$peak_mib" MiB "<" $((32 + 128))
   report "  size" "$(megabytes log.esp)" MB

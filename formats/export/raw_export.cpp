@@ -38,6 +38,7 @@ class RawWriter {
   RawWriter(const std::string& table, const Schema& schema, const Sink& sink)
       : table_(table), sink_(sink) {
     std::vector<Field> fields;
+    fields.reserve(log_field_count);
     for (const std::string_view name : log_field_names) fields.push_back({std::string(name)});
     const auto matches = match_names(fields, schema.columns, false);
     for (std::size_t field = 0; field < log_field_count; ++field) {

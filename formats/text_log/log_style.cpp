@@ -102,7 +102,7 @@ void learn_times(const LogLines& lines, const TimeOptions& options, LogStyle& st
 /// The width to which spaces seem to pad this level, as in LogStyle, or zero.
 int padded_level_width(std::string_view line, std::string_view level) {
   const auto start = static_cast<std::size_t>(level.data() - line.data());
-  const auto padding = [](auto from, auto end) {
+  const auto padding = [](const auto& from, const auto& end) {
     const auto other = std::find_if(from, end, [](char c) { return c != ' '; });
     const bool in_brackets = other != end && (*other == '[' || *other == ']') && other - from == 1;
     return static_cast<int>(other - from) - (in_brackets && *other == ']' ? 0 : 1);

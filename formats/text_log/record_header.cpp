@@ -113,26 +113,36 @@ class HeaderSplitter {
 
   void split() {
     header_.keep_first(0);
-    const std::string_view line = rest_;
     if (header_.time_start) {
-      split_lead(line.substr(0, *header_.time_start));
-      take_time(line.substr(*header_.time_start, header_.time.length));
-      if (attempt(&HeaderSplitter::nginx_error)) return;
-      if (!(style_.syslog && attempt(&HeaderSplitter::syslog)) &&
-          !attempt(&HeaderSplitter::apache_error) && !attempt(&HeaderSplitter::postgres) &&
-          !(redis_role_length(line) > 0 && attempt(&HeaderSplitter::redis_level))) {
-        any_level(style_);
-        skip_separators();
-      }
-    } else if (style_.syslog && attempt(&HeaderSplitter::syslog_without_time)) {
-    } else if (!line.empty() && !is_space(line[0]) &&
-               any_level(style_.spelling == nullptr ? style_ : LogStyle{})) {
-      skip_separators();
+      split_timed_line();
+    } else {
+      split_untimed_line();
     }
-    header_.add(LogField::message, rest_);
+    if (!header_.has(LogField::message)) header_.add(LogField::message, rest_);
   }
 
  private:
+  void split_timed_line() {
+    const std::string_view line = rest_;
+    split_lead(line.substr(0, *header_.time_start));
+    take_time(line.substr(*header_.time_start, header_.time.length));
+    const bool known = attempt(&HeaderSplitter::nginx_error) ||
+                       (style_.syslog && attempt(&HeaderSplitter::syslog)) ||
+                       attempt(&HeaderSplitter::apache_error) ||
+                       attempt(&HeaderSplitter::postgres) ||
+                       (redis_role_length(line) > 0 && attempt(&HeaderSplitter::redis_level));
+    if (known) return;
+    any_level(style_);
+    skip_separators();
+  }
+
+  void split_untimed_line() {
+    if (style_.syslog && attempt(&HeaderSplitter::syslog_without_time)) return;
+    if (rest_.empty() || is_space(rest_[0])) return;
+    // The habits of a log with times say nothing about its lines that have none.
+    if (style_.spelling == nullptr ? any_level(style_) : any_level({})) skip_separators();
+  }
+
   /// Undoes a step that fails.
   bool attempt(bool (HeaderSplitter::*step)()) {
     const std::string_view rest = rest_;

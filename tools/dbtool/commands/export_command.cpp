@@ -15,10 +15,10 @@ Status write_table(Transaction& txn, const std::string& name,
   const Schema schema = TRY(table.schema(txn));
   std::vector<std::string> names;
   names.reserve(schema.columns.size());
+  // The layouts of a text log are no part of its values, and only raw export has use for them.
+  const bool is_text_log = schema.find_column("level") && schema.find_column("message");
   for (const Column& column : schema.columns) {
-    // The layouts of a text log are no part of its values, and only raw export has use for them.
-    if (column.name != formats::layout_column_name || schema.columns.size() == 1)
-      names.push_back(column.name);
+    if (!is_text_log || column.name != formats::layout_column_name) names.push_back(column.name);
   }
   Scan scan = TRY(table.scan(txn, {.columns = names}));
   formats::RowWriter writer = row_output(std::move(names), options);

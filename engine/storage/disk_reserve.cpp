@@ -89,8 +89,10 @@ Status DiskReserve::refill(WriteIntent intent) {
   is_tight_ = true;
 
   // Without slack, a writer at the very limit would pay for a checkpoint with each change.
-  const std::uint64_t slack_bytes = adding ? reserve_bytes() / 8 : 0;
-  if (TRY(make_room(intent, slack_bytes)) != Shortage::none) {
+  // Erasing is never refused for lack of slack alone.
+  const std::uint64_t slack_bytes = intent == WriteIntent::drop ? 0 : reserve_bytes() / 4;
+  if (TRY(make_room(intent, slack_bytes)) != Shortage::none &&
+      (intent != WriteIntent::erase || TRY(make_room(intent, 0)) != Shortage::none)) {
     is_short_ = true;
     return refusal(intent);
   }
@@ -162,7 +164,7 @@ Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
   if (intent == WriteIntent::add && now == exhausted_at_) return shortage;
   shortage = TRY(rebalance(shortage, intent, slack_bytes));
   // To go on adding is worth less copying than to get out of a full disk.
-  const double least_yield = intent == WriteIntent::add ? 1.0 / 8 : 1.0 / 128;
+  const double least_yield = intent == WriteIntent::add ? 1.0 / 4 : 1.0 / 128;
   for (int round = 0; shortage != Shortage::none && round < most_merge_rounds; ++round) {
     const Result<bool> gained = shortage == Shortage::log && TRY(vacate_end_of_file(storage_))
                                     ? Result<bool>(true)

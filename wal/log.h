@@ -1,8 +1,15 @@
-// The write-ahead log of one opening of a database.
+// The write-ahead log of one opening of a database. log_format.h describes its bytes.
 //
-// A flush pads its last block, so no write ever touches a block that holds earlier records. Room is
-// reserved before records are appended, so a full disk stops a change rather than a commit. After a
-// failed write or sync nothing is known about the file, and every later flush fails.
+// Records are appended to a buffer in memory, and a flush writes and syncs all that is buffered.
+// One thread writes at a time. Those who arrive meanwhile are served together by the next write,
+// which is how commits are grouped. The tail is the position at which the next record will go.
+//
+// Invariants:
+//  - A flush pads its last block, so no write ever touches a block that holds earlier records.
+//  - The file has slots for every record that has been appended, and for the undo reserve: the
+//    records that rolling back all open transactions would write. So a full disk stops an operation
+//    before it starts, and never a commit or a rollback.
+//  - After a failed write or sync nothing is known about the file, and every later flush fails.
 #pragma once
 
 #include <atomic>
@@ -29,15 +36,15 @@ class Log {
   Log(std::unique_ptr<File> file, const LogFormat& format)
       : file_(std::move(file)), format_(format), slots_(format.segment_of(block_of(first_lsn))) {}
 
-  /// Whether the file has room for one more change, beyond what is promised to rollbacks.
-  [[nodiscard]] bool has_room() const {
-    return room_needed(0) <= reserved_until_.load(std::memory_order_relaxed);
+  /// Whether the file has room for a few more records and `spare_bytes`, beyond the undo reserve.
+  [[nodiscard]] bool has_room(std::uint64_t spare_bytes) const {
+    return room_needed(spare_bytes) <= reserved_until_.load(std::memory_order_relaxed);
   }
-  /// Grows the file until has_room() holds with `spare_bytes` to spare, and calls bound_buffer().
+  /// Grows the file until has_room() holds, and calls bound_buffer().
   [[nodiscard]] Status make_room(std::uint64_t spare_bytes = 0);
   /// Comes before each change: writes out the records that are in memory, if there are too many.
   [[nodiscard]] Status bound_buffer();
-  /// Changes the room that is kept for rollbacks.
+  /// Adds to the undo reserve, or takes from it.
   void reserve_for_undo(std::int64_t bytes) {
     undo_reserve_.fetch_add(static_cast<std::uint64_t>(bytes), std::memory_order_relaxed);
   }

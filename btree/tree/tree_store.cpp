@@ -50,7 +50,7 @@ std::unexpected<Error> misplaced_page(PageId id, const PageHeader& found, std::s
 }
 
 std::unexpected<Error> missing_page(PageId id) {
-  return fail(ErrorCode::corrupt, "page {} is referred to, but is not allocated", id);
+  return fail(ErrorCode::corrupt, "page {} is missing: it is referred to, but not allocated", id);
 }
 
 void TreeStore::start_logging(wal::Log& log, const LockProbe& locks, Worker& log_writer,

@@ -220,13 +220,21 @@ Status ExtentFile::release_retired(std::uint64_t durable) {
   return {};
 }
 
-Status ExtentFile::trim() {
+Status ExtentFile::trim(std::uint64_t tail_slots) {
   const std::scoped_lock resizing(size_mutex_);
   std::unique_lock lock(mutex_);
-  const std::uint64_t blocks = std::max(space_.end(), divide_up(growth_.initial_bytes, block_size));
+  const std::uint64_t tail_start =
+      std::max<std::uint64_t>(space_.end(), tail_slots > 0 ? floor_.load() : 0);
+  const std::uint64_t blocks = std::max(tail_start + (tail_slots * page_slot_blocks),
+                                        divide_up(growth_.initial_bytes, block_size));
+  const std::uint64_t capacity = capacity_;
   lock.unlock();
-  // Even if the size stays: an earlier opening may have left space set aside.
-  file_bytes_ = std::min(blocks * block_size, TRY(file_.size()));
+  const std::uint64_t most =
+      tail_slots > 0 ? capacity / block_size * block_size : TRY(file_.size());
+  // The call is made even if the size stays, for an earlier opening may have left space set aside.
+  const std::uint64_t size = std::min(blocks * block_size, most);
+  if (size > file_bytes_) TRY(file_.grow(size));
+  file_bytes_ = size;
   set_capacity(file_bytes_);
   return file_.truncate(file_bytes_);
 }

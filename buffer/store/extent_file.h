@@ -52,7 +52,9 @@ class ExtentFile {
   /// Frees what only checkpoints before `durable` name, unless a reader has pinned one of those.
   [[nodiscard]] Status release_retired(std::uint64_t durable);
   /// Cuts off the free tail, down to the initial size, and gives up the space that is set aside.
-  [[nodiscard]] Status trim();
+  /// The first `tail_slots` page slots of that are kept instead, as part of the file's visible
+  /// length.
+  [[nodiscard]] Status trim(std::uint64_t tail_slots = 0);
 
   /// How many page slots above the floor are free, in the file and in the space set aside for it.
   [[nodiscard]] std::uint64_t free_slots() const {

@@ -39,6 +39,7 @@ Result<FileHeader> decode_slot(std::string_view block) {
   header.root.offset = in.fixed<std::uint64_t>();
   header.root.checksum = in.fixed<std::uint64_t>();
   header.root.length = in.fixed<std::uint32_t>();
+  header.retired_generation = in.fixed<std::uint64_t>();
   if (!checksum_matches(block)) return fail(ErrorCode::corrupt, "its checksum does not match");
   if (!header.root.plausible()) {
     return fail(ErrorCode::corrupt, "the page map cannot lie at byte {}", header.root.offset);
@@ -76,6 +77,7 @@ void encode_header(const FileHeader& header, char* block) {
   append_fixed(out, header.root.offset);
   append_fixed(out, header.root.checksum);
   append_fixed(out, header.root.length);
+  append_fixed(out, header.retired_generation);
   out.resize(covered_bytes);
   append_fixed(out, checksum(out));
   copy_bytes(block, out);

@@ -33,6 +33,8 @@ struct FileHeader {
   Extent root{};           ///< Leads to the page map and the state saved with it.
   wal::LogIdentity log{};  ///< A generation of zero means that no log is needed.
   wal::Lsn redo_from = 0;  ///< The log position of which the checkpoint is an exact image.
+  /// The generation of the last log that the file has finished with, or zero if that is not known.
+  std::uint64_t retired_generation = 0;
 
   [[nodiscard]] bool needs_log() const { return log.generation != 0; }
 };

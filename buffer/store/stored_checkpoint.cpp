@@ -200,6 +200,9 @@ Status StoredCheckpoint::name_log(std::uint64_t generation, wal::Lsn redo_from) 
 Status StoredCheckpoint::publish(FileHeader header) {
   TRY(state_.failure.status());
   ++header.sequence;
+  if (header_.needs_log() && !header.needs_log()) {
+    header.retired_generation = header_.log.generation;
+  }
   TRY(state_.failure.watch(write_header(state_.file, header)));
   const std::scoped_lock lock(state_.mutex);
   header_ = header;

@@ -40,6 +40,7 @@ void TransactionTable::note_writer(Ticket& ticket, const btree::UndoChain& undo_
   const std::unique_lock lock = lock_eagerly(mutex_);
   writer.begin()->second.first_write = first_writes_.insert(position.extract(position.begin()));
   writers_.merge(writer);
+  writer_count_.store(writers_.size(), std::memory_order_relaxed);
   oldest_write_ = *first_writes_.begin();
   ticket.writes = true;
 }
@@ -48,6 +49,7 @@ void TransactionTable::end(const Ticket& ticket) {
   if (ticket.writes) {
     const std::unique_lock lock = lock_eagerly(mutex_);
     first_writes_.erase(writers_.extract(ticket.id).mapped().first_write);
+    writer_count_.store(writers_.size(), std::memory_order_relaxed);
     oldest_write_ = first_writes_.empty() ? no_writer : *first_writes_.begin();
   }
   {

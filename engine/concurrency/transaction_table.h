@@ -64,6 +64,10 @@ class TransactionTable {
   [[nodiscard]] wal::Lsn oldest_write() const { return oldest_write_.load(); }
   /// Every transaction with a lower id has ended.
   [[nodiscard]] TransactionId oldest_open() const;
+  /// How many open transactions have begun to write.
+  [[nodiscard]] std::size_t writer_count() const {
+    return writer_count_.load(std::memory_order_relaxed);
+  }
   [[nodiscard]] bool is_writing(TransactionId id) const;
   [[nodiscard]] std::size_t open_count() const { return summary().count; }
   /// Counts the open transactions. It does not wait for run_exclusive().
@@ -99,6 +103,7 @@ class TransactionTable {
   // This and oldest_write_ are changed under mutex_, but read without it.
   std::atomic<bool> excluding_ = false;
   std::atomic<wal::Lsn> oldest_write_ = no_writer;
+  std::atomic<std::size_t> writer_count_ = 0;
   mutable std::mutex mutex_;
   std::map<TransactionId, Writer> writers_;
   std::multiset<wal::Lsn> first_writes_;  // Where the log ended when each of them began to write.

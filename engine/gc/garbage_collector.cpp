@@ -39,14 +39,21 @@ Status GarbageCollector::catch_up(const std::function<Status()>& between_steps) 
   const std::uint64_t enough_rounds = whole_rounds_ + rounds_to_catch_up;
   // The round under way may have passed by work that our caller has since made.
   round_achieved_ = true;
-  while (TRY(advance())) {
+  Status damage;  // It is reported once all the sound pages have been seen to.
+  const auto advance_past_damage = [&]() -> Result<bool> {
+    Result<bool> more = advance();
+    if (!failed_with(more, ErrorCode::corrupt)) return more;
+    damage = std::unexpected(std::move(more).error());
+    return last_round_achieved_;
+  };
+  while (TRY(advance_past_damage())) {
     const bool others_go_on = tree_store_.garbage_list().next_transaction() != next_transaction;
     if (others_go_on && whole_rounds_ >= enough_rounds) break;
     lock.unlock();
     if (between_steps) TRY(between_steps());
     lock.lock();
   }
-  return {};
+  return damage;
 }
 
 Status GarbageCollector::while_idle(const std::function<Status()>& action) {
@@ -108,11 +115,17 @@ std::uint64_t GarbageCollector::estimate_dropped_bytes(wal::Lsn tail) {
 }
 
 void GarbageCollector::purge(PageId tree, PageId leaf, std::optional<std::string_view> mark) {
-  if (tree_store_.locks() == nullptr || failing_) return;
+  // The caller is reading, and must not be made to wait while room is made on a full disk.
+  if (tree_store_.locks() == nullptr || failing_ ||
+      !tree_store_.has_room(btree::WriteIntent::erase))
+    return;
+  const auto note_outcome = [this](const auto& result) {
+    if (!result && result.error().code() != ErrorCode::corrupt) failing_ = true;
+  };
   // Any thread may purge, but only one at a time may merge.
   std::unique_lock lock(mutex_, std::defer_lock);
   if (holds_ > 0 || !lock.try_lock()) {
-    if (mark && !btree::purge_leaf_of({tree_store_, tree}, *mark)) failing_ = true;
+    if (mark) note_outcome(btree::purge_leaf_of({tree_store_, tree}, *mark));
     return;
   }
   const std::optional<btree::PurgeCandidate> listed =
@@ -122,19 +135,25 @@ void GarbageCollector::purge(PageId tree, PageId leaf, std::optional<std::string
   if (!mark && (transactions_.is_writing(listed->deleter) ||
                 tree_store_.ref_count_deltas().size() > max_ref_count_deltas))
     return;
-  if (!btree::purge_and_merge(tree_store_, *listed)) failing_ = true;
+  note_outcome(btree::purge_and_merge(tree_store_, *listed));
 }
 
 Result<bool> GarbageCollector::advance() {
   Result<bool> more = take_step();
-  if (more) return more;
-  failing_ = true;
-  round_failed_ = phase_ != Phase::start;
-  if (more.error().code() != ErrorCode::disk_full || phase_ == Phase::orphans ||
-      phase_ == Phase::start)
-    return more;
-  // Purging needs room that freeing whole pages does not, and may get it that way.
-  lack_of_room_ = std::unexpected(std::move(more).error());
+  if (more || phase_ == Phase::start) return more;  // The round has ended, or has gone well so far.
+  // Each phase has moved past the page or dictionary that it found damaged, and the rest is sound.
+  const ErrorCode code = more.error().code();
+  if (code != ErrorCode::corrupt) {
+    failing_ = round_failed_ = true;
+    if (code != ErrorCode::disk_full || phase_ == Phase::orphans) return more;
+    skip_to_orphans();  // Purging needs room that freeing whole pages does not, and may get it that
+                        // way.
+  }
+  deferred_error_ = std::unexpected(std::move(more).error());
+  return true;
+}
+
+void GarbageCollector::skip_to_orphans() {
   for (const std::shared_ptr<Dictionary>& left : std::exchange(dictionaries_left_, {})) {
     catalog_.unused_values().add_column(left->tree().column());
   }
@@ -142,7 +161,6 @@ Result<bool> GarbageCollector::advance() {
   next_leaf_ = 0;
   phase_ = Phase::orphans;
   orphan_horizon_ = transactions_.oldest_open();
-  return true;
 }
 
 Result<bool> GarbageCollector::take_step() {
@@ -181,10 +199,12 @@ Result<bool> GarbageCollector::end_round() {
   measure_database();
   pacer_.end_round();
   failing_ = std::exchange(round_failed_, false);
-  const Status had_room = std::exchange(lack_of_room_, {});
-  if (std::exchange(round_achieved_, false)) return true;
-  TRY(had_room);
-  return false;
+  damaged_orphans_.clear();
+  const Status deferred = std::exchange(deferred_error_, {});
+  last_round_achieved_ = std::exchange(round_achieved_, false);
+  // What this round has freed may give the next one the room that it lacked.
+  if (!last_round_achieved_ || !failed_with(deferred, ErrorCode::disk_full)) TRY(deferred);
+  return last_round_achieved_;
 }
 
 void GarbageCollector::measure_database() {
@@ -236,13 +256,16 @@ Result<bool> GarbageCollector::collect_dictionary(Dictionary& dictionary) {
 }
 
 Result<bool> GarbageCollector::free_orphans() {
-  const std::vector<PageId> reclaimable =
-      tree_store_.garbage_list().reclaimable_orphans(orphan_horizon_, pages_per_step);
+  std::vector<PageId> reclaimable = tree_store_.garbage_list().reclaimable_orphans(
+      orphan_horizon_, pages_per_step + damaged_orphans_.size());
+  std::erase_if(reclaimable, [this](PageId page) { return damaged_orphans_.contains(page); });
   for (const PageId page : reclaimable) {
     ++visits_;
     dictionaries_.forget_root(page);
     catalog_.forget_root(page);
-    TRY(btree::free_orphan(tree_store_, page));
+    const Status freed = btree::free_orphan(tree_store_, page);
+    if (failed_with(freed, ErrorCode::corrupt)) damaged_orphans_.insert(page);
+    TRY(freed);
     note_achieved(btree::page_size);
   }
   return reclaimable.empty();

@@ -1,6 +1,23 @@
+// The garbage collector, which finishes what deletes leave undone. The public API calls its work
+// "reclaim".
+//
+// It works in rounds, each of three phases, and a step is a small piece of a phase:
+//
+//   leaves        Purge the delete marks of committed transactions, and merge pages that are thin.
+//   dictionaries  Flush reference count deltas, and remove the values that no row holds any more.
+//   orphans       Free the pages that nothing leads to, once no open transaction can reach them.
+//
+// The order matters, since each phase makes work for the next: purging a row lowers the counts of
+// its dictionary values, and removing a large value orphans its overflow pages.
+//
+// Steps are taken by a background thread, and by transactions when that falls behind (gc_pacer.h).
+// One step runs at a time. So only the thread that holds mutex_ merges or frees pages, and a tree
+// that it has found in the catalog stays until it frees that tree itself. No latch is held on
+// entry.
 #pragma once
 
 #include <mutex>
+#include <set>
 
 #include "base/thread/worker.h"
 #include "engine/catalog/catalog.h"
@@ -10,7 +27,7 @@
 
 namespace espalier::engine {
 
-/// The work that reclaim knows of, including what it must leave until some transaction ends.
+/// The work that the collector knows of, including what it must leave until some transaction ends.
 struct GcBacklog {
   std::uint64_t leaves = 0;  ///< Leaves that wait to be purged or merged.
   /// Pages that nothing leads to. A tree or a large value counts as one until freeing it begins.
@@ -32,7 +49,8 @@ class GarbageCollector final : public btree::LeafPurger {
   void set_worker(Worker& worker) { worker_ = &worker; }
 
   /// Does a small piece of a round of all the work. Returns false after a round that achieved
-  /// nothing. Flushing counts is no achievement, for busy writers always have more.
+  /// nothing. Flushing reference counts does not count as progress, or steady writes would keep the
+  /// rounds going for ever.
   [[nodiscard]] Result<bool> step();
   /// Does all that can be done now, but does not chase deletes that keep coming. An error from
   /// `between_steps` stops it.
@@ -42,11 +60,11 @@ class GarbageCollector final : public btree::LeafPurger {
   /// Does no I/O, and does not wait for a step.
   [[nodiscard]] GcBacklog backlog() const;
 
-  /// For a transaction that has ended, leaving about this much garbage. Returns whether reclaim is
-  /// so far behind that the caller should help().
+  /// For a transaction that has ended, leaving about this much garbage. Returns whether the
+  /// collector is so far behind that the caller should help().
   [[nodiscard]] bool note_garbage(std::uint64_t bytes);
-  /// Takes steps, or waits for those of others, until reclaim needs no more help. It returns at
-  /// once if steps are failing or are held up by while_idle(). `is_usable` is asked before each
+  /// Takes steps, or waits for those of others, until the collector needs no more help. It returns
+  /// at once if steps are failing or are held up by while_idle(). `is_usable` is asked before each
   /// step.
   void help(const std::function<bool()>& is_usable);
   /// For a writer on a nearly full disk: as help(), but does a few rounds of whatever can be done,
@@ -79,6 +97,8 @@ class GarbageCollector final : public btree::LeafPurger {
   [[nodiscard]] Result<bool> free_orphans();
   /// Returns whether the dictionary has had all that this round can do for it.
   [[nodiscard]] Result<bool> collect_dictionary(Dictionary& dictionary);
+  /// Ends the first two phases of the round, and leaves the rest of their work to a later one.
+  void skip_to_orphans();
   void note_achieved(std::uint64_t work);
   void measure_database();
 
@@ -97,15 +117,19 @@ class GarbageCollector final : public btree::LeafPurger {
   std::mutex mutex_;  // Held through each step.
   Phase phase_ = Phase::start;
   bool round_achieved_ = false;
+  bool last_round_achieved_ = false;
   bool round_failed_ = false;
-  Status lack_of_room_;  // Why the round under way has skipped to its orphans, if it has.
-  std::uint64_t whole_rounds_ = 0;  // Those that got to the end of the leaves.
+  /// An error that the round under way has worked around, and reports at its end: lack of room,
+  /// which makes it skip to its orphans, or a damaged page, which it passes over.
+  Status deferred_error_;
+  std::set<PageId> damaged_orphans_;  // Those that this round has passed over.
+  std::uint64_t whole_rounds_ = 0;    // Those that got to the end of the leaves.
   PageId next_leaf_ = 0;
   CommittedDictionaries dictionaries_;
   std::vector<std::shared_ptr<Dictionary>> dictionaries_left_;
   bool has_flushed_ = false;  // The last of those has been flushed in this round.
-  TransactionId orphan_horizon_ =
-      0;  // Orphans that become reclaimable later are left to the next round.
+  /// Orphans that become reclaimable after this are left to the next round.
+  TransactionId orphan_horizon_ = 0;
 };
 
 }  // namespace espalier::engine

@@ -16,6 +16,14 @@ constexpr std::uint64_t most_reserve_bytes = std::uint64_t{64} << 20;
 constexpr std::uint64_t new_log_bytes = std::uint64_t{3} << 19;
 /// A change is admitted before it makes any page dirty: a leaf, and a split's few pages beside it.
 constexpr std::uint64_t slots_for_one_change = 5;
+/// Admission claims nothing, so every writer may be between its admission and its change at once.
+/// The fixed margins cover a few such writers. More get a margin each, up to a number of threads
+/// that no program is likely to have.
+constexpr std::size_t writers_within_margins = 4;
+constexpr std::size_t most_extra_writers = 1024;
+constexpr std::uint64_t log_bytes_per_writer = 32 << 10;
+/// What the data file lends to the log at a time. Another program may take it on the way.
+constexpr std::uint64_t slots_per_loan = 32;
 // Generous sizes of what a checkpoint saves besides pages.
 constexpr std::uint64_t map_bytes_per_page = 24;
 constexpr std::uint64_t bytes_per_ref_count_delta = 16;
@@ -50,6 +58,11 @@ void DiskReserve::measure() {
                 page_slot_bytes);
 }
 
+std::uint64_t DiskReserve::extra_writers() const {
+  const std::size_t writers = storage_.transactions().writer_count();
+  return std::min(writers - std::min(writers, writers_within_margins), most_extra_writers);
+}
+
 std::uint64_t DiskReserve::slots_needed(WriteIntent intent) const {
   btree::TreeStore& tree_store = storage_.tree_store();
   std::uint64_t slots = tree_store.pool().write_back().unwritten_pages() +
@@ -58,19 +71,20 @@ std::uint64_t DiskReserve::slots_needed(WriteIntent intent) const {
   slots += tree_store.bytes_to_restore() / buffer::page_size;
   const std::uint64_t reserve = reserve_slots_.load(std::memory_order_relaxed);
   if (intent == WriteIntent::drop) return slots + 1;  // It changes a page at a time.
-  return slots + slots_for_one_change +
+  return slots + slots_for_one_change + extra_writers() +
          (intent == WriteIntent::add ? reserve : divide_up(reserve, 2));
 }
 
 wal::Log* DiskReserve::log_to_check(WriteIntent intent) const {
-  return intent == WriteIntent::undo ? nullptr : storage_.log();  // An undo's room was promised.
+  return intent == WriteIntent::undo ? nullptr : storage_.log();  // It has the undo reserve.
 }
 
 bool DiskReserve::covers(WriteIntent intent) const {
   const wal::Log* log = log_to_check(intent);
   buffer::PageStore& store = storage_.store();
   return slots_needed(intent) <= store.space().free_slots() && store.held_pages() == 0 &&
-         (log == nullptr || log->has_room()) && (intent != WriteIntent::add || !is_short());
+         (log == nullptr || log->has_room(extra_writers() * log_bytes_per_writer)) &&
+         (intent != WriteIntent::add || !is_short());
 }
 
 Status DiskReserve::refill(WriteIntent intent) {
@@ -140,7 +154,13 @@ Result<DiskReserve::Shortage> DiskReserve::acquire(WriteIntent intent, std::uint
   // The map's root is one image, which may be larger than any hole.
   std::ignore = store.space().reserve_tail(overhead_slots_);
   wal::Log* log = log_to_check(intent);
-  return log != nullptr && TRY(lacks(log->make_room(slack_bytes))) ? Shortage::log : Shortage::none;
+  return log != nullptr && TRY(lacks(log->make_room(log_spare_bytes(intent, slack_bytes))))
+             ? Shortage::log
+             : Shortage::none;
+}
+
+std::uint64_t DiskReserve::log_spare_bytes(WriteIntent intent, std::uint64_t slack_bytes) const {
+  return (extra_writers() * log_bytes_per_writer) + (intent == WriteIntent::add ? slack_bytes : 0);
 }
 
 Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
@@ -181,20 +201,42 @@ Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
 Result<DiskReserve::Shortage> DiskReserve::rebalance(Shortage shortage, WriteIntent intent,
                                                      std::uint64_t slack_bytes) {
   if (shortage == Shortage::data) {
-    TRY(unless_disk_full(shrink_log(storage_, slack_bytes)));
+    TRY(unless_disk_full(shrink_log(storage_, log_spare_bytes(intent, slack_bytes))));
     shortage = TRY(acquire(intent, slack_bytes));
   }
-  // First the log gets half of what the data file can spare, and then all of it.
-  for (int share = 2; share > 0 && shortage == Shortage::log; --share) {
-    const std::uint64_t tail = storage_.store().space().tail_slots();
-    const std::uint64_t needed =
-        tail_needed_for(slots_needed(intent) + (slack_bytes / page_slot_bytes));
-    // Until the first trim, the file may hold space that an earlier opening set aside.
-    if (tail <= needed && has_trimmed_) break;
-    TRY(cut_tail_to(std::max(needed, tail - ((tail - std::min(tail, needed)) / share))));
-    shortage = TRY(acquire(intent, slack_bytes));
+  // An erase lends less than it could, so that the next one is admitted even if the loan is lost.
+  const std::uint64_t margin = intent == WriteIntent::erase ? reserve_bytes() / 8 : slack_bytes;
+  const std::uint64_t keep = slots_needed(intent) + (margin / page_slot_bytes);
+  if (shortage != Shortage::log) return shortage;
+  // Only the log is asked in between, or the data file would take each loan back.
+  while (TRY(lend_to_log(keep)) &&
+         is_disk_full(storage_.log()->make_room(log_spare_bytes(intent, slack_bytes)))) {
   }
-  return shortage;
+  return acquire(intent, slack_bytes);
+}
+
+Result<bool> DiskReserve::lend_to_log(std::uint64_t slots_to_keep) {
+  // Until the first trim, the file may hold more space than we know of, from before a crash.
+  const bool is_first = !has_trimmed_;
+  if (is_first) claim_tail(tail_needed_for(slots_needed(WriteIntent::add)));
+  const std::uint64_t tail = storage_.store().space().tail_slots();
+  const std::uint64_t needed = tail_needed_for(slots_to_keep);
+  if (tail <= needed && !is_first) return false;
+  const std::uint64_t loan =
+      std::max(slots_per_loan, tail - std::min(tail, 2 * slots_needed(WriteIntent::add)));
+  TRY(cut_tail_to(std::max(needed, tail - std::min(tail, loan)), true));
+  return storage_.store().space().tail_slots() < tail || is_first;
+}
+
+Result<bool> DiskReserve::release_room_for_new_log() {
+  const std::scoped_lock lock(mutex_);
+  measure();
+  return lend_to_log(slots_needed(WriteIntent::drop));
+}
+
+void DiskReserve::claim_tail(std::uint64_t slots) {
+  while (slots > 0 && is_disk_full(storage_.store().space().reserve_tail(slots)))
+    slots = slots * 7 / 8;
 }
 
 std::uint64_t DiskReserve::tail_needed_for(std::uint64_t slots) const {
@@ -204,13 +246,15 @@ std::uint64_t DiskReserve::tail_needed_for(std::uint64_t slots) const {
   return std::max(overhead_slots_.load(), slots - std::min(slots, in_holes));
 }
 
-Status DiskReserve::cut_tail_to(std::uint64_t slots) {
+Status DiskReserve::cut_tail_to(std::uint64_t slots, bool disk_is_tight) {
   return storage_.while_store_idle([&]() -> Status {
     TRY(storage_.health());
-    TRY(storage_.store().trim());
+    // Space that is set aside out of sight can only be given up whole, and asked for again. On a
+    // nearly full disk another program could take it in between, so there it stays in the file.
+    if (disk_is_tight) claim_tail(slots);
+    TRY(storage_.store().space().trim(disk_is_tight ? slots : 0));
     has_trimmed_ = true;
-    // If the disk cannot give all of it, half is better than none.
-    while (slots > 0 && is_disk_full(storage_.store().space().reserve_tail(slots))) slots /= 2;
+    if (!disk_is_tight) claim_tail(slots);
     return {};
   });
 }
@@ -219,17 +263,21 @@ Status DiskReserve::trim(std::uint64_t spare_slots) {
   const std::scoped_lock lock(mutex_);
   measure();
   exhausted_at_ = 0;
-  return cut_tail_to(tail_needed_for(slots_needed(WriteIntent::add) + spare_slots));
+  return cut_tail_to(tail_needed_for(slots_needed(WriteIntent::add) + spare_slots),
+                     TRY(is_nearly_full()));
 }
 
-void DiskReserve::keep_if_disk_is_full() {
+Status DiskReserve::trim_for_closing() {
   const std::scoped_lock lock(mutex_);
-  buffer::ExtentFile& space = storage_.store().space();
-  if (!keeps_reserve_ || space.used_bytes() < usual_reserve_bytes) return;
   measure();
-  if (!is_nearly_full().value_or(false)) return;
-  std::uint64_t slots = slots_needed(WriteIntent::add) + (new_log_bytes / page_slot_bytes);
-  while (slots > 0 && is_disk_full(space.reserve_tail(slots))) slots = slots * 7 / 8;
+  buffer::ExtentFile& space = storage_.store().space();
+  const std::uint64_t slots = slots_needed(WriteIntent::add) + (new_log_bytes / page_slot_bytes);
+  // A quota shows only when it is met, so after a refusal the disk is asked whether it has room
+  // now.
+  if (is_short() && space.reserve_tail(2 * slots)) is_short_ = false;
+  const bool keeps =
+      keeps_reserve_ && space.used_bytes() >= usual_reserve_bytes && TRY(is_nearly_full());
+  return cut_tail_to(keeps ? slots : 0, keeps);
 }
 
 std::unexpected<Error> DiskReserve::refusal(WriteIntent intent) const {

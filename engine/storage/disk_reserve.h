@@ -7,15 +7,16 @@
 //   The data file has, in holes and in space that the file system has set aside for it, room for
 //   the next checkpoint, for the rollback of all open transactions, and for a reserve.
 //
-// The log makes the same promise for its own records (wal/log.h). How much of the reserve a change
-// must leave depends on its WriteIntent: adding leaves all of it, erasing half, and dropping
+// The log keeps the same invariant for its own records (wal/log.h). How much of the reserve a
+// change must leave depends on its WriteIntent: adding leaves all of it, erasing half, and dropping
 // none. Room is counted in page slots (buffer/store/free_space.h), as if no page compressed at all.
 //
 // When the file system has no more to give, the thread that asked makes room itself before it gives
 // up: it writes a checkpoint, moves space between the log and the data file, and merges holes that
 // are too small to use.
 //
-// The reserve does not show in the file's size, and closing gives it back.
+// Unless the disk is nearly full, the reserve does not show in the file's size, and closing gives
+// it back.
 #pragma once
 
 #include <atomic>
@@ -49,9 +50,14 @@ class DiskReserve {
 
   /// Cuts off the data file's free tail, and then sets aside what is needed and `spare_slots` more.
   [[nodiscard]] Status trim(std::uint64_t spare_slots = 0);
-  /// Follows the last trim of a database that is closing. If the disk is nearly full, it sets the
-  /// reserve aside again, or others could take the room that the next opening needs.
-  void keep_if_disk_is_full();
+  /// Cuts off the free tail of a database that is closing. On a nearly full disk the reserve stays,
+  /// or others could take the room that the next opening needs.
+  [[nodiscard]] Status trim_for_closing();
+  /// For an opening that found no room for its log: gives a part of the data file's free tail to
+  /// the file system. Returns false if there is no more to give.
+  [[nodiscard]] Result<bool> release_room_for_new_log();
+  /// Whether admit() would succeed at once. Never waits.
+  [[nodiscard]] bool covers(WriteIntent intent) const;
 
  private:
   /// Which file could not get the room that it needs.
@@ -63,7 +69,9 @@ class DiskReserve {
   [[nodiscard]] Result<bool> is_nearly_full() const;
   /// Null if such a change needs no room in the log.
   [[nodiscard]] wal::Log* log_to_check(WriteIntent intent) const;
-  [[nodiscard]] bool covers(WriteIntent intent) const;
+  /// How many more writers there are than the fixed margins allow for.
+  [[nodiscard]] std::uint64_t extra_writers() const;
+  [[nodiscard]] std::uint64_t log_spare_bytes(WriteIntent intent, std::uint64_t slack_bytes) const;
   [[nodiscard]] Status refill(WriteIntent intent);
   /// As refill(), but never fails, and tries less and less often while it achieves nothing.
   void refill_for_undo();
@@ -80,8 +88,12 @@ class DiskReserve {
                                            std::uint64_t slack_bytes);
   /// The tail slots that must stay if `slots` are to be free in all.
   [[nodiscard]] std::uint64_t tail_needed_for(std::uint64_t slots) const;
-  /// Trims, and sets aside this many tail slots again if it can.
-  [[nodiscard]] Status cut_tail_to(std::uint64_t slots);
+  /// Releases a part of the data file's free tail. Returns false if it can spare none.
+  [[nodiscard]] Result<bool> lend_to_log(std::uint64_t slots_to_keep);
+  /// Has the file system set aside this many tail slots, or nearly as many as it can.
+  void claim_tail(std::uint64_t slots);
+  /// Gives up all of the free tail but this many slots.
+  [[nodiscard]] Status cut_tail_to(std::uint64_t slots, bool disk_is_tight);
   [[nodiscard]] std::unexpected<Error> refusal(WriteIntent intent) const;
 
   StorageManager& storage_;

@@ -122,10 +122,12 @@ Result<bool> LogFinder::is_stale(const Candidate& log) const {
   if (!stamp || stamp->data_inode != id_.inode || identity.database != header_.log.database) {
     return false;
   }
-  // Either the file has gone past this log, or it never came to name it. But if the file is older,
-  // a backup was copied over it, and the newer contents may have been saved elsewhere.
-  if (header_.sequence == stamp->sequence) return is_blank_log(*log.file);
-  return header_.sequence > stamp->sequence;
+  // A higher sequence in the header proves nothing by itself: a backup that has had a life of its
+  // own may have been copied over the file, whose contents were saved elsewhere and still need this
+  // log.
+  if (identity.generation == header_.retired_generation) return true;
+  // A crash may have come before the header could name the log, which then holds no record.
+  return header_.sequence >= stamp->sequence ? is_blank_log(*log.file) : false;
 }
 
 Status LogFinder::vacate_usual_name() const {

@@ -1,3 +1,13 @@
+// A checkpoint is written in these steps (write_checkpoint_in_turn):
+//
+//  1. With page changes paused, note the log's tail, the dirty pages, the open transactions and the
+//     garbage collector's pending work.
+//  2. Flush the log up to that position. The pages may hold uncommitted changes, whose records a
+//     recovery would need in order to undo them.
+//  3. Write the noted pages and the page map, all to free space, while changes go on.
+//  4. Sync, and write the header, one slot after the other. Only this makes the checkpoint current.
+//     A crash before then leaves the previous checkpoint and its log untouched.
+//  5. Release the extents and the log that only the previous checkpoint needed.
 #include "engine/storage/storage_manager.h"
 
 #include "base/invariant.h"
@@ -112,20 +122,23 @@ Status StorageManager::load(const buffer::FileHeader& header, File* old_log) {
 void StorageManager::start_admission() {
   reserve_ = std::make_unique<DiskReserve>(*this, !is_staging_);
   tree_store_->set_admission(
-      [&reserve = *reserve_](WriteIntent intent) { return reserve.admit(intent); });
+      [&reserve = *reserve_](WriteIntent intent) { return reserve.admit(intent); },
+      [&reserve = *reserve_](WriteIntent intent) { return reserve.covers(intent); });
 }
 
 Status StorageManager::start_log_in_any_room() {
-  Status started = start_log();
-  if (started || started.error().code() != ErrorCode::disk_full || !health()) return started;
-  log_.reset();
-  TRY(store_->trim());
-  return start_log();
+  while (true) {
+    Status started = start_log();
+    if (started || started.error().code() != ErrorCode::disk_full || !health() || log_)
+      return started;
+    if (!TRY(reserve_->release_room_for_new_log())) return started;
+  }
 }
 
 Status StorageManager::secure_replayed(File& old_log) {
-  // Its writer, live or killed, may have written more than it synced. What we are about to show
-  // must not be lost. But a medium that is read-only may refuse syncs, and has no need of them.
+  // The log's writer, alive or killed, may have written more than it synced, and commits that we
+  // are about to show must not be lost afterwards. A read-only medium may refuse the sync, but then
+  // no writer can have left anything unsynced.
   Status synced = old_log.sync();
   if (synced || !read_only()) return synced;
   return TRY(data_->is_locked(lock_byte::writer, 1)) ? synced : Status();
@@ -171,7 +184,7 @@ Result<std::unique_ptr<File>> StorageManager::open_scratch() const {
       beside = (*moved)->folder().open_scratch();
     }
   }
-  // Unlike /tmp, this is on a disk.
+  // Unlike /tmp, which is often in memory, /var/tmp is on a disk.
   return beside || !read_only() ? std::move(beside) : files.open_scratch("/var/tmp");
 }
 
@@ -188,8 +201,9 @@ Status StorageManager::health() const {
 
 void StorageManager::halt(const Error& cause) {
   failure_.record(cause);
-  // Statements and reclaim that are under way will take its changes for committed. Recovery could
-  // not undo it from under what they do, so that must never reach the log.
+  // Once the failed transaction gives up its locks, statements and garbage collection that are
+  // under way will treat its changes as committed. Recovery could not undo it from under what they
+  // go on to do, so none of that may reach the log.
   if (log_) log_->stop(cause);
 }
 
@@ -220,7 +234,8 @@ Status StorageManager::write_checkpoint_in_turn(std::uint64_t generation) {
 
   if (environment_.on_checkpoint) environment_.on_checkpoint();
 
-  // Health is asked again, for a transaction that was given up has left changes but no trace.
+  // Health is checked again. A transaction whose rollback failed just before the pause has left its
+  // changes in the pages, but is no longer listed as open.
   Status ready = health();
   if (ready && log_) ready = log_->flush(position);
   const Result<buffer::Extent> root =
@@ -284,13 +299,11 @@ Status StorageManager::shut_down() {
   }
   generation_ = 0;
   if (log_file_ != nullptr) TRY(log_file_->remove());
-  // All is safe by now, so lack of room to tidy up in is no error.
+  // All is safe by now, so it is no error if there is no room for compacting.
   const Status compacted =
       reserve_ && store_->worth_compacting() ? move_down(buffer::all_blocks) : Status();
   if (!compacted && compacted.error().code() != ErrorCode::disk_full) return compacted;
-  TRY(store_->trim());
-  if (reserve_) reserve_->keep_if_disk_is_full();
-  return {};
+  return reserve_ ? reserve_->trim_for_closing() : store_->trim();
 }
 
 Status StorageManager::move_down(buffer::BlockRange from) {
@@ -305,7 +318,8 @@ Status StorageManager::move_down(buffer::BlockRange from) {
     }));
   }
   TRY(checkpoint());
-  // That map was written while the old pages still took up room.
+  // That checkpoint's map was placed while the old pages still took up their room, so it may lie
+  // near the end of the file. A second checkpoint writes it lower down.
   TRY(while_store_idle([&] {
     store_->move_map(from);
     return Status();

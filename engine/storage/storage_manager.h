@@ -1,3 +1,13 @@
+// The storage of one open database: its data file and log, the page cache, and the trees.
+//
+// A staging database is one that is being built in a file with no name, as the target of a copy or
+// a move. It vanishes in a crash, so it needs no recovery, and it gets its name once it is whole.
+//
+// A database that has halted takes no more work, because memory and disk may disagree: a write or
+// sync failed, or a rollback could not finish. Reopening it recovers from the log.
+//
+// Mutexes are taken in this order: the DiskReserve's, checkpoint_mutex_, the WriteBack's, and then
+// the tree store's checkpoint latch.
 #pragma once
 
 #include <espalier/database.h>

@@ -238,6 +238,35 @@ TEST_F(FillingDisk, RecoveryUndoesMoreThanTheDiskHasRoomFor) {
   }
 }
 
+TEST_F(FillingDisk, AnotherProgramThatTakesAllRoomDoesNotGetTheReserve) {
+  Database database = open_with_keys(2000);
+  // It takes whatever is free before each of our calls, so it wins every race.
+  std::uint64_t capacity = unlimited;
+  disk_->set_hook([&](Call /*call*/, const std::filesystem::path& /*path*/) {
+    capacity = std::min(capacity, disk_->used_bytes());
+    disk_->set_capacity(capacity);
+  });
+  fill(database);
+  std::vector<int> oldest(500);
+  std::iota(oldest.begin(), oldest.end(), 0);
+  ASSERT_OK(erase_keys(database, oldest));
+  ASSERT_OK(database.defragment());
+  ASSERT_OK(database.transact([](Transaction& txn) { return txn.truncate("t"); }));
+  EXPECT_OK(database.close());
+  disk_->set_hook({});
+}
+
+TEST_F(FillingDisk, EveryOpenWriterHasRoomInTheLogForItsNextRecord) {
+  Database database = open_with_keys(100);
+  const Tree tree = must(database.open_tree("t"));
+  std::vector<Transaction> writers;
+  writers.reserve(100);
+  for (int i = 0; i < 100; ++i)
+    must(tree.put(writers.emplace_back(database.begin()), key_of(i), ""));
+  // All may have been admitted already, and each may replace 8,000 bytes, with an undo to match.
+  EXPECT_TRUE(engine::Handles::engine(database).storage().log()->has_room(90 * 24'000));
+}
+
 TEST_F(FillingDisk, TheReserveOutlastsClosingOnlyOnAFullDisk) {
   disk_->set_capacity(disk_bytes);
   Database database = open_with_keys(0);

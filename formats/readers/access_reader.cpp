@@ -129,13 +129,12 @@ bool split_unusual_sender(std::string_view text, Cells& cells) {
   }
   cells[ident] = take_plain_field(text);
   cells[user] = text;
+  if (cells[client].empty() || text.empty()) return false;
+  // A client or a virtual host that is taken from a request header can be any word at all.
+  if (cells[ident] == "-") return true;
   // Hardly any server asks for an ident, so a word there is more often part of something else.
-  const bool plausible_ident =
-      cells[ident] == "-" ||
-      ((!text.contains(' ') || cells[client].contains('.')) && !text.contains(" -") &&
-       cells[ident].find_first_of(":|[") == not_found);
-  return plausible_ident && !text.empty() && looks_like_hosts(cells[client]) &&
-         (is_null(cells[vhost]) || looks_like_hosts(cells[vhost]));
+  return looks_like_hosts(cells[client]) && (!text.contains(' ') || cells[client].contains('.')) &&
+         !text.contains(" -") && cells[ident].find_first_of(":|[") == not_found;
 }
 
 bool split_sender(std::string_view text, Cells& cells) {
@@ -236,6 +235,7 @@ class Parser final : public LineParser {
 std::optional<Cells> convincing_cells(std::string_view line) {
   Cells cells{};
   if (!split_line(without_debris(line), cells) || !looks_like_hosts(cells[client])) return {};
+  if (!is_null(cells[vhost]) && !looks_like_hosts(cells[vhost])) return {};
   for (const DateOrder order : {DateOrder::day_first, DateOrder::month_first}) {
     if (parse_timestamp(cells[when], {order, DecimalMark::unknown, true, true})) return cells;
   }

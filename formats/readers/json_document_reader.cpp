@@ -14,6 +14,7 @@
 #include <algorithm>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -172,17 +173,25 @@ bool starts_like_object(std::string_view text) {
 Result<bool> detect(const Sample& sample) {
   constexpr int records_tried = 20;
   std::string_view rest = after_space(sample.text);
+  // A comment or a Markdown fence above the document will be a reject, but does not hide it.
+  while (rest.starts_with("//") || rest.starts_with("```")) {
+    std::ignore = take_line(rest, sample.newline);
+    rest = after_space(rest);
+  }
+  if (rest.empty()) return false;
   const bool in_array = rest.starts_with('[');
   if (in_array && after_gap(rest).empty()) return true;
   if (in_array && !after_space(rest.substr(1)).starts_with('{')) return false;
-  const std::string_view first = sample.lines[0];
-  bool unlike_lines = in_array || first == "{" || first.starts_with("\x1E{");
+  std::string_view from_first = rest;
+  const std::string_view first = trimmed(take_line(from_first, sample.newline));
+  bool unlike_lines = in_array || first == "{" || sample.lines[0].starts_with("\x1E{");
   JsonFlattener flattener;
   Arena arena;
   for (int count = 0; count < records_tried && !after_gap(rest).empty(); ++count) {
     const std::string_view gap(rest.data(), after_gap(rest).data());
     const bool plain_gap = gap.find_first_of(",\x1E") == std::string_view::npos;
-    if (!starts_like_object(after_gap(rest))) return unlike_lines && (count > 1 || !plain_gap);
+    if (!starts_like_object(after_gap(rest)))
+      return unlike_lines && (count > 1 || !plain_gap || after_gap(rest).starts_with("```"));
     unlike_lines = unlike_lines || (count > 0 && !(plain_gap && gap.contains(sample.newline)));
     const std::optional<std::string_view> record = take_record(rest);
     if (!record) break;

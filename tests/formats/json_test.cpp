@@ -50,6 +50,12 @@ TEST_F(Json, EveryLineOfADocumentIsCounted) {
             std::tuple(2, 2, 3, 2));
 }
 
+TEST_F(Json, ACommentOrAFenceDoesNotHideADocument) {
+  EXPECT_EQ(table_from("// exported\n[\n{\"a\":1}\n]\n"), "a:int64\n1\n");
+  EXPECT_THAT(rejects(), testing::EndsWith(": // exported\n"));
+  EXPECT_EQ(table_from("```json\n{\n\"a\":1\n}\n```\n"), "a:int64\n1\n");
+}
+
 TEST_F(Json, AnArrayOnOneLineIsReadAWindowAtATime) {
   const auto source =
       Source::of_bytes('[' + repeated(R"({"a":1,"b":"some text"},)", 20'000) + "{}]");

@@ -170,6 +170,13 @@ TEST_F(StructuredLogs, AnAccessLineMayFollowACollectorsPrefix) {
   EXPECT_EQ(first_values({"client", "bytes"}), "203.0.113.5|10|");
 }
 
+TEST_F(StructuredLogs, AnOddClientAmongUsualOnesIsStillARow) {
+  EXPECT_THAT(
+      table_from(hit("10.0.0.1 - -") + hit("${x:/y} - -") + hit("INFO worker 3 10.0.0.1 - -")),
+      testing::HasSubstr("\n${x:/y}|~|~|"));
+  EXPECT_THAT(rejects(), testing::StartsWith("3: no client, ident and user"));
+}
+
 TEST_F(StructuredLogs, ForwardedAddressesAreKeptApartFromTheClient) {
   for (const auto& [sender, values] :
        {std::pair("10.0.0.1 (1.1.1.1) - -", "10.0.0.1|1.1.1.1|~|~|~|"),

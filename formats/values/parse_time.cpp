@@ -147,9 +147,14 @@ class TimeScanner {
   Number name_among(std::span<const std::string_view> names) {
     const std::string_view word = run_of(is_letter);
     if (word.size() < 3) return std::nullopt;
+    // The word is all letters, so setting this bit gives lower case.
+    const auto lower = [word](std::size_t at) { return static_cast<char>(word[at] | 0x20); };
+    const std::array start{lower(0), lower(1), lower(2)};
     for (std::size_t at = 0; at < names.size(); ++at) {
-      const bool shortened = word.size() == 3 || equal_ignoring_case(word, "sept");
-      if (equal_ignoring_case(word, shortened ? names[at].substr(0, word.size()) : names[at])) {
+      if (names[at][0] != start[0] || names[at][1] != start[1] || names[at][2] != start[2])
+        continue;
+      if (word.size() == 3 || equal_ignoring_case(word, names[at]) ||
+          equal_ignoring_case(word, "sept")) {
         rest_.remove_prefix(word.size());
         return at + 1;
       }

@@ -13,7 +13,7 @@ set_target_properties(espalier_shared PROPERTIES EXPORT_NAME espalier)
 install(TARGETS espalier espalier_shared EXPORT espalier
         INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(DIRECTORY include/espalier TYPE INCLUDE)
-install(FILES README.md TYPE DOC)
+install(FILES README.md CONTRIBUTING.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 install(DIRECTORY examples TYPE DOC PATTERN CMakeLists.txt EXCLUDE PATTERN *.cmake EXCLUDE)
 

@@ -180,6 +180,8 @@ Status Simulation::work(std::uint64_t steps, std::optional<Fault> crash) {
 Status Simulation::work_on_full_disk(std::uint64_t room, std::uint64_t steps,
                                      std::optional<Fault> crash) {
   reader_.reset();  // The pages that it pins could not be freed.
+  // A fault during the opening may have kept the reserve from being set aside.
+  TRY(Handles::engine(*database_).storage().reserve().prepare());
   limit_room(room);
   workload_.emplace(dice_, samples_, model_, *disk_, *database_);
   workload_->forbid_intrusions();

@@ -54,6 +54,40 @@ bool is_log_record(const LogStyle& style, std::string_view line) {
          !header.has(LogField::context);
 }
 
+/// Whether `text` is a log record with words in it, and not only a time, as a value may be.
+bool is_log_message(const LogStyle& style, std::string_view text) {
+  if (std::ranges::count(text, ' ') < 3 || !is_log_record(style, text)) return false;
+  RecordHeader header;
+  find_record_time(style, text, header);
+  return !header.time_start || header.time.length < trimmed(text).size();
+}
+
+bool has_log_messages(const LogStyle& style, SampleRows rows) {
+  return std::ranges::any_of(rows, [&](const SampleRow& row) {
+    RecordHeader header;
+    // A record may have a comma in its time, so a first cell that ends before the time counts too.
+    const bool splits_time = find_record_time(style, row.text, header) && header.time_start == 0U &&
+                             row.cells[0].size() < header.time.length && row.cells.size() > 1 &&
+                             trimmed(row.cells[1]).contains(' ');
+    return splits_time || is_log_message(style, row.cells[0]);
+  });
+}
+
+/// Whether the first row is a header over rows that leave out their last fields, or that end with
+/// a delimiter. Prose has a space after each comma, so such a row needs data below it as well.
+bool heads_ragged_rows(const LogStyle& style, SampleRows rows) {
+  const std::vector<Cell>& names = rows[0].cells;
+  const auto is_label = [](Cell name) {
+    return name.size() <= longest_usual_column_name && std::ranges::count(trimmed(name), ' ') < 4;
+  };
+  const auto too_wide = std::ranges::count_if(rows, [&](const SampleRow& row) {
+    return row.cells.size() - (trimmed(row.cells.back()).empty() ? 1 : 0) > names.size();
+  });
+  return std::ranges::all_of(names, is_label) && !starts_with_data(rows) &&
+         static_cast<std::size_t>(too_wide) * 10 < rows.size() && !has_log_messages(style, rows) &&
+         (!names[1].starts_with(' ') || has_words_above_data(rows));
+}
+
 /// A header does not start with the same word as the row below it, but messages often do.
 bool starts_like_next_row(SampleRows rows) {
   const Cell first = rows[0].cells[0];
@@ -63,17 +97,30 @@ bool starts_like_next_row(SampleRows rows) {
 }
 
 CsvEvidence weigh_one_column(const Sample& sample, const LogStyle& style, SampleRows rows) {
-  const auto messages = std::ranges::count_if(rows, [&](const SampleRow& row) {
-    return std::ranges::count(row.text, ' ') >= 3 && is_log_record(style, row.text);
-  });
+  const auto messages = std::ranges::count_if(
+      rows, [&](const SampleRow& row) { return is_log_message(style, row.text); });
+  // Some values may mention a time, but few would start with one.
+  const bool is_log =
+      style.time_is_inside ? static_cast<std::size_t>(messages) * 2 >= rows.size() : messages > 0;
   const std::string_view name = trimmed(rows[0].cells[0]);
   const bool is_name = !name.ends_with("...") && std::ranges::any_of(name, [](char c) {
     return is_letter(c) || c == '_' || !is_ascii(c);
   });
-  const bool is_table = is_name && messages == 0 && !starts_with_data(rows) &&
+  const bool is_sign = (name == "#" || name == "%") && has_words_above_data(rows);
+  const bool is_table = (is_name || is_sign) && !is_log && !starts_with_data(rows) &&
                         !has_name_of_log(sample.file_name) &&
                         !has_column(sample.table_columns, layout_column_name);
   return is_table ? CsvEvidence::shape : CsvEvidence::none;
+}
+
+/// A title that starts with a time is a log record, unless all that follows is plainly a table.
+/// Below a comment, it is enough that the rows have the same number of fields.
+bool title_is_record(const Sample& sample, const LogStyle& style, SampleRows rows) {
+  if (!is_log_record({.spelling = style.spelling}, sample.lines[0])) return false;
+  if (rows.size() == 1 || rows[0].cells.size() == 1 || share_of_equal_rows(rows) < 1) return true;
+  if (sample.lines[0].starts_with('#')) return false;
+  return has_name_of_log(sample.file_name) || !std::ranges::all_of(rows[0].cells, is_bare_name) ||
+         !has_words_above_data(rows) || has_log_messages(style, rows);
 }
 
 /// `rows` start with what would be the header.
@@ -81,11 +128,11 @@ CsvEvidence weigh_shape(const Sample& sample, SampleRows rows, bool has_title) {
   const LogStyle style = learn_log_style(sample.text, sample.newline, {});
   const double equal = share_of_equal_rows(rows);
   const std::size_t width = rows[0].cells.size();
-  // Columns may be named after times, and a title may mention one, but neither starts with one.
+  // Columns may be named after times, but the first is not.
   const bool names_times = width > 1 && equal == 1 && rows.size() > 1 &&
                            !is_log_record({}, rows[0].text) && !is_log_record(style, rows[1].text);
   if ((is_log_record(style, rows[0].text) && !names_times) ||
-      (has_title && is_log_record({}, sample.lines[0]))) {
+      (has_title && title_is_record(sample, style, rows))) {
     const bool starts_with_value = std::ranges::count(rows[0].cells[0], ' ') < 2;
     return width > 2 && equal == 1 && starts_with_value ? CsvEvidence::doubtful : CsvEvidence::none;
   }
@@ -95,7 +142,14 @@ CsvEvidence weigh_shape(const Sample& sample, SampleRows rows, bool has_title) {
   if (std::ranges::all_of(rows[0].cells, is_bare_name)) {
     return !has_title || equal >= 0.5 ? CsvEvidence::shape : CsvEvidence::none;
   }
-  if (equal < 0.7 || starts_like_next_row(rows)) return CsvEvidence::none;
+  if (starts_like_next_row(rows) &&
+      (!has_words_above_data(rows) || has_name_of_log(sample.file_name)))
+    return CsvEvidence::none;
+  if (equal < 0.7) {
+    const bool is_table =
+        !has_title && !has_name_of_log(sample.file_name) && heads_ragged_rows(style, rows);
+    return is_table ? CsvEvidence::shape : CsvEvidence::none;
+  }
   // One line of prose with a comma in it has no rows to agree with.
   const bool is_prose = rows.size() == 1 && rows[0].text.contains(", ");
   return is_prose ? CsvEvidence::none : CsvEvidence::shape;

@@ -168,7 +168,7 @@ std::size_t title_rows(SampleRows rows) {
 
 bool looks_like_table(SampleRows rows) {
   const SampleRow& first = rows[0];
-  if (contrast_of(rows).words_above_data > 0 && !first.text.contains('=')) return true;
+  if (has_words_above_data(rows) && !first.text.contains('=')) return true;
   const auto spaces = static_cast<std::size_t>(std::ranges::count(first.text, ' '));
   if (first.cells.size() == 1)
     return first.text.size() <= 64 && first.text.find_first_of(" :[<=") == std::string_view::npos;
@@ -179,6 +179,8 @@ bool looks_like_table(SampleRows rows) {
   return !key_value_log && spaces < 4 * filled_cells(first) &&
          static_cast<std::size_t>(split) * 2 >= rows.size();
 }
+
+bool has_words_above_data(SampleRows rows) { return contrast_of(rows).words_above_data > 0; }
 
 bool starts_with_data(SampleRows rows) {
   const Contrast contrast = contrast_of(rows);

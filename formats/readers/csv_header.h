@@ -30,4 +30,7 @@ using SampleRows = std::span<const SampleRow>;
 /// Whether the first row looks more like those below it than like their names.
 [[nodiscard]] bool starts_with_data(SampleRows rows);
 
+/// Whether some column has a word in the first row, and mostly numbers, times or addresses below.
+[[nodiscard]] bool has_words_above_data(SampleRows rows);
+
 }  // namespace espalier::formats

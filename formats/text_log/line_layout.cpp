@@ -138,7 +138,7 @@ void LineLayout::append(std::string& out, const PerLogField<Value>& row) const {
 
 void LineLayout::append_unplaced(std::string& out, const PerLogField<Value>& row) const {
   for (std::size_t at = 0; at < static_cast<std::size_t>(LogField::message); ++at) {
-    if (row[at].is_null() || used_[at] || static_cast<LogField>(at) == LogField::nanosecond) {
+    if (row[at].is_null() || used_[at] || static_cast<LogField>(at) == LogField::time_nanos) {
       continue;
     }
     append_text(out, row[at]);
@@ -151,12 +151,12 @@ void LineLayout::append_value(std::string& out, const Part& part, const PerLogFi
   if (part.field == LogField::time) {
     const std::optional<std::int64_t> micros = micros_of(value);
     if (!micros || part.time_pattern.empty()) return append_text(out, value);
-    const Value& digits = row.of(LogField::nanosecond);
+    const Value& digits = row.of(LogField::time_nanos);
     const std::int64_t nanos = digits.type() == Type::text
                                    ? whole_text_as<std::int64_t>(digits.bytes()).value_or(0)
                                    : digits.number();
-    std::ignore =
-        append_time(out, part.time_pattern, *micros + (part.number * micros_per_second), nanos);
+    std::ignore = append_time(out, part.time_pattern, *micros + (part.number * micros_per_second),
+                              nanos % 1000);
   } else if (part.crlf) {
     for (const char c : value.bytes()) {
       if (c == '\n') out += '\r';

@@ -33,7 +33,7 @@ namespace espalier::formats {
 /// In the order of their columns.
 enum class LogField : std::uint8_t {
   time,
-  nanosecond,  ///< The three digits of the time that a timestamp cannot hold.
+  time_nanos,  ///< The nine digits of the time's fraction, if a timestamp cannot hold them.
   level,
   priority,
   host,
@@ -58,7 +58,7 @@ enum class LogField : std::uint8_t {
 inline constexpr std::size_t log_field_count = static_cast<std::size_t>(LogField::layout) + 1;
 
 inline constexpr std::array<std::string_view, log_field_count> log_field_names = {
-    "time",     "nanosecond", "level",  "priority", "host",     "app",    "pid",    "thread",
+    "time",     "time_nanos", "level",  "priority", "host",     "app",    "pid",    "thread",
     "msgid",    "data",       "module", "user",     "database", "client", "server", "request",
     "upstream", "referrer",   "prefix", "context",  "message",  "_layout"};
 inline constexpr std::string_view layout_column_name = log_field_names.back();

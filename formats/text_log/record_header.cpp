@@ -59,8 +59,17 @@ bool starts_with_level_letter(std::string_view line) {
   return line.size() > 5 && is_one_of(line[0], "IWEF") && is_digit(line[1]);
 }
 
+/// The length of the comment mark before the times of MySQL's slow log and of a shell's history.
+std::size_t time_comment_length(std::string_view line) {
+  for (const std::string_view mark : {"# Time: ", "#+"}) {
+    if (line.starts_with(mark)) return mark.size();
+  }
+  return 1;
+}
+
 std::size_t time_place_after_colours(std::string_view line) {
   if (line.empty()) return 0;
+  if (line[0] == '#') return time_comment_length(line);
   if (is_digit(line[0])) return redis_role_length(line);
   if (starts_with_level_letter(line)) return 1;
   if (const std::size_t length = priority_length(line); length > 0) return length;
@@ -185,6 +194,8 @@ class HeaderSplitter {
       text = without_last_colour_code(text.substr(colour_code_length(text)));
     }
     if (std::ranges::none_of(text, is_word_byte)) return;
+    // The bracket was opened before the time, as in Ruby's "[TIME #41]".
+    if (text.ends_with(']') && !text.contains('[')) text.remove_suffix(1);
     if (text.starts_with('[') && text.find(']') == text.size() - 1) {
       text = text.substr(1, text.size() - 2);
     }
@@ -239,7 +250,9 @@ class HeaderSplitter {
     if (header_.has(LogField::level)) return false;
     const std::string_view level = find_level(style, rest_);
     if (level.empty()) return false;
-    take_other(LogField::context, {rest_.begin(), level.begin()});
+    std::string_view context(rest_.begin(), level.begin());
+    if (context.ends_with('.')) context.remove_suffix(1);  // Monolog's "channel.ERROR".
+    take_other(LogField::context, context);
     return take(LogField::level, level);
   }
 

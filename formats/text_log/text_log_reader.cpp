@@ -32,7 +32,7 @@ std::shared_ptr<const Layout> text_log_columns(bool syslog) {
   };
   field(LogField::time).type = Type::timestamp;
   for (const LogField number :
-       {LogField::nanosecond, LogField::priority, LogField::pid, LogField::thread}) {
+       {LogField::time_nanos, LogField::priority, LogField::pid, LogField::thread}) {
     field(number).type = Type::int64;
   }
   for (const LogField always :
@@ -265,9 +265,8 @@ class TextLogReader final : public Reader {
     const WrittenTime& time = header().time;
     const LogClock::Moment moment = clock_.resolve(time);
     cells_.of(LogField::time) = iso_.write(moment, time.nanoseconds, arena);
-    if (time.finer_than_microseconds) {
-      cells_.of(LogField::nanosecond) =
-          arena.keep(fmt::format_int(time.nanoseconds % 1000).c_str());
+    if (time.nanoseconds % 1000 != 0) {
+      cells_.of(LogField::time_nanos) = arena.keep(fmt::format_int(time.nanoseconds).c_str());
     }
     layout_ += ':';
     layout_ += time.pattern();

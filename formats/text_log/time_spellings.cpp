@@ -116,7 +116,6 @@ class TimeMatcher {
     time_.year = 0;
     time_.month = time_.day = 0;
     time_.nanoseconds = 0;
-    time_.finer_than_microseconds = false;
     time_.offset.reset();
     time_.pattern_size = 0;
   }
@@ -307,7 +306,6 @@ class TimeMatcher {
 
   void decimals(std::size_t digits) {
     time_.nanoseconds = take_number(digits) * powers_of_ten.at(9 - digits);
-    time_.finer_than_microseconds = digits > 6;
     emit('%');
     emit(static_cast<char>('0' + digits));
     emit('f');

@@ -34,7 +34,6 @@ struct WrittenTime {
   unsigned day = 0;
   std::int32_t seconds = 0;  ///< Since midnight.
   std::int32_t nanoseconds = 0;
-  bool finer_than_microseconds = false;
   std::optional<std::int32_t> offset{};  ///< In seconds east of UTC.
 
   /// With this, append_time() writes the same text again.

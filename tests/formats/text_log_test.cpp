@@ -71,7 +71,7 @@ TEST_F(TextLog, TakesApartTheHeadersThatItKnows) {
       {"Mar  3 10:00:00 box daemon.warn dns[7]: slow",
        "level=warn|host=box|app=dns|pid=7|module=daemon|message=slow"},
       {"2025-03-03T10:00:00.123456789+01:00 web1 su[5]: ok",
-       "nanosecond=789|host=web1|app=su|pid=5|message=ok"},
+       "time_nanos=123456789|host=web1|app=su|pid=5|message=ok"},
       {R"(<34>1 2025-03-03T10:00:00Z web1 app - ID1 [m k="]"][n] idle)",
        R"(priority=34|host=web1|app=app|msgid=ID1|data=[m k="]"][n]|message=idle)"},
       {R"(2025/03/03 10:00:00 [error] 7#8: *1 no file, client: ::1, server: , request: "GET /a")",
@@ -88,6 +88,8 @@ TEST_F(TextLog, TakesApartTheHeadersThatItKnows) {
       {"2025-03-03 10:00:00,1 - app.db - INFO - up", "level=INFO|context=app.db|message=up"},
       {"INFO  [main] 2025-03-03 10:00:00,123 up", "level=INFO|prefix=main|message=up"},
       {"\x1B[2m2025-03-03 10:00:00\x1B[0m \x1B[1;32mINFO\x1B[0m up", "level=INFO|message=up"},
+      {"[2025-03-03 10:00:00] shop.ERROR: no", "level=ERROR|context=shop|message=no"},
+      {"[2025-03-03T10:00:00.5 #41] WARN slow", "level=WARN|context=#41|message=slow"},
       {"2025-03-03 10:00:00 status of the error log", "message=status of the error log"},
   });
   for (const auto& [line, expected] : cases) {
@@ -128,6 +130,41 @@ TEST_F(TextLog, CsvNeedsEvidence) {
   import("full name\nAnn Lee\n", "names.csv");
   import("full name\nBo Chen\n");
   EXPECT_EQ(shown(), "full name\nAnn Lee\nBo Chen\n");
+}
+
+TEST_F(TextLog, RaggedAndOneColumnCsvNeedsNoName) {
+  const auto cases = std::to_array<std::pair<std::string_view, std::string_view>>({
+      {"first name,last name,town\nAl,B\nCy,D\n", "first name|last name|town\nAl|B|~\nCy|D|~\n"},
+      {"item name\tunit price\nnut\nbolt\nnail\t2\n",
+       "item name|unit price:int64\nnut|~\nbolt|~\nnail|2\n"},
+      {"item name,unit price\nnut,1,\nbolt,2,\n", "item name|unit price:int64\nnut|1\nbolt|2\n"},
+      {"run id, run time\nrun one,1\n", "run id|run time:int64\nrun one|1\n"},
+      {"when\n03 Mar 2025 10:00:01\n", "when:timestamp\n2025-03-03T10:00:01Z\n"},
+      {"note\nmet at 2025-03-03 10:00:00\nok\n", "note\nmet at 2025-03-03 10:00:00\nok\n"},
+      {"%\n1\n2\n", "%:int64\n1\n2\n"},
+      {"2025-03-03 10:00:00\nid,n\n1,2\n3,4\n", "id:int64|n:int64\n1|2\n3|4\n"},
+  });
+  for (const auto& [text, table] : cases) EXPECT_EQ(table_from(std::string(text)), table);
+  for (const char* log :
+       {"Hello there, all of you\nthe end\nwell, nearly\n",
+        "my app,build 7\n2025-03-03 10:00:00 node is up\n2025-03-03 10:00:01 node is down\n",
+        "my app,build 7,debug\n2025-03-03 10:00:00,123 INFO up\n2025-03-03 10:00:01,123 INFO up\n",
+        "2025-03-03 10:00:00 INFO totals\nid,n\n1,2\n2025-03-03 10:00:01 INFO all done\n"}) {
+    EXPECT_THAT(table_from(log), StartsWith("time:timestamp|level|")) << log;
+  }
+}
+
+TEST_F(TextLog, ATimeInACommentStartsARecord) {
+  const std::string query = "# Query_time: 2.5  Rows_sent: 1\nuse shop;\nSELECT a\nFROM b;\n";
+  for (const std::string& log :
+       {"# Time: 2025-03-03T10:00:00Z\n" + query + "# Time: 2025-03-03T10:00:01Z\n" + query,
+        std::string("#1740996000\nmake\n#1740996001\nexit\n"),
+        std::string("#+1740996000\nmake\n#+1740996001\nexit\n")}) {
+    drop_tables();
+    import(log);
+    EXPECT_EQ(columns({"time"}), "2025-03-03T10:00:00Z\n2025-03-03T10:00:01Z\n") << log;
+    EXPECT_EQ(raw(), log);
+  }
 }
 
 TEST_F(TextLog, TheYearStepsBackFromTheFilesTime) {

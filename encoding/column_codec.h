@@ -42,8 +42,8 @@ class CodecPlan {
   /// a later codec wants to compare. See estimate_compressed_bytes() in bit_packing.h.
   [[nodiscard]] virtual double estimated_bytes() const = 0;
   /// Appends the encoded column to `out.bytes`, without the codec's number, the width or the number
-  /// of rows. It must not write much more than the values' own planes take, for the whole page has
-  /// to fit PackedPage::max_bytes.
+  /// of rows. It must write at most 7/4 of what the values' own planes take, plus 32 bytes, for the
+  /// whole page has to fit PackedPage::max_bytes.
   virtual void write(buffer::PackedPage& out) const = 0;
 };
 

@@ -48,7 +48,8 @@ std::string unescaped_mount_path(std::string_view field) {
   std::string path(take_until(field, '\\'));
   while (field.size() >= 3) {
     unsigned code = 0;
-    std::from_chars(field.data(), field.data() + 3, code, 8);
+    const std::string_view digits = field.substr(0, 3);
+    std::from_chars(digits.data(), digits.data() + digits.size(), code, 8);
     field.remove_prefix(3);
     path += static_cast<char>(code);
     path += take_until(field, '\\');

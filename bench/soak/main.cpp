@@ -53,7 +53,8 @@ struct Settings {
 double positive_number(std::string_view text) {
   double number = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  if (error != std::errc() || end != text.data() + text.size() || !(number > 0 && number < 1e9)) {
+  const bool in_range = number > 0 && number < 1e9;
+  if (error != std::errc() || end != text.data() + text.size() || !in_range) {
     stop(fmt::format("'{}' is not a positive number below a billion", text));
   }
   return number;

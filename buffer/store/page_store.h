@@ -109,9 +109,7 @@ class PageStore {
   }
   void abandon_checkpoint() { checkpoint_.abandon(); }
   /// Frees the space that only older checkpoints use, unless a reader has pinned it.
-  [[nodiscard]] Status release_old_space() {
-    return state_.extents->release_retired(header().checkpoint);
-  }
+  [[nodiscard]] Status release_old_space() { return space().release_retired(header().checkpoint); }
   [[nodiscard]] Status name_log(std::uint64_t generation, wal::Lsn redo_from) {
     return checkpoint_.name_log(generation, redo_from);
   }
@@ -123,7 +121,7 @@ class PageStore {
     return mover_.pages_within(blocks);
   }
   /// Keeps every write, except those of move() and move_down(), at or above this block.
-  void set_floor(std::uint64_t block) { state_.extents->set_floor(block); }
+  void set_floor(std::uint64_t block) { space().set_floor(block); }
   [[nodiscard]] Result<bool> move(std::span<const PageId> ids, BlockRange within,
                                   std::uint64_t slots_to_keep) {
     return mover_.move(ids, within, slots_to_keep);
@@ -138,12 +136,13 @@ class PageStore {
     return mover_.copy_from(source.state_.file, pages);
   }
   /// Cuts off the free space at the end of the file.
-  [[nodiscard]] Status trim() { return state_.extents->trim(); }
+  [[nodiscard]] Status trim() { return space().trim(); }
   [[nodiscard]] bool worth_compacting() const { return mover_.worth_compacting(bytes_written()); }
 
   // The space of the file. Only space_use() and verify_space() work on a read-only store.
 
   /// The allocator, through which callers reserve disk space before they change pages.
+  // NOLINTNEXTLINE(readability-make-member-function-const): a const store must not give it out.
   [[nodiscard]] ExtentFile& space() { return *state_.extents; }
   /// The size to which trim() would cut the file if it had no initial size to keep.
   [[nodiscard]] std::uint64_t end_bytes() const {

@@ -15,8 +15,9 @@
 // the last such cell, and still roll back. Or it may have read the id from a page and not yet
 // looked up the value. Pinning ids would slow every look-up, so removal has three steps instead:
 //  1. When a flush leaves a count at zero, the id is put on the tree's "maybe unused" list.
-//  2. A sweep of that list marks each value that still has no stored count and no delta, and evicts
-//     it from the cache. Only then does it note the id that the next transaction will get.
+//  2. A sweep, which is one pass over that list, marks each value and evicts it from the cache, and
+//     unmarks those that turn out to have a stored count or a delta. Only then does it note the id
+//     that the next transaction will get.
 //  3. Once every transaction with a lower id has ended, the value is removed, unless it has a
 //     delta or has been resurrected, which means that a new use of it has cancelled its mark.
 //

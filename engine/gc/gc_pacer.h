@@ -35,7 +35,8 @@ class GcPacer {
   void begin_round() { unswept_before_round_ = unswept_; }
   void note_work(std::uint64_t bytes) { debt_ -= std::min<std::uint64_t>(debt_, bytes); }
   void end_round() {
-    if ((unswept_ -= unswept_before_round_) < allowance_) debt_ = 0;
+    const std::uint64_t left = unswept_ -= unswept_before_round_;
+    if (left < allowance_) debt_ = 0;
     unswept_before_round_ = 0;
   }
 

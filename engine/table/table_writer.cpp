@@ -26,12 +26,12 @@ Result<RowId> TableWriter::insert(std::span<const Value> given) {
 
 Result<std::vector<RowRange>> TableWriter::insert_batch(std::span<const ColumnView> columns) {
   const std::size_t total = TRY(validate_batch(definition(), columns));
-  const std::size_t chunk_rows = cells_per_chunk / definition().columns.size();
+  const std::size_t rows_per_chunk = cells_per_chunk / definition().columns.size();
   TreeLocker locker(txn_.locks(), definition().root);
   RowEncoder encoder(*table_);
   std::vector<RowRange> all_ids;
-  for (std::size_t first = 0; first < total; first += chunk_rows) {
-    const std::size_t count = std::min(chunk_rows, total - first);
+  for (std::size_t first = 0; first < total; first += rows_per_chunk) {
+    const std::size_t count = std::min(rows_per_chunk, total - first);
     TRY(limit_ref_count_deltas(txn_.tree_store(), *table_));
     std::vector<RowRange> ids;
     const auto cells = TRY(encoder.encode(columns, first, count));

@@ -47,7 +47,7 @@ EscapedRecord split_with_backslashes(std::string_view text, CsvSyntax syntax,
     if (stop == syntax.newline && plain.ends_with('\r')) plain.remove_suffix(1);
     if (!is_null(quoted) && !is_blank(plain)) return {.fault = QuoteFault::text_follows};
     record.cells.push_back(is_null(quoted) && !plain.empty() ? plain : quoted);
-    record.text = {text.data(), plain.data() + plain.size()};
+    record.text = {text.begin(), plain.end()};
   }
   record.lines += static_cast<std::size_t>(std::ranges::count(record.text, syntax.newline));
   return record;

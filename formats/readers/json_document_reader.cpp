@@ -122,7 +122,7 @@ class DocumentReader final : public Reader {
         record = after_gap(std::exchange(rest, {}));
       }
       // The first line end of a gap is that of the record before it.
-      const std::size_t gap_lines = line_ends_in({gap, record->data()});
+      const std::size_t gap_lines = line_ends_in({gap, std::to_address(record->begin())});
       for (std::size_t line = after_record ? 1 : 0; line < gap_lines; ++line) out.skip();
       if (!record->empty()) add(*record, whole, out);
       after_record = true;
@@ -188,7 +188,7 @@ Result<bool> detect(const Sample& sample) {
   JsonFlattener flattener;
   Arena arena;
   for (int count = 0; count < records_tried && !after_gap(rest).empty(); ++count) {
-    const std::string_view gap(rest.data(), after_gap(rest).data());
+    const std::string_view gap = rest.substr(0, rest.size() - after_gap(rest).size());
     const bool plain_gap = gap.find_first_of(",\x1E") == std::string_view::npos;
     if (!starts_like_object(after_gap(rest)))
       return unlike_lines && (count > 1 || !plain_gap || after_gap(rest).starts_with("```"));

@@ -224,7 +224,8 @@ Outcome import_inputs(const Arguments& arguments) {
   Status closed = database.wait_for_reclaim();
   if (closed) closed = database.close();
   imports.back().elapsed += std::chrono::steady_clock::now() - closing;
-  TRY(report_imports(imports, arguments, fs::file_size(path, ignored)));
+  const std::uintmax_t stored = fs::file_size(path, ignored);  // The file may have been removed.
+  TRY(report_imports(imports, arguments, ignored ? 0 : stored));
   return closed;
 }
 

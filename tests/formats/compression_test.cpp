@@ -75,11 +75,12 @@ TEST_F(Compression, AnXzDictionaryHasALimit) {
 }
 
 TEST_F(NulHoles, AreNoPartOfAnyValue) {
+  const char* const access_log =
+      "::1 - - [17/May/2015:10:05:03 +0000] \"GET /\" 200 1\n"
+      "::2 - - [17/May/2015:10:05:03 +0000] \"GET /\" 200 1\n";
   for (const std::string_view text :
        {"n,s\n\"1\",a\n\"2\",b\n", "{\"n\":1}\n{\"n\":2}\n", "[{\"n\":1},\n{\"n\":2}]\n",
-        "n=1 s=a\nn=2 s=b\n", "#Fields: n s\n1 a\n",
-        "::1 - - [17/May/2015:10:05:03 +0000] \"GET /\" 200 1\n::2 - - [17/May/2015:10:05:03 "
-        "+0000] \"GET /\" 200 1\n"}) {
+        "n=1 s=a\nn=2 s=b\n", "#Fields: n s\n1 a\n", access_log}) {
     const std::string plain = table_from(text);
     const std::size_t second = text.find('\n') + 1;
     for (const std::size_t size : {1U, 8U, 4095U, 4096U, 500'000U}) {
@@ -101,7 +102,8 @@ class RunsOfNuls final : public ByteStream {
     if (runs_.empty()) return Piece{.ended = true};
     const std::size_t size = std::min<std::uint64_t>(runs_[0], into.size() - 1);
     std::memset(into.data(), 0, size);
-    if ((runs_[0] -= size) > 0) return Piece{size};
+    runs_[0] -= size;
+    if (runs_[0] > 0) return Piece{size};
     runs_.erase(runs_.begin());
     into[size] = 'x';
     return Piece{size + 1};

@@ -1,6 +1,8 @@
 // The tests named EveryFormat run on each line of readers/formats.def.
 #include "formats/readers/input_format.h"
 
+#include <ranges>
+
 #include "tests/formats/import_fixture.h"
 
 namespace espalier::formats {

@@ -1,8 +1,9 @@
 // Giving back the end of the log file after a peak.
 //
 // The file can be cut after its last live slot, once no block that stays vouches for a longer file
-// (see slot_table.h). The order is: zero the free slots that hold such blocks, sync, cut, sync. A
-// crash at any point leaves a file at least as long as any intact block claims.
+// (see slot_table.h). So the free slots that hold such blocks are zeroed and synced before the cut.
+// The cut itself needs no sync: if a crash undoes it, the file is as long as any block claims, and
+// a slot that is added later is synced before anything is written to it.
 #include "base/at_exit.h"
 #include "base/bytes.h"
 #include "base/out_of_memory.h"
@@ -85,15 +86,12 @@ Status Log::cut_to(std::uint64_t count) {
   if (Status cut = file_->truncate(format_.slot_offset(count)); !cut) {
     // The slots are still there, or may be, with all their stale claims.
     TRY(failure_.watch(file_->grow(format_.slot_offset(before))));
-    TRY(failure_.watch(sync_file()));
     lock.lock();
     slots_.grow_to(before, before);
     publish_reserve();
     return cut;
   }
-  // Otherwise a crash could undo the cut but keep a later, smaller growth, and so bring back blocks
-  // that vouch for more than there is.
-  return failure_.watch(sync_file());
+  return {};
 }
 
 Status Log::skip_to_free_slot() {

@@ -164,6 +164,44 @@ TEST_F(SimulatedLog, AFailedSyncIsNeverRetried) {
   EXPECT_EQ(disk.calls(), calls);
 }
 
+// A block that vouches for more slots than the file has makes recovery refuse the log. So no crash
+// may bring one back: neither while the log is cut, nor when it grows again afterwards.
+TEST(ShrinkingLog, NoCrashLeavesABlockThatVouchesForALongerFile) {
+  for (std::uint64_t seed = 0; seed < 200; ++seed) {
+    SimulatedDisk disk(seed);
+    auto log = must(Log::create(must(disk.open("/log", {FileAccess::create, true})), format));
+    disk.set_contents("/other", "");  // Makes the log's name durable.
+    const auto checkpoint = [&] {
+      must(log->flush(log->tail()));
+      log->recycle_before(log->tail());
+      return log->tail();
+    };
+    Records records;
+    for (int i = 0; i < 100; ++i) append(*log, records, std::string(4000, 'x'));
+    checkpoint();
+    must(log->skip_to_free_slot());
+    const Lsn start = checkpoint();
+    const std::uint64_t peak = log->file_bytes();
+
+    const bool during_cut = seed % 2 == 0;
+    disk.set_hook([&](Call call, const auto&) {
+      if (call == Call::truncate && during_cut) {
+        disk.inject({.fault = crashtest::Fault::power_cut, .only = Call::sync});
+      }
+    });
+    const Status shrunk = log->shrink(0, [] { return false; });
+    ASSERT_EQ(shrunk.has_value(), !disk.crashed());
+    ASSERT_LT(log->file_bytes(), peak / 2);
+    if (shrunk) {
+      must(log->make_room(6 * format.segment_bytes()));
+      disk.power_cut();
+    }
+    log.reset();
+    disk.restart();
+    ASSERT_OK(replay(*must(disk.open("/log", {})), start)) << "seed " << seed;
+  }
+}
+
 TEST_F(SimulatedLog, AFullDiskStopsChangesButNotTheirCommit) {
   disk.set_capacity(1 << 20);
   while (log->make_room()) log->append(std::string(5000, 'x'));

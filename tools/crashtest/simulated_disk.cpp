@@ -81,6 +81,9 @@ void SimulatedDisk::crash(Fault fault, std::optional<Survival> survival) {
     names_.cut_power(survival.value_or(mix[dice_.below(mix.size())]), dice_);
   }
   openings_.clear();
+  // A lost removal or truncation brings back bytes whose room may have been used again. No real
+  // disk holds more than its capacity, so it is merely full.
+  if (capacity_ && fault == Fault::power_cut) capacity_ = std::max(*capacity_, count_used_bytes());
   crashed_ = true;
   ++life_;
 }

@@ -80,6 +80,7 @@ Status DatabaseImpl::close() {
     monitor_->note_closed();
     closed_ = true;
     if (const std::shared_ptr<Engine> engine = std::move(engine_)) status = engine->close();
+    environment_.files.reset();  // Its I/O threads end now, and not with the handle.
   }
   // This waits for the handler, which may be calling us, so the mutex must not be held.
   monitor_->notifier().finish();

@@ -47,7 +47,7 @@ class DatabaseImpl : public std::enable_shared_from_this<DatabaseImpl> {
   [[nodiscard]] bool in_forked_child() const { return fork_mark_.in_forked_child(); }
 
   // How the database was opened.
-  const Environment environment_;
+  Environment environment_;
   const std::filesystem::path path_;
   Options options_;
 

@@ -79,6 +79,7 @@ Status Renamer::try_a_copy() {
   disk_.set_contents(copy, *bytes);
   Result<Database> opened = open_(copy);
   const Status closed = opened ? opened->close() : std::unexpected(opened.error());
+  disk_.set_contents(copy, "");  // This syncs the folder, or a power cut could bring its log back.
   disk_.unlink(copy);
   // The copy may be refused because it has no log. What matters is that the original keeps its own.
   return closed || closed.error().message().contains("was not closed") ? Status() : closed;

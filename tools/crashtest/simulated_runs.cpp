@@ -38,9 +38,11 @@ Status recover_under_fire(Simulation& simulation, bool with_renames) {
   return simulation.verify();
 }
 
-Status work_under_fire(Simulation& simulation) {
+Status work_under_fire(Simulation& simulation, bool with_renames) {
   Dice& dice = simulation.dice();
-  if (dice.one_in(12)) {
+  // After renames, a power cut may leave a log under a second name, where removing it frees
+  // nothing.
+  if (!with_renames && dice.one_in(4)) {
     const std::optional<Fault> crash =
         dice.one_in(3) ? std::nullopt : std::optional(pick_crash(dice));
     return simulation.work_on_full_disk(dice.skewed(400'000), dice.below(6 * most_steps), crash);
@@ -136,7 +138,7 @@ Status simulate(std::uint64_t seed, Tally& tally) {
   if (with_renames) simulation.rename_at_work();
   for (int life = 0; life < lives_per_run; ++life) {
     TRY(recover_under_fire(simulation, with_renames));
-    TRY(work_under_fire(simulation));
+    TRY(work_under_fire(simulation, with_renames));
   }
   return recover_in_peace(simulation);
 }

@@ -130,7 +130,7 @@ TEST_P(KeyTree, AFailedRedoNamesTheRecordAndThePage) {
   record.pages = {900};
   EXPECT_EQ(corruption_in(tree_store.redo(record, 4096)),
             "log record at position 4096: mark_rows of page 900 cannot be redone: page 900 is "
-            "referred to, but is not allocated");
+            "missing: it is referred to, but not allocated");
 }
 
 TEST_P(KeyTree, ABrokenUndoChainNamesTheRecordAndBothTransactions) {

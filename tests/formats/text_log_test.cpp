@@ -157,7 +157,7 @@ TEST_F(TextLog, RaggedAndOneColumnCsvNeedsNoName) {
 TEST_F(TextLog, ATimeInACommentStartsARecord) {
   const std::string query = "# Query_time: 2.5  Rows_sent: 1\nuse shop;\nSELECT a\nFROM b;\n";
   for (const std::string& log :
-       {"# Time: 2025-03-03T10:00:00Z\n" + query + "# Time: 2025-03-03T10:00:01Z\n" + query,
+       {fmt::format("# Time: 2025-03-03T10:00:00Z\n{0}# Time: 2025-03-03T10:00:01Z\n{0}", query),
         std::string("#1740996000\nmake\n#1740996001\nexit\n"),
         std::string("#+1740996000\nmake\n#+1740996001\nexit\n")}) {
     drop_tables();

@@ -1,4 +1,6 @@
 // How text logs are detected and taken apart. raw_export_test.cpp checks that they come back.
+#include <fmt/format.h>
+
 #include "formats/importer/import_history.h"
 #include "formats/text_log/log_clock.h"
 #include "formats/values/parse_time.h"

@@ -21,6 +21,9 @@ using PageBytes = std::array<char, page_size>;
 using PageId = std::uint32_t;
 inline constexpr PageId no_page = 0;
 
+/// The earliest version of the file format. Every release reads what is written for it.
+inline constexpr std::uint32_t first_format = 1;
+
 /// The contents of a page, arranged to compress well.
 struct PackedPage {
   /// Packing may lengthen a page, but never past this.
@@ -30,6 +33,10 @@ struct PackedPage {
   /// Ascending offsets at which a different kind of data may begin, such as the next column. The
   /// compressor may start new entropy tables there.
   std::vector<std::uint32_t> breaks;
+  /// The format version of the file that the page is for, which is set before the page is packed.
+  /// The packer must use nothing that is newer. Unpacking needs no version, because the bytes say
+  /// how they were packed.
+  std::uint32_t format = first_format;
 
   /// Marks the present end of `bytes` as a break, unless the section before it would be too short
   /// to be worth tables of its own.

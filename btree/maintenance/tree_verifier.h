@@ -41,6 +41,7 @@ class TreeVerifier {
   /// The number of problems found, including those for which the list had no room.
   [[nodiscard]] std::size_t problem_count() const { return problem_count_; }
   [[nodiscard]] std::uint64_t pages() const { return pages_; }
+  [[nodiscard]] std::uint32_t format() const { return tree_store_.format(); }
 
  private:
   class Walk;

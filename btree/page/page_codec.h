@@ -7,6 +7,7 @@
 
 namespace espalier::btree {
 
+/// Appends the page to `out`, using nothing that is newer than `out.format`.
 void pack_page(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Status unpack_page(std::string_view packed, char* page);
 
@@ -19,6 +20,7 @@ void pack_rows(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Status unpack_rows(const PageHeader& common, ByteReader& in, char* page);
 
 /// Each column packed as it is in its page, but apart, to tell its share of the page.
-[[nodiscard]] std::vector<buffer::PackedPage> pack_columns(const RowPage& page);
+[[nodiscard]] std::vector<buffer::PackedPage> pack_columns(const RowPage& page,
+                                                           std::uint32_t format);
 
 }  // namespace espalier::btree

@@ -99,7 +99,8 @@ struct ColumnsToEncode {
 
   /// Appends one column, and returns whether it was stored as decimals.
   bool encode(std::size_t number, const ReferenceColumn* reference, buffer::PackedPage& out) const {
-    const encoding::PageContext context{.period = period, .reference = reference};
+    const encoding::PageContext context{
+        .period = period, .reference = reference, .format = out.format};
     if (encoding::encode_decimals(*packed[number], context, out)) return true;
     encoding::encode_column(planes[number], context, out);
     return false;
@@ -223,9 +224,12 @@ void pack_rows(const char* page, buffer::PackedPage& out) {
   in_stored_order(columns.planes, columns.references, encode);
 }
 
-std::vector<buffer::PackedPage> pack_columns(const RowPage& page) {
+std::vector<buffer::PackedPage> pack_columns(const RowPage& page, std::uint32_t format) {
   std::vector<buffer::PackedPage> shares;
-  for (const PageColumn& column : page.columns()) shares.emplace_back().bytes = column.strings;
+  for (const PageColumn& column : page.columns()) {
+    shares.emplace_back().bytes = column.strings;
+    shares.back().format = format;
+  }
   const ColumnsToEncode columns(page);
   const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
     columns.encode(number, reference, shares[columns.table_column[number]]);

@@ -106,6 +106,7 @@ void TreeStore::perform_creating(const LogRecord& record, ChangedPages& pages,
 Status TreeStore::create_page(const char* bytes, ReservedId id, WriteIntent intent) {
   TRY(make_room(intent));
   buffer::PackedPage packed;
+  packed.format = format();
   pack_page(bytes, packed);
   ChangedPages pages;
   perform_creating(LogRecord::create_page(packed.bytes), pages, TRY(take_frame()), std::move(id));

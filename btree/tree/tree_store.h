@@ -110,6 +110,9 @@ class TreeStore {
   }
 
   [[nodiscard]] buffer::BufferPool& pool() { return pool_; }
+  /// The file's own format version. No page or log record may use anything that is newer. It does
+  /// not change while the database is open for transactions.
+  [[nodiscard]] std::uint32_t format() const { return pool_.store().format(); }
   [[nodiscard]] GarbageList& garbage_list() { return garbage_list_; }
   [[nodiscard]] RefCountDeltas& ref_count_deltas() { return ref_count_deltas_; }
   /// Null until start_logging().

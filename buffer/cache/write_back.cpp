@@ -90,6 +90,7 @@ void WriteBack::add_page(Batch& batch, PageWrite write, const char* bytes) {
     write.packed.bytes.clear();
     spare_bytes_.pop_back();
   }
+  write.packed.format = store_.format();
   codec_.pack(bytes, write.packed);
   batch.writes.push_back(std::move(write));
   batch_count_.store(batch.writes.size(), std::memory_order_relaxed);

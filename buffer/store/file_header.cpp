@@ -1,12 +1,11 @@
 #include "buffer/store/file_header.h"
 
-#include <espalier/version.h>
-
 #include <array>
 
 #include "base/checksum.h"
 #include "base/io/block_buffer.h"
 #include "base/result.h"
+#include "buffer/page.h"
 
 namespace espalier::buffer {
 namespace {
@@ -26,12 +25,13 @@ Result<FileHeader> decode_slot(std::string_view block) {
   if (in.bytes(magic.size()) != magic) {
     return fail(ErrorCode::unsupported_format, "not an Espalier database, or its header is lost");
   }
-  if (const auto version = in.fixed<std::uint32_t>(); version != format_version) {
-    return fail(ErrorCode::unsupported_format,
-                "the file has format version {}, but this Espalier reads only version {}", version,
-                format_version);
-  }
   FileHeader header;
+  header.format = in.fixed<std::uint32_t>();
+  if (header.format < first_format || header.format > format_version) {
+    return fail(ErrorCode::unsupported_format,
+                "the file has format version {}, but this Espalier reads only versions {} to {}",
+                header.format, first_format, format_version);
+  }
   header.sequence = in.fixed<std::uint64_t>();
   header.checkpoint = in.fixed<std::uint64_t>();
   header.log = in.fixed<wal::LogIdentity>();
@@ -69,7 +69,7 @@ Status write_slot(File& file, const FileHeader& header, std::uint64_t slot) {
 
 void encode_header(const FileHeader& header, char* block) {
   std::string out(magic);
-  append_fixed(out, format_version);
+  append_fixed(out, header.format);
   append_fixed(out, header.sequence);
   append_fixed(out, header.checkpoint);
   append_fixed(out, header.log);

@@ -17,6 +17,8 @@
 // sync failed or was never reached; see secure_header().
 #pragma once
 
+#include <espalier/version.h>
+
 #include <string_view>
 
 #include "base/io/file.h"
@@ -26,6 +28,9 @@
 namespace espalier::buffer {
 
 struct FileHeader {
+  /// The format version of the checkpoint and of the log that this header names. The log has no
+  /// version of its own, so this changes only in a header that names no log.
+  std::uint32_t format = format_version;
   /// Rises with each new header. The slot with the higher sequence is the current one.
   std::uint64_t sequence = 0;
   /// The number of the checkpoint that `root` leads to.

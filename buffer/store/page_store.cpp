@@ -7,7 +7,7 @@
 namespace espalier::buffer {
 
 PageStore::PageStore(File& file, const FileHeader& header, StoreOptions options)
-    : state_(file, std::move(options), header.checkpoint), checkpoint_(state_, header) {}
+    : state_(file, std::move(options), header), checkpoint_(state_, header) {}
 
 Result<std::unique_ptr<PageStore>> PageStore::open(File& file, const FileHeader& header,
                                                    StoreOptions options) {

@@ -10,6 +10,7 @@
 #include "base/damage_policy.h"
 #include "base/first_failure.h"
 #include "buffer/store/extent_file.h"
+#include "buffer/store/file_header.h"
 #include "buffer/store/held_images.h"
 #include "buffer/store/page_map.h"
 
@@ -27,8 +28,11 @@ struct StoreOptions {
 };
 
 struct StoreState {
-  StoreState(File& data_file, StoreOptions store_options, std::uint64_t checkpoint)
-      : file(data_file), options(std::move(store_options)), map(checkpoint) {}
+  StoreState(File& data_file, StoreOptions store_options, const FileHeader& header)
+      : file(data_file),
+        options(std::move(store_options)),
+        format(header.format),
+        map(header.checkpoint) {}
 
   [[nodiscard]] bool read_only() const { return options.open_spill_file != nullptr; }
 
@@ -46,6 +50,8 @@ struct StoreState {
 
   File& file;
   const StoreOptions options;
+  /// The format version in which pages and the page map are written.
+  std::atomic<std::uint32_t> format;
   /// Once this is set, pages are no longer read or written and no header is published.
   FirstFailure failure;
   /// Counts the batches that PageMover has moved. It rises before their old extents are retired,

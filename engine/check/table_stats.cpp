@@ -46,9 +46,9 @@ void tally_cells(const btree::RowPage& page, const btree::Cells& cells, bool has
 }
 
 /// Adds each column's compressed size in this page to its tally, and returns the total.
-std::uint64_t sample_columns(const btree::RowPage& page, buffer::Compressor& compressor,
-                             std::span<ColumnTally> tallies) {
-  const std::vector<buffer::PackedPage> columns = btree::pack_columns(page);
+std::uint64_t sample_columns(const btree::RowPage& page, std::uint32_t format,
+                             buffer::Compressor& compressor, std::span<ColumnTally> tallies) {
+  const std::vector<buffer::PackedPage> columns = btree::pack_columns(page, format);
   std::uint64_t total = 0;
   for (std::size_t i = 0; i < std::min(columns.size(), tallies.size()); ++i) {
     const std::size_t size = compressor.make_image(columns[i].bytes).size();
@@ -116,7 +116,7 @@ Result<TableStats> measure_table(btree::TreeVerifier& verifier, const Relation& 
                   table.dictionaries[i] != nullptr, tallies[i]);
     }
     if (pages < pages_per_sample || pages % pages_per_sample == 0) {
-      sampled_bytes += sample_columns(page, compressor, tallies);
+      sampled_bytes += sample_columns(page, verifier.format(), compressor, tallies);
     }
     ++pages;
     return Status();

@@ -159,7 +159,10 @@ Result<MoveReport> move_database(Engine& source, const std::filesystem::path& ta
                                  const std::function<void(std::shared_ptr<Engine>)>& hand_over) {
   const Engine::MaintenanceRight right = TRY(source.begin_maintenance());
   StorageManager& storage = source.storage();
-  auto staging = TRY(StorageManager::open_staging(storage.environment(), target, storage.options(),
+  // The images and the log records are copied as they are, so the new file has the source's format.
+  Environment environment = storage.environment();
+  environment.new_file_format = storage.store().format();
+  auto staging = TRY(StorageManager::open_staging(std::move(environment), target, storage.options(),
                                                   {.model = &storage.file()}));
   return Mover(source, std::move(staging), options).run(hand_over);
 }

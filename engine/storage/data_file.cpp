@@ -37,8 +37,9 @@ Status lock_shared(File& file, std::uint64_t byte) {
   return fail(ErrorCode::busy, "another program has locked the file");
 }
 
-Status write_first_header(File& file) {
+Status write_first_header(File& file, std::uint32_t format) {
   buffer::FileHeader header;
+  header.format = format;
   header.log.database = random_identity();
   return buffer::write_header(file, header);
 }
@@ -50,9 +51,10 @@ Result<Location> locate_new_file(FileSystem& files, const path& name) {
 }
 
 /// Creates the file atomically. If another process creates it first, that file is opened instead.
-Result<std::unique_ptr<File>> create_file(const Location& location, FileOptions how) {
+Result<std::unique_ptr<File>> create_file(const Location& location, FileOptions how,
+                                          std::uint32_t format) {
   const std::unique_ptr<File> staging = TRY(location.folder().open_staging(location.name(), {}));
-  TRY(write_first_header(*staging));
+  TRY(write_first_header(*staging, format));
   const Status named = staging->publish();
   if (named) return location.reopen(*staging, how);
   if (!failed_with(named, ErrorCode::already_exists)) return std::unexpected(named.error());
@@ -66,7 +68,7 @@ Result<std::unique_ptr<File>> create_file(const Location& location, FileOptions 
 
 /// Turns an empty file, such as mktemp makes, into a database. A log beside it suggests a database
 /// that was truncated, so that case is refused.
-Status adopt_empty_file(const Location& location, File& file, OpenMode mode) {
+Status adopt_empty_file(const Location& location, File& file, OpenMode mode, std::uint32_t format) {
   constexpr std::string_view problem = "the file is empty: truncated, or not a database";
   if (mode != OpenMode::create) return fail(ErrorCode::unsupported_format, "{}", problem);
   if (TRY(location.beside(log_path(location.name())).look_up())) {
@@ -75,7 +77,7 @@ Status adopt_empty_file(const Location& location, File& file, OpenMode mode) {
                 "to start a new one",
                 problem);
   }
-  return write_first_header(file);
+  return write_first_header(file, format);
 }
 
 Result<FoundLog> find_log(const Location& location, File& data, const buffer::FileHeader& header) {
@@ -106,15 +108,18 @@ std::uint64_t random_identity() {
   return std::uniform_int_distribution<std::uint64_t>(1)(source);
 }
 
-Result<OpenedFiles> open_as_writer(FileSystem& files, const path& name, const Options& options) {
+Result<OpenedFiles> open_as_writer(FileSystem& files, const path& name, const Options& options,
+                                   std::uint32_t new_format) {
   const bool may_create = options.mode == OpenMode::create;
   Location location = TRY(may_create ? locate_new_file(files, name) : Location::open(files, name));
   const FileOptions how{FileAccess::write, options.direct_io};
   auto opened = location.folder().open(location.name(), how);
-  if (may_create && failed_with(opened, ErrorCode::not_found)) opened = create_file(location, how);
+  if (may_create && failed_with(opened, ErrorCode::not_found)) {
+    opened = create_file(location, how, new_format);
+  }
   std::unique_ptr<File> data = TRY(std::move(opened));
   TRY(lock_as_writer(*data));
-  if (TRY(data->size()) == 0) TRY(adopt_empty_file(location, *data, options.mode));
+  if (TRY(data->size()) == 0) TRY(adopt_empty_file(location, *data, options.mode, new_format));
 
   // Make this header the one that a torn write falls back to, before any space is reused.
   const buffer::FileHeader header = TRY(buffer::secure_header(*data));
@@ -138,14 +143,15 @@ Status discard_old_log(const FoundLog& log) {
   return {};
 }
 
-Result<OpenedFiles> open_as_staging(FileSystem& files, const path& name, NewFileOptions options) {
+Result<OpenedFiles> open_as_staging(FileSystem& files, const path& name, NewFileOptions options,
+                                    std::uint32_t format) {
   Location location = TRY(locate_new_file(files, name));
   if (TRY(location.look_up())) {
     return fail(ErrorCode::already_exists, "{} already exists", name.string());
   }
   std::unique_ptr<File> data = TRY(location.folder().open_staging(location.name(), options));
   TRY(lock_as_writer(*data));
-  TRY(write_first_header(*data));
+  TRY(write_first_header(*data, format));
   const buffer::FileHeader header = TRY(buffer::read_header(*data)).current;
   return OpenedFiles{std::move(location), std::move(data), header, {}};
 }

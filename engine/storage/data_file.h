@@ -33,10 +33,10 @@ inline constexpr std::string_view loss_of_the_log =
 [[nodiscard]] std::uint64_t random_identity();
 
 /// Opens the file and takes the writer's lock. If the mode allows, a missing file is created
-/// atomically.
+/// atomically, with the format version `new_format`.
 [[nodiscard]] Result<OpenedFiles> open_as_writer(FileSystem& files,
                                                  const std::filesystem::path& name,
-                                                 const Options& options);
+                                                 const Options& options, std::uint32_t new_format);
 /// Takes the writer_lives lock on a second descriptor, which the writer must keep open. That
 /// descriptor does no I/O, so its lock is released as soon as the process dies.
 [[nodiscard]] Result<std::unique_ptr<File>> take_liveness_lock(const Location& location,
@@ -47,7 +47,7 @@ inline constexpr std::string_view loss_of_the_log =
 /// Creates an empty database that does not appear under `name` until its file is published.
 [[nodiscard]] Result<OpenedFiles> open_as_staging(FileSystem& files,
                                                   const std::filesystem::path& name,
-                                                  NewFileOptions options);
+                                                  NewFileOptions options, std::uint32_t format);
 /// Opens the file for reading. The header's checkpoint stays pinned while the file is open, and the
 /// log is not recycled until the caller unlocks lock_byte::log.
 [[nodiscard]] Result<OpenedFiles> open_as_reader(FileSystem& files,

@@ -39,8 +39,9 @@ Result<std::unique_ptr<StorageManager>> StorageManager::open(Environment environ
   auto storage = std::make_unique<StorageManager>(std::move(environment), path, options);
   FileSystem& files = *storage->environment_.files;
   OpenedFiles opened =
-      TRY(storage->read_only() ? open_as_reader(files, path, options, storage->environment_.damage)
-                               : open_as_writer(files, path, options));
+      TRY(storage->read_only()
+              ? open_as_reader(files, path, options, storage->environment_.damage)
+              : open_as_writer(files, path, options, storage->environment_.new_file_format));
   storage->location_ = opened.location;
   storage->data_ = std::move(opened.data);
   if (!storage->read_only()) {
@@ -64,7 +65,8 @@ Result<std::unique_ptr<StorageManager>> StorageManager::open_staging(
     NewFileOptions permissions) {
   auto storage = std::make_unique<StorageManager>(std::move(environment), path, options);
   permissions.direct = options.direct_io;
-  OpenedFiles opened = TRY(open_as_staging(*storage->environment_.files, path, permissions));
+  OpenedFiles opened = TRY(open_as_staging(*storage->environment_.files, path, permissions,
+                                           storage->environment_.new_file_format));
   storage->location_ = opened.location;
   storage->is_staging_ = true;
   storage->data_ = std::move(opened.data);

@@ -37,6 +37,8 @@ struct Environment {
   /// Runs when a checkpoint has noted its pages and written none. It may change them.
   std::function<void()> on_checkpoint{};
   unsigned compression_threads = 1;
+  /// The format version of a file that has to be created. A file that exists keeps its own.
+  std::uint32_t new_file_format = format_version;
 };
 
 /// A database's files and the pages in them, from opening and recovery through checkpoints to

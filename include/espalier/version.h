@@ -9,7 +9,8 @@ namespace espalier {
 /// and stays valid for the life of the program.
 [[nodiscard]] std::string_view version();
 
-/// The version of the file format that this library writes. A newer file is refused.
-inline constexpr std::uint32_t format_version = 1;
+/// The file format of the databases that this library creates. A file of an earlier format keeps
+/// that format, even when it is written to, until it is upgraded. A later format is refused.
+inline constexpr std::uint32_t format_version = 2;
 
 }  // namespace espalier

@@ -25,8 +25,19 @@ inline void PrintTo(const Row& row, std::ostream* out) {
 struct TestSetup {
   Options options{.cache_bytes = 4 << 20, .growth_bytes = 64 << 10};
   bool background_threads = false;
-  bool real_files = false;  ///< In place of the simulated disk.
+  bool real_files = false;                ///< In place of the simulated disk.
+  std::uint32_t format = format_version;  ///< The file format version of the new database.
 };
+
+/// Makes an empty database of format 1, as the first release did. It keeps that format when it is
+/// opened and written to.
+inline void create_format_1_database(
+    const std::filesystem::path& path,
+    std::shared_ptr<FileSystem> files = system_files(IoBackend::automatic)) {
+  const engine::Environment environment{
+      .files = std::move(files), .background_threads = false, .new_file_format = 1};
+  must(must(engine::Handles::open(environment, path, {})).close());
+}
 
 /// The smallest cache, frequent checkpoints, and all the background threads.
 inline TestSetup under_pressure() {
@@ -92,8 +103,10 @@ class TestDatabase {
   Database open() {
     const std::shared_ptr<FileSystem> files =
         setup_.real_files ? system_files(setup_.options.io_backend) : disk_;
-    return must(engine::Handles::open({files, setup_.background_threads}, folder_ / "test.esp",
-                                      setup_.options));
+    const engine::Environment environment{.files = files,
+                                          .background_threads = setup_.background_threads,
+                                          .new_file_format = setup_.format};
+    return must(engine::Handles::open(environment, folder_ / "test.esp", setup_.options));
   }
 
   TestSetup setup_;

@@ -112,4 +112,10 @@ Status unpack_bits(ByteReader& in, Planes planes) {
   return {};
 }
 
+void skip_bits(ByteReader& in, std::size_t width, std::size_t rows) {
+  for (std::size_t byte = 0; byte < width; ++byte) {
+    in.bytes(divide_up(rows * in.fixed<std::uint8_t>(), 8));
+  }
+}
+
 }  // namespace espalier::encoding

@@ -26,5 +26,7 @@ namespace espalier::encoding {
 void pack_bits(PlanesView planes, buffer::PackedPage& out);
 /// Fills `planes`, which must have the width and rows that pack_bits() was given.
 [[nodiscard]] Status unpack_bits(ByteReader& in, Planes planes);
+/// Reads past what unpack_bits() would read for planes of this width and these rows.
+void skip_bits(ByteReader& in, std::size_t width, std::size_t rows);
 
 }  // namespace espalier::encoding

@@ -60,4 +60,12 @@ Status decode_with_codec(std::size_t number, ByteReader& in, Planes values) {
   return {};
 }
 
+Status skip_with_codec(std::size_t number, ByteReader& in, std::size_t width, std::size_t rows) {
+  if (number >= codec_table.size() || codec_table[number].codec->skip == nullptr) {
+    return decode_with_codec(number, in, PlaneBuffer(width, rows).planes());
+  }
+  codec_table[number].codec->skip(in, width, rows);
+  return check_reads(in);
+}
+
 }  // namespace espalier::encoding

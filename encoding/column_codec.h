@@ -73,6 +73,9 @@ struct ColumnCodec {
   /// Gives each row of a column that the codec is made for. The tests take 1,000 rows of it, and
   /// require that the codec beats all those before it in the table.
   std::uint64_t (*example)(std::size_t row);
+  /// Reads past what the plan wrote, for a query that does not need the column. It is optional:
+  /// without it, the column is decoded and thrown away.
+  void (*skip)(ByteReader& in, std::size_t width, std::size_t rows) = nullptr;
 };
 
 // Declares NAME_codec for each line of the table. The file codecs/NAME.cpp defines it.
@@ -107,5 +110,8 @@ struct CodecChoice {
                                        std::size_t period);
 /// Decodes with the codec of this stored number. An error names the codec.
 [[nodiscard]] Status decode_with_codec(std::size_t number, ByteReader& in, Planes values);
+/// Reads as far as decode_with_codec() would for a column of this width and these rows.
+[[nodiscard]] Status skip_with_codec(std::size_t number, ByteReader& in, std::size_t width,
+                                     std::size_t rows);
 
 }  // namespace espalier::encoding

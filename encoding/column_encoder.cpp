@@ -67,4 +67,15 @@ Status decode_column(ByteReader& in, const ReferenceColumn* reference, Planes va
   return {};
 }
 
+Status skip_column(ByteReader& in, const ReferenceColumn* reference, std::size_t width,
+                   std::size_t rows) {
+  const auto flags = in.fixed<std::uint8_t>();
+  if ((flags & predictor_mask) != 0) {
+    Predictor predictor(static_cast<Predictor::Kind>(flags & predictor_mask), rows);
+    TRY(within("predictor", predictor.decode(in, reference)));
+    rows = predictor.residual_rows();
+  }
+  return skip_with_codec(flags >> codec_shift, in, width, rows);
+}
+
 }  // namespace espalier::encoding

@@ -48,5 +48,8 @@ void encode_column(PlanesView values, const PageContext& context, buffer::Packed
 /// Fills `values`, which must have the width and rows that encode_column() was given, as
 /// `reference` must be the same. After an error its contents are undefined.
 [[nodiscard]] Status decode_column(ByteReader& in, const ReferenceColumn* reference, Planes values);
+/// Reads as far as decode_column() would, but much faster, and checks less.
+[[nodiscard]] Status skip_column(ByteReader& in, const ReferenceColumn* reference,
+                                 std::size_t width, std::size_t rows);
 
 }  // namespace espalier::encoding

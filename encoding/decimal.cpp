@@ -88,6 +88,35 @@ struct ScaledColumn {
   std::string exceptions;
 };
 
+/// The fields that precede the integers.
+struct DecimalsHeader {
+  explicit DecimalsHeader(ByteReader& in)
+      : power(in.varint()),
+        min(static_cast<std::uint64_t>(unzigzag(in.varint()))),
+        step(in.varint()),
+        planes_checksum(in.fixed<std::uint32_t>()),
+        exceptions(in.sized()),
+        least(static_cast<std::uint64_t>(unzigzag(in.varint()))),
+        width(in.varint()) {}
+
+  [[nodiscard]] Status check(const ByteReader& in, std::size_t column_width) const {
+    TRY(within("decimals", check_reads(in)));
+    if (power >= powers_of_ten.size()) return damaged("decimals: the power {} is above 9", power);
+    if (step == 0) return damaged("decimals: the step is zero");
+    if (width > 0 && width < column_width) return {};
+    return damaged("decimals: integers of {} bytes in a column of {}", width, column_width);
+  }
+
+  // The constructor reads them in this order.
+  std::uint64_t power;
+  std::uint64_t min;
+  std::uint64_t step;
+  std::uint32_t planes_checksum;
+  std::string_view exceptions;
+  std::uint64_t least;
+  std::uint64_t width;
+};
+
 Status apply_exceptions(ByteReader exceptions, Planes offsets) {
   for (std::size_t row = 0; !exceptions.rest().empty(); ++row) {
     const std::uint64_t gap = exceptions.varint();
@@ -137,34 +166,31 @@ bool encode_decimals(const PackedColumn& column, const PageContext& context,
 
 Status decode_decimals(ByteReader& in, const ReferenceColumn* reference, Planes offsets) {
   const std::size_t rows = offsets.rows();
-  const std::uint64_t power = in.varint();
-  const auto min = static_cast<std::uint64_t>(unzigzag(in.varint()));
-  const std::uint64_t step = in.varint();
-  const auto expected = in.fixed<std::uint32_t>();
-  const ByteReader exceptions(in.sized());
-  const auto least = static_cast<std::uint64_t>(unzigzag(in.varint()));
-  const std::uint64_t width = in.varint();
-  TRY(within("decimals", check_reads(in)));
-  if (power >= powers_of_ten.size()) return damaged("decimals: the power {} is above 9", power);
-  if (step == 0) return damaged("decimals: the step is zero");
-  if (width == 0 || width >= offsets.width()) {
-    return damaged("decimals: integers of {} bytes in a column of {}", width, offsets.width());
-  }
-  PlaneBuffer room(width, rows);
+  const DecimalsHeader header(in);
+  TRY(header.check(in, offsets.width()));
+  PlaneBuffer room(header.width, rows);
   const Planes integers = room.planes();
   TRY(within("decimals", decode_column(in, reference, integers)));
 
   const RoundingToNearest rounding;
   for (std::size_t row = 0; row < rows; ++row) {
-    const auto integer = static_cast<std::int64_t>(least + integers.get(row));
-    const std::uint64_t above_min = static_cast<std::uint64_t>(unscale(integer, power)) - min;
-    offsets.set(row, step == 1 ? above_min : above_min / step);
+    const auto integer = static_cast<std::int64_t>(header.least + integers.get(row));
+    const std::uint64_t above_min =
+        static_cast<std::uint64_t>(unscale(integer, header.power)) - header.min;
+    offsets.set(row, header.step == 1 ? above_min : above_min / header.step);
   }
-  TRY(within("decimals: exceptions", apply_exceptions(exceptions, offsets)));
-  if (static_cast<std::uint32_t>(checksum(offsets.view())) != expected) {
+  TRY(within("decimals: exceptions", apply_exceptions(ByteReader(header.exceptions), offsets)));
+  if (static_cast<std::uint32_t>(checksum(offsets.view())) != header.planes_checksum) {
     return damaged("decimals: the decoded values do not match their checksum");
   }
   return {};
+}
+
+Status skip_decimals(ByteReader& in, const ReferenceColumn* reference, std::size_t width,
+                     std::size_t rows) {
+  const DecimalsHeader header(in);
+  TRY(header.check(in, width));
+  return within("decimals", skip_column(in, reference, header.width, rows));
 }
 
 }  // namespace espalier::encoding

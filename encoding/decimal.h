@@ -36,5 +36,8 @@ namespace espalier::encoding {
 /// Fills `offsets` with the column's planes. The contract is that of decode_column().
 [[nodiscard]] Status decode_decimals(ByteReader& in, const ReferenceColumn* reference,
                                      Planes offsets);
+/// Reads as far as decode_decimals() would. See skip_column().
+[[nodiscard]] Status skip_decimals(ByteReader& in, const ReferenceColumn* reference,
+                                   std::size_t width, std::size_t rows);
 
 }  // namespace espalier::encoding

@@ -23,6 +23,22 @@ Status unpack_overflow(const PageHeader& header, ByteReader& in, char* page) {
   return {};
 }
 
+Result<PageHeader> unpack_page_header(ByteReader& in) {
+  PageHeader header;
+  header.kind = in.fixed<PageKind>();
+  header.level = in.fixed<std::uint8_t>();
+  header.count = in.varint<std::uint16_t>();
+  header.left = in.varint<PageId>();
+  header.right = in.varint<PageId>();
+  header.table = in.varint<PageId>();
+  TRY(encoding::within("page header", encoding::check_reads(in)));
+  if ((header.kind == PageKind::branch) != (header.level > 0) || header.level > max_level) {
+    return encoding::damaged("page header: a page of kind {} cannot be at level {}",
+                             static_cast<unsigned>(header.kind), header.level);
+  }
+  return header;
+}
+
 }  // namespace
 
 void pack_page(const char* page, buffer::PackedPage& out) {
@@ -44,18 +60,7 @@ void pack_page(const char* page, buffer::PackedPage& out) {
 
 Status unpack_page(std::string_view packed, char* page) {
   ByteReader in(packed);
-  PageHeader header;
-  header.kind = in.fixed<PageKind>();
-  header.level = in.fixed<std::uint8_t>();
-  header.count = in.varint<std::uint16_t>();
-  header.left = in.varint<PageId>();
-  header.right = in.varint<PageId>();
-  header.table = in.varint<PageId>();
-  TRY(encoding::within("page header", encoding::check_reads(in)));
-  if ((header.kind == PageKind::branch) != (header.level > 0) || header.level > max_level) {
-    return encoding::damaged("page header: a page of kind {} cannot be at level {}",
-                             static_cast<unsigned>(header.kind), header.level);
-  }
+  const PageHeader header = TRY(unpack_page_header(in));
   switch (header.kind) {
     case PageKind::branch:
     case PageKind::entries:
@@ -67,6 +72,15 @@ Status unpack_page(std::string_view packed, char* page) {
     case PageKind::overflow: return unpack_overflow(header, in, page);
   }
   return encoding::damaged("page header: unknown kind {}", static_cast<unsigned>(header.kind));
+}
+
+Result<RowPage> unpack_columns(std::string_view packed, std::span<const std::size_t> wanted,
+                               ScratchPage& to) {
+  ByteReader in(packed);
+  const PageHeader header = TRY(unpack_page_header(in));
+  if (header.kind == PageKind::rows) return unpack_row_columns(header, in, wanted, to);
+  return encoding::damaged("page header: kind {} is not a row page",
+                           static_cast<unsigned>(header.kind));
 }
 
 }  // namespace espalier::btree

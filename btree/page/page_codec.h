@@ -10,6 +10,10 @@ namespace espalier::btree {
 /// Appends the page to `out`, using nothing that is newer than `out.format`.
 void pack_page(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Status unpack_page(std::string_view packed, char* page);
+/// Unpacks only the wanted columns of a row page, whose numbers ascend, and returns a view of `to`.
+/// The other columns read as NULL, and the bytes in `to` are not a row page themselves.
+[[nodiscard]] Result<RowPage> unpack_columns(std::string_view packed,
+                                             std::span<const std::size_t> wanted, ScratchPage& to);
 
 inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page};
 
@@ -18,6 +22,9 @@ void pack_node(const char* page, buffer::PackedPage& out);
 [[nodiscard]] bool unpack_node(const PageHeader& header, ByteReader& in, char* page);
 void pack_rows(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Status unpack_rows(const PageHeader& common, ByteReader& in, char* page);
+[[nodiscard]] Result<RowPage> unpack_row_columns(const PageHeader& common, ByteReader& in,
+                                                 std::span<const std::size_t> wanted,
+                                                 ScratchPage& to);
 
 /// Each column packed as it is in its page, but apart, to tell its share of the page.
 [[nodiscard]] std::vector<buffer::PackedPage> pack_columns(const RowPage& page,

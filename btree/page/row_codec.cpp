@@ -27,7 +27,9 @@
 //
 // The encoded columns come in an order in which each can be decoded from those before it: first
 // all that have no reference column, by number, and then the rest, by reference and then by number.
-// They carry no lengths, so each starts where the decoder of the previous one stops.
+// They carry no lengths, so each starts where the decoder of the previous one stops. A reader
+// that wants only some columns works out the lengths of the others, and stops after the last that
+// it wants.
 //
 // The caller keeps the page from changing while it is packed, by a latch or by owning it.
 #include "btree/page/page_codec.h"
@@ -163,22 +165,44 @@ class ColumnsToDecode {
       if (descriptor == 0) return check_references();
       planes_.emplace_back(gap, width, rows);
       descriptors_.push_back(descriptor);
+      needed_.push_back(true);
       references_.emplace_back();
       if ((descriptor & column_descriptor::has_reference) != 0) references_.back() = in.varint();
     }
   }
 
+  /// Makes decode() leave out the columns that `page` does not show, as far as it can.
+  [[nodiscard]] Status restrict_to(const RowPage& page) {
+    needed_.assign(planes_.size(), false);
+    for (const PageColumn& column : page.columns()) {
+      for (const PlanesView planes : {column.numbers.planes(), column.tags.planes()}) {
+        if (planes.view().empty()) continue;
+        const auto gap = std::ranges::lower_bound(planes_, planes.plane(0), {},
+                                                  [](PlanesView of) { return of.plane(0); });
+        if (gap == planes_.end() || gap->plane(0) != planes.plane(0) ||
+            gap->width() != planes.width()) {
+          return damaged("its descriptors do not match its columns");
+        }
+        needed_[static_cast<std::size_t>(gap - planes_.begin())] = true;
+      }
+    }
+    need_references();
+    return {};
+  }
+
   /// Fills the gaps that unpack_outline() left.
   [[nodiscard]] Status decode(ByteReader& in) const {
     Status result;
-    in_stored_order(
-        planes_, references_, [&](std::size_t number, const ReferenceColumn* reference) {
-          const bool decimals = (descriptors_[number] & column_descriptor::decimals) != 0;
-          const Status status = decimals ? encoding::decode_decimals(in, reference, planes_[number])
-                                         : encoding::decode_column(in, reference, planes_[number]);
-          if (!status) result = damaged("packed column {}: {}", number, status.error().message());
-          return status.has_value();
-        });
+    auto left = std::ranges::count(needed_, true);
+    if (left == 0) return result;
+    in_stored_order(planes_, references_,
+                    [&](std::size_t number, const ReferenceColumn* reference) {
+                      const Status status = read_column(in, number, reference);
+                      if (!status)
+                        result = damaged("packed column {}: {}", number, status.error().message());
+                      if (needed_[number]) --left;
+                      return status && left > 0;
+                    });
     return result;
   }
 
@@ -186,6 +210,30 @@ class ColumnsToDecode {
   [[nodiscard]] std::size_t page_bytes() const { return page_bytes_; }
 
  private:
+  /// The length of a dependent column follows from the values of its reference column. So the
+  /// references of all the dependents up to the last one that is needed are needed too.
+  void need_references() {
+    std::optional<std::size_t> last;
+    for (std::size_t number = 0; number < needed_.size(); ++number) {
+      if (needed_[number]) last = std::max(last, references_[number]);
+    }
+    for (const std::optional<std::size_t> reference : references_) {
+      if (reference && reference <= last) needed_[*reference] = true;
+    }
+  }
+
+  [[nodiscard]] Status read_column(ByteReader& in, std::size_t number,
+                                   const ReferenceColumn* reference) const {
+    const bool decimals = (descriptors_[number] & column_descriptor::decimals) != 0;
+    const Planes planes = planes_[number];
+    if (needed_[number]) {
+      return decimals ? encoding::decode_decimals(in, reference, planes)
+                      : encoding::decode_column(in, reference, planes);
+    }
+    return decimals ? encoding::skip_decimals(in, reference, planes.width(), planes.rows())
+                    : encoding::skip_column(in, reference, planes.width(), planes.rows());
+  }
+
   [[nodiscard]] Status check_references() const {
     for (std::size_t number = 0; number < references_.size(); ++number) {
       const std::optional<std::size_t> reference = references_[number];
@@ -197,11 +245,35 @@ class ColumnsToDecode {
   }
 
   std::size_t page_bytes_ = sizeof(RowPageHeader);
-  // These three are indexed by the column's number.
+  // These four are indexed by the column's number.
   std::vector<Planes> planes_;
   std::vector<std::uint8_t> descriptors_;
+  std::vector<bool> needed_;
   References references_;
 };
+
+/// Unpacks all of a page but its planes, which the result can then decode.
+Result<ColumnsToDecode> unpack_header_and_outline(const PageHeader& common, ByteReader& in,
+                                                  char* page) {
+  RowPageHeader header{common};
+  header.page.deleted = in.varint<std::uint16_t>();
+  header.columns = in.varint<std::uint16_t>();
+  header.first_id = in.varint();
+  header.next_id = header.first_id + in.varint();
+  TRY(encoding::within("row page: header", encoding::check_reads(in)));
+  if (common.count > max_page_rows) {
+    return damaged("row page: it has {} rows, but the limit is {}", common.count, max_page_rows);
+  }
+  ColumnsToDecode columns(header.columns);
+  TRY(encoding::within("row page: outline", columns.unpack_outline(in, common.count, page)));
+  header.size = static_cast<std::uint16_t>(columns.page_bytes());
+  store(page, header);
+  return columns;
+}
+
+std::unexpected<Error> inconsistent_rows() {
+  return damaged("row page: its row ids, delete marks or cells do not agree with its header");
+}
 
 }  // namespace
 
@@ -240,26 +312,22 @@ std::vector<buffer::PackedPage> pack_columns(const RowPage& page, std::uint32_t 
 }
 
 Status unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
-  RowPageHeader header{common};
-  header.page.deleted = in.varint<std::uint16_t>();
-  header.columns = in.varint<std::uint16_t>();
-  header.first_id = in.varint();
-  header.next_id = header.first_id + in.varint();
-  TRY(encoding::within("row page: header", encoding::check_reads(in)));
-  if (common.count > max_page_rows) {
-    return damaged("row page: it has {} rows, but the limit is {}", common.count, max_page_rows);
-  }
-
-  ColumnsToDecode columns(header.columns);
-  TRY(encoding::within("row page: outline", columns.unpack_outline(in, common.count, page)));
+  const ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, page));
   TRY(encoding::within("row page", columns.decode(in)));
   if (!in.done()) return damaged("row page: {} bytes follow the last column", in.rest().size());
-  header.size = static_cast<std::uint16_t>(columns.page_bytes());
-  store(page, header);
-  if (!RowPage::checked(row_page_bytes(page))) {
-    return damaged("row page: its row ids, delete marks or cells do not agree with its header");
-  }
+  if (!RowPage::checked(row_page_bytes(page))) return inconsistent_rows();
   return {};
+}
+
+Result<RowPage> unpack_row_columns(const PageHeader& common, ByteReader& in,
+                                   std::span<const std::size_t> wanted, ScratchPage& to) {
+  ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, to.data()));
+  std::optional<RowPage> page = RowPage::outlined(row_page_bytes(to.data()), wanted);
+  if (!page) return inconsistent_rows();
+  TRY(encoding::within("row page: outline", columns.restrict_to(*page)));
+  TRY(encoding::within("row page", columns.decode(in)));
+  if (!page->consistent()) return inconsistent_rows();
+  return std::move(*page);
 }
 
 }  // namespace espalier::btree

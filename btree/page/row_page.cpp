@@ -163,6 +163,16 @@ std::optional<RowPage> RowPage::checked(std::string_view bytes) {
   return page;
 }
 
+std::optional<RowPage> RowPage::outlined(std::string_view bytes,
+                                         std::span<const std::size_t> wanted) {
+  RowPage page;
+  if (bytes.size() > page_size || !page.parse(bytes)) return std::nullopt;
+  for (std::size_t number = 0; number < page.columns_.size(); ++number) {
+    if (!std::ranges::binary_search(wanted, number)) page.columns_[number] = all_null;
+  }
+  return page;
+}
+
 RowPage RowPage::copy_columns(const char* page, std::span<const std::size_t> wanted,
                               ScratchPage& to, const char* next) {
   const auto warm_up = [&](std::string_view bytes) {

@@ -152,6 +152,13 @@ class RowPage {
   explicit RowPage(const char* page) : RowPage(row_page_bytes(page)) {}
   /// Parses and validates bytes from disk. Returns nothing if they are not a sound row page.
   [[nodiscard]] static std::optional<RowPage> checked(std::string_view bytes);
+  /// Parses bytes from disk without looking at any planes, which need not be filled yet. Only the
+  /// wanted columns, whose numbers ascend, are kept, and the others read as NULL. No cell may be
+  /// read until consistent() has returned true.
+  [[nodiscard]] static std::optional<RowPage> outlined(std::string_view bytes,
+                                                       std::span<const std::size_t> wanted);
+  /// Whether the row ids, delete marks and cells agree with the header and with each other.
+  [[nodiscard]] bool consistent() const;
   /// Copies the wanted columns of a page, whose numbers ascend, into `to`, and returns a view of
   /// the copy. The other columns read as NULL, and the bytes in `to` are not a row page themselves.
   /// If `next` is not null, the same offsets of the page there are prefetched, because neighbouring
@@ -187,7 +194,6 @@ class RowPage {
   [[nodiscard]] bool parse(std::string_view bytes);
   /// Parses the header, the row ids and the delete marks.
   void parse_rows(ByteReader& in);
-  [[nodiscard]] bool consistent() const;
 
   RowPageHeader header_;
   std::vector<RowRange> ids_;

@@ -30,6 +30,12 @@ class Locker {
   /// transaction's first write, the leaf holds only committed data, and a lock may be unnecessary.
   [[nodiscard]] virtual bool try_read(std::string_view key, wal::Lsn page_lsn) = 0;
   [[nodiscard]] virtual bool try_read(RowRange rows, wal::Lsn page_lsn) = 0;
+  /// Like try_read(), for a reader that will bypass the leaf in the cache: it takes the rows from
+  /// the stored page, or skips them because of a summary. Every such path asks here first. After a
+  /// refusal the caller does not wait(), but reads the leaf with RowCopy.
+  [[nodiscard]] virtual bool try_read_stored(RowRange rows, wal::Lsn page_lsn) {
+    return try_read(rows, page_lsn);
+  }
   /// Whether every entry and gap of a leaf with this `page_lsn` may be read without further calls.
   [[nodiscard]] virtual bool reads_freely(wal::Lsn /*page_lsn*/) const { return false; }
   [[nodiscard]] virtual bool try_append(RowRange rows) = 0;

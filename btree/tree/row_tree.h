@@ -35,6 +35,8 @@ class RowCopy {
                                                 Locker* locker);
 
  private:
+  friend class StoredLeaves;
+
   /// Releases the leaf that has just been copied, whose `rows` are locked, and asks for it to be
   /// purged if it has many delete marks and starts with one. Returns true if every row is marked
   /// and the transaction has recorded them as a dead range.

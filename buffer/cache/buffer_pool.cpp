@@ -51,6 +51,24 @@ void SpareFrame::GiveBack::operator()(Frame* frame) const {
   pool->table_.put_back(*frame);
 }
 
+ClaimedPages::~ClaimedPages() {
+  if (ids_.empty()) return;
+  const std::scoped_lock lock(pool_.mutex_);
+  for (const PageId id : ids_) pool_.loading_.erase(id);
+  pool_.load_done_.notify_all();
+}
+
+std::optional<wal::Lsn> ClaimedPages::add(PageId id) {
+  if (pool_.cached(id)) return std::nullopt;
+  const std::scoped_lock lock(pool_.mutex_);
+  if (!pool_.needs_loading(id)) return std::nullopt;
+  // Nothing may throw between the two insertions.
+  ids_.reserve(std::max(max_read_ahead, ids_.size() + 1));
+  pool_.loading_.insert(id);
+  ids_.push_back(id);
+  return pool_.table_.evicted_lsn();
+}
+
 Result<std::unique_ptr<BufferPool>> BufferPool::create(PageStore& store, PageCodec codec,
                                                        std::uint64_t cache_bytes) {
   const std::size_t frames = cache_bytes / page_size;

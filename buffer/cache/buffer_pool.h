@@ -12,6 +12,7 @@
 #include <condition_variable>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <unordered_set>
 
 #include "buffer/cache/frame_table.h"
@@ -41,6 +42,25 @@ class SpareFrame {
   };
   SpareFrame(Frame* frame, BufferPool& pool) : frame_(frame, GiveBack{&pool}) {}
   std::unique_ptr<Frame, GiveBack> frame_;
+};
+
+/// Pages that are not in the cache, and are kept out of it for as long as this object lives. Their
+/// stored images are therefore current, and may be read with PageStore::read(). Threads that want
+/// one of the pages wait as they do for a load, so the owner must wait for nothing but that read.
+class ClaimedPages {
+ public:
+  explicit ClaimedPages(BufferPool& pool) : pool_(pool) {}
+  ClaimedPages(const ClaimedPages&) = delete;
+  ClaimedPages& operator=(const ClaimedPages&) = delete;
+  ~ClaimedPages();
+
+  /// Claims a page, and returns a log position that is not before its last change. Returns nothing
+  /// if the page is cached, is being loaded or has no image. It may be called under a latch.
+  [[nodiscard]] std::optional<wal::Lsn> add(PageId id);
+
+ private:
+  BufferPool& pool_;
+  std::vector<PageId> ids_;
 };
 
 /// Any number of threads may use the pool at once.
@@ -106,6 +126,7 @@ class BufferPool {
   [[nodiscard]] WriteBack& write_back() { return write_back_; }
 
  private:
+  friend class ClaimedPages;
   friend class SpareFrame;
   [[nodiscard]] Result<Frame*> take_frame(std::unique_lock<std::mutex>& lock);
   [[nodiscard]] bool needs_loading(PageId id);

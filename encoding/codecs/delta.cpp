@@ -116,12 +116,18 @@ Status decode_delta(ByteReader& in, Planes values) {
   return {};
 }
 
+void skip_delta(ByteReader& in, std::size_t width, std::size_t rows) {
+  in.varint();
+  in.varint();
+  skip_bits(in, width, rows);
+}
+
 /// A clock that ticks a little unevenly.
 std::uint64_t delta_example(std::size_t row) { return (row * 20) + (row * row % 7); }
 
 }  // namespace
 
 const ColumnCodec delta_codec{
-    .analyze = analyze_delta, .decode = decode_delta, .example = delta_example};
+    .analyze = analyze_delta, .decode = decode_delta, .example = delta_example, .skip = skip_delta};
 
 }  // namespace espalier::encoding

@@ -120,6 +120,12 @@ Status decode_page_dictionary(ByteReader& in, Planes values) {
   return {};
 }
 
+void skip_page_dictionary(ByteReader& in, std::size_t width, std::size_t rows) {
+  const std::size_t count = in.varint<std::uint16_t>();
+  skip_bits(in, width, count);
+  skip_bits(in, code_width(count), rows);
+}
+
 /// Seven wide values, in no useful order.
 std::uint64_t page_dictionary_example(std::size_t row) {
   return (row * row % 13) * 0x9e3779b97f4a7c15U;
@@ -129,6 +135,7 @@ std::uint64_t page_dictionary_example(std::size_t row) {
 
 const ColumnCodec page_dictionary_codec{.analyze = analyze_page_dictionary,
                                         .decode = decode_page_dictionary,
-                                        .example = page_dictionary_example};
+                                        .example = page_dictionary_example,
+                                        .skip = skip_page_dictionary};
 
 }  // namespace espalier::encoding

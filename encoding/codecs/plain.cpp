@@ -32,6 +32,6 @@ std::uint64_t plain_example(std::size_t row) { return row * row * 7919 % 65521; 
 }  // namespace
 
 const ColumnCodec plain_codec{
-    .analyze = analyze_plain, .decode = unpack_bits, .example = plain_example};
+    .analyze = analyze_plain, .decode = unpack_bits, .example = plain_example, .skip = skip_bits};
 
 }  // namespace espalier::encoding

@@ -20,6 +20,10 @@ class ImpatientLocker final : public btree::Locker {
     const std::scoped_lock lock(mutex_);
     return locker_.try_read(rows, stamp);
   }
+  bool try_read_stored(RowRange rows, wal::Lsn stamp) override {
+    const std::scoped_lock lock(mutex_);
+    return locker_.try_read_stored(rows, stamp);
+  }
   Status wait() override { return fail(ErrorCode::lock_timeout, "a row is locked"); }
 
   // A scan of rows never calls the remaining functions.
@@ -107,8 +111,9 @@ Status ParallelScan::read(std::span<ScanRange> pieces, const Visitor& visit) {
   while (finders_.size() < workers) finders_.emplace_back(txn_.tree_store(), query_);
   ImpatientLocker locker(locker_);
   return share_out(workers, pieces.size(), [&](std::size_t worker, std::size_t piece) -> Status {
+    finders_[worker].begin_pass();
     for (FoundRows found; !pieces[piece].empty();) {
-      const Status status = finders_[worker].read_page(pieces[piece], &locker, found);
+      const Status status = finders_[worker].pass_page(pieces[piece], locker, found);
       if (!status) return status.error().code() == ErrorCode::lock_timeout ? Status() : status;
       if (!found.offsets.empty()) TRY(visit(worker, piece, found));
     }

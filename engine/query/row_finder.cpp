@@ -23,7 +23,9 @@ Result<BoundQuery> BoundQuery::bind(RelationPtr table, std::vector<std::size_t> 
 }
 
 RowFinder::RowFinder(btree::TreeStore& tree_store, const BoundQuery& query)
-    : tree_{tree_store, query.table->definition.root}, query_(query) {
+    : tree_{tree_store, query.table->definition.root},
+      query_(query),
+      stored_(tree_, query.columns) {
   filters_.reserve(query.conditions.size());
   for (const Condition& condition : query.conditions) {
     filters_.emplace_back(*query.table, condition, *query.kernels);
@@ -45,6 +47,18 @@ Status RowFinder::read_page(ScanRange& left, btree::Locker* locker, FoundRows& f
   } else {
     left.rows.first = left.rows.last + 1;
   }
+  return {};
+}
+
+Status RowFinder::pass_page(ScanRange& left, btree::Locker& locker, FoundRows& found) {
+  RowRange rest = left.rows;
+  if (left.listed || query_.execution.keep_pages ||
+      !TRY(stored_.read_next(rest, locker, found.copy))) {
+    return read_page(left, &locker, found);
+  }
+  found.offsets.clear();
+  if (found.copy.count() > 0) TRY(select(std::nullopt, found));
+  left.rows = rest;
   return {};
 }
 

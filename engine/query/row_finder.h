@@ -3,7 +3,7 @@
 
 #pragma once
 
-#include "btree/tree/row_tree.h"
+#include "btree/tree/stored_leaves.h"
 #include "engine/query/column_filter.h"
 
 namespace espalier::engine {
@@ -51,6 +51,10 @@ class RowFinder {
   /// `left`. `found` may end up with no rows. On failure `left` is unchanged, so the call can be
   /// repeated.
   [[nodiscard]] Status read_page(ScanRange& left, btree::Locker* locker, FoundRows& found);
+  /// Like read_page(), for a caller that will go on to the end of `left` in this statement. If the
+  /// query keeps no pages, they bypass the cache. Call begin_pass() before the first page.
+  [[nodiscard]] Status pass_page(ScanRange& left, btree::Locker& locker, FoundRows& found);
+  void begin_pass() { stored_.forget(); }
   void add_to(QueryReport& report) const;
 
  private:
@@ -62,6 +66,7 @@ class RowFinder {
 
   btree::TreeRef tree_;
   const BoundQuery& query_;
+  btree::StoredLeaves stored_;
   std::vector<ColumnFilter> filters_;
   std::vector<ColumnFilter*> undecided_;
   std::vector<std::uint8_t> keep_;

@@ -19,6 +19,9 @@ std::string encoded(const std::string& bytes, size_t width, const PageContext& c
   EXPECT_TRUE(decode_column(in, context.reference, {back.data(), width, rows}));
   EXPECT_TRUE(in.done());
   EXPECT_TRUE(back == bytes);
+  ByteReader skipped(packed.bytes);
+  EXPECT_TRUE(skip_column(skipped, context.reference, width, rows));
+  EXPECT_TRUE(skipped.done());
   return packed.bytes;
 }
 

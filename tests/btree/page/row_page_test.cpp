@@ -295,6 +295,43 @@ Rows related_rows(std::mt19937_64& random) {
   return rows;
 }
 
+TEST(RowPage, AnyChoiceOfColumnsUnpacksWithoutTheOthers) {
+  std::mt19937_64 random(3);
+  for (int round = 0; round < 40; ++round) {
+    Rows rows = round % 2 == 0 ? related_rows(random) : make_rows(random, 600);
+    ScratchPage page;
+    format_leaf(page.data(), PageKind::rows);
+    rows.resize(append(page.data(), rows));
+    buffer::PackedPage packed;
+    pack_page(page.data(), packed);
+    const size_t columns = rows.front().second.size();
+    for (int choice = 0; choice < 8; ++choice) {
+      std::vector<size_t> wanted;
+      for (size_t column = 0; column <= columns; ++column) {
+        if (random() % 3 == 0) wanted.push_back(column);
+      }
+      ScratchPage room;
+      std::fill_n(room.data(), page_size, '?');
+      const RowPage part = unpack_columns(packed.bytes, wanted, room).value();
+      for (size_t row = 0; row < rows.size(); row += 1 + (random() % 20)) {
+        ASSERT_EQ(part.id_at(row), rows[row].first);
+        for (size_t column = 0; column < columns; ++column) {
+          const CellView cell = part.column(column).cell(row);
+          const bool shown = std::ranges::binary_search(wanted, column);
+          ASSERT_TRUE((Cell{cell.tag, cell.number, std::string(cell.bytes)}) ==
+                      (shown ? rows[row].second[column] : Cell{}));
+        }
+      }
+      for (int damage = 0; damage < 20; ++damage) {
+        std::string damaged = packed.bytes;
+        damaged[random() % std::min<size_t>(damaged.size(), 200)] ^= 4;
+        const Result<RowPage> found = unpack_columns(damaged, wanted, room);
+        ASSERT_TRUE(found ? found->consistent() : found.error().code() == ErrorCode::corrupt);
+      }
+    }
+  }
+}
+
 TEST(RowPage, ColumnsThatFollowOthersComeBackAndDamageStaysWithinThePage) {
   std::mt19937_64 random(2);
   size_t page_bytes = 0;

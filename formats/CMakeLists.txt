@@ -42,6 +42,6 @@ espalier_library(importer
     importer/history_merge.cpp importer/read_ahead.cpp importer/recognition.cpp
     importer/rejects.cpp importer/source_loader.cpp importer/table_binding.cpp
     export/raw_export.cpp importer/input_files.cpp importer/overlap.cpp importer/zoneless_times.cpp
-    importer/text_log_merge.cpp
+    importer/text_log_merge.cpp export/line_printer.cpp
   LIBS espalier_readers PkgConfig::re2)
 espalier_seldom_hot(espalier_importer)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "formats/export/line_printer.h"
 #include "formats/importer/import_history.h"
 #include "formats/result.h"
 #include "formats/text_log/line_layout.h"
@@ -12,7 +13,7 @@
 namespace espalier::formats {
 namespace {
 
-constexpr std::size_t raw_flush_bytes = std::size_t{256} << 10;
+constexpr std::size_t raw_flush_bytes = std::size_t{64} << 10;
 constexpr std::size_t most_cached_layouts = 4096;
 /// A layout with more text than this, such as a hole of NULs, is not kept after its row.
 constexpr std::size_t longest_cached_row = 4096;
@@ -53,34 +54,37 @@ class RawWriter {
   [[nodiscard]] const std::vector<std::string>& columns() const { return names_; }
 
   Status write(const Batch& batch) {
-    for (std::size_t at = 0; at < batch.size(); ++at) {
-      for (std::size_t column = 0; column < fields_.size(); ++column) {
-        row_.of(fields_[column]) = batch.columns[column][at];
-      }
-      TRY(write_row(batch.ids[at]));
-      if (out_.size() >= raw_flush_bytes) TRY(flush());
+    for (std::size_t at = 0; at < fields_.size(); ++at)
+      columns_.of(fields_[at]) = &batch.columns[at];
+    for (std::size_t row = 0; row < batch.size(); ++row) {
+      TRY(write_row(row, batch.ids[row]));
+      if (out_.view().size() >= raw_flush_bytes) TRY(flush());
     }
     return {};
   }
 
   Status flush() {
-    Status written = sink_(out_);
+    Status written = sink_(out_.view());
     out_.clear();
     return written;
   }
 
  private:
-  Status write_row(RowId id) {
-    std::string_view text = row_.of(LogField::layout).bytes();
+  Status write_row(std::size_t row, RowId id) {
+    const ColumnView& layouts = *columns_.of(LogField::layout);
+    std::string_view text =
+        holds_bytes(layouts.type) && !layouts.is_null(row) ? layouts.strings[row] : "";
     if (text.empty()) {
       text = layout_of_inserted_row;
-      if (within_line_) out_ += '\n';
+      if (within_line_) out_.append("\n");
     }
-    if (current_ == layouts_.end() || current_->first != text) TRY(choose_layout(text, id));
-    const std::size_t start = out_.size();
-    current_->second.append(out_, row_);
-    within_line_ = !text.ends_with("lf}") && !text.ends_with("{cr}");
-    if (out_.size() - start > longest_cached_row && text.contains("{nul:")) {
+    if (current_ == layouts_.end() || current_->first != text) {
+      TRY(choose_layout(text, id));
+      within_line_ = !text.ends_with("lf}") && !text.ends_with("{cr}");
+    }
+    const std::size_t start = out_.view().size();
+    current_->second.print(columns_, row, out_);
+    if (out_.view().size() - start > longest_cached_row && text.contains("{nul:")) {
       layouts_.erase(std::exchange(current_, layouts_.end()));
     }
     return {};
@@ -103,11 +107,11 @@ class RawWriter {
       }
     }
     if (layouts_.size() >= most_cached_layouts) layouts_.clear();
-    current_ = layouts_.emplace(text, *std::move(layout)).first;
+    current_ = layouts_.emplace(text, LinePrinter(*std::move(layout), columns_)).first;
     return {};
   }
 
-  using Layouts = std::map<std::string, LineLayout, std::less<>>;
+  using Layouts = std::map<std::string, LinePrinter, std::less<>>;
 
   const std::string& table_;
   const Sink& sink_;
@@ -115,8 +119,8 @@ class RawWriter {
   std::vector<LogField> fields_;  // Of each of names_.
   Layouts layouts_;
   Layouts::iterator current_ = layouts_.end();
-  PerLogField<Value> row_{};
-  std::string out_;
+  LogColumns columns_{};  // Those of the batch in hand.
+  OutputText out_;
   bool within_line_ = false;
 };
 

@@ -324,8 +324,8 @@ class Importer {
                          notify, source.is_pipe()},
                         format, recognition);
     const Job job{source, format, inference, binding, loader};
-    // A text log declares its types, so one batch is enough to see which fields it usually has.
-    TRY(survey(job, format.kind->lossless ? 1 : options_.survey_bytes));
+    // A text log declares its types, so there is nothing to learn unless a schema overrides them.
+    if (!format.kind->lossless || options_.typing.schema) TRY(survey(job, options_.survey_bytes));
     if (TRY(has_rejects_to_retry(format, recognition))) TRY(retry_rejects(job));
     if (recognition.nothing_new && !recognition.mark->tail_rejects) {
       TRY(loader.finish());

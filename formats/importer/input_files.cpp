@@ -163,6 +163,14 @@ class InputFinder {
 
 Result<InputFiles> find_input_files(std::span<const std::string> names,
                                     const InputSelection& selection) {
+  // Compiling the finder's expressions takes as long as importing a thousand lines.
+  const bool only_files = std::ranges::all_of(names, [](const std::string& name) {
+    std::error_code ignored;
+    return name == "-" || fs::is_regular_file(name, ignored);
+  });
+  if (only_files && !selection.split) {
+    return InputFiles{.groups = {{"", {names.begin(), names.end()}}}, .found = {}, .notes = {}};
+  }
   return InputFinder(selection).find(names);
 }
 

@@ -77,6 +77,11 @@ Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBat
   } while (reject_misfits(batch));
   for (std::size_t field = 0; field < slots_.size(); ++field) {
     if (batch.columns[field].nanoseconds()) TRY(bind_nanoseconds(txn, slots_[field]));
+    if (batch.columns[field].has_cut_nanoseconds()) {
+      notify_(fmt::format(
+          "column {} is declared as {}, which holds microseconds, so finer digits were dropped",
+          excerpt(slots_[field].entry->column_name), type_name(slots_[field].reading.type)));
+    }
   }
   if (!plan_) {
     ReadingPlan plan{layout_, {}};
@@ -115,7 +120,8 @@ Status TableBinding::bind(Transaction& txn, const Records& records) {
   plan_.reset();
   slots_.clear();
   for (SchemaInference::Entry* entry : inference_->entries(layout_)) {
-    if (!entry->candidates.has_values())
+    const bool needs_evidence = !layout_->lossless || options_->schema;
+    if (needs_evidence && !entry->candidates.has_values())
       entry->candidates.observe(records, slots_.size(), 0, records.rows());
     slots_.push_back({entry});
   }

@@ -31,6 +31,8 @@ class HoleFilter final : public ByteStream {
     return Piece{size};
   }
 
+  [[nodiscard]] bool began_with_hole() const override { return began_with_hole_; }
+
  private:
   /// Withholds NULs until the first other byte, or the end, shows how many there are. Returns how
   /// many of `bytes` are to be passed on.
@@ -41,6 +43,7 @@ class HoleFilter final : public ByteStream {
     if (nuls == text.size() && !text.empty()) return 0;
     at_start_ = false;
     if (run_ == 0) return filter_later(bytes);
+    began_with_hole_ = true;
     held_.assign(run_ < shortest_leading_hole ? run_ : 0, '\0');
     held_ += text.substr(nuls);
     run_ = text.size() - (text.find_last_not_of('\0') + 1);
@@ -60,7 +63,8 @@ class HoleFilter final : public ByteStream {
   }
 
   std::unique_ptr<ByteStream> text_;
-  bool at_start_ = true;   // Nothing but NULs has been read.
+  bool at_start_ = true;  // Nothing but NULs has been read.
+  bool began_with_hole_ = false;
   std::uint64_t run_ = 0;  // The number of NULs that end what has been read.
   std::string held_;       // Passed on before anything more is read.
 };

@@ -31,6 +31,8 @@ class ByteStream {
 
   /// Waits no more than a few hundredths of a second for a pipe.
   [[nodiscard]] virtual Result<Piece> read(std::span<char> into) = 0;
+  /// Whether what has been read so far began with NULs, if this stream looks for holes (holes.h).
+  [[nodiscard]] virtual bool began_with_hole() const { return false; }
 };
 
 /// Owns a file descriptor.

@@ -129,12 +129,12 @@ Status judge_code_page(std::string_view text, Format& format) {
   return {};
 }
 
-Status check_header(SampleRows rows, bool labelled, const FormatOptions& options) {
+Status check_header(SampleRows rows, bool labelled, bool settled) {
   if (rows[0].cells.size() > limits::columns) {
     return fail(ErrorCode::limit_exceeded, "more fields than the limit of {} columns",
                 limits::columns);
   }
-  if (options.header.has_value()) return {};
+  if (settled) return {};
   if (!labelled && !looks_like_table(rows)) {
     return fail(unsupported,
                 "no known format starts with {}; describe its lines with --pattern, or name its "
@@ -183,12 +183,15 @@ Result<bool> prepare_csv(const Sample& sample, const FormatOptions& options, For
             sample.newline, true};
   Arena arena;
   const std::vector<SampleRow> all = sample_rows(text, syntax, arena);
-  const bool has_header = options.header.value_or(true);
+  // A file that was truncated under its writer has lost its header along with its first rows.
+  const bool lost_header =
+      !options.header && sample.follows_hole && !all.empty() && starts_with_data(all);
+  const bool has_header = options.header.value_or(!lost_header);
   if (all.empty() || (all.size() == 1 && has_header && !sample.final)) return false;
   const std::size_t titles = has_header && !options.skip_lines ? title_rows(all) : 0;
   const SampleRows rows = SampleRows(all).subspan(titles);
   place_preamble(sample, rows[0], has_header, format);
-  TRY(check_header(rows, labelled, options));
+  TRY(check_header(rows, labelled, options.header.has_value() || lost_header));
   if (format.preamble_bytes > sample.whole_lines) return false;
 
   syntax.padded = std::ranges::all_of(
@@ -203,6 +206,11 @@ Result<bool> prepare_csv(const Sample& sample, const FormatOptions& options, For
     format.notes.push_back(
         fmt::format("took {} for a title and {} for the header; --skip-lines overrides this",
                     excerpt(all[0].text), excerpt(rows[0].text)));
+  }
+  if (lost_header) {
+    format.notes.emplace_back(
+        "it starts with a hole of NULs and then data, so it was read with no header; --header "
+        "overrides this");
   }
   if (syntax.padded) format.notes.emplace_back("a space follows each delimiter, and text keeps it");
   return true;

@@ -1,6 +1,7 @@
 #include "formats/readers/csv_evidence.h"
 
 #include <algorithm>
+#include <array>
 
 #include "formats/readers/csv_header.h"
 #include "formats/text_log/record_header.h"
@@ -32,6 +33,36 @@ bool is_bare_name(Cell cell) {
   const std::string_view name = trimmed(cell);
   return name.size() <= longest_usual_column_name && !name.ends_with('.') &&
          name.find_first_of(" :=[<") == std::string_view::npos;
+}
+
+/// Whether a row with a space after each delimiter reads as names, and not as a sentence. Names are
+/// short, have no punctuation or numbers, and are spelled alike. Two of them could still be a
+/// phrase such as "starting up, please wait", unless they have capitals or share a word.
+bool reads_as_names(const SampleRow& row) {
+  std::vector<std::string_view> names;
+  for (const Cell cell : row.cells) names.push_back(trimmed(cell));
+  const auto is_name = [](std::string_view name) {
+    return !name.empty() && name.size() <= longest_usual_column_name && !name.ends_with('.') &&
+           std::ranges::count(name, ' ') < 3 &&
+           name.find_first_of(":=[<!?0123456789") == std::string_view::npos;
+  };
+  if (!std::ranges::all_of(names, is_name)) return false;
+  const auto has_capital = [](std::string_view name) { return name[0] >= 'A' && name[0] <= 'Z'; };
+  if (std::ranges::all_of(names, has_capital)) return true;
+  if (has_capital(names[0])) return false;
+  const auto first_word = [](std::string_view name) { return name.substr(0, name.find(' ')); };
+  const auto last_word = [](std::string_view name) { return name.substr(name.rfind(' ') + 1); };
+  return names.size() > 2 || std::ranges::any_of(names, is_bare_name) ||
+         first_word(names[0]) == first_word(names[1]) || last_word(names[0]) == last_word(names[1]);
+}
+
+/// Whether tools that export a log as CSV give this name to the column with its lines.
+bool names_log_lines(std::string_view name) {
+  constexpr auto names = std::to_array<std::string_view>(
+      {"message", "messages", "msg", "line", "lines", "log", "logs", "logline", "log_line",
+       "log_message", "text", "raw", "entry", "event", "record", "content", "body"});
+  const std::string lower = lower_case(name.substr(is_one_of(name[0], "@_") ? 1 : 0));
+  return std::ranges::find(names, lower) != names.end();
 }
 
 /// The share of the rows below the first that have as many fields as it has. It is 1 if there are
@@ -85,7 +116,7 @@ bool heads_ragged_rows(const LogStyle& style, SampleRows rows) {
   });
   return std::ranges::all_of(names, is_label) && !starts_with_data(rows) &&
          static_cast<std::size_t>(too_wide) * 10 < rows.size() && !has_log_messages(style, rows) &&
-         (!names[1].starts_with(' ') || has_words_above_data(rows));
+         (!names[1].starts_with(' ') || has_words_above_data(rows) || reads_as_names(rows[0]));
 }
 
 /// A header does not start with the same word as the row below it, but messages often do.
@@ -107,7 +138,8 @@ CsvEvidence weigh_one_column(const Sample& sample, const LogStyle& style, Sample
     return is_letter(c) || c == '_' || !is_ascii(c);
   });
   const bool is_sign = (name == "#" || name == "%") && has_words_above_data(rows);
-  const bool is_table = (is_name || is_sign) && !is_log && !starts_with_data(rows) &&
+  const bool heads_log = is_name && names_log_lines(name) && share_of_equal_rows(rows) == 1;
+  const bool is_table = (is_name || is_sign) && (!is_log || heads_log) && !starts_with_data(rows) &&
                         !has_name_of_log(sample.file_name) &&
                         !has_column(sample.table_columns, layout_column_name);
   return is_table ? CsvEvidence::shape : CsvEvidence::none;
@@ -123,6 +155,18 @@ bool title_is_record(const Sample& sample, const LogStyle& style, SampleRows row
          !has_words_above_data(rows) || has_log_messages(style, rows);
 }
 
+/// Many logs put "|" between the time, the level, the source and the message. Their users need not
+/// hear that they could be CSV.
+bool is_log_with_bars(const Sample& sample, const LogStyle& style, SampleRows rows) {
+  if (rows[0].cells.size() != 1 + static_cast<std::size_t>(std::ranges::count(rows[0].text, '|'))) {
+    return false;
+  }
+  const auto messages = std::ranges::count_if(
+      rows, [](const SampleRow& row) { return trimmed(row.cells.back()).contains(' '); });
+  return style.spelling != nullptr && (style.has_levels || has_name_of_log(sample.file_name) ||
+                                       static_cast<std::size_t>(messages) * 2 > rows.size());
+}
+
 /// `rows` start with what would be the header.
 CsvEvidence weigh_shape(const Sample& sample, SampleRows rows, bool has_title) {
   const LogStyle style = learn_log_style(sample.text, sample.newline, {});
@@ -134,11 +178,15 @@ CsvEvidence weigh_shape(const Sample& sample, SampleRows rows, bool has_title) {
   if ((is_log_record(style, rows[0].text) && !names_times) ||
       (has_title && title_is_record(sample, style, rows))) {
     const bool starts_with_value = std::ranges::count(rows[0].cells[0], ' ') < 2;
-    return width > 2 && equal == 1 && starts_with_value ? CsvEvidence::doubtful : CsvEvidence::none;
+    const bool may_be_table =
+        width > 2 && equal == 1 && starts_with_value && !is_log_with_bars(sample, style, rows);
+    return may_be_table ? CsvEvidence::doubtful : CsvEvidence::none;
   }
   if (!looks_like_table(rows)) return CsvEvidence::none;
   if (width == 1) return weigh_one_column(sample, style, rows);
-  if (starts_with_data(rows) && has_name_of_log(sample.file_name)) return CsvEvidence::doubtful;
+  if (starts_with_data(rows) && has_name_of_log(sample.file_name)) {
+    return is_log_with_bars(sample, style, rows) ? CsvEvidence::none : CsvEvidence::doubtful;
+  }
   if (std::ranges::all_of(rows[0].cells, is_bare_name)) {
     return !has_title || equal >= 0.5 ? CsvEvidence::shape : CsvEvidence::none;
   }
@@ -151,7 +199,8 @@ CsvEvidence weigh_shape(const Sample& sample, SampleRows rows, bool has_title) {
     return is_table ? CsvEvidence::shape : CsvEvidence::none;
   }
   // One line of prose with a comma in it has no rows to agree with.
-  const bool is_prose = rows.size() == 1 && rows[0].text.contains(", ");
+  const bool is_prose = rows.size() == 1 && rows[0].text.contains(", ") &&
+                        (!reads_as_names(rows[0]) || has_name_of_log(sample.file_name));
   return is_prose ? CsvEvidence::none : CsvEvidence::shape;
 }
 

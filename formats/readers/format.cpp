@@ -141,6 +141,7 @@ Result<std::optional<Format>> format_in(TextWindow& window, Sample sample,
     examined = text.size();
     if (!has_new_line && !ended && !at_limit) continue;
     sample.newline = detect_newline(text);
+    sample.follows_hole = window.decoding().text->began_with_hole();
     sample.final = ended || window.supply() == Supply::flowing;
     sample.text = text.substr(0, text.rfind(sample.newline) + 1);
     sample.whole_lines = sample.text.size();

@@ -38,6 +38,7 @@ struct Sample {
   char newline = '\n';
   bool final = false;  ///< False if a pipe has paused, so that waiting may give a longer sample.
   bool encoding_known = false;
+  bool follows_hole = false;  ///< The input starts with NULs, so its real start has been lost.
   std::string_view file_name{};
   /// Those of the table that the input goes into, if it exists.
   std::span<const Column> table_columns{};

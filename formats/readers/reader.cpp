@@ -20,7 +20,8 @@ bool is_blank(std::string_view line) {
 
 std::string_view without_debris(std::string_view line) {
   while (line.starts_with('\0')) line.remove_prefix(1);
-  if (line.starts_with(byte_order_mark)) line.remove_prefix(byte_order_mark.size());
+  if (line.starts_with(byte_order_mark[0]) && line.starts_with(byte_order_mark))
+    line.remove_prefix(byte_order_mark.size());
   return line;
 }
 

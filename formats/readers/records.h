@@ -82,6 +82,8 @@ class Records {
   static constexpr std::size_t most_rows = 4100;
 
   void clear(std::uint64_t first_line);
+  /// Empties the batch, so that a reader can read the same lines into it again.
+  void start_again() { clear(first_line_); }
   /// May be called only while there are no rows.
   void set_layout(std::shared_ptr<const Layout> layout, std::size_t row_limit = most_rows);
   /// Replaces the layout by one with more fields at the end, NULL in every row so far.

@@ -13,8 +13,6 @@ namespace {
 
 constexpr std::int32_t widest_layout_padding = 1000;
 constexpr std::int32_t greatest_layout_offset = 2 * 86'400;
-/// Times within some 30,000 years of 1970 have a date in the calendar of std::chrono.
-constexpr std::int64_t farthest_spelled_time = 900'000'000'000 * micros_per_second;
 
 /// The column is text if it was widened, or imported with --all-text.
 std::optional<std::int64_t> micros_of(const Value& time) {

@@ -75,6 +75,10 @@ struct PerLogField : std::array<Item, log_field_count> {
 /// The longest row of a text log. A longer line or record goes on in further rows.
 inline constexpr std::size_t longest_log_row = std::size_t{8} << 20;
 
+/// Times within some 30,000 years of 1970, in microseconds, have a date in the calendar of
+/// std::chrono. Any other is written as a number.
+inline constexpr std::int64_t farthest_spelled_time = 900'000'000'000'000'000;
+
 /// Whether a layout can ask for this encoding.
 [[nodiscard]] bool is_layout_encoding(std::string_view name);
 
@@ -86,20 +90,23 @@ class LineLayout {
 
   [[nodiscard]] bool uses(LogField field) const { return used_.of(field); }
 
-  /// Appends the row's text. A value that the layout has no place for, as after an update of a
-  /// NULL, goes before the message.
-  void append(std::string& out, const PerLogField<Value>& row) const;
-
- private:
   /// Some literal text and then, unless it is the last, a placeholder for a column.
   struct Part {
     std::string literal{};
     LogField field = LogField::layout;
     std::string time_pattern{};
-    std::int32_t number = 0;  // The offset of a time, or the width of another value.
+    std::int32_t number = 0;  ///< The offset of a time, or the width of another value.
     bool crlf = false;
   };
+  [[nodiscard]] const std::vector<Part>& parts() const { return parts_; }
+  /// Whether rows are written in an encoding other than UTF-8.
+  [[nodiscard]] bool has_encoding() const { return !encoding_.empty(); }
 
+  /// Appends the row's text. A value that the layout has no place for, as after an update of a
+  /// NULL, goes before the message.
+  void append(std::string& out, const PerLogField<Value>& row) const;
+
+ private:
   [[nodiscard]] bool add_placeholder(std::string_view name, std::string_view argument);
   void append_unplaced(std::string& out, const PerLogField<Value>& row) const;
   static void append_value(std::string& out, const Part& part, const PerLogField<Value>& row);

@@ -46,44 +46,38 @@ bool is_everyday_word(std::string_view word) {
 /// `before` and `after` are the rest of the text, on either side of a word that names a level.
 bool stands_as_level(const LogStyle& style, std::string_view before, std::string_view word,
                      std::string_view after, bool is_first) {
-  while (without_last_colour_code(before) != before) before = without_last_colour_code(before);
+  while (without_last_colour_code(before).size() < before.size()) {
+    before = without_last_colour_code(before);
+  }
   while (colour_code_length(after) > 0) after.remove_prefix(colour_code_length(after));
   const char left = before.empty() ? ' ' : before.back();
   const char right = after.empty() ? ' ' : after.front();
   const bool capitals = is_capital_letter(word.back());
   // Monolog writes "channel.ERROR:".
-  if (!std::string_view(" \t[(<|:,;=\"").contains(left) &&
-      (left != '.' || right != ':' || !capitals))
-    return false;
-  if (!std::string_view(" \t])>|:,;\"[").contains(right)) return false;
+  if (!is_one_of(left, " \t[(<|:,;=\"") && (left != '.' || right != ':' || !capitals)) return false;
+  if (!is_one_of(right, " \t])>|:,;\"[")) return false;
   if (left == '=' || left == '"') {
     return before.ends_with("level=") || before.ends_with("level=\"") ||
            before.ends_with("\"level\":\"");
   }
   const std::size_t next = after.find_first_not_of(' ');
   const bool enclosed = (left == '[' || left == '<' || left == '|') &&
-                        next != std::string_view::npos &&
-                        std::string_view("]>|").contains(after[next]);
-  if (equal_ignoring_case(word, "system") && (!enclosed || word != "System")) return false;
+                        next != std::string_view::npos && is_one_of(after[next], "]>|");
+  if (word.size() == 6 && equal_ignoring_case(word, "system") && (!enclosed || word != "System")) {
+    return false;
+  }
   if (capitals || enclosed) return is_first || style.has_levels;
   if (is_everyday_word(word)) return false;
   if (!is_first) return style.has_levels && left == '\t' && right == '\t';
-  return style.has_levels || (right == ':' && !style.syslog);
+  return style.has_levels || right == ':';
 }
 
 }  // namespace
 
-std::size_t colour_code_length(std::string_view text) {
-  if (!text.starts_with('\x1B') || !text.substr(1).starts_with('[')) return 0;
+std::size_t escape_as_colour_code_length(std::string_view text) {
+  if (!text.substr(1).starts_with('[')) return 0;
   const std::size_t end = text.substr(0, longest_colour_code).find_first_not_of("0123456789;", 2);
   return end != std::string_view::npos && text[end] == 'm' ? end + 1 : 0;
-}
-
-std::string_view without_last_colour_code(std::string_view text) {
-  const std::size_t start = text.ends_with('m') ? text.rfind('\x1B') : std::string_view::npos;
-  const bool found = start != std::string_view::npos &&
-                     start + colour_code_length(text.substr(start)) == text.size();
-  return found ? text.substr(0, start) : text;
 }
 
 bool is_level_word(std::string_view word) {
@@ -111,8 +105,7 @@ std::string_view find_level(const LogStyle& style, std::string_view text) {
       return word;
     }
     if (style.has_letter_levels && word.size() == 1 && words <= most_words_before_letter_level &&
-        std::string_view("VDIWEFA").contains(word[0]) && at < text.size() &&
-        std::string_view(" /]:").contains(text[at])) {
+        is_one_of(word[0], "VDIWEFA") && at < text.size() && is_one_of(text[at], " /]:")) {
       return word;
     }
     ++words;

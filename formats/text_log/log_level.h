@@ -7,11 +7,23 @@
 
 namespace espalier::formats {
 
+/// As colour_code_length(), for a text that starts with ESC.
+[[nodiscard]] std::size_t escape_as_colour_code_length(std::string_view text);
+
 /// The length of the terminal's colour code, such as ESC [1;32m, that starts the text; or zero.
 /// Programs wrap times and levels in them.
-[[nodiscard]] std::size_t colour_code_length(std::string_view text);
+[[nodiscard, gnu::always_inline]] inline std::size_t colour_code_length(std::string_view text) {
+  return text.starts_with('\x1B') ? escape_as_colour_code_length(text) : 0;
+}
+
 /// Without the colour code that ends it, if one does.
-[[nodiscard]] std::string_view without_last_colour_code(std::string_view text);
+[[nodiscard, gnu::always_inline]] inline std::string_view without_last_colour_code(
+    std::string_view text) {
+  const std::size_t start = text.ends_with('m') ? text.rfind('\x1B') : std::string_view::npos;
+  const bool found = start != std::string_view::npos &&
+                     start + colour_code_length(text.substr(start)) == text.size();
+  return found ? text.substr(0, start) : text;
+}
 
 /// In capitals, in lower case or capitalized.
 [[nodiscard]] bool is_level_word(std::string_view word);

@@ -15,14 +15,18 @@ namespace espalier::formats {
 namespace {
 
 constexpr std::size_t most_voting_lines = 300;
+/// In a log of long records, a third as many lines are enough once this much text has been read.
+constexpr std::size_t enough_voting_bytes = std::size_t{64} << 10;
 
 using LogLines = std::vector<std::string_view>;
 
 LogLines voting_lines(std::string_view text, char newline, bool indented) {
   LogLines lines;
-  while (!text.empty() && lines.size() < most_voting_lines) {
+  const std::size_t size = text.size();
+  while (!text.empty() &&
+         lines.size() < most_voting_lines / (size - text.size() < enough_voting_bytes ? 1 : 3)) {
     const std::string_view line = without_debris(take_line(text, newline));
-    if (!is_blank(line) && (indented || !is_space(line[0]))) lines.push_back(line);
+    if ((indented || line.empty() || !is_space(line[0])) && !is_blank(line)) lines.push_back(line);
   }
   return lines;
 }
@@ -46,13 +50,17 @@ struct SpellingVotes {
   }
 };
 
-SpellingVotes count_votes(const TimeSpelling& spelling, const LogLines& lines, bool inside) {
+/// Gives up, with no votes, once the spelling cannot fit `needed` lines.
+SpellingVotes count_votes(const TimeSpelling& spelling, const LogLines& lines, bool inside,
+                          std::size_t needed) {
+  std::size_t misses = 0;
   SpellingVotes votes{&spelling};
   std::optional<std::int64_t> previous_day;
   WrittenTime time;
   for (const std::string_view line : lines) {
     const std::optional<std::size_t> place =
         inside ? find_time_inside(spelling, line, time) : find_leading_time(spelling, line, time);
+    if (!place && ++misses + needed > lines.size()) return {&spelling};
     if (!place) continue;
     ++votes.lines;
     votes.places += *place;
@@ -73,7 +81,7 @@ std::vector<SpellingVotes> elect_spelling(const LogLines& lines, bool inside,
                            spelling.date_order != options.date_order;
     // A time of day is part of most spellings, so inside a line it proves nothing.
     if (ruled_out || (inside && spelling.meaning.empty())) continue;
-    const SpellingVotes votes = count_votes(spelling, lines, inside);
+    const SpellingVotes votes = count_votes(spelling, lines, inside, best.lines);
     const std::size_t share = inside ? (spelling.weak ? 2 : 4) : (spelling.weak ? 10 : SIZE_MAX);
     if (votes.lines == 0 || (share != SIZE_MAX && votes.lines * share < lines.size())) continue;
     all.push_back(votes);
@@ -124,8 +132,9 @@ void learn_levels(const LogLines& lines, LogStyle& style) {
     std::size_t levels = 0;
     std::map<int, std::size_t> widths;
     RecordHeader header;
+    CachedTimeMatcher times;
     for (const std::string_view line : lines) {
-      if (!find_record_time(style, line, header) && style.spelling != nullptr) continue;
+      if (!find_record_time(style, line, header, &times) && style.spelling != nullptr) continue;
       ++records;
       split_record_header(style, line, header);
       const std::string_view level = header.text_of(LogField::level);
@@ -157,8 +166,10 @@ LogStyle learn_log_style(std::string_view text, char newline, const TimeOptions&
     if (style.indented) lines = std::move(all);
   }
   RecordHeader header;
+  CachedTimeMatcher times;
   style.yearless = std::ranges::any_of(lines, [&](auto line) {
-    return find_record_time(style, line, header) && header.time.month != 0 && header.time.year == 0;
+    return find_record_time(style, line, header, &times) && header.time.month != 0 &&
+           header.time.year == 0;
   });
   learn_levels(lines, style);
   return style;

@@ -21,14 +21,12 @@ constexpr std::size_t longest_postgres_prefix = 300;
 constexpr std::size_t longest_syslog_tag = 80;
 
 bool is_word_byte(char c) { return is_letter(c) || is_digit(c) || !is_ascii(c); }
-[[gnu::always_inline]] inline bool is_one_of(char c, std::string_view set) {
-  bool found = false;
-  for (const char member : set) found |= c == member;
-  return found;
-}
 
-std::string_view leading_run(std::string_view text, bool (*test)(char)) {
-  return {text.begin(), std::ranges::find_if_not(text, test)};
+[[gnu::always_inline]] inline std::string_view leading_run(std::string_view text,
+                                                           bool (*test)(char)) {
+  std::size_t length = 0;
+  while (length < text.size() && test(text[length])) ++length;
+  return {text.data(), length};
 }
 
 /// The digits that start `text`, if an integer column would give them back as they are.
@@ -90,6 +88,13 @@ std::size_t leading_time_place(std::string_view line) {
   return codes + time_place_after_colours(line.substr(codes));
 }
 
+/// Rules out most lines that continue a record, which saves trying each spelling on them. The
+/// longest word that can start a time is "Wednesday,", and a digit follows within two words.
+bool may_start_with_strong_time(std::string_view text) {
+  if (text.empty() || is_digit(text[0])) return !text.empty();
+  return text[0] >= 'A' && text[0] <= 'W' && std::ranges::any_of(text.substr(0, 28), is_digit);
+}
+
 struct NamedPart {
   std::string_view key;
   LogField field;
@@ -114,6 +119,17 @@ constexpr auto postgres_prefix_parts = std::to_array<NamedPart>({{"user=", LogFi
 constexpr auto postgres_severities = std::to_array<std::string_view>(
     {"LOG", "ERROR", "DETAIL", "STATEMENT", "HINT", "CONTEXT", "WARNING", "FATAL", "PANIC",
      "NOTICE", "INFO", "DEBUG", "QUERY", "LOCATION"});
+
+constexpr auto java_levels = std::to_array<std::string_view>(
+    {"SEVERE", "WARNING", "INFO", "CONFIG", "FINE", "FINER", "FINEST"});
+
+/// The place of the first colon that two spaces follow.
+std::size_t find_postgres_colon(std::string_view text) {
+  for (std::size_t at = text.find(':'); at != no_place; at = text.find(':', at + 1)) {
+    if (at + 2 < text.size() && text[at + 1] == ' ' && text[at + 2] == ' ') return at;
+  }
+  return no_place;
+}
 
 class HeaderSplitter {
  public:
@@ -153,7 +169,7 @@ class HeaderSplitter {
   }
 
   /// Undoes a step that fails.
-  bool attempt(bool (HeaderSplitter::*step)()) {
+  [[gnu::always_inline]] bool attempt(bool (HeaderSplitter::*step)()) {
     const std::string_view rest = rest_;
     const std::size_t pieces = header_.pieces().size();
     if ((this->*step)()) return true;
@@ -173,7 +189,7 @@ class HeaderSplitter {
   }
 
   /// `text` lies in rest_, and all up to its end is consumed. Does nothing if it is empty.
-  bool take(LogField field, std::string_view text) {
+  [[gnu::always_inline]] bool take(LogField field, std::string_view text) {
     if (text.empty() || header_.has(field)) return false;
     header_.add(field, text);
     rest_ = {text.end(), rest_.end()};
@@ -181,15 +197,17 @@ class HeaderSplitter {
   }
 
   [[nodiscard, gnu::always_inline]] std::string_view up_to(std::string_view stops) const {
-    return {rest_.begin(),
-            std::ranges::find_if(rest_, [stops](char c) { return is_one_of(c, stops); })};
+    std::size_t length = 0;
+    while (length < rest_.size() && !is_one_of(rest_[length], stops)) ++length;
+    return {rest_.data(), length};
   }
 
   /// Takes text of no known meaning, without the punctuation around it.
   void take_other(LogField field, std::string_view text) {
     for (std::size_t before = 0;
          !text.empty() && std::exchange(before, text.size()) != text.size();) {
-      if (is_one_of(text.front(), " \t])>:,;|") || text.starts_with("- ")) text.remove_prefix(1);
+      const bool is_dash = text[0] == '-' && text.size() > 1 && text[1] == ' ';
+      if (is_one_of(text[0], " \t])>:,;|") || is_dash) text.remove_prefix(1);
       if (!text.empty() && is_one_of(text.back(), " \t[(<:,;|-")) text.remove_suffix(1);
       text = without_last_colour_code(text.substr(colour_code_length(text)));
     }
@@ -387,12 +405,7 @@ class HeaderSplitter {
 
   /// Any log_line_prefix, and then a severity with a colon and two spaces.
   bool postgres() {
-    const std::string_view head = rest_.substr(0, longest_postgres_prefix);
-    std::size_t colon = head.find(':');
-    while (colon != no_place &&
-           (colon + 2 >= head.size() || head[colon + 1] != ' ' || head[colon + 2] != ' ')) {
-      colon = head.find(':', colon + 1);
-    }
+    const std::size_t colon = find_postgres_colon(rest_.substr(0, longest_postgres_prefix));
     if (colon == no_place || header_.has(LogField::level)) return false;
     std::size_t start = colon;
     while (start > 0 && rest_[start - 1] >= 'A' && rest_[start - 1] <= 'Z') --start;
@@ -412,7 +425,8 @@ class HeaderSplitter {
     std::string_view unknown;
     std::size_t pieces_before_unknown = 0;
     for (rest_ = prefix; !rest_.empty();) {
-      if (attempt(&HeaderSplitter::postgres_prefix_part)) continue;
+      // No part starts with one of these.
+      if (!is_one_of(rest_[0], " ,:") && attempt(&HeaderSplitter::postgres_prefix_part)) continue;
       if (!is_word_byte(rest_[0]) && rest_[0] != '[') {
         rest_.remove_prefix(1);
         continue;
@@ -439,7 +453,8 @@ class HeaderSplitter {
       if (!skip(key)) continue;
       // Through syslog, "app" already names the server itself.
       const LogField column = field == LogField::app && style_.syslog ? LogField::module : field;
-      const std::string_view value = up_to(rest_.contains(',') ? "," : " ");
+      std::string_view value = up_to(",");
+      if (value.size() == rest_.size()) value = up_to(" ");
       return value.empty() || take(column, value);
     }
     const std::string_view word = up_to(" ,:");
@@ -477,7 +492,8 @@ std::optional<std::size_t> find_time_inside(const TimeSpelling& spelling, std::s
   return std::nullopt;
 }
 
-bool find_record_time(const LogStyle& style, std::string_view line, RecordHeader& header) {
+bool find_record_time(const LogStyle& style, std::string_view line, RecordHeader& header,
+                      CachedTimeMatcher* cache) {
   header.time_start.reset();
   if (line.empty() || (is_space(line[0]) && !style.indented)) return false;
   if (style.time_is_inside) {
@@ -485,13 +501,16 @@ bool find_record_time(const LogStyle& style, std::string_view line, RecordHeader
     if (header.time_start) return true;
   }
   const std::size_t place = leading_time_place(line);
-  const auto matches = [&](const TimeSpelling& spelling) {
-    return match_time(spelling, line.substr(place), header.time);
+  const std::string_view text = line.substr(place);
+  const auto matches_usual = [&] {
+    return cache != nullptr ? cache->match(*style.spelling, text, header.time)
+                            : match_time(*style.spelling, text, header.time);
   };
-  if ((style.spelling != nullptr && matches(*style.spelling)) ||
-      std::ranges::any_of(time_spellings(), [&](const TimeSpelling& spelling) {
-        return !spelling.weak && matches(spelling);
-      })) {
+  if ((style.spelling != nullptr && matches_usual()) ||
+      (may_start_with_strong_time(text) &&
+       std::ranges::any_of(time_spellings(), [&](const TimeSpelling& spelling) {
+         return !spelling.weak && match_time(spelling, text, header.time);
+       }))) {
     header.time_start = place;
     return true;
   }
@@ -500,6 +519,24 @@ bool find_record_time(const LogStyle& style, std::string_view line, RecordHeader
 
 void split_record_header(const LogStyle& style, std::string_view line, RecordHeader& header) {
   HeaderSplitter(style, line, header).split();
+}
+
+bool split_second_line(std::string_view next_line, RecordHeader& header) {
+  if (next_line.empty() || !is_one_of(next_line[0], "SWICF") || !header.time_start ||
+      header.pieces().size() != 2) {
+    return false;
+  }
+  const std::string_view level = leading_run(next_line, is_letter);
+  const std::string_view source = header.text_of(LogField::message);
+  if (std::ranges::find(java_levels, level) == java_levels.end() ||
+      !next_line.substr(level.size()).starts_with(": ") || std::ranges::count(source, ' ') > 1) {
+    return false;
+  }
+  header.keep_first(1);
+  if (!source.empty()) header.add(LogField::context, source);
+  header.add(LogField::level, level);
+  header.add(LogField::message, next_line.substr(level.size() + 2));
+  return true;
 }
 
 }  // namespace espalier::formats

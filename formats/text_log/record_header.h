@@ -57,9 +57,16 @@ class RecordHeader {
                                                           std::string_view line, WrittenTime& time);
 
 /// Sets the header's time. Returns whether the line starts a record, and does not continue one.
-bool find_record_time(const LogStyle& style, std::string_view line, RecordHeader& header);
+/// A caller with many lines in a row passes a `cache`, which only makes it faster.
+bool find_record_time(const LogStyle& style, std::string_view line, RecordHeader& header,
+                      CachedTimeMatcher* cache = nullptr);
 
 /// Sets the header's pieces, after find_record_time() on the same line.
 void split_record_header(const LogStyle& style, std::string_view line, RecordHeader& header);
+
+/// java.util.logging writes the time, class and method on one line, and "LEVEL: message" on the
+/// next. Given the header of the first line, this moves the level and message on to `next_line` and
+/// returns true if the two lines are such a pair.
+bool split_second_line(std::string_view next_line, RecordHeader& header);
 
 }  // namespace espalier::formats

@@ -9,6 +9,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cstring>
 
 #include "formats/readers/format.h"
 #include "formats/text_log/log_clock.h"
@@ -22,53 +23,59 @@ namespace {
 /// Blank lines after a record go into its layout, up to so many line ends in all.
 constexpr int most_layout_line_ends = 4;
 
-std::shared_ptr<const Layout> text_log_columns(bool syslog) {
-  Layout layout{.fields = {}, .lossless = true};
-  for (const std::string_view name : log_field_names) {
-    layout.fields.push_back({std::string(name), Type::text, true});
-  }
-  const auto field = [&](LogField which) -> Field& {
-    return layout.fields[static_cast<std::size_t>(which)];
-  };
-  field(LogField::time).type = Type::timestamp;
-  for (const LogField number :
-       {LogField::time_nanos, LogField::priority, LogField::pid, LogField::thread}) {
-    field(number).type = Type::int64;
-  }
-  for (const LogField always :
-       {LogField::time, LogField::level, LogField::message, LogField::layout}) {
-    field(always).optional = false;
-  }
-  for (const LogField in_syslog : {LogField::host, LogField::app, LogField::pid}) {
-    field(in_syslog).optional = !syslog;
-  }
-  return std::make_shared<const Layout>(std::move(layout));
-}
-
-/// Writes times as the ISO text that the importer converts fastest.
-class IsoTimeWriter {
+/// The fields that a log has had so far. Each log has only a few of them, and a batch would
+/// otherwise be mostly NULLs.
+class UsedLogFields {
  public:
-  Cell write(LogClock::Moment moment, std::int32_t nanoseconds, Arena& arena) {
-    if (moment.seconds != seconds_) {
-      seconds_ = moment.seconds;
-      text_.clear();
-      std::ignore = append_time(text_, "%Y-%m-%dT%H:%M:%S", seconds_ * micros_per_second, 0);
+  explicit UsedLogFields(bool syslog) {
+    for (const LogField always :
+         {LogField::time, LogField::level, LogField::message, LogField::layout}) {
+      add(always);
     }
-    const std::int32_t micros = nanoseconds / 1000;
-    const std::span<char> cell =
-        arena.allocate(text_.size() + (micros == 0 ? 0 : 7) + (moment.offset ? 1 : 0));
-    char* end = std::ranges::copy(text_, cell.data()).out;
-    if (micros != 0) {
-      std::to_chars(end, end + 7, 1'000'000 + micros);
-      *end = '.';
+    if (!syslog) return;
+    for (const LogField in_syslog : {LogField::host, LogField::app, LogField::pid}) add(in_syslog);
+  }
+
+  [[nodiscard]] const std::shared_ptr<const Layout>& layout() const { return layout_; }
+  /// The field's position in layout().
+  [[nodiscard]] std::size_t position(LogField field) const { return positions_.of(field); }
+
+  /// Adds the fields of a record, and returns whether any of them is new.
+  bool add_new(const RecordHeader& header) {
+    const std::size_t before = layout_->fields.size();
+    for (const RecordHeader::Piece& piece : header.pieces()) {
+      if (!used_.of(piece.field)) add(piece.field);
     }
-    if (moment.offset) cell.back() = 'Z';
-    return {cell.data(), cell.size()};
+    if (header.has(LogField::time) && header.time.nanoseconds % 1000 != 0 &&
+        !used_.of(LogField::time_nanos)) {
+      add(LogField::time_nanos);
+    }
+    return layout_->fields.size() > before;
   }
 
  private:
-  std::int64_t seconds_ = INT64_MIN;
-  std::string text_;
+  static Type type_of(LogField field) {
+    if (field == LogField::time) return Type::timestamp;
+    const bool is_number = field == LogField::time_nanos || field == LogField::priority ||
+                           field == LogField::pid || field == LogField::thread;
+    return is_number ? Type::int64 : Type::text;
+  }
+
+  void add(LogField field) {
+    used_.of(field) = true;
+    Layout layout{.fields = {}, .lossless = true};
+    for (std::size_t at = 0; at < log_field_count; ++at) {
+      if (!used_.at(at)) continue;
+      positions_.at(at) = layout.fields.size();
+      layout.fields.push_back(
+          {std::string(log_field_names.at(at)), type_of(static_cast<LogField>(at))});
+    }
+    layout_ = std::make_shared<const Layout>(std::move(layout));
+  }
+
+  PerLogField<bool> used_{};
+  PerLogField<std::size_t> positions_{};
+  std::shared_ptr<const Layout> layout_;
 };
 
 /// A layout is put together from many small pieces for every row, which std::string does slowly.
@@ -78,17 +85,51 @@ class LayoutText {
   [[nodiscard]] std::string_view view() const { return {bytes_.data(), size_}; }
 
   [[gnu::always_inline]] void operator+=(std::string_view text) {
-    if (size_ + text.size() > bytes_.size()) bytes_.resize(2 * (size_ + text.size()));
-    char* out = bytes_.data() + size_;
+    std::copy_n(text.data(), text.size(), room_for(text.size()));
     size_ += text.size();
-    for (const char c : text) *out++ = c;
   }
-  [[gnu::always_inline]] void operator+=(char c) { *this += std::string_view(&c, 1); }
+  [[gnu::always_inline]] void operator+=(char c) {
+    *room_for(1) = c;
+    ++size_;
+  }
+  /// Appends the first `count` of the bytes. Copying all of them takes no call and no loop.
+  template <std::size_t Capacity>
+  [[gnu::always_inline]] void append_first(const std::array<char, Capacity>& bytes,
+                                           std::size_t count) {
+    std::memcpy(room_for(Capacity), bytes.data(), Capacity);
+    size_ += count;
+  }
+  /// Appends text that is no placeholder, with each brace doubled.
+  [[gnu::always_inline]] void append_literal(std::string_view text) {
+    char* out = room_for(2 * text.size());
+    for (const char c : text) {
+      *out++ = c;
+      if (c == '{') *out++ = c;
+    }
+    size_ = static_cast<std::size_t>(out - bytes_.data());
+  }
 
  private:
-  std::vector<char> bytes_;
+  [[gnu::always_inline]] char* room_for(std::size_t count) {
+    if (size_ + count > bytes_.size()) [[unlikely]] {
+      bytes_.resize(2 * (size_ + count));
+    }
+    return bytes_.data() + size_;
+  }
+
+  std::vector<char> bytes_ = std::vector<char>(256);
   std::size_t size_ = 0;
 };
+
+/// For each field, the "{name" with which its placeholder starts.
+constexpr auto placeholder_starts = [] {
+  PerLogField<std::array<char, 16>> starts{};
+  for (std::size_t at = 0; at < log_field_count; ++at) {
+    starts.at(at)[0] = '{';
+    std::ranges::copy(log_field_names.at(at), starts.at(at).begin() + 1);
+  }
+  return starts;
+}();
 
 class TextLogReader final : public Reader {
  public:
@@ -97,7 +138,7 @@ class TextLogReader final : public Reader {
         newline_(format.newline),
         zone_(options.times.zone),
         clock_(style_.first_year, zone_.get()),
-        columns_(text_log_columns(style_.syslog)),
+        fields_(style_.syslog),
         owes_mark_(format.had_byte_order_mark) {
     if (is_layout_encoding(format.encoding)) {
       encoding_ = fmt::format("{{encoding:{}}}", format.encoding);
@@ -105,7 +146,7 @@ class TextLogReader final : public Reader {
   }
 
   std::size_t read(std::string_view text, bool last, Records& out) override {
-    out.set_layout(columns_);
+    out.set_layout(fields_.layout());
     // The last records are read again when more text comes, so they must leave no trace.
     const LogClock clock_before = clock_;
     const bool owed_mark = owes_mark_;
@@ -115,7 +156,15 @@ class TextLogReader final : public Reader {
     while (!rest.empty() && !out.full()) {
       const std::optional<Extent> record = measure_record(rest, last);
       if (!record) break;
-      add_row(rest.substr(0, record->size), *record, out);
+      const std::string_view head = split_head(rest.substr(0, record->size), *record);
+      if (fields_.add_new(header())) {
+        // The batch is read again, so that its columns come in their usual order.
+        clock_ = clock_before;
+        owes_mark_ = owed_mark;
+        out.start_again();
+        return read(text, last, out);
+      }
+      add_row(rest.substr(0, record->size), head, record->lines, out);
       rest.remove_prefix(record->size);
     }
     if (last) {
@@ -129,7 +178,7 @@ class TextLogReader final : public Reader {
     if (!text.empty()) owes_mark_ = false;
     while (!text.empty() && (style_.yearless || zone_)) {
       RecordHeader& header = headers_[0];
-      find_record_time(style_, without_debris(take_line(text, newline_)), header);
+      find_record_time(style_, without_debris(take_line(text, newline_)), header, &times_);
       if (header.time_start && header.time.month != 0) clock_.resolve(header.time);
     }
   }
@@ -170,15 +219,15 @@ class TextLogReader final : public Reader {
     Extent record{first, first, 1};
     if (text.data() == next_line_) {
       current_ ^= 1U;
-    } else if (!find_record_time(style_, content_of(text.substr(0, first)), header())) {
+    } else if (!find_record_time(style_, content_of(text.substr(0, first)), header(), &times_)) {
       return record;
     }
     while (text[record.size - 1] == newline_) {
       const std::string_view rest = text.substr(record.size);
       const std::size_t length = measure_line(rest, last);
       if (length == 0) return last ? std::optional(record) : std::nullopt;
-      if (find_record_time(style_, content_of(rest.substr(0, length)),
-                           headers_.at(current_ ^ 1U))) {
+      if (find_record_time(style_, content_of(rest.substr(0, length)), headers_.at(current_ ^ 1U),
+                           &times_)) {
         next_line_ = rest.data();
         break;
       }
@@ -189,14 +238,29 @@ class TextLogReader final : public Reader {
     return record;
   }
 
-  void add_row(std::string_view record, const Extent& extent, Records& out) {
+  /// Sets the pieces of header(), and returns the text that they lie in: the record's first line,
+  /// or in rare cases its first two.
+  std::string_view split_head(std::string_view record, const Extent& extent) {
     const std::string_view line = content_of(record.substr(0, extent.first_line));
     split_record_header(style_, line, header());
-    cells_.fill({});
+    if (extent.lines == 1 || header().has(LogField::level)) return line;
+    std::string_view rest = record.substr(extent.first_line);
+    const std::string_view second = take_line(rest, newline_);
+    return split_second_line(second, header()) ? std::string_view(line.begin(), second.end())
+                                               : line;
+  }
+
+  [[nodiscard]] Cell& cell(LogField field) { return row_[fields_.position(field) * stride_]; }
+
+  /// `line` is what split_head() returned.
+  void add_row(std::string_view record, std::string_view line, std::size_t lines, Records& out) {
+    row_ = out.next_row();
+    stride_ = out.stride();
+    for (std::size_t at = 0; at < out.layout()->fields.size(); ++at) row_[at * stride_] = {};
     layout_.clear();
-    layout_ += encoding_;
+    if (!encoding_.empty()) layout_ += encoding_;
     if (std::exchange(owes_mark_, false)) layout_ += "{bom}";
-    describe_debris({record.begin(), line.begin()});
+    if (line.begin() != record.begin()) describe_debris({record.begin(), line.begin()});
 
     const std::string_view ends = line_ends_of({line.end(), record.end()});
     const char* done = line.begin();
@@ -207,12 +271,12 @@ class TextLogReader final : public Reader {
       done = describe_piece(field, text, {done, text.begin()}, line.end(), out.arena());
       if (runs_on) break;
     }
-    describe_literal({done, ends.begin()});
+    layout_.append_literal({done, ends.begin()});
     describe_line_ends(ends);
 
     if (layout_.view() != previous_layout_) previous_layout_ = out.arena().keep(layout_.view());
-    cells_.of(LogField::layout) = previous_layout_;
-    out.add_row({record.begin(), ends.begin()}, cells_, extent.lines);
+    cell(LogField::layout) = previous_layout_;
+    out.add_row({record.begin(), ends.begin()}, lines);
   }
 
   /// The line ends with which `text` finishes.
@@ -229,13 +293,13 @@ class TextLogReader final : public Reader {
   /// the text that the placeholder stands for.
   const char* describe_piece(LogField field, std::string_view text, std::string_view gap,
                              const char* line_end, Arena& arena) {
-    cells_.of(field) = text;
+    cell(field) = text;
     const std::size_t padding =
         field == LogField::level ? level_padding(gap, text, {text.end(), line_end}) : not_padded;
     if (padding != not_padded && style_.level_width > 0) gap.remove_suffix(padding);
-    describe_literal(gap);
-    layout_ += '{';
-    layout_ += log_field_names.at(static_cast<std::size_t>(field));
+    layout_.append_literal(gap);
+    layout_.append_first(placeholder_starts.of(field),
+                         1 + log_field_names.at(static_cast<std::size_t>(field)).size());
     if (field == LogField::time) describe_time(arena);
     if (field == LogField::message && text.end() > line_end) describe_inner_line_ends(arena);
     if (padding != not_padded) layout_ += level_width_;
@@ -264,12 +328,15 @@ class TextLogReader final : public Reader {
   void describe_time(Arena& arena) {
     const WrittenTime& time = header().time;
     const LogClock::Moment moment = clock_.resolve(time);
-    cells_.of(LogField::time) = iso_.write(moment, time.nanoseconds, arena);
+    // The cell is the ISO text that the importer converts fastest.
+    const std::int32_t micros = time.nanoseconds / 1000;
+    CachedTimeWriter& iso = iso_writers_.at((micros == 0 ? 0U : 2U) + (moment.offset ? 1U : 0U));
+    cell(LogField::time) = arena.keep(iso.write((moment.seconds * micros_per_second) + micros, 0));
     if (time.nanoseconds % 1000 != 0) {
-      cells_.of(LogField::time_nanos) = arena.keep(fmt::format_int(time.nanoseconds).c_str());
+      cell(LogField::time_nanos) = arena.keep(fmt::format_int(time.nanoseconds).c_str());
     }
     layout_ += ':';
-    layout_ += time.pattern();
+    layout_.append_first(time.pattern_bytes, time.pattern_size);
     if (moment.offset.value_or(0) != 0) {
       layout_ += '|';
       layout_ += fmt::format_int(*moment.offset).c_str();
@@ -278,7 +345,7 @@ class TextLogReader final : public Reader {
 
   /// A message has LF between its lines, unless the record mixes LF and CRLF.
   void describe_inner_line_ends(Arena& arena) {
-    Cell& message = cells_.of(LogField::message);
+    Cell& message = cell(LogField::message);
     if (!message.contains("\r\n")) return;
     std::string plain;
     for (std::size_t at = 0; at < message.size(); ++at) {
@@ -292,13 +359,6 @@ class TextLogReader final : public Reader {
     layout_ += ":crlf";
   }
 
-  void describe_literal(std::string_view text) {
-    for (const char c : text) {
-      if (c == '{') layout_ += c;
-      layout_ += c;
-    }
-  }
-
   /// `debris` is what without_debris() removed.
   void describe_debris(std::string_view debris) {
     const bool has_mark = debris.ends_with(byte_order_mark);
@@ -309,11 +369,13 @@ class TextLogReader final : public Reader {
 
   void describe_line_ends(std::string_view ends) {
     while (!ends.empty()) {
-      const bool both = ends.starts_with("\r\n");
+      const bool both = ends[0] == '\r' && ends.substr(1).starts_with('\n');
       if (both) {
         layout_ += "{crlf}";
+      } else if (ends[0] == '\n') {
+        layout_ += "{lf}";
       } else {
-        layout_ += ends[0] == '\n' ? "{lf}" : "{cr}";
+        layout_ += "{cr}";
       }
       ends.remove_prefix(both ? 2 : 1);
     }
@@ -327,7 +389,7 @@ class TextLogReader final : public Reader {
   char newline_;
   std::shared_ptr<const TimeZone> zone_;
   LogClock clock_;
-  std::shared_ptr<const Layout> columns_;
+  UsedLogFields fields_;
   std::string encoding_;  // The placeholder for it, if one is needed.
   std::string level_width_ = fmt::format(":{}", style_.level_width);
   bool owes_mark_;  // The input's byte-order mark is still to be put into a layout.
@@ -337,10 +399,15 @@ class TextLogReader final : public Reader {
   unsigned current_ = 0;
   const char* next_line_ = nullptr;
 
-  PerLogField<Cell> cells_{};
+  CachedTimeMatcher times_;
+
+  Cell* row_ = nullptr;  // The row that is being added; see Records::next_row().
+  std::size_t stride_ = 0;
   LayoutText layout_;
   Cell previous_layout_;
-  IsoTimeWriter iso_;
+  std::array<CachedTimeWriter, 4> iso_writers_{
+      CachedTimeWriter("%Y-%m-%dT%H:%M:%S"), CachedTimeWriter("%Y-%m-%dT%H:%M:%SZ"),
+      CachedTimeWriter("%Y-%m-%dT%H:%M:%S.%6f"), CachedTimeWriter("%Y-%m-%dT%H:%M:%S.%6fZ")};
 };
 
 Result<bool> prepare_text_log(const Sample& sample, const FormatOptions& options, Format& format) {

@@ -23,6 +23,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstring>
 
 #include "formats/values/parse_time.h"
 #include "formats/values/text.h"
@@ -133,6 +134,12 @@ class TimeMatcher {
     return true;
   }
 
+  /// How many bytes the match has looked at. It may be more than the text has.
+  [[nodiscard]] std::size_t reach() const { return reach_; }
+  /// These two are empty unless other digits in their place would match in the same way.
+  [[nodiscard]] CachedTimeMatcher::Digits seconds() const { return seconds_; }
+  [[nodiscard]] CachedTimeMatcher::Digits decimals() const { return decimals_; }
+
  private:
   bool match(std::string_view syntax) {
     for (std::size_t at = 0; at < syntax.size(); ++at) {
@@ -173,6 +180,7 @@ class TimeMatcher {
   }
 
   [[nodiscard]] char peek(std::size_t ahead = 0) const {
+    reach_ = std::max(reach_, at_ + ahead + 1);
     return at_ + ahead < text_.size() ? text_[at_ + ahead] : '\0';
   }
   [[nodiscard]] std::size_t digits_at(std::size_t ahead) const {
@@ -257,7 +265,10 @@ class TimeMatcher {
 
   /// A leap second is stored as the second before it, and only the pattern remembers.
   bool second() {
-    if (peek() != '6' || peek(1) != '0') return small_number('S', false, second_) && second_ < 60;
+    if (peek() != '6' || peek(1) != '0') {
+      if (is_digit(peek(1))) seconds_ = {at_, 2};
+      return small_number('S', false, second_) && second_ < 60;
+    }
     copy(2);
     second_ = 59;
     return minute_ == 59;
@@ -305,6 +316,7 @@ class TimeMatcher {
   }
 
   void decimals(std::size_t digits) {
+    decimals_ = {at_, digits};
     time_.nanoseconds = take_number(digits) * powers_of_ten.at(9 - digits);
     emit('%');
     emit(static_cast<char>('0' + digits));
@@ -425,7 +437,34 @@ class TimeMatcher {
   std::int32_t second_ = 0;
   std::size_t hour_directive_ = 0;  // The place of its letter in the pattern.
   std::string_view weekday_text_;
+  mutable std::size_t reach_ = 0;
+  CachedTimeMatcher::Digits seconds_;
+  CachedTimeMatcher::Digits decimals_;
 };
+
+/// Most texts that are tried for a time fail at their first characters.
+bool may_start_time(const TimeSpelling& spelling, std::string_view text) {
+  if (text.size() < 5) return false;
+  const bool starts_with_name = spelling.syntax[1] == 'a' || spelling.syntax[1] == 'b';
+  return starts_with_name ? text[0] >= 'A' && text[0] <= 'W' : is_digit(text[0]);
+}
+
+/// Returns -1 if one of the bytes is no digit.
+std::int32_t value_of_digits(std::string_view text, CachedTimeMatcher::Digits digits) {
+  std::int32_t value = 0;
+  for (std::size_t at = digits.place; at < digits.place + digits.count; ++at) {
+    if (!is_digit(text[at])) return -1;
+    value = (value * 10) + (text[at] - '0');
+  }
+  return value;
+}
+
+void overwrite_digits(std::string& text, CachedTimeMatcher::Digits digits, std::uint32_t value) {
+  char* const first = text.data() + digits.place;
+  for (std::size_t at = digits.count; at-- > 0; value /= 10) {
+    first[at] = static_cast<char>('0' + (value % 10));
+  }
+}
 
 void append_padded(std::string& out, std::int64_t number, std::size_t width, char padding = '0') {
   std::array<char, 24> digits{};
@@ -504,11 +543,52 @@ class TimeWriter {
 std::span<const TimeSpelling> time_spellings() { return time_spelling_table; }
 
 bool match_time(const TimeSpelling& spelling, std::string_view text, WrittenTime& time) {
-  // Most texts that are tried fail at their first character.
-  const bool starts_with_name = spelling.syntax[1] == 'a' || spelling.syntax[1] == 'b';
-  if (text.size() < 5) return false;
-  if (starts_with_name ? text[0] < 'A' || text[0] > 'W' : !is_digit(text[0])) return false;
-  return TimeMatcher(text, time).match_whole(spelling.syntax);
+  return may_start_time(spelling, text) && TimeMatcher(text, time).match_whole(spelling.syntax);
+}
+
+bool CachedTimeMatcher::has_same_fixed_bytes(std::string_view text) const {
+  const auto word_at = [](const char* bytes) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, bytes, sizeof word);
+    return word;
+  };
+  const auto difference_at = [&](std::size_t at) {
+    return (word_at(text.data() + at) ^ word_at(bytes_.data() + at)) & word_at(fixed_.data() + at);
+  };
+  std::uint64_t difference = difference_at(size_ - 8);
+  for (std::size_t at = 0; at + 8 < size_; at += 8) difference |= difference_at(at);
+  return difference == 0;
+}
+
+bool CachedTimeMatcher::match(const TimeSpelling& spelling, std::string_view text,
+                              WrittenTime& time) {
+  if (&spelling == spelling_ && text.size() >= size_ && has_same_fixed_bytes(text)) {
+    const std::int32_t seconds = value_of_digits(text, seconds_);
+    const std::int32_t fraction = value_of_digits(text, fraction_);
+    if (seconds >= 0 && seconds < 60 && fraction >= 0) {
+      time = time_;
+      time.seconds += seconds;
+      time.nanoseconds += fraction * powers_of_ten.at(9 - fraction_.count);
+      return true;
+    }
+  }
+  if (!may_start_time(spelling, text)) return false;
+  TimeMatcher matcher(text, time);
+  if (!matcher.match_whole(spelling.syntax)) return false;
+  if (matcher.reach() < 8 || matcher.reach() > std::min(text.size(), capacity)) return true;
+
+  spelling_ = &spelling;
+  size_ = text.copy(bytes_.data(), matcher.reach());
+  seconds_ = matcher.seconds();
+  fraction_ = matcher.decimals();
+  fixed_.fill('\xFF');
+  for (const Digits digits : {seconds_, fraction_}) {
+    std::fill_n(fixed_.begin() + digits.place, digits.count, '\0');
+  }
+  time_ = time;
+  time_.seconds -= value_of_digits(text, seconds_);
+  if (fraction_.count > 0) time_.nanoseconds = 0;
+  return true;
 }
 
 bool append_time(std::string& out, std::string_view pattern, std::int64_t micros,
@@ -523,6 +603,55 @@ bool append_time(std::string& out, std::string_view pattern, std::int64_t micros
     if (at >= pattern.size() || !writer.append(out, flag, pattern[at])) return false;
   }
   return true;
+}
+
+std::string_view CachedTimeWriter::write(std::int64_t micros, std::int64_t nanos) {
+  constexpr std::int64_t micros_per_minute = 60 * micros_per_second;
+  if (!minute_ || micros < *minute_ || micros >= *minute_ + micros_per_minute) {
+    start_minute(micros - (((micros % micros_per_minute) + micros_per_minute) % micros_per_minute));
+  }
+  if (!minute_) {
+    text_.clear();
+    std::ignore = append_time(text_, pattern_, micros, nanos);
+    return text_;
+  }
+  const auto of_minute = static_cast<std::uint32_t>(micros - *minute_);
+  if (seconds_place_) overwrite_digits(text_, {*seconds_place_, 2}, of_minute / 1'000'000);
+  if (fraction_.count > 0) {
+    const std::uint32_t fraction =
+        (of_minute % 1'000'000 * 1000) +
+        static_cast<std::uint32_t>(std::clamp<std::int64_t>(nanos, 0, 999));
+    overwrite_digits(text_, fraction_,
+                     fraction / static_cast<std::uint32_t>(powers_of_ten.at(9 - fraction_.count)));
+  }
+  return text_;
+}
+
+/// Leaves minute_ empty if anything but one field of seconds and one of decimals, each of a fixed
+/// width, can change within a minute.
+void CachedTimeWriter::start_minute(std::int64_t micros) {
+  const TimeWriter writer(micros, 0);
+  minute_.reset();
+  seconds_place_.reset();
+  fraction_ = {};
+  text_.clear();
+  for (std::size_t at = 0; at < pattern_.size(); ++at) {
+    if (pattern_[at] != '%') {
+      text_ += pattern_[at];
+      continue;
+    }
+    const char flag = !is_letter(pattern_[++at]) ? pattern_[at++] : '\0';
+    const char directive = pattern_[at];
+    if (directive == 'S' && flag != '-' && !seconds_place_) {
+      seconds_place_ = text_.size();
+    } else if (directive == 'f' && fraction_.count == 0) {
+      fraction_ = {text_.size(), static_cast<std::size_t>(flag - '0')};
+    } else if (std::string_view("SfsL").contains(directive)) {
+      return;
+    }
+    writer.append(text_, flag, directive);
+  }
+  minute_ = micros;
 }
 
 }  // namespace espalier::formats

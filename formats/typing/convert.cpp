@@ -5,6 +5,7 @@
 #include <cstring>
 #include <utility>
 
+#include "formats/values/parse_serial.h"
 #include "formats/values/parse_time.h"
 #include "formats/values/text.h"
 
@@ -130,6 +131,7 @@ bool TypedColumn::convert(const FieldCells& field, const Reading& reading) {
   nulls_.clear();
   misfits_.clear();
   nanos_.clear();
+  has_cut_nanoseconds_ = false;
   if (holds_bytes(reading.type)) {
     if (std::any_of(field.cells.begin(), field.cells.end(),
                     [](Cell cell) { return is_null(cell); })) {
@@ -181,6 +183,10 @@ void TypedColumn::convert_each(const FieldCells& field, const Reading& reading, 
       numbers[row] = previous_number = *number;
       if (reading.spelling.nanoseconds && !has_nanoseconds) {
         has_nanoseconds = nanoseconds_in(cell).has_value();
+      } else if (reading.spelling.declared && !has_nanoseconds && !has_cut_nanoseconds_ &&
+                 (reading.type == Type::timestamp || reading.type == Type::time)) {
+        has_cut_nanoseconds_ =
+            nanoseconds_in(cell) || is_serial_finer_than_microseconds(trimmed(cell));
       }
     } else if (is_null(cell) ||
                ((field.blank_is_null || reading.spelling.declared) && trimmed(cell).empty())) {

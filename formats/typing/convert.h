@@ -52,6 +52,8 @@ class TypedColumn {
   /// Times are stored to the microsecond. If the reading accepts nanoseconds and some cell has
   /// them, this is an int64 column with each such cell's nanoseconds_in(), and NULL for the others.
   [[nodiscard]] std::optional<ColumnView> nanoseconds() const;
+  /// Whether some time was finer than a microsecond, and the reading does not accept nanoseconds.
+  [[nodiscard]] bool has_cut_nanoseconds() const { return has_cut_nanoseconds_; }
 
  private:
   template <class Shortcut>
@@ -66,6 +68,7 @@ class TypedColumn {
   ColumnView view_;
   std::vector<std::int64_t> nanos_;  // Empty unless some cell is finer than a microsecond.
   std::vector<std::uint8_t> nanos_nulls_;
+  bool has_cut_nanoseconds_ = false;
 };
 
 }  // namespace espalier::formats

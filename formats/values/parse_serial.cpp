@@ -119,4 +119,14 @@ std::optional<std::int64_t> parse_serial_timestamp(std::string_view text, Serial
   return unsigned_timestamp(*numeral).transform([=](std::int64_t micros) { return sign * micros; });
 }
 
+bool is_serial_finer_than_microseconds(std::string_view text) {
+  const std::optional<Numeral> numeral = numeral_of(text);
+  if (!numeral || numeral->whole.size() < 9) return false;
+  const std::size_t digits = numeral->whole.size();
+  if (digits >= 18 && numeral->value % 1000 != 0) return true;
+  std::size_t kept_decimals = 0;
+  if (digits <= 14) kept_decimals = digits == 12 || digits == 13 ? 3 : 6;
+  return numeral->fraction.find_first_not_of('0', kept_decimals) != std::string_view::npos;
+}
+
 }  // namespace espalier::formats

@@ -28,4 +28,8 @@ namespace espalier::formats {
 [[nodiscard]] std::optional<std::int64_t> parse_serial_timestamp(std::string_view text,
                                                                  SerialTimes kind);
 
+/// Whether the text is a Unix time with digits that parse_serial_timestamp() drops, other than
+/// zeros.
+[[nodiscard]] bool is_serial_finer_than_microseconds(std::string_view text);
+
 }  // namespace espalier::formats

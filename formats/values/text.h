@@ -16,6 +16,12 @@ namespace espalier::formats {
 [[nodiscard]] constexpr bool is_space(char c) { return c == ' ' || c == '\t'; }
 [[nodiscard]] constexpr bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 [[nodiscard]] constexpr bool is_ascii(char c) { return static_cast<unsigned char>(c) < 0x80; }
+/// For a short constant `set`, this compiles to a few comparisons, with no call of memchr().
+[[nodiscard, gnu::always_inline]] constexpr bool is_one_of(char c, std::string_view set) {
+  bool found = false;
+  for (const char member : set) found |= c == member;
+  return found;
+}
 
 inline constexpr std::string_view byte_order_mark = "\xEF\xBB\xBF";
 

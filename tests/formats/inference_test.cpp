@@ -46,6 +46,28 @@ TEST_F(Inference, NanosecondsGoToAColumnBesideTheTime) {
   EXPECT_EQ(shown(), "at\n2025-03-03T10:00:00.123456789Z\n");
 }
 
+TEST_F(Inference, ADeclaredTimestampSaysWhenItDropsDigits) {
+  options_.typing.schema = Schema{.columns = {{"at", Type::timestamp}}, .indexes = {}};
+  for (const auto& [time, drops] : {std::pair{"1740996000123456789", true},
+                                    {"1740996000123456000", false},
+                                    {"1740996000.1234567", true},
+                                    {"1740996000123.456", false},
+                                    {"2025-03-03T10:00:00.123456789Z", true}}) {
+    EXPECT_EQ(table_from(std::string("at\n") + time + '\n'),
+              "at:timestamp\n2025-03-03T10:00:00.123456Z\n");
+    EXPECT_EQ(notes_.contains("finer digits were dropped"), drops) << time;
+  }
+}
+
+TEST_F(Inference, AFileThatStartsWithAHoleMayHaveLostItsHeader) {
+  for (const std::size_t hole : {8U, 10'000U}) {
+    EXPECT_EQ(table_from(std::string(hole, '\0') + "1,2\n3,4\n"),
+              "column1:int64|column2:int64\n1|2\n3|4\n");
+    EXPECT_TRUE(notes_.contains("read with no header"));
+    EXPECT_EQ(table_from(std::string(hole, '\0') + "a,b\n3,4\n"), "a:int64|b:int64\n3|4\n");
+  }
+}
+
 TEST_F(Inference, AValueThatIsStillBeingWrittenChangesNoType) {
   options_.typing.nulls = {"NULL"};
   expect_growth_changes_nothing("v\n1.5\n-2.5e-3\n-Infinity\nNaN\nNULL\n1E+5\n", 6);

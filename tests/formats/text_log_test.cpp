@@ -29,6 +29,75 @@ TEST(TimeSpellings, EachReadsItsSampleAndWritesItBack) {
   }
 }
 
+TEST(TimeSpellings, TheCachesAgreeWithPlainMatchingAndWriting) {
+  std::mt19937 random(1);
+  for (const TimeSpelling& spelling : time_spellings()) {
+    CachedTimeMatcher matcher;
+    const std::string sample = std::string(spelling.sample) + " +01 CET and some more words";
+    for (int round = 0; round < 600; ++round) {
+      std::string text = sample;
+      constexpr std::string_view bytes = "0123456789012566 :.,+-ZPMa";
+      if (round % 2 == 1)
+        text[random() % (spelling.sample.size() + 9)] = bytes[random() % bytes.size()];
+      if (round % 50 == 49) text.resize(random() % text.size());
+      WrittenTime plain;
+      WrittenTime cached;
+      const bool matches = match_time(spelling, text, plain);
+      ASSERT_EQ(matcher.match(spelling, text, cached), matches) << text;
+      const auto parts = [](const WrittenTime& time) {
+        return std::tuple(time.length, time.year, time.month, time.day, time.seconds,
+                          time.nanoseconds, time.offset, time.pattern());
+      };
+      if (matches) {
+        ASSERT_EQ(parts(cached), parts(plain)) << text;
+      }
+    }
+  }
+  for (const char* pattern : {"%Y-%m-%d %H:%M:%S,%3f", "%b %e %I:%M:%S.%9f %p", "%H:%-M:%-S:%-L",
+                              "%s.%6f", "%A %H:%M", "%S %S %1f %2f"}) {
+    CachedTimeWriter writer(pattern);
+    std::int64_t micros = -200 * micros_per_second;
+    for (int round = 0; round < 500; ++round) {
+      micros += static_cast<std::int64_t>(random() % 9'000'000) - 3'000'000;
+      const auto nanos = static_cast<std::int64_t>(random() % 1000);
+      std::string plain;
+      ASSERT_TRUE(append_time(plain, pattern, micros, nanos));
+      ASSERT_EQ(writer.write(micros, nanos), plain) << pattern;
+    }
+  }
+}
+
+TEST_F(TextLog, FindsLevelsOnASecondLineAndAfterASyslogTag) {
+  for (const char* end : {"\n", "\r\n"}) {
+    const std::string java = fmt::format(
+        "Mar 03, 2025 1:00:01 PM org.shop.Cart add{0}WARNING: out of tea{0}\tat Cart.add{0}"
+        "Mar 03, 2025 1:00:02 PM shop{0}INFO: closed{0}"
+        "Mar 03, 2025 1:00:03 PM the child said this{0}INFO: hello{0}",
+        end);
+    drop_tables();
+    import(java);
+    EXPECT_EQ(columns({"level", "context", "message"}),
+              "WARNING|org.shop.Cart add|out of tea\n\tat Cart.add\nINFO|shop|closed\n"
+              "~|~|the child said this\nINFO: hello\n");
+    EXPECT_EQ(raw(), java);
+  }
+  const std::string auth =
+      "Mar  3 10:00:01 web1 sshd[7]: error: no such key\n"
+      "Mar  3 10:00:02 web1 sshd[7]: error reading the key\n";
+  drop_tables();
+  import(auth);
+  EXPECT_EQ(columns({"level", "message"}), "error|no such key\n~|error reading the key\n");
+  EXPECT_EQ(raw(), auth);
+}
+
+TEST_F(TextLog, OnlyATableWithBarsIsSaidToBeLikeCsv) {
+  import("2025-03-03 10:00:00|INFO|cart|item added\n2025-03-03 10:00:01|WARN|cart|out of tea\n");
+  EXPECT_EQ(notes_, "");
+  drop_tables();
+  import("2025-03-03 10:00:00|4|2.5\n2025-03-03 10:00:01|5|2.75\n");
+  EXPECT_THAT(notes_, HasSubstr("if it is CSV"));
+}
+
 TEST_F(TextLog, FindsEachSpellingAtTheStartInBracketsAndFurtherIn) {
   for (const TimeSpelling& spelling : time_spellings()) {
     if (spelling.meaning.empty()) continue;
@@ -69,7 +138,7 @@ TEST_F(TextLog, TakesApartTheHeadersThatItKnows) {
       {"Mar  3 10:00:00 web1 cron[41]: job started",
        "host=web1|app=cron|pid=41|message=job started"},
       {"<13>Mar 13 10:00:00 web1 kernel: error: no",
-       "priority=13|host=web1|app=kernel|message=error: no"},
+       "level=error|priority=13|host=web1|app=kernel|message=no"},
       {"Mar  3 10:00:00 box daemon.warn dns[7]: slow",
        "level=warn|host=box|app=dns|pid=7|module=daemon|message=slow"},
       {"2025-03-03T10:00:00.123456789+01:00 web1 su[5]: ok",
@@ -143,12 +212,18 @@ TEST_F(TextLog, RaggedAndOneColumnCsvNeedsNoName) {
       {"run id, run time\nrun one,1\n", "run id|run time:int64\nrun one|1\n"},
       {"when\n03 Mar 2025 10:00:01\n", "when:timestamp\n2025-03-03T10:00:01Z\n"},
       {"note\nmet at 2025-03-03 10:00:00\nok\n", "note\nmet at 2025-03-03 10:00:00\nok\n"},
+      {"first name, last name\n", "first name|last name\n"},
+      {"Order Date, Unit Price\n", "Order Date|Unit Price\n"},
+      {"first name, last name, town\nAl, B\n", "first name|last name|town\nAl| B|~\n"},
+      {"message\n2025-03-03 10:00:00 INFO node is up\n",
+       "message\n2025-03-03 10:00:00 INFO node is up\n"},
       {"%\n1\n2\n", "%:int64\n1\n2\n"},
       {"2025-03-03 10:00:00\nid,n\n1,2\n3,4\n", "id:int64|n:int64\n1|2\n3|4\n"},
   });
   for (const auto& [text, table] : cases) EXPECT_EQ(table_from(std::string(text)), table);
   for (const char* log :
-       {"Hello there, all of you\nthe end\nwell, nearly\n",
+       {"Hello there, all of you\nthe end\nwell, nearly\n", "starting up, please wait\n",
+        "Server started, no errors, all is well\n",
         "my app,build 7\n2025-03-03 10:00:00 node is up\n2025-03-03 10:00:01 node is down\n",
         "my app,build 7,debug\n2025-03-03 10:00:00,123 INFO up\n2025-03-03 10:00:01,123 INFO up\n",
         "2025-03-03 10:00:00 INFO totals\nid,n\n1,2\n2025-03-03 10:00:01 INFO all done\n"}) {

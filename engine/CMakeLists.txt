@@ -14,6 +14,7 @@ espalier_layer(engine SOURCES
   row/row_decoder.cpp row/row_encoder.cpp row/table_scan.cpp
   index/external_sorter.cpp index/index_builder.cpp index/index_key.cpp index/index_writer.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_writer.cpp
+  table/shared_dictionaries.cpp
   query/access_path.cpp query/accumulator.cpp query/aggregate_sort.cpp query/cell_reader.cpp
   query/column_filter.cpp query/condition.cpp query/group_table.cpp query/index_ranges.cpp
   query/interner.cpp query/kernels.cpp query/number_cache.cpp query/parallel_scan.cpp

@@ -39,7 +39,7 @@ Result<std::string> string_at(const Json& object, const char* key, std::string_v
 }
 
 Result<Column> column_from(const Json& json) {
-  TRY(check_object(json, "a column", {"name", "type", "storage"}));
+  TRY(check_object(json, "a column", {"name", "type", "storage", "dictionary"}));
   const std::string name = TRY(string_at(json, "name", ""));
   if (name.empty()) return fail(invalid, "a column has no \"name\"");
   const std::string type_text = TRY(string_at(json, "type", "text"));
@@ -58,6 +58,23 @@ Result<Column> column_from(const Json& json) {
                 excerpt(name), excerpt(storage_text));
   }
   return Column{name, *type, *storage};
+}
+
+Status add_column_from(const Json& json, SchemaFile& file) {
+  Column column = TRY(column_from(json));
+  if (file.schema.find_column(column.name)) {
+    return fail(invalid, "column {} is given twice", excerpt(column.name));
+  }
+  if (json.contains("dictionary")) {
+    const std::string dictionary = TRY(string_at(json, "dictionary", ""));
+    if (dictionary.empty()) {
+      return fail(invalid, "the \"dictionary\" of column {} is empty", excerpt(column.name));
+    }
+    column.storage = storage_for_sharing(column);
+    assign_dictionary(file.dictionaries, column.name, dictionary);
+  }
+  file.schema.columns.push_back(std::move(column));
+  return {};
 }
 
 Result<Index> index_from(const Json& json, const Schema& schema) {
@@ -98,9 +115,14 @@ std::string json_string(std::string_view text) {
   return out;
 }
 
-std::string to_json(const Column& column) {
-  return fmt::format(R"({{"name": {}, "type": "{}", "storage": "{}"}})", json_string(column.name),
-                     type_name(column.type), storage_name(column.storage));
+std::string to_json(const Column& column, const std::vector<SharedDictionary>& dictionaries) {
+  std::string shared;
+  for (const auto& [name, members] : dictionaries) {
+    if (std::ranges::count(members, column.name) == 0) continue;
+    shared = R"(, "dictionary": )" + json_string(name);
+  }
+  return fmt::format(R"({{"name": {}, "type": "{}", "storage": "{}"{}}})", json_string(column.name),
+                     type_name(column.type), storage_name(column.storage), shared);
 }
 
 std::string to_json(const Index& index) {
@@ -113,13 +135,13 @@ std::string to_json(const Index& index) {
                      columns, index.unique);
 }
 
-template <class Item>
-std::string to_json(const std::vector<Item>& items) {
+template <class Item, class... Context>
+std::string to_json(const std::vector<Item>& items, const Context&... context) {
   if (items.empty()) return "[]";
   std::string list;
   for (const Item& item : items) {
     list += list.empty() ? "[\n    " : ",\n    ";
-    list += to_json(item);
+    list += to_json(item, context...);
   }
   return list + "\n  ]";
 }
@@ -136,34 +158,46 @@ std::optional<Storage> storage_named(std::string_view name) {
   return static_cast<Storage>(found - storage_names.begin());
 }
 
-std::string schema_to_json(const Schema& schema) {
-  return fmt::format("{{\n  \"columns\": {},\n  \"indexes\": {}\n}}\n", to_json(schema.columns),
-                     to_json(schema.indexes));
+void assign_dictionary(std::vector<SharedDictionary>& dictionaries, const std::string& column,
+                       const std::string& name) {
+  for (SharedDictionary& dictionary : dictionaries) std::erase(dictionary.columns, column);
+  if (const auto found = std::ranges::find(dictionaries, name, &SharedDictionary::name);
+      found != dictionaries.end()) {
+    found->columns.push_back(column);
+  } else if (!name.empty()) {
+    dictionaries.push_back({name, {column}});
+  }
+  std::erase_if(dictionaries, [](const SharedDictionary& left) { return left.columns.empty(); });
 }
 
-Result<Schema> schema_from_json(std::string_view json) {
+Storage storage_for_sharing(const Column& column) {
+  const bool has_none = !holds_bytes(column.type) && column.storage == Storage::automatic;
+  return has_none ? Storage::dictionary : column.storage;
+}
+
+std::string schema_to_json(const SchemaFile& file) {
+  return fmt::format("{{\n  \"columns\": {},\n  \"indexes\": {}\n}}\n",
+                     to_json(file.schema.columns, file.dictionaries), to_json(file.schema.indexes));
+}
+
+Result<SchemaFile> schema_from_json(std::string_view json) {
   const Json root = TRY(parse_json(json));
   TRY(check_object(root, "the schema", {"columns", "indexes"}));
   const auto columns = root.find("columns");
   if (columns == root.end() || !columns->is_array() || columns->empty()) {
     return fail(invalid, "the schema needs a list of \"columns\"");
   }
-  Schema schema;
-  for (const Json& item : *columns) {
-    Column column = TRY(column_from(item));
-    if (schema.find_column(column.name)) {
-      return fail(invalid, "column {} is given twice", excerpt(column.name));
-    }
-    schema.columns.push_back(std::move(column));
-  }
+  SchemaFile file;
+  for (const Json& item : *columns) TRY(add_column_from(item, file));
+  Schema& schema = file.schema;
   if (const auto indexes = root.find("indexes"); indexes != root.end()) {
     if (!indexes->is_array()) return fail(invalid, "\"indexes\" must be a list");
     for (const Json& item : *indexes) schema.indexes.push_back(TRY(index_from(item, schema)));
   }
-  return schema;
+  return file;
 }
 
-Result<Schema> read_schema_file(const std::filesystem::path& path) {
+Result<SchemaFile> read_schema_file(const std::filesystem::path& path) {
   const std::string name = printable(path.native());
   std::ifstream file(path == "-" ? "/dev/stdin" : path, std::ios::binary);
   std::string json(largest_file, '\0');
@@ -173,7 +207,7 @@ Result<Schema> read_schema_file(const std::filesystem::path& path) {
     return fail(ErrorCode::io, "cannot read {}: {}", name, std::generic_category().message(errno));
   }
   json.resize(static_cast<std::size_t>(file.gcount()));
-  Result<Schema> schema = schema_from_json(json);
+  Result<SchemaFile> schema = schema_from_json(json);
   if (!schema) return fail(invalid, "{}: {}", name, schema.error().message());
   return schema;
 }

@@ -32,6 +32,12 @@ struct LentSchema {
   std::vector<std::vector<espalier_bytes>> index_columns{};
 };
 
+struct LentDictionaries {
+  std::vector<SharedDictionary> owned{};
+  std::vector<espalier_shared_dictionary> dictionaries{};
+  std::vector<std::vector<espalier_bytes>> columns{};
+};
+
 /// The arrays of one column of a batch that C cannot read as they are.
 struct ConvertedColumn {
   std::vector<double> reals{};
@@ -58,6 +64,7 @@ struct espalier_txn {
   std::string spare_value{};  ///< A read goes here first, because its key may be a view of `value`.
   espalier::capi::Lent<espalier::Row, espalier_value> row{};
   espalier::capi::LentSchema schema{};
+  espalier::capi::LentDictionaries dictionaries{};
   Names table_names{};
   Names tree_names{};
 };

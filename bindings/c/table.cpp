@@ -116,6 +116,39 @@ espalier_status espalier_table_alter_column(espalier_txn* txn, const espalier_ta
   });
 }
 
+espalier_status espalier_table_set_shared_dictionaries(
+    espalier_txn* txn, const espalier_table* table, const espalier_shared_dictionary* dictionaries,
+    size_t count) {
+  return call_table(txn, table, [&](Transaction& transaction, const Table& rows) -> Status {
+    std::vector<SharedDictionary> wanted;
+    for (const auto& given : TRY(array(dictionaries, count, "the dictionaries"))) {
+      std::string name(TRY(view(given.name, "a dictionary's name")));
+      std::vector<std::string> columns = TRY(read_names(given.columns, given.column_count));
+      wanted.push_back({std::move(name), std::move(columns)});
+    }
+    return rows.set_shared_dictionaries(transaction, wanted);
+  });
+}
+
+espalier_status espalier_table_shared_dictionaries(espalier_txn* txn, const espalier_table* table,
+                                                   const espalier_shared_dictionary** dictionaries,
+                                                   size_t* count) {
+  const auto body = [&](Transaction& transaction, const Table& rows) -> Status {
+    TRY(require(dictionaries, "the dictionaries"));
+    TRY(require(count, "the count"));
+    LentDictionaries& lent = txn->dictionaries;
+    lent = {TRY(rows.shared_dictionaries(transaction))};
+    for (const SharedDictionary& dictionary : lent.owned) {
+      const auto& names = lent.columns.emplace_back(names_to_c(dictionary.columns));
+      lent.dictionaries.push_back({to_c(dictionary.name), names.data(), names.size()});
+    }
+    *dictionaries = lent.dictionaries.data();
+    *count = lent.dictionaries.size();
+    return {};
+  };
+  return call_table(txn, table, body, dictionaries, count);
+}
+
 espalier_status espalier_table_create_index(espalier_txn* txn, const espalier_table* table,
                                             const espalier_index* index) {
   return call_table(txn, table, [&](Transaction& transaction, const Table& rows) -> Status {

@@ -142,6 +142,19 @@ Status Table::alter_column(Transaction& txn, std::string_view name, const Column
   return engine::run_change(txn, engine::alter_column, name_, name, changed);
 }
 
+Result<std::vector<SharedDictionary>> Table::shared_dictionaries(Transaction& txn) const {
+  return read_from(
+      txn, name_, a_table,
+      [](TransactionImpl&, const RelationPtr& table) -> Result<std::vector<SharedDictionary>> {
+        return table->definition.shared_dictionaries();
+      });
+}
+
+Status Table::set_shared_dictionaries(Transaction& txn,
+                                      const std::vector<SharedDictionary>& dictionaries) const {
+  return engine::run_change(txn, engine::set_shared_dictionaries, name_, dictionaries);
+}
+
 Status Table::create_index(Transaction& txn, const Index& index) const {
   return engine::run_change(txn, engine::create_index, name_, index, 1.0);
 }

@@ -72,12 +72,13 @@ Status Catalog::for_each(btree::Locker* locker, const Visitor& visit) const {
 RelationPtr Catalog::make_relation(std::string_view name, Definition definition) {
   std::vector<std::shared_ptr<Dictionary>> dictionaries(definition.columns.size());
   const std::scoped_lock lock(mutex_);
-  for (std::uint32_t column = 0; column < dictionaries.size(); ++column) {
+  for (std::size_t column = 0; column < dictionaries.size(); ++column) {
     const PageId root = definition.columns[column].dictionary;
     if (root == btree::no_page) continue;
     std::shared_ptr<Dictionary>& shared = dictionaries_[root];
     if (!shared) {
-      const DictionaryTree tree({tree_.tree_store, root}, {definition.root, column});
+      const DictionaryTree tree({tree_.tree_store, root}, definition.root,
+                                definition.members_with(column));
       shared =
           std::make_shared<Dictionary>(tree, value_cache_, unused_values_, ++dictionaries_made_);
     }

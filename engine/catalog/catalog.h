@@ -24,7 +24,8 @@ namespace espalier::engine {
 struct Relation {
   std::string name;
   Definition definition;
-  std::vector<std::shared_ptr<Dictionary>> dictionaries;  ///< By column; null where there is none.
+  /// By column, and null where there is none. Columns that share a dictionary have the same object.
+  std::vector<std::shared_ptr<Dictionary>> dictionaries;
 };
 using RelationPtr = std::shared_ptr<const Relation>;
 

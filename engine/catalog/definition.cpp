@@ -14,6 +14,8 @@ namespace {
 // Each of these is stored as its own bytes.
 static_assert(sizeof(Type) == 1 && sizeof(Storage) == 1 && sizeof(IndexDefinition::unique) == 1);
 
+constexpr char shared_dictionary_extra = 1;
+
 ColumnDefinition parse_column(ByteReader& in) {
   ColumnDefinition parsed{{std::string(in.sized()), in.fixed<Type>(), in.fixed<Storage>()},
                           in.varint<PageId>()};
@@ -35,12 +37,55 @@ IndexDefinition parse_index(ByteReader& in, std::size_t table_columns) {
   return index;
 }
 
+SharedDefinition parse_shared(ByteReader& in, const Definition& table) {
+  SharedDefinition shared{std::string(in.sized()), {}};
+  for (std::size_t left = in.count(); left > 0; --left) {
+    const std::size_t column = in.varint();
+    in.require(column < table.columns.size() && table.shared_by(column) == nullptr &&
+               (shared.columns.empty() || column > shared.columns.back()));
+    if (!in.ok()) break;
+    shared.columns.push_back(column);
+    const PageId root = table.columns[column].dictionary;
+    in.require(root != btree::no_page && root == table.columns[shared.columns.front()].dictionary);
+  }
+  in.require(!shared.columns.empty());
+  return shared;
+}
+
 }  // namespace
+
+const SharedDefinition* Definition::shared_by(std::size_t column) const {
+  const auto found = std::ranges::find_if(shared, [column](const SharedDefinition& dictionary) {
+    return std::ranges::binary_search(dictionary.columns, column);
+  });
+  return found == shared.end() ? nullptr : &*found;
+}
+
+std::vector<std::size_t> Definition::members_with(std::size_t column) const {
+  const SharedDefinition* dictionary = shared_by(column);
+  return dictionary != nullptr ? dictionary->columns : std::vector{column};
+}
+
+bool Definition::is_first_member(std::size_t column) const {
+  if (columns[column].dictionary == btree::no_page) return false;
+  const SharedDefinition* dictionary = shared_by(column);
+  return dictionary == nullptr || dictionary->columns.front() == column;
+}
+
+std::vector<SharedDictionary> Definition::shared_dictionaries() const {
+  std::vector<SharedDictionary> all;
+  for (const auto& [name, members] : shared) {
+    SharedDictionary& described = all.emplace_back(SharedDictionary{name, {}});
+    for (const std::size_t column : members)
+      described.columns.push_back(columns[column].column.name);
+  }
+  return all;
+}
 
 std::vector<PageId> Definition::roots() const {
   std::vector<PageId> all{root};
-  for (const ColumnDefinition& column : columns) {
-    if (column.dictionary != btree::no_page) all.push_back(column.dictionary);
+  for (std::size_t i = 0; i < columns.size(); ++i) {
+    if (is_first_member(i)) all.push_back(columns[i].dictionary);
   }
   for (const IndexDefinition& index : indexes) all.push_back(index.root);
   return all;
@@ -105,6 +150,12 @@ std::string Definition::encode() const {
     append_varint(out, index.columns.size());
     for (const std::size_t column : index.columns) append_varint(out, column);
   }
+  for (const auto& [name, members] : shared) {
+    out += shared_dictionary_extra;
+    append_sized(out, name);
+    append_varint(out, members.size());
+    for (const std::size_t column : members) append_varint(out, column);
+  }
   return out;
 }
 
@@ -131,6 +182,14 @@ Result<Definition> Definition::decode(std::string_view name, std::string_view by
     definition.indexes.push_back(parse_index(in, columns));
     if (in.ok()) continue;
     return damaged(fmt::format("index {} is cut short, or has an invalid list of columns", i));
+  }
+  while (ByteReader(in).fixed<char>() == shared_dictionary_extra) {
+    in.bytes(1);
+    definition.shared.push_back(parse_shared(in, definition));
+    if (in.ok()) continue;
+    return damaged(
+        fmt::format("shared dictionary {} is cut short, or has an invalid list of columns",
+                    definition.shared.size()));
   }
   if (!in.done()) return damaged(fmt::format("{} bytes follow its end", in.rest().size()));
   return definition;

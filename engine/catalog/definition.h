@@ -1,8 +1,10 @@
 // What the catalog stores about a table or a key-value tree. The stored form is:
 //
-//   definition   root, number of columns, the columns, number of indexes, the indexes
+//   definition   root, number of columns, the columns, number of indexes, the indexes, any extras
 //   column       name, type (1 byte), storage (1 byte), root of its dictionary or no_page
 //   index        name, unique (1 byte), root, number of columns, their positions in the table
+//   extra        kind (1 byte), and then by kind (all since format 2):
+//     1          a shared dictionary: name, number of columns, their positions in ascending order
 //
 // A name is its length and then its bytes. All other numbers are varints. A root is the id of a
 // tree's root page, which never moves and so identifies the tree.
@@ -48,16 +50,34 @@ struct IndexDefinition {
   friend bool operator==(const IndexDefinition&, const IndexDefinition&) = default;
 };
 
+/// A named dictionary. Its columns, the *members*, all have the same ColumnDefinition::dictionary.
+/// They stay the same for as long as that tree exists, so changing them rewrites the table.
+struct SharedDefinition {
+  std::string name;
+  std::vector<std::size_t> columns;  ///< Ascending, and never empty.
+
+  friend bool operator==(const SharedDefinition&, const SharedDefinition&) = default;
+};
+
 /// Describes a table or, if it has no columns, a key-value tree.
 struct Definition {
   PageId root = btree::no_page;
   std::vector<ColumnDefinition> columns{};
   std::vector<IndexDefinition> indexes{};
+  std::vector<SharedDefinition> shared{};  ///< In the order of their first columns.
 
   [[nodiscard]] bool is_table() const { return !columns.empty(); }
   /// Returns the roots of all its trees: the rows or entries, the dictionaries and the indexes.
   [[nodiscard]] std::vector<PageId> roots() const;
   [[nodiscard]] Schema schema() const;
+  [[nodiscard]] std::vector<SharedDictionary> shared_dictionaries() const;
+  /// Returns the shared dictionary that has this column, or null.
+  [[nodiscard]] const SharedDefinition* shared_by(std::size_t column) const;
+  /// Returns the columns that use this column's dictionary, itself included, in ascending order.
+  [[nodiscard]] std::vector<std::size_t> members_with(std::size_t column) const;
+  /// Whether the column has a dictionary that no earlier column uses. A loop over the columns for
+  /// which this holds visits each dictionary once.
+  [[nodiscard]] bool is_first_member(std::size_t column) const;
   /// These return positions, or ErrorCode::not_found.
   [[nodiscard]] Result<std::size_t> find_column(std::string_view name) const;
   [[nodiscard]] Result<std::size_t> find_index(std::string_view name) const;

@@ -16,6 +16,9 @@ namespace espalier::engine {
 }
 
 [[nodiscard]] inline std::string dictionary_label(const Relation& table, std::size_t column) {
+  if (const SharedDefinition* shared = table.definition.shared_by(column)) {
+    return fmt::format("dictionary '{}' of table '{}'", shared->name, table.name);
+  }
   return fmt::format("the dictionary of column '{}' in table '{}'",
                      table.definition.columns[column].column.name, table.name);
 }

@@ -56,9 +56,7 @@ Status check_dictionary(const DictionaryTree& dictionary, std::uint64_t recount)
       return fail(ErrorCode::corrupt, "value {} is stored twice, or has no hash", id);
     }
     // An unreferenced value must be known to the garbage collector, or it would stay for ever.
-    const bool pending =
-        dictionary.tree_store().ref_count_deltas().find(dictionary.column(), id).has_value();
-    if (pending || TRY(dictionary.is_maybe_unused(id))) return {};
+    if (dictionary.unflushed_count(id) || TRY(dictionary.is_maybe_unused(id))) return {};
     return fail(ErrorCode::corrupt, "value {} is unused, but reclaim does not know of it", id);
   }));
   if (sum == recount) return {};
@@ -87,7 +85,7 @@ Status check_index(btree::TreeStore& tree_store, const RelationPtr& table,
 }  // namespace
 
 Result<std::int64_t> reference_count(const DictionaryTree& dictionary, std::int64_t id) {
-  const auto pending = dictionary.tree_store().ref_count_deltas().find(dictionary.column(), id);
+  const auto pending = dictionary.unflushed_count(id);
   return static_cast<std::int64_t>(static_cast<std::uint64_t>(TRY(dictionary.stored_count(id))) +
                                    static_cast<std::uint64_t>(pending.value_or(0)));
 }
@@ -112,7 +110,10 @@ Result<std::uint64_t> check_table(btree::TreeVerifier& verifier, btree::TreeStor
       TRY(verifier.walk(definition.root, PageKind::rows, table_label(*table), recount));
 
   for (std::size_t i = 0; i < recounts.size(); ++i) {
-    if (!table->dictionaries[i]) continue;
+    if (!definition.is_first_member(i)) continue;
+    for (const std::size_t member : definition.members_with(i)) {
+      if (member != i) recounts[i] += recounts[member];
+    }
     const std::string label = dictionary_label(*table, i);
     TRY(verifier.walk(definition.columns[i].dictionary, PageKind::entries, label));
     if (sound())

@@ -9,6 +9,7 @@
 #include "engine/catalog/labels.h"
 #include "engine/check/table_check.h"
 #include "engine/row/cell_coding.h"
+#include "engine/row/table_scan.h"
 
 namespace espalier::engine {
 namespace {
@@ -85,7 +86,7 @@ Result<ColumnStats> measure_column(btree::TreeVerifier& verifier, const Relation
   ColumnStats stats{column.name, column.type, Storage::in_row, tally.nulls};
   if (dictionary == btree::no_page) {
     stats.plain_bytes = tally.values * (column.type == Type::boolean ? 1 : sizeof(std::int64_t));
-  } else {
+  } else if (table.definition.is_first_member(number)) {
     stats.storage =
         table.definition.columns[number].is_automatic() ? Storage::automatic : column.storage;
     stats.dictionary =
@@ -98,6 +99,45 @@ Result<ColumnStats> measure_column(btree::TreeVerifier& verifier, const Relation
     stats.distinct = std::min(estimate, tally.values);
   }
   return stats;
+}
+
+/// Returns the total length of a column's values, with eight bytes for each number.
+Result<std::uint64_t> sum_lengths(const RelationPtr& table, std::size_t column) {
+  std::uint64_t bytes = 0;
+  TableScan scan(table->dictionaries[column]->tree().tree_store(), table, {&column, 1});
+  while (const std::optional<Batch> batch = TRY(scan.next())) {
+    const ColumnView& values = batch->columns.front();
+    for (std::size_t row = 0; row < batch->size(); ++row) {
+      if (values.is_null(row)) continue;
+      bytes += holds_bytes(values.type) ? values.strings[row].size() : sizeof(std::int64_t);
+    }
+  }
+  return bytes;
+}
+
+/// Corrects the figures of a shared dictionary's members, of which only the first has measured it.
+/// Its reference counts do not say which column holds a value, so the rows are read for that.
+Status divide_shared_dictionary(const Relation& table, const SharedDefinition& shared,
+                                std::span<ColumnStats> columns) {
+  if (shared.columns.size() == 1) return {};
+  const ColumnStats first = columns[shared.columns.front()];
+  const std::uint64_t dictionary_bytes = first.dictionary.value_or(TreeShape()).disk_bytes;
+  columns[shared.columns.front()].stored_bytes -= dictionary_bytes;
+  const auto scanned = std::make_shared<const Relation>(table);
+  for (const std::size_t member : shared.columns) {
+    ColumnStats& column = columns[member];
+    const ColumnDefinition& defined = table.definition.columns[member];
+    if (!defined.is_automatic()) {
+      column.storage = defined.column.storage;
+    } else if (!TRY(table.dictionaries[member]->tree().given_up())) {
+      column.storage = Storage::dictionary;
+    }
+    if (column.storage != Storage::in_row) column.distinct = first.distinct;
+    column.stored_bytes += dictionary_bytes / shared.columns.size();
+    column.plain_bytes = TRY(sum_lengths(scanned, member));
+    column.converting_pays = false;  // The estimate is for a column on its own.
+  }
+  return {};
 }
 
 }  // namespace
@@ -140,6 +180,9 @@ Result<TableStats> measure_table(btree::TreeVerifier& verifier, const Relation& 
       column.converting_pays =
           dictionary_pays_for_numbers(column.distinct, stats.rows, column.stored_bytes);
     }
+  }
+  for (const SharedDefinition& shared : definition.shared) {
+    TRY(divide_shared_dictionary(table, shared, stats.columns));
   }
   const Schema schema = definition.schema();
   for (std::size_t i = 0; i < schema.indexes.size(); ++i) {

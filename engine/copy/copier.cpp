@@ -29,8 +29,12 @@ constexpr std::size_t max_losses = 1000;
 class TableFiller {
  public:
   static Result<std::unique_ptr<TableFiller>> create(Database& database, const std::string& name,
-                                                     const Schema& schema, double fill) {
-    TRY(database.create_table(name, schema.columns));
+                                                     const Definition& model, double fill) {
+    TRY(database.transact([&](Transaction& txn) -> Status {
+      const Table table = TRY(txn.create_table(name, model.schema().columns));
+      if (model.shared.empty()) return {};
+      return table.set_shared_dictionaries(txn, model.shared_dictionaries());
+    }));
     Transaction open = database.begin();
     TransactionImpl& txn = *Handles::impl(open);
     RelationPtr table = TRY(txn.use(name, RelationKind::table));
@@ -107,7 +111,7 @@ class Copier {
 
   Status copy_table(const RelationPtr& from) {
     const Schema schema = from->definition.schema();
-    TRY(copy_rows(from, schema));
+    TRY(copy_rows(from));
     for (const Index& index : schema.indexes) {
       TRY(target_.transact([&](Transaction& txn) {
         return run_change(txn, create_index, from->name, index, fill_);
@@ -116,8 +120,8 @@ class Copier {
     return {};
   }
 
-  Status copy_rows(const RelationPtr& from, const Schema& schema) {
-    const auto filler = TRY(TableFiller::create(target_, from->name, schema, fill_));
+  Status copy_rows(const RelationPtr& from) {
+    const auto filler = TRY(TableFiller::create(target_, from->name, from->definition, fill_));
     PartialRows partial;
     const auto add_whole = [&](const Batch& batch) {
       report_.rows += batch.size();
@@ -125,8 +129,8 @@ class Copier {
     };
     const auto add_partial = [&](RowId id, const Row& row, const Error& cause) -> Status {
       if (partial.count++ == 0) {
-        partial.filler =
-            TRY(TableFiller::create(target_, name_for_partial_rows(from->name), schema, fill_));
+        partial.filler = TRY(TableFiller::create(target_, name_for_partial_rows(from->name),
+                                                 from->definition, fill_));
         partial.first_cause = cause;
       }
       return partial.filler->append_row(id, row);

@@ -71,6 +71,9 @@ class DatabaseMerger {
     const std::optional<Table> existing = TRY(if_present(target_.open_table(from->name)));
     const Table table =
         existing ? *existing : TRY(target_.create_table(from->name, schema.columns));
+    if (!existing && !from->definition.shared.empty()) {
+      TRY(table.set_shared_dictionaries(target_, from->definition.shared_dictionaries()));
+    }
     const std::vector<std::size_t> positions =
         TRY(match_columns(from->name, schema, TRY(table.schema(target_))));
     SourceRows rows(source_.storage().tree_store(), from, strict_, progress_);

@@ -97,8 +97,18 @@ void Dictionary::resurrect(std::int64_t id) {
 
 Result<std::size_t> Dictionary::flush_ref_counts() {
   const std::scoped_lock lock(counts_mutex_);
+  std::size_t flushed = 0;
+  // Every new value has a delta under the first member, even if only another uses it. That member
+  // goes last, so that the value's count does not come to zero on the way.
+  for (std::size_t member = tree_.members().size(); member-- > 0;) {
+    flushed += TRY(flush_member(tree_.members()[member]));
+  }
+  return flushed;
+}
+
+Result<std::size_t> Dictionary::flush_member(btree::ColumnId member) {
   const std::vector<btree::RefCountDelta> counts =
-      tree_.tree_store().ref_count_deltas().list(tree_.column());
+      tree_.tree_store().ref_count_deltas().list(member);
   // A delta shows that a row has used the value. The flush erases that evidence, so the value must
   // be resurrected first.
   if (!marked_.empty()) {
@@ -114,7 +124,7 @@ Result<std::size_t> Dictionary::flush_ref_counts() {
 }
 
 bool Dictionary::has_ref_count_delta(std::int64_t id) const {
-  return tree_.tree_store().ref_count_deltas().find(tree_.column(), id).has_value();
+  return tree_.unflushed_count(id).has_value();
 }
 
 void Dictionary::begin_sweep() {

@@ -8,6 +8,9 @@
 // into the tree. A writer of a cached value takes only a shared latch to find its id, and writes no
 // dictionary page.
 //
+// Several columns of a table may share a dictionary. Each such *member* has its own deltas, and all
+// are flushed into the same stored counts. Below, "a delta" means one under any member.
+//
 // Why a value is never removed too early
 //
 // A count of zero is not enough, because an open transaction can depend on an id that no cell
@@ -52,7 +55,7 @@ class Dictionary {
 
   /// All dictionaries share one cache, in which `serial` identifies this one's entries.
   Dictionary(DictionaryTree tree, ValueCache& cache, UnusedValues& unused, std::uint32_t serial)
-      : tree_(tree), cache_(cache), unused_(unused), serial_(serial) {}
+      : tree_(std::move(tree)), cache_(cache), unused_(unused), serial_(serial) {}
 
   [[nodiscard]] const DictionaryTree& tree() const { return tree_; }
 
@@ -74,7 +77,7 @@ class Dictionary {
     return bytes_admitted_.load(std::memory_order_relaxed) == 0 ? 0 : bytes_admitted_.exchange(0);
   }
 
-  /// Moves this column's reference count deltas into the tree. Returns how many there were.
+  /// Moves the members' reference count deltas into the tree. Returns how many there were.
   [[nodiscard]] Result<std::size_t> flush_ref_counts();
   /// Starts a sweep of the "maybe unused" list, which purge() carries out. It does nothing if a
   /// sweep is under way, or if the list has gained nothing since the last one began.
@@ -110,6 +113,7 @@ class Dictionary {
   [[nodiscard]] Result<Admission> admit(const HashedValue& value);
   [[nodiscard]] bool has_ref_count_delta(std::int64_t id) const;
   // These need counts_mutex_.
+  [[nodiscard]] Result<std::size_t> flush_member(btree::ColumnId member);
   /// Steps 2 and 3 of a removal. Each returns how many values it dealt with.
   [[nodiscard]] Result<std::size_t> mark_unused_batch();
   [[nodiscard]] Result<std::size_t> remove_batch();

@@ -49,6 +49,14 @@ KeyRange section(char name) { return KeyRange::prefix({&name, 1}); }
 
 }  // namespace
 
+DictionaryTree::DictionaryTree(btree::TreeRef tree, btree::PageId table,
+                               std::span<const std::size_t> members)
+    : tree_(tree) {
+  for (const std::size_t column : members) {
+    members_.push_back({table, static_cast<std::uint32_t>(column)});
+  }
+}
+
 Result<bool> DictionaryTree::contains(std::string_view key) const {
   std::string value;
   return btree::get(tree_, key, value);
@@ -93,7 +101,7 @@ Status DictionaryTree::store_hashes(std::span<const ValueHash> entries,
 Status DictionaryTree::add_value(std::int64_t id, std::string_view value) const {
   const std::string key = key_of(values_section, id);
   const auto stored = TRY(btree::StoredValue::make(tree_.tree_store, key, value));
-  return btree::start_count(tree_, key, stored.entry(), {column_, id, 0});
+  return btree::start_count(tree_, key, stored.entry(), {column(), id, 0});
 }
 
 Status DictionaryTree::remove_hash(const ValueHash& entry, btree::RecentLeaf& recent) const {
@@ -108,6 +116,18 @@ Status DictionaryTree::remove_value(std::int64_t id, btree::RecentLeaf& recent) 
 
 Result<std::int64_t> DictionaryTree::stored_count(std::int64_t id) const {
   return number_at(key_of(counts_section, id));
+}
+
+std::optional<std::int64_t> DictionaryTree::unflushed_count(std::int64_t id) const {
+  std::optional<std::int64_t> sum;
+  for (const btree::ColumnId member : members_) {
+    const std::optional<std::int64_t> delta = tree_store().ref_count_deltas().find(member, id);
+    if (!delta) continue;
+    // The deltas of a damaged file could overflow a signed sum.
+    sum = static_cast<std::int64_t>(static_cast<std::uint64_t>(sum.value_or(0)) +
+                                    static_cast<std::uint64_t>(*delta));
+  }
+  return sum;
 }
 
 Status DictionaryTree::apply_deltas(std::span<const btree::RefCountDelta> counts,

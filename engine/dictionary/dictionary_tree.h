@@ -22,6 +22,8 @@
 
 #include <functional>
 #include <optional>
+#include <span>
+#include <vector>
 
 #include "base/checksum.h"
 #include "btree/tree/key_cursor.h"
@@ -42,9 +44,13 @@ static_assert(sizeof(ValueHash::hash) == 4, "the keys of section 'h' hold this m
 
 class DictionaryTree {
  public:
-  DictionaryTree(btree::TreeRef tree, btree::ColumnId column) : tree_(tree), column_(column) {}
+  /// `members` are the positions of the table's columns that use the dictionary, at least one.
+  DictionaryTree(btree::TreeRef tree, btree::PageId table, std::span<const std::size_t> members);
 
-  [[nodiscard]] btree::ColumnId column() const { return column_; }
+  /// The first member, by which the garbage collector knows the dictionary.
+  [[nodiscard]] btree::ColumnId column() const { return members_.front(); }
+  /// Each member has reference count deltas of its own, but the stored counts are for all of them.
+  [[nodiscard]] std::span<const btree::ColumnId> members() const { return members_; }
   [[nodiscard]] btree::PageId root() const { return tree_.root; }
   [[nodiscard]] btree::TreeStore& tree_store() const { return tree_.tree_store; }
 
@@ -66,6 +72,8 @@ class DictionaryTree {
   [[nodiscard]] Status store_hashes(std::span<const ValueHash> entries, std::int64_t through) const;
 
   [[nodiscard]] Result<std::int64_t> stored_count(std::int64_t id) const;
+  /// Returns the sum of the members' deltas for a value, or nothing if none has one.
+  [[nodiscard]] std::optional<std::int64_t> unflushed_count(std::int64_t id) const;
   /// Adds deltas, sorted by id, to the stored counts. Each value left at zero is put on the "maybe
   /// unused" list, and `on_zero` is called for it. Only one thread may do this at a time.
   [[nodiscard]] Status apply_deltas(std::span<const btree::RefCountDelta> counts,
@@ -91,7 +99,7 @@ class DictionaryTree {
   [[nodiscard]] Result<std::int64_t> number_at(std::string_view key) const;
 
   btree::TreeRef tree_;
-  btree::ColumnId column_;
+  std::vector<btree::ColumnId> members_;
 };
 
 }  // namespace espalier::engine

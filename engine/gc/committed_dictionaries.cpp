@@ -66,10 +66,11 @@ void CommittedDictionaries::add(std::string_view name, Definition definition) {
   const RelationPtr relation = catalog_.make_relation(name, std::move(definition));
   for (const std::shared_ptr<Dictionary>& dictionary : relation->dictionaries) {
     if (!dictionary) continue;
-    const btree::ColumnId column = dictionary->tree().column();
-    if (!by_column_.emplace(column, dictionary).second) continue;
-    by_root_[dictionary->tree().root()] = column;
-    catalog_.unused_values().add_column(column);
+    const DictionaryTree& tree = dictionary->tree();
+    if (!by_column_.emplace(tree.column(), dictionary).second) continue;
+    for (const btree::ColumnId member : tree.members()) by_column_.emplace(member, dictionary);
+    by_root_[tree.root()] = dictionary;
+    catalog_.unused_values().add_column(tree.column());
   }
 }
 
@@ -79,14 +80,20 @@ std::vector<std::shared_ptr<Dictionary>> CommittedDictionaries::take_due() {
     columns.insert(column);
   std::vector<std::shared_ptr<Dictionary>> due;
   for (const btree::ColumnId column : columns) {
-    if (const auto found = by_column_.find(column); found != by_column_.end())
-      due.push_back(found->second);
+    const auto found = by_column_.find(column);
+    if (found == by_column_.end()) continue;
+    // A shared dictionary is listed once, under its first member. That comes earlier in the set, so
+    // this loop does not meet it after it has been inserted here.
+    const btree::ColumnId first = found->second->tree().column();
+    if (column == first || columns.insert(first).second) due.push_back(found->second);
   }
   return due;
 }
 
 void CommittedDictionaries::forget_root(PageId page) {
-  if (const auto column = by_root_.extract(page)) by_column_.erase(column.mapped());
+  if (const auto gone = by_root_.extract(page)) {
+    for (const btree::ColumnId member : gone.mapped()->tree().members()) by_column_.erase(member);
+  }
   // A table's root may be given to another table before its dictionaries have been freed.
   auto column = by_column_.lower_bound({page, 0});
   for (; column != by_column_.end() && column->first.table == page;

@@ -34,7 +34,7 @@ class CommittedDictionaries {
   bool has_read_all_ = false;
   std::set<std::string, std::less<>> unread_;
   std::map<btree::ColumnId, std::shared_ptr<Dictionary>> by_column_;
-  std::map<PageId, btree::ColumnId> by_root_;
+  std::map<PageId, std::shared_ptr<Dictionary>> by_root_;
 };
 
 }  // namespace espalier::engine

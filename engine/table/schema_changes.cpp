@@ -4,6 +4,7 @@
 
 #include "btree/tree/row_tree.h"
 #include "engine/index/index_builder.h"
+#include "engine/table/shared_dictionaries.h"
 #include "engine/table/table_rewrite.h"
 
 namespace espalier::engine {
@@ -52,7 +53,11 @@ Status give_dictionary(TransactionImpl& txn, ColumnDefinition& column) {
 Status give_empty_trees(TransactionImpl& txn, Definition& definition, RowId next_row = 1) {
   const PageKind kind = definition.is_table() ? PageKind::rows : PageKind::entries;
   definition.root = TRY(btree::create_tree(txn.tree_store(), kind, btree::no_page, next_row));
-  for (ColumnDefinition& column : definition.columns) TRY(give_dictionary(txn, column));
+  for (std::size_t i = 0; i < definition.columns.size(); ++i) {
+    const std::size_t first = definition.members_with(i).front();
+    if (first == i) TRY(give_dictionary(txn, definition.columns[i]));
+    definition.columns[i].dictionary = definition.columns[first].dictionary;
+  }
   return {};
 }
 
@@ -62,6 +67,13 @@ Status build_indexes(TransactionImpl& txn, std::string_view name, Definition& ta
     index.root = TRY(build_index(txn.engine().storage(), rows, index));
   }
   return {};
+}
+
+/// Gives `changed` new trees, which hold the rows of `old`.
+Status rewrite(TransactionImpl& txn, const RelationPtr& old, Definition& changed) {
+  TRY(give_empty_trees(txn, changed));
+  TRY(copy_rows(txn, old, *txn.engine().catalog().make_relation(old->name, changed)));
+  return build_indexes(txn, old->name, changed);
 }
 
 /// Locks the relation, lets `edit` modify a copy of its definition, and stores that in the catalog.
@@ -124,16 +136,35 @@ Status alter_column(TransactionImpl& txn, std::string_view table, std::string_vi
                     const Column& changed) {
   return change(txn, table, RelationKind::table, WriteIntent::add,
                 [&](const RelationPtr& old, Definition& altered) -> Status {
-                  ColumnDefinition& column = altered.columns[TRY(altered.find_column(name))];
+                  const std::size_t position = TRY(altered.find_column(name));
+                  ColumnDefinition& column = altered.columns[position];
                   const Column before = std::exchange(column.column, changed);
                   TRY(check_columns(altered));
                   const bool in_row_either_way =
                       column.dictionary == btree::no_page && !column.needs_dictionary();
                   const bool same_storage = before.storage == changed.storage || in_row_either_way;
                   if (before.type == changed.type && same_storage) return {};
-                  TRY(give_empty_trees(txn, altered));
-                  TRY(copy_rows(txn, old, *txn.engine().catalog().make_relation(table, altered)));
-                  return build_indexes(txn, table, altered);
+                  leave_unsuitable_dictionary(altered, position);
+                  return rewrite(txn, old, altered);
+                });
+}
+
+Status set_shared_dictionaries(TransactionImpl& txn, std::string_view table,
+                               std::span<const SharedDictionary> dictionaries) {
+  for (const SharedDictionary& dictionary : dictionaries) {
+    TRY(check_name("dictionary", dictionary.name));
+  }
+  return change(txn, table, RelationKind::table, WriteIntent::add,
+                [&](const RelationPtr& old, Definition& changed) -> Status {
+                  if (!dictionaries.empty() && txn.tree_store().format() < 2) {
+                    return fail(ErrorCode::invalid_argument,
+                                "dictionary '{}' of table '{}' needs file format 2, but the "
+                                "database has format 1; run 'dbtool upgrade' on it first",
+                                dictionaries.front().name, table);
+                  }
+                  changed.shared = TRY(resolve_shared_dictionaries(changed, dictionaries));
+                  return share_alike(old->definition, changed) ? Status()
+                                                               : rewrite(txn, old, changed);
                 });
 }
 

@@ -24,6 +24,9 @@ namespace espalier::engine {
 /// A rename changes only the catalog. A new type or storage rewrites the table and its indexes.
 [[nodiscard]] Status alter_column(TransactionImpl& txn, std::string_view table,
                                   std::string_view name, const Column& changed);
+/// Rewrites the table and its indexes, unless the same columns share as before.
+[[nodiscard]] Status set_shared_dictionaries(TransactionImpl& txn, std::string_view table,
+                                             std::span<const SharedDictionary> dictionaries);
 [[nodiscard]] Status create_index(TransactionImpl& txn, std::string_view table, const Index& index,
                                   double fill);
 [[nodiscard]] Status drop_index(TransactionImpl& txn, std::string_view table,

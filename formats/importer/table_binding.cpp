@@ -4,6 +4,7 @@
 
 #include "formats/importer/zoneless_times.h"
 #include "formats/result.h"
+#include "formats/schema_json.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {
@@ -43,6 +44,7 @@ Result<TableBinding> TableBinding::open(Transaction& txn, const std::string& tab
 }
 
 Status TableBinding::apply_schema(Transaction& txn) {
+  const std::size_t old_columns = columns_.size();
   for (const Column& wanted : options_->schema->columns) {
     const auto found = std::ranges::find(columns_, wanted.name, &Column::name);
     if (found == columns_.end()) {
@@ -59,7 +61,22 @@ Status TableBinding::apply_schema(Transaction& txn) {
           excerpt(wanted.name), type_name(found->type), type_name(wanted.type));
     }
   }
-  return {};
+  return table_ ? share_dictionaries(txn, old_columns) : Status{};
+}
+
+/// Sets up those of the schema's shared dictionaries that have a column from `first_new` on. As
+/// with their storage, the schema has no other effect on columns that were already there.
+Status TableBinding::share_dictionaries(Transaction& txn, std::size_t first_new) {
+  const auto is_new = [&](const std::string& name) {
+    return std::ranges::count(std::span(columns_).subspan(first_new), name, &Column::name) > 0;
+  };
+  const std::vector<SharedDictionary> before = TRY(table_->shared_dictionaries(txn));
+  std::vector<SharedDictionary> after = before;
+  for (const auto& [name, members] : options_->dictionaries) {
+    if (std::ranges::none_of(members, is_new)) continue;
+    for (const std::string& member : members) assign_dictionary(after, member, name);
+  }
+  return after == before ? Status{} : table_->set_shared_dictionaries(txn, after);
 }
 
 bool TableBinding::has_doubts() const {
@@ -191,6 +208,7 @@ Status TableBinding::create_table(Transaction& txn) {
   }
   table_ = TRY(txn.create_table(name_, columns_));
   if (!options_->schema) return {};
+  TRY(share_dictionaries(txn, 0));
   for (const Index& index : options_->schema->indexes) TRY(table_->create_index(txn, index));
   return {};
 }

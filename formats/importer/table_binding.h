@@ -66,6 +66,7 @@ class TableBinding {
                ImportHistory history, Notify notify);
 
   [[nodiscard]] Status apply_schema(Transaction& txn);
+  [[nodiscard]] Status share_dictionaries(Transaction& txn, std::size_t first_new);
   [[nodiscard]] Status bind(Transaction& txn, const Records& records);
   [[nodiscard]] std::vector<std::optional<std::size_t>> find_columns(const Layout& layout) const;
   [[nodiscard]] Status bind_existing(Transaction& txn, Slot& slot);

@@ -24,6 +24,7 @@ namespace espalier::formats {
 struct TypingOptions {
   bool all_text = false;
   std::optional<Schema> schema{};
+  std::vector<SharedDictionary> dictionaries{};  ///< Those that the schema names.
   Conventions conventions{};
   std::vector<std::string> nulls{};  ///< Further spellings of NULL; see null_spellings.h.
 };

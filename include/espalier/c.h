@@ -381,6 +381,14 @@ typedef struct espalier_index {
   int32_t unique;  ///< Non-zero refuses duplicates, but for rows with a NULL in these columns.
 } espalier_index;
 
+/// One dictionary for several columns of a table. They are either all text or blob, with any
+/// storage but IN_ROW, or all of other types, with the storage DICTIONARY.
+typedef struct espalier_shared_dictionary {
+  espalier_bytes name;
+  const espalier_bytes* columns;
+  size_t column_count;
+} espalier_shared_dictionary;
+
 typedef struct espalier_schema {
   const espalier_column* columns;
   size_t column_count;
@@ -404,6 +412,15 @@ espalier_status espalier_table_add_column(espalier_txn* txn, const espalier_tabl
 /// Gives a column a new name, type or storage. A value that cannot be converted exactly fails it.
 espalier_status espalier_table_alter_column(espalier_txn* txn, const espalier_table* table,
                                             espalier_bytes name, const espalier_column* changed);
+/// Replaces the table's list of shared dictionaries, which needs file format 2. A change in which
+/// columns share rewrites the table.
+espalier_status espalier_table_set_shared_dictionaries(
+    espalier_txn* txn, const espalier_table* table, const espalier_shared_dictionary* dictionaries,
+    size_t count);
+/// The list is valid until `txn` is next given to this function, or is freed.
+espalier_status espalier_table_shared_dictionaries(espalier_txn* txn, const espalier_table* table,
+                                                   const espalier_shared_dictionary** dictionaries,
+                                                   size_t* count);
 /// Builds the index, and keeps it in step. From then on, a write that it refuses gives DUPLICATE.
 espalier_status espalier_table_create_index(espalier_txn* txn, const espalier_table* table,
                                             const espalier_index* index);

@@ -39,6 +39,18 @@ struct Index {
   friend bool operator==(const Index&, const Index&) = default;
 };
 
+/// One dictionary for several columns of a table, which stores the values that they have in common
+/// only once. A value stays for as long as any of the columns has it. It needs file format 2.
+///
+/// The columns are either all text or blob, with any storage but `in_row`, or all of other types,
+/// with the storage `dictionary`. Those with automatic storage make their choice together.
+struct SharedDictionary {
+  std::string name;  ///< Unique among the table's dictionaries.
+  std::vector<std::string> columns;
+
+  friend bool operator==(const SharedDictionary&, const SharedDictionary&) = default;
+};
+
 struct Schema {
   std::vector<Column> columns;
   std::vector<Index> indexes;

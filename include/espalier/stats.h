@@ -32,7 +32,9 @@ struct ColumnStats {
   std::uint64_t plain_bytes = 0;   ///< Every value in full: its length, or 8 (1 for a bool).
   std::uint64_t stored_bytes = 0;  ///< The column's share of the row pages, and its dictionary.
   bool converting_pays = false;    ///< Whether the other storage would be smaller, by estimate.
-  std::optional<TreeShape> dictionary{};  ///< For a column that has one.
+  /// For a column that has one. A shared dictionary is given only for its first column, but each
+  /// column has its values in `distinct` and an equal part of its size in `stored_bytes`.
+  std::optional<TreeShape> dictionary{};
 };
 
 struct IndexStats {

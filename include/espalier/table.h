@@ -28,6 +28,8 @@ class Table {
  public:
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] Result<Schema> schema(Transaction& txn) const;
+  /// Lists the dictionaries by their first columns, and the columns of each in the table's order.
+  [[nodiscard]] Result<std::vector<SharedDictionary>> shared_dictionaries(Transaction& txn) const;
 
   /// Appends a row, and returns its id.
   [[nodiscard]] Result<RowId> insert(Transaction& txn, std::span<const Value> row) const;
@@ -66,15 +68,21 @@ class Table {
   /// appends.
   [[nodiscard]] Result<std::uint64_t> erase_range(Transaction& txn, RowRange rows) const;
 
-  // These four wait for the transactions that use the table, and keep others out until this one
+  // These five wait for the transactions that use the table, and keep others out until this one
   // ends. A name that is taken gives ErrorCode::already_exists.
   /// Adds a last column, NULL in every existing row. No row is rewritten.
   [[nodiscard]] Status add_column(Transaction& txn, const Column& column) const;
   /// Changes a column's name, type or storage. A new type or storage rewrites the table, and keeps
   /// its row ids. Any type can become text or blob, as to_text() writes it. An int64 can become a
   /// float64, and a date a timestamp. The call fails if a value cannot be converted exactly.
+  /// A column leaves a shared dictionary if its new type or storage does not suit that.
   [[nodiscard]] Status alter_column(Transaction& txn, std::string_view name,
                                     const Column& changed) const;
+  /// Replaces the table's list of shared dictionaries. A column that is in none of them has a
+  /// dictionary of its own, if it needs one. A change in which columns share rewrites the table,
+  /// and keeps its row ids.
+  [[nodiscard]] Status set_shared_dictionaries(
+      Transaction& txn, const std::vector<SharedDictionary>& dictionaries) const;
   /// Builds an index over the existing rows, in bounded memory, and keeps it in step from then on.
   [[nodiscard]] Status create_index(Transaction& txn, const Index& index) const;
   [[nodiscard]] Status drop_index(Transaction& txn, std::string_view index) const;

@@ -5,6 +5,7 @@ espalier_test(engine
   SOURCES
     api/put_many_test.cpp api/tree_test.cpp concurrency/isolation_test.cpp
     concurrency/lock_test.cpp core/shortage_test.cpp gc/reclaim_test.cpp index/index_test.cpp
+    table/shared_dictionary_test.cpp
     table/table_model_test.cpp transaction/transaction_test.cpp
   LIBS espalier espalier_simulated_disk)
 # For tests/support/memory_shortage.h.

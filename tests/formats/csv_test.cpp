@@ -252,7 +252,8 @@ TEST_F(Types, OnlyColumnsThatImportLeftUntypedAreTypedLater) {
 TEST_F(Types, ASchemaFixesNamesTypesAndStorage) {
   options_.typing.schema = schema_from_json(R"({"columns": [{"name": "id", "type": "int64"},
       {"name": "code", "storage": "inline"}], "indexes": [{"columns": ["id"], "unique": true}]})")
-                               .value();
+                               .value()
+                               .schema;
   import("ID,Postcode\n007,12\nx,13\n8,14\n7,15\n");
   EXPECT_EQ(shown(), "id:int64|code\n7|12\n8|14\n");
   EXPECT_THAT(rejects(),

@@ -169,7 +169,7 @@ TEST(RowWriter, AlignsATableAndEscapesControls) {
 TEST(SchemaJson, ReadsWhatItWrites) {
   const Schema schema{{{"a \"b\"", Type::timestamp}, {"url", Type::text, Storage::in_row}},
                       {{"by_url", {"url", "a \"b\""}, true}}};
-  const Schema back = schema_from_json(schema_to_json(schema)).value();
+  const Schema back = schema_from_json(schema_to_json({schema})).value().schema;
   EXPECT_EQ(back.columns, schema.columns);
   EXPECT_EQ(back.indexes, schema.indexes);
 }

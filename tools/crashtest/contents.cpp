@@ -19,7 +19,8 @@ Status read_tree(Transaction& txn, const std::string& name, Contents& contents) 
 
 Status read_table(Transaction& txn, const std::string& name, Contents& contents) {
   const Table table = TRY(txn.open_table(name));
-  contents.emplace(name, describe(TRY(table.schema(txn))));
+  const Schema schema = TRY(table.schema(txn));
+  contents.emplace(name, describe(schema, TRY(table.shared_dictionaries(txn))));
   Scan scan = TRY(table.scan(txn));
   std::vector<Value> values;
   while (const std::optional<Batch> batch = TRY(scan.next())) {
@@ -58,10 +59,14 @@ RowId row_id_in(std::string_view key) {
   return id;
 }
 
-std::string describe(const Schema& schema) {
+std::string describe(const Schema& schema, std::span<const SharedDictionary> shared) {
   std::string text = "table";
   for (const auto& [name, type, storage] : schema.columns) {
     text += fmt::format(" {}:{}:{}", name, type_name(type), static_cast<int>(storage));
+  }
+  for (const auto& [name, columns] : shared) {
+    text += " dictionary " + name;
+    for (const std::string& column : columns) text += ':' + column;
   }
   for (const auto& [name, columns, unique] : schema.indexes) {
     text += fmt::format(" {}index {}", unique ? "unique " : "", name);

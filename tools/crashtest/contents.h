@@ -20,7 +20,8 @@ inline constexpr std::string_view tree_definition = "tree";
 [[nodiscard]] std::string item_key(std::string_view name, RowId id);
 [[nodiscard]] RowId row_id_in(std::string_view key);
 
-[[nodiscard]] std::string describe(const Schema& schema);
+[[nodiscard]] std::string describe(const Schema& schema,
+                                   std::span<const SharedDictionary> shared = {});
 /// Returns a row as text. Adding a column, or converting one to text, does not change the result.
 [[nodiscard]] std::string describe(std::span<const Value> row);
 

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "engine/api/handles.h"
 #include "tools/crashtest/statements.h"
 
 namespace espalier::crashtest {
@@ -12,6 +13,7 @@ constexpr std::size_t max_indexes = 2;
 struct Target {
   Table table;
   Schema schema;
+  std::vector<SharedDictionary> shared;
 };
 
 /// Owns the arrays that a ColumnView points to. The bytes of strings stay in the rows.
@@ -110,7 +112,24 @@ Status alter_column(const Statement& s, Target& target) {
   Column& column = target.schema.columns[s.dice.below(target.schema.columns.size())];
   column.type = Type::text;
   column.storage = s.dice.pick({Storage::automatic, Storage::dictionary, Storage::in_row});
+  if (column.storage == Storage::in_row) {
+    for (SharedDictionary& dictionary : target.shared) std::erase(dictionary.columns, column.name);
+    std::erase_if(target.shared, [](const SharedDictionary& left) { return left.columns.empty(); });
+  }
   return target.table.alter_column(s.txn, column.name, column);
+}
+
+/// Puts most of the text and blob columns that can share a dictionary into one.
+Status share_dictionary(const Statement& s, Target& target) {
+  if (engine::Handles::impl(s.txn)->tree_store().format() < 2) return {};
+  SharedDictionary words{"words", {}};
+  for (const auto& [name, type, storage] : target.schema.columns) {
+    if (holds_bytes(type) && storage != Storage::in_row && !s.dice.one_in(4)) {
+      words.columns.push_back(name);
+    }
+  }
+  target.shared.assign(words.columns.empty() ? 0 : 1, words);
+  return target.table.set_shared_dictionaries(s.txn, target.shared);
 }
 
 Status create_or_drop_index(const Statement& s, Target& target) {
@@ -131,8 +150,11 @@ Status create(const Statement& s) {
   for (std::uint64_t left = 1 + s.dice.below(4); left > 0; --left) {
     schema.columns.push_back(new_column(s, schema));
   }
-  TRY(s.txn.create_table(s.name, schema.columns));
+  Target target{TRY(s.txn.create_table(s.name, schema.columns)), schema, {}};
   s.model.set(s.edits, s.name, describe(schema));
+  if (s.dice.one_in(2)) return {};
+  TRY(share_dictionary(s, target));
+  s.model.set(s.edits, s.name, describe(schema, target.shared));
   return {};
 }
 
@@ -141,16 +163,18 @@ Status create(const Statement& s) {
 Status run_on_table(const Statement& s) {
   if (!s.model.find(s.name)) TRY(create(s));
   const Table table = TRY(s.txn.open_table(s.name));
-  Target target{table, TRY(table.schema(s.txn))};
-  TRY(require_agreement(s, describe(target.schema) == s.model.find(s.name), "schema"));
+  Target target{table, TRY(table.schema(s.txn)), {}};
+  target.shared = TRY(table.shared_dictionaries(s.txn));
+  TRY(require_agreement(s, describe(target.schema, target.shared) == s.model.find(s.name),
+                        "schema"));
   if (s.dice.one_in(40)) return drop_or_truncate(s);
   if (!s.dice.one_in(8)) {
     return s.dice.pick({insert, insert_batch, insert_batch, update, update, erase, erase, get})(
         s, target);
   }
-  TRY(s.dice.pick({add_column, alter_column, create_or_drop_index, create_or_drop_index})(s,
-                                                                                          target));
-  s.model.set(s.edits, s.name, describe(target.schema));
+  TRY(s.dice.pick({add_column, alter_column, share_dictionary, create_or_drop_index,
+                   create_or_drop_index})(s, target));
+  s.model.set(s.edits, s.name, describe(target.schema, target.shared));
   return {};
 }
 

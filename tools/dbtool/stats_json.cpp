@@ -75,11 +75,17 @@ std::string json(const IndexStats& stats) {
                  {"shape", json(stats.shape)}});
 }
 
-std::string json(const TableStats& table) {
+std::string json(const TableStats& table, const std::vector<SharedDictionary>& shared) {
+  std::vector<std::string> dictionaries;
+  dictionaries.reserve(shared.size());
+  for (const auto& [name, columns] : shared) {
+    dictionaries.push_back(object({{"name", json(name)}, {"columns", json(columns)}}));
+  }
   return object({{"name", json(table.name)},
                  {"rows", json(table.rows)},
                  {"shape", json(table.shape)},
                  {"columns", json(table.columns)},
+                 {"shared_dictionaries", nested('[', dictionaries, ']')},
                  {"indexes", json(table.indexes)}});
 }
 
@@ -97,13 +103,16 @@ std::string json(const std::vector<T>& items) {
 
 }  // namespace
 
-std::string stats_to_json(const Stats& stats) {
+std::string stats_to_json(const Stats& stats, const DictionariesByTable& shared) {
+  std::vector<std::string> tables;
+  tables.reserve(stats.tables.size());
+  for (const TableStats& table : stats.tables) tables.push_back(json(table, shared.at(table.name)));
   const Members members = {{"file_bytes", json(stats.file_bytes)},
                            {"free_bytes", json(stats.free_bytes)},
                            {"pinned_bytes", json(stats.pinned_bytes)},
                            {"log_bytes", json(stats.log_bytes)},
                            {"io_backend", json(stats.io_backend)},
-                           {"tables", json(stats.tables)},
+                           {"tables", nested('[', tables, ']')},
                            {"trees", json(stats.trees)}};
   return object(members) + '\n';
 }

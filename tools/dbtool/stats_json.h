@@ -3,7 +3,9 @@
 #include <espalier/stats.h>
 
 #include <cstdint>
+#include <map>
 #include <string>
+#include <vector>
 
 namespace espalier::dbtool {
 
@@ -12,7 +14,10 @@ namespace espalier::dbtool {
   return static_cast<std::int64_t>(column.plain_bytes - column.stored_bytes);
 }
 
+/// The shared dictionaries of every table, by the name of the table.
+using DictionariesByTable = std::map<std::string, std::vector<SharedDictionary>>;
+
 /// Returns indented JSON with one member on each line, ending in a newline.
-[[nodiscard]] std::string stats_to_json(const Stats& stats);
+[[nodiscard]] std::string stats_to_json(const Stats& stats, const DictionariesByTable& shared);
 
 }  // namespace espalier::dbtool

@@ -397,5 +397,26 @@ TEST_F(CModel, IsolationLevelsAndSnapshotsSeeWhatTheyShould) {
   EXPECT_EQ(read(snapshot, ESPALIER_SERIALIZABLE), ESPALIER_OK);
 }
 
+using CSharedDictionaries = Fixture;
+
+TEST_F(CSharedDictionaries, AreSetAndListed) {
+  const espalier_column alias{str("alias"), ESPALIER_TEXT, ESPALIER_STORAGE_AUTOMATIC};
+  ok(espalier_table_add_column(txn_, table_, &alias));
+  const espalier_bytes members[] = {str("alias"), str("name")};
+  const espalier_shared_dictionary names{str("names"), members, 2};
+  ok(espalier_table_set_shared_dictionaries(txn_, table_, &names, 1));
+  EXPECT_NE(espalier_table_set_shared_dictionaries(txn_, table_, nullptr, 1), ESPALIER_OK);
+
+  const espalier_shared_dictionary* listed = nullptr;
+  std::size_t count = 0;
+  EXPECT_NE(espalier_table_shared_dictionaries(txn_, table_, &listed, nullptr), ESPALIER_OK);
+  ok(espalier_table_shared_dictionaries(txn_, table_, &listed, &count));
+  ASSERT_EQ(count, 1U);
+  ASSERT_EQ(listed->column_count, 2U);
+  EXPECT_EQ(text_of(listed->name), "names");
+  EXPECT_EQ(text_of(listed->columns[0]), "name");
+  EXPECT_EQ(text_of(listed->columns[1]), "alias");
+}
+
 }  // namespace
 }  // namespace espalier::c_test

@@ -8,6 +8,7 @@ namespace {
 
 struct Model {
   Schema schema;
+  std::map<std::string, std::string> dictionary_of;  ///< For the columns that share one.
   std::map<RowId, std::shared_ptr<const Row>> rows;
 
   /// With NULL in the columns that were added after the row.
@@ -15,6 +16,17 @@ struct Model {
     Row full = row;
     while (full.size() < schema.columns.size()) full.push_back({});
     return full;
+  }
+  [[nodiscard]] std::vector<SharedDictionary> shared_dictionaries() const {
+    std::vector<SharedDictionary> all;
+    for (const Column& column : schema.columns) {
+      if (!dictionary_of.contains(column.name)) continue;
+      const std::string& name = dictionary_of.at(column.name);
+      auto found = std::ranges::find(all, name, &SharedDictionary::name);
+      if (found == all.end()) found = all.insert(found, {name, {}});
+      found->columns.push_back(column.name);
+    }
+    return all;
   }
   [[nodiscard]] Key key(const Index& index, const Row& row) const {
     Key key;
@@ -94,6 +106,7 @@ class Driver {
     const Schema schema = must(table_.schema(txn));
     EXPECT_EQ(schema.columns, model_.schema.columns);
     EXPECT_EQ(schema.indexes, model_.schema.indexes);
+    EXPECT_EQ(must(table_.shared_dictionaries(txn)), model_.shared_dictionaries());
     compare_range(txn, {});
     for (const Index& index : model_.schema.indexes) compare_index(txn, index);
   }
@@ -132,6 +145,7 @@ class Driver {
     if (choice < 91) return compare_range(txn, {some_id(), some_id()});
     if (choice < 94) return add_column(txn);
     if (choice < 96) return alter_column(txn);
+    if (choice < 97) return share_dictionaries(txn);
     toggle_index(txn);
   }
 
@@ -242,6 +256,7 @@ class Driver {
     if (converts) column.type = Type::text;
     column.storage = static_cast<Storage>(below(3));
     must(table_.alter_column(txn, column.name, column));
+    leave_unsuitable_dictionary(column);
     if (!converts) return;
     for (auto& [id, row] : model_.rows) {
       if ((*row)[position].is_null()) continue;
@@ -250,6 +265,31 @@ class Driver {
       values[position] = text;
       row = std::make_shared<Row>(values);
     }
+  }
+
+  static bool can_share(const Column& column) {
+    return holds_bytes(column.type) ? column.storage != Storage::in_row
+                                    : column.storage == Storage::dictionary;
+  }
+
+  void leave_unsuitable_dictionary(const Column& altered) {
+    const auto own = model_.dictionary_of.find(altered.name);
+    if (own == model_.dictionary_of.end()) return;
+    const bool clashes = std::ranges::any_of(model_.dictionary_of, [&](const auto& member) {
+      const Type type = model_.schema.columns[*model_.schema.find_column(member.first)].type;
+      return member.second == own->second && holds_bytes(type) != holds_bytes(altered.type);
+    });
+    if (clashes || !can_share(altered)) model_.dictionary_of.erase(own);
+  }
+
+  void share_dictionaries(Transaction& txn) {
+    model_.dictionary_of.clear();
+    for (const Column& column : model_.schema.columns) {
+      if (!can_share(column) || one_in(5)) continue;
+      const char* for_bytes = one_in(5) ? "other words" : "words";
+      model_.dictionary_of[column.name] = holds_bytes(column.type) ? for_bytes : "numbers";
+    }
+    must(table_.set_shared_dictionaries(txn, model_.shared_dictionaries()));
   }
 
   [[nodiscard]] bool is_indexed(const std::string& column) const {
@@ -384,6 +424,7 @@ TEST(TableModel, ThreadsInOneTable) {
   db.commit([&](Transaction& txn) {
     must(table.create_index(txn, {"by_number", {"number", "flag"}}));
     must(table.create_index(txn, {"by_text", {"shared"}}));
+    must(table.set_shared_dictionaries(txn, {{"words", {"automatic", "shared"}}}));
   });
   std::vector<Driver> drivers;
   drivers.reserve(threads);

@@ -82,8 +82,11 @@ Result<formats::TypingOptions> typing_options(const Arguments& arguments) {
   using formats::DateOrder;
   using formats::DecimalMark;
   formats::TypingOptions options{.all_text = arguments.has("--all-text")};
-  if (arguments.has("--schema"))
-    options.schema = TRY(formats::read_schema_file(arguments.text("--schema")));
+  if (arguments.has("--schema")) {
+    formats::SchemaFile file = TRY(formats::read_schema_file(arguments.text("--schema")));
+    options.schema = std::move(file.schema);
+    options.dictionaries = std::move(file.dictionaries);
+  }
   if (const std::string order = arguments.text("--date-order"); !order.empty()) {
     options.conventions.date_order = order == "dmy" ? DateOrder::day_first : DateOrder::month_first;
     if (order == "ymd") options.conventions.date_order = DateOrder::year_first;

@@ -39,13 +39,28 @@ Cells column_cells(const ColumnStats& column) {
           column.converting_pays ? "pays" : "no"};
 }
 
-Status print_columns(const TableStats& table) {
+Status print_columns(const TableStats& table, const std::vector<SharedDictionary>& shared) {
   TRY(print(
       fmt::format("\nTable {}: {}\n", formats::printable(table.name), counted(table.rows, "row"))));
   std::vector<Cells> rows = {
       {"column", "type", "storage", "distinct", "stored", "saved", "convert"}};
   for (const ColumnStats& column : table.columns) rows.push_back(column_cells(column));
-  return print_table(std::move(rows), 3);
+  TRY(print_table(std::move(rows), 3));
+  for (const auto& [name, columns] : shared) {
+    std::string members;
+    for (const std::string& column : columns) members += (members.empty() ? "" : ", ") + column;
+    TRY(print(formats::printable(fmt::format("Dictionary {} serves {}", name, members)) + '\n'));
+  }
+  return {};
+}
+
+Result<DictionariesByTable> list_shared_dictionaries(Database& database, const Stats& stats) {
+  DictionariesByTable shared;
+  Transaction txn = database.begin();
+  for (const TableStats& table : stats.tables) {
+    shared.emplace(table.name, TRY(TRY(txn.open_table(table.name)).shared_dictionaries(txn)));
+  }
+  return shared;
 }
 
 Status print_trees(const Stats& stats) {
@@ -80,10 +95,11 @@ Outcome show_stats(const Arguments& arguments) {
   }
   Database database = TRY(open_database(arguments, OpenMode::read_only));
   const Stats stats = TRY(database.stats());
-  if (arguments.has("--json")) return print(stats_to_json(stats));
+  const DictionariesByTable shared = TRY(list_shared_dictionaries(database, stats));
+  if (arguments.has("--json")) return print(stats_to_json(stats, shared));
   if (options.format != formats::OutputFormat::table) return print_stats_rows(stats, options);
   TRY(print(space_summary(stats)));
-  for (const TableStats& table : stats.tables) TRY(print_columns(table));
+  for (const TableStats& table : stats.tables) TRY(print_columns(table, shared.at(table.name)));
   return print_trees(stats);
 }
 

@@ -13,10 +13,11 @@ namespace espalier::dbtool {
 namespace {
 
 Outcome create(const Arguments& arguments) {
-  const Schema schema = TRY(formats::read_schema_file(arguments.text("--schema")));
+  const formats::SchemaFile file = TRY(formats::read_schema_file(arguments.text("--schema")));
   return in_transaction(arguments, OpenMode::create, [&](Transaction& txn) -> Status {
-    const Table table = TRY(txn.create_table(arguments.text("TABLE"), schema.columns));
-    for (const Index& index : schema.indexes) TRY(table.create_index(txn, index));
+    const Table table = TRY(txn.create_table(arguments.text("TABLE"), file.schema.columns));
+    if (!file.dictionaries.empty()) TRY(table.set_shared_dictionaries(txn, file.dictionaries));
+    for (const Index& index : file.schema.indexes) TRY(table.create_index(txn, index));
     return {};
   });
 }
@@ -38,7 +39,8 @@ Outcome show_schema(const Arguments& arguments) {
     if (!arguments.has("TABLE")) return list_names(arguments, txn);
     const Table table = TRY(txn.open_table(arguments.text("TABLE")));
     if (mariadb) return print(TRY(mariadb_definition(txn, table, arguments.text("DB"))));
-    return print(formats::schema_to_json(TRY(table.schema(txn))));
+    const Schema schema = TRY(table.schema(txn));
+    return print(formats::schema_to_json({schema, TRY(table.shared_dictionaries(txn))}));
   });
 }
 
@@ -46,27 +48,48 @@ Column with_changes(Column column, const Arguments& arguments) {
   if (arguments.has("--rename")) column.name = arguments.text("--rename");
   column.type = type_named(arguments.text("--type")).value_or(column.type);
   column.storage = formats::storage_named(arguments.text("--storage")).value_or(column.storage);
+  if (arguments.has("--dictionary")) column.storage = formats::storage_for_sharing(column);
   return column;
 }
 
-Status change_column(const Arguments& arguments, const Table& table, Transaction& txn) {
+/// Returns the column's new name.
+Result<std::string> add_or_change_column(const Arguments& arguments, const Table& table,
+                                         Transaction& txn) {
+  if (arguments.has("--add")) {
+    const Column added = with_changes({.name = arguments.text("--add")}, arguments);
+    TRY(table.add_column(txn, added));
+    return added.name;
+  }
   const NamedColumns columns(table.name(), TRY(table.schema(txn)).columns);
   const Column column = TRY(columns.find(arguments.text("--column")));
-  return table.alter_column(txn, column.name, with_changes(column, arguments));
+  const Column changed = with_changes(column, arguments);
+  TRY(table.alter_column(txn, column.name, changed));
+  return changed.name;
 }
 
 Outcome alter(const Arguments& arguments) {
   const bool adding = arguments.has("--add");
   if (adding == arguments.has("--column")) return wrong_usage("give either --add or --column");
   if (adding && arguments.has("--rename")) return wrong_usage("--rename goes with --column");
-  if (!adding &&
+  const bool shares = arguments.has("--dictionary");
+  if (shares && arguments.has("--own-dictionary")) {
+    return wrong_usage("give either --dictionary or --own-dictionary");
+  }
+  if (shares && arguments.text("--dictionary").empty()) {
+    return wrong_usage("--dictionary needs a name");
+  }
+  const bool moves = shares || arguments.has("--own-dictionary");
+  if (!adding && !moves &&
       !(arguments.has("--storage") || arguments.has("--type") || arguments.has("--rename"))) {
-    return wrong_usage("--column needs --storage, --type or --rename");
+    return wrong_usage("--column needs --storage, --type or --rename, or a dictionary");
   }
   return in_transaction(arguments, OpenMode::read_write, [&](Transaction& txn) -> Status {
     const Table table = TRY(txn.open_table(arguments.text("TABLE")));
-    if (!adding) return change_column(arguments, table, txn);
-    return table.add_column(txn, with_changes({.name = arguments.text("--add")}, arguments));
+    const std::string column = TRY(add_or_change_column(arguments, table, txn));
+    if (!moves) return {};
+    std::vector<SharedDictionary> dictionaries = TRY(table.shared_dictionaries(txn));
+    formats::assign_dictionary(dictionaries, column, arguments.text("--dictionary"));
+    return table.set_shared_dictionaries(txn, dictionaries);
   });
 }
 
@@ -136,6 +159,8 @@ Command alter_command() {
                          {.name = "--type",
                           .help = "The column's type (for a new one, text by default)",
                           .choices = "bool|int64|float64|text|blob|date|time|timestamp"},
+                         {"--dictionary", "Share the table's dictionary of this name", "NAME"},
+                         {"--own-dictionary", "Stop sharing a dictionary"},
                          {"--rename", "The column's new name", "NAME"},
                          cache_parameter},
           .run = alter};

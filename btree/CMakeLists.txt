@@ -7,5 +7,6 @@ espalier_layer(btree SOURCES
   tree/key_tree.cpp tree/large_value.cpp tree/row_tree.cpp tree/split_merge.cpp
   tree/stored_leaves.cpp
   tree/tree_store.cpp tree/undo.cpp
+  tree/row_rewind.cpp tree/snapshot.cpp tree/version_index.cpp tree/version_store.cpp
   maintenance/leaf_reader.cpp maintenance/repack.cpp maintenance/siblings.cpp
   maintenance/tree_verifier.cpp)

@@ -100,7 +100,8 @@ Status set_distribution(Job& job, std::string_view text) {
 
 Status set_isolation(Job& job, const Setting& value) {
   using enum Isolation;
-  return value.choice(job.transaction.isolation, {{"read_uncommitted", read_uncommitted},
+  return value.choice(job.transaction.isolation, {{"snapshot", snapshot},
+                                                  {"read_uncommitted", read_uncommitted},
                                                   {"read_committed", read_committed},
                                                   {"repeatable_read", repeatable_read},
                                                   {"serializable", serializable}});

@@ -46,6 +46,11 @@ void espalier_db_free(espalier_db* db) { take_back(db); }
 
 espalier_status espalier_db_refresh(espalier_db* db) { return call_member(db, &Database::refresh); }
 
+espalier_status espalier_db_set_snapshot_memory_limit(espalier_db* db, uint64_t bytes) {
+  return call(
+      [&]() -> Status { return TRY(checked(db))->database.set_snapshot_memory_limit(bytes); });
+}
+
 espalier_status espalier_db_sync(espalier_db* db) { return call_member(db, &Database::sync); }
 
 espalier_status espalier_db_checkpoint(espalier_db* db) {

@@ -8,13 +8,14 @@ namespace {
 
 Result<TransactionOptions> read_txn_options(const espalier_txn_options* pointer) {
   constexpr std::array levels = {Isolation::serializable, Isolation::repeatable_read,
-                                 Isolation::read_committed, Isolation::read_uncommitted};
+                                 Isolation::read_committed, Isolation::read_uncommitted,
+                                 Isolation::snapshot};
   const espalier_txn_options given = TRY(read_options(pointer));
   if (given.lock_timeout_ms < ESPALIER_NO_WAIT) {
     return fail(ErrorCode::invalid_argument, "{} is not a lock timeout", given.lock_timeout_ms);
   }
   TransactionOptions options{
-      levels[TRY(choice(given.isolation, 0, ESPALIER_READ_UNCOMMITTED, "isolation level"))],
+      levels[TRY(choice(given.isolation, 0, ESPALIER_SNAPSHOT, "isolation level"))],
       given.relaxed != 0 ? Durability::relaxed : Durability::durable};
   set_if_given(options.lock_timeout, given.lock_timeout_ms);
   if (given.lock_timeout_ms == ESPALIER_NO_WAIT) options.lock_timeout = {};

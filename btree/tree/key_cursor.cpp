@@ -43,15 +43,23 @@ bool KeyCursor::try_next() {
 void KeyCursor::consider_copying(const LatchedPage& page, Direction direction) {
   const NodeView node(page.bytes());
   if (direction != Direction::forward || ++steps_forward_ < steps_before_copying ||
-      node.header().page.kind != PageKind::entries || key_place_.slot + 1 == node.count() ||
-      (locker_ != nullptr && !locker_->reads_freely(page.page_lsn()))) {
+      node.header().page.kind != PageKind::entries) {
     return;
+  }
+  const std::size_t end = range_.to ? node.search(*range_.to).slot : node.count();
+  if (key_place_.slot + 1 >= end) return;
+  if (locker_ != nullptr) {
+    node.copy_key(end - 1, candidate_);
+    if (!locker_->try_read_all(key_, candidate_, page.page_lsn())) {
+      steps_forward_ = 0;  // Asking again at every step would cost more than it could save.
+      return;
+    }
   }
   if (!copy_) copy_ = std::make_unique_for_overwrite<LeafCopy>();
   node.copy_to(copy_->page.data());
   next_leaf_ = tree_.tree_store.pool().address_hint(node.header().page.right);
   copy_bytes(copy_->key.data(), node.prefix());
-  copy_end_ = range_.to ? node.search(*range_.to).slot : node.count();
+  copy_end_ = end;
 }
 
 Result<bool> KeyCursor::next() {
@@ -173,11 +181,11 @@ KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, RestartR
       place_ = KeyLeaf::begin();
       continue;
     }
-    leaf.copy_key(place_, candidate_);
+    const Entry entry = read_candidate(page);
     if (range_.to && candidate_ >= *range_.to) return Step::ended;
-    const bool is_mark = leaf.entry(place_).deleted();
+    const bool is_mark = entry.deleted();
     if (is_mark && !marks_.approach(page.id(), candidate_)) return Step::needs_purge;
-    if (!visit(page, restart)) return Step::must_restart;
+    if (!visit(page, entry, restart)) return Step::must_restart;
     if (!is_mark) return Step::found;
     if (!guard_gap(key_, restart)) return Step::must_restart;
     if (jump(Direction::forward)) return Step::jumped;
@@ -202,15 +210,15 @@ KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, RestartReason& resta
     }
     const KeyLeaf leaf(holder->bytes());
     place_ = leaf.previous(place_);
-    leaf.copy_key(place_, candidate_);
-    const bool is_mark = leaf.entry(place_).deleted();
+    const Entry entry = read_candidate(*holder);
+    const bool is_mark = entry.deleted();
     if (is_mark && candidate_ >= range_.from && !marks_.approach(holder->id(), candidate_)) {
       return Step::needs_purge;
     }
     if (!guard_gap(candidate_, restart)) return Step::must_restart;
     if (candidate_ < range_.from) return Step::ended;
     page = std::move(*holder);
-    if (!visit(page, restart)) return Step::must_restart;
+    if (!visit(page, entry, restart)) return Step::must_restart;
     if (!is_mark) return Step::found;
     if (jump(Direction::backward)) return Step::jumped;
   }
@@ -224,12 +232,17 @@ bool KeyCursor::jump(Direction direction) {
   return true;
 }
 
-bool KeyCursor::visit(const LatchedPage& page, RestartReason& restart) {
+Entry KeyCursor::read_candidate(const LatchedPage& page) {
+  const KeyLeaf leaf(page.bytes());
+  leaf.copy_key(place_, candidate_);
+  return visible_entry(tree_, page, candidate_, leaf.entry(place_), locker_, old_value_);
+}
+
+bool KeyCursor::visit(const LatchedPage& page, Entry entry, RestartReason& restart) {
   if (locker_ != nullptr &&
       !restart.granted(*locker_, locker_->try_read(candidate_, page.page_lsn()))) {
     return false;
   }
-  const Entry entry = KeyLeaf(page.bytes()).entry(place_);
   key_.swap(candidate_);
   if (!entry.deleted()) (entry.state == EntryState::overflow ? reference_ : value_) = entry.value;
   state_ = State::past_key;

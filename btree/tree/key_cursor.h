@@ -11,7 +11,7 @@
 //
 // The cursor asks the Locker for each entry that it visits, delete-marked ones included, because
 // the deleter may yet roll back. If the transaction guards gaps, it guards each gap that it
-// crosses.
+// crosses. For a snapshot, each entry is first replaced by the version that the snapshot sees.
 #pragma once
 
 #include <espalier/key.h>
@@ -75,8 +75,10 @@ class KeyCursor {
   [[nodiscard]] bool guard_gap(Locker::Previous previous, RestartReason& restart);
   /// If the cursor is on a mark in a dead range, moves to the gap at the far end of that range.
   [[nodiscard]] bool jump(Direction direction);
-  /// Locks candidate_, which is at place_, and moves onto it.
-  [[nodiscard]] bool visit(const LatchedPage& page, RestartReason& restart);
+  /// Copies the key at place_ into candidate_, and returns its entry.
+  [[nodiscard]] Entry read_candidate(const LatchedPage& page);
+  /// Locks candidate_, which is at place_ and has this entry, and moves onto it.
+  [[nodiscard]] bool visit(const LatchedPage& page, Entry entry, RestartReason& restart);
   /// Copies the current leaf, if the cursor seems to be scanning and needs no locks to read it.
   void consider_copying(const LatchedPage& page, Direction direction);
   [[nodiscard]] Status read_ahead(Direction direction, RestartReason& restart);
@@ -91,6 +93,7 @@ class KeyCursor {
   std::string reference_;  // The OverflowRef of the entry just found, if it has one.
   std::string origin_;     // What key_ was before this move.
   std::string candidate_;
+  std::string old_value_;      // The value of candidate_, if a snapshot sees an old one.
   buffer::Bookmark bookmark_;  // The leaf in which key_ was found, at key_place_.
   Place key_place_;
   Place place_;

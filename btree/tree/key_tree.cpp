@@ -5,6 +5,7 @@
 #include "btree/log/key_batch.h"
 #include "btree/page/page_ops.h"
 #include "btree/tree/large_value.h"
+#include "btree/tree/snapshot.h"
 #include "btree/tree/split_merge.h"
 
 namespace espalier::btree {
@@ -157,6 +158,13 @@ Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent ho
   return leaf;
 }
 
+Entry visible_entry(TreeRef tree, const LatchedPage& leaf, std::string_view key, Entry current,
+                    const Locker* locker, std::string& buffer) {
+  const Snapshot* snapshot = locker == nullptr ? nullptr : locker->snapshot();
+  if (snapshot == nullptr || snapshot->sees_all_of(leaf.page_lsn())) return current;
+  return snapshot->entry(tree.root, key, current, buffer);
+}
+
 Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker* locker) {
   while (true) {
     LatchedPage page = TRY(find_key_leaf(tree, key, {}));
@@ -168,7 +176,8 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
       TRY(locker->wait());
       continue;
     }
-    const Entry entry = leaf.entry(at.place);
+    std::string old_value;
+    const Entry entry = visible_entry(tree, page, key, leaf.entry(at.place), locker, old_value);
     if (entry.deleted()) return false;
     value = entry.value;
     page.release();

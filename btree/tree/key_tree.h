@@ -43,6 +43,11 @@ namespace espalier::btree {
 [[nodiscard]] Status flush_count(TreeRef tree, std::string_view key, Entry entry,
                                  const RefCountDelta& flushed, RecentLeaf* recent);
 
+/// Returns the entry that the locker's transaction sees for a key, whose latched leaf holds
+/// `current`. That is `current` unless it reads a snapshot. An old value is copied into `buffer`.
+[[nodiscard]] Entry visible_entry(TreeRef tree, const LatchedPage& leaf, std::string_view key,
+                                  Entry current, const Locker* locker, std::string& buffer);
+
 /// Like descend(), but fails unless the leaf is a keyed one. The leaf is returned latched.
 [[nodiscard]] Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent how);
 

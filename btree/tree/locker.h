@@ -13,6 +13,8 @@
 
 namespace espalier::btree {
 
+class Snapshot;
+
 /// Takes one transaction's locks in one tree. The tree calls the try_ methods while it holds
 /// latches, so they never wait. After a refusal the tree releases its latches, calls wait(), and
 /// restarts.
@@ -26,6 +28,10 @@ class Locker {
   Locker& operator=(const Locker&) = delete;
   virtual ~Locker() = default;
 
+  /// If this is not null, the tree shows its keys and rows as this snapshot sees them, and every
+  /// read is granted. A locker that wraps another must pass this on.
+  [[nodiscard]] virtual const Snapshot* snapshot() const = 0;
+
   /// `page_lsn` is the log position of the leaf's last change. If that is older than every open
   /// transaction's first write, the leaf holds only committed data, and a lock may be unnecessary.
   [[nodiscard]] virtual bool try_read(std::string_view key, wal::Lsn page_lsn) = 0;
@@ -36,8 +42,13 @@ class Locker {
   [[nodiscard]] virtual bool try_read_stored(RowRange rows, wal::Lsn page_lsn) {
     return try_read(rows, page_lsn);
   }
-  /// Whether every entry and gap of a leaf with this `page_lsn` may be read without further calls.
-  [[nodiscard]] virtual bool reads_freely(wal::Lsn /*page_lsn*/) const { return false; }
+  /// Whether the entries of a leaf from `first` to `last`, and the gaps after them, may be read as
+  /// they are and without further calls. It may lock them all to that end. After a refusal the
+  /// caller does not wait, but asks for one key at a time.
+  [[nodiscard]] virtual bool try_read_all(std::string_view /*first*/, std::string_view /*last*/,
+                                          wal::Lsn /*page_lsn*/) {
+    return false;
+  }
   [[nodiscard]] virtual bool try_append(RowRange rows) = 0;
 
   /// Whether this transaction must keep new keys out of the gaps that it reads.

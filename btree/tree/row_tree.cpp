@@ -4,6 +4,7 @@
 #include "base/result.h"
 #include "btree/log/row_splice.h"
 #include "btree/page/page_ops.h"
+#include "btree/tree/row_rewind.h"
 #include "btree/tree/split_merge.h"
 
 namespace espalier::btree {
@@ -82,6 +83,27 @@ Result<FoundRow> find_row_to_read(TreeRef tree, RowId id, Locker* locker) {
   }
 }
 
+RowId last_id_in(const LatchedPage& leaf) {
+  return find_place(row_page_bytes(leaf.bytes()), 0).last_range.last;
+}
+
+/// Returns the locker's snapshot if it may see a latched leaf otherwise than the leaf is now.
+const Snapshot* snapshot_behind(const LatchedPage& leaf, const Locker* locker) {
+  const Snapshot* snapshot = locker == nullptr ? nullptr : locker->snapshot();
+  return snapshot == nullptr || snapshot->sees_all_of(leaf.page_lsn()) ? nullptr : snapshot;
+}
+
+std::vector<Cell> copy_cells(const char* page, const RowPlace& place) {
+  std::vector<Cell> cells(row_header(page).columns);
+  for (auto to = cells.begin(); const CellView& cell : cells_at(page, place)) {
+    to->tag = cell.tag;
+    to->number = cell.number;
+    if (!cell.bytes.empty()) to->bytes = cell.bytes;
+    ++to;
+  }
+  return cells;
+}
+
 /// Makes room for a change and latches the last leaf. Fails if too few row ids are left.
 Result<LatchedPage> begin_append(TreeRef tree, const WriteContext& context, std::size_t rows) {
   TRY(tree.tree_store.make_room(context.intent));
@@ -127,6 +149,19 @@ const RowPage& RowCopy::copy(const LatchedPage& leaf, const char* next) {
   return page_.emplace(bytes_->data());
 }
 
+Result<RowId> RowCopy::copy_rewound(TreeRef tree, LatchedPage leaf, RowRange rows,
+                                    const Snapshot& snapshot) {
+  leaf_ = leaf.id();
+  page_.reset();
+  copy_bytes(bytes_->data(), row_page_bytes(leaf.bytes()));
+  leaf.release();
+  const RowId last = rewind_rows(*bytes_, rows, TRY(snapshot.row_changes(tree.root, rows)));
+  const RowPage& page = page_.emplace(bytes_->data());
+  first_ = page.rank(rows.first);
+  count_ = page.rank(last + 1) - first_;
+  return last;
+}
+
 void skip_dead_rows(RowRange& range, Locker& locker) {
   const DeadRanges* dead = locker.dead_ranges(false);
   if (dead == nullptr) return;
@@ -154,6 +189,14 @@ Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
     const auto scan = range.first == range.last ? std::nullopt : std::optional(Direction::forward);
     LatchedPage leaf = TRY(find_rows(tree, range, {.scan = scan}));
     if (!leaf) return false;
+    if (const Snapshot* snapshot = snapshot_behind(leaf, locker)) {
+      const RowRange rows{range.first, std::min(range.last, last_id_in(leaf))};
+      if (snapshot->has_versions(tree.root, rows)) {
+        range.first = TRY(copy_rewound(tree, std::move(leaf), rows, *snapshot)) + 1;
+        if (count_ > 0) return true;
+        continue;
+      }
+    }
     const RowPage& page =
         copy(leaf, tree.tree_store.pool().address_hint(header_of(leaf.bytes()).right));
     // After a wait for a lock, only the rows that were waited for are read. Otherwise steady
@@ -176,7 +219,14 @@ Result<bool> RowCopy::read_next(TreeRef tree, RowRange& range, Locker* locker) {
 }
 
 Result<std::size_t> RowCopy::read_listed(TreeRef tree, std::span<const RowId> ids, Locker* locker) {
-  const FoundRow row = TRY(find_row_to_read(tree, ids.front(), locker));
+  FoundRow row = TRY(find_row_to_read(tree, ids.front(), locker));
+  if (const Snapshot* snapshot = row.place.found ? snapshot_behind(row.leaf, locker) : nullptr) {
+    const RowRange rows{ids.front(), std::ranges::upper_bound(ids, row.place.last_range.last)[-1]};
+    if (snapshot->has_versions(tree.root, rows)) {
+      const RowId last = TRY(copy_rewound(tree, std::move(row.leaf), rows, *snapshot));
+      return static_cast<std::size_t>(std::ranges::upper_bound(ids, last) - ids.begin());
+    }
+  }
   const RowPage& page = copy(row.leaf);
   count_ = 0;
   if (!row.place.found) return 1;
@@ -191,15 +241,18 @@ Result<std::size_t> RowCopy::read_listed(TreeRef tree, std::span<const RowId> id
 
 Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id, Locker* locker) {
   const FoundRow row = TRY(find_row_to_read(tree, id, locker));
-  if (!row.place.found || row.place.deleted()) return std::nullopt;
-  std::vector<Cell> cells(row_header(row.leaf.bytes()).columns);
-  for (auto to = cells.begin(); const CellView& cell : cells_at(row.leaf.bytes(), row.place)) {
-    to->tag = cell.tag;
-    to->number = cell.number;
-    if (!cell.bytes.empty()) to->bytes = cell.bytes;
-    ++to;
+  if (!row.place.found) return std::nullopt;
+  if (const Snapshot* snapshot = snapshot_behind(row.leaf, locker)) {
+    const RowChanges changes = TRY(snapshot->row_changes(tree.root, {id, id}));
+    if (!changes.shows(id, row.place.deleted())) return std::nullopt;
+    if (!changes.replaced.empty()) {
+      const std::string& old_row = changes.replaced.front().old_row;
+      return copy_cells(old_row.data(), find_place(old_row, id));
+    }
+  } else if (row.place.deleted()) {
+    return std::nullopt;
   }
-  return cells;
+  return copy_cells(row.leaf.bytes(), row.place);
 }
 
 Status append_rows(TreeRef tree, const WriteContext& context, const NewRows& rows,

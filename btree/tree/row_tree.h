@@ -12,7 +12,9 @@
 
 namespace espalier::btree {
 
-/// A private copy of a leaf, from which rows can be read without holding its latch.
+/// A private copy of a leaf, from which rows can be read without holding its latch. If the locker
+/// has a snapshot, the rows that were asked for are as that sees them, and one leaf may then take
+/// several reads.
 class RowCopy {
  public:
   /// Makes later reads copy only these columns. The numbers must ascend, and must outlive the
@@ -42,6 +44,10 @@ class RowCopy {
   /// and the transaction has recorded them as a dead range.
   [[nodiscard]] bool leave(TreeRef tree, LatchedPage leaf, RowRange rows, Locker* locker) const;
   const RowPage& copy(const LatchedPage& leaf, const char* next = nullptr);
+  /// Releases the leaf, and copies these of its rows as the snapshot sees them. Returns the last id
+  /// that the copy accounts for (see rewind_rows()).
+  [[nodiscard]] Result<RowId> copy_rewound(TreeRef tree, LatchedPage leaf, RowRange rows,
+                                           const Snapshot& snapshot);
 
   std::optional<std::span<const std::size_t>> columns_;
   std::unique_ptr<ScratchPage> bytes_ = std::make_unique_for_overwrite<ScratchPage>();

@@ -1,10 +1,13 @@
 #include "btree/tree/split_merge.h"
 
+#include <iterator>
+
 #include "base/invariant.h"
 #include "base/result.h"
 #include "btree/page/page_ops.h"
 #include "btree/page/row_page.h"
 #include "btree/tree/key_tree.h"
+#include "btree/tree/version_store.h"
 
 namespace espalier::btree {
 namespace {
@@ -30,10 +33,14 @@ Spared list_spared(const char* leaf, const SpareKey& spare) {
   return spared;
 }
 
-/// Lists the marked entries of a keyed leaf that locks still need. A gap is locked through the key
-/// before it, so purging a key joins its gap to that of the *survivor*, the last entry before it
-/// that stays. A key that only guards a gap can go if its holders guard the survivor's gap too.
-Spared list_locked_keys(const LockProbe& locks, PageId tree, const char* page) {
+/// Lists the marked entries of a keyed leaf that locks or snapshots still need. A gap is locked
+/// through the key before it, so purging a key joins its gap to that of the *survivor*, the last
+/// entry before it that stays. A key that only guards a gap can go if its holders guard the
+/// survivor's gap too.
+Spared list_needed_keys(const LockProbe& locks, const VersionStore& versions, PageId tree,
+                        const char* page) {
+  const bool has_locks = locks.may_have_locks(tree, page);
+  if (!has_locks && !versions.is_recording()) return {};
   const KeyLeaf leaf(page);
   const PageHeader& header = header_of(page);
   std::optional<Place> survivor;
@@ -48,11 +55,32 @@ Spared list_locked_keys(const LockProbe& locks, PageId tree, const char* page) {
     if (leaf.entry(at).deleted()) {
       const std::uint16_t mark = number++;
       leaf.copy_key(at, key);
-      if (!locks.is_locked(tree, header, key) || is_covered()) continue;
+      const bool is_locked = has_locks && locks.is_locked(tree, header, key) && !is_covered();
+      if (!is_locked && !versions.needs_mark(tree, key)) continue;
       spared.push_back(mark);
     }
     survivor = at;
   }
+  return spared;
+}
+
+/// Lists the marked rows that locks or snapshots still need.
+Spared list_needed_rows(const LockProbe& locks, const VersionStore& versions, PageId tree,
+                        const char* leaf) {
+  const auto is_locked = [&](std::string_view key) {
+    return locks.is_locked(tree, header_of(leaf), key);
+  };
+  Spared locked = locks.may_have_locks(tree, leaf) ? list_spared(leaf, is_locked) : Spared();
+  if (!versions.is_recording()) return locked;
+  const std::vector<RowChanges> unseen =
+      versions.unseen_deletes(tree, {row_header(leaf).first_id, RowPage(leaf).ids().back().last});
+  const Spared seen = list_spared(leaf, [&](std::string_view key) {
+    return std::ranges::any_of(unseen, [&](const RowChanges& changes) {
+      return changes.shows(load_big_endian(key), true);
+    });
+  });
+  Spared spared;
+  std::ranges::set_union(locked, seen, std::back_inserter(spared));
   return spared;
 }
 
@@ -66,20 +94,16 @@ Purged purge(TreeRef tree, ChangedPages& pages, const Spared& spared) {
   return tree.tree_store.perform(record, {}, pages) ? Purged::some : Purged::would_not_fit;
 }
 
-/// Purges the marks that no lock needs. It does nothing during recovery, when there are no locks to
+/// Purges the marks that no lock or snapshot needs. For each mark the locks are asked first, for
+/// the reason given in version_store.h. It does nothing during recovery, when there are no locks to
 /// ask and undo may yet need any marked entry.
 Purged purge_unlocked(TreeRef tree, ChangedPages& pages) {
   const LockProbe* locks = tree.tree_store.locks();
   const char* leaf = pages[0].bytes();
   const PageHeader& header = header_of(leaf);
   if (locks == nullptr || header.deleted == 0) return Purged::nothing;
-  if (!locks->may_have_locks(tree.root, leaf)) return purge(tree, pages, {});
-  if (header.kind != PageKind::rows)
-    return purge(tree, pages, list_locked_keys(*locks, tree.root, leaf));
-  const auto is_locked = [&](std::string_view key) {
-    return locks->is_locked(tree.root, header, key);
-  };
-  return purge(tree, pages, list_spared(leaf, is_locked));
+  const auto list_needed = header.kind == PageKind::rows ? list_needed_rows : list_needed_keys;
+  return purge(tree, pages, list_needed(*locks, tree.tree_store.versions(), tree.root, leaf));
 }
 
 /// Remembers a page that had no room for a key, so that it can be recognised after its latch has

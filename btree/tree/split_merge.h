@@ -2,7 +2,7 @@
 //
 // A delete only sets a *delete mark* on its entry. The entry keeps its place, so that other
 // transactions meet it and wait for the deleter's lock. A *purge* removes the marked entries that
-// no lock needs any more.
+// no lock or snapshot needs any more.
 //
 // A split is one log record, which holds the separator and the ids of the parent, the full page,
 // the new page and the old right sibling. All are latched exclusively while it is performed, so the

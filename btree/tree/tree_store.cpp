@@ -5,6 +5,7 @@
 #include "base/invariant.h"
 #include "base/result.h"
 #include "btree/page/page_codec.h"
+#include "btree/tree/version_store.h"
 
 namespace espalier::btree {
 namespace {
@@ -52,6 +53,11 @@ std::unexpected<Error> misplaced_page(PageId id, const PageHeader& found, std::s
 std::unexpected<Error> missing_page(PageId id) {
   return fail(ErrorCode::corrupt, "page {} is missing: it is referred to, but not allocated", id);
 }
+
+TreeStore::TreeStore(buffer::BufferPool& pool)
+    : pool_(pool), versions_(std::make_unique<VersionStore>()) {}
+
+TreeStore::~TreeStore() = default;
 
 void TreeStore::start_logging(wal::Log& log, const LockProbe& locks, Worker& log_writer,
                               Worker& page_writer) {
@@ -137,6 +143,7 @@ void TreeStore::log(LogRecord& record, const WriteContext& context) {
   undo_chain->last = logged.first;
   undo_chain->footprint.add(logged, log_->format().segment_bytes());
   reserve_undo_space(*undo_chain, record);
+  if (versions_->is_recording()) versions_->record(record, logged.first);
 }
 
 void TreeStore::reserve_undo_space(UndoChain& undo_chain, const LogRecord& record) {

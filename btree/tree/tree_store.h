@@ -14,6 +14,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 
 #include "base/out_of_memory.h"
 #include "base/thread/latch.h"
@@ -28,6 +29,7 @@ namespace espalier::btree {
 
 using buffer::LatchedPage;
 using buffer::LatchMode;
+class VersionStore;
 
 /// The leaf that a writer changed last. If the leaf has not changed since, the writer can return to
 /// it without a descent, which makes keys that come in order cheap.
@@ -94,7 +96,10 @@ class ReservedId {
 /// Thread-safe.
 class TreeStore {
  public:
-  explicit TreeStore(buffer::BufferPool& pool) : pool_(pool) {}
+  explicit TreeStore(buffer::BufferPool& pool);
+  TreeStore(const TreeStore&) = delete;
+  TreeStore& operator=(const TreeStore&) = delete;
+  ~TreeStore();
 
   /// Ends recovery. Until this is called nothing is logged, and a full leaf is split without being
   /// purged. The two workers are woken whenever they have something to write.
@@ -115,6 +120,7 @@ class TreeStore {
   [[nodiscard]] std::uint32_t format() const { return pool_.store().format(); }
   [[nodiscard]] GarbageList& garbage_list() { return garbage_list_; }
   [[nodiscard]] RefCountDeltas& ref_count_deltas() { return ref_count_deltas_; }
+  [[nodiscard]] VersionStore& versions() { return *versions_; }
   /// Null until start_logging().
   [[nodiscard]] const LockProbe* locks() const { return locks_; }
 
@@ -175,6 +181,7 @@ class TreeStore {
   alignas(cache_line) Latch checkpoint_latch_;
   std::atomic<std::int64_t> to_restore_ = 0;
   alignas(cache_line) wal::Log* log_ = nullptr;
+  const std::unique_ptr<VersionStore> versions_;
   const LockProbe* locks_ = nullptr;
   Worker* log_writer_ = nullptr;
   Worker* page_writer_ = nullptr;

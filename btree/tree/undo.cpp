@@ -27,24 +27,6 @@ Status undo_key_batch(TreeRef tree, const WriteContext& context, const LogRecord
   return {};
 }
 
-/// Reads the record at `position`, and checks that it is a link in the transaction's undo chain.
-Result<LogRecord> read_link(wal::RecordReader& log, wal::Lsn position, TransactionId transaction) {
-  const LogRecord record = TRY(LogRecord::decode(TRY(log.read(position)), position));
-  if (record.transaction != transaction) {
-    return bad_log_record(
-        position,
-        fmt::format("it is in the undo chain of transaction {}, but belongs to transaction {}",
-                    transaction, record.transaction));
-  }
-  if (record.previous >= position) {
-    return bad_log_record(
-        position,
-        fmt::format("the undo chain of transaction {} goes on at position {}, which is not earlier",
-                    transaction, record.previous));
-  }
-  return record;
-}
-
 Status undo(TreeStore& tree_store, const WriteContext& context, const LogRecord& record,
             wal::Lsn position) {
   const TreeRef tree{tree_store, record.tree};
@@ -76,6 +58,24 @@ Status undo(TreeStore& tree_store, const WriteContext& context, const LogRecord&
 
 }  // namespace
 
+Result<LogRecord> read_undo_record(wal::RecordReader& log, wal::Lsn position,
+                                   TransactionId transaction) {
+  const LogRecord record = TRY(LogRecord::decode(TRY(log.read(position)), position));
+  if (record.transaction != transaction) {
+    return bad_log_record(
+        position,
+        fmt::format("it is in the undo chain of transaction {}, but belongs to transaction {}",
+                    transaction, record.transaction));
+  }
+  if (record.previous >= position) {
+    return bad_log_record(
+        position,
+        fmt::format("the undo chain of transaction {} goes on at position {}, which is not earlier",
+                    transaction, record.previous));
+  }
+  return record;
+}
+
 Status roll_back(TreeStore& tree_store, wal::RecordReader& log, UndoChain& undo_chain,
                  wal::Lsn stop, const UndoOptions& options) {
   const WriteContext context{&undo_chain, nullptr, WriteIntent::undo};
@@ -84,7 +84,7 @@ Status roll_back(TreeStore& tree_store, wal::RecordReader& log, UndoChain& undo_
       options.limit_counts();
       limited_at = lsn;
     }
-    const LogRecord record = TRY(read_link(log, lsn, undo_chain.transaction));
+    const LogRecord record = TRY(read_undo_record(log, lsn, undo_chain.transaction));
     if (const Status undone = undo(tree_store, context, record, lsn); !undone) {
       TRY(options.damage.accept_loss("the undoing of a change that was never committed",
                                      undone.error()));

@@ -20,6 +20,11 @@ struct UndoOptions {
   DamagePolicy damage{};
 };
 
+/// Reads the record at `position`, and checks that it is a link in the transaction's undo chain.
+/// The record is valid until the reader's next call.
+[[nodiscard]] Result<LogRecord> read_undo_record(wal::RecordReader& log, wal::Lsn position,
+                                                 TransactionId transaction);
+
 /// Undoes a transaction's records, newest first, until its undo chain is back at `stop`, which is
 /// zero or the position of a savepoint. No latch may be held.
 [[nodiscard]] Status roll_back(TreeStore& tree_store, wal::RecordReader& log, UndoChain& undo_chain,

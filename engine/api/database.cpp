@@ -22,7 +22,7 @@ using engine::real_path;
 using engine::with_engine;
 
 Status check_choices(const TransactionOptions& options) {
-  TRY(check_choice("isolation level", options.isolation, Isolation::serializable));
+  TRY(check_choice("isolation level", options.isolation, Isolation::snapshot));
   return check_choice("durability", options.durability, Durability::relaxed);
 }
 
@@ -115,6 +115,13 @@ Result<Tree> Database::open_tree(std::string_view name) {
 }
 
 Status Database::refresh() { return impl_ ? impl_->refresh() : engine::database_closed(); }
+
+Status Database::set_snapshot_memory_limit(std::uint64_t bytes) {
+  return with_engine(DatabaseCall(impl_), [&](Engine&) {
+    impl_->set_snapshot_memory_limit(bytes);
+    return Status();
+  });
+}
 
 Status Database::sync() {
   return with_engine(DatabaseCall(impl_), [](Engine& engine) {

@@ -1,6 +1,7 @@
 #include "engine/api/database_impl.h"
 
 #include "base/result.h"
+#include "btree/tree/version_store.h"
 
 namespace espalier::engine {
 
@@ -36,8 +37,17 @@ std::shared_ptr<Engine> DatabaseImpl::lend_engine() {
 void DatabaseImpl::replace(std::shared_ptr<Engine> engine) {
   const std::scoped_lock lock(mutex_);
   engine->report_to(monitor_);
+  if (engine_) {
+    const std::uint64_t limit = engine_->storage().tree_store().versions().limit();
+    engine->storage().tree_store().versions().set_limit(limit);
+  }
   lent_.forget();
   engine_.swap(engine);
+}
+
+void DatabaseImpl::set_snapshot_memory_limit(std::uint64_t bytes) {
+  const std::scoped_lock lock(mutex_);
+  if (engine_) engine_->storage().tree_store().versions().set_limit(bytes);
 }
 
 Status DatabaseImpl::refresh() {

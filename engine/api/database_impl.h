@@ -32,6 +32,7 @@ class DatabaseImpl : public std::enable_shared_from_this<DatabaseImpl> {
   /// different processors share no mutex or reference count.
   [[nodiscard]] std::shared_ptr<Engine> lend_engine();
   void replace(std::shared_ptr<Engine> engine);
+  void set_snapshot_memory_limit(std::uint64_t bytes);
   [[nodiscard]] Status refresh();
   [[nodiscard]] Status close();
   /// For the Database's destructor: releases the engine, which closes once nobody uses it.

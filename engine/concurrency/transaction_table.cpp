@@ -5,6 +5,7 @@
 #include "base/at_exit.h"
 #include "base/result.h"
 #include "base/thread/spin.h"
+#include "btree/tree/version_store.h"
 
 namespace espalier::engine {
 namespace {
@@ -45,12 +46,28 @@ void TransactionTable::note_writer(Ticket& ticket, const btree::UndoChain& undo_
   ticket.writes = true;
 }
 
+void TransactionTable::hold_back_garbage(Ticket& ticket) {
+  // Other snapshots' horizons are left out, or overlapping snapshots would hand one down for ever.
+  const TransactionId oldest = oldest_listed();
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  horizons_.insert(oldest);
+  ticket.horizon = oldest;
+}
+
+void TransactionTable::end_writing(Ticket& ticket, btree::VersionStore& versions) {
+  if (!std::exchange(ticket.writes, false)) return;
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  versions.note_end(ticket.id);
+  first_writes_.erase(writers_.extract(ticket.id).mapped().first_write);
+  writer_count_.store(writers_.size(), std::memory_order_relaxed);
+  oldest_write_ = first_writes_.empty() ? no_writer : *first_writes_.begin();
+}
+
 void TransactionTable::end(const Ticket& ticket) {
-  if (ticket.writes) {
+  assert(!ticket.writes);
+  if (ticket.horizon != 0) {
     const std::unique_lock lock = lock_eagerly(mutex_);
-    first_writes_.erase(writers_.extract(ticket.id).mapped().first_write);
-    writer_count_.store(writers_.size(), std::memory_order_relaxed);
-    oldest_write_ = first_writes_.empty() ? no_writer : *first_writes_.begin();
+    horizons_.erase(horizons_.find(ticket.horizon));
   }
   {
     const std::scoped_lock lock(ticket.shard->mutex);
@@ -63,6 +80,14 @@ void TransactionTable::end(const Ticket& ticket) {
 }
 
 TransactionId TransactionTable::oldest_open() const {
+  // The horizons are read last. If a writer is missing from its shard, then any snapshot that does
+  // not see it had set its horizon before the writer ended.
+  const TransactionId oldest = oldest_listed();
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  return horizons_.empty() ? oldest : std::min(oldest, *horizons_.begin());
+}
+
+TransactionId TransactionTable::oldest_listed() const {
   // The counter is read first. An id is taken and listed under one hold of its shard's mutex, so
   // the loop sees every open transaction with a lower id.
   TransactionId oldest = clock_.next_transaction();
@@ -100,12 +125,15 @@ std::vector<UnfinishedTransaction> TransactionTable::unfinished() const {
   return found;
 }
 
+void TransactionTable::for_each_writer(
+    const std::function<void(const btree::UndoChain&)>& visit) const {
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  for (const auto& [id, writer] : writers_) visit(*writer.undo_chain);
+}
+
 std::vector<wal::LsnRange> TransactionTable::unfinished_records() const {
   std::vector<wal::LsnRange> ranges;
-  const std::scoped_lock lock(mutex_);
-  for (const auto& [id, writer] : writers_) {
-    if (writer.undo_chain->open) writer.undo_chain->footprint.append_to(ranges);
-  }
+  for_each_writer([&](const btree::UndoChain& chain) { chain.footprint.append_to(ranges); });
   return ranges;
 }
 

@@ -1,5 +1,6 @@
 // The table of open transactions. It answers three questions for the rest of the engine:
 //  - Which is the oldest open transaction? The garbage collector frees nothing that it could reach.
+//    While a snapshot is open, the transactions that were open at its start count as open too.
 //  - Where in the log did the oldest open writer start? A page that has not changed since then
 //    holds only committed data, so a read-committed reader needs no locks for it.
 //  - Which transactions have log records but no end record? A checkpoint saves that list, so that
@@ -42,6 +43,7 @@ class TransactionTable {
     TransactionId id = 0;
     Shard* shard = nullptr;
     bool writes = false;
+    TransactionId horizon = 0;  ///< Set by hold_back_garbage().
   };
   struct Summary {
     std::size_t count = 0;
@@ -57,12 +59,19 @@ class TransactionTable {
   /// Call this before the transaction's first log record, with the current end of the log as
   /// `tail`. The undo chain must have the ticket's id, and must not move until end().
   void note_writer(Ticket& ticket, const btree::UndoChain& undo_chain, wal::Lsn tail);
-  /// Call this once the transaction has committed or finished its rollback.
+  /// For a snapshot, before its viewpoint is fixed. Until the ticket ends, oldest_open() does not
+  /// pass any transaction that is open now. The snapshot's own id would not do: a writer that is
+  /// older may already have replaced what the snapshot will read, and may end before it.
+  void hold_back_garbage(Ticket& ticket);
+  /// Makes a writer's outcome visible to new snapshots. Call it once the transaction has committed
+  /// or finished its rollback, and before it releases its locks.
+  void end_writing(Ticket& ticket, btree::VersionStore& versions);
+  /// Call this last of all.
   void end(const Ticket& ticket);
 
   /// A page last changed before this position holds only what is committed.
   [[nodiscard]] wal::Lsn oldest_write() const { return oldest_write_.load(); }
-  /// Every transaction with a lower id has ended.
+  /// Every transaction with a lower id has ended, and is seen by every snapshot.
   [[nodiscard]] TransactionId oldest_open() const;
   /// How many open transactions have begun to write.
   [[nodiscard]] std::size_t writer_count() const {
@@ -74,8 +83,12 @@ class TransactionTable {
   [[nodiscard]] Summary summary() const;
   /// The caller must have paused page changes, so that the undo chains stand still.
   [[nodiscard]] std::vector<UnfinishedTransaction> unfinished() const;
-  /// Returns the ranges of the log that hold the records of unfinished transactions. The caller
-  /// must have paused page changes.
+  /// Calls `visit` for each writer, none of which can end meanwhile. The caller must have paused
+  /// page changes.
+  void for_each_writer(const std::function<void(const btree::UndoChain&)>& visit) const;
+  /// Returns the ranges of the log that hold the records of writers. That includes a writer whose
+  /// commit is waiting for its sync, because a snapshot that starts then has to read its records.
+  /// The caller must have paused page changes.
   [[nodiscard]] std::vector<wal::LsnRange> unfinished_records() const;
 
   /// Holds up new transactions, waits for the open ones to end, and runs `action`. It gives
@@ -98,6 +111,9 @@ class TransactionTable {
     std::multiset<wal::Lsn>::iterator first_write;
   };
 
+  /// Like oldest_open(), but ignores the horizons of snapshots.
+  [[nodiscard]] TransactionId oldest_listed() const;
+
   btree::GarbageList& clock_;
   PerProcessor<Shard> shards_;
   // This and oldest_write_ are changed under mutex_, but read without it.
@@ -107,6 +123,7 @@ class TransactionTable {
   mutable std::mutex mutex_;
   std::map<TransactionId, Writer> writers_;
   std::multiset<wal::Lsn> first_writes_;  // Where the log ended when each of them began to write.
+  std::multiset<TransactionId> horizons_;
   std::condition_variable changed_;
 };
 

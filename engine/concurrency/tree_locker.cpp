@@ -3,6 +3,7 @@
 #include "base/checksum.h"
 #include "btree/page/key_leaf.h"
 #include "btree/page/row_page.h"
+#include "btree/tree/snapshot.h"
 
 namespace espalier::engine {
 namespace {
@@ -35,17 +36,20 @@ bool TreeLocker::try_pass(const LockRequest& request) {
   return !client_.manager.conflicts(&client_.owner, request);
 }
 
-bool TreeLocker::needs_read_lock(wal::Lsn page_lsn) const {
+bool TreeLocker::keeps_read_locks() const {
   const Isolation isolation = client_.options.isolation;
+  return isolation == Isolation::repeatable_read || isolation == Isolation::serializable;
+}
+
+bool TreeLocker::needs_read_lock(wal::Lsn page_lsn) const {
   // Read committed needs no lock on a page that last changed before any open writer began.
-  return isolation > Isolation::read_committed || (isolation == Isolation::read_committed &&
-                                                   page_lsn >= client_.transactions.oldest_write());
+  return keeps_read_locks() || (client_.options.isolation == Isolation::read_committed &&
+                                page_lsn >= client_.transactions.oldest_write());
 }
 
 bool TreeLocker::lock_for_reading(Interval names) {
   const LockRequest request{{table_ == btree::no_page ? tree_ : table_}, LockMode::shared, names};
-  const bool keep = client_.options.isolation > Isolation::read_committed;
-  return keep ? try_keep(request) : try_pass(request);
+  return keeps_read_locks() ? try_keep(request) : try_pass(request);
 }
 
 bool TreeLocker::try_read(std::string_view key, wal::Lsn page_lsn) {
@@ -56,7 +60,10 @@ bool TreeLocker::try_read(RowRange rows, wal::Lsn page_lsn) {
   return !needs_read_lock(page_lsn) || lock_for_reading({rows.first, rows.last});
 }
 
-bool TreeLocker::reads_freely(wal::Lsn page_lsn) const {
+bool TreeLocker::try_read_all(std::string_view first, std::string_view last, wal::Lsn page_lsn) {
+  if (const btree::Snapshot* view = client_.snapshot) {
+    return view->sees_all_of(page_lsn) || !view->has_versions(tree_, first, last);
+  }
   const auto holds_all = [&](LockSpace space) {
     return client_.owner.holds({space, LockMode::shared, all_names});
   };
@@ -68,6 +75,13 @@ bool TreeLocker::try_append(RowRange rows) {
   const bool granted = try_keep({{tree_}, LockMode::insert, {rows.first, rows.last}});
   refused_duration_ = LockDuration::brief;  // After a wait, the rows may get other ids.
   return granted;
+}
+
+bool TreeLocker::try_read_stored(RowRange rows, wal::Lsn page_lsn) {
+  const btree::Snapshot* view = client_.snapshot;
+  if (view == nullptr) return try_read(rows, page_lsn);
+  // Stored pages and their summaries know nothing of old versions.
+  return view->sees_all_of(page_lsn) || !view->has_versions(tree_, rows);
 }
 
 bool TreeLocker::try_guard_gap(Previous previous) {

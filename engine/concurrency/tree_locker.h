@@ -5,6 +5,7 @@
 //   read committed     waits for its writer, keeps no lock    nothing
 //   repeatable read    shared lock                            nothing
 //   serializable       shared lock, even if it is absent      shared lock
+//   snapshot           nothing: it reads old versions         nothing
 //
 // Locks are kept until the transaction ends. At every level, a put, update or erase takes an
 // exclusive lock, and an append locks the ids of its new rows in insert mode.
@@ -35,6 +36,7 @@ struct LockClient {
   const TransactionTable& transactions;
   LockOwner& owner;
   const TransactionOptions& options;
+  const btree::Snapshot* snapshot = nullptr;
 
   [[nodiscard]] Status acquire(PageId tree, LockMode mode, Interval names) const {
     return manager.acquire(owner, {{tree}, mode, names}, LockDuration::transaction,
@@ -53,10 +55,12 @@ class TreeLocker final : public btree::Locker {
   TreeLocker(const LockClient& client, PageId tree, PageId table = btree::no_page)
       : client_(client), tree_(tree), table_(table) {}
 
+  [[nodiscard]] const btree::Snapshot* snapshot() const override { return client_.snapshot; }
   bool try_read(std::string_view key, wal::Lsn page_lsn) override;
   bool try_read(RowRange rows, wal::Lsn page_lsn) override;
-  [[nodiscard]] bool reads_freely(wal::Lsn page_lsn) const override;
+  bool try_read_all(std::string_view first, std::string_view last, wal::Lsn page_lsn) override;
   bool try_append(RowRange rows) override;
+  bool try_read_stored(RowRange rows, wal::Lsn page_lsn) override;
   [[nodiscard]] bool guards_gaps() const override {
     return client_.options.isolation == Isolation::serializable;
   }
@@ -75,6 +79,7 @@ class TreeLocker final : public btree::Locker {
 
  private:
   [[nodiscard]] Interval name_of(Previous key) const;
+  [[nodiscard]] bool keeps_read_locks() const;
   [[nodiscard]] bool needs_read_lock(wal::Lsn page_lsn) const;
   [[nodiscard]] bool lock_for_reading(Interval names);
   /// try_keep() takes a lock until the transaction ends, and try_pass() only checks that it is

@@ -12,6 +12,7 @@ class PeekingLocker final : public btree::Locker {
 
   [[nodiscard]] std::set<std::string, std::less<>>& uncommitted() { return uncommitted_; }
 
+  [[nodiscard]] const btree::Snapshot* snapshot() const override { return nullptr; }
   bool try_read(std::string_view key, wal::Lsn /*stamp*/) override {
     if (locks_.is_being_written(catalog_root, name_of_key(key))) uncommitted_.emplace(key);
     return true;

@@ -5,6 +5,7 @@
 #include "base/at_exit.h"
 #include "base/result.h"
 #include "btree/tree/split_merge.h"
+#include "btree/tree/version_store.h"
 
 namespace espalier::engine {
 namespace {
@@ -167,6 +168,7 @@ Result<bool> GarbageCollector::take_step() {
   switch (phase_) {
     case Phase::start:
       if (next_leaf_ == 0) pacer_.begin_round();
+      tree_store_.versions().free_retired();
       phase_ = Phase::leaves;
       [[fallthrough]];
     case Phase::leaves: {
@@ -224,7 +226,9 @@ Result<bool> GarbageCollector::purge_leaves() {
     next_leaf_ = leaf ? leaf->page + 1 : 0;
     if (!leaf) return true;
     ++visits_;
-    if (transactions_.is_writing(leaf->deleter)) continue;
+    // The marks would only have to be spared, so the leaf is not even read.
+    if (transactions_.is_writing(leaf->deleter) || tree_store_.versions().is_unseen(leaf->deleter))
+      continue;
     if (TRY(btree::purge_and_merge(tree_store_, *leaf))) note_achieved(btree::page_size);
   }
   return false;

@@ -16,6 +16,7 @@ class ImpatientLocker final : public btree::Locker {
  public:
   explicit ImpatientLocker(btree::Locker& locker) : locker_(locker) {}
 
+  [[nodiscard]] const btree::Snapshot* snapshot() const override { return locker_.snapshot(); }
   bool try_read(RowRange rows, wal::Lsn stamp) override {
     const std::scoped_lock lock(mutex_);
     return locker_.try_read(rows, stamp);

@@ -36,6 +36,8 @@ struct Environment {
   DamagePolicy damage{};
   /// Runs when a checkpoint has noted its pages and written none. It may change them.
   std::function<void()> on_checkpoint{};
+  /// Runs when a transaction that is ending has just released its locks.
+  std::function<void()> on_locks_released{};
   unsigned compression_threads = 1;
   /// The format version of a file that has to be created. A file that exists keeps its own.
   std::uint32_t new_file_format = format_version;

@@ -3,6 +3,7 @@
 #include <espalier/limits.h>
 
 #include "btree/tree/undo.h"
+#include "engine/concurrency/snapshot_start.h"
 
 namespace espalier::engine {
 namespace {
@@ -33,20 +34,39 @@ TransactionImpl::TransactionImpl(std::shared_ptr<Engine> engine, const Transacti
     if (!begun) engine_->storage().transactions().end(ticket_);
   });
   lock_owner_ = std::make_unique<LockOwner>(id());
-  lock_owner_->deletes().emplace(tree_store().garbage_list().dead_ranges(), engine_->gc());
+  if (options_.isolation != Isolation::snapshot) {
+    lock_owner_->deletes().emplace(tree_store().garbage_list().dead_ranges(), engine_->gc());
+    begun = true;
+    return;
+  }
+  // A snapshot gets no DeleteTracker, so that it never purges and never latches a page exclusively.
+  StorageManager& storage = engine_->storage();
+  auto started = start_snapshot(tree_store(), *storage.log(), storage.transactions(), ticket_);
+  if (started) {
+    snapshot_ = std::move(*started);
+  } else {
+    refusal_ = std::move(started).error();
+    end();
+  }
   begun = true;
 }
 
 std::unexpected<Error> TransactionImpl::refusal() const {
   if (refusal_) return std::unexpected(*refusal_);
   if (!engine_) return fail(ErrorCode::closed, "the transaction has ended");
-  if (!in_statement_) return std::unexpected(engine_->usable().error());
-  return fail(ErrorCode::invalid_argument, "a callback may not use the transaction that called it");
+  if (in_statement_) {
+    return fail(ErrorCode::invalid_argument,
+                "a callback may not use the transaction that called it");
+  }
+  const Status usable = engine_->usable();
+  return std::unexpected(usable ? snapshot_->status().error() : usable.error());
 }
 
 Status TransactionImpl::leave(const Error* error) {
   in_statement_ = false;
   engine_->locks().release_brief(*lock_owner_);
+  // If the snapshot has failed meanwhile, what was read may be newer than it.
+  if (snapshot_) TRY(snapshot_->status());
   // If the database has halted meanwhile, what was read may never have been committed.
   if (error == nullptr) return engine_->storage().health();
   if (error->code() == ErrorCode::deadlock) return rollback();
@@ -61,6 +81,11 @@ void TransactionImpl::leave_by_exception() {
 
 Status TransactionImpl::become_writer() {
   TRY(engine_->writable());
+  if (snapshot_) {
+    return fail(ErrorCode::read_only,
+                "a snapshot transaction is read-only: write in a transaction of another isolation "
+                "level");
+  }
   // On a full disk, the room that this transaction needs may be in garbage that waits to be freed.
   if (engine_->storage().reserve().is_tight()) {
     engine_->gc().free_space_now([this] { return is_healthy(); });
@@ -124,8 +149,10 @@ Status TransactionImpl::log_commit() {
 Status TransactionImpl::rollback() {
   if (!engine_ || in_statement_) return refusal();
   if (engine_->in_forked_child()) {
-    // Leaked on purpose: the inherited lock manager points at it, and must not be touched.
+    // Leaked on purpose: the inherited lock manager and version store point at them, and must not
+    // be touched.
     std::ignore = lock_owner_.release();
+    std::ignore = snapshot_.release();
     return std::exchange(engine_, nullptr)->usable();
   }
   Status status = undo_to(0);
@@ -144,10 +171,16 @@ void TransactionImpl::abandon() {
 }
 
 void TransactionImpl::end() {
-  const std::uint64_t garbage = lock_owner_->deletes()->garbage();
+  std::optional<btree::DeleteTracker>& deletes = lock_owner_->deletes();
+  const std::uint64_t garbage = deletes ? deletes->garbage() : 0;
   // The tracker's dead ranges depend on the locks, so it goes before they do.
-  lock_owner_->deletes().reset();
+  deletes.reset();
+  snapshot_.reset();
+  // This comes before the locks go. Otherwise another writer could build on our changes and commit,
+  // and a snapshot could see its changes without ours.
+  engine_->storage().transactions().end_writing(ticket_, tree_store().versions());
   engine_->locks().release_all(*lock_owner_);
+  if (const auto& hook = engine_->storage().environment().on_locks_released) hook();
   engine_->storage().transactions().end(ticket_);
   if (!redefinitions_.empty()) engine_->catalog().note_committed(std::move(redefinitions_));
   in_use_.clear();
@@ -188,8 +221,20 @@ Result<RelationPtr> TransactionImpl::look_up(std::string_view name, LockMode mod
     return fail(ErrorCode::limit_exceeded, "a name of {} bytes is past the limit of {}",
                 name.size(), limits::name_bytes);
   }
+  if (snapshot_) return look_up_in_snapshot(name);
   TRY(locks().acquire(catalog_root, mode, name_of_key(name)));
   return engine_->catalog().find(name);
+}
+
+Result<RelationPtr> TransactionImpl::look_up_in_snapshot(std::string_view name) {
+  // The catalog's cache is of no use here. It holds the newest definitions, and only a transaction
+  // that has locked a name may look it up there.
+  TreeLocker locker(locks(), catalog_root);
+  std::string bytes;
+  const bool found = TRY(btree::get(tree(catalog_root), name, bytes, &locker));
+  TRY(snapshot_->status());
+  if (!found) return nullptr;
+  return engine_->catalog().make_relation(name, TRY(Definition::decode(name, bytes)));
 }
 
 Result<RelationPtr> TransactionImpl::use(std::string_view name, RelationKind kind) {

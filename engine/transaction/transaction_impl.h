@@ -12,6 +12,9 @@
 // Commit and rollback both finish with an end record, which tells recovery that there is nothing to
 // undo. A durable commit waits until that record is synced before it releases its locks. A
 // transaction that has written nothing logs nothing.
+//
+// A transaction at Isolation::snapshot takes no locks, not even on names, and cannot write. It
+// reads everything, the catalog included, through its btree::Snapshot.
 #pragma once
 
 #include <espalier/transaction.h>
@@ -21,6 +24,7 @@
 
 #include "base/at_exit.h"
 #include "base/result.h"
+#include "btree/tree/snapshot.h"
 #include "engine/core/engine.h"
 
 namespace espalier::engine {
@@ -43,14 +47,14 @@ class TransactionImpl {
   /// ended, if the database has stopped, or if another statement is running, as in a callback.
   template <class Statement>
   auto read(const Statement& statement) -> decltype(statement()) {
-    if (!engine_ || in_statement_ || engine_->in_forked_child() || !is_healthy()) return refusal();
+    if (!engine_ || in_statement_ || engine_->in_forked_child() || !can_read()) return refusal();
     in_statement_ = true;
     statement_start_ = undo_chain_.last;
     const AtExit if_a_callback_throws([this] {
       if (in_statement_) leave_by_exception();
     });
     auto result = engine_->guarded(statement);
-    if (result && !lock_owner_->has_brief_lock() && is_healthy()) {
+    if (result && !lock_owner_->has_brief_lock() && can_read()) {
       in_statement_ = false;
     } else {
       TRY(leave(result ? nullptr : &result.error()));
@@ -86,8 +90,12 @@ class TransactionImpl {
   [[nodiscard]] btree::TreeStore& tree_store() { return engine_->storage().tree_store(); }
   [[nodiscard]] btree::TreeRef tree(PageId root) { return {tree_store(), root}; }
   [[nodiscard]] Isolation isolation() const { return options_.isolation; }
+  /// Null unless the transaction reads through a snapshot. Code that reads a table's pages other
+  /// than through a TreeLocker must then ask Snapshot::has_versions().
+  [[nodiscard]] const btree::Snapshot* snapshot() const { return snapshot_.get(); }
   [[nodiscard]] LockClient locks() {
-    return {engine_->locks(), engine_->storage().transactions(), *lock_owner_, options_};
+    return {engine_->locks(), engine_->storage().transactions(), *lock_owner_, options_,
+            snapshot()};
   }
   /// Counts bytes of garbage that this transaction has made for the collector. See GcPacer.
   void add_garbage(std::uint64_t bytes) { lock_owner_->deletes()->add_garbage(bytes); }
@@ -121,6 +129,9 @@ class TransactionImpl {
   };
 
   [[nodiscard]] bool is_healthy() const { return !engine_->storage().has_failed(); }
+  [[nodiscard]] bool can_read() const {
+    return is_healthy() && !(snapshot_ && snapshot_->has_failed());
+  }
   /// Returns the reason why no statement can start.
   [[nodiscard]] std::unexpected<Error> refusal() const;
   /// Ends a statement, and undoes it if `error` is not null. An error that this returns replaces
@@ -130,6 +141,7 @@ class TransactionImpl {
   [[nodiscard]] Status become_writer();
   [[nodiscard]] Status log_commit();
   [[nodiscard]] Result<RelationPtr> look_up(std::string_view name, LockMode mode);
+  [[nodiscard]] Result<RelationPtr> look_up_in_snapshot(std::string_view name);
   /// Undoes the log records after position `last`. If that fails, it stops the database, because
   /// the pages then hold work that can be neither kept nor removed.
   [[nodiscard]] Status undo_to(wal::Lsn last);
@@ -142,6 +154,7 @@ class TransactionImpl {
   TransactionTable::Ticket ticket_;
   btree::UndoChain undo_chain_;
   std::unique_ptr<LockOwner> lock_owner_;
+  std::unique_ptr<btree::Snapshot> snapshot_;
   bool redefined_ = false;
   std::list<Redefinition> redefinitions_;  // Those that have not been undone, oldest first.
   wal::Lsn first_write_ = 0;

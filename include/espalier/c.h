@@ -166,6 +166,9 @@ void espalier_db_free(espalier_db* db);
 
 /// Moves a read-only database on to what is committed now. Open transactions keep their snapshot.
 espalier_status espalier_db_refresh(espalier_db* db);
+/// Limits the memory for the old versions that SNAPSHOT transactions need, which is 256 MiB by
+/// default. Past it, the reads of the oldest snapshot give LIMIT_EXCEEDED, and writers go on.
+espalier_status espalier_db_set_snapshot_memory_limit(espalier_db* db, uint64_t bytes);
 /// Makes every commit so far durable, relaxed ones included.
 espalier_status espalier_db_sync(espalier_db* db);
 /// Writes all changed pages, so that recovery need not replay the log so far.
@@ -267,7 +270,9 @@ enum {
   ESPALIER_SERIALIZABLE = 0,
   ESPALIER_REPEATABLE_READ = 1,
   ESPALIER_READ_COMMITTED = 2,
-  ESPALIER_READ_UNCOMMITTED = 3
+  ESPALIER_READ_UNCOMMITTED = 3,
+  /// Read-only: sees what was committed when it began, and takes no locks. A write gives READ_ONLY.
+  ESPALIER_SNAPSHOT = 4
 };
 enum { ESPALIER_NO_WAIT = -1 };
 

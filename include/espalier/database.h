@@ -108,6 +108,13 @@ class Database {
   /// to date, it does nothing.
   [[nodiscard]] Status refresh();
 
+  /// Limits the memory for the old versions of keys and rows that transactions at
+  /// Isolation::snapshot need. It is 256 MiB by default, and is apart from the cache. Past it,
+  /// writers go on and the oldest snapshot fails: its reads give ErrorCode::limit_exceeded from
+  /// then on. The limit applies at once, and stays through move_to(). A read-only database keeps no
+  /// old versions.
+  [[nodiscard]] Status set_snapshot_memory_limit(std::uint64_t bytes);
+
   /// Makes every commit so far durable, relaxed ones included.
   [[nodiscard]] Status sync();
   /// Writes all changed pages, so that recovery need not replay the log so far.

@@ -17,7 +17,7 @@ enum class ErrorCode : std::uint8_t {
   deadlock,        ///< The transaction was rolled back to break a deadlock. Run it again.
   lock_timeout,    ///< A lock was not free in time. The transaction stays usable.
   busy,            ///< Another writer has the file, or transactions are open at close.
-  read_only,       ///< A write to a database that was opened as read_only.
+  read_only,       ///< A write to a read_only database, or in a snapshot transaction.
   closed,          ///< The database or transaction has ended, or the handle was moved from.
   disk_full,       ///< No commit is lost, and writing can go on once there is room.
   io,              ///< If a write or sync failed, later calls fail too until the file is reopened.

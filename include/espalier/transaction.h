@@ -26,6 +26,10 @@ enum class Isolation : std::uint8_t {
   read_committed,    ///< Sees only committed data, which may change between two reads.
   repeatable_read,   ///< What it has read stays as it is, but new rows may appear.
   serializable,      ///< As if transactions ran one at a time.
+  /// Read-only. Sees the whole database as it was committed when the transaction began, takes no
+  /// locks, and never waits for a writer or makes one wait. A write gives ErrorCode::read_only. See
+  /// also Database::set_snapshot_memory_limit().
+  snapshot,
 };
 
 enum class Durability : std::uint8_t {

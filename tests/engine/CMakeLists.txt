@@ -11,6 +11,12 @@ espalier_test(engine
 # For tests/support/memory_shortage.h.
 target_link_options(engine_test PRIVATE LINKER:--wrap=_Znwm)
 
+espalier_test(snapshot
+  SOURCES
+    concurrency/snapshot_history_test.cpp concurrency/snapshot_test.cpp
+  LIBS espalier espalier_simulated_disk
+  THREADED *Threads* SnapshotRaces.*)
+
 espalier_test(steady_load
   SOURCES
     concurrency/scaling_test.cpp gc/pace_test.cpp gc/queue_test.cpp

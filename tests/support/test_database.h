@@ -25,8 +25,9 @@ inline void PrintTo(const Row& row, std::ostream* out) {
 struct TestSetup {
   Options options{.cache_bytes = 4 << 20, .growth_bytes = 64 << 10};
   bool background_threads = false;
-  bool real_files = false;                ///< In place of the simulated disk.
-  std::uint32_t format = format_version;  ///< The file format version of the new database.
+  bool real_files = false;                    ///< In place of the simulated disk.
+  std::uint32_t format = format_version;      ///< The file format version of the new database.
+  std::function<void()> on_locks_released{};  ///< See engine::Environment.
 };
 
 /// Makes an empty database of format 1, as the first release did. It keeps that format when it is
@@ -105,6 +106,7 @@ class TestDatabase {
         setup_.real_files ? system_files(setup_.options.io_backend) : disk_;
     const engine::Environment environment{.files = files,
                                           .background_threads = setup_.background_threads,
+                                          .on_locks_released = setup_.on_locks_released,
                                           .new_file_format = setup_.format};
     return must(engine::Handles::open(environment, folder_ / "test.esp", setup_.options));
   }

@@ -397,6 +397,19 @@ TEST_F(CModel, IsolationLevelsAndSnapshotsSeeWhatTheyShould) {
   EXPECT_EQ(read(snapshot, ESPALIER_SERIALIZABLE), ESPALIER_OK);
 }
 
+TEST_F(CModel, ASnapshotTransactionReadsThePastUntilItsMemoryRunsOut) {
+  ok(espalier_tree_put(txn_, tree_, str("key"), str("new")));
+  const espalier_txn_options options{sizeof options, ESPALIER_SNAPSHOT, 0, ESPALIER_NO_WAIT};
+  Txn reader;
+  ok(espalier_txn_begin(db_, &options, reader.fill()));
+  ok(espalier_txn_commit(txn_));
+  espalier_bytes value;
+  EXPECT_EQ(espalier_tree_get(reader, tree_, str("key"), &value), ESPALIER_NONE);
+  EXPECT_EQ(espalier_tree_put(reader, tree_, str("key"), str("")), ESPALIER_READ_ONLY);
+  ok(espalier_db_set_snapshot_memory_limit(db_, 1));
+  EXPECT_EQ(espalier_tree_get(reader, tree_, str("key"), &value), ESPALIER_LIMIT_EXCEEDED);
+}
+
 using CSharedDictionaries = Fixture;
 
 TEST_F(CSharedDictionaries, AreSetAndListed) {

@@ -16,10 +16,14 @@ espalier_layer(engine SOURCES
   index/external_sorter.cpp index/index_builder.cpp index/index_key.cpp index/index_writer.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_writer.cpp
   table/shared_dictionaries.cpp
-  query/access_path.cpp query/accumulator.cpp query/aggregate_sort.cpp query/cell_reader.cpp
+  query/access_path.cpp query/accumulator.cpp query/cell_reader.cpp
   query/column_filter.cpp query/condition.cpp query/group_table.cpp query/index_ranges.cpp
   query/interner.cpp query/kernels.cpp query/number_cache.cpp query/parallel_scan.cpp
-  query/row_finder.cpp query/scans.cpp query/top_k.cpp
+  query/row_finder.cpp query/scans.cpp
+  query/clause.cpp query/clause_filter.cpp query/distinct_counter.cpp query/grouping.cpp
+  query/key_reader.cpp query/number_bag.cpp query/number_set.cpp query/percentile_finder.cpp
+  query/row_sorter.cpp query/sortable_value.cpp query/sorting.cpp query/spilled_groups.cpp
+  query/text_pattern.cpp query/text_search.cpp
   check/inspector.cpp check/table_check.cpp check/table_stats.cpp
   compact/defragmenter.cpp compact/file_compactor.cpp compact/space_budget.cpp
   api/database.cpp api/database_impl.cpp api/key.cpp api/table.cpp api/transaction.cpp

@@ -2,9 +2,10 @@
 
 #include "engine/api/handles.h"
 #include "engine/query/access_path.h"
-#include "engine/query/aggregate_sort.h"
 #include "engine/query/float_order.h"
+#include "engine/query/grouping.h"
 #include "engine/query/scans.h"
+#include "engine/query/sorting.h"
 #include "engine/table/schema_changes.h"
 #include "engine/table/table_writer.h"
 
@@ -20,9 +21,46 @@ constexpr auto a_table = engine::RelationKind::table;
 
 Status check_operators(std::span<const Filter> filters) {
   for (const Filter& filter : filters) {
-    TRY(engine::check_choice("operator", filter.op, Operator::predicate));
+    TRY(engine::check_choice("operator", filter.op, Operator::until));
   }
   return {};
+}
+
+Status check_visitor(const RowVisitor& visit) {
+  if (visit) return {};
+  return fail(ErrorCode::invalid_argument, "the visitor of the rows is empty");
+}
+
+Status check_group_choices(const GroupOptions& options) {
+  for (const GroupKey& key : options.keys) {
+    TRY(engine::check_choice("kind of group key", key.kind, GroupKey::Kind::pattern));
+  }
+  for (const Measure& measure : options.measures) {
+    TRY(engine::check_choice("aggregate function", measure.function,
+                             Measure::Function::percentile));
+  }
+  return check_operators(options.filters);
+}
+
+/// Gathers the rows of a query that takes a visitor.
+Result<Answer> collect_answer(std::uint64_t memory_bytes,
+                              const std::function<Result<QueryReport>(const RowVisitor&)>& query) {
+  const std::uint64_t most = std::max(memory_bytes, std::uint64_t{1} << 30);
+  std::uint64_t bytes = 0;
+  Answer answer;
+  answer.report = TRY(query([&](std::span<const Value> row) -> Status {
+    bytes += 2 * sizeof(Row);  // Doubled for the vector's spare capacity.
+    for (const Value& value : row) bytes += sizeof value + value.bytes().size();
+    if (bytes > most) {
+      return fail(ErrorCode::limit_exceeded,
+                  "the first {} rows of the answer need more than the {} bytes of memory allowed; "
+                  "allow more, set a lower limit, or take the rows with a visitor",
+                  answer.rows.size() + 1, most);
+    }
+    answer.rows.emplace_back(row);
+    return {};
+  }));
+  return answer;
 }
 
 }  // namespace
@@ -94,21 +132,74 @@ Result<Scan> Table::scan_index(Transaction& txn, std::string_view index,
 }
 
 Result<Answer> Table::aggregate(Transaction& txn, const AggregateOptions& options) const {
-  TRY(check_operators(options.filters));
+  GroupOptions same{.rows = options.rows,
+                    .filters = options.filters,
+                    .order_by = options.order_by,
+                    .descending = options.descending,
+                    .limit = options.limit,
+                    .memory_bytes = options.memory_bytes,
+                    .execution = options.execution};
+  for (const std::string& column : options.group_by) same.keys.push_back({column});
   for (const Aggregate& aggregate : options.aggregates) {
     TRY(engine::check_choice("aggregate function", aggregate.function, Aggregate::Function::avg));
+    same.measures.push_back({static_cast<Measure::Function>(aggregate.function), aggregate.column});
   }
-  const auto impl = Handles::impl(txn);  // A copy, in case a predicate assigns to `txn`.
-  return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
-    return engine::aggregate_rows(*impl, table, options);
-  });
+  return group(txn, same);
 }
 
 Result<Answer> Table::sort(Transaction& txn, const SortOptions& options) const {
+  return collect_answer(options.memory_bytes, [&](const RowVisitor& visit) {
+    return for_each_sorted(txn, options, visit);
+  });
+}
+
+Result<Answer> Table::group(Transaction& txn, const GroupOptions& options) const {
+  return collect_answer(options.memory_bytes, [&](const RowVisitor& visit) {
+    return for_each_group(txn, options, visit);
+  });
+}
+
+Result<Answer> Table::patterns(Transaction& txn, const PatternOptions& options) const {
+  return collect_answer(options.memory_bytes, [&](const RowVisitor& visit) {
+    return for_each_pattern(txn, options, visit);
+  });
+}
+
+Result<QueryReport> Table::for_each_sorted(Transaction& txn, const SortOptions& options,
+                                           const RowVisitor& visit) const {
   TRY(check_operators(options.scan.filters));
-  const auto impl = Handles::impl(txn);  // As in aggregate().
+  TRY(check_visitor(visit));
+  const auto impl = Handles::impl(txn);  // A copy, in case a callback assigns to `txn`.
   return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
-    return engine::sort_rows(impl, table, options);
+    return engine::sort_rows(*impl, table, options, visit);
+  });
+}
+
+Result<QueryReport> Table::for_each_group(Transaction& txn, const GroupOptions& options,
+                                          const RowVisitor& visit) const {
+  TRY(check_group_choices(options));
+  TRY(check_visitor(visit));
+  const auto impl = Handles::impl(txn);  // As in for_each_sorted().
+  return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
+    return engine::group_rows(*impl, table, options, visit);
+  });
+}
+
+Result<QueryReport> Table::for_each_pattern(Transaction& txn, const PatternOptions& options,
+                                            const RowVisitor& visit) const {
+  TRY(check_visitor(visit));
+  GroupOptions groups{.rows = options.rows,
+                      .filters = options.filters,
+                      .keys = {GroupKey::pattern(options.column)},
+                      .measures = {{}, {Measure::Function::min, options.column}},
+                      .order_by = 1,
+                      .descending = true,
+                      .limit = options.limit,
+                      .memory_bytes = options.memory_bytes,
+                      .execution = options.execution};
+  groups.filters.push_back(Filter::is_not_null(options.column));
+  return for_each_group(txn, groups, [&](std::span<const Value> row) {
+    return visit(std::array{row[1], row[0], row[2]});
   });
 }
 

@@ -8,10 +8,10 @@
 namespace espalier::engine {
 namespace {
 
-using Function = Aggregate::Function;
+using Function = Measure::Function;
 
 /// An aggregate function and the column that it applies to.
-struct Measure {
+struct BoundMeasure {
   Function function;
   std::size_t column;
   const Column* definition;
@@ -23,7 +23,7 @@ struct Measure {
 struct Tally {
   void add(std::int64_t /*number*/) { ++count; }
   void merge(const Tally& other) { count += other.count; }
-  [[nodiscard]] Result<Value> result(const Measure& /*measure*/) const { return count; }
+  [[nodiscard]] Result<Value> result(const BoundMeasure& /*measure*/) const { return count; }
 
   std::int64_t count = 0;
 };
@@ -44,7 +44,7 @@ struct IntegerTotal {
     total += other.total;
     count += other.count;
   }
-  [[nodiscard]] Result<Value> result(const Measure& measure) const {
+  [[nodiscard]] Result<Value> result(const BoundMeasure& measure) const {
     if (count == 0) return Value();
     if (measure.function == Function::avg) {
       return static_cast<long double>(total) / static_cast<long double>(count);
@@ -57,6 +57,7 @@ struct IntegerTotal {
 
   __int128 total = 0;
   std::int64_t count = 0;
+  std::int64_t padding = 0;  // The state is spilled as bytes, so all of them must be set.
 };
 
 /// A compensated sum. `lost` collects the rounding error of each addition (Knuth's two-sum), so the
@@ -77,7 +78,7 @@ struct FloatTotal {
     lost += other.lost;
     count += other.count;
   }
-  [[nodiscard]] Result<Value> result(const Measure& measure) const {
+  [[nodiscard]] Result<Value> result(const BoundMeasure& measure) const {
     if (count == 0) return Value();
     if (std::isnan(total)) return std::numeric_limits<double>::quiet_NaN();
     const double sum = std::isfinite(lost) ? total + lost : total;
@@ -95,7 +96,7 @@ struct Extremes {
     least = std::min(least, other.least);
     greatest = std::max(greatest, other.greatest);
   }
-  [[nodiscard]] Result<Value> result(const Measure& measure) const {
+  [[nodiscard]] Result<Value> result(const BoundMeasure& measure) const {
     if (least > greatest) return Value();
     return value_of_number(measure.definition->type,
                            measure.function == Function::min ? least : greatest);
@@ -105,29 +106,51 @@ struct Extremes {
   std::int64_t greatest = std::numeric_limits<std::int64_t>::min();
 };
 
+/// A spilled State is one record that holds its bytes.
+template <class State>
+class StateCombiner final : public Combiner {
+ public:
+  explicit StateCombiner(const BoundMeasure& measure) : measure_(measure) {}
+
+  void restart() override { state_ = {}; }
+  void add(ByteReader& record) override { state_.merge(record.fixed<State>()); }
+  [[nodiscard]] Result<Value> result() const override { return state_.result(measure_); }
+
+ private:
+  BoundMeasure measure_;
+  State state_;
+};
+
 /// The base of accumulators that keep one fixed-size State for each group.
 template <class State>
 class StateArray : public Accumulator {
  public:
-  explicit StateArray(const Measure& measure) : measure_(measure) {}
+  explicit StateArray(const BoundMeasure& measure) : measure_(measure) {}
 
   void resize(std::size_t groups) final { states_.resize(groups); }
   void merge(const Accumulator& other, std::span<const GroupNumber> groups) final {
     const std::vector<State>& others = static_cast<const StateArray&>(other).states_;
     for (std::size_t i = 0; i < groups.size(); ++i) states_[groups[i]].merge(others[i]);
   }
-  [[nodiscard]] Result<Value> result(GroupNumber group) const final {
+  [[nodiscard]] Result<Value> result(GroupNumber group) final {
     return states_[group].result(measure_);
   }
   [[nodiscard]] std::size_t memory_bytes() const final {
     return states_.capacity() * sizeof(State);
+  }
+  Status spill(GroupNumber group, const RecordSink& sink) const final {
+    sink({reinterpret_cast<const char*>(&states_[group]), sizeof(State)});
+    return {};
+  }
+  [[nodiscard]] std::unique_ptr<Combiner> make_combiner() const final {
+    return std::make_unique<StateCombiner<State>>(measure_);
   }
 
  protected:
   [[nodiscard]] State* states() { return states_.data(); }
 
  private:
-  Measure measure_;
+  BoundMeasure measure_;
   std::vector<State> states_;
 };
 
@@ -146,7 +169,7 @@ class RowCounter final : public StateArray<Tally> {
 template <class State>
 class NumberFolder final : public StateArray<State> {
  public:
-  NumberFolder(const BoundQuery& query, const Measure& measure)
+  NumberFolder(const BoundQuery& query, const BoundMeasure& measure)
       : StateArray<State>(measure), reader_(*query.table, measure.column, *query.kernels) {}
 
   Status add(const Selection& rows, std::span<const GroupNumber> groups) override {
@@ -170,11 +193,30 @@ class NumberFolder final : public StateArray<State> {
   CellReader reader_;
 };
 
+/// A record is a string. They come in order, so the least is the first and the greatest the last.
+class StringCombiner final : public Combiner {
+ public:
+  explicit StringCombiner(const BoundMeasure& measure) : measure_(measure) {}
+
+  void restart() override { best_.reset(); }
+  void add(ByteReader& record) override {
+    const std::string_view bytes = record.bytes(record.rest().size());
+    if (!best_ || measure_.function == Function::max) best_ = bytes;
+  }
+  [[nodiscard]] Result<Value> result() const override {
+    return best_ ? Value::from_bytes(measure_.definition->type, *best_) : Value();
+  }
+
+ private:
+  BoundMeasure measure_;
+  std::optional<std::string> best_;
+};
+
 /// Computes min or max of texts or blobs. Dictionary ids are not in value order, so it must decode
 /// the values.
 class StringExtreme final : public Accumulator {
  public:
-  StringExtreme(const BoundQuery& query, const Measure& measure)
+  StringExtreme(const BoundQuery& query, const BoundMeasure& measure)
       : measure_(measure), decoder_(query.table, {&measure.column, 1}) {}
 
   void resize(std::size_t groups) override { best_.resize(groups); }
@@ -197,11 +239,18 @@ class StringExtreme final : public Accumulator {
     }
   }
 
-  [[nodiscard]] Result<Value> result(GroupNumber group) const override {
+  [[nodiscard]] Result<Value> result(GroupNumber group) override {
     return best_[group] ? Value::from_bytes(measure_.definition->type, *best_[group]) : Value();
   }
   [[nodiscard]] std::size_t memory_bytes() const override {
     return (best_.capacity() * sizeof(std::optional<std::string>)) + string_bytes_;
+  }
+  Status spill(GroupNumber group, const RecordSink& sink) const override {
+    if (const std::optional<std::string>& best = best_[group]) sink(*best);
+    return {};
+  }
+  [[nodiscard]] std::unique_ptr<Combiner> make_combiner() const override {
+    return std::make_unique<StringCombiner>(measure_);
   }
 
  private:
@@ -213,7 +262,7 @@ class StringExtreme final : public Accumulator {
     string_bytes_ += best->capacity();
   }
 
-  Measure measure_;
+  BoundMeasure measure_;
   RowDecoder decoder_;
   std::vector<std::optional<std::string>> best_;
   std::size_t string_bytes_ = 0;
@@ -222,13 +271,14 @@ class StringExtreme final : public Accumulator {
 }  // namespace
 
 Result<std::unique_ptr<Accumulator>> Accumulator::make(const BoundQuery& query,
-                                                       const Aggregate& aggregate) {
-  const Function function = aggregate.function;
-  if (function == Function::count && aggregate.column.empty())
-    return std::make_unique<RowCounter>();
+                                                       const Measure& asked) {
+  const Function function = asked.function;
+  if (function == Function::distinct) return make_distinct_counter(query, asked);
+  if (function == Function::percentile) return make_percentile_finder(query, asked);
+  if (function == Function::count && asked.column.empty()) return std::make_unique<RowCounter>();
   const Definition& table = query.table->definition;
-  const std::size_t column = TRY(table.find_column(aggregate.column));
-  const Measure measure{function, column, &table.columns[column].column};
+  const std::size_t column = TRY(table.find_column(asked.column));
+  const BoundMeasure measure{function, column, &table.columns[column].column};
   const Type type = measure.definition->type;
 
   if (function == Function::count) {
@@ -244,9 +294,8 @@ Result<std::unique_ptr<Accumulator>> Accumulator::make(const BoundQuery& query,
     return std::make_unique<NumberFolder<IntegerTotal>>(query, measure);
   }
   return fail(ErrorCode::invalid_argument,
-              "column '{}' is of type {}, and only int64, float64 and bool have {}",
-              aggregate.column, type_name(type),
-              function == Function::sum ? "a sum" : "an average");
+              "column '{}' is of type {}, and only int64, float64 and bool have {}", asked.column,
+              type_name(type), function == Function::sum ? "a sum" : "an average");
 }
 
 }  // namespace espalier::engine

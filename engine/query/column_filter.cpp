@@ -13,13 +13,6 @@ constexpr std::uint64_t max_tabled_verdicts = std::uint64_t{1} << 23;
 constexpr std::uint64_t tabled_verdicts_per_evaluation = 1024;
 constexpr std::size_t max_far_verdicts = std::size_t{1} << 17;
 
-NumberRange ordered_bounds(Type type, const encoding::Bounds& bounds) {
-  if (type != Type::float64) return {bounds.min, bounds.max};
-  // A NaN with its sign bit set is stored before all else, but compares after it.
-  if (bounds.min < ordered_minus_infinity) return {ordered_minus_infinity, ordered_nan};
-  return {ordered_float(bounds.min), ordered_float(bounds.max)};
-}
-
 bool may_hold_null(const btree::PageColumn& column, bool holds_ids) {
   const encoding::Bounds& tags = column.tags.bounds();
   if (tags.min <= btree::tag::null && tags.max >= btree::tag::null) return true;

@@ -113,11 +113,15 @@ bool compares_with(Type a, Type b) {
   return a == b || (holds_bytes(a) && holds_bytes(b)) || (is_number(a) && is_number(b));
 }
 
+bool is_search(Operator op) {
+  return op == Operator::contains || op == Operator::contains_ignoring_case;
+}
+
 /// Validates the number and types of the operands. NULL operands match nothing, so they are
 /// dropped.
 Result<std::vector<Value>> checked_operands(const Filter& filter, Type type) {
   std::vector<Value> operands = filter.operands.values();
-  const std::size_t wanted = filter.op < Operator::in ? 1 : 0;
+  const std::size_t wanted = filter.op < Operator::in || is_search(filter.op) ? 1 : 0;
   if (filter.op != Operator::in && operands.size() != wanted) {
     return fail(ErrorCode::invalid_argument, "the filter on column '{}' takes {}, but has {}",
                 filter.column, wanted == 1 ? "one operand" : "no operand", operands.size());
@@ -137,6 +141,11 @@ Result<std::vector<Value>> checked_operands(const Filter& filter, Type type) {
 Result<Condition> Condition::bind(const Relation& table, const Filter& filter) {
   Condition condition{TRY(table.definition.find_column(filter.column))};
   condition.type = table.definition.columns[condition.column].column.type;
+  if (is_search(filter.op) && !holds_bytes(condition.type)) {
+    return fail(ErrorCode::invalid_argument,
+                "column '{}' is of type {}, and only text and blobs can be searched", filter.column,
+                type_name(condition.type));
+  }
   const std::vector<Value> operands = TRY(checked_operands(filter, condition.type));
   if (filter.op == Operator::is_null) {
     condition.passes_null = true;
@@ -146,6 +155,8 @@ Result<Condition> Condition::bind(const Relation& table, const Filter& filter) {
       return fail(ErrorCode::invalid_argument, "the filter on column '{}' has an empty predicate",
                   filter.column);
     }
+  } else if (is_search(filter.op) && !operands.empty()) {
+    condition.search.emplace(operands[0].bytes(), filter.op == Operator::contains_ignoring_case);
   } else if (holds_bytes(condition.type)) {
     condition.strings = passing_strings(filter.op, operands);
   } else {
@@ -155,7 +166,8 @@ Result<Condition> Condition::bind(const Relation& table, const Filter& filter) {
 }
 
 bool Condition::passes(const Value& value) const {
-  if (predicate) return predicate(value);
+  if (search && !search->occurs_in(value.bytes())) return false;
+  if (!has_ranges()) return !predicate || predicate(value);
   if (!holds_bytes(type)) {
     const std::int64_t number = ordered_number(value);
     return coverage({number, number}) == Coverage::all;
@@ -167,18 +179,25 @@ bool Condition::passes(const Value& value) const {
 }
 
 Coverage Condition::coverage() const {
-  if (predicate) return Coverage::some;
+  if (!has_ranges()) return Coverage::some;
   if (!holds_bytes(type)) return coverage(numbers_of_type(type));
   if (strings.empty()) return Coverage::none;
   return strings.front().from.empty() && !strings.front().to ? Coverage::all : Coverage::some;
 }
 
 Coverage Condition::coverage(NumberRange range) const {
-  if (predicate) return Coverage::some;
+  if (!has_ranges()) return Coverage::some;
   const auto first = std::ranges::lower_bound(numbers, range.least, {}, &NumberRange::greatest);
   if (first == numbers.end() || first->least > range.greatest) return Coverage::none;
   const bool covers = first->least <= range.least && first->greatest >= range.greatest;
   return covers ? Coverage::all : Coverage::some;
+}
+
+NumberRange ordered_bounds(Type type, const encoding::Bounds& bounds) {
+  if (type != Type::float64) return {bounds.min, bounds.max};
+  // A NaN with its sign bit set is stored before all else, but compares after it.
+  if (bounds.min < ordered_minus_infinity) return {ordered_minus_infinity, ordered_nan};
+  return {ordered_float(bounds.min), ordered_float(bounds.max)};
 }
 
 }  // namespace espalier::engine

@@ -49,7 +49,7 @@ KeyRanges common_keys(const KeyRanges& some, const KeyRanges& others) {
 std::optional<KeyRanges> keys_of_column(std::size_t column, std::span<const Condition> conditions) {
   std::optional<KeyRanges> keys;
   for (const Condition& condition : conditions) {
-    if (condition.column != column || condition.predicate) continue;
+    if (condition.column != column || !condition.has_ranges()) continue;
     keys = keys ? common_keys(*keys, keys_of_condition(condition)) : keys_of_condition(condition);
   }
   return keys;

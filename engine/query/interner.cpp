@@ -24,14 +24,26 @@ void Interner::intern_all(std::string_view strings, std::span<std::uint32_t> num
   for (std::size_t i = 0; i < numbers.size(); ++i) numbers[i] = intern(string(i), hashes[i]);
 }
 
-std::uint32_t Interner::intern(std::string_view bytes, std::uint32_t hash) {
-  if (2 * size() >= slots_.size()) grow();
+inline std::size_t Interner::slot_of(std::string_view bytes, std::uint32_t hash) const {
   const std::size_t mask = slots_.size() - 1;
   std::size_t at = hash & mask;
   for (; slots_[at].number_after != 0; at = (at + 1) & mask) {
-    const std::uint32_t number = slots_[at].number_after - 1;
-    if (slots_[at].hash == hash && same_bytes((*this)[number], bytes)) return number;
+    if (slots_[at].hash == hash && same_bytes((*this)[slots_[at].number_after - 1], bytes)) break;
   }
+  return at;
+}
+
+std::optional<std::uint32_t> Interner::find(std::string_view bytes) const {
+  if (slots_.empty()) return std::nullopt;
+  const Slot& slot = slots_[slot_of(bytes, static_cast<std::uint32_t>(checksum(bytes)))];
+  if (slot.number_after == 0) return std::nullopt;
+  return slot.number_after - 1;
+}
+
+std::uint32_t Interner::intern(std::string_view bytes, std::uint32_t hash) {
+  if (2 * size() >= slots_.size()) grow();
+  const std::size_t at = slot_of(bytes, hash);
+  if (slots_[at].number_after != 0) return slots_[at].number_after - 1;
   bytes_ += bytes;
   ends_.push_back(bytes_.size());
   slots_[at] = {hash, static_cast<std::uint32_t>(size())};

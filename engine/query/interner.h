@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -18,6 +19,7 @@ class Interner {
   /// misses.
   void intern_all(std::string_view strings, std::span<std::uint32_t> numbers);
 
+  [[nodiscard]] std::optional<std::uint32_t> find(std::string_view bytes) const;
   [[nodiscard]] std::size_t size() const { return ends_.size() - 1; }
   /// The result is valid until the next string is interned.
   [[nodiscard]] std::string_view operator[](std::size_t number) const {
@@ -32,6 +34,8 @@ class Interner {
   };
 
   [[nodiscard]] std::uint32_t intern(std::string_view bytes, std::uint32_t hash);
+  /// Returns the slot that holds the string, or the free one where it would go.
+  [[nodiscard]] std::size_t slot_of(std::string_view bytes, std::uint32_t hash) const;
   void grow();
 
   std::vector<Slot> slots_;  // Open addressing, at most half full.

@@ -8,7 +8,7 @@
 namespace espalier::engine {
 namespace {
 
-constexpr std::size_t max_workers = 64;
+constexpr std::size_t pieces_per_round = 4096;
 
 /// Serializes the workers' calls to the transaction's locker, and reports `lock_timeout` instead of
 /// waiting.
@@ -120,6 +120,28 @@ Status ParallelScan::read(std::span<ScanRange> pieces, const Visitor& visit) {
     }
     return {};
   });
+}
+
+Status ParallelScan::read_all(ScanRange left, const Visitor& visit) {
+  while (!left.empty() && !left.listed) {
+    std::vector<ScanRange> pieces = TRY(cut(left.rows, pieces_per_round));
+    if (pieces.size() == 1 || size() == 1) break;
+    left.rows.first = pieces.back().rows.last + 1;
+    TRY(read(pieces, visit));
+    // Workers stop at locked rows. This thread, which may wait for locks, reads what they left.
+    for (const ScanRange& refused : pieces) TRY(read_alone(refused, visit));
+  }
+  return read_alone(left, visit);
+}
+
+Status ParallelScan::read_alone(ScanRange left, const Visitor& visit) {
+  if (left.empty()) return {};
+  finders_.front().begin_pass();
+  for (FoundRows found; !left.empty();) {
+    TRY(finders_.front().pass_page(left, locker_, found));
+    if (!found.offsets.empty()) TRY(visit(0, 0, found));
+  }
+  return {};
 }
 
 QueryReport ParallelScan::report() const {

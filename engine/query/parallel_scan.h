@@ -22,7 +22,13 @@ class ParallelScan {
   /// `found`. Several workers call it concurrently.
   using Visitor = std::function<Status(std::size_t worker, std::size_t piece, FoundRows& found)>;
 
+  static constexpr std::size_t max_workers = 64;
+
   ParallelScan(TransactionImpl& txn, const BoundQuery& query);
+
+  /// Reads all the rows, in no particular order, and on several threads if there are enough. The
+  /// visitor's `piece` means nothing.
+  [[nodiscard]] Status read_all(ScanRange left, const Visitor& visit);
 
   /// Reads one page on the caller's thread, which is worker 0, waiting for locks if necessary.
   [[nodiscard]] Status read_page(ScanRange& left, FoundRows& found) {
@@ -31,6 +37,8 @@ class ParallelScan {
 
   /// Returns the maximum number of workers.
   [[nodiscard]] std::size_t size();
+  /// Returns the most workers that have run at once so far. A visitor may call this.
+  [[nodiscard]] std::size_t workers_used() const { return finders_.size(); }
   /// A piece has as many pages as the cache reads ahead, so that no worker loads another's pages.
   [[nodiscard]] std::size_t piece_pages() const { return piece_pages_; }
   /// Cuts at most `most` consecutive pieces from the start of `rows`.
@@ -42,6 +50,8 @@ class ParallelScan {
   [[nodiscard]] QueryReport report() const;
 
  private:
+  [[nodiscard]] Status read_alone(ScanRange left, const Visitor& visit);
+
   TransactionImpl& txn_;
   const BoundQuery& query_;
   TreeLocker locker_;

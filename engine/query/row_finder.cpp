@@ -8,27 +8,26 @@ namespace espalier::engine {
 
 Result<BoundQuery> BoundQuery::bind(RelationPtr table, std::vector<std::size_t> columns,
                                     std::span<const Filter> filters, const Execution& execution) {
+  std::vector<Clause> clauses = TRY(bind_filters(*table, filters));
   std::vector<Condition> conditions;
-  conditions.reserve(filters.size());
-  for (const Filter& filter : filters) conditions.push_back(TRY(Condition::bind(*table, filter)));
-  std::ranges::sort(conditions, {}, [](const Condition& condition) {
-    return condition.predicate ? 2 : holds_bytes(condition.type) ? 1 : 0;
-  });
-  for (const Condition& condition : conditions) columns.push_back(condition.column);
+  for (const Clause& clause : clauses) {
+    for (const Condition& condition : clause) columns.push_back(condition.column);
+    if (clause.size() == 1 && clause.front().has_ranges()) conditions.push_back(clause.front());
+  }
   std::ranges::sort(columns);
   columns.erase(std::ranges::unique(columns).begin(), columns.end());
   const Kernels& kernels = best_kernels();
-  return BoundQuery{std::move(table), std::move(columns), std::move(conditions), execution,
-                    &kernels};
+  return BoundQuery{std::move(table),      std::move(columns), std::move(clauses),
+                    std::move(conditions), execution,          &kernels};
 }
 
 RowFinder::RowFinder(btree::TreeStore& tree_store, const BoundQuery& query)
     : tree_{tree_store, query.table->definition.root},
       query_(query),
       stored_(tree_, query.columns) {
-  filters_.reserve(query.conditions.size());
-  for (const Condition& condition : query.conditions) {
-    filters_.emplace_back(*query.table, condition, *query.kernels);
+  filters_.reserve(query.clauses.size());
+  for (const Clause& clause : query.clauses) {
+    filters_.emplace_back(*query.table, clause, *query.kernels);
   }
 }
 
@@ -75,7 +74,7 @@ Status RowFinder::select(std::optional<std::span<const RowId>> listed, FoundRows
     return {};
   }
   keep_candidates(found.copy, listed);
-  for (ColumnFilter* filter : undecided_) {
+  for (ClauseFilter* filter : undecided_) {
     if (std::memchr(keep_.data(), 1, keep_.size()) == nullptr) return {};
     TRY(filter->narrow(page, found.copy.first(), keep_));
   }
@@ -86,7 +85,7 @@ Status RowFinder::select(std::optional<std::span<const RowId>> listed, FoundRows
 
 Result<bool> RowFinder::judge(const btree::RowPage& page) {
   undecided_.clear();
-  for (ColumnFilter& filter : filters_) {
+  for (ClauseFilter& filter : filters_) {
     const Coverage coverage = TRY(filter.judge(page));
     if (coverage == Coverage::none) return false;
     if (coverage == Coverage::some) undecided_.push_back(&filter);

@@ -4,7 +4,8 @@
 #pragma once
 
 #include "btree/tree/stored_leaves.h"
-#include "engine/query/column_filter.h"
+#include "engine/query/clause.h"
+#include "engine/query/clause_filter.h"
 
 namespace espalier::engine {
 
@@ -19,7 +20,9 @@ struct BoundQuery {
   RelationPtr table;
   /// Every column that is read or tested, in ascending order.
   std::vector<std::size_t> columns;
-  /// The cheapest come first: numbers, then strings, then predicates.
+  /// A row must pass every clause.
+  std::vector<Clause> clauses;
+  /// The conditions that are clauses by themselves, and so can bound an index.
   std::vector<Condition> conditions;
   Execution execution;
   const Kernels* kernels;
@@ -67,8 +70,8 @@ class RowFinder {
   btree::TreeRef tree_;
   const BoundQuery& query_;
   btree::StoredLeaves stored_;
-  std::vector<ColumnFilter> filters_;
-  std::vector<ColumnFilter*> undecided_;
+  std::vector<ClauseFilter> filters_;
+  std::vector<ClauseFilter*> undecided_;
   std::vector<std::uint8_t> keep_;
   std::uint64_t pages_read_ = 0;
   std::uint64_t pages_skipped_ = 0;

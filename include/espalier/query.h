@@ -5,6 +5,7 @@
 #include <espalier/key.h>
 #include <espalier/value.h>
 
+#include <chrono>
 #include <compare>
 #include <cstdint>
 #include <functional>
@@ -45,6 +46,23 @@ enum class Operator : std::uint8_t {
   is_null,
   is_not_null,
   predicate,
+  contains,                ///< The operand is a text; see Filter::contains().
+  contains_ignoring_case,  ///< The same, but ASCII letters match in either case.
+  /// The operands are a timestamp and, optionally, the name of a column that holds the time of day;
+  /// see Filter::since().
+  since,
+  until,
+};
+
+/// Whether a search tells the upper and lower case of ASCII letters apart.
+enum class Case : std::uint8_t { matters, ignored };
+
+/// Where a table keeps the time of each row: in a timestamp column, in a date column, or in a date
+/// column and a time column together. Dates and times of day are taken as UTC. A row has no time if
+/// either of its parts is NULL.
+struct TimeColumns {
+  std::string column;
+  std::string time_of_day{};  ///< Empty, unless `column` is a date.
 };
 
 /// A condition on one column. As in SQL, a NULL in the column passes only `is_null`, and no
@@ -74,12 +92,36 @@ struct Filter {
   /// others up to once a row. It is never given NULL, but may be given values of rows that are
   /// deleted or fail another filter. It must not use the transaction.
   ///
-  /// It is called only within Scan::next(), aggregate() or sort(), and its exceptions pass through
-  /// those. It runs on several threads at once unless Execution::threads is 1.
+  /// It is called only within Scan::next() and the calls of Table that take it, and its exceptions
+  /// pass through those. It runs on several threads at once unless Execution::threads is 1.
+  ///
+  /// If every value that it accepts must hold some literal text, add contains() for that text as
+  /// another filter. The search is much faster, and the predicate then sees only what it finds.
   [[nodiscard]] static Filter matching(std::string column, Predicate predicate) {
     return {std::move(column), Operator::predicate, {}, std::move(predicate)};
   }
+  /// Passes the rows whose text or blob holds these bytes anywhere.
+  [[nodiscard]] static Filter contains(std::string column, std::string_view text,
+                                       Case letters = Case::matters) {
+    return where(std::move(column),
+                 letters == Case::matters ? Operator::contains : Operator::contains_ignoring_case,
+                 text);
+  }
+  /// Passes the rows in which any text column holds these bytes.
+  [[nodiscard]] static Filter search(std::string_view text, Case letters = Case::matters) {
+    return contains({}, text, letters);
+  }
+  /// Passes the rows whose time is `from` or later.
+  [[nodiscard]] static Filter since(const TimeColumns& time, Timestamp from) {
+    return {time.column, Operator::since, Row({{Value(from), Value(time.time_of_day)}})};
+  }
+  /// Passes the rows whose time is before `end`.
+  [[nodiscard]] static Filter until(const TimeColumns& time, Timestamp end) {
+    return {time.column, Operator::until, Row({{Value(end), Value(time.time_of_day)}})};
+  }
 
+  /// For a predicate or a search, an empty name means that a row passes if any of its text columns
+  /// does. The column `_layout` of an imported text log is left out.
   std::string column;
   Operator op = Operator::is_not_null;
   Row operands{};
@@ -94,7 +136,7 @@ struct Execution {
   unsigned threads = 0;
   bool use_indexes = true;  ///< Whether an index may stand in for a scan, where it finds few rows.
   /// Whether the row pages that a scan loads stay in the cache. If they will not be wanted again,
-  /// it is quicker to reuse the same little memory.
+  /// it is much quicker not to keep them, because only the columns in use are then unpacked.
   bool keep_pages = true;
 };
 
@@ -192,7 +234,8 @@ struct AggregateOptions {
   /// order of the groups.
   bool descending = false;
   std::size_t limit = std::numeric_limits<std::size_t>::max();  ///< The most groups to give.
-  /// Groups that need more than about this much memory give ErrorCode::limit_exceeded.
+  /// About the most memory to work in. What does not fit goes to nameless scratch files beside the
+  /// database. See also Answer.
   std::uint64_t memory_bytes = std::uint64_t{1} << 30;
   Execution execution{};
 };
@@ -202,12 +245,90 @@ struct SortOptions {
   std::size_t order_by = 0;  ///< A position among the scan's columns. Ties go by row id.
   bool descending = false;
   std::size_t limit = std::numeric_limits<std::size_t>::max();  ///< The most rows to give.
-  /// If the rows to be returned need more than about this much memory, the sort gives
-  /// ErrorCode::limit_exceeded.
-  std::uint64_t memory_bytes = std::uint64_t{1} << 30;
+  std::uint64_t memory_bytes = std::uint64_t{1} << 30;          ///< As in AggregateOptions.
 };
 
-/// What aggregate() or sort() found.
+/// Something to group rows by. NULL forms a group too.
+struct GroupKey {
+  enum class Kind : std::uint8_t { value, bucket, pattern };
+
+  /// Groups by time. Buckets are `span` long and are counted from the start of 1970 in UTC. The
+  /// key's value is a timestamp, the start of the bucket. A bucket with no rows has no group.
+  [[nodiscard]] static GroupKey bucket(const TimeColumns& time, std::chrono::microseconds span) {
+    return {time.column, Kind::bucket, span, time.time_of_day};
+  }
+  /// Groups texts by their pattern, which is the text with "<*>" in place of each variable part.
+  /// Those are words with a digit, long hexadecimal words, numbers and addresses made of such
+  /// words, and what stands between quotes. Runs of spaces count as one.
+  [[nodiscard]] static GroupKey pattern(std::string column) {
+    return {std::move(column), Kind::pattern};
+  }
+
+  std::string column;
+  Kind kind = Kind::value;
+  // These two are for buckets.
+  std::chrono::microseconds span{};
+  std::string time_of_day{};
+};
+
+/// Like Aggregate, with more functions.
+struct Measure {
+  enum class Function : std::uint8_t {
+    // The first five are those of Aggregate.
+    count,
+    sum,
+    min,
+    max,
+    avg,
+    distinct,  ///< An int64: the exact number of different values, as compare() tells them apart.
+    /// The least value that at least `percent` of the values do not exceed. It is exact, and is for
+    /// any type but text and blobs.
+    percentile,
+  };
+
+  [[nodiscard]] static Measure distinct(std::string column) {
+    return {Function::distinct, std::move(column)};
+  }
+  [[nodiscard]] static Measure percentile(double percent, std::string column) {
+    return {Function::percentile, std::move(column), percent};
+  }
+
+  Function function = Function::count;
+  std::string column{};
+  double percent = 50;  ///< From 0 to 100.
+};
+
+/// Like AggregateOptions, whose members these follow, but with more kinds of keys and aggregates.
+/// Each row of the answer has the values of `keys`, and then those of `measures`.
+struct GroupOptions {
+  RowRange rows{};
+  std::vector<Filter> filters{};
+  std::vector<GroupKey> keys{};
+  std::vector<Measure> measures{};
+  std::optional<std::size_t> order_by{};
+  bool descending = false;
+  std::size_t limit = std::numeric_limits<std::size_t>::max();
+  std::uint64_t memory_bytes = std::uint64_t{1} << 30;
+  Execution execution{};
+};
+
+/// The members are as in AggregateOptions.
+struct PatternOptions {
+  std::string column = "message";
+  RowRange rows{};
+  std::vector<Filter> filters{};
+  std::size_t limit = std::numeric_limits<std::size_t>::max();
+  std::uint64_t memory_bytes = std::uint64_t{1} << 30;
+  Execution execution{};
+};
+
+/// Receives the rows of an answer in order, on the caller's thread. The values are valid only
+/// during the call. It must not use the transaction. An error that it returns ends the query, and
+/// is the query's result.
+using RowVisitor = std::function<Status(std::span<const Value> row)>;
+
+/// A whole answer in memory. One that would take more than 1 GiB, and more than the query's
+/// `memory_bytes`, gives ErrorCode::limit_exceeded. The calls that take a RowVisitor have no limit.
 struct Answer {
   std::vector<Row> rows;
   QueryReport report;

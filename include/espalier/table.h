@@ -53,6 +53,21 @@ class Table {
   [[nodiscard]] Result<Answer> aggregate(Transaction& txn, const AggregateOptions& options) const;
   /// Returns the first rows of a scan in the order of one column, like ORDER BY with LIMIT.
   [[nodiscard]] Result<Answer> sort(Transaction& txn, const SortOptions& options) const;
+  /// Like aggregate(), but can also group by time or pattern, count distinct values and find
+  /// percentiles.
+  [[nodiscard]] Result<Answer> group(Transaction& txn, const GroupOptions& options) const;
+  /// Lists the patterns (see GroupKey::pattern) of a text column, commonest first. Each row has a
+  /// count, a pattern and, as an example, the least text that has it. NULLs are left out.
+  [[nodiscard]] Result<Answer> patterns(Transaction& txn, const PatternOptions& options = {}) const;
+  // These three give the rows of sort(), group() and patterns() one at a time, so that an answer
+  // need not fit in memory.
+  [[nodiscard]] Result<QueryReport> for_each_sorted(Transaction& txn, const SortOptions& options,
+                                                    const RowVisitor& visit) const;
+  [[nodiscard]] Result<QueryReport> for_each_group(Transaction& txn, const GroupOptions& options,
+                                                   const RowVisitor& visit) const;
+  [[nodiscard]] Result<QueryReport> for_each_pattern(Transaction& txn,
+                                                     const PatternOptions& options,
+                                                     const RowVisitor& visit) const;
   /// Estimates the number of rows, for a query planner. The result is the span of the row ids in
   /// use, so rows erased from the middle still count. It reads two leaves and locks no row.
   [[nodiscard]] Result<std::uint64_t> estimate_rows(Transaction& txn) const;

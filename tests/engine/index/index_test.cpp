@@ -164,7 +164,7 @@ TEST(ExternalSorter, SortsWithAnyAmountOfMemory) {
   for (int i = 0; i < 2000; ++i) {
     std::string item(random() % 20, static_cast<char>(random() % 4 * 85));
     item += std::to_string(random() % 500);
-    if (i % 100 == 0) item.resize(engine::ExternalSorter::max_item_bytes, 'x');
+    if (i % 100 == 0) item.resize(random() % 20000, 'x');
     items.push_back(item);
   }
   std::vector<std::string> expected = items;

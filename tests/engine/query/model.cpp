@@ -13,11 +13,20 @@ long double exact(const Value& value) {
   return static_cast<long double>(value.number());
 }
 
-bool passes(const Filter& filter, const Value& value) {
+bool holds_text(std::string_view value, std::string_view text, bool ignore_case) {
+  const auto fold = [](char c) { return c >= 'A' && c <= 'Z' ? c + ('a' - 'A') : c; };
+  if (!ignore_case || text.empty()) return value.contains(text);
+  return !std::ranges::search(value, text, {}, fold, fold).empty();
+}
+
+bool value_passes(const Filter& filter, const Value& value) {
   if (value.is_null()) return filter.op == Operator::is_null;
   if (filter.op == Operator::predicate) return filter.predicate(value);
   for (std::size_t i = 0; i < filter.operands.size(); ++i) {
     if (filter.operands[i].is_null()) continue;
+    if (filter.op > Operator::predicate) {
+      return holds_text(value.bytes(), filter.operands[i].bytes(), filter.op != Operator::contains);
+    }
     const int order = order_of(value, filter.operands[i]);
     switch (filter.op) {
       case Operator::not_equal: return order != 0;
@@ -40,10 +49,21 @@ Value canonical(const Value& value) {
 }
 
 /// `values` are not NULL. Nothing if a sum overflows.
-std::optional<Value> fold(Function function, const std::vector<Value>& values) {
-  if (function == Function::count) return std::ssize(values);
-  if (values.empty()) return Value();
+std::optional<Value> fold(const Measure& measure, std::vector<Value> values) {
+  const Function function = measure.function;
   const auto less = [](const Value& a, const Value& b) { return order_of(a, b) < 0; };
+  if (function == Function::count) return std::ssize(values);
+  if (function == Function::distinct) {
+    return std::ssize(std::set<Value, decltype(less)>(values.begin(), values.end()));
+  }
+  if (values.empty()) return Value();
+  if (function == Function::percentile) {  // The tests ask for whole tenths of a percent.
+    std::ranges::sort(values, less);
+    const auto wanted = static_cast<std::size_t>(std::lround(measure.percent * 10)) * values.size();
+    std::size_t count = 1;
+    while (1000 * count < wanted) ++count;
+    return canonical(values[count - 1]);
+  }
   if (function == Function::min) return canonical(std::ranges::min(values, less));
   if (function == Function::max) return canonical(std::ranges::max(values, less));
   if (values.front().type() == Type::float64) {
@@ -86,12 +106,38 @@ std::size_t Model::position(std::string_view column) const {
                                   columns.begin());
 }
 
+std::optional<std::int64_t> Model::time_of(const Row& row, std::string_view column,
+                                           std::string_view time_of_day) const {
+  const Value main = row[position(column)];
+  const Value of_day = time_of_day.empty() ? Value(0) : row[position(time_of_day)];
+  if (main.is_null() || of_day.is_null()) return std::nullopt;
+  return (main.number() * (main.type() == Type::date ? 86'400'000'000 : 1)) + of_day.number();
+}
+
+bool Model::passes(const Filter& filter, const Row& row) const {
+  if (filter.op == Operator::since || filter.op == Operator::until) {
+    const std::optional<std::int64_t> time =
+        time_of(row, filter.column, filter.operands[1].bytes());
+    return time && (*time >= filter.operands[0].number()) == (filter.op == Operator::since);
+  }
+  if (!filter.column.empty()) return value_passes(filter, row[position(filter.column)]);
+  for (std::size_t i = 0; i < columns.size(); ++i) {
+    if (columns[i].type == Type::text && value_passes(filter, row[i])) return true;
+  }
+  return false;
+}
+
+Value Model::key_of(const Row& row, const GroupKey& key) const {
+  if (key.kind == GroupKey::Kind::value) return canonical(row[position(key.column)]);
+  const std::optional<std::int64_t> time = time_of(row, key.column, key.time_of_day);
+  if (!time) return {};
+  const std::int64_t span = key.span.count();
+  return Value::from_number(Type::timestamp, *time - (((*time % span) + span) % span));
+}
+
 IdsAndRows Model::scan(const ScanOptions& options) const {
-  std::vector<std::size_t> tested;
   std::vector<std::size_t> shown;
-  tested.reserve(options.filters.size());
   shown.reserve(columns.size());
-  for (const Filter& filter : options.filters) tested.push_back(position(filter.column));
   for (const std::string& name : options.columns) shown.push_back(position(name));
   for (std::size_t i = 0; options.columns.empty() && i < columns.size(); ++i) shown.push_back(i);
   if (options.ids_only) shown.clear();
@@ -99,8 +145,8 @@ IdsAndRows Model::scan(const ScanOptions& options) const {
   IdsAndRows found;
   for (const auto& [id, row] : rows) {
     bool passed = id >= options.rows.first && id <= options.rows.last;
-    for (std::size_t i = 0; passed && i < tested.size(); ++i) {
-      passed = passes(options.filters[i], row[tested[i]]);
+    for (std::size_t i = 0; passed && i < options.filters.size(); ++i) {
+      passed = passes(options.filters[i], row);
     }
     if (!passed) continue;
     Row& projected = found.emplace_back(id, Row()).second;
@@ -116,7 +162,7 @@ std::vector<Row> Model::sort(const SortOptions& options) const {
   return sorted;
 }
 
-std::optional<std::vector<Row>> Model::aggregate(const AggregateOptions& options) const {
+std::optional<std::vector<Row>> Model::group(const GroupOptions& options) const {
   const auto key_less = [](const std::vector<Value>& a, const std::vector<Value>& b) {
     for (std::size_t i = 0; i < a.size(); ++i) {
       if (const int order = order_of(a[i], b[i]); order != 0) return order < 0;
@@ -124,29 +170,26 @@ std::optional<std::vector<Row>> Model::aggregate(const AggregateOptions& options
     return false;
   };
   std::map<std::vector<Value>, std::vector<const Row*>, decltype(key_less)> groups;
-  if (options.group_by.empty()) groups[{}] = {};
-  std::vector<std::size_t> keyed;
-  keyed.reserve(options.group_by.size());
-  for (const std::string& name : options.group_by) keyed.push_back(position(name));
-  std::vector<Value> key(keyed.size());
+  if (options.keys.empty()) groups[{}] = {};
+  std::vector<Value> key(options.keys.size());
   for (const auto& [id, none] :
        scan({.rows = options.rows, .ids_only = true, .filters = options.filters})) {
     const Row& row = rows.at(id);
-    for (std::size_t i = 0; i < key.size(); ++i) key[i] = canonical(row[keyed[i]]);
+    for (std::size_t i = 0; i < key.size(); ++i) key[i] = key_of(row, options.keys[i]);
     groups[key].push_back(&row);
   }
 
   std::vector<Row> answer;
   for (const auto& [group_key, members] : groups) {
     Row& row = answer.emplace_back(group_key);
-    for (const Aggregate& aggregate : options.aggregates) {
-      const std::size_t column = position(aggregate.column);
+    for (const Measure& measure : options.measures) {
+      const std::size_t column = position(measure.column);
       std::vector<Value> values;
       for (const Row* member : members) {
-        const Value value = aggregate.column.empty() ? Value(1) : (*member)[column];
+        const Value value = measure.column.empty() ? Value(1) : (*member)[column];
         if (!value.is_null()) values.push_back(value);
       }
-      const std::optional<Value> result = fold(aggregate.function, values);
+      const std::optional<Value> result = fold(measure, std::move(values));
       if (!result) return std::nullopt;
       row.push_back(*result);
     }

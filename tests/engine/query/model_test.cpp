@@ -27,6 +27,8 @@ class QueryModel : public testing::TestWithParam<Scenario> {
                       {"real", Type::float64},
                       {"flag", Type::boolean},
                       {"at", Type::timestamp},
+                      {"day", Type::date},
+                      {"clock", Type::time},
                       {"word", Type::text, Storage::dictionary},
                       {"mixed", Type::text},
                       {"bytes", Type::blob, Storage::in_row},
@@ -81,7 +83,9 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     }
     switch (column.type) {
       case Type::boolean: return some % 2 == 1;
-      case Type::timestamp: return Timestamp(std::chrono::seconds(serial - some));
+      case Type::timestamp: return Timestamp(std::chrono::seconds(serial - some - 500));
+      case Type::date: return Date(std::chrono::days((serial / 700) - 2));
+      case Type::time: return Time{std::chrono::hours(phase % 3 == 0 ? some % 25 : phase % 25)};
       case Type::text: return some == 7 ? "" : kept(fmt::format("w{}", some + (phase % 3)));
       default: return (some * 3) - phase;
     }
@@ -132,6 +136,26 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     return some_row().second[model_.position(column.name)];
   }
 
+  TimeColumns some_time() {
+    return one_of<TimeColumns>({{"at"}, {"day"}, {"day", "clock"}, {"day", "clock"}});
+  }
+
+  Filter some_time_filter() {
+    const TimeColumns time = some_time();
+    const std::int64_t near =
+        model_.time_of(some_row().second, time.column, time.time_of_day).value_or(0);
+    const Timestamp when(std::chrono::microseconds(near + one_of({-1, 0, 0, 1})));
+    return one_in(2) ? Filter::since(time, when) : Filter::until(time, when);
+  }
+
+  Filter some_search() {
+    const std::string column = one_of({"word", "mixed", "later", "bytes"});
+    const std::string_view value = some_row().second[model_.position(column)].bytes();
+    std::string text(value.substr(below(value.size() + 1), one_of({1, 2, 5, 40})));
+    if (one_in(3)) text = one_of({"W1", "UNIQUE 1", "w", "Q"});
+    return Filter::contains(one_in(2) ? "" : column, text, one_of({Case::matters, Case::ignored}));
+  }
+
   Filter some_filter(const Column& column) {
     const auto op = static_cast<Operator>(below(static_cast<std::size_t>(Operator::predicate) + 1));
     if (op < Operator::in) return Filter::where(column.name, op, operand_for(column));
@@ -174,6 +198,8 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     for (std::size_t n = below(scan.filters.empty() ? 3 : 2); n > 0; --n) {
       scan.filters.push_back(some_filter(some_column()));
     }
+    if (one_in(4)) scan.filters.push_back(some_time_filter());
+    if (one_in(4)) scan.filters.push_back(some_search());
     for (std::size_t n = one_in(10) ? 0 : 1 + below(2); n > 0; --n) {
       scan.columns.push_back(some_column().name);
     }
@@ -209,31 +235,44 @@ class QueryModel : public testing::TestWithParam<Scenario> {
   void check_sort(Transaction& txn) {
     SortOptions options{.scan = some_scan(), .descending = one_in(2), .limit = below(40)};
     options.order_by = below(std::max<std::size_t>(1, options.scan.columns.size()));
+    if (one_in(4)) options.limit = one_of<std::size_t>({1000, SIZE_MAX});
+    if (one_in(2)) options.memory_bytes = 1;
     const Answer answer = must(table_->sort(txn, options));
     note(answer.report);
     ASSERT_EQ(answer.rows, model_.sort(options));
   }
 
-  void check_aggregate(Transaction& txn) {
-    const ScanOptions scan = some_scan();
-    AggregateOptions options{
-        .rows = scan.rows, .filters = scan.filters, .execution = scan.execution};
-    if (!one_in(4)) options.group_by = scan.columns;
-    for (std::size_t n = 1 + below(2); n > 0; --n) {
-      const auto function = static_cast<Function>(below(5));
-      const bool adds = function == Function::sum || function == Function::avg;
-      options.aggregates.push_back(
-          {function,
-           adds ? one_of({"small", "huge", "real", "flag", "late"}) : some_column().name});
+  Measure some_measure() {
+    const auto function = static_cast<Function>(below(7));
+    if (function == Function::sum || function == Function::avg) {
+      return {function, one_of({"small", "huge", "real", "flag", "late"})};
     }
-    if (one_in(2)) options.aggregates.emplace_back();
-    if (one_in(2)) options.order_by = below(options.group_by.size() + options.aggregates.size());
+    if (function != Function::percentile) return {function, some_column().name};
+    return Measure::percentile(one_of({0.0, 0.1, 25.0, 50.0, 99.0, 99.9, 100.0}),
+                               one_of({"serial", "small", "huge", "real", "at", "mixed number"}));
+  }
+
+  void check_aggregate(Transaction& txn) {
+    using namespace std::chrono_literals;
+    const ScanOptions scan = some_scan();
+    GroupOptions options{.rows = scan.rows, .filters = scan.filters, .execution = scan.execution};
+    if (one_in(4)) {
+      options.keys.push_back(
+          GroupKey::bucket(some_time(), one_of<std::chrono::seconds>({7s, 10min, 5h, 24h, 168h})));
+    }
+    if (!one_in(3)) {
+      for (const std::string& column : scan.columns) options.keys.push_back({column});
+    }
+    for (std::size_t n = 1 + below(2); n > 0; --n) options.measures.push_back(some_measure());
+    if (one_in(2)) options.measures.emplace_back();
+    if (one_in(2)) options.order_by = below(options.keys.size() + options.measures.size());
     options.descending = one_in(2);
     if (one_in(2)) options.limit = below(20);
-    if (one_in(2)) options.memory_bytes = 3 << 20;  // Threads then have to hand in their groups.
+    // With the first, threads have to hand in their groups. With the second, those are spilled.
+    if (!one_in(3)) options.memory_bytes = one_of({3 << 20, 1});
 
-    const Result<Answer> answer = table_->aggregate(txn, options);
-    if (const auto expected = model_.aggregate(options)) {
+    const Result<Answer> answer = table_->group(txn, options);
+    if (const auto expected = model_.group(options)) {
       note(must(answer).report);
       ASSERT_EQ(answer->rows, *expected);
     } else {

@@ -218,20 +218,77 @@ TEST_F(Queries, AFloatSumKeepsWhatRoundingWouldLose) {
               ElementsAre(row_of({2.0})));
 }
 
-TEST_F(Queries, TooManyGroupsOrRowsFailClearly) {
+TEST_F(Queries, GroupsAndSortsSpillOnlyWhenTheyMust) {
+  db_.reopen();
   Transaction txn = db_.no_wait();
-  for (const unsigned threads : {1U, 4U}) {
-    AggregateOptions options{.group_by = {"n"}, .aggregates = {{}}, .limit = 3};
-    options.execution.threads = threads;
-    options.memory_bytes = 100'000;
-    EXPECT_ERROR(table_.aggregate(txn, options), ErrorCode::limit_exceeded, "groups found so far");
-    options.memory_bytes = 600'000;
-    EXPECT_EQ(must(table_.aggregate(txn, options)).rows.back(), row_of({3, 1}));
+  for (const std::uint64_t memory : {100'000U, 1U << 30}) {
+    std::uint64_t written = db_.disk().bytes_written();
+    const auto expect_spill_if_short = [&] {
+      const std::uint64_t before = std::exchange(written, db_.disk().bytes_written());
+      EXPECT_EQ(written > before, memory == 100'000);
+    };
+    AggregateOptions groups{.group_by = {"n"}, .aggregates = {{}}, .memory_bytes = memory};
+    groups.execution = four_threads;
+    EXPECT_EQ(must(table_.aggregate(txn, groups)).rows.at(4999), row_of({5000, 1}));
+    expect_spill_if_short();
+    const GroupOptions one{.measures = {Measure::distinct("n"), Measure::percentile(99.9, "n")},
+                           .memory_bytes = memory};
+    EXPECT_THAT(must(table_.group(txn, one)).rows, ElementsAre(row_of({row_count, 5994})));
+    expect_spill_if_short();
+    SortOptions sort{.descending = true, .memory_bytes = memory};
+    EXPECT_EQ(must(table_.sort(txn, sort)).rows.at(1000), row(row_count - 1000));
+    expect_spill_if_short();
+    sort.limit = 150;
+    EXPECT_EQ(must(table_.sort(txn, sort)).rows.back(), row(row_count - 149));
+    EXPECT_EQ(db_.disk().bytes_written(), written);
   }
-  SortOptions sort{.descending = true, .memory_bytes = 100'000};
-  EXPECT_ERROR(table_.sort(txn, sort), ErrorCode::limit_exceeded, "set a lower limit");
-  sort.limit = 150;
-  EXPECT_EQ(must(table_.sort(txn, sort)).rows.back(), row(row_count - 149));
+}
+
+TEST_F(Queries, AVisitorsErrorEndsTheQuery) {
+  Transaction txn = db_.no_wait();
+  int rows = 0;
+  const RowVisitor refuse = [&](std::span<const Value>) -> Status {
+    if (++rows % 3 != 0) return {};
+    return std::unexpected(Error(ErrorCode::closed, "enough"));
+  };
+  EXPECT_ERROR(table_.for_each_sorted(txn, {}, refuse), ErrorCode::closed, "enough");
+  EXPECT_ERROR(table_.for_each_group(txn, {.keys = {{"n"}}}, refuse), ErrorCode::closed, "enough");
+  EXPECT_EQ(rows, 6);
+  EXPECT_ERROR(table_.for_each_sorted(txn, {}, {}), ErrorCode::invalid_argument, "visitor");
+  EXPECT_EQ(must(total(txn)), row_count);
+}
+
+TEST_F(Queries, APredicateSeesOnlyWhatASearchOfItsColumnFinds) {
+  std::vector<std::string> asked;
+  const Filter any = Filter::matching("word", [&](const Value& word) {
+    asked.emplace_back(word.bytes());
+    return true;
+  });
+  Transaction txn = db_.no_wait();
+  const ScanOptions options{.filters = {any, Filter::contains("word", "D 7", Case::ignored)},
+                            .execution = {.threads = 1}};
+  EXPECT_EQ(ids_of(table_.scan(txn, options)).size(), row_count / 10);
+  EXPECT_THAT(asked, ElementsAre("word 7"));
+}
+
+TEST_F(Queries, PatternsAreTheSameInAnyStorageAndAnyMemory) {
+  for (const Storage storage : {Storage::dictionary, Storage::in_row}) {
+    const Table log = must(db_->create_table(std::to_string(static_cast<int>(storage)),
+                                             {{"message", Type::text, storage}}));
+    Transaction txn = db_.no_wait();
+    must(log.insert(txn, {Value()}));
+    for (int n = 100; n < 1000; ++n) {
+      must(log.insert(txn, {fmt::format("took {} ms", n)}));
+      if (n % 2 == 0) must(log.insert(txn, {fmt::format("10.0.0.{}:80 left", n % 7)}));
+      must(log.insert(txn, {std::string(n, 'z')}));
+    }
+    for (const std::uint64_t memory : {1U, 1U << 30}) {
+      EXPECT_THAT(must(log.patterns(txn, {.limit = 2, .memory_bytes = memory})).rows,
+                  ElementsAre(row_of({900, "took <*> ms", "took 100 ms"}),
+                              row_of({450, "<*> left", "10.0.0.0:80 left"})));
+    }
+    EXPECT_EQ(must(log.patterns(txn)).rows.size(), 902);
+  }
 }
 
 TEST_F(Queries, MistakesAreNamedAndLeaveTheTransactionUsable) {
@@ -247,6 +304,14 @@ TEST_F(Queries, MistakesAreNamedAndLeaveTheTransactionUsable) {
   EXPECT_ERROR(table_.aggregate(txn, {.aggregates = {{Fn::sum, "word"}}}), invalid, "have a sum");
   EXPECT_ERROR(table_.aggregate(txn, {.aggregates = {{}}, .order_by = 1}), invalid, "order_by");
   EXPECT_ERROR(table_.sort(txn, {.scan = {.ids_only = true}}), invalid, "order_by");
+  EXPECT_ERROR(total(txn, {Filter::contains("n", "1")}), invalid, "can be searched");
+  EXPECT_ERROR(total(txn, {Filter::since({"n"}, {})}), invalid, "a timestamp or a date");
+  EXPECT_ERROR(total(txn, {{"n", Operator::until}}), invalid, "takes a timestamp");
+  const auto measure = [&](const Measure& one) { return table_.group(txn, {.measures = {one}}); };
+  EXPECT_ERROR(measure(Measure::percentile(101, "n")), invalid, "from 0 to 100");
+  EXPECT_ERROR(measure(Measure::percentile(50, "word")), invalid, "have percentiles");
+  EXPECT_ERROR(measure(Measure::distinct("")), ErrorCode::not_found);
+  EXPECT_ERROR(table_.patterns(txn, {"n"}), invalid, "have patterns");
   EXPECT_EQ(must(total(txn)), row_count);
 }
 

@@ -100,7 +100,6 @@ TEST_F(QueryCommand, MistakesGetAdvice) {
   expect_refusal("--where 'bytes = NULL'", 1, "'COL is null'");
   expect_refusal("--where 'the url ~ ('", 1, "'(' is not a regular expression");
   expect_refusal("--sum 'the url'", 1, "only int64, float64 and bool have a sum");
-  expect_refusal("--group-by at --memory 100", 1, "memory");
   expect_refusal("--where status=200", 2, "between spaces");
   expect_refusal("--desc", 2, "--desc needs --order-by");
   expect_refusal("--count --select status", 2, "use --group-by");

@@ -1,0 +1,154 @@
+// Hash aggregation. Each worker of the parallel scan fills a private GroupTable, and merges it into
+// the common one when it outgrows its share of the memory, and at the end. The common table is
+// spilled whenever it outgrows its own share.
+//
+// Of the query's memory, the common table may take half, the workers' tables a quarter together,
+// and the sort of spilled groups a quarter. Ordering the answer takes over the workers' quarter.
+#include "engine/query/grouping.h"
+
+#include "engine/query/access_path.h"
+#include "engine/query/parallel_scan.h"
+#include "engine/query/row_sorter.h"
+#include "engine/query/spilled_groups.h"
+
+namespace espalier::engine {
+namespace {
+
+/// Keeps the number of groups, strings and distinct numbers within 31 bits.
+constexpr std::uint64_t max_group_memory = std::uint64_t{32} << 30;
+
+class Grouping {
+ public:
+  Grouping(TransactionImpl& txn, const BoundQuery& query, const GroupOptions& options,
+           GroupTable empty)
+      : query_(query),
+        options_(options),
+        memory_(std::clamp(options.memory_bytes, min_query_memory, max_group_memory)),
+        parallel_scan_(txn, query),
+        common_(std::move(empty)),
+        spilled_(scratch_opener(txn), memory_ / 4),
+        answer_({options.order_by, options.descending, options.keys.size()}, options.limit,
+                memory_ / 4, scratch_opener(txn)) {}
+
+  Status add(ScanRange rows) {
+    std::vector<std::optional<GroupTable>> tables(ParallelScan::max_workers);
+    TRY(parallel_scan_.read_all(rows, [&](std::size_t worker, std::size_t, FoundRows& found) {
+      return add_page(tables[worker], found.selection());
+    }));
+    for (std::optional<GroupTable>& table : tables) {
+      if (table) TRY(hand_in(table));
+    }
+    return {};
+  }
+
+  Result<QueryReport> finish(const RowVisitor& visit) && {
+    TRY(spilled_.empty() && TRY(unite_equal_strings()) ? rank_common_groups()
+                                                       : rank_spilled_groups());
+    TRY(std::move(answer_).finish(visit));
+    return parallel_scan_.report();
+  }
+
+ private:
+  [[nodiscard]] Result<GroupTable> empty_table() const {
+    return GroupTable::make(query_, options_);
+  }
+
+  Status add_page(std::optional<GroupTable>& own, const Selection& rows) {
+    if (!own) own = TRY(empty_table());
+    TRY(own->add(rows));
+    if (own->memory_bytes() <= memory_ / (4 * parallel_scan_.workers_used())) return {};
+    const std::scoped_lock lock(common_mutex_);
+    return hand_in(own);
+  }
+
+  Status hand_in(std::optional<GroupTable>& own) {
+    GroupTable table = std::move(*own);
+    own.reset();
+    // A merge costs in proportion to its source, so merge the smaller table into the larger.
+    if (table.memory_bytes() > common_.memory_bytes()) std::swap(table, common_);
+    common_.merge(table);
+    return common_.memory_bytes() <= memory_ / 2 ? Status() : spill_common_groups();
+  }
+
+  Status spill_common_groups() {
+    const GroupTable full = std::exchange(common_, TRY(empty_table()));
+    return spilled_.add(full);
+  }
+
+  /// Returns false if that cannot be done in memory.
+  Result<bool> unite_equal_strings() {
+    if (!common_.needs_merging_by_value()) return true;
+    GroupTable merged = TRY(empty_table());
+    if (!TRY(merged.merge_by_value(common_, memory_ / 2))) return false;
+    common_ = std::move(merged);
+    return true;
+  }
+
+  /// When the order is by a measure, a group that cannot make the limit is skipped before its key
+  /// is looked up in the dictionaries.
+  Status rank_common_groups() {
+    const std::size_t keys = options_.keys.size();
+    std::vector<Value> row(keys + options_.measures.size());
+    std::vector<std::string> buffers(keys);
+    for (GroupNumber group = 0; group < common_.size(); ++group) {
+      for (std::size_t i = keys; i < row.size(); ++i) {
+        row[i] = TRY(common_.accumulators()[i - keys]->result(group));
+      }
+      if (options_.order_by >= keys && !answer_.may_keep(row[*options_.order_by], 0)) continue;
+      for (std::size_t i = 0; i < keys; ++i) row[i] = TRY(common_.key(group, i, buffers[i]));
+      TRY(answer_.add(row, 0));
+    }
+    return {};
+  }
+
+  Status rank_spilled_groups() {
+    TRY(spill_common_groups());
+    return std::move(spilled_).finish(
+        common_, [this](std::span<const Value> row) { return answer_.add(row, 0); });
+  }
+
+  const BoundQuery& query_;
+  const GroupOptions& options_;
+  std::uint64_t memory_;
+  ParallelScan parallel_scan_;
+  std::mutex common_mutex_;  // Guards common_ and spilled_ during the scan.
+  GroupTable common_;
+  SpilledGroups spilled_;
+  RowSorter answer_;
+};
+
+Result<std::vector<std::size_t>> grouped_columns(const Definition& table,
+                                                 const GroupOptions& options) {
+  std::vector<std::string> names;
+  for (const GroupKey& key : options.keys) {
+    names.push_back(key.column);
+    if (!key.time_of_day.empty()) names.push_back(key.time_of_day);
+  }
+  for (const Measure& measure : options.measures) {
+    if (!measure.column.empty()) names.push_back(measure.column);
+  }
+  if (names.empty()) return {};
+  return table.find_columns(names);
+}
+
+}  // namespace
+
+Result<QueryReport> group_rows(TransactionImpl& txn, const RelationPtr& table,
+                               const GroupOptions& options, const RowVisitor& visit) {
+  const std::size_t columns = options.keys.size() + options.measures.size();
+  if (columns == 0) {
+    return fail(ErrorCode::invalid_argument, "there is nothing to group by and no aggregate");
+  }
+  TRY(check_order_column(options.order_by.value_or(0), columns));
+  const BoundQuery query = TRY(BoundQuery::bind(
+      table, TRY(grouped_columns(table->definition, options)), options.filters, options.execution));
+  GroupTable empty = TRY(GroupTable::make(query, options));
+  Grouping grouping(txn, query, options, std::move(empty));
+  AccessPath path(txn, query);
+  TRY(grouping.add(TRY(path.open(options.rows))));
+  QueryReport report = TRY(std::move(grouping).finish(visit));
+  report.index = path.index();
+  return report;
+}
+
+}  // namespace espalier::engine

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <espalier/query.h>
+
+#include "engine/transaction/transaction_impl.h"
+
+namespace espalier::engine {
+
+/// Implements Table::for_each_sorted(). It must be called within a statement.
+[[nodiscard]] Result<QueryReport> sort_rows(TransactionImpl& txn, const RelationPtr& table,
+                                            const SortOptions& options, const RowVisitor& visit);
+
+}  // namespace espalier::engine

@@ -250,6 +250,10 @@ void RowWriter::hold_table_row(ValueOf value_of) {
     cells.push_back(
         {printable(to_text(value)), value.type() == Type::int64 || value.type() == Type::float64});
     held_bytes_ += cells.back().text.size();
+    const bool is_header = options_.header && widths_.empty() && held_rows_.size() == 1;
+    if (options_.decorate && !is_header && value.type() == Type::text) {
+      cells.back().decorated = options_.decorate(value.bytes());
+    }
   }
   if (!widths_.empty() || held_rows_.size() > rows_for_widths || held_bytes_ > bytes_for_widths) {
     append_held_rows();
@@ -281,7 +285,8 @@ void RowWriter::append_table_row(std::span<const TableCell> row) {
     const std::size_t padding =
         widths_[column] - std::min(widths_[column], display_width(cell.text));
     if (cell.numeric) owed_spaces += padding;
-    if (!cell.text.empty()) out_.append(std::exchange(owed_spaces, 0), ' ').append(cell.text);
+    const std::string& shown = cell.decorated.empty() ? cell.text : cell.decorated;
+    if (!shown.empty()) out_.append(std::exchange(owed_spaces, 0), ' ').append(shown);
     owed_spaces += 2 + (cell.numeric ? 0 : padding);
   }
   out_ += '\n';

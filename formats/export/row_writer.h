@@ -30,6 +30,8 @@ struct WriterOptions {
   /// For CSV and TSV: ends with CRLF each row that import would otherwise tidy, which tells it not
   /// to. Those are rows of NULLs, copies of the header, and rows with bytes that are not UTF-8.
   bool mark_literal_rows = false;
+  /// For an aligned table: gives a text as printable() does, but with codes that colour it.
+  std::function<std::string(std::string_view)> decorate{};
 };
 
 /// Takes the next piece of output.
@@ -52,6 +54,7 @@ class RowWriter {
   struct TableCell {
     std::string text;
     bool numeric = false;
+    std::string decorated{};  // If not empty, this is written in place of the text.
   };
 
   void append_header();

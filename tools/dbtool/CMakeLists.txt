@@ -21,7 +21,14 @@ espalier_program(dbtool
     input_file.cpp
     main.cpp
     mariadb_table.cpp
+    commands/patterns_command.cpp
     commands/query_command.cpp
+    histogram.cpp
+    log_lines.cpp
+    query_groups.cpp
+    question.cpp
+    searched_text.cpp
+    times.cpp
     commands/rearrange_commands.cpp
     space_summary.cpp
     commands/sql_command.cpp

@@ -21,6 +21,9 @@ class NamedColumns {
   NamedColumns(std::string_view table, std::vector<Column> columns);
 
   [[nodiscard]] const std::vector<std::string>& names() const { return names_; }
+  [[nodiscard]] const std::vector<Column>& all() const { return columns_; }
+  /// A phrase such as "table 'hits'".
+  [[nodiscard]] const std::string& owner() const { return owner_; }
   /// Fails as find_column_name() does.
   [[nodiscard]] Result<Column> find(std::string_view name) const;
 

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <cstdlib>
 #include <tuple>
 
 #include "formats/values/text.h"
@@ -11,6 +12,14 @@ namespace espalier::dbtool {
 using formats::OutputFormat;
 
 bool output_is_terminal() { return ::isatty(STDOUT_FILENO) == 1; }
+
+bool output_takes_colour() {
+  const auto variable = [](const char* name) -> std::string_view {
+    const char* value = std::getenv(name);  // NOLINT(concurrency-mt-unsafe): nothing sets any.
+    return value == nullptr ? "" : value;
+  };
+  return output_is_terminal() && variable("NO_COLOR").empty() && variable("TERM") != "dumb";
+}
 
 formats::WriterOptions writer_options(const Arguments& arguments) {
   const bool terminal = output_is_terminal();

@@ -18,6 +18,8 @@ inline constexpr Parameter format_parameter{.name = "--format",
 inline constexpr Parameter no_header_parameter{"--no-header", "Leave out the names of the columns"};
 
 [[nodiscard]] bool output_is_terminal();
+/// Whether standard output is a terminal, and the environment does not ask for plain text.
+[[nodiscard]] bool output_takes_colour();
 /// Chooses the output format from --format, --no-header and whether standard output is a terminal.
 [[nodiscard]] formats::WriterOptions writer_options(const Arguments& arguments);
 /// Fails as wrong usage if --format or --no-header is given together with `what`, which prints no

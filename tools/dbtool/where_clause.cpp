@@ -47,25 +47,75 @@ bool is_like(std::string_view text, std::string_view pattern) {
   return pattern.find_first_not_of('%') == std::string_view::npos;
 }
 
-Result<TextMatcher> like_matcher(std::string_view pattern) {
-  return [kept = std::string(pattern)](std::string_view text) { return is_like(text, kept); };
+/// A `like` pattern or a regular expression.
+struct TextPattern {
+  TextMatcher matches;
+  /// A text that every match holds. The library searches for it much faster than `matches` runs.
+  std::string literal{};
+  Case literal_case = Case::matters;
+  bool is_only_literal = false;
+};
+
+Result<TextPattern> like_matcher(std::string_view pattern) {
+  TextPattern like{.matches = [kept = std::string(pattern)](
+                                  std::string_view text) { return is_like(text, kept); },
+                   .literal_case = Case::ignored};
+  for (std::size_t at = 0; at < pattern.size();) {
+    const std::string_view run = pattern.substr(at, pattern.find_first_of("%_", at) - at);
+    if (run.size() > like.literal.size()) like.literal = run;
+    at += run.size() + 1;
+  }
+  // A % takes whole characters, whereas a search could start in the middle of one.
+  like.is_only_literal = formats::is_utf8(pattern) && pattern == "%" + like.literal + "%";
+  return like;
 }
 
-Result<TextMatcher> regex_matcher(std::string_view pattern) {
+/// Returns a text that every match of a valid expression holds. It understands only the simple
+/// parts, and stops at the first that is not, so the result may be empty.
+std::string literal_of_regex(std::string_view regex) {
+  // An alternative needs no text, and a quantifier can reach back across flags or empty quoting.
+  if (regex.contains('|') || regex.contains("(?") || regex.contains("\\Q")) return {};
+  std::string best;
+  std::string run;
+  while (!regex.empty() && !regex.starts_with('(') && !regex.starts_with('[') &&
+         !regex.starts_with('{')) {
+    const bool escaped = regex.starts_with('\\');
+    if (escaped) regex.remove_prefix(1);
+    const std::string_view atom =
+        regex.substr(0, std::max<std::size_t>(1, formats::utf8_length(regex)));
+    regex.remove_prefix(atom.size());
+    const bool special = escaped ? formats::is_letter(atom[0]) || formats::is_digit(atom[0])
+                                 : std::string_view(".^$*+?").contains(atom);
+    if (escaped && special && !std::string_view("dDsSwWbB").contains(atom)) break;
+    const bool optional = !regex.empty() && std::string_view("*?{").contains(regex.front());
+    if (special || optional) {
+      run.clear();
+    } else if ((run += atom).size() > best.size()) {
+      best = run;
+    }
+  }
+  return best;
+}
+
+Result<TextPattern> regex_matcher(std::string_view pattern) {
   auto regex = std::make_shared<const RE2>(std::string(pattern), RE2::Quiet);
   if (!regex->ok()) {
     return fail(ErrorCode::invalid_argument, "{} is not a regular expression: {}",
                 formats::excerpt(pattern), regex->error());
   }
-  return [regex](std::string_view text) {
-    return RE2::PartialMatch({text.data(), text.size()}, *regex);
-  };
+  TextPattern result{.matches =
+                         [regex](std::string_view text) {
+                           return RE2::PartialMatch({text.data(), text.size()}, *regex);
+                         },
+                     .literal = literal_of_regex(pattern)};
+  result.is_only_literal = result.literal == pattern;
+  return result;
 }
 
 struct OperatorWord {
   std::string_view spelling;
   Operator op = Operator::predicate;
-  Result<TextMatcher> (*matcher)(std::string_view pattern) = nullptr;
+  Result<TextPattern> (*matcher)(std::string_view pattern) = nullptr;
   bool negated = false;
 };
 
@@ -126,23 +176,33 @@ Result<Value> parse_operand(std::string_view text, const Column& column) {
               value.error().message(), meant_null ? "; for NULL, write 'COL is null'" : "");
 }
 
-Result<Filter> filter_of(const Column& column, const ClauseParts& parts) {
+std::vector<Filter> filters_of_pattern(const Column& column, TextPattern pattern, bool negated) {
+  std::vector<Filter> filters;
+  if (holds_bytes(column.type) && !negated && !pattern.literal.empty()) {
+    filters.push_back(Filter::contains(column.name, pattern.literal, pattern.literal_case));
+    if (pattern.is_only_literal) return filters;
+  }
+  filters.push_back(Filter::matching(
+      column.name, [matches = std::move(pattern.matches), negated](const Value& value) {
+        return (holds_bytes(*value.type()) ? matches(value.bytes()) : matches(to_text(value))) !=
+               negated;
+      }));
+  return filters;
+}
+
+Result<std::vector<Filter>> filters_of(const Column& column, const ClauseParts& parts) {
   const OperatorWord& word = *parts.word;
   const std::string_view operand = parts.operand;
-  if (!takes_operand(word.op)) return Filter{column.name, word.op};
+  if (!takes_operand(word.op)) return std::vector{Filter{column.name, word.op}};
   if (holds_bytes(column.type) && operand.size() >= 2 && operand.front() == operand.back() &&
       (operand.front() == '\'' || operand.front() == '"')) {
     say(fmt::format("note: the quotes in {} are taken as part of the value.", operand));
   }
   if (word.matcher == nullptr) {
-    return Filter::where(column.name, word.op, TRY(parse_operand(operand, column)));
+    const Value value = TRY(parse_operand(operand, column));
+    return std::vector{Filter::where(column.name, word.op, value)};
   }
-  TextMatcher matcher = TRY(word.matcher(operand));
-  return Filter::matching(column.name, [matcher = std::move(matcher), &word](const Value& value) {
-    const bool matched =
-        holds_bytes(*value.type()) ? matcher(value.bytes()) : matcher(to_text(value));
-    return matched != word.negated;
-  });
+  return filters_of_pattern(column, TRY(word.matcher(operand)), word.negated);
 }
 
 }  // namespace
@@ -154,14 +214,14 @@ Outcome check_where(std::string_view clause) {
       formats::excerpt(clause)));
 }
 
-Result<Filter> parse_where(std::string_view clause, const NamedColumns& columns) {
+Result<std::vector<Filter>> parse_where(std::string_view clause, const NamedColumns& columns) {
   const std::vector<ClauseParts> ways = ways_to_split(clause);
   for (const ClauseParts& parts : ways) {
-    if (const Result<Column> column = columns.find(parts.column)) return filter_of(*column, parts);
+    if (const Result<Column> column = columns.find(parts.column)) return filters_of(*column, parts);
   }
   // No split names a real column. Retry without surrounding spaces, or report the unknown name.
   const Column column = TRY(columns.find(formats::trimmed(ways.front().column)));
-  return filter_of(column, ways.front());
+  return filters_of(column, ways.front());
 }
 
 }  // namespace espalier::dbtool

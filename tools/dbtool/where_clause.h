@@ -12,7 +12,8 @@ namespace espalier::dbtool {
 
 /// Checks the clause's syntax, which can be done before the database is opened.
 [[nodiscard]] Outcome check_where(std::string_view clause);
-/// The clause must have passed check_where().
-[[nodiscard]] Result<Filter> parse_where(std::string_view clause, const NamedColumns& columns);
+/// The clause must have passed check_where(). A row must pass all the filters.
+[[nodiscard]] Result<std::vector<Filter>> parse_where(std::string_view clause,
+                                                      const NamedColumns& columns);
 
 }  // namespace espalier::dbtool

@@ -21,6 +21,10 @@ class QueryCommand : public ShellTest {
   std::string query(const std::string& options) {
     return output("dbtool query db hits " + options);
   }
+  std::string on_terminal(const std::string& command) {
+    return output("TERM=xterm NO_COLOR= script -qec \"dbtool " + command +
+                  "\" /dev/null | tr -d '\\r'");
+  }
   /// The `bytes` of the rows that pass.
   std::string where(const std::string& clause) {
     return query("--select bytes --no-header --where '" + clause + "' | paste -sd ' '");
@@ -88,6 +92,87 @@ TEST_F(QueryCommand, ATerminalGetsBarsAndEscapes) {
             "/\\x1b[2J        1  ████████████\n");
 }
 
+TEST_F(QueryCommand, TheLiteralOfAPatternLosesNoMatch) {
+  for (const char* regex : {"shop/Cx?art", "shop/Cx*a", "Cx{0}art", "^/shop\\/C", "zzzzzz|Cart",
+                            "(?i)CART", "\\x43art", "sho+p.C", "\\wart$", "Cé?art", "C(zzz)?a"}) {
+    EXPECT_EQ(where(std::string("the url ~ ") + regex), "100 300\n") << regex;
+  }
+  EXPECT_EQ(where("the url like %CART%"), "100 300\n");
+  EXPECT_EQ(where("the url like %SHOP"), "\n");
+}
+
+TEST_F(QueryCommand, Searches) {
+  EXPECT_EQ(query("--search x --search /shop --select bytes"), "bytes\n100\n50\n");
+  EXPECT_EQ(query("--search cart --count"), "count\n0\n");
+  EXPECT_EQ(query("--search cart --ignore-case --count"), "count\n2\n");
+  EXPECT_EQ(query("--search CAFÉ --ignore-case --select status"), "status\n404\n");
+  EXPECT_EQ(query("--search 200 --count"), "count\n0\n");
+  EXPECT_EQ(on_terminal("query db hits --search '[2' --select 'the url' --select status"),
+            "the url   status\n"
+            "--------  ------\n"
+            "/\\x1b\x1b[1;31m[2\x1b[0mJ     500\n");
+}
+
+TEST_F(QueryCommand, FiltersAndGroupsByTime) {
+  EXPECT_EQ(query("--since 2024-05-18 --until 2024-05-19T09:00:00Z --select bytes"),
+            "bytes\n300\n5\n");
+  EXPECT_EQ(query("--since 1d --count"), "count\n0\n");
+  EXPECT_EQ(query("--since 9000w --until 5min --count"), "count\n5\n");
+  EXPECT_EQ(
+      query("--percentile 50:bytes --distinct status --bucket 1d --count"),
+      "at,count,distinct(status),p50(bytes)\n"
+      "2024-05-17T00:00:00Z,2,2,100\n2024-05-18T00:00:00Z,2,2,5\n2024-05-19T00:00:00Z,1,1,50\n");
+  const std::string histogram =
+      "at                    count\n"
+      "--------------------  -----  ------------------------\n"
+      "2024-05-17T00:00:00Z      2  ████████████████████████\n"
+      "2024-05-17T12:00:00Z      0\n"
+      "2024-05-18T00:00:00Z      1  ████████████\n";
+  EXPECT_EQ(on_terminal("query db hits --bucket 12h --count --limit 3"), histogram);
+  EXPECT_EQ(query("--bucket 12h --histogram --limit 3"), histogram);
+  EXPECT_THAT(query("--bucket 1s --histogram"), testing::HasSubstr("(3,599 empty buckets)"));
+  EXPECT_EQ(query("--bucket auto --count --no-header --limit 1"), "2024-05-17T09:00:00Z,2\n");
+}
+
+TEST_F(QueryCommand, ADateAndATimeMakeOneTime) {
+  write_file("iis.log",
+             "#Fields: date time sc-status\n"
+             "2024-05-17 23:30:00 200\n2024-05-18 00:10:00 404\n2024-05-18 23:45:00 500\n");
+  output("dbtool import db iis.log --table iis");
+  EXPECT_EQ(output("dbtool query db iis --since '2024-05-17 23:40' --bucket 1h --max sc-status"),
+            "time,max(sc-status)\n2024-05-18T00:00:00Z,404\n2024-05-18T23:00:00Z,500\n");
+}
+
+TEST_F(QueryCommand, ATextLogHidesItsLayoutsAndHasPatterns) {
+  write_file("app.log",
+             "2024-05-17 10:00:00 INFO took 12 ms\n"
+             "2024-05-17 10:00:01 ERROR lost \x1b[2J\n\tat Main.run\n"
+             "2024-05-17 10:00:02 INFO took 7 ms\n");
+  output("dbtool import db app.log --table app");
+  EXPECT_THAT(output("dbtool query db app"), testing::Not(testing::HasSubstr("_layout")));
+  EXPECT_EQ(output("dbtool query db app --search '{message}' --count"), "count\n0\n");
+  EXPECT_EQ(on_terminal("query db app --search Main"),
+            "2024-05-17 10:00:01 ERROR lost \\x1b[2J\n        at \x1b[1;31mMain\x1b[0m.run\n");
+  EXPECT_EQ(output("dbtool patterns db app --limit 1"),
+            "count,pattern,example\n2,took <*> ms,took 12 ms\n");
+  EXPECT_EQ(output("dbtool patterns db app --since '2024-05-17 10:00:02' --no-header"),
+            "1,took <*> ms,took 7 ms\n");
+  EXPECT_THAT(run("dbtool query db app --since 2h").err, testing::HasSubstr("--timezone"));
+  EXPECT_EQ(run("dbtool query db app --since 2024-05-17").err, "");
+  EXPECT_THAT(run("dbtool patterns db hits").err, testing::HasSubstr("patterns of 'the url'"));
+}
+
+TEST_F(QueryCommand, ATinyMemoryChangesNoAnswerAndLeavesNoFile) {
+  output("(echo n; seq 6000) | dbtool import db - --table numbers");
+  const std::string files = output("ls -A");
+  for (const std::string options :
+       {"--group-by n --count", "--order-by n --desc", "--distinct n --percentile 99.9:n"}) {
+    EXPECT_TRUE(output("dbtool query db numbers --memory 100 " + options) ==
+                output("dbtool query db numbers " + options));
+  }
+  EXPECT_EQ(output("ls -A"), files);
+}
+
 TEST_F(QueryCommand, MistakesGetAdvice) {
   expect_refusal("--group-by staus", 1,
                  "table 'hits' has no column 'staus'; did you mean 'status'?");
@@ -101,6 +186,11 @@ TEST_F(QueryCommand, MistakesGetAdvice) {
   expect_refusal("--where 'the url ~ ('", 1, "'(' is not a regular expression");
   expect_refusal("--sum 'the url'", 1, "only int64, float64 and bool have a sum");
   expect_refusal("--where status=200", 2, "between spaces");
+  expect_refusal("--since yesterday", 2, "an age such as 2h");
+  expect_refusal("--bucket 0s", 2, "a span above zero");
+  expect_refusal("--bucket 1h --time status", 1, "'status' is of type int64");
+  expect_refusal("--percentile 101:bytes", 2, "from 0 to 100");
+  expect_refusal("--percentile '50:the url'", 1, "have percentiles");
   expect_refusal("--desc", 2, "--desc needs --order-by");
   expect_refusal("--count --select status", 2, "use --group-by");
   EXPECT_THAT(run(R"(dbtool query db hits --where "the url = '/'")").err,

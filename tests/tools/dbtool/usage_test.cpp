@@ -47,8 +47,9 @@ TEST_F(Usage, EveryCommandHasAnExampleThatRuns) {
                 testing::EndsWith("Example: " + example + '\n'));
     results += output(example);
   }
-  EXPECT_EQ(count, 21);
-  EXPECT_THAT(results, testing::StartsWith("path,count\n/a,1\nstatus,count(*)\n200,1\n"));
+  EXPECT_EQ(count, 22);
+  EXPECT_THAT(results, testing::StartsWith("path,count\n/a,1\ncount,pattern,example\n1,/a,/a\n"
+                                           "status,count(*)\n200,1\n"));
   EXPECT_THAT(results, HasSubstr("dark\nkey,value\ntheme,dark\n"));
   EXPECT_EQ(output("dbtool get copy.esp settings theme; dbtool export backup.esp access"),
             "dark\n" + read_file("access.csv"));

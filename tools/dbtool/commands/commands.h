@@ -10,6 +10,7 @@ namespace espalier::dbtool {
 Command import_command();
 Command export_command();
 Command query_command();
+Command patterns_command();
 Command sql_command();
 Command stats_command();
 Command check_command();
@@ -33,12 +34,12 @@ Command crashtest_command();
 /// another.
 inline std::vector<Command> all_commands() {
   return {
-      import_command(),    export_command(), query_command(),      sql_command(),
-      stats_command(),     check_command(),  schema_command(),     create_command(),
-      alter_command(),     index_command(),  drop_command(),       put_command(),
-      get_command(),       scan_command(),   dump_command(),       load_command(),
-      del_command(),       copy_command(),   defragment_command(), linearize_command(),
-      crashtest_command(),
+      import_command(),    export_command(),    query_command(), patterns_command(),
+      sql_command(),       stats_command(),     check_command(), schema_command(),
+      create_command(),    alter_command(),     index_command(), drop_command(),
+      put_command(),       get_command(),       scan_command(),  dump_command(),
+      load_command(),      del_command(),       copy_command(),  defragment_command(),
+      linearize_command(), crashtest_command(),
   };
 }
 

@@ -48,7 +48,7 @@ repeated() { for ((i = 0; i < $1; i++)); do printf '%s' "$2"; done; }
 
 # Backticks quote a name for both.
 # shellcheck disable=SC2016
-status_code='`sc-status`' agent='`cs(User-Agent)`' url='`cs-uri-stem`'
+status_code='`sc-status`' agent='`cs(User-Agent)`' url='`cs-uri-stem`' bytes='`sc-bytes`'
 count="SELECT count(*) FROM hits WHERE"
 insert="INSERT INTO hits($url, $status_code) VALUES"
 
@@ -63,11 +63,21 @@ beside_sqlite() {
   compare native "count on one date" "$count date = '2009-08-15'" ">=" 3
   compare native "count of status 200, which most rows have" "$count $status_code = 200"
   compare native "count of a condition that is not pushed down" "$count length($url) > 25"
+  compare native "count(*)" "SELECT count(*) FROM hits"
+  compare native "GROUP BY status" "SELECT $status_code, count(*) FROM hits GROUP BY 1" ">=" 4
+  compare native "GROUP BY URL, the ten with most bytes" \
+    "SELECT $url, sum($bytes) FROM hits GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 10" ">=" 4
+  compare native "GROUP BY date and status, in order" \
+    "SELECT date, $status_code, count(*) FROM hits GROUP BY 1, 2 ORDER BY 1, 2" ">=" 4
+  compare native "DISTINCT agent" "SELECT DISTINCT $agent FROM hits"
+  compare native "the latest twenty" "SELECT * FROM hits ORDER BY date DESC, time DESC LIMIT 20"
+  compare native "the largest twenty" "SELECT * FROM hits ORDER BY $bytes DESC LIMIT 20"
   local ids="WITH n(x) AS (SELECT 1 UNION ALL SELECT x + 1 FROM n LIMIT 100000)"
   compare native "100,000 look-ups by rowid" \
     "$ids SELECT sum(length($url)) FROM n CROSS JOIN hits ON hits.rowid = x * 7919 % $rows"
-  compare native "100,000 rows inserted by one statement" \
-    "$ids INSERT INTO hits($url, $status_code) SELECT '/page' || (x % 500), 200 FROM n"
+  compare native "1,000,000 rows inserted by one statement" \
+    "${ids/100000/1000000} INSERT INTO hits($url, $status_code) SELECT '/page' || (x % 500), 200 FROM n"
+  compare native "... and their count and last rowid" "SELECT count(*), max(rowid) FROM hits"
   compare native "500 inserts, each committed" "$(repeated 500 "$insert ('/', 200);")"
 }
 

@@ -3,9 +3,10 @@ find_package(SQLite3 3.38 REQUIRED)
 # The virtual table, which reaches SQLite only through the pointers that its host hands it.
 espalier_library(sqlite_module
   SOURCES
-    connection.cpp declaration.cpp file_link.cpp module.cpp names.cpp outer_joins.cpp plan.cpp
-    row_changes.cpp row_cursor.cpp selection.cpp shared_file.cpp statement.cpp values.cpp
-    virtual_table.cpp
+    connection.cpp declaration.cpp file_link.cpp insert_buffer.cpp module.cpp names.cpp
+    ordered_scan.cpp outer_joins.cpp plan.cpp row_changes.cpp row_cursor.cpp row_keys.cpp
+    row_sorter.cpp scratch_file.cpp selection.cpp shared_file.cpp sorted_runs.cpp statement.cpp
+    values.cpp virtual_table.cpp
   LIBS espalier espalier_formats)
 espalier_seldom_hot(espalier_sqlite_module)
 set_target_properties(espalier_sqlite_module PROPERTIES UNITY_BUILD_BATCH_SIZE 0)

@@ -151,12 +151,18 @@ Status parse_index(Tokens& tokens, Schema& schema, bool unique) {
   return {};
 }
 
-Status parse_option(std::string_view name, Tokens& tokens, Options& options) {
-  const std::optional<std::int64_t> mebibytes = formats::parse_integer(tokens.take(), {});
-  if (!equal_ignoring_case(name, "cache_mib") || mebibytes < 1 || mebibytes > INT32_MAX) {
-    return fail(ErrorCode::invalid_argument, "the only option is cache_mib, as in cache_mib=64");
+Status parse_option(std::string_view name, Tokens& tokens, Declaration& declaration) {
+  const std::string value = tokens.take();
+  if (equal_ignoring_case(name, "isolation") && equal_ignoring_case(value, "snapshot")) {
+    declaration.reads_snapshots = true;
+    return {};
   }
-  options.cache_bytes = static_cast<std::uint64_t>(*mebibytes) << 20;
+  const std::optional<std::int64_t> mebibytes = formats::parse_integer(value, {});
+  if (!equal_ignoring_case(name, "cache_mib") || mebibytes < 1 || mebibytes > INT32_MAX) {
+    return fail(ErrorCode::invalid_argument,
+                "the only options are cache_mib, as in cache_mib=64, and isolation=snapshot");
+  }
+  declaration.options.cache_bytes = static_cast<std::uint64_t>(*mebibytes) << 20;
   return {};
 }
 
@@ -171,7 +177,7 @@ Status parse_argument(Tokens tokens, Declaration& declaration) {
   const std::string name = after_name.take();
   if (after_name.take_if("=")) {
     tokens = after_name;
-    TRY(parse_option(name, tokens, declaration.options));
+    TRY(parse_option(name, tokens, declaration));
   } else if (const bool unique = tokens.take_if("unique"); unique || tokens.take_if("index")) {
     TRY(parse_index(tokens, declaration.schema, unique));
   } else if (!starts_constraint(tokens.peek())) {

@@ -16,6 +16,7 @@ struct Declaration {
   std::string path;
   std::string table;
   Options options{.mode = OpenMode::read_write};
+  bool reads_snapshots = false;
   /// It has columns only if the statement may create the table.
   Schema schema;
 };

@@ -4,19 +4,35 @@
 #include <thread>
 #include <utility>
 
+#include "base/at_exit.h"
 #include "bindings/sqlite/statement.h"
 
 namespace espalier::sqlite {
+namespace {
+
+int running_statements(sqlite3* db) {
+  int count = 0;
+  for (sqlite3_stmt* statement = sqlite3_next_stmt(db, nullptr); statement != nullptr;
+       statement = sqlite3_next_stmt(db, statement)) {
+    if (sqlite3_stmt_busy(statement) != 0) ++count;
+  }
+  return count;
+}
+
+}  // namespace
 
 Result<std::shared_ptr<View>> FileLink::view_of(const std::string& table) {
   TRY(check_not_lost());
   if (writing_) return writing_;
   if (!snapshot_.expired()) return snapshot_.lock();
-  if (file_->is_writer()) {
+  const bool on_writer = file_->is_writer();
+  if (on_writer && !reads_snapshots_) {
     std::shared_ptr<View> view = TRY(view_on_writer());
     if (TRY(try_to_lock(*view, table))) return view;
   }
-  auto view = std::make_shared<View>(View{TRY(file_->begin_on_snapshot())});
+  auto view = std::make_shared<View>(
+      View{TRY(on_writer && reads_snapshots_ ? file_->begin_on_writer(Isolation::snapshot)
+                                             : file_->begin_on_snapshot())});
   snapshot_ = view;
   return view;
 }
@@ -45,6 +61,7 @@ Status FileLink::begin_writing() {
   // Upgrade the open cursors' transaction, if any. A new one would wait for their locks.
   std::shared_ptr<View> view = TRY(patiently([&] { return view_on_writer(); }));
   marks_ = {TRY(view->txn.savepoint())};
+  inserts_.emplace(file_->write_transactions(), view->txn);
   writing_ = std::move(view);
   locking_.reset();
   snapshot_.reset();
@@ -58,34 +75,63 @@ Status FileLink::take_turn(const Table& table) {
   return {};
 }
 
+void FileLink::add_lazy_reader(std::weak_ptr<LazyReader> reader) {
+  std::erase_if(lazy_readers_, [](const auto& known) { return known.expired(); });
+  lazy_readers_.push_back(std::move(reader));
+}
+
+void FileLink::before_change() {
+  std::erase_if(lazy_readers_, [](const auto& known) {
+    return known.expired() || !known.lock()->has_unread_rows();
+  });
+  if (!lazy_readers_.empty() && running_statements(db_) > 1) settle_lazy_readers();
+}
+
+void FileLink::settle_lazy_readers() {
+  for (const std::weak_ptr<LazyReader>& known : std::exchange(lazy_readers_, {})) {
+    const std::shared_ptr<LazyReader> reader = known.lock();
+    if (reader && reader->has_unread_rows()) reader->read_everything();
+  }
+}
+
 Status FileLink::keep_marks(std::size_t count) {
   if (lost_) return {};
+  if (count > marks_.size()) TRY(flush_inserts());
   marks_.resize(count, count > marks_.size() ? TRY(writing_->txn.savepoint()) : Savepoint());
   return {};
 }
 
 Status FileLink::roll_back_to(std::size_t mark) {
   if (lost_) return {};
+  settle_lazy_readers();
+  inserts_->discard();  // Every mark was made after a flush, so these rows came later.
   ++writing_->setbacks;
   return writing_->txn.rollback_to(marks_.at(mark));
 }
 
 Status FileLink::commit() {
   TRY(check_not_lost());
-  TRY(std::move(stop_writing()->txn).commit());
+  TRY(flush_inserts());
+  TRY(stop_writing(&Transaction::commit));
   file_->discard_snapshot();
   return {};
 }
 
 void FileLink::roll_back() {
+  if (!writing_) return;
+  inserts_->discard();
   // A rollback fails only if the database has halted, which every later call will report.
-  if (writing_) std::ignore = std::move(stop_writing()->txn).rollback();
+  std::ignore = stop_writing(&Transaction::rollback);
 }
 
-std::shared_ptr<View> FileLink::stop_writing() {
+Status FileLink::stop_writing(Status (Transaction::*end)() &&) {
+  settle_lazy_readers();
   ++writing_->setbacks;
   lost_ = false;
-  return std::exchange(writing_, nullptr);
+  const std::shared_ptr<View> view = std::exchange(writing_, nullptr);
+  // Other transactions must not hold rows back until this one's locks are gone.
+  const AtExit leave([this] { inserts_.reset(); });
+  return (std::move(view->txn).*end)();
 }
 
 Status FileLink::check_not_lost() const {

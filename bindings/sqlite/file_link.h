@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -19,6 +20,21 @@ struct View {
   std::uint64_t setbacks = 0;
 };
 
+/// A cursor's source of rows that reads them as they are needed, but must act as if it had read
+/// them all at the start, as SQLite's sorter does.
+class LazyReader {
+ public:
+  LazyReader() = default;
+  LazyReader(const LazyReader&) = delete;
+  LazyReader& operator=(const LazyReader&) = delete;
+  virtual ~LazyReader() = default;
+
+  [[nodiscard]] virtual bool has_unread_rows() const = 0;
+  /// Reads the remaining rows now, because they may be about to change. An error is kept for the
+  /// cursor to report.
+  virtual void read_everything() = 0;
+};
+
 /// Manages the transactions of one SQLite connection on one file.
 ///
 /// A read outside a write transaction must never wait for another connection, because that
@@ -30,7 +46,10 @@ class FileLink {
  public:
   FileLink(sqlite3* db, std::shared_ptr<SharedFile> file) : db_(db), file_(std::move(file)) {}
 
+  [[nodiscard]] sqlite3* db() const { return db_; }
   [[nodiscard]] const SharedFile* file() const { return file_.get(); }
+  /// From now on, reads outside a write transaction take no locks, and use Isolation::snapshot.
+  void read_through_snapshots() { reads_snapshots_ = true; }
   /// Returns the view through which the table should be read now.
   [[nodiscard]] Result<std::shared_ptr<View>> view_of(const std::string& table);
 
@@ -40,6 +59,16 @@ class FileLink {
   /// Takes a per-table lock that write transactions hold before they read the table. Without it,
   /// two UPDATEs would both take read locks and then deadlock when they tried to write.
   [[nodiscard]] Status take_turn(const Table& table);
+  /// A write transaction must be open.
+  [[nodiscard]] InsertBuffer& inserts() { return *inserts_; }
+  /// Stores any rows that are held back. This must come before any other use of the write
+  /// transaction, or of its scans.
+  [[nodiscard]] Status flush_inserts() { return inserts_ ? inserts_->flush() : Status(); }
+
+  void add_lazy_reader(std::weak_ptr<LazyReader> reader);
+  /// Call this before a row is changed, so that the change does not show in the lazy readers of
+  /// other statements. SQLite itself keeps a statement from reading its own changes.
+  void before_change();
 
   // Marks are the savepoints of the write transaction, and mark 0 is its start. This drops the
   // newest marks, or adds marks at the current position, until there are `count`.
@@ -49,9 +78,10 @@ class FileLink {
   void roll_back();
 
   /// Runs `call`, and repeats it while it fails because of a lock or another process's writer,
-  /// until the connection's busy timeout expires.
+  /// until the connection's busy timeout expires. It flushes the inserts first.
   template <class Call>
   auto patiently(const Call& call) -> decltype(call()) {
+    TRY(flush_inserts());
     for (Clock::time_point first_refusal{};;) {
       auto result = call();
       if (result) return result;
@@ -67,7 +97,8 @@ class FileLink {
   [[nodiscard]] Result<std::shared_ptr<View>> view_on_writer();
   [[nodiscard]] Result<bool> try_to_lock(View& view, const std::string& table);
   [[nodiscard]] Status check_not_lost() const;
-  [[nodiscard]] std::shared_ptr<View> stop_writing();
+  void settle_lazy_readers();
+  [[nodiscard]] Status stop_writing(Status (Transaction::*end)() &&);
 
   sqlite3* db_;
   std::shared_ptr<SharedFile> file_;
@@ -75,9 +106,12 @@ class FileLink {
   std::weak_ptr<View> locking_;
   std::weak_ptr<View> snapshot_;
   std::shared_ptr<View> writing_;
+  std::optional<InsertBuffer> inserts_;  // Set while writing_ is.
+  std::vector<std::weak_ptr<LazyReader>> lazy_readers_;
   std::vector<Savepoint> marks_;
   /// Set when a deadlock has rolled back our transaction while SQLite's is still open.
   bool lost_ = false;
+  bool reads_snapshots_ = false;
 };
 
 }  // namespace espalier::sqlite

@@ -158,8 +158,12 @@ int on_open(sqlite3_vtab* vtab, sqlite3_vtab_cursor** cursor) {
 }
 
 int on_close(sqlite3_vtab_cursor* cursor) {
+  const int code = reporting_to(cursor->pVtab->zErrMsg, [&] {
+    rows_of(cursor).close();
+    return Status();
+  });
   delete static_cast<CursorHandle*>(cursor);
-  return SQLITE_OK;
+  return code;
 }
 
 int on_filter(sqlite3_vtab_cursor* cursor, int number, const char* text, int count,
@@ -169,9 +173,13 @@ int on_filter(sqlite3_vtab_cursor* cursor, int number, const char* text, int cou
   });
 }
 
-int on_next(sqlite3_vtab_cursor* cursor) {
-  if (rows_of(cursor).step_within_batch()) return SQLITE_OK;
+/// It is kept out of line so that on_next(), which runs for every row, needs no stack frame.
+[[gnu::noinline]] int advance_cursor(sqlite3_vtab_cursor* cursor) {
   return reporting_to(cursor->pVtab->zErrMsg, [&] { return rows_of(cursor).advance(); });
+}
+
+int on_next(sqlite3_vtab_cursor* cursor) {
+  return rows_of(cursor).step_within_batch() ? SQLITE_OK : advance_cursor(cursor);
 }
 
 int on_eof(sqlite3_vtab_cursor* cursor) { return rows_of(cursor).at_end() ? 1 : 0; }
@@ -179,13 +187,13 @@ int on_eof(sqlite3_vtab_cursor* cursor) { return rows_of(cursor).at_end() ? 1 : 
 int on_column(sqlite3_vtab_cursor* cursor, sqlite3_context* context, int column) {
   if (sqlite3_vtab_nochange(context) != 0) return SQLITE_OK;
   return reporting_to(cursor->pVtab->zErrMsg, [&] {
-    set_result(context, rows_of(cursor).value(column));
+    rows_of(cursor).give_value(context, column);
     return Status();
   });
 }
 
 int on_rowid(sqlite3_vtab_cursor* cursor, sqlite3_int64* id) {
-  *id = static_cast<sqlite3_int64>(rows_of(cursor).id());
+  *id = static_cast<sqlite3_int64>(rows_of(cursor).reveal_id());
   return SQLITE_OK;
 }
 

@@ -3,7 +3,8 @@
 // SharedFile is one database file, shared by the whole process. Connection is the state of one
 // SQLite connection, and has a FileLink for each file that it uses. VirtualTable is one declared
 // table. A query is planned in plan.h, its constraints become filters in selection.h, and RowCursor
-// returns its rows. Writes go through row_changes.h.
+// returns its rows, which OrderedScan may sort. Writes go through row_changes.h and
+// insert_buffer.h.
 
 #pragma once
 

@@ -33,6 +33,15 @@ constexpr std::array<TestFacts, 12> test_facts = {
      {SQLITE_INDEX_CONSTRAINT_LIKE, "like", 0.2},
      {SQLITE_INDEX_CONSTRAINT_GLOB, "glob", 0.2}}};
 
+/// What sqlite3_vtab_distinct() says about the requested order.
+enum class Purpose : std::uint8_t { order_by, group_by, distinct, ordered_distinct };
+
+// The fields of idxNum.
+constexpr int descending_bit = 1;
+constexpr int distinct_bit = 2;
+constexpr int probes_unit = 4;
+constexpr int index_unit = 16;
+
 const TestFacts& facts_of(Test test) { return test_facts[static_cast<std::size_t>(test)]; }
 bool is_pattern(Test test) { return test == Test::like || test == Test::glob; }
 bool is_equality(Test test) { return test == Test::equal || test == Test::is || test == Test::in; }
@@ -54,6 +63,7 @@ class Planner {
   Planner(const VirtualTable& table, sqlite3_index_info& info) : table_(table), info_(info) {}
 
   void run() {
+    plan_.used_columns = info_.colUsed;
     for (int i = 0; i < info_.nConstraint; ++i) {
       if (info_.aConstraint[i].usable != 0) consider(i);
     }
@@ -154,22 +164,66 @@ class Planner {
     });
   }
 
-  /// Decides whether the scan supplies the requested order. Reading in index order is much slower
-  /// per row than a scan. It is therefore used only for ORDER BY, which a LIMIT may cut short, and
-  /// not when a look-up in another index would leave few rows to sort.
+  /// Decides whether the scan supplies the requested order, and how.
   void choose_order() {
     if (info_.nOrderBy == 0) return;
-    if (info_.aOrderBy[0].iColumn != rowid_column) {
-      if (sqlite3_vtab_distinct(&info_) != 0 || has_equality(rowid_column)) return;
-      const auto found = std::ranges::find_if(table_.indexes(), [&](const KnownIndex& index) {
-        return index.present && gives_order(index) &&
-               (has_equality(index.columns[0]) || !is_look_up());
-      });
-      if (found == table_.indexes().end()) return;
-      plan_.index = found - table_.indexes().begin();
+    const auto purpose = static_cast<Purpose>(sqlite3_vtab_distinct(&info_));
+    const bool by_rowid = info_.aOrderBy[0].iColumn == rowid_column;
+    if (!by_rowid && has_equality(rowid_column)) return;
+    plan_.distinct = purpose == Purpose::distinct || purpose == Purpose::ordered_distinct;
+    if (by_rowid || (purpose == Purpose::order_by && choose_index())) {
+      plan_.descending = info_.aOrderBy[0].desc != 0;
+    } else if (!choose_sort(purpose)) {
+      return;
     }
-    plan_.descending = info_.aOrderBy[0].desc != 0;
     info_.orderByConsumed = 1;
+  }
+
+  /// Reading in index order is much slower per row than a scan. It is therefore used only for ORDER
+  /// BY, which a LIMIT may cut short, and not when a look-up in another index would leave few rows
+  /// to sort.
+  bool choose_index() {
+    const auto found = std::ranges::find_if(table_.indexes(), [&](const KnownIndex& index) {
+      return index.present && gives_order(index) &&
+             (has_equality(index.columns[0]) || !is_look_up());
+    });
+    if (found != table_.indexes().end()) plan_.index = found - table_.indexes().begin();
+    return plan_.index.has_value();
+  }
+
+  bool choose_sort(Purpose purpose) {
+    // SQLite checks a plain DISTINCT with a table of its own whatever the order of the rows, so it
+    // is enough to leave out duplicates.
+    if (purpose == Purpose::distinct) return false;
+    if (purpose == Purpose::order_by) {
+      const std::span constraints(info_.aConstraint, static_cast<std::size_t>(info_.nConstraint));
+      const bool limited = std::ranges::any_of(constraints, [](const auto& constraint) {
+        return constraint.op == SQLITE_INDEX_CONSTRAINT_LIMIT;
+      });
+      if (!limited && has_wide_rows()) return false;
+      // max() asks for the order of one column, and stops at its first value.
+      plan_.probes = limited ? 2 : static_cast<int>(info_.nOrderBy == 1);
+    }
+    for (const auto& by : std::span(info_.aOrderBy, static_cast<std::size_t>(info_.nOrderBy))) {
+      if (by.iColumn != rowid_column || by.desc != 0)
+        plan_.order.push_back({by.iColumn, by.desc != 0});
+      if (by.iColumn == rowid_column) break;
+    }
+    return true;
+  }
+
+  /// Whether text or blobs would be carried through the sort. Conditions that we are not told about
+  /// may reject most rows, and it is then cheaper for SQLite to sort the few that are left.
+  [[nodiscard]] bool has_wide_rows() const {
+    const std::span wanted(info_.aOrderBy, static_cast<std::size_t>(info_.nOrderBy));
+    for (int column = 0; column < std::ssize(table_.columns()); ++column) {
+      if (plan_.uses_column(column) && holds_bytes(table_.columns()[column].type) &&
+          std::ranges::count(plan_.terms, column, &Term::column) == 0 &&
+          std::ranges::none_of(wanted, [&](const auto& by) { return by.iColumn == column; })) {
+        return true;
+      }
+    }
+    return false;
   }
 
   void estimate() {
@@ -195,17 +249,20 @@ class Planner {
     info_.estimatedCost = cost_of_starting + (scanned * cost_of_filtering) + rows;
   }
 
-  /// idxStr holds the used columns in hexadecimal and then the terms, as in "1c 2= 4like'", where a
-  /// trailing quote marks a text literal. idxNum holds the direction in its low bit and, above
-  /// that, the index's position plus one.
+  /// idxStr holds the used columns in hexadecimal, then the terms and then the order, as in
+  /// "1c 2= 4like' 3desc", where a trailing quote marks a text literal. idxNum holds the rest.
   void encode() {
     std::string text = fmt::format("{:x}", info_.colUsed);
     for (const Term& term : plan_.terms) {
       text += fmt::format(" {}{}{}", term.column, facts_of(term.test).name,
                           term.literal_text ? "'" : "");
     }
-    info_.idxNum =
-        (plan_.index ? 2 * static_cast<int>(*plan_.index + 1) : 0) + (plan_.descending ? 1 : 0);
+    for (const OrderTerm& by : plan_.order) {
+      text += fmt::format(" {}{}", by.column, by.descending ? "desc" : "asc");
+    }
+    info_.idxNum = (plan_.index ? index_unit * static_cast<int>(*plan_.index + 1) : 0) +
+                   (probes_unit * plan_.probes) + (plan_.distinct ? distinct_bit : 0) +
+                   (plan_.descending ? descending_bit : 0);
     info_.idxStr = allocated(sqlite3_mprintf("%s", text.c_str()));
     info_.needToFreeIdxStr = 1;
   }
@@ -220,17 +277,23 @@ class Planner {
 
 Plan Plan::decode(int number, std::string_view text) {
   Plan plan;
-  if (number >= 2) plan.index = (number / 2) - 1;
-  plan.descending = number % 2 != 0;
+  if (number >= index_unit) plan.index = (number / index_unit) - 1;
+  plan.probes = (number % index_unit) / probes_unit;
+  plan.distinct = (number & distinct_bit) != 0;
+  plan.descending = (number & descending_bit) != 0;
   const char* at = std::from_chars(text.begin(), text.end(), plan.used_columns, 16).ptr;
   while (at != text.end()) {
-    Term& term = plan.terms.emplace_back();
-    const char* const start = std::from_chars(at + 1, text.end(), term.column).ptr;
+    int column = 0;
+    const char* const start = std::from_chars(at + 1, text.end(), column).ptr;
     at = std::find(start, text.end(), ' ');
-    term.literal_text = at[-1] == '\'';
-    const std::string_view name(start, term.literal_text ? at - 1 : at);
-    term.test = static_cast<Test>(std::ranges::find(test_facts, name, &TestFacts::name) -
-                                  test_facts.begin());
+    const bool literal_text = at[-1] == '\'';
+    const std::string_view name(start, literal_text ? at - 1 : at);
+    if (const auto* facts = std::ranges::find(test_facts, name, &TestFacts::name);
+        facts != test_facts.end()) {
+      plan.terms.push_back({column, static_cast<Test>(facts - test_facts.begin()), literal_text});
+    } else {
+      plan.order.push_back({column, name == "desc"});
+    }
   }
   return plan;
 }

@@ -1,5 +1,5 @@
 // Query planning for SQLite. xBestIndex chooses which constraints to push down into the scan and
-// whether an index can supply the order. The plan reaches xFilter encoded in idxNum and idxStr.
+// whether the scan supplies the order. The plan reaches xFilter encoded in idxNum and idxStr.
 
 #pragma once
 
@@ -43,6 +43,11 @@ struct Term {
   bool literal_text = false;
 };
 
+struct OrderTerm {
+  int column = rowid_column;
+  bool descending = false;
+};
+
 struct Plan {
   /// Rebuilds a plan from the idxNum and idxStr that choose_plan() set.
   [[nodiscard]] static Plan decode(int number, std::string_view text);
@@ -54,6 +59,11 @@ struct Plan {
   /// The position in VirtualTable::indexes() of the index to scan, or nothing for rowid order.
   std::optional<std::size_t> index;
   bool descending = false;
+  /// If this is not empty, an OrderedScan sorts the rows, and `index` and `descending` are unset.
+  std::vector<OrderTerm> order;
+  int probes = 0;  ///< See OrderedScan.
+  /// Whether the statement has no use for a second row with the same values.
+  bool distinct = false;
 };
 
 /// Implements xBestIndex. SQLite normally tests each row against the constraints again, so a scan

@@ -14,15 +14,26 @@ bool is_nan(const Value& value) {
 
 class RowChange {
  public:
-  RowChange(VirtualTable& table, Transaction& txn)
-      : target_(table), table_(table.table()), link_(table.link()), txn_(txn) {}
+  /// The table must have been inspected for writing.
+  explicit RowChange(VirtualTable& table)
+      : target_(table),
+        table_(table.table()),
+        link_(table.link()),
+        txn_(link_.writing()->txn),
+        values_(table.row_buffer()) {}
 
   Result<RowId> insert(std::span<sqlite3_value* const> given) {
-    values_.resize(target_.schema().columns.size());
+    values_.assign(target_.schema().columns.size(), Value());
     for (std::size_t i = 0; i < given.size(); ++i) {
+      if (sqlite3_value_type(given[i]) == SQLITE_NULL) continue;
       values_[i] = TRY(value_for(target_.columns()[i], given[i]));
     }
-    return resolving_conflicts(0, [&] { return table_.insert(txn_, values_); });
+    InsertBuffer& buffer = link_.inserts();
+    if (const std::optional<RowId> id = buffer.hold(table_, values_)) return *id;
+    const std::uint64_t solitude = buffer.solitude();
+    const RowId id = TRY(resolving_conflicts(0, [&] { return table_.insert(txn_, values_); }));
+    buffer.hold_after(id, table_, target_.schema(), solitude);
+    return id;
   }
 
   Result<RowId> update(RowId id, std::span<sqlite3_value* const> given) {
@@ -97,14 +108,15 @@ class RowChange {
   const Table& table_;
   FileLink& link_;
   Transaction& txn_;
-  std::vector<Value> values_;
+  std::vector<Value>& values_;
 };
 
 }  // namespace
 
 Result<RowId> change_row(VirtualTable& table, std::span<sqlite3_value* const> arguments) {
-  const std::shared_ptr<View> view = TRY(table.view_for_writing());
-  RowChange change(table, view->txn);
+  if (!table.is_inspected_for_writing()) TRY(table.view_for_writing());
+  table.link().before_change();
+  RowChange change(table);
   const Value id = value_of(arguments[0]);
   if (arguments.size() == 1) return change.erase(id.number());
   if (value_of(arguments[1]) != id) {

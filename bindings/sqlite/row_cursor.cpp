@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "bindings/sqlite/outer_joins.h"
+#include "bindings/sqlite/values.h"
 
 namespace espalier::sqlite {
 
@@ -13,8 +14,7 @@ Status RowCursor::attach() {
 }
 
 Status RowCursor::start(const Plan& plan, std::span<sqlite3_value* const> operands) {
-  batch_ = {};
-  scan_.reset();
+  close();
   queue_.clear();
   backwards_ = {1, 0};
   if (is_set_back()) TRY(attach());
@@ -22,14 +22,64 @@ Status RowCursor::start(const Plan& plan, std::span<sqlite3_value* const> operan
   if (selection_.is_empty()) return {};
   TRY(project(plan));
   descending_ = plan.descending;
-  if (index_) {
+  if (plan.distinct) duplicates_.emplace(table_.link().file()->sort_memory_bytes());
+  if (!plan.order.empty()) {
+    start_sorting(plan);
+  } else if (index_) {
     scan_ = TRY(scan_index(selection_.keys_in(index_->index, table_.schema())));
   } else if (descending_) {
     backwards_ = TRY(occupied(selection_.rows));
   } else {
     scan_ = TRY(scan_rows(selection_.rows));
   }
-  return fetch();
+  TRY(fetch());
+  return skip_duplicates();
+}
+
+void RowCursor::close() {
+  // Even destroying a scan uses its transaction. A failure is reported by the next flush.
+  std::ignore = table_.link().flush_inserts();
+  batch_ = {};
+  scan_.reset();
+  ordered_.reset();
+  duplicates_.reset();
+}
+
+void RowCursor::start_sorting(const Plan& plan) {
+  std::vector<SortKey> keys;
+  keys.reserve(plan.order.size());
+  for (const auto& [column, descending] : plan.order) {
+    keys.push_back(
+        {column == rowid_column ? std::nullopt : std::optional(slots_[column]), descending});
+  }
+  ordered_ = std::make_shared<OrderedScan>(table_, view_, projected_columns_, std::move(keys),
+                                           selection_, plan.probes);
+  table_.link().add_lazy_reader(ordered_);
+}
+
+void RowCursor::give_other_value(sqlite3_context* context, int column) {
+  const Value value = batch_.columns[slots_[column]][row_];
+  const Type type = *value.type();
+  if (type != Type::date && type != Type::time && type != Type::timestamp) {
+    return set_result(context, value);
+  }
+  Spelling& latest = spellings_[column];
+  if (latest.value != value) {
+    latest.value = {};
+    latest.text.clear();
+    append_text(latest.text, value);
+    latest.value = value;
+  }
+  set_result(context, latest.text);
+}
+
+// What SQLite does with a row depends only on the values that it uses, unless it asks for the
+// rowid, which a plan does not announce. Each row's fate is known before any later row is left out.
+Status RowCursor::skip_duplicates() {
+  while (duplicates_ && !at_end() && !duplicates_->is_new(batch_, row_)) {
+    if (++row_ == batch_.size()) TRY(fetch());
+  }
+  return {};
 }
 
 bool RowCursor::must_allow_for_outer_join(const Plan& plan) {
@@ -47,10 +97,15 @@ Status RowCursor::project(const Plan& plan) {
                 "the index '{}' has been dropped; prepare the statement again", index_->index.name);
   }
   projection_.clear();
+  projected_columns_.clear();
   slots_.resize(table_.columns().size());
+  spellings_.resize(slots_.size());
   for (std::size_t column = 0; column < slots_.size(); ++column) {
     const bool in_key = index_ && std::ranges::count(index_->columns, static_cast<int>(column)) > 0;
-    if (!in_key && !plan.uses_column(column)) continue;
+    const bool in_order =
+        std::ranges::count(plan.order, static_cast<int>(column), &OrderTerm::column) > 0;
+    if (!in_key && !in_order && !plan.uses_column(column)) continue;
+    projected_columns_.push_back(static_cast<int>(column));
     slots_[column] = projection_.size();
     projection_.push_back(table_.columns()[column].name);
   }
@@ -58,13 +113,22 @@ Status RowCursor::project(const Plan& plan) {
 }
 
 Status RowCursor::advance() {
-  if (is_set_back()) TRY(resume());
-  return fetch();
+  if (must_resume()) {
+    TRY(resume());
+    TRY(fetch());
+  } else if (++row_ >= batch_.size()) {
+    TRY(fetch());
+  }
+  return skip_duplicates();
 }
 
 Status RowCursor::fetch() {
   batch_ = {};
   row_ = 0;
+  if (ordered_) {
+    batch_ = TRY(ordered_->next()).value_or(Batch{});
+    return {};
+  }
   while (true) {
     if (scan_) batch_ = TRY(next_batch(*scan_)).value_or(Batch{});
     if (!at_end()) return {};
@@ -79,6 +143,7 @@ Status RowCursor::fetch() {
 Status RowCursor::resume() {
   const RowId last_id = id();
   const Key key = index_ ? key_of(batch_) : Key();
+  TRY(table_.link().flush_inserts());
   batch_ = {};
   scan_.reset();
   TRY(attach());

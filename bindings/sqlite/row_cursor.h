@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "bindings/sqlite/ordered_scan.h"
 #include "bindings/sqlite/selection.h"
 
 namespace espalier::sqlite {
@@ -20,9 +21,11 @@ class RowCursor {
   /// Joins the statement's view, so that all its cursors see one state.
   [[nodiscard]] Status attach();
   [[nodiscard]] Status start(const Plan& plan, std::span<sqlite3_value* const> operands);
+  /// Call this before the cursor is destroyed.
+  void close();
   /// The fast path to the next row. If it returns false, call advance().
   [[nodiscard]] bool step_within_batch() {
-    if (row_ + 1 >= batch_.size() || is_set_back()) return false;
+    if (row_ + 1 >= batch_.size() || duplicates_ || must_resume()) return false;
     ++row_;
     return true;
   }
@@ -30,11 +33,32 @@ class RowCursor {
 
   [[nodiscard]] bool at_end() const { return batch_.size() == 0; }
   [[nodiscard]] RowId id() const { return batch_.ids[row_]; }
-  /// `column` must be one that the plan uses.
-  [[nodiscard]] Value value(int column) const { return batch_.columns[slots_[column]][row_]; }
+  /// Like id(), for SQLite to use. Rows with equal values then no longer count as duplicates.
+  [[nodiscard]] RowId reveal_id() {
+    duplicates_.reset();
+    return id();
+  }
+  /// Makes the row's value the result of `context`. `column` must be one that the plan uses.
+  void give_value(sqlite3_context* context, int column) {
+    const ColumnView& values = batch_.columns[slots_[column]];
+    if (values.is_null(row_)) return;
+    if (values.type == Type::int64) return sqlite3_result_int64(context, values.numbers[row_]);
+    give_other_value(context, column);
+  }
 
  private:
+  /// The text of the date, time or timestamp that a column gave last.
+  struct Spelling {
+    Value value;
+    std::string text;
+  };
+
+  void give_other_value(sqlite3_context* context, int column);
   [[nodiscard]] bool is_set_back() const { return view_->setbacks != setbacks_; }
+  /// An OrderedScan has read all its rows before any setback.
+  [[nodiscard]] bool must_resume() const { return is_set_back() && !ordered_; }
+  void start_sorting(const Plan& plan);
+  [[nodiscard]] Status skip_duplicates();
   [[nodiscard]] bool must_allow_for_outer_join(const Plan& plan);
   [[nodiscard]] Status project(const Plan& plan);
   [[nodiscard]] Status fetch();
@@ -58,13 +82,18 @@ class RowCursor {
   std::optional<bool> in_outer_join_;
 
   Selection selection_;
-  std::vector<std::string> projection_;
-  std::vector<std::size_t> slots_;   // The position in a batch of each table column.
-  std::optional<KnownIndex> index_;  // Set while scan_ follows this index.
+  std::vector<int> projected_columns_;
+  std::vector<std::string> projection_;  // Their names.
+  std::vector<std::size_t> slots_;       // The position in a batch of each table column.
+  std::optional<KnownIndex> index_;      // Set while scan_ follows this index.
   bool descending_ = false;
 
-  // The remaining rows come first from scan_, then from the back of queue_, and then from
-  // backwards_ in descending order.
+  std::vector<Spelling> spellings_;  // For each table column.
+  std::optional<DuplicateFilter> duplicates_;
+
+  // The remaining rows come from ordered_ if it is set. Otherwise they come first from scan_, then
+  // from the back of queue_, and then from backwards_ in descending order.
+  std::shared_ptr<OrderedScan> ordered_;
   std::optional<Scan> scan_;
   std::vector<RowId> queue_;
   RowRange backwards_{1, 0};

@@ -109,13 +109,13 @@ bool SharedFile::is_writer() {
   return writer_.has_value();
 }
 
-Result<Transaction> SharedFile::begin_on_writer() {
+Result<Transaction> SharedFile::begin_on_writer(Isolation isolation) {
   const std::scoped_lock lock(mutex_);
   if (!writer_) {
     writer_ = TRY(open_as(OpenMode::read_write));
     snapshot_.reset();
   }
-  return writer_->begin({.lock_timeout = std::chrono::milliseconds(10)});
+  return writer_->begin({.isolation = isolation, .lock_timeout = std::chrono::milliseconds(10)});
 }
 
 Result<Transaction> SharedFile::begin_on_snapshot() {

@@ -2,10 +2,13 @@
 
 #include <espalier/database.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <memory>
 #include <mutex>
 #include <optional>
+
+#include "bindings/sqlite/insert_buffer.h"
 
 namespace espalier::sqlite {
 
@@ -22,10 +25,15 @@ class SharedFile {
   SharedFile(std::filesystem::path path, Options options);
 
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
+  /// The memory that one cursor may use to sort rows or to recognize duplicates.
+  [[nodiscard]] std::size_t sort_memory_bytes() const {
+    return std::min(options_.cache_bytes / 4, std::uint64_t{1} << 30);
+  }
+  [[nodiscard]] WriteTransactions& write_transactions() { return write_transactions_; }
   [[nodiscard]] bool is_writer();
-  /// Begins a serializable transaction, with a short lock timeout so that the caller controls
+  /// Begins a transaction, with a short lock timeout so that the caller controls
   /// retries. Fails with ErrorCode::busy if another process is the writer.
-  [[nodiscard]] Result<Transaction> begin_on_writer();
+  [[nodiscard]] Result<Transaction> begin_on_writer(Isolation isolation = Isolation::serializable);
   /// Begins a transaction on a snapshot of what is committed now. It neither waits for locks nor
   /// blocks others.
   [[nodiscard]] Result<Transaction> begin_on_snapshot();
@@ -44,6 +52,7 @@ class SharedFile {
   std::mutex mutex_;
   std::optional<Database> writer_;
   std::optional<Database> snapshot_;
+  WriteTransactions write_transactions_;
 };
 
 }  // namespace espalier::sqlite

@@ -5,6 +5,7 @@
 #include "bindings/sqlite/names.h"
 #include "bindings/sqlite/statement.h"
 #include "bindings/sqlite/values.h"
+#include "formats/text_log/line_layout.h"
 #include "formats/values/text.h"
 
 namespace espalier::sqlite {
@@ -31,15 +32,16 @@ Result<VirtualTable> VirtualTable::in_file(Connection& connection, const Declara
   TRY(require_utf8(connection.db()));
   Options options = declaration.options;
   options.mode = mode;
-  return VirtualTable(connection,
-                      connection.link_to(TRY(SharedFile::open(declaration.path, options))),
-                      declaration.table);
+  std::shared_ptr<FileLink> link =
+      connection.link_to(TRY(SharedFile::open(declaration.path, options)));
+  if (declaration.reads_snapshots) link->read_through_snapshots();
+  return VirtualTable(connection, std::move(link), declaration.table);
 }
 
 Result<VirtualTable> VirtualTable::connect(Connection& connection, const Declaration& declaration) {
   VirtualTable table = TRY(in_file(connection, declaration, OpenMode::read_write));
   TRY(table.inspected(TRY(table.link_->view_of(table.name_))));
-  TRY(table.declare());
+  TRY(table.declare(declaration));
   return table;
 }
 
@@ -54,7 +56,7 @@ Result<VirtualTable> VirtualTable::create(Connection& connection, const Declarat
     TRY(table.create_table(wanted));
   }
   TRY(table.require_schema(wanted));
-  TRY(table.declare());
+  TRY(table.declare(declaration));
   return table;
 }
 
@@ -86,12 +88,16 @@ Status VirtualTable::require_schema(const Schema& wanted) const {
               formats::excerpt(name_));
 }
 
-Status VirtualTable::declare() const {
+Status VirtualTable::declare(const Declaration& declaration) const {
+  // A text log's layouts serve only raw export. They are shown if the declaration lists them.
+  const bool hides_layout = declaration.schema.columns.empty() && schema_.find_column("level") &&
+                            schema_.find_column("message");
   const std::vector<std::string> names = sql_column_names(columns_);
   std::string sql;
   for (std::size_t i = 0; i < names.size(); ++i) {
-    sql += fmt::format("{}{} {}", i == 0 ? "CREATE TABLE x(" : ", ", quoted_name(names[i]),
-                       declared_type(columns_[i].type));
+    const bool hidden = hides_layout && columns_[i].name == formats::layout_column_name;
+    sql += fmt::format("{}{} {}{}", i == 0 ? "CREATE TABLE x(" : ", ", quoted_name(names[i]),
+                       hidden ? "HIDDEN " : "", declared_type(columns_[i].type));
   }
   sqlite3* const db = connection_->db();
   if (sqlite3_declare_vtab(db, (sql + ')').c_str()) != SQLITE_OK) {
@@ -110,6 +116,7 @@ Result<std::shared_ptr<View>> VirtualTable::view_for_reading() {
 
 Result<std::shared_ptr<View>> VirtualTable::view_for_writing() {
   TRY(begin_writing());
+  TRY(link_->flush_inserts());
   return inspected(link_->writing());
 }
 

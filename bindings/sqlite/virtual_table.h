@@ -43,6 +43,12 @@ class VirtualTable {
   // Both fail if the table no longer starts with the columns that were declared to SQLite.
   [[nodiscard]] Result<std::shared_ptr<View>> view_for_reading();
   [[nodiscard]] Result<std::shared_ptr<View>> view_for_writing();
+  /// Room for the values of one row, which saves an allocation for each insert.
+  [[nodiscard]] std::vector<Value>& row_buffer() { return row_buffer_; }
+  /// Whether schema() is as the open write transaction sees it.
+  [[nodiscard]] bool is_inspected_for_writing() const {
+    return link_->writing() && inspected_.lock() == link_->writing();
+  }
   [[nodiscard]] Status begin_writing() { return connection_->write_to(link_); }
 
  private:
@@ -53,7 +59,7 @@ class VirtualTable {
 
   [[nodiscard]] Status create_table(const Schema& schema);
   [[nodiscard]] Status require_schema(const Schema& wanted) const;
-  [[nodiscard]] Status declare() const;
+  [[nodiscard]] Status declare(const Declaration& declaration) const;
   /// Reloads the schema and the row estimate if the view is not the one last used, and returns the
   /// view.
   [[nodiscard]] Result<std::shared_ptr<View>> inspected(std::shared_ptr<View> view);
@@ -68,6 +74,7 @@ class VirtualTable {
   std::vector<KnownIndex> indexes_;
   std::uint64_t estimated_rows_ = 0;
   std::weak_ptr<View> inspected_;
+  std::vector<Value> row_buffer_;
 };
 
 }  // namespace espalier::sqlite

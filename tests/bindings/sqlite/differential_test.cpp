@@ -25,18 +25,23 @@ unsigned first_seed() {
 class Differential : public SqlTest, public testing::WithParamInterface<unsigned> {
  protected:
   /// The native table has no index that it can do without, so it is the plainest of models.
-  void create_tables(int rows) {
+  /// The cache is so small that large sorts spill.
+  void create_tables(int rows, std::string_view unique = "UNIQUE") {
     const bool indexed = GetParam() % 2 == 0;
-    sql_(declare(
-        "t",
-        std::string("id INTEGER UNIQUE, k INTEGER UNIQUE, i INTEGER, r REAL, s TEXT DICTIONARY, "
-                    "q TEXT INLINE, b BLOB, f BOOL, d DATE, tm TIME, at TIMESTAMP") +
-            (indexed ? ", INDEX(s), INDEX(s, i), INDEX(i), INDEX(r), INDEX(b), "
-                       "INDEX(f, at), INDEX(at), INDEX(d, tm), INDEX(tm)"
-                     : "")));
-    native_(
-        "CREATE TABLE t(id INTEGER UNIQUE, k INTEGER UNIQUE, i INTEGER, r REAL, s TEXT, q TEXT, "
-        "b BLOB, f INTEGER, d TEXT, tm TEXT COLLATE iso8601, at TEXT COLLATE iso8601) STRICT");
+    sql_(
+        declare("t", fmt::format("cache_mib=1, id INTEGER {0}, k INTEGER {0}, i INTEGER, r REAL, "
+                                 "s TEXT DICTIONARY, q TEXT INLINE, b BLOB, f BOOL, d DATE, "
+                                 "tm TIME, at TIMESTAMP{1}",
+                                 unique,
+                                 indexed ? ", INDEX(s), INDEX(s, i), INDEX(i), INDEX(r), INDEX(b), "
+                                           "INDEX(f, at), INDEX(at), INDEX(d, tm), INDEX(tm)"
+                                         : "")));
+    // With no constraint, SQLite would not undo a statement that fails on a type.
+    native_(fmt::format(
+        "CREATE TABLE t(id INTEGER {0}, k INTEGER {0}, i INTEGER, r REAL, s TEXT, q TEXT, b BLOB, "
+        "f INTEGER, d TEXT, tm TEXT COLLATE iso8601, at TEXT COLLATE iso8601, "
+        "CHECK (id != -1)) STRICT",
+        unique));
     // In SQLite 3.40, an automatic index misses rows that are equal only under a collation.
     std::string script =
         "PRAGMA automatic_index = OFF;"
@@ -129,6 +134,40 @@ TEST_P(Differential, ChangesAgree) {
   sql_ = connect_to("t");
   compare_contents();
 }
+
+TEST_P(Differential, BatchedInsertsAgree) {
+  create_tables(40, "");
+  for (int i = 0; i < 30 && !HasFatalFailure(); ++i) {
+    // Nothing is read between these, so rows stay held back across statements and savepoints.
+    for (std::size_t step = generator_.below(8); step > 0; --step) {
+      const std::string sql =
+          generator_.below(3) == 0 ? generator_.control() : generator_.bulk_change();
+      ASSERT_EQ(sql_.attempt(sql).code == SQLITE_OK, native_.attempt(sql).code == SQLITE_OK) << sql;
+    }
+    compare_change("INSERT INTO t SELECT * FROM t ORDER BY rowid LIMIT 20");
+    if (sqlite3_changes(sql_.get()) == 0) continue;
+    EXPECT_EQ(sql_("SELECT last_insert_rowid()"), sql_("SELECT max(rowid) FROM t"));
+  }
+  compare_change("ROLLBACK");
+  sql_.close();
+  EXPECT_THAT(must(open(OpenMode::read_only).check()).problems, testing::IsEmpty());
+}
+
+class LargeDifferential : public Differential {};
+
+TEST_P(LargeDifferential, SortsAgree) {
+  create_tables(6000);
+  for (const Sql* sql : {&sql_, &native_}) (*sql)("BEGIN; DELETE FROM t WHERE id % 11 = 5");
+  for (int i = 0; i < 25 && !HasFatalFailure(); ++i) {
+    compare(generator_.grouped_select());
+    compare(generator_.distinct_select());
+    compare(generator_.top_rows());
+    compare(generator_.top_rows());
+  }
+  EXPECT_GT(answers_with_rows_, 50);
+}
+
+INSTANTIATE_TEST_SUITE_P(Seeds, LargeDifferential, testing::Values(1U));
 
 // Sanitized builds are slow. They take one large table without indexes, and one small with.
 constexpr bool is_sanitized = !std::string_view(EXTENSION_SANITIZERS).empty();

@@ -76,6 +76,21 @@ TEST_F(Sharing, ARunningStatementSeesOneState) {
   EXPECT_EQ(under_locks.next(), "2|2");
 }
 
+TEST_F(Sharing, AReaderOfSnapshotsHoldsUpNoWriter) {
+  const Sql dashboard;
+  dashboard(declare("t", "isolation=snapshot") + declare("u"));
+  sql_("INSERT INTO t VALUES (3); BEGIN; INSERT INTO u VALUES (2)");
+  {
+    Query running = dashboard.query("SELECT a, (SELECT count(*) FROM u WHERE a <= t.a) FROM t");
+    EXPECT_EQ(running.next(), "1|1");
+    sql_("DELETE FROM t WHERE a = 2; UPDATE t SET a = 9 WHERE a = 3; COMMIT");
+    EXPECT_EQ(running.next(), "2|1");
+    EXPECT_EQ(running.next(), "3|1");
+  }
+  EXPECT_EQ(dashboard("BEGIN; INSERT INTO t VALUES (4);" + all_ + "; COMMIT"), "'1,9,4'");
+  EXPECT_TRUE(dashboard.fails(declare("v", "isolation=none"), SQLITE_ERROR, "isolation=snapshot"));
+}
+
 TEST_F(Sharing, AConnectionNeverWaitsForItsOwnCursor) {
   const Sql other = connect_to_both();
   other("BEGIN; INSERT INTO u VALUES (2)");

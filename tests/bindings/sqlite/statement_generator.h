@@ -34,7 +34,10 @@ class StatementGenerator {
   Select select() {
     const Column& column = pick(columns_);
     const std::string where = condition(2);
-    switch (below(9)) {
+    switch (below(12)) {
+      case 9: return grouped_select();
+      case 10: return distinct_select();
+      case 11: return top_rows();
       case 0: return {"SELECT count(*) FROM t WHERE " + where};
       case 1:
         return {
@@ -51,6 +54,44 @@ class StatementGenerator {
       default:
         return {fmt::format("SELECT rowid, {} FROM t WHERE {}", pick({"*", "s", "i, at"}), where)};
     }
+  }
+
+  Select grouped_select() {
+    const std::string keys = below(3) == 0 ? "~" + name() + ", ~" + name() : "~" + name();
+    const std::string sql = fmt::format(
+        "SELECT {0}, {1} FROM t WHERE {2} GROUP BY {0}{3}", keys,
+        pick({"count(*)", "count(*), sum(id)", "min(q), max(at)", "count(DISTINCT s)", "sum(rowid)",
+              "total(CASE WHEN id % 7 = 3 THEN rowid END)", "max(id), b"}),
+        loose_condition(), pick({"", "", " HAVING count(*) > 1"}));
+    if (below(2) == 0) return {sql};
+    return {fmt::format("{} ORDER BY {}{}{}", sql, keys, pick({"", " DESC"}), limit()), true};
+  }
+
+  Select distinct_select() {
+    const std::string keys = below(3) == 0 ? "~" + name() + ", ~" + name() : "~" + name();
+    const std::string where = loose_condition();
+    switch (below(4)) {
+      case 0: return {fmt::format("SELECT count(DISTINCT ~{}) FROM t WHERE {}", name(), where)};
+      case 1: return {fmt::format("SELECT DISTINCT {} FROM t WHERE {}", keys, where)};
+      case 2:
+        return {fmt::format("SELECT DISTINCT ~t.{} FROM t JOIN o ON t.{} % 17 = o.rowid", name(),
+                            pick({"rowid", "id"}))};
+      default:
+        return {fmt::format("SELECT DISTINCT {0} FROM t WHERE {1} ORDER BY {0}{2}{3}", keys, where,
+                            pick({"", " DESC"}), limit()),
+                true};
+    }
+  }
+
+  /// Whole rows, in an order that has no ties.
+  Select top_rows() {
+    std::string order;
+    for (std::size_t keys = 1 + below(2); keys > 0; --keys) {
+      order += fmt::format("~{}{}, ", name(), pick({"", " DESC"}));
+    }
+    return {fmt::format("SELECT {} FROM t WHERE {} ORDER BY {}~{}{}", pick({"rowid, *", "id, r"}),
+                        loose_condition(), order, pick({"rowid", "rowid", "rowid DESC"}), limit()),
+            true};
   }
 
   /// Two or three tables, with `t` on either side, and its conditions in ON as well as in WHERE.
@@ -101,6 +142,29 @@ class StatementGenerator {
         return fmt::format("UPDATE {} t SET k = {} WHERE rowid = {}", conflict,
                            value_for(columns_[1]), below(last_id_));
       default: return fmt::format("DELETE FROM t WHERE id % 3 = 0 AND {}", few);
+    }
+  }
+
+  /// For a table with no unique index, where inserts are batched.
+  std::string bulk_change() {
+    const char* const conflict = pick({"", "", "OR IGNORE", "OR REPLACE", "OR FAIL"});
+    switch (below(6)) {
+      case 0: {
+        std::string rows = row();
+        for (std::size_t more = below(40); more > 0; --more) rows += ", " + row();
+        return fmt::format("INSERT {} INTO t VALUES {}", conflict, rows);
+      }
+      case 1:
+        return fmt::format("INSERT {} INTO t SELECT * FROM t WHERE {} ORDER BY rowid LIMIT {}",
+                           conflict, loose_condition(), below(40));
+      case 2:  // It may fail part-way.
+        return fmt::format(
+            "INSERT INTO t(id, i) SELECT a.rowid, iif(a.rowid * b.rowid = {}, 'x', b.rowid) "
+            "FROM o AS a CROSS JOIN o AS b WHERE a.rowid < 4",
+            below(40));
+      case 3:
+        return fmt::format("DELETE FROM t WHERE id % 2 = {} AND {}", below(2), loose_condition());
+      default: return fmt::format("INSERT {} INTO t VALUES {}", conflict, row());
     }
   }
 
@@ -190,6 +254,18 @@ class StatementGenerator {
                            operand());
       default: return fmt::format("{} {} {}", own, comparison(), operand_for(column));
     }
+  }
+
+  /// Most rows pass it.
+  std::string loose_condition() {
+    if (below(4) == 0) return condition(1);
+    return pick({"1", "1", "1", "t.id > 3", "t.rowid % 3 != 1", "t.s != 'a'", "t.q IS NOT NULL",
+                 "t.id % 50 = 7", "t.s >= 'A' COLLATE NOCASE"});
+  }
+
+  std::string limit() {
+    if (below(4) == 0) return "";
+    return fmt::format(" LIMIT {} OFFSET {}", 1 + below(20), below(2) * below(below(3000) + 1));
   }
 
   /// It gives only the columns that it is ordered by, so ties do not show.

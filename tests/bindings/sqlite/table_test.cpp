@@ -260,5 +260,14 @@ TEST_F(Values, AnUpdateKeepsWhatSqliteCannotSee) {
   EXPECT_EQ(row[2], "kept");
 }
 
+TEST_F(SqlTest, ATextLogsLayoutIsHidden) {
+  sql_(declare("log", "level TEXT, message TEXT, _layout TEXT") +
+       "INSERT INTO log VALUES ('INFO', 'one', '{message}{lf}')");
+  const Sql other = connect_to("log");
+  other("INSERT INTO log VALUES ('WARN', 'two'); UPDATE log SET level = lower(level)");
+  EXPECT_EQ(other("SELECT * FROM log"), "'info'|'one'\n'warn'|'two'");
+  EXPECT_EQ(other("SELECT _layout FROM log"), "'{message}{lf}'\nNULL");
+}
+
 }  // namespace
 }  // namespace espalier::sqlite

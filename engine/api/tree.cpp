@@ -190,7 +190,7 @@ Status Tree::put(Transaction& txn, std::string_view key, std::string_view value)
 Status Tree::put_many(Transaction& txn, std::span<const KeyValue> entries) const {
   return write_to(
       txn, name_, a_tree, [&](TransactionImpl& impl, const RelationPtr& tree) -> Status {
-        std::vector<engine::Interval> names(entries.size());
+        std::vector<engine::LockName> names(entries.size());
         for (std::size_t i = 0; i < entries.size(); ++i) {
           TRY(check_sizes(entries[i].key, entries[i].value));
           names[i] = engine::name_of_key(entries[i].key);

@@ -31,11 +31,10 @@ class IntervalSet {
     return after != last_by_first_.begin() && std::prev(after)->second >= interval.last;
   }
 
-  /// Returns the smallest interval that covers both the set and `interval`. The set must not be
-  /// empty.
-  [[nodiscard]] Interval hull_with(Interval interval) const {
-    return {std::min(interval.first, last_by_first_.begin()->first),
-            std::max(interval.last, last_by_first_.rbegin()->second)};
+  /// Visits the intervals in order.
+  template <class Visit>
+  void for_each(const Visit& visit) const {
+    for (const auto& [first, last] : last_by_first_) visit(Interval{first, last});
   }
 
   void add(Interval interval) {

@@ -20,6 +20,8 @@ constexpr std::size_t few_holdings_of_an_owner = 8;
 constexpr std::size_t few_holdings_in_a_queue = 32;
 /// Index entries neither merge nor escalate, so a holding with more than this leaves the index.
 constexpr std::size_t max_index_entries_of_a_holding = 1024;
+/// How far past the usual limit a set of locks may grow while escalating it is futile.
+constexpr std::size_t most_growth_when_contested = 4;
 
 std::size_t number_of(LockMode mode) { return static_cast<std::size_t>(mode); }
 
@@ -35,7 +37,7 @@ bool claims_relations(const LockRequest& request) {
 
 bool shares_one_relation(const LockRequest& request) {
   return request.space == relation_names && request.mode == LockMode::shared &&
-         request.names.first == request.names.last;
+         request.names.numbers.first == request.names.numbers.last;
 }
 
 }  // namespace
@@ -71,12 +73,68 @@ bool LockOwner::holds(const LockRequest& request) const {
          (has(LockMode::exclusive) || (request.mode != LockMode::exclusive && has(request.mode)));
 }
 
-LockRequest LockManager::escalated(const LockOwner& owner, LockRequest request) {
-  if (const Holding* own = owner.holding(request.space)) {
-    const LockRangeSet& names = own->by_mode[number_of(request.mode)];
-    if (names.entries() >= escalation_threshold) request.names = names.cover_with(request.names);
+bool LockOwner::holds_many(LockSpace space, LockMode mode) const {
+  const Holding* own = holding(space);
+  if (own == nullptr) return false;
+  const LockRangeSet& names = own->by_mode[number_of(mode)];
+  return names.has_key_ranges() || names.entries() >= LockManager::many_locks;
+}
+
+std::size_t LockOwner::bytes() const {
+  std::size_t total = 0;
+  for (const Holding& own : holdings_) {
+    for (const LockRangeSet& names : own.by_mode) total += names.bytes();
   }
-  return request;
+  return total;
+}
+
+bool LockManager::is_due_to_escalate(const Holding& holding, LockMode mode) const {
+  const std::size_t bytes = holding.by_mode[number_of(mode)].bytes();
+  // Fast-path locks are known only by their hashes, so the names of tables never form ranges.
+  return bytes >= escalation_bytes_ && bytes >= holding.postponed_until[number_of(mode)] &&
+         holding.space != relation_names;
+}
+
+void LockManager::contest(EscalationPlan& plan, const Queue& queue, const Holding& own,
+                          LockMode mode) const {
+  const LockRequest extent{own.space, mode, plan.extent()};
+  any_in_the_way(queue, extent, [&](const Holding& other) {
+    if (&other == &own) return false;
+    for (const LockMode theirs : all_modes) {
+      if (!modes_conflict(theirs, mode)) continue;
+      other.by_mode[number_of(theirs)].for_each([&](const LockName& name) { plan.contest(name); });
+    }
+    const std::optional<LockRequest>& brief = other.owner->brief_;
+    if (brief && requests_conflict(*brief, extent)) plan.contest(brief->names);
+    return false;
+  });
+}
+
+std::optional<LockName> LockManager::escalate(LockOwner& owner, LockSpace space, LockMode mode) {
+  Holding* holding = owner.holding(space);
+  if (holding == nullptr || !is_due_to_escalate(*holding, mode)) return std::nullopt;
+  LockRangeSet& own = holding->by_mode[number_of(mode)];
+  EscalationPlan plan(own);
+  LockRangeSet replaced;  // Declared first, so that it is freed outside the mutex.
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  Queue& queue = queues_.at(space);
+  const std::size_t most_bytes = most_growth_when_contested * escalation_bytes_;
+  // Appenders do not conflict, but a range of one would keep another from its own new rows. So they
+  // too stay out of each other's way, for as long as memory allows.
+  const bool spares_appenders = mode == LockMode::insert && own.bytes() < most_bytes;
+  contest(plan, queue, *holding, spares_appenders ? LockMode::exclusive : mode);
+
+  std::size_t& postponed_until = holding->postponed_until[number_of(mode)];
+  if (plan.is_futile()) {
+    if (own.bytes() >= most_bytes) return plan.contested_range();
+    postponed_until = std::min(2 * own.bytes(), most_bytes);
+    return std::nullopt;
+  }
+  if (holding->is_indexed) move_to_list(queue, *holding);
+  replaced = std::exchange(own, plan.escalated());
+  postponed_until = std::min(2 * own.bytes(), most_bytes);
+  ++counters_.escalations;
+  return std::nullopt;
 }
 
 bool LockManager::stands_in_the_way(const Holding& holding, const LockRequest& request) {
@@ -89,7 +147,8 @@ bool LockManager::stands_in_the_way(const Holding& holding, const LockRequest& r
 }
 
 std::vector<LockOwner*> LockManager::fast_path_conflicts(const LockRequest& request) const {
-  return claims_relations(request) ? fast_path_.holders(request.names) : std::vector<LockOwner*>();
+  return claims_relations(request) ? fast_path_.holders(request.names.numbers)
+                                   : std::vector<LockOwner*>();
 }
 
 void LockManager::announce(LockOwner& owner, const LockRequest& request) {
@@ -112,7 +171,7 @@ bool LockManager::any_in_the_way(const Queue& queue, const LockRequest& request,
   if (std::ranges::any_of(queue.holdings, passes)) return true;
   return queue.index && std::ranges::any_of(all_modes, [&](LockMode mode) {
            return modes_conflict(mode, request.mode) &&
-                  (*queue.index)[number_of(mode)].any_of(request.names, passes);
+                  (*queue.index)[number_of(mode)].any_of(request.names.numbers, passes);
          });
 }
 
@@ -122,7 +181,8 @@ bool LockManager::is_in_use(LockSpace space) const {
   return queues_.contains(space);
 }
 
-bool LockManager::sharers_also_hold(LockSpace space, Interval name, Interval other) const {
+bool LockManager::sharers_also_hold(LockSpace space, const LockName& name,
+                                    const LockName& other) const {
   const auto lacks_other = [&](const Holding& holding) {
     return !holding.by_mode[number_of(LockMode::shared)].contains(other);
   };
@@ -182,18 +242,24 @@ LockManager::Holding& LockManager::add_holding(LockOwner& owner, LockSpace space
 }
 
 void LockManager::enter_in_index(Queue& queue, Holding& holding, const LockRequest& request) {
-  if (holding.index_entries.size() == max_index_entries_of_a_holding) {
-    queue.holdings.push_back(&holding);
-    take_out_of_index(queue, holding);
+  // A range of keys has every hash, so the index could not tell it from any other.
+  if (holding.index_entries.size() == max_index_entries_of_a_holding ||
+      request.names.kind == LockName::Kind::key_range) {
+    move_to_list(queue, holding);
     return;
   }
-  holding.index_entries.push_back(request);
-  (*queue.index)[number_of(request.mode)].add(request.names, &holding);
+  holding.index_entries.emplace_back(request.mode, request.names.numbers);
+  (*queue.index)[number_of(request.mode)].add(request.names.numbers, &holding);
+}
+
+void LockManager::move_to_list(Queue& queue, Holding& holding) {
+  queue.holdings.push_back(&holding);
+  take_out_of_index(queue, holding);
 }
 
 void LockManager::take_out_of_index(Queue& queue, Holding& holding) {
-  for (const LockRequest& entry : std::exchange(holding.index_entries, {})) {
-    (*queue.index)[number_of(entry.mode)].remove(entry.names, &holding);
+  for (const auto& [mode, numbers] : std::exchange(holding.index_entries, {})) {
+    (*queue.index)[number_of(mode)].remove(numbers, &holding);
   }
   holding.is_indexed = false;
   --queue.indexed_holdings;
@@ -204,7 +270,7 @@ void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDurati
   if (holding == nullptr) holding = &add_holding(owner, request.space);
   if (holding->is_indexed) enter_in_index(queues_.at(request.space), *holding, request);
   if (duration == LockDuration::brief) {
-    owner.brief_ = request;
+    owner.brief_ = {request.space, request.mode, owner.brief_keys_.keep(request.names)};
   } else {
     holding->by_mode[number_of(request.mode)].add(request.names);
   }
@@ -212,11 +278,11 @@ void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDurati
 
 bool LockManager::try_acquire(LockOwner& owner, const LockRequest& request) {
   if (owner.holds(request)) return true;
-  const LockRequest wanted = escalated(owner, request);
+  if (escalate(owner, request.space, request.mode)) return false;
   const std::unique_lock lock = lock_eagerly(mutex_);
-  announce(owner, wanted);
-  if (!blockers(owner, wanted).empty()) return false;
-  grant(owner, wanted, LockDuration::transaction);
+  announce(owner, request);
+  if (!blockers(owner, request).empty()) return false;
+  grant(owner, request, LockDuration::transaction);
   return true;
 }
 
@@ -226,41 +292,50 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
   const bool brief = duration == LockDuration::brief;
   if (!brief && owner.holds(request)) return {};
   if (!brief && shares_one_relation(request) &&
-      fast_path_.try_add(owner, owner.fast_path_, request.names.first)) {
+      fast_path_.try_add(owner, owner.fast_path_, request.names.numbers.first)) {
     return {};
   }
-  const LockRequest wanted = escalated(owner, request);
+  // A brief lock keeps other owners out of the contested range until it has been escalated.
+  while (const std::optional<LockName> contested = escalate(owner, request.space, request.mode)) {
+    TRY(acquire_in_queue(owner, {request.space, request.mode, *contested}, LockDuration::brief,
+                         timeout));
+  }
+  return acquire_in_queue(owner, request, duration, timeout);
+}
+
+Status LockManager::acquire_in_queue(LockOwner& owner, const LockRequest& request,
+                                     LockDuration duration, std::chrono::milliseconds timeout) {
   std::unique_lock lock = lock_eagerly(mutex_);
   drop_brief(owner);
-  announce(owner, wanted);
-  if (blockers(owner, wanted).empty()) {
-    grant(owner, wanted, duration);
+  announce(owner, request);
+  if (blockers(owner, request).empty()) {
+    grant(owner, request, duration);
     return {};
   }
   if (timeout.count() <= 0)
     return fail(ErrorCode::lock_timeout, "another transaction holds a lock");
 
-  owner.awaited_ = wanted;
-  queues_[wanted.space].waiters.push_back(&owner);
+  owner.awaited_ = request;
+  queues_[request.space].waiters.push_back(&owner);
   ++counters_.waits;
   ++counters_.waiting;
   // However the wait ends, the owner must leave the queue, or it would block others for ever.
-  Status status = or_out_of_memory([&] { return wait(lock, owner, wanted, timeout); });
+  Status status = or_out_of_memory([&] { return wait(lock, owner, request, timeout); });
   --counters_.waiting;
-  std::erase(queues_[wanted.space].waiters, &owner);
+  std::erase(queues_[request.space].waiters, &owner);
   owner.awaited_.reset();
   owner.is_victim_ = false;
   // Those who queued behind this request may be free to go on now.
-  const AtExit even_if_memory_runs_out([&] { review(wanted.space); });
-  if (status) grant(owner, wanted, duration);
+  const AtExit even_if_memory_runs_out([&] { review(request.space); });
+  if (status) grant(owner, request, duration);
   return status;
 }
 
 Status LockManager::acquire_each(LockOwner& owner, LockSpace space, LockMode mode,
-                                 std::span<const Interval> names,
+                                 std::span<const LockName> names,
                                  std::chrono::milliseconds timeout) {
   INVARIANT(space != relation_names);
-  while (!names.empty() && !owner.holds({space, mode, all_names})) {
+  while (!names.empty()) {
     TRY(acquire(owner, {space, mode, names.front()}, LockDuration::transaction, timeout));
     names = names.subspan(1 + grant_uncontested(owner, space, mode, names.subspan(1)));
   }
@@ -268,7 +343,7 @@ Status LockManager::acquire_each(LockOwner& owner, LockSpace space, LockMode mod
 }
 
 std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
-                                           std::span<const Interval> names) {
+                                           std::span<const LockName> names) {
   constexpr std::size_t most_at_once = 256;  // Others wait for the mutex meanwhile.
   if (names.empty()) return 0;
   Holding& holding = *owner.holding(space);
@@ -278,11 +353,13 @@ std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, Lo
   const Queue& queue = queues_.at(space);
   if (!queue.waiters.empty()) return 0;
   std::size_t count = 0;
-  for (const Interval name : names.first(std::min(names.size(), most_at_once))) {
-    if (own.entries() >= escalation_threshold ||
-        is_held_by_another(queue, &owner, {space, mode, name}))
-      break;
-    own.add(name);
+  for (const LockName& name : names.first(std::min(names.size(), most_at_once))) {
+    if (!own.has_key_ranges() || !own.contains(name)) {
+      if (is_due_to_escalate(holding, mode) ||
+          is_held_by_another(queue, &owner, {space, mode, name}))
+        break;
+      own.add(name);
+    }
     ++count;
   }
   return count;

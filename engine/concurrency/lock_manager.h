@@ -1,16 +1,19 @@
-// The lock manager: two-phase locks on ranges of 64-bit names, with deadlock detection. For what
-// each isolation level locks, see tree_locker.h.
+// The lock manager: two-phase locks on rows, keys and ranges of them, with deadlock detection. For
+// what each isolation level locks, see tree_locker.h.
 //
 // Terms
-//  - A name is a row's id or a key's hash. Keys whose hashes collide share a lock, which is safe.
+//  - A name is a range of row ids, a key or a range of keys (see lock_name.h).
 //  - A space is a set of names. Each tree has one for its keys or rows, and one for its gaps.
 //  - An owner is a transaction. Its holding in a space is all the locks that it has there.
 //  - A queue lists the holdings and the waiting owners of one space.
 //
-// There is no table with an entry for each locked name. Each holding keeps its names as intervals,
-// so a million appended rows take one entry, and a request is compared with the holdings in its
-// space. A set that grows too large escalates to the one range that covers it. For hashes that is
-// the whole tree, while for row ids it leaves newer rows, and so appends, alone.
+// There is no table with an entry for each locked name. Each holding keeps its own names, so a
+// million appended rows take one entry, and a request is compared with the holdings in its space.
+//
+// A set of names that takes too much memory escalates: neighbouring locks are joined into ranges,
+// around the locks that other owners hold (see escalation_plan.h). That needs no wait. Where two
+// owners' locks are finely interleaved it would save little, and so it is put off. Only at four
+// times the usual memory does the owner wait for the others to leave.
 //
 // Waiting is first come, first served: a request waits for conflicting holders, and for earlier
 // waiters that conflict with it. It overtakes a waiter that its own locks are blocking, since
@@ -38,6 +41,7 @@
 #include "btree/log/log_record.h"
 #include "btree/tree/delete_tracker.h"
 #include "engine/catalog/definition.h"
+#include "engine/concurrency/escalation_plan.h"
 #include "engine/concurrency/fast_path_table_locks.h"
 #include "engine/concurrency/interval_index.h"
 #include "engine/concurrency/lock_range_set.h"
@@ -72,7 +76,7 @@ inline constexpr LockSpace relation_names{catalog_root};
 struct LockRequest {
   LockSpace space;
   LockMode mode = LockMode::shared;
-  Interval names;
+  LockName names;
 };
 
 enum class LockDuration : bool {
@@ -90,6 +94,11 @@ class LockOwner {
   /// Whether the owner already has this lock, or a stronger one, until it ends. Only the owner's
   /// own thread may ask.
   [[nodiscard]] bool holds(const LockRequest& request) const;
+  /// Whether the owner has so many locks of this kind that a scan should lock ranges of keys. Only
+  /// the owner's own thread may ask.
+  [[nodiscard]] bool holds_many(LockSpace space, LockMode mode) const;
+  /// An estimate of the memory of its locks. Only the owner's own thread may ask.
+  [[nodiscard]] std::size_t bytes() const;
   [[nodiscard]] bool has_brief_lock() const { return brief_.has_value(); }
   /// The tracker is kept here because its dead ranges are valid only while the locks are held.
   [[nodiscard]] std::optional<btree::DeleteTracker>& deletes() { return deletes_; }
@@ -100,8 +109,10 @@ class LockOwner {
     LockOwner* owner;
     LockSpace space;
     std::array<LockRangeSet, 3> by_mode{};
+    /// For each mode, the memory below which an escalation that was futile is not tried again.
+    std::array<std::size_t, 3> postponed_until{};
     bool is_indexed = false;  // See LockManager::Queue.
-    std::vector<LockRequest> index_entries{};
+    std::vector<std::pair<LockMode, Interval>> index_entries{};
   };
 
   [[nodiscard]] const Holding* holding(LockSpace space) const;
@@ -114,6 +125,7 @@ class LockOwner {
   std::unordered_map<LockSpace, Holding*, SpaceHash> by_space_;  // Empty while there are few.
   std::optional<btree::DeleteTracker> deletes_;
   std::optional<LockRequest> brief_;
+  LockNameBuffer brief_keys_;
   std::optional<LockRequest> awaited_;
   FastPathTableLocks::Ticket fast_path_;
   bool has_claim_ = false;  // Whether it has a claim open in the FastPathTableLocks.
@@ -125,6 +137,7 @@ struct LockCounters {
   std::uint64_t waits = 0;
   std::uint64_t waiting = 0;  ///< The owners that are waiting now.
   std::uint64_t deadlocks = 0;
+  std::uint64_t escalations = 0;
   std::uint64_t comparisons = 0;  ///< How often a request was compared with a holding.
 };
 
@@ -132,15 +145,21 @@ struct LockCounters {
 /// other functions may be called under latches.
 class LockManager {
  public:
-  /// Once a holding has this many entries in one mode, its next request escalates.
-  static constexpr std::size_t escalation_threshold = 8192;
+  /// Once a holding's locks in one mode take this much memory, its next request escalates them.
+  static constexpr std::size_t default_escalation_bytes = std::size_t{4} << 20;
+  /// See LockOwner::holds_many().
+  static constexpr std::size_t many_locks = 8192;
+
+  /// For tests. No transaction may be open.
+  void set_escalation_bytes(std::size_t bytes) { escalation_bytes_ = bytes; }
 
   /// Whether another owner holds a lock that conflicts. `owner` may be null.
   [[nodiscard]] bool conflicts(const LockOwner* owner, const LockRequest& request) const;
   /// Whether anyone holds or awaits any lock in the space.
   [[nodiscard]] bool is_in_use(LockSpace space) const;
   /// Whether everyone who has a shared lock on `name` has one on `other` too.
-  [[nodiscard]] bool sharers_also_hold(LockSpace space, Interval name, Interval other) const;
+  [[nodiscard]] bool sharers_also_hold(LockSpace space, const LockName& name,
+                                       const LockName& other) const;
   /// Takes a lock for the rest of the transaction, if that needs no wait.
   [[nodiscard]] bool try_acquire(LockOwner& owner, const LockRequest& request);
   /// Takes a lock, waiting for up to `timeout` before it gives ErrorCode::lock_timeout. If the wait
@@ -151,7 +170,7 @@ class LockManager {
   /// Like acquire() for each name in turn, until the transaction ends, but it takes the mutex once
   /// for many names. The space must not be relation_names.
   [[nodiscard]] Status acquire_each(LockOwner& owner, LockSpace space, LockMode mode,
-                                    std::span<const Interval> names,
+                                    std::span<const LockName> names,
                                     std::chrono::milliseconds timeout);
   void release_brief(LockOwner& owner);
   void release_all(LockOwner& owner);
@@ -172,15 +191,21 @@ class LockManager {
     std::vector<LockOwner*> waiters;  // Oldest first.
   };
 
-  /// Returns the request, widened to cover the owner's other locks if they are too many.
-  [[nodiscard]] static LockRequest escalated(const LockOwner& owner, LockRequest request);
+  [[nodiscard]] bool is_due_to_escalate(const Holding& holding, LockMode mode) const;
+  /// Escalates the owner's locks in this space and mode, if that is due. If they can neither be
+  /// escalated nor be left to grow, it returns the range that other owners must leave first. That
+  /// points into the owner's locks. The caller does not hold mutex_.
+  [[nodiscard]] std::optional<LockName> escalate(LockOwner& owner, LockSpace space, LockMode mode);
+  /// Like acquire(), but always goes to the queue, and does not escalate.
+  [[nodiscard]] Status acquire_in_queue(LockOwner& owner, const LockRequest& request,
+                                        LockDuration duration, std::chrono::milliseconds timeout);
   [[nodiscard]] static bool stands_in_the_way(const Holding& holding, const LockRequest& request);
   /// Returns the owners whose locks in the FastPathTableLocks conflict with the request.
   [[nodiscard]] std::vector<LockOwner*> fast_path_conflicts(const LockRequest& request) const;
   /// Grants names from the front of the list to an existing holding, until one would need a wait or
   /// an escalation. Returns how many it granted, which may be none.
   [[nodiscard]] std::size_t grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
-                                              std::span<const Interval> names);
+                                              std::span<const LockName> names);
   // All of these need mutex_.
   /// Whether `test` is true of any holding that conflicts with the request. It may be called more
   /// than once for the same holding.
@@ -188,9 +213,13 @@ class LockManager {
   bool any_in_the_way(const Queue& queue, const LockRequest& request, const Test& test) const;
   [[nodiscard]] bool is_held_by_another(const Queue& queue, const LockOwner* owner,
                                         const LockRequest& request) const;
+  /// Tells the plan of every lock of other owners that conflicts with `mode`.
+  void contest(EscalationPlan& plan, const Queue& queue, const Holding& own, LockMode mode) const;
   [[nodiscard]] Holding& add_holding(LockOwner& owner, LockSpace space);
   /// Call this before granting a lock to an indexed holding.
   static void enter_in_index(Queue& queue, Holding& holding, const LockRequest& request);
+  /// Moves an indexed holding to the list.
+  static void move_to_list(Queue& queue, Holding& holding);
   static void take_out_of_index(Queue& queue, Holding& holding);
   /// If the request could conflict with fast-path locks, opens a claim so that no more are granted.
   /// Call it before the first look at the request's blockers.
@@ -211,6 +240,7 @@ class LockManager {
   void review(LockSpace space);
 
   FastPathTableLocks fast_path_;
+  std::size_t escalation_bytes_ = default_escalation_bytes;
   alignas(cache_line) mutable std::mutex mutex_;
   std::unordered_map<LockSpace, Queue, SpaceHash> queues_;
   std::atomic<std::size_t> gap_holdings_ = 0;

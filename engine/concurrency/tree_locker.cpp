@@ -1,6 +1,5 @@
 #include "engine/concurrency/tree_locker.h"
 
-#include "base/checksum.h"
 #include "btree/page/key_leaf.h"
 #include "btree/page/row_page.h"
 #include "btree/tree/snapshot.h"
@@ -8,32 +7,31 @@
 namespace espalier::engine {
 namespace {
 
-/// The name of the gap before the first key. No row has this id, and a key with this hash would
-/// merely share the lock.
-constexpr Interval before_first{0, 0};
+LockName name_of_row(RowId id) { return {id, id}; }
 
-Interval only(std::uint64_t name) { return {name, name}; }
+/// The gap before the first key shares its lock with the gap after the empty key, which is safe.
+LockName name_of_gap(btree::Locker::Previous previous) {
+  return name_of_key(previous.value_or(std::string_view("")));
+}
 
 }  // namespace
 
-Interval name_of_key(std::string_view key) { return only(checksum(key)); }
-
-Interval TreeLocker::name_of(Previous key) const {
-  if (!key) return before_first;
-  return table_ == btree::no_page ? name_of_key(*key) : only(btree::posting_row(*key));
+void TreeLocker::note_refusal(const LockRequest& request, LockDuration duration) {
+  refused_ = {request.space, request.mode, refused_keys_.keep(request.names)};
+  refused_duration_ = duration;
 }
 
 bool TreeLocker::try_keep(const LockRequest& request) {
-  refused_ = request;
-  refused_duration_ = LockDuration::transaction;
-  return client_.manager.try_acquire(client_.owner, request);
+  if (client_.manager.try_acquire(client_.owner, request)) return true;
+  note_refusal(request, LockDuration::transaction);
+  return false;
 }
 
 bool TreeLocker::try_pass(const LockRequest& request) {
-  refused_ = request;
+  if (!client_.manager.conflicts(&client_.owner, request)) return true;
   // A brief lock after the wait keeps other writers out until the retry has passed.
-  refused_duration_ = LockDuration::brief;
-  return !client_.manager.conflicts(&client_.owner, request);
+  note_refusal(request, LockDuration::brief);
+  return false;
 }
 
 bool TreeLocker::keeps_read_locks() const {
@@ -47,13 +45,15 @@ bool TreeLocker::needs_read_lock(wal::Lsn page_lsn) const {
                                 page_lsn >= client_.transactions.oldest_write());
 }
 
-bool TreeLocker::lock_for_reading(Interval names) {
+bool TreeLocker::lock_for_reading(const LockName& names) {
   const LockRequest request{{table_ == btree::no_page ? tree_ : table_}, LockMode::shared, names};
   return keeps_read_locks() ? try_keep(request) : try_pass(request);
 }
 
 bool TreeLocker::try_read(std::string_view key, wal::Lsn page_lsn) {
-  return !needs_read_lock(page_lsn) || lock_for_reading(name_of(key));
+  if (!needs_read_lock(page_lsn)) return true;
+  return lock_for_reading(table_ == btree::no_page ? name_of_key(key)
+                                                   : name_of_row(btree::posting_row(key)));
 }
 
 bool TreeLocker::try_read(RowRange rows, wal::Lsn page_lsn) {
@@ -64,11 +64,18 @@ bool TreeLocker::try_read_all(std::string_view first, std::string_view last, wal
   if (const btree::Snapshot* view = client_.snapshot) {
     return view->sees_all_of(page_lsn) || !view->has_versions(tree_, first, last);
   }
-  const auto holds_all = [&](LockSpace space) {
-    return client_.owner.holds({space, LockMode::shared, all_names});
+  if (!needs_read_lock(page_lsn)) return true;
+  // A range locks keys that the cursor may never reach, so short scans do not use one.
+  const LockSpace keys{tree_};
+  if (!keeps_read_locks() || table_ != btree::no_page || keys == relation_names ||
+      !client_.owner.holds_many(keys, LockMode::shared)) {
+    return false;
+  }
+  const auto try_range = [&](LockSpace space) {
+    return client_.manager.try_acquire(client_.owner,
+                                       {space, LockMode::shared, name_of_keys(first, last)});
   };
-  return !needs_read_lock(page_lsn) || (holds_all({table_ == btree::no_page ? tree_ : table_}) &&
-                                        (!guards_gaps() || holds_all({tree_, true})));
+  return try_range(keys) && (!guards_gaps() || try_range({tree_, true}));
 }
 
 bool TreeLocker::try_append(RowRange rows) {
@@ -85,14 +92,15 @@ bool TreeLocker::try_read_stored(RowRange rows, wal::Lsn page_lsn) {
 }
 
 bool TreeLocker::try_guard_gap(Previous previous) {
-  return try_keep({{tree_, true}, LockMode::shared, name_of(previous)});
+  return try_keep({{tree_, true}, LockMode::shared, name_of_gap(previous)});
 }
 
 bool TreeLocker::try_insert(Previous previous, std::string_view key) {
   const LockSpace gaps{tree_, true};
-  if (!try_pass({gaps, LockMode::insert, name_of(previous)})) return false;
+  if (!try_pass({gaps, LockMode::insert, name_of_gap(previous)})) return false;
   // The key cuts the gap in two. If we were guarding it, we must guard both halves.
-  return !client_.owner.holds({gaps, LockMode::shared, name_of(previous)}) || try_guard_gap(key);
+  return !client_.owner.holds({gaps, LockMode::shared, name_of_gap(previous)}) ||
+         try_guard_gap(key);
 }
 
 Status TreeLocker::wait() {
@@ -100,14 +108,21 @@ Status TreeLocker::wait() {
                                  client_.options.lock_timeout);
 }
 
+bool LockInspector::is_entry_being_written(PageId tree, const btree::PageHeader& leaf,
+                                           std::string_view key) const {
+  return leaf.kind == btree::PageKind::postings
+             ? is_being_written(leaf.table, name_of_row(btree::posting_row(key)))
+             : is_being_written(tree, name_of_key(key));
+}
+
 bool LockInspector::is_locked(PageId tree, const btree::PageHeader& leaf,
                               std::string_view key) const {
-  if (leaf.kind == btree::PageKind::rows) return is_being_written(tree, only(load_big_endian(key)));
-  const bool postings = leaf.kind == btree::PageKind::postings;
-  const Interval name = postings ? only(btree::posting_row(key)) : name_of_key(key);
-  return is_being_written(postings ? leaf.table : tree, name) ||
+  if (leaf.kind == btree::PageKind::rows) {
+    return is_being_written(tree, name_of_row(load_big_endian(key)));
+  }
+  return is_entry_being_written(tree, leaf, key) ||
          (manager_.any_gap_locked() &&
-          manager_.conflicts(nullptr, {{tree, true}, LockMode::insert, name}));
+          manager_.conflicts(nullptr, {{tree, true}, LockMode::insert, name_of_gap(key)}));
 }
 
 bool LockInspector::may_have_locks(PageId tree, const char* leaf) const {
@@ -122,13 +137,8 @@ bool LockInspector::may_have_locks(PageId tree, const char* leaf) const {
 
 bool LockInspector::is_covered_by(PageId tree, const btree::PageHeader& leaf, std::string_view key,
                                   btree::Locker::Previous survivor) const {
-  const bool postings = leaf.kind == btree::PageKind::postings;
-  const auto name_of = [&](std::string_view entry) {
-    return postings ? only(btree::posting_row(entry)) : name_of_key(entry);
-  };
-  return !is_being_written(postings ? leaf.table : tree, name_of(key)) &&
-         manager_.sharers_also_hold({tree, true}, name_of(key),
-                                    survivor ? name_of(*survivor) : before_first);
+  return !is_entry_being_written(tree, leaf, key) &&
+         manager_.sharers_also_hold({tree, true}, name_of_gap(key), name_of_gap(survivor));
 }
 
 }  // namespace espalier::engine

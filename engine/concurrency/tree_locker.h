@@ -13,7 +13,8 @@
 // A gap is the space between two adjacent keys, and is named by the key before it. A serializable
 // scan "guards" the gaps that it crosses, and a new key waits until no other transaction guards its
 // gap, which prevents phantoms. Tables need no gap locks: row ids only ascend, so a scan locks a
-// range of ids instead. An index entry has no lock of its own, and uses that of its row.
+// range of ids instead. An index entry has no lock of its own, and uses that of its row. A cursor
+// that has locked many keys goes on by locking the rest of each leaf as one range.
 //
 // The B+tree calls a TreeLocker while it holds page latches, so the try_ functions never wait.
 // After a refusal the tree releases its latches, calls wait(), and starts again.
@@ -27,9 +28,6 @@
 
 namespace espalier::engine {
 
-/// Returns the name under which a key is locked, which is its hash.
-[[nodiscard]] Interval name_of_key(std::string_view key);
-
 /// All that is needed to take locks on behalf of one transaction.
 struct LockClient {
   LockManager& manager;
@@ -38,12 +36,12 @@ struct LockClient {
   const TransactionOptions& options;
   const btree::Snapshot* snapshot = nullptr;
 
-  [[nodiscard]] Status acquire(PageId tree, LockMode mode, Interval names) const {
+  [[nodiscard]] Status acquire(PageId tree, LockMode mode, const LockName& names) const {
     return manager.acquire(owner, {{tree}, mode, names}, LockDuration::transaction,
                            options.lock_timeout);
   }
   [[nodiscard]] Status acquire_each(PageId tree, LockMode mode,
-                                    std::span<const Interval> names) const {
+                                    std::span<const LockName> names) const {
     return manager.acquire_each(owner, {tree}, mode, names, options.lock_timeout);
   }
 };
@@ -78,19 +76,20 @@ class TreeLocker final : public btree::Locker {
   }
 
  private:
-  [[nodiscard]] Interval name_of(Previous key) const;
   [[nodiscard]] bool keeps_read_locks() const;
   [[nodiscard]] bool needs_read_lock(wal::Lsn page_lsn) const;
-  [[nodiscard]] bool lock_for_reading(Interval names);
+  [[nodiscard]] bool lock_for_reading(const LockName& names);
   /// try_keep() takes a lock until the transaction ends, and try_pass() only checks that it is
-  /// free. Both remember the request for wait().
+  /// free. Both remember a refused request for wait().
   [[nodiscard]] bool try_keep(const LockRequest& request);
   [[nodiscard]] bool try_pass(const LockRequest& request);
+  void note_refusal(const LockRequest& request, LockDuration duration);
 
   LockClient client_;
   PageId tree_;
   PageId table_;
   LockRequest refused_;
+  LockNameBuffer refused_keys_;
   LockDuration refused_duration_ = LockDuration::brief;
 };
 
@@ -105,11 +104,14 @@ class LockInspector final : public btree::LockProbe {
   [[nodiscard]] bool may_have_locks(PageId tree, const char* leaf) const override;
   [[nodiscard]] bool is_covered_by(PageId tree, const btree::PageHeader& leaf, std::string_view key,
                                    btree::Locker::Previous survivor) const override;
-  [[nodiscard]] bool is_being_written(PageId tree, Interval names) const {
+  [[nodiscard]] bool is_being_written(PageId tree, const LockName& names) const {
     return manager_.conflicts(nullptr, {{tree}, LockMode::shared, names});
   }
 
  private:
+  [[nodiscard]] bool is_entry_being_written(PageId tree, const btree::PageHeader& leaf,
+                                            std::string_view key) const;
+
   const LockManager& manager_;
 };
 

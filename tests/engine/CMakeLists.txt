@@ -11,6 +11,11 @@ espalier_test(engine
 # For tests/support/memory_shortage.h.
 target_link_options(engine_test PRIVATE LINKER:--wrap=_Znwm)
 
+espalier_test(escalation
+  SOURCES concurrency/escalation_test.cpp
+  LIBS espalier espalier_simulated_disk
+  THREADED *Threads*)
+
 espalier_test(snapshot
   SOURCES
     concurrency/snapshot_history_test.cpp concurrency/snapshot_test.cpp

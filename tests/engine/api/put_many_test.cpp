@@ -128,30 +128,39 @@ TEST_F(PutMany, LocksEachKeyAndNoOther) {
   EXPECT_OK(tree_.put(other, Key{900}, ""));
 }
 
-TEST_F(PutMany, DoesNotOvertakeOneWhoWaitsForTheWholeTree) {
+TEST_F(PutMany, DoesNotOvertakeOneWhoWaitsForARange) {
+  db_.engine().locks().set_escalation_bytes(4096);
   Transaction holder = db_.no_wait();
-  must(tree_.put(holder, "held", ""));
-  Transaction late = db_.no_wait();
-  must(tree_.put(late, Key{0}, ""));
+  for (int i = 0; i < 60; ++i) must(tree_.put(holder, Key{(8 * i) + 1}, ""));
   const std::jthread waiter([&] {
-    const EntryList escalating = ascending(100, engine::LockManager::escalation_threshold + 1, 0);
-    must(db_->transact([&](Transaction& txn) { return put(txn, escalating); }));
+    EntryList interleaved;
+    for (int i = 0; i < 1000; ++i) interleaved.emplace_back(Key{2 * i}, "");
+    must(db_->transact([&](Transaction& txn) { return put(txn, interleaved); }));
   });
   db_.await_waiters(1);
+  const auto outside_and_within = [](int outside) {
+    return EntryList{{Key{outside}.bytes(), ""}, {Key{3}.bytes(), ""}};
+  };
   Transaction later = db_.no_wait();
-  EXPECT_ERROR(put(later, ascending(10, 10)), ErrorCode::lock_timeout);
-  EXPECT_OK(put(late, ascending(0, 10))) << "the waiter waits for it, so is not ahead of it";
+  EXPECT_ERROR(put(later, outside_and_within(-1)), ErrorCode::lock_timeout);
+  EXPECT_OK(put(holder, outside_and_within(-2)))
+      << "the waiter waits for it, so is not ahead of it";
   must(std::move(holder).commit());
-  must(std::move(late).commit());
 }
 
 TEST_F(PutMany, EscalatesAtTheSameCountAsPut) {
-  constexpr int most = engine::LockManager::escalation_threshold;
-  for (const int count : {most, most + 1, 3 * most}) {
+  engine::LockManager& locks = db_.engine().locks();
+  locks.set_escalation_bytes(4096);
+  int most = 0;
+  for (Transaction txn = db_.no_wait(); true; ++most) {
+    must(tree_.put(txn, Key{most}, ""));
+    if (locks.counters().escalations > 0) break;
+  }
+  for (const int count : {most, most + 1}) {
+    const std::uint64_t before = locks.counters().escalations;
     Transaction large = db_.no_wait();
     must(put(large, ascending(0, count, 0)));
-    Transaction other = db_.no_wait();
-    EXPECT_EQ(tree_.put(other, "other", "").has_value(), count == most);
+    EXPECT_EQ(locks.counters().escalations - before, count - most);
   }
 }
 

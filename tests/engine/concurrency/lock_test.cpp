@@ -7,7 +7,6 @@ namespace espalier {
 namespace {
 
 using namespace std::chrono_literals;
-using engine::LockManager;
 
 constexpr TransactionOptions relaxed{.durability = Durability::relaxed};
 
@@ -35,26 +34,6 @@ TEST(IntervalSet, AgreesWithASetOfNumbers) {
       ASSERT_EQ(set.intervals(), std::popcount(model & ~(model << 1)));
     }
   }
-}
-
-TEST(LockRangeSet, FindsHashesAloneAndWithinRanges) {
-  std::mt19937_64 random(1);
-  engine::LockRangeSet set;
-  std::set<std::uint64_t> model;
-  for (int step = 0; step < 3000; ++step) {
-    // Few low bits differ, so that they collide; and some are as small as row ids.
-    const std::uint64_t name = ((random() % 2000) << 44) | (2 * (random() % 4));
-    const auto next = model.lower_bound(name);
-    ASSERT_EQ(set.contains({name, name}), model.contains(name));
-    ASSERT_EQ(set.overlaps({name, name}), model.contains(name));
-    ASSERT_EQ(set.overlaps({name, name + 2}), next != model.end() && *next <= name + 2);
-    set.add({name, name});
-    model.insert(name);
-    ASSERT_EQ(set.entries(), model.size());
-  }
-  set.add(set.cover_with({1, 1}));
-  EXPECT_TRUE(set.contains(engine::all_names));
-  EXPECT_EQ(set.entries(), 1U);
 }
 
 TEST_F(Locks, TheYoungestInACycleIsRolledBackWhoeverClosesIt) {
@@ -205,24 +184,12 @@ TEST_F(Locks, TransactRetriesOnlyWhatIsRetryable) {
   EXPECT_EQ(must(read_all(tree_.cursor(txn))), (Entries{{"5", ""}, {"key", ""}}));
 }
 
-TEST_F(Locks, ManyKeysEscalateToTheWholeTree) {
-  Transaction large = db_.no_wait();
-  const auto others_can_write = [&] {
-    Transaction other = db_.no_wait();
-    return tree_.put(other, "other", "").has_value();
-  };
-  std::uint32_t key = 0;
-  while (key < LockManager::escalation_threshold) must(tree_.put(large, Key{key++}, ""));
-  EXPECT_TRUE(others_can_write());
-  must(tree_.put(large, Key{key}, ""));
-  EXPECT_FALSE(others_can_write());
-}
-
 class LargePurge : public testing::Test {
  protected:
-  static constexpr std::int64_t rows = (2 * LockManager::escalation_threshold) + 100;
+  static constexpr std::int64_t rows = 4000;
 
   LargePurge() {
+    db_.engine().locks().set_escalation_bytes(64 << 10);
     std::vector<std::int64_t> numbers(rows);
     std::iota(numbers.begin(), numbers.end(), 1);
     db_.commit([&](Transaction& txn) {

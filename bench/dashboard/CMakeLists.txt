@@ -1,0 +1,1 @@
+espalier_program(bench-dashboard SOURCES main.cpp LIBS espalier)

@@ -17,7 +17,8 @@ Result<std::uint64_t> count_entries(TransactionImpl& txn, PageId index,
   // This locker takes no locks, but lets the cursor purge delete marks and jump over them.
   const LockClient locks = txn.locks();
   const TransactionOptions unlocked{.isolation = Isolation::read_uncommitted};
-  TreeLocker locker({locks.manager, locks.transactions, locks.owner, unlocked}, index);
+  TreeLocker locker({locks.manager, locks.transactions, locks.owner, unlocked, locks.snapshot},
+                    index);
   std::uint64_t total = 0;
   for (const KeyRange& range : keys) {
     std::uint64_t entries = 0;

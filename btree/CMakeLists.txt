@@ -1,4 +1,5 @@
 espalier_layer(btree SOURCES
+  page/overflow_decoder.cpp
   page/key_leaf.cpp page/node.cpp page/node_codec.cpp page/page_codec.cpp page/page_ops.cpp
   page/row_codec.cpp page/row_page.cpp page/row_page_builder.cpp
   log/apply.cpp log/dead_ranges.cpp log/garbage_list.cpp log/key_batch.cpp log/log_record.cpp

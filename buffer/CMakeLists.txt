@@ -1,4 +1,5 @@
 espalier_layer(buffer SOURCES
+  store/frame_coder.cpp
   store/byte_counts.cpp store/compression.cpp store/extent_file.cpp store/file_header.cpp
   store/free_space.cpp store/page_map.cpp store/page_mover.cpp store/page_reader.cpp
   store/page_store.cpp store/page_writer.cpp store/retired_space.cpp store/space_audit.cpp

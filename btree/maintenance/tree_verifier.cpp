@@ -2,7 +2,7 @@
 
 #include "base/result.h"
 #include "btree/maintenance/fragmentation_counter.h"
-#include "btree/page/overflow_page.h"
+#include "btree/page/overflow_decoder.h"
 #include "btree/page/page_ops.h"
 
 namespace espalier::btree {
@@ -127,15 +127,17 @@ class TreeVerifier::Walk {
 
   Status follow(OverflowRef value) {
     ScratchPage page;
-    std::uint64_t length = 0;
-    for (PageId id = value.first; id != no_page; id = header_of(page.data()).right) {
+    OverflowDecoder decoder(value, verifier_.tree_store_.frame_coders());
+    TRY(decoder.start());
+    std::string frame;
+    for (PageId id = value.first; id != no_page; id = decoder.next_page()) {
       TRY(claim(id, page.data()));
       if (header_of(page.data()).kind != PageKind::overflow) {
         return misplaced_page(id, header_of(page.data()), "an overflow page", root_);
       }
-      length += header_of(page.data()).count;
+      frame.clear();
+      TRY(decoder.add(page.data(), frame));
     }
-    if (length != value.length) return flaw(value.first, "starts a value of the wrong length");
     return {};
   }
 

@@ -18,6 +18,9 @@ Status unpack_overflow(const PageHeader& header, ByteReader& in, char* page) {
     return encoding::damaged("overflow page: it holds {} bytes, but must hold from 1 to {}",
                              piece.size(), overflow_piece_bytes);
   }
+  if (header.table > static_cast<PageId>(PieceCoding::frame_end)) {
+    return encoding::damaged("overflow page: its piece has the unknown coding {}", header.table);
+  }
   store(page, header);
   copy_bytes(page + sizeof header, piece);
   return {};

@@ -31,7 +31,9 @@ struct PageHeader {
   std::uint16_t unused = 0;
   PageId left = no_page;
   PageId right = no_page;  ///< In an overflow page, the next page of the value.
-  PageId table = no_page;  ///< In a postings leaf, the table whose row locks cover its entries.
+  /// In a postings leaf, the table whose row locks cover its entries. In an overflow page, the
+  /// PieceCoding.
+  PageId table = no_page;
 };
 STORED_SIZE(PageHeader, 20);
 STORED_FIELD(PageHeader, kind, 0, 1);

@@ -22,6 +22,7 @@
 #include "btree/log/apply.h"
 #include "btree/tree/locker.h"
 #include "btree/tree/write_intent.h"
+#include "buffer/store/frame_coder.h"
 #include "wal/log.h"
 #include "wal/log_footprint.h"
 
@@ -121,6 +122,7 @@ class TreeStore {
   [[nodiscard]] GarbageList& garbage_list() { return garbage_list_; }
   [[nodiscard]] RefCountDeltas& ref_count_deltas() { return ref_count_deltas_; }
   [[nodiscard]] VersionStore& versions() { return *versions_; }
+  [[nodiscard]] buffer::FrameCoderPool& frame_coders() { return frame_coders_; }
   /// Null until start_logging().
   [[nodiscard]] const LockProbe* locks() const { return locks_; }
 
@@ -187,6 +189,7 @@ class TreeStore {
   Worker* page_writer_ = nullptr;
   std::function<Status(WriteIntent)> admit_;
   std::function<bool(WriteIntent)> has_room_;
+  buffer::FrameCoderPool frame_coders_;
 };
 
 /// Makes the error for a page of the wrong kind or level. `expected` completes the sentence "it

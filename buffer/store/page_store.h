@@ -54,6 +54,7 @@ class PageStore {
 
   /// The file's own format version. Nothing newer than this may be stored in it or in its log.
   [[nodiscard]] std::uint32_t format() const { return state_.format; }
+  [[nodiscard]] int compression_level() const { return state_.options.compression_level; }
   /// Returns, once, what was passed to write_map() when the loaded checkpoint was written.
   [[nodiscard]] std::string take_saved_state() { return checkpoint_.take_saved_state(); }
   /// The error that has stopped the store, if any. A failed sync stops it, because the file may not

@@ -1,6 +1,7 @@
 #include "tools/crashtest/samples.h"
 
 #include <cstring>
+#include <span>
 
 namespace espalier::crashtest {
 namespace {
@@ -44,8 +45,15 @@ std::string Samples::key() {
 }
 
 std::string Samples::value() {
-  const std::size_t limit = dice_.one_in(large_one_in_) ? large_value_limit : value_limit_;
-  return sample_text(dice_.next(), dice_.below(limit));
+  if (!dice_.one_in(large_one_in_)) return sample_text(dice_.next(), dice_.below(value_limit_));
+  const std::size_t length = dice_.below(large_value_limit);
+  std::string value = sample_text(dice_.next(), length);
+  // Noise makes a value take several pages even when it is compressed, or not compress at all.
+  Dice noise(dice_.next());
+  for (char& byte : std::span(value).first(length * dice_.below(3) / 2)) {
+    byte = static_cast<char>(noise.next());
+  }
+  return value;
 }
 
 Column Samples::column(std::string name) {

@@ -336,7 +336,23 @@ TEST_F(Inconsistency, ADeleteThatReclaimDoesNotKnowOf) {
 
 TEST_F(Inconsistency, ALargeValueOfTheWrongLength) {
   set_large_value(60, {large_value().first, 39'999});
+  expect_problem("in the value that starts at page [0-9]+, .* cannot decompress it to 39999 bytes");
+}
+
+TEST_F(Inconsistency, APlainLargeValueOfTheWrongLength) {
+  must(btree::put(tree(), {}, key_of(60), std::string(10'000, 'x')));
+  set_large_value(60, {large_value().first, 9'999});
   expect_problem("a value of the wrong length");
+}
+
+TEST_F(Inconsistency, ALargeValueWhoseFrameIsDamaged) {
+  {
+    const auto page = must(tree_store().fetch(large_value().first, btree::LatchMode::exclusive));
+    edit(page)[sizeof(btree::PageHeader)] ^= 1;
+  }
+  std::string value;
+  EXPECT_ERROR(btree::get(tree(), key_of(60), value), ErrorCode::corrupt, "frame that is damaged");
+  expect_problem("tree 't': page [0-9]+, .* ends a frame that is damaged");
 }
 
 TEST_F(Inconsistency, APageThatIsUsedTwice) {

@@ -118,7 +118,7 @@ TEST_F(Recovery, ReadsAsMuchForAFileTenTimesTheSize) {
 
 TEST_F(Recovery, ALongOneShowsProgress) {
   Database database = open();
-  must(put(database, 0, 10, 1 << 20));
+  must(put(database, 0, 1280, 8 << 10));  // Larger values would be logged compressed.
   cut_power(std::move(database));
   std::vector<std::pair<std::uint64_t, std::uint64_t>> reports;
   options_.on_recovery = [&](auto done, auto total) {

@@ -8,6 +8,8 @@
 
 #include <array>
 #include <cstdint>
+#include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -23,6 +25,18 @@ inline constexpr PageId no_page = 0;
 
 /// The earliest version of the file format. Every release reads what is written for it.
 inline constexpr std::uint32_t first_format = 1;
+/// The first version in which pages have summaries, and images leave out the zstd frame header.
+inline constexpr std::uint32_t format_with_summaries = 2;
+
+/// The page map is saved in parts, each for this many consecutive page ids.
+inline constexpr std::uint32_t pages_per_part = 512;
+
+/// A summary list, or null. It has the summaries of one or more pages of one part, in a form that
+/// only the page codec knows (see store/saved_summaries.h).
+using SharedSummaries = std::shared_ptr<const std::string>;
+/// Makes one list for a part. `slots[i]` is the list from which to take the summary of the part's
+/// page i. It returns no bytes if no page has a summary.
+using MergeSummaries = std::string (*)(std::span<const SharedSummaries> slots);
 
 /// The contents of a page, arranged to compress well.
 struct PackedPage {
@@ -48,11 +62,15 @@ struct PackedPage {
 };
 
 /// Converts between a page and its packed form. This layer knows nothing else of what a page holds.
+/// Several threads may call these functions at once.
 struct PageCodec {
   void (*pack)(const char* page, PackedPage& out);
   /// Succeeds only if the bytes make a page that is safe to use. An error says what is wrong with
   /// them, and the store adds which page it was and where it lies.
   Status (*unpack)(std::string_view packed, char* page);
+  /// Returns a summary list for just this page, or no bytes if it is to have no summary.
+  std::string (*summarize)(PageId id, const char* page) = nullptr;
+  MergeSummaries merge_summaries = nullptr;
 };
 
 }  // namespace espalier::buffer

@@ -3,6 +3,7 @@
 #include "base/result.h"
 #include "btree/maintenance/fragmentation_counter.h"
 #include "btree/page/overflow_decoder.h"
+#include "btree/page/page_codec.h"
 #include "btree/page/page_ops.h"
 
 namespace espalier::btree {
@@ -117,6 +118,7 @@ class TreeVerifier::Walk {
         return flaw(id, "has deleted entries that reclaim does not know of");
       }
     }
+    if (leaves_ == PageKind::rows) TRY(verifier_.absorb(name_, verifier_.verify_summary(id, leaf)));
     const NodeView node(leaf);
     for (std::size_t slot = 0; leaves_ == PageKind::entries && slot < node.count(); ++slot) {
       const Entry entry = node.entry(slot);
@@ -167,6 +169,28 @@ Status TreeVerifier::claim(PageId id, char* copy) {
   const LatchedPage page = TRY(tree_store_.fetch(id, LatchMode::shared, buffer::Access::scan));
   std::memcpy(copy, page.bytes(), page_size);
   return {};
+}
+
+Result<bool> TreeVerifier::stored_summary_covers(PageId id, const char* leaf) {
+  const auto summary = summaries_.find(tree_store_.pool().store().read_summaries(id), id);
+  if (!summary) return flaw(id, "has a damaged summary: " + summary.error().message());
+  return *summary == nullptr ||
+         (header_of(leaf).kind == PageKind::rows && (*summary)->covers(summarize(RowPage(leaf))));
+}
+
+Status TreeVerifier::verify_summary(PageId id, const char* leaf) {
+  if (TRY(stored_summary_covers(id, leaf))) return {};
+  // The summary belongs to the page's image, and the cached page may have changed since that was
+  // written. With no write in flight, the image and its summary can be read as a pair.
+  buffer::BufferPool& pool = tree_store_.pool();
+  return pool.write_back().while_idle([&]() -> Status {
+    const auto stored = std::make_unique<ScratchPage>();
+    TRY(pool.store().read({&id, 1}, [&](std::size_t /*position*/, std::string_view packed) {
+      return unpack_page(packed, stored->data());
+    }));
+    if (TRY(stored_summary_covers(id, stored->data()))) return {};
+    return flaw(id, "holds other rows than its summary says");
+  });
 }
 
 Status TreeVerifier::account_for_pages() {

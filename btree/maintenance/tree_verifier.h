@@ -5,6 +5,7 @@
 //   - siblings link to each other;
 //   - every large value has the length that its entry gives;
 //   - every leaf with delete marks is in the garbage list;
+//   - the stored summary of every row page is true;
 //   - every allocated page is reached exactly once, from a tree or from an orphan.
 #pragma once
 
@@ -13,6 +14,7 @@
 #include <functional>
 #include <vector>
 
+#include "btree/page/summary_list.h"
 #include "btree/tree/tree_store.h"
 
 namespace espalier::btree {
@@ -47,8 +49,12 @@ class TreeVerifier {
   class Walk;
   /// Notes that a page has been reached, and copies it. Fails if it was reached before.
   [[nodiscard]] Status claim(PageId id, char* copy);
+  /// Checks the stored summary of a row page, of which `leaf` is the cached version.
+  [[nodiscard]] Status verify_summary(PageId id, const char* leaf);
+  [[nodiscard]] Result<bool> stored_summary_covers(PageId id, const char* leaf);
 
   TreeStore& tree_store_;
+  SummaryDecoder summaries_;
   std::vector<bool> met_;
   std::uint64_t pages_ = 0;
   std::size_t problem_count_ = 0;

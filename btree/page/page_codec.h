@@ -4,6 +4,7 @@
 
 #include "base/bytes.h"
 #include "btree/page/row_page.h"
+#include "btree/page/summary_list.h"
 
 namespace espalier::btree {
 
@@ -15,7 +16,8 @@ void pack_page(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Result<RowPage> unpack_columns(std::string_view packed,
                                              std::span<const std::size_t> wanted, ScratchPage& to);
 
-inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page};
+inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page, summarize_page,
+                                              merge_summaries};
 
 // What follows the common header, for each layout.
 void pack_node(const char* page, buffer::PackedPage& out);

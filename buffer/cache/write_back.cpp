@@ -7,7 +7,7 @@
 namespace espalier::buffer {
 namespace {
 
-/// A batch is padded to a whole block, so larger batches waste less space. Smaller ones keep other
+/// Larger batches take fewer calls and can be shared among more threads. Smaller ones keep other
 /// writers waiting for less time.
 constexpr std::size_t batch_pages = 128;
 constexpr std::size_t max_copies = 1024;
@@ -85,13 +85,10 @@ Status WriteBack::write_batch(OnFailure on_failure) {
 }
 
 void WriteBack::add_page(Batch& batch, PageWrite write, const char* bytes) {
-  if (!spare_bytes_.empty()) {
-    write.packed.bytes = std::move(spare_bytes_.back());
-    write.packed.bytes.clear();
-    spare_bytes_.pop_back();
+  if (batch_bytes_.size() == batch.writes.size()) {
+    batch_bytes_.push_back(std::make_unique_for_overwrite<PageBytes>());
   }
-  write.packed.format = store_.format();
-  codec_.pack(bytes, write.packed);
+  std::memcpy(batch_bytes_[batch.writes.size()]->data(), bytes, page_size);
   batch.writes.push_back(std::move(write));
   batch_count_.store(batch.writes.size(), std::memory_order_relaxed);
 }
@@ -154,6 +151,7 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
 
 Status WriteBack::write(Batch& batch, OnFailure on_failure) {
   if (batch.writes.empty()) return {};
+  packer_.pack(std::span(batch_bytes_).first(batch.writes.size()), store_.format(), batch.writes);
   // Sorting by id puts pages that were allocated together next to each other in the file. A page
   // that is in the batch twice goes first as the checkpoint has it, and then as it is now.
   std::ranges::sort(batch.writes, {}, [](const PageWrite& page) {
@@ -162,7 +160,6 @@ Status WriteBack::write(Batch& batch, OnFailure on_failure) {
   Status status = store_.write(batch.writes);
   if (!status) status = keep_unwritten(batch, on_failure, status.error());
   batch_count_.store(0, std::memory_order_relaxed);
-  for (PageWrite& page : batch.writes) spare_bytes_.push_back(std::move(page.packed.bytes));
   return status;
 }
 
@@ -217,7 +214,8 @@ Result<Extent> WriteBack::write_checkpoint(std::string_view state) {
       return write(batch, OnFailure::stay_dirty);
     }));
     if (batch.writes.empty() && copy_count_ == 0) {
-      return store_.critical_section([&] { return store_.write_map(state); });
+      return store_.critical_section(
+          [&] { return store_.write_map(state, codec_.merge_summaries); });
     }
   }
 }

@@ -8,8 +8,10 @@
 // the mark. If that is a batch, it writes the page. If it is a thread that wants to change or free
 // the page, it leaves a copy of the old bytes in a queue, and a later batch writes the copy.
 //
-// A page is packed under its shared latch and marked clean at once, but its frame stays pinned
-// until the write has ended. So it cannot be evicted and then read from a stale extent.
+// A page is copied under its shared latch and marked clean at once. The copies of a batch are then
+// packed and compressed with no latch held, on several threads if there are many (page_packer.h).
+// The page's frame stays pinned until the write has ended, so it cannot be evicted and then read
+// from a stale extent.
 //
 // The order of locks is write_mutex_, then a page latch, then queue_mutex_ or the store's mutex.
 // Holding write_mutex_ is what makes a thread the store's one writer.
@@ -23,6 +25,7 @@
 #include <span>
 
 #include "buffer/cache/frame.h"
+#include "buffer/store/page_packer.h"
 #include "buffer/store/page_store.h"
 
 namespace espalier::buffer {
@@ -33,7 +36,11 @@ class WriteBack {
  public:
   /// Writers must not leave more than `dirty_limit` frames dirty.
   WriteBack(std::span<Frame> frames, std::size_t dirty_limit, PageStore& store, PageCodec codec)
-      : frames_(frames), dirty_limit_(dirty_limit), store_(store), codec_(codec) {}
+      : frames_(frames),
+        dirty_limit_(dirty_limit),
+        store_(store),
+        codec_(codec),
+        packer_(codec, store.options()) {}
 
   /// Marks the frame dirty, after copying its bytes if the checkpoint still needs them. This and
   /// the next two need the frame's exclusive latch. This and before_free() never run while a
@@ -86,7 +93,7 @@ class WriteBack {
     std::unique_ptr<PageBytes> bytes;
   };
   struct Batch {
-    std::vector<PageWrite> writes;
+    std::vector<PageWrite> writes;  // The bytes of each are at the same position in batch_bytes_.
     std::vector<Pin> frames;
   };
 
@@ -119,7 +126,8 @@ class WriteBack {
   std::size_t hand_ = 0;
   std::vector<Frame*> checkpoint_frames_;
   // The buffers of earlier batches are reused, because fresh memory costs page faults.
-  std::vector<std::string> spare_bytes_;
+  std::vector<std::unique_ptr<PageBytes>> batch_bytes_;
+  PagePacker packer_;
   Status checkpoint_status_;  // An error if a write that the checkpoint needed has failed.
 
   std::mutex queue_mutex_;  // Guards the two queues. Nothing is taken under it.

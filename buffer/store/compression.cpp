@@ -12,6 +12,25 @@
 namespace espalier::buffer {
 namespace {
 
+constexpr std::string_view zstd_magic = "\x28\xb5\x2f\xfd";
+
+/// Drops the header of a frame that has no content size, dictionary id or checksum. Such a header
+/// is the magic number, a descriptor of zero, and the size of the window.
+std::string_view without_frame_header(std::string_view frame) {
+  const bool plain = frame[zstd_magic.size()] == '\0';
+  return plain ? frame.substr(zstd_magic.size() + 2) : frame;
+}
+
+/// Makes a frame of blocks that decompress to `length` bytes. Its header says that they form a
+/// single segment, so the window is the whole of the contents.
+void restore_frame_header(std::string_view blocks, std::uint64_t length, std::string& frame) {
+  constexpr char single_segment_with_8_byte_size = '\xe0';
+  frame = zstd_magic;
+  frame += single_segment_with_8_byte_size;
+  append_fixed(frame, length);
+  frame += blocks;
+}
+
 /// Returns false if the output is full.
 bool compress_part(ZSTD_CCtx* context, std::string_view part, ZSTD_EndDirective then,
                    ZSTD_outBuffer& out) {
@@ -55,7 +74,7 @@ Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
 void Compressor::Free::operator()(ZSTD_CCtx* context) const { ZSTD_freeCCtx(context); }
 
 void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
-                            std::string& image) {
+                            std::string& image, std::uint32_t format) {
   frame_.resize(ZSTD_compressBound(bytes.size()));
   ZSTD_outBuffer out{frame_.data(), frame_.size(), 0};
   ZSTD_CCtx_reset(context_.get(), ZSTD_reset_session_only);
@@ -69,10 +88,12 @@ void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_
   }
   fits = fits && compress_part(context_.get(), bytes.substr(done), ZSTD_e_end, out);
 
-  const bool pays = fits && varint_size(bytes.size()) + out.pos <= bytes.size();
+  std::string_view body(frame_.data(), out.pos);
+  if (fits && format >= format_with_summaries) body = without_frame_header(body);
+  const bool pays = fits && varint_size(bytes.size()) + body.size() <= bytes.size();
   image.clear();
   append_varint(image, pays ? bytes.size() : 0);
-  image += pays ? std::string_view(frame_.data(), out.pos) : bytes;
+  image += pays ? body : bytes;
 }
 
 Decompressor::Decompressor() : context_(ZSTD_createDCtx()) {
@@ -84,7 +105,7 @@ void Decompressor::Free::operator()(ZSTD_DCtx* context) const { ZSTD_freeDCtx(co
 Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, std::string& out) {
   ByteReader in(image);
   const std::uint64_t length = in.varint();
-  const std::string_view body = in.rest();
+  std::string_view body = in.rest();
   if (!in.ok()) return fail(ErrorCode::corrupt, "the image does not start with a length");
   if (const std::uint64_t holds = length == 0 ? body.size() : length; holds > max_bytes) {
     return fail(ErrorCode::corrupt, "the image holds {} bytes, but the limit is {}", holds,
@@ -93,6 +114,10 @@ Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, s
   if (length == 0) {
     out = body;
     return {};
+  }
+  if (!body.starts_with(zstd_magic)) {
+    restore_frame_header(body, length, frame_);
+    body = frame_;
   }
   out.resize(length);
   const std::size_t result =

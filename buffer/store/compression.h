@@ -4,6 +4,10 @@
 //   0        The body is the contents, uncompressed. This is used when zstd would gain nothing.
 //   n > 0    The body is one zstd frame, which decompresses to n bytes.
 //
+// From format 2 on, the frame's header is left out, because it says nothing that n does not. The
+// body then starts with the frame's first block. The two forms cannot be confused: read as the
+// header of a block, zstd's magic number would give a block that is larger than zstd allows.
+//
 // An image is thus at most one byte longer than its contents. Its checksum is in its Extent.
 #pragma once
 
@@ -14,6 +18,8 @@
 #include <span>
 #include <string>
 #include <string_view>
+
+#include "buffer/page.h"
 
 struct ZSTD_CCtx_s;
 struct ZSTD_DCtx_s;
@@ -26,12 +32,14 @@ class Compressor {
   explicit Compressor(int level);
 
   /// Replaces `image` with the image of `bytes`. A section between `breaks` (see PackedPage) gets
-  /// entropy tables of its own where that is likely to save space.
-  void make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
-                  std::string& image);
-  [[nodiscard]] std::string make_image(std::string_view bytes) {
+  /// entropy tables of its own where that is likely to save space. `format` is the version of the
+  /// file that the image is for.
+  void make_image(std::string_view bytes, std::span<const std::uint32_t> breaks, std::string& image,
+                  std::uint32_t format = first_format);
+  [[nodiscard]] std::string make_image(std::string_view bytes,
+                                       std::uint32_t format = first_format) {
     std::string image;
-    make_image(bytes, {}, image);
+    make_image(bytes, {}, image, format);
     return image;
   }
 
@@ -57,6 +65,7 @@ class Decompressor {
     void operator()(ZSTD_DCtx_s* context) const;
   };
   std::unique_ptr<ZSTD_DCtx_s, Free> context_;
+  std::string frame_;
 };
 
 }  // namespace espalier::buffer

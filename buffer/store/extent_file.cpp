@@ -80,7 +80,7 @@ Result<std::vector<Extent>> ExtentFile::write(std::span<const std::string> image
   std::unique_lock lock(mutex_);
   publish_free_slots();
   slots_to_keep = std::min(slots_to_keep, free_slots());
-  const std::vector<std::uint64_t> offsets = space_.place(lengths, within);
+  const std::vector<std::uint64_t> offsets = space_.place(lengths, within, open_offset_);
   publish_free_slots();
   lock.unlock();
 
@@ -104,15 +104,36 @@ Status ExtentFile::write_placed(std::span<const std::string> images,
   TRY(grow(plan.runs.back().end * block_size));
   write_buffer_.resize(0);
   write_buffer_.resize(plan.blocks);
+  bool continues = false;
   for (std::size_t i = 0; i < images.size(); ++i) {
-    copy_bytes(write_buffer_.block(0) + plan.positions[i], images[i]);
+    char* const to = write_buffer_.block(0) + plan.positions[i];
+    copy_bytes(to, images[i]);
+    // If an image of this batch ends here by chance, the open block has been freed and reused.
+    if (extents[i].offset != open_offset_ || (i > 0 && extents[i - 1].end() == open_offset_))
+      continue;
+    copy_bytes(to - open_bytes_.size(), open_bytes_);
+    continues = true;
   }
   std::vector<WriteRequest> writes;
   for (std::size_t done = 0; const BlockRange& run : plan.runs) {
     writes.push_back({run.first * block_size, write_buffer_.view(done, run.count())});
     done += run.count();
   }
-  return file_.write(writes);
+  if (Status written = file_.write(writes); !written) {
+    if (continues && !open_block_is_intact()) failure_.record(written.error());
+    seal();
+    return written;
+  }
+  const std::size_t used = extents.back().end() % block_size;
+  open_bytes_.assign(write_buffer_.block(plan.blocks - 1), used);
+  open_offset_ = used == 0 ? 0 : extents.back().end();
+  return {};
+}
+
+bool ExtentFile::open_block_is_intact() {
+  const BlockBuffer block(1);
+  return file_.read_at(open_offset_ - open_bytes_.size(), block.span(0, 1)) &&
+         block.view(0, 1).starts_with(open_bytes_);
 }
 
 Status ExtentFile::grow(std::uint64_t needed) {

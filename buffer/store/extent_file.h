@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "base/first_failure.h"
 #include "base/io/block_buffer.h"
 #include "buffer/store/free_space.h"
 #include "buffer/store/retired_space.h"
@@ -25,11 +26,20 @@ struct GrowthPolicy {
 /// Puts images into a file without overwriting anything that is still needed. It can also have the
 /// file system set space aside past the file's end, so that later writes cannot meet a full disk.
 ///
-/// Thread-safe, but only one thread at a time writes or trims.
+/// A batch of images seldom ends at the end of a block. Its last block stays *open*: the next batch
+/// may continue in it, by writing the block again with the same bytes in front. A power cut could
+/// tear that write, so this is allowed only until a checkpoint names the block; see seal().
+///
+/// Thread-safe, but only one thread at a time writes, seals or trims.
 class ExtentFile {
  public:
-  ExtentFile(File& file, std::uint64_t file_bytes, GrowthPolicy growth)
-      : file_(file), growth_(growth), file_bytes_(file_bytes), capacity_(file_bytes) {}
+  /// If a failed write may have damaged images that were written earlier, that goes to `failure`.
+  ExtentFile(File& file, std::uint64_t file_bytes, GrowthPolicy growth, FirstFailure& failure)
+      : file_(file),
+        growth_(growth),
+        failure_(failure),
+        file_bytes_(file_bytes),
+        capacity_(file_bytes) {}
 
   /// Marks an extent that is already in the file as used.
   void adopt(const Extent& extent);
@@ -45,6 +55,8 @@ class ExtentFile {
   [[nodiscard]] Result<std::vector<Extent>> write(std::span<const std::string> images) {
     return write(images, {floor_, all_blocks.end});
   }
+  /// Makes sure that no block which is now in use will be written again until it has been freed.
+  void seal() { open_offset_ = 0; }
   void set_floor(std::uint64_t block);
   [[nodiscard]] std::uint64_t floor() const { return floor_; }
   /// Gives up an extent: at once if no checkpoint names it, else through release_retired().
@@ -87,10 +99,15 @@ class ExtentFile {
   void publish_free_slots();
   [[nodiscard]] Status write_placed(std::span<const std::string> images,
                                     std::span<const Extent> extents);
+  /// Follows a failed write that took in the open block. Returns whether that still has its bytes.
+  [[nodiscard]] bool open_block_is_intact();
 
   File& file_;
   const GrowthPolicy growth_;
+  FirstFailure& failure_;
   BlockBuffer write_buffer_;
+  std::uint64_t open_offset_ = 0;  // Where the last batch ended, or zero if no block is open.
+  std::string open_bytes_;         // The bytes of the open block that lie before that offset.
   std::atomic<std::uint64_t> floor_ = 0;
   std::atomic<std::uint64_t> free_slots_ = 0;
 

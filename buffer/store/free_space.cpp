@@ -14,10 +14,13 @@ std::uint64_t slots_between(std::uint64_t first, std::uint64_t end) {
 }  // namespace
 
 std::vector<std::uint64_t> FreeSpace::place(std::span<const std::uint32_t> lengths,
-                                            BlockRange within) {
+                                            BlockRange within, std::uint64_t open_offset) {
   std::vector<std::uint64_t> offsets;
   const auto fill = [&](BlockRange room) {
     std::uint64_t offset = std::max(room.first, within.first) * block_size;
+    if (room.first > within.first && divide_up(open_offset, block_size) == room.first) {
+      offset = open_offset;
+    }
     while (offsets.size() < lengths.size()) {
       const std::uint64_t next = offset + lengths[offsets.size()];
       if (divide_up(next, block_size) > std::min(room.end, within.end)) break;

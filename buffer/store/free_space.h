@@ -3,8 +3,8 @@
 //
 // The images of one batch are packed against each other, so a block may hold pieces of several.
 // Each block therefore has a count of the extents that touch it. A later batch is placed only in
-// blocks whose count is zero, and never in the unused rest of a block, because a power cut during
-// that write could damage the images already there.
+// blocks whose count is zero, and not in the unused rest of a block, because a power cut during
+// that write could damage the images already there. The one exception is ExtentFile's open block.
 //
 // A hole is a maximal run of free blocks before the last block in use. The block just before end()
 // is always in use, so no hole reaches the end.
@@ -30,9 +30,11 @@ class FreeSpace {
  public:
   /// Finds room for images of these lengths, in order, as low as they fit and packed against each
   /// other. Returns their offsets, which are now in use, or nothing if they do not all fit
-  /// `within` these blocks.
+  /// `within` these blocks. If `open_offset` is not zero, the rest of its block is unused from
+  /// there on, and is taken as a part of any free space that follows that block.
   [[nodiscard]] std::vector<std::uint64_t> place(std::span<const std::uint32_t> lengths,
-                                                 BlockRange within = all_blocks);
+                                                 BlockRange within = all_blocks,
+                                                 std::uint64_t open_offset = 0);
   /// Counts one more extent in each of these blocks. release() counts one fewer.
   void use(BlockRange blocks);
   void release(BlockRange blocks);

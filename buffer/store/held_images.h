@@ -24,6 +24,7 @@ class HeldImages {
     PageId id = no_page;
     std::uint32_t incarnation = 0;
     std::shared_ptr<const std::string> bytes;
+    SharedSummaries summary;
   };
 
   [[nodiscard]] std::size_t count() const { return count_.load(std::memory_order_relaxed); }

@@ -36,7 +36,7 @@ void PageMap::load_part(std::uint32_t part, std::span<const Extent> extents) {
   for (PageId id = part * pages_per_part; const Extent& extent : extents) {
     if (!extent.empty() && id != no_page) {
       allocate(id);
-      entries_[id].extent = extent;
+      entries_[id].image = {extent, {.is_saved = true}};
     }
     ++id;
   }
@@ -63,24 +63,25 @@ Retirement PageMap::free(PageId id) {
   return replace_current(id, {});
 }
 
-Retirement PageMap::replace_current(PageId id, const Extent& extent) {
+Retirement PageMap::replace_current(PageId id, MappedImage image) {
   Entry& entry = entries_[id];
   // Only the first change during a checkpoint is saved, because that is the extent it began with.
-  if (checkpointing_) frozen_.try_emplace(id, entry.extent);
+  if (checkpointing_) frozen_.try_emplace(id, entry.image);
   changed_parts_.insert(id / pages_per_part);
   // The next checkpoint is the first that can name the new extent. If the old one was also written
   // since the last checkpoint began, its lifetime comes out empty and its space is free at once.
-  return {std::exchange(entry.extent, extent),
+  return {std::exchange(entry.image, std::move(image)).extent,
           {std::exchange(entry.born, checkpoint_ + 1), checkpoint_}};
 }
 
 Retirement PageMap::install(PageId id, std::uint32_t incarnation, ImageRole role,
-                            const Extent& extent) {
+                            MappedImage image) {
+  const Extent extent = image.extent;
   Entry& entry = entries_[id];
   const bool freed_meanwhile = incarnation != entry.incarnation;
   if (role == ImageRole::current) {
     if (freed_meanwhile) return {extent, {checkpoint_ + 1, checkpoint_}};
-    return replace_current(id, extent);
+    return replace_current(id, std::move(image));
   }
 
   INVARIANT(checkpointing_);
@@ -89,12 +90,18 @@ Retirement PageMap::install(PageId id, std::uint32_t incarnation, ImageRole role
   // keeps it until a later checkpoint is durable. That one will differ here, so the part counts as
   // changed.
   if (role == ImageRole::checkpoint || freed_meanwhile) {
-    frozen_[id] = extent;
+    frozen_[id] = std::move(image);
     changed_parts_.insert(id / pages_per_part);
     return {extent, {checkpoint_, checkpoint_}};
   }
-  return {std::exchange(entry.extent, extent),
+  return {std::exchange(entry.image, std::move(image)).extent,
           {std::exchange(entry.born, checkpoint_), checkpoint_ - 1}};
+}
+
+void PageMap::set_summary(PageId id, SharedSummaries list) {
+  INVARIANT(!checkpointing_ && !extent(id).empty());
+  entries_[id].image.summary = {std::move(list)};
+  changed_parts_.insert(id / pages_per_part);
 }
 
 void PageMap::begin_checkpoint() {
@@ -104,22 +111,35 @@ void PageMap::begin_checkpoint() {
   unsaved_parts_ = std::exchange(changed_parts_, {});
 }
 
-std::vector<Extent> PageMap::checkpoint_part(std::uint32_t part) const {
-  std::vector<Extent> extents(pages_per_part);
-  for (PageId id = part * pages_per_part; Extent & slot : extents) {
+std::vector<MappedImage> PageMap::checkpoint_part(std::uint32_t part) const {
+  std::vector<MappedImage> images(pages_per_part);
+  for (PageId id = part * pages_per_part; MappedImage & slot : images) {
     const auto frozen = frozen_.find(id);
-    slot = frozen == frozen_.end() ? extent(id) : frozen->second;
+    slot = frozen == frozen_.end() ? MappedImage{extent(id), summary(id)} : frozen->second;
     ++id;
   }
-  while (!extents.empty() && extents.back().empty()) extents.pop_back();
-  return extents;
+  while (!images.empty() && images.back().extent.empty()) images.pop_back();
+  return images;
+}
+
+void PageMap::note_summaries_saved(std::uint32_t part) {
+  const PageId first = part * pages_per_part;
+  for (PageId id = first; id < id_limit() && id - first < pages_per_part; ++id) {
+    MappedImage& current = entries_[id].image;
+    if (frozen_.contains(id)) {
+      // The saved list now describes another version of this page than the current view does.
+      current.summary.is_saved = false;
+    } else if (!current.extent.empty()) {
+      current.summary = {.is_saved = true};
+    }
+  }
 }
 
 void PageMap::add_outgoing(RetiredSpace& retired) const {
   for (const auto& [id, frozen] : frozen_) {
     const Entry& entry = entries_[id];
-    if (entry.extent.empty() || entry.born >= checkpoint_) continue;
-    retired[{entry.born, checkpoint_ - 1}].push_back(entry.extent.blocks());
+    if (entry.image.extent.empty() || entry.born >= checkpoint_) continue;
+    retired[{entry.born, checkpoint_ - 1}].push_back(entry.image.extent.blocks());
   }
 }
 

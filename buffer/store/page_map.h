@@ -35,6 +35,18 @@ void append_extents(std::string& out, std::span<const Extent> extents);
 /// Decodes such a list. Damage makes `in` fail, so check it before using the result.
 [[nodiscard]] std::vector<Extent> parse_extents(ByteReader& in);
 
+/// Where the summary of a page's image is; see saved_summaries.h.
+struct SummaryPlace {
+  SharedSummaries list{};  ///< Null if the image has no summary, or if it is saved.
+  bool is_saved = false;  ///< If there is a summary, it is in the list that was saved for its part.
+};
+
+/// What a view of the map knows of a page's image.
+struct MappedImage {
+  Extent extent{};
+  SummaryPlace summary{};
+};
+
 /// The views of the map that a new image of a page belongs in.
 enum class ImageRole : std::uint8_t {
   current,     ///< The page as it is now. A checkpoint under way does not need this version.
@@ -52,8 +64,6 @@ struct Retirement {
 /// The store's mutex guards this class.
 class PageMap {
  public:
-  static constexpr std::uint32_t pages_per_part = 512;
-
   /// `checkpoint` is the one from which the parts will be loaded.
   explicit PageMap(std::uint64_t checkpoint) : checkpoint_(checkpoint) {}
   void load_part(std::uint32_t part, std::span<const Extent> extents);
@@ -70,7 +80,10 @@ class PageMap {
   }
   /// Returns an empty extent if the id is free or the page has never been written.
   [[nodiscard]] Extent extent(PageId id) const {
-    return allocated(id) ? entries_[id].extent : Extent{};
+    return allocated(id) ? entries_[id].image.extent : Extent{};
+  }
+  [[nodiscard]] SummaryPlace summary(PageId id) const {
+    return allocated(id) ? entries_[id].image.summary : SummaryPlace{};
   }
   /// Whether the page was written after the last checkpoint began.
   [[nodiscard]] bool written_lately(PageId id) const { return entries_[id].born > checkpoint_; }
@@ -85,7 +98,9 @@ class PageMap {
   /// Enters a newly written image in the views that `role` names. If the current view does not take
   /// the image, the extent to retire is the new one itself.
   [[nodiscard]] Retirement install(PageId id, std::uint32_t incarnation, ImageRole role,
-                                   const Extent& extent);
+                                   MappedImage image);
+  /// Gives a summary to the image that a page has now. No checkpoint may be under way.
+  void set_summary(PageId id, SharedSummaries list);
 
   /// The number of the checkpoint that began last.
   [[nodiscard]] std::uint64_t checkpoint() const { return checkpoint_; }
@@ -94,7 +109,9 @@ class PageMap {
   /// The parts in which the checkpoint differs from the last one that was finished.
   [[nodiscard]] const std::set<std::uint32_t>& unsaved_parts() const { return unsaved_parts_; }
   /// Returns a part of the frozen view, without the empty extents at its end.
-  [[nodiscard]] std::vector<Extent> checkpoint_part(std::uint32_t part) const;
+  [[nodiscard]] std::vector<MappedImage> checkpoint_part(std::uint32_t part) const;
+  /// Follows the saving of the summaries in a part of the frozen view.
+  void note_summaries_saved(std::uint32_t part);
   /// Adds the extents that the current view and earlier checkpoints name, but the frozen view does
   /// not. They belong to pages for which only an image in the role `checkpoint` has been written.
   void add_outgoing(RetiredSpace& retired) const;
@@ -105,13 +122,13 @@ class PageMap {
 
  private:
   struct Entry {
-    Extent extent;
+    MappedImage image;
     std::uint64_t born = 0;  // No earlier checkpoint names the extent.
     std::uint32_t incarnation = 0;
     bool allocated = false;
   };
 
-  [[nodiscard]] Retirement replace_current(PageId id, const Extent& extent);
+  [[nodiscard]] Retirement replace_current(PageId id, MappedImage image);
 
   std::vector<Entry> entries_{1};
   PageId lowest_free_ = 1;  // No id below it is free.
@@ -119,7 +136,7 @@ class PageMap {
   PageId lowest_safe_ = 1;
   std::uint64_t checkpoint_;
   bool checkpointing_ = false;
-  std::unordered_map<PageId, Extent> frozen_;  // Where the checkpoint differs from entries_.
+  std::unordered_map<PageId, MappedImage> frozen_;  // Where the checkpoint differs from entries_.
   std::set<std::uint32_t> unsaved_parts_;
   // The parts that have changed since the last checkpoint began.
   std::set<std::uint32_t> changed_parts_;

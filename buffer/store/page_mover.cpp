@@ -53,7 +53,9 @@ Result<bool> PageMover::move(std::span<const PageId> ids, BlockRange within,
     // The copy was not verified. It keeps the checksum of the original, so that a damaged page is
     // still found to be damaged when it is read.
     moved[i].checksum = pages[i].extent.checksum;
-    state_.retire(state_.map.install(pages[i].id, incarnations[i], ImageRole::current, moved[i]));
+    const PageId id = pages[i].id;
+    state_.retire(state_.map.install(id, incarnations[i], ImageRole::current,
+                                     {moved[i], state_.map.summary(id)}));
   }
   return moved.size() == pages.size();
 }
@@ -74,7 +76,8 @@ Result<bool> PageMover::move_down(std::span<const StoredPage> pages, std::uint64
   return ids.empty();
 }
 
-Status PageMover::copy_from(File& source, std::span<const StoredPage> pages) {
+Status PageMover::copy_from(File& source, std::span<const StoredPage> pages,
+                            std::span<const SharedSummaries> summaries) {
   const std::vector<Extent> copies = TRY(state_.extents->write(TRY(read_images(source, pages))));
   const std::scoped_lock lock(state_.mutex);
   for (std::size_t i = 0; i < pages.size(); ++i) {
@@ -83,8 +86,8 @@ Status PageMover::copy_from(File& source, std::span<const StoredPage> pages) {
       return damaged_image(fmt::format("page {}", id), original, "its checksum does not match");
     }
     state_.map.allocate(id);
-    state_.retire(
-        state_.map.install(id, state_.map.incarnation(id), ImageRole::current, copies[i]));
+    state_.retire(state_.map.install(id, state_.map.incarnation(id), ImageRole::current,
+                                     {copies[i], {summaries[i]}}));
   }
   return {};
 }

@@ -38,8 +38,9 @@ class PageMover {
   [[nodiscard]] Result<bool> move_down(std::span<const StoredPage> pages,
                                        std::uint64_t slots_to_keep);
   /// Copies pages from the file of a store that does not change. They keep their ids, which must be
-  /// free in this store.
-  [[nodiscard]] Status copy_from(File& source, std::span<const StoredPage> pages);
+  /// free in this store. `summaries` has the list for each page.
+  [[nodiscard]] Status copy_from(File& source, std::span<const StoredPage> pages,
+                                 std::span<const SharedSummaries> summaries);
 
   /// Whether move_down() would gain enough space, at a cost that is in proportion to the
   /// `bytes_written` since opening. Ask just after a checkpoint, with the store otherwise idle.

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 
+#include "base/invariant.h"
 #include "base/result.h"
 
 namespace espalier::buffer {
 
 PageStore::PageStore(File& file, const FileHeader& header, StoreOptions options)
-    : state_(file, std::move(options), header), checkpoint_(state_, header) {}
+    : state_(file, std::move(options), header), checkpoint_(state_, summaries_, header) {}
 
 Result<std::unique_ptr<PageStore>> PageStore::open(File& file, const FileHeader& header,
                                                    StoreOptions options) {
@@ -15,6 +16,29 @@ Result<std::unique_ptr<PageStore>> PageStore::open(File& file, const FileHeader&
   TRY(store->checkpoint_.load());
   if (!store->state_.read_only()) TRY(rebuild_free_space(store->state_, store->checkpoint_));
   return store;
+}
+
+void PageStore::raise_format(std::uint32_t format) {
+  INVARIANT(format >= state_.format && !header().needs_log());
+  state_.format = format;
+}
+
+SharedSummaries PageStore::read_summaries(PageId id) {
+  summaries_.load(id);
+  return summaries_.find(id).value_or(nullptr);
+}
+
+void PageStore::set_summary(PageId id, SharedSummaries list) {
+  const std::scoped_lock lock(state_.mutex);
+  state_.map.set_summary(id, std::move(list));
+}
+
+Status PageStore::copy_from(PageStore& source, std::span<const StoredPage> pages) {
+  INVARIANT(source.format() == format());
+  std::vector<SharedSummaries> summaries;
+  summaries.reserve(pages.size());
+  for (const StoredPage& page : pages) summaries.push_back(source.read_summaries(page.id));
+  return mover_.copy_from(source.state_.file, pages, summaries);
 }
 
 PageId PageStore::allocate() {

@@ -21,7 +21,8 @@
 // PageStore is the front of these parts, whose headers have the detailed contracts:
 //   StoreState        what the others share, and the mutex that guards it
 //   PageReader        reads, verifies and decompresses pages
-//   PageWriter        compresses and writes pages
+//   PageWriter        writes the images that a PagePacker has made
+//   SavedSummaries    keeps the summaries of pages
 //   StoredCheckpoint  loads and saves the page map, and publishes the header
 //   PageMover         relocates images
 //   space_audit.h     works out and checks which blocks are in use
@@ -55,6 +56,10 @@ class PageStore {
   /// The file's own format version. Nothing newer than this may be stored in it or in its log.
   [[nodiscard]] std::uint32_t format() const { return state_.format; }
   [[nodiscard]] int compression_level() const { return state_.options.compression_level; }
+  /// Makes the next checkpoint, and all that is written from now on, have a later format. The
+  /// header must name no log, and no other thread may be using the store.
+  void raise_format(std::uint32_t format);
+  [[nodiscard]] const StoreOptions& options() const { return state_.options; }
   /// Returns, once, what was passed to write_map() when the loaded checkpoint was written.
   [[nodiscard]] std::string take_saved_state() { return checkpoint_.take_saved_state(); }
   /// The error that has stopped the store, if any. A failed sync stops it, because the file may not
@@ -92,6 +97,18 @@ class PageStore {
     return reader_.read(ids, take);
   }
 
+  // Summaries of pages; see SavedSummaries. The last two are for the one writer.
+
+  [[nodiscard]] std::optional<SharedSummaries> find_summaries(PageId id) const {
+    return summaries_.find(id);
+  }
+  void load_summaries(PageId id) { summaries_.load(id); }
+  /// As find_summaries(), but loads the list if it must. No latch may be held.
+  [[nodiscard]] SharedSummaries read_summaries(PageId id);
+  /// Gives a summary to the image that the page has now. No checkpoint may be under way.
+  void set_summary(PageId id, SharedSummaries list);
+  [[nodiscard]] Status verify_summary_images() const { return summaries_.verify(); }
+
   // Writing pages; see PageWriter. The first three are for the one writer.
 
   [[nodiscard]] Status write(std::span<const PageWrite> pages) { return writer_.write(pages); }
@@ -103,8 +120,8 @@ class PageStore {
   // Checkpoints; see StoredCheckpoint. One runs at a time. The first two are for the one writer.
 
   void begin_checkpoint() { checkpoint_.begin(); }
-  [[nodiscard]] Result<Extent> write_map(std::string_view state) {
-    return checkpoint_.write_map(state, writer_.compressor());
+  [[nodiscard]] Result<Extent> write_map(std::string_view state, MergeSummaries merge = nullptr) {
+    return checkpoint_.write_map(state, merge);
   }
   [[nodiscard]] Status finish_checkpoint(const Extent& root, std::uint64_t log_generation,
                                          wal::Lsn redo_from) {
@@ -135,9 +152,7 @@ class PageStore {
   }
   /// Makes the next checkpoint rewrite the parts of the page map that touch these blocks.
   void move_map(BlockRange from = all_blocks) { checkpoint_.rewrite_parts_within(from); }
-  [[nodiscard]] Status copy_from(const PageStore& source, std::span<const StoredPage> pages) {
-    return mover_.copy_from(source.state_.file, pages);
-  }
+  [[nodiscard]] Status copy_from(PageStore& source, std::span<const StoredPage> pages);
   /// Cuts off the free space at the end of the file.
   [[nodiscard]] Status trim() { return space().trim(); }
   [[nodiscard]] bool worth_compacting() const { return mover_.worth_compacting(bytes_written()); }
@@ -162,6 +177,7 @@ class PageStore {
 
  private:
   StoreState state_;
+  SavedSummaries summaries_{state_};
   StoredCheckpoint checkpoint_;
   PageReader reader_{state_};
   PageWriter writer_{state_};

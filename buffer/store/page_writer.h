@@ -1,4 +1,4 @@
-// Writing pages. A batch is compressed, written to free space, and only then entered in the page
+// Writing pages. A batch of images is written to free space, and only then entered in the page
 // map, so the map never names bytes that have not been written. Nothing here syncs: an image
 // matters to recovery only once a checkpoint names it, and the checkpoint syncs first.
 #pragma once
@@ -18,13 +18,14 @@ struct PageWrite {
   PageId id = no_page;
   std::uint32_t incarnation = 0;  ///< PageMap::incarnation() at the time the page was packed.
   ImageRole role = ImageRole::current;
-  PackedPage packed{};
+  std::string image{};
+  SharedSummaries summary{};
 };
 
 /// Only the store's one writer calls this, with no latch held. Any thread may ask bytes_written().
 class PageWriter {
  public:
-  explicit PageWriter(StoreState& state);
+  explicit PageWriter(StoreState& state) : state_(state) {}
 
   /// If the file cannot be written, the page map stays as it was.
   [[nodiscard]] Status write(std::span<const PageWrite> pages);
@@ -35,18 +36,9 @@ class PageWriter {
 
   /// The total size of the page images that have been written since the store was opened.
   [[nodiscard]] std::uint64_t bytes_written() const { return bytes_written_; }
-  /// A compressor that the one writer may borrow between batches.
-  [[nodiscard]] Compressor& compressor() { return compressors_.front(); }
 
  private:
-  /// Returns an image for each page. They last until the next call.
-  [[nodiscard]] std::span<const std::string> compress(std::span<const PageWrite> pages);
-  [[nodiscard]] Status write_images(std::span<const PageWrite> pages,
-                                    std::span<const std::string> images);
-
   StoreState& state_;
-  std::vector<Compressor> compressors_;  // One for each compression thread.
-  std::vector<std::string> images_;      // Kept between batches, so that their memory is reused.
   std::atomic<std::uint64_t> bytes_written_ = 0;
 };
 

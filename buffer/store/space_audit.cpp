@@ -23,7 +23,8 @@ std::vector<Extent> current_extents(const StoreState& state, const StoredCheckpo
 
 Status rebuild_free_space(StoreState& state, const StoredCheckpoint& checkpoint) {
   const std::uint64_t file_bytes = TRY(state.file.size());
-  state.extents = std::make_unique<ExtentFile>(state.file, file_bytes, state.options.growth);
+  state.extents =
+      std::make_unique<ExtentFile>(state.file, file_bytes, state.options.growth, state.failure);
   for (const Extent& extent : current_extents(state, checkpoint)) {
     if (extent.end() > file_bytes) {
       return fail(ErrorCode::corrupt, "the file has been truncated: it has {} bytes, but needs {}",

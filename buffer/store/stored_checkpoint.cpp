@@ -11,7 +11,7 @@ namespace espalier::buffer {
 namespace {
 
 constexpr std::size_t max_root_bytes = std::size_t{1} << 30;
-constexpr std::size_t max_parts = std::numeric_limits<PageId>::max() / PageMap::pages_per_part;
+constexpr std::size_t max_parts = std::numeric_limits<PageId>::max() / pages_per_part;
 constexpr std::size_t parts_per_read = 64;
 
 /// Parses a list of extents that may have at most `limit` entries.
@@ -53,6 +53,9 @@ Result<std::vector<Extent>> StoredCheckpoint::load_root(ImageReader& reader) {
   const auto parse = [&](std::string_view contents) -> Status {
     ByteReader in(contents);
     parts = TRY(parse_extent_list(in, max_parts));
+    if (header_.format >= format_with_summaries) {
+      summaries_.adopt(TRY(parse_extent_list(in, parts.size())));
+    }
     retired = parse_retired(in, header_.checkpoint);
     if (!in.ok()) {
       return fail(ErrorCode::corrupt,
@@ -78,7 +81,7 @@ Status StoredCheckpoint::load_parts(std::uint32_t first, std::span<const Extent>
     const auto name = [&] { return fmt::format("part {} of the page map", first + i); };
     const auto parse = [&](std::string_view contents) -> Status {
       ByteReader in(contents);
-      const std::vector<Extent> extents = TRY(parse_extent_list(in, PageMap::pages_per_part));
+      const std::vector<Extent> extents = TRY(parse_extent_list(in, pages_per_part));
       if (!in.done()) {
         return fail(ErrorCode::corrupt, "{} bytes follow its list of extents", in.rest().size());
       }
@@ -105,9 +108,8 @@ void StoredCheckpoint::abandon() {
   state_.map.end_checkpoint(false);
 }
 
-Status StoredCheckpoint::write_parts(Compressor& compressor) {
+Status StoredCheckpoint::write_parts(const std::set<std::uint32_t>& unsaved) {
   std::unique_lock lock(state_.mutex);
-  const std::set<std::uint32_t> unsaved = state_.map.unsaved_parts();
   const std::uint64_t checkpoint = state_.map.checkpoint();
   lock.unlock();
 
@@ -116,14 +118,16 @@ Status StoredCheckpoint::write_parts(Compressor& compressor) {
   for (const std::uint32_t part : unsaved) {
     // The checkpoint's view of the map is frozen, so the mutex can be released between parts.
     lock.lock();
-    const std::vector<Extent> pages = state_.map.checkpoint_part(part);
+    const std::vector<MappedImage> mapped = state_.map.checkpoint_part(part);
     lock.unlock();
+    std::vector<Extent> pages(mapped.size());
+    std::ranges::transform(mapped, pages.begin(), &MappedImage::extent);
     std::string bytes;
     append_extents(bytes, pages);
     if (pages.empty()) {
       emptied.insert(part);
     } else {
-      images.push_back(compressor.make_image(bytes));
+      images.push_back(compressor_.make_image(bytes, state_.format));
     }
   }
   const std::vector<Extent> written = TRY(state_.extents->write(images));
@@ -155,17 +159,26 @@ RetiredSpace StoredCheckpoint::outgoing_space() const {
   return outgoing;
 }
 
-Result<Extent> StoredCheckpoint::write_map(std::string_view saved_state, Compressor& compressor) {
+Result<Extent> StoredCheckpoint::write_map(std::string_view saved_state, MergeSummaries merge) {
   TRY(state_.failure.status());
-  TRY(write_parts(compressor));
+  std::unique_lock lock(state_.mutex);
+  const std::set<std::uint32_t> unsaved = state_.map.unsaved_parts();
+  lock.unlock();
+  const bool has_summaries = state_.format >= format_with_summaries;
+  if (has_summaries) TRY(summaries_.save(unsaved, merge, compressor_));
+  TRY(write_parts(unsaved));
   std::vector<Extent> parts(parts_.size());
   std::ranges::transform(parts_, parts.begin(), &Part::extent);
   std::string root;
   append_extents(root, parts);
+  if (has_summaries) append_extents(root, summaries_.extents());
   append_retired(root, outgoing_space());
   root += saved_state;
-  const std::string image = compressor.make_image(root);
-  return TRY(state_.extents->write({&image, 1})).front();
+  const std::string image = compressor_.make_image(root, state_.format);
+  const Extent extent = TRY(state_.extents->write({&image, 1})).front();
+  // All that has been written so far may become durable with this checkpoint.
+  state_.extents->seal();
+  return extent;
 }
 
 Status StoredCheckpoint::finish(const Extent& root, std::uint64_t log_generation,
@@ -173,6 +186,7 @@ Status StoredCheckpoint::finish(const Extent& root, std::uint64_t log_generation
   latch_audit::about_to_wait();
   const FileHeader before = header_;
   FileHeader header = before;
+  header.format = state_.format;
   header.root = root;
   header.log.generation = log_generation;
   header.redo_from = redo_from;
@@ -214,10 +228,15 @@ void StoredCheckpoint::rewrite_parts_within(BlockRange blocks) {
   for (std::uint32_t part = 0; part < parts_.size(); ++part) {
     if (parts_[part].extent.blocks().overlaps(blocks)) state_.map.touch_part(part);
   }
+  for (std::uint32_t part = 0; const Extent& list : summaries_.extents()) {
+    if (list.blocks().overlaps(blocks)) state_.map.touch_part(part);
+    ++part;
+  }
 }
 
 std::vector<Extent> StoredCheckpoint::map_extents() const {
-  std::vector<Extent> extents{header_.root};
+  std::vector<Extent> extents = summaries_.extents();
+  extents.push_back(header_.root);
   for (const Part& part : parts_) extents.push_back(part.extent);
   return extents;
 }

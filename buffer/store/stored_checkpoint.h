@@ -3,10 +3,12 @@
 // A checkpoint is a tree of images, in which each level holds the checksums of the next:
 //
 //   header -> root -> parts of the page map (512 page ids each) -> pages
+//                  -> summary lists (one for each part, from format 2 on)
 //
 // A part holds a list of extents (see append_extents()). The root holds the list of the parts'
-// extents, then the retired space (see append_retired()), and then the saved state, which is
-// whatever the engine needs to resume its pending work. This layer does not interpret it.
+// extents, then from format 2 on the list of the summary lists' extents, then the retired space
+// (see append_retired()), and then the saved state, which is whatever the engine needs to resume
+// its pending work. This layer does not interpret it.
 //
 // The tree is copy-on-write. A new checkpoint shares the unchanged parts and pages with the last:
 //
@@ -26,6 +28,7 @@
 
 #include "buffer/store/file_header.h"
 #include "buffer/store/image_reader.h"
+#include "buffer/store/saved_summaries.h"
 #include "buffer/store/store_state.h"
 
 namespace espalier::buffer {
@@ -35,7 +38,8 @@ namespace espalier::buffer {
 /// can be written while it waits for its syncs.
 class StoredCheckpoint {
  public:
-  StoredCheckpoint(StoreState& state, const FileHeader& header) : state_(state), header_(header) {}
+  StoredCheckpoint(StoreState& state, SavedSummaries& summaries, const FileHeader& header)
+      : state_(state), summaries_(summaries), header_(header) {}
 
   /// Fills the page map from the checkpoint that the header names, if it names one. It runs once,
   /// before any other thread can reach the store.
@@ -48,7 +52,7 @@ class StoredCheckpoint {
 
   void begin();
   /// Returns the extent of the new root, which is to be passed to finish().
-  [[nodiscard]] Result<Extent> write_map(std::string_view saved_state, Compressor& compressor);
+  [[nodiscard]] Result<Extent> write_map(std::string_view saved_state, MergeSummaries merge);
   /// Any error here stops the store, because it is then unknown what the disk holds.
   [[nodiscard]] Status finish(const Extent& root, std::uint64_t log_generation, wal::Lsn redo_from);
   /// Ends a checkpoint that failed before finish(). The next one saves its changes too.
@@ -59,8 +63,8 @@ class StoredCheckpoint {
   /// Makes the next checkpoint rewrite the parts that touch these blocks, even if they are
   /// unchanged.
   void rewrite_parts_within(BlockRange blocks);
-  /// The extents of the root and the parts, some of which may be empty. The caller holds the
-  /// state's mutex.
+  /// The extents of the root, the parts and their summary lists, some of which may be empty. The
+  /// caller holds the state's mutex.
   [[nodiscard]] std::vector<Extent> map_extents() const;
 
  private:
@@ -73,12 +77,14 @@ class StoredCheckpoint {
   [[nodiscard]] Result<std::vector<Extent>> load_root(ImageReader& reader);
   [[nodiscard]] Status load_parts(std::uint32_t first, std::span<const Extent> parts,
                                   ImageReader& reader);
-  [[nodiscard]] Status write_parts(Compressor& compressor);
+  [[nodiscard]] Status write_parts(const std::set<std::uint32_t>& unsaved);
   /// The space that earlier checkpoints name, and that the one being written does not.
   [[nodiscard]] RetiredSpace outgoing_space() const;
   [[nodiscard]] Status publish(FileHeader header);
 
   StoreState& state_;
+  SavedSummaries& summaries_;
+  Compressor compressor_{state_.options.compression_level};
   std::string saved_state_;
   RetiredSpace pinned_at_open_;
   // After load(), these two change only under the state's mutex.

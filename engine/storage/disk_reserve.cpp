@@ -26,6 +26,9 @@ constexpr std::uint64_t log_bytes_per_writer = 32 << 10;
 constexpr std::uint64_t slots_per_loan = 32;
 // Generous sizes of what a checkpoint saves besides pages.
 constexpr std::uint64_t map_bytes_per_page = 24;
+constexpr std::uint64_t summary_bytes_per_page =
+    buffer::SavedSummaries::max_bytes_per_page +
+    (buffer::SavedSummaries::max_bytes_per_part / buffer::pages_per_part);
 constexpr std::uint64_t bytes_per_ref_count_delta = 16;
 /// Each round of merging holes writes a checkpoint, and a call must end promptly.
 constexpr int most_merge_rounds = 32;
@@ -51,9 +54,12 @@ void DiskReserve::measure() {
   const std::uint64_t bytes =
       std::max(std::min(used / 4, usual_reserve_bytes), std::min(used / 12, most_reserve_bytes));
   reserve_slots_ = keeps_reserve_ ? divide_up(bytes, page_slot_bytes) : 0;
+  const bool has_summaries = storage_.store().format() >= buffer::format_with_summaries;
+  const std::uint64_t bytes_per_page =
+      map_bytes_per_page + (has_summaries ? summary_bytes_per_page : 0);
   overhead_slots_ =
       1 +
-      divide_up((storage_.store().id_limit() * map_bytes_per_page) +
+      divide_up((storage_.store().id_limit() * bytes_per_page) +
                     (storage_.tree_store().ref_count_deltas().size() * bytes_per_ref_count_delta),
                 page_slot_bytes);
 }

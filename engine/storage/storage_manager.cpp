@@ -90,10 +90,13 @@ Status StorageManager::publish() {
 }
 
 Status StorageManager::assemble(const buffer::FileHeader& header) {
+  const unsigned threads = environment_.background_threads
+                               ? environment_.compression_threads
+                               : std::max(environment_.compression_threads, 1U);
   buffer::StoreOptions store_options{{options_.initial_bytes, options_.growth_bytes},
                                      options_.compression_level,
                                      environment_.damage,
-                                     environment_.compression_threads};
+                                     threads};
   if (read_only()) store_options.open_spill_file = [this] { return open_scratch(); };
   store_ = TRY(buffer::PageStore::open(*data_, header, std::move(store_options)));
   pool_ = TRY(buffer::BufferPool::create(*store_, btree::page_codec, options_.cache_bytes));
@@ -266,7 +269,8 @@ Status StorageManager::while_store_idle(const std::function<Status()>& action) {
 Status StorageManager::verify_file() {
   return while_store_idle([this]() -> Status {
     TRY(buffer::read_header(*data_));
-    return store_->verify_space();
+    TRY(store_->verify_space());
+    return store_->verify_summary_images();
   });
 }
 

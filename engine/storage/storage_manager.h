@@ -38,7 +38,9 @@ struct Environment {
   std::function<void()> on_checkpoint{};
   /// Runs when a transaction that is ending has just released its locks.
   std::function<void()> on_locks_released{};
-  unsigned compression_threads = 1;
+  /// The most threads that pack and compress pages. Zero means one for each processor, or, without
+  /// background threads, only the thread that writes the pages.
+  unsigned compression_threads = 0;
   /// The format version of a file that has to be created. A file that exists keeps its own.
   std::uint32_t new_file_format = format_version;
 };

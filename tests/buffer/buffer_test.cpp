@@ -1,5 +1,8 @@
+#include <condition_variable>
 #include <map>
 #include <random>
+#include <set>
+#include <thread>
 
 #include "buffer/cache/buffer_pool.h"
 #include "tests/support/backend_test.h"
@@ -213,6 +216,91 @@ TEST_F(SimulatedBuffer, ADamagedPageIsNamedAndHarmsNoOther) {
   EXPECT_OK(pages.pool->load(std::vector<PageId>{41, 42, 43}));
   EXPECT_ERROR(pages.pool->load(42), ErrorCode::corrupt, "page 42,");
   EXPECT_EQ(text_of(pages.fetch(43).bytes()), "page 43.");
+}
+
+TEST_F(SimulatedBuffer, BatchesShareABlockOnlyUntilACheckpointNamesIt) {
+  const Pages pages(open());
+  const auto write = [&](PageId id) {
+    pages.set(id, "changed");
+    must(pages.pool->write_back().write_some());
+    return pages.store->extent(id);
+  };
+  const Extent first = write(1);
+  EXPECT_EQ(write(2).offset, first.end());
+  pages.checkpoint();
+  const Extent root = pages.store->header().root;
+  const Extent later = write(3);
+  EXPECT_FALSE(later.blocks().overlaps(first.blocks()));
+  EXPECT_FALSE(later.blocks().overlaps(root.blocks()));
+  EXPECT_EQ(text_of(Pages(open()).fetch(1).bytes()), "changed");
+}
+
+TEST_F(SimulatedBuffer, AFailedWriteThatHarmedEarlierImagesStopsTheStore) {
+  for (const bool harmed : {false, true}) {
+    const Pages pages(open());
+    pages.set(1, "changed");
+    ASSERT_OK(pages.pool->write_back().write_some());
+    if (harmed) {
+      const BlockBuffer zeros(1);
+      ASSERT_OK(open()->write_at(pages.store->extent(1).offset, zeros.view(0, 1)));
+    }
+    pages.set(2, "changed");
+    disk.inject({crashtest::Fault::disk_full, 0, crashtest::Call::write, false});
+    EXPECT_ERROR(pages.pool->write_back().write_some(), ErrorCode::disk_full);
+    EXPECT_EQ(pages.store->failure().failed(), harmed);
+  }
+}
+
+TEST(PagePacker, MakesTheSameFileOnAnyNumberOfThreads) {
+  crashtest::SimulatedDisk disk(1);
+  for (const unsigned threads : {1U, 4U}) {
+    const Pages pages(must(disk.open("/" + std::to_string(threads), {FileAccess::create})),
+                      {.compression_threads = threads}, 512);
+    std::mt19937 random(9);
+    for (int i = 0; i < 300; ++i) pages.add(noise(random, random() % 3000));
+    pages.checkpoint();
+  }
+  EXPECT_TRUE(disk.contents("/1") == disk.contents("/4"));
+}
+
+TEST(PagePacker, SharesOutALargeBatchButNotASmallOne) {
+  // Each thread waits in its first page until the expected number of them have come.
+  static std::mutex mutex;
+  static std::condition_variable arrived;
+  static std::set<std::thread::id> seen;
+  static std::size_t expected = 0;
+  constexpr PageCodec meeting{[](const char*, PackedPage&) {
+                                std::unique_lock lock(mutex);
+                                seen.insert(std::this_thread::get_id());
+                                arrived.notify_all();
+                                arrived.wait(lock, [] { return seen.size() >= expected; });
+                              },
+                              text_codec.unpack};
+  PagePacker packer(meeting, {.compression_threads = 3});
+  for (const size_t count : {20, 128}) {
+    seen.clear();
+    expected = count == 20 ? 1 : 3;
+    std::vector<std::unique_ptr<PageBytes>> pages(count);
+    for (auto& page : pages) page = std::make_unique<PageBytes>();
+    std::vector<PageWrite> writes(count);
+    packer.pack(pages, format_version, writes);
+    EXPECT_EQ(seen.size(), expected);
+    EXPECT_TRUE(seen.contains(std::this_thread::get_id()));
+  }
+}
+
+TEST(Images, LeaveOutTheFrameHeaderFromFormat2On) {
+  std::mt19937 random(10);
+  Compressor compressor(3);
+  std::string out;
+  for (const size_t size : {200, 5000, 400000}) {
+    const std::string text = noise(random, size / 2) + std::string(size / 2, 'a');
+    const std::string image = compressor.make_image(text, 2);
+    EXPECT_EQ(image.size() + 6, compressor.make_image(text, 1).size());
+    ASSERT_OK(Decompressor().read_image(image, size, out));
+    EXPECT_EQ(out, text);
+    EXPECT_FALSE(Decompressor().read_image(image.substr(0, image.size() - 1), size, out));
+  }
 }
 
 TEST(FreeSpace, NeverPlacesAnImageInABlockThatIsInUse) {

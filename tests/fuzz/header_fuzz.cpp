@@ -26,11 +26,31 @@ std::string list_of(const std::vector<Extent>& extents) {
   return list;
 }
 
+std::string sample_summaries() {
+  btree::SummaryList list;
+  list.add(1, {{1, 90}, 80, {{.min = 5, .max = 900}, {}}});
+  list.add(2, {{91, 200}, 110, {{.min = 870, .max = 2000}, {}}});
+  return list.encode();
+}
+
+/// Whatever can be decoded must still be true after it has been merged into another list.
+void merge_and_compare(const SharedSummaries& list) {
+  const auto decoded = btree::SummaryList::decode(*list);
+  const std::string merged = btree::merge_summaries(std::vector(pages_per_part, list));
+  if (!decoded || merged.empty()) return;
+  const btree::SummaryList again = btree::SummaryList::decode(merged).value();
+  for (PageId id = 0; id < pages_per_part; ++id) {
+    INVARIANT(decoded->find(id) == nullptr || again.find(id)->covers(*decoded->find(id)));
+  }
+}
+
 std::string make_file(ByteReader& in) {
   static const std::string page = packed(keyed_leaf(btree::PageKind::entries));
   std::string file(header_blocks * block_size, '\0');
   const std::string part = list_of({{}, add_image(file, page), add_image(file, page)});
-  const std::string root = list_of({add_image(file, patched(part, in.sized()))});
+  std::string root = list_of({add_image(file, patched(part, in.sized()))});
+  root += list_of({add_image(file, patched(sample_summaries(), in.sized()))});
+  append_retired(root, {});
   std::string slot(block_size, '\0');
   FileHeader header;
   header.root = add_image(file, patched(root, in.sized()));
@@ -48,11 +68,13 @@ Status use(File& file) {
   const auto unfinished = TRY(engine::restore_state(tree_store, store->take_saved_state()));
   for (PageId id = 1; id < store->id_limit(); ++id) {
     std::ignore = tree_store.fetch(id, LatchMode::shared);
+    if (const SharedSummaries list = store->read_summaries(id)) merge_and_compare(list);
   }
+  store->move_map();
   TRY(store->verify_space());
   store->begin_checkpoint();
-  TRY(store->finish_checkpoint(TRY(store->write_map(engine::save_state(tree_store, unfinished))), 0,
-                               0));
+  const std::string state = engine::save_state(tree_store, unfinished);
+  TRY(store->finish_checkpoint(TRY(store->write_map(state, btree::merge_summaries)), 0, 0));
   return store->release_old_space();
 }
 

@@ -1,0 +1,57 @@
+#include "buffer/store/page_packer.h"
+
+#include <future>
+#include <system_error>
+
+#include "base/thread/processors.h"
+
+namespace espalier::buffer {
+
+std::size_t PagePacker::threads_for(std::size_t pages) {
+  // A thread and its zstd context cost about as much to start as one or two pages do to pack.
+  constexpr std::size_t least_pages_per_thread = 16;
+  const std::size_t most = pages / least_pages_per_thread;
+  if (most <= 1) return 1;
+  if (threads_ == 0) threads_ = usable_processors();
+  return std::min<std::size_t>(most, threads_);
+}
+
+void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools,
+                          PageWrite& write) const {
+  PackedPage& packed = tools.packed;
+  packed.bytes.clear();
+  packed.breaks.clear();
+  packed.format = format;
+  codec_.pack(page, packed);
+  tools.compressor.make_image(packed.bytes, packed.breaks, write.image, format);
+  if (format < format_with_summaries || codec_.summarize == nullptr) return;
+  if (std::string list = codec_.summarize(write.id, page); !list.empty()) {
+    write.summary = std::make_shared<const std::string>(std::move(list));
+  }
+}
+
+void PagePacker::pack(std::span<const std::unique_ptr<PageBytes>> pages, std::uint32_t format,
+                      std::span<PageWrite> writes) {
+  const std::size_t threads = threads_for(pages.size());
+  while (tools_.size() < threads) tools_.push_back({Compressor(level_)});
+  std::atomic<std::size_t> next = 0;
+  const auto work = [&](Tools* tools) {
+    for (std::size_t i = next++; i < pages.size(); i = next++) {
+      pack_one(pages[i]->data(), format, *tools, writes[i]);
+    }
+  };
+  // A future from std::async waits for its thread when it is destroyed, also during an exception.
+  std::vector<std::future<void>> helpers;
+  helpers.reserve(threads - 1);
+  try {
+    for (std::size_t i = 1; i < threads; ++i) {
+      helpers.push_back(std::async(std::launch::async, work, &tools_[i]));
+    }
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
+    // The system has no more threads to give. Those that did start take all the pages.
+  }
+  work(tools_.data());
+  for (std::future<void>& helper : helpers) helper.get();
+}
+
+}  // namespace espalier::buffer

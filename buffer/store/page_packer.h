@@ -1,0 +1,44 @@
+// Turns pages into their images and summaries, which is most of the work of writing them.
+//
+// The pages of a batch are independent, so a large batch is shared among threads. They are started
+// for the batch and have ended when it is done. That costs little beside the work of even a few
+// pages, and an idle database keeps no threads for it. The images do not depend on which thread
+// made them, so the file comes out the same with any number of threads.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "buffer/store/page_writer.h"
+
+namespace espalier::buffer {
+
+/// One thread calls it at a time, with no latch held.
+class PagePacker {
+ public:
+  PagePacker(PageCodec codec, const StoreOptions& options)
+      : codec_(codec), level_(options.compression_level), threads_(options.compression_threads) {}
+
+  /// Gives each write the image and the summary of the page at the same position. If any thread
+  /// runs out of memory, this throws once all have stopped.
+  void pack(std::span<const std::unique_ptr<PageBytes>> pages, std::uint32_t format,
+            std::span<PageWrite> writes);
+
+ private:
+  /// What one thread works with. It is kept between batches, so that its memory is reused.
+  struct Tools {
+    Compressor compressor;
+    PackedPage packed{};
+  };
+
+  [[nodiscard]] std::size_t threads_for(std::size_t pages);
+  void pack_one(const char* page, std::uint32_t format, Tools& tools, PageWrite& write) const;
+
+  const PageCodec codec_;
+  const int level_;
+  unsigned threads_;  // Zero until a batch is large enough to ask how many processors there are.
+  std::vector<Tools> tools_;
+};
+
+}  // namespace espalier::buffer

@@ -28,4 +28,5 @@ espalier_layer(engine SOURCES
   compact/defragmenter.cpp compact/file_compactor.cpp compact/space_budget.cpp
   api/database.cpp api/database_impl.cpp api/key.cpp api/table.cpp api/transaction.cpp
   api/tree.cpp api/value.cpp
+  upgrade/summary_filler.cpp upgrade/upgrader.cpp
   copy/copier.cpp copy/entry_points.cpp copy/merger.cpp copy/mover.cpp copy/source_readers.cpp)

@@ -1,3 +1,5 @@
+#include <espalier/upgrade.h>
+
 #include <limits>
 
 #include "bindings/c/handles.h"
@@ -90,5 +92,28 @@ espalier_status espalier_backup(espalier_bytes source, espalier_bytes target,
     set_if_given(how.threads,
                  std::min<std::uint64_t>(given.threads, std::numeric_limits<unsigned>::max()));
     return copy_database(from, to, how);
+  });
+}
+
+espalier_status espalier_file_format_version(espalier_bytes path, uint32_t* version) {
+  return call(
+      [&]() -> Status {
+        TRY(require(version, "the version"));
+        *version = TRY(file_format_version(TRY(view(path, "the path"))));
+        return {};
+      },
+      version);
+}
+
+espalier_status espalier_upgrade(espalier_bytes path, const espalier_upgrade_options* options) {
+  return call([&]() -> Result<UpgradeReport> {
+    const std::string_view name = TRY(view(path, "the path"));
+    const espalier_upgrade_options given = TRY(read_options(options));
+    if (given.reserved != 0) {
+      return fail(ErrorCode::invalid_argument, "the options' reserved member must be zero");
+    }
+    UpgradeOptions how;
+    set_if_given(how.cache_bytes, given.cache_bytes);
+    return upgrade_database(name, how);
   });
 }

@@ -33,6 +33,13 @@ void PageStore::set_summary(PageId id, SharedSummaries list) {
   state_.map.set_summary(id, std::move(list));
 }
 
+std::uint64_t PageStore::map_bytes() const {
+  const std::scoped_lock lock(state_.mutex);
+  std::uint64_t bytes = 0;
+  for (const Extent& extent : checkpoint_.map_extents()) bytes += extent.length;
+  return bytes;
+}
+
 Status PageStore::copy_from(PageStore& source, std::span<const StoredPage> pages) {
   INVARIANT(source.format() == format());
   std::vector<SharedSummaries> summaries;

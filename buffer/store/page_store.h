@@ -152,6 +152,8 @@ class PageStore {
   }
   /// Makes the next checkpoint rewrite the parts of the page map that touch these blocks.
   void move_map(BlockRange from = all_blocks) { checkpoint_.rewrite_parts_within(from); }
+  /// What the page map and the summaries took in the last checkpoint. Any thread may ask.
+  [[nodiscard]] std::uint64_t map_bytes() const;
   [[nodiscard]] Status copy_from(PageStore& source, std::span<const StoredPage> pages);
   /// Cuts off the free space at the end of the file.
   [[nodiscard]] Status trim() { return space().trim(); }

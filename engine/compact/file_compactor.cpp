@@ -75,6 +75,7 @@ Status FileCompactor::slide(bool watched) {
 void FileCompactor::skip_placed(std::span<const PageId>& order) {
   // Small gaps do not justify moving everything after them, unless the file has grown.
   const bool has_grown = budget_.file_has_grown();
+  const bool counts_padding = budget_.step_bytes() >= wide_window_bytes;
   const std::uint64_t start = frontier_ * block_size;
   const std::span<const PageId> all = order;
   std::uint64_t end = start;
@@ -84,27 +85,35 @@ void FileCompactor::skip_placed(std::span<const PageId>& order) {
     if (!extent.empty()) {
       if (extent.offset < end) return;
       const bool is_padding = extent.offset == blocks_for(end) * block_size;
-      if (!is_padding || budget_.step_bytes() >= wide_window_bytes) gaps += extent.offset - end;
+      if (!is_padding || counts_padding) gaps += extent.offset - end;
       end = extent.end();
     }
     const std::uint64_t span = end - start;
     // The whole list gets a larger tolerance than a prefix, so that a second run accepts the layout
     // that the first one left.
     const std::uint64_t allowed = i + 1 < all.size() ? span / 200 : (2 * block_size) + (span / 100);
-    if (has_grown ? span < bytes_per_move || gaps > span / 1000 : gaps > allowed) continue;
+    // The pages after a prefix would start a new block, and so leave the rest of its last one
+    // empty.
+    const std::uint64_t lost =
+        gaps + (i + 1 < all.size() && counts_padding ? (blocks_for(end) * block_size) - end : 0);
+    if (has_grown ? span < bytes_per_move || gaps > span / 1000 : lost > allowed) continue;
     order = all.subspan(i + 1);
     frontier_ = blocks_for(end);
   }
 }
 
 Status FileCompactor::advance(std::span<const PageId>& order) {
-  const std::uint64_t bytes = share_within(order, budget_.step_bytes()).bytes;
+  const auto [pages, bytes] = share_within(order, budget_.step_bytes());
+  // The last window takes the page map too, so that it need not start a block of its own.
+  const std::uint64_t map_bytes =
+      pages < order.size() ? 0 : std::min(store_.map_bytes() + block_size, budget_.step_bytes());
   // Leave room for padding, and for the first page even if it is rewritten larger meanwhile.
   const std::uint64_t blocks =
-      blocks_for(std::max(bytes, least_window_bytes)) + (bytes / bytes_per_move);
+      blocks_for(std::max(bytes + map_bytes, least_window_bytes)) + (bytes / bytes_per_move);
   const BlockRange window{frontier_, frontier_ + blocks};
   Status status = clear(window);
   if (status) status = fill(window, order);
+  if (status && order.empty()) status = move_map_above(frontier_ - 1);
   if (status || status.error().code() != ErrorCode::disk_full) return status;
   TRY(budget_.note_full_disk());
   // Succeed if the step has shrunk, so that the caller retries with a narrower window.

@@ -41,11 +41,11 @@ Status validate_fill(double fill) {
   return fail(ErrorCode::invalid_argument, "the fill must be from 0.1 to 1, but is {}", fill);
 }
 
-Result<std::shared_ptr<Engine>> Engine::open(Environment environment,
-                                             const std::filesystem::path& path,
-                                             const Options& options) {
+Result<std::shared_ptr<Engine>> Engine::open(
+    Environment environment, const std::filesystem::path& path, const Options& options,
+    const std::function<Status(StorageManager&)>& between_logs) {
   TRY(validate(options));
-  auto storage = StorageManager::open(std::move(environment), path, options);
+  auto storage = StorageManager::open(std::move(environment), path, options, between_logs);
   if (!storage) {
     const Error& error = storage.error();
     if (error.message().contains(path.string())) return std::unexpected(error);

@@ -34,9 +34,10 @@ class Engine final : public HealthSource {
  public:
   /// Opens the file, recovering it if necessary. The engine closes when its last owner releases it,
   /// except in a forked child, where it is leaked so that the parent's files are left alone.
-  [[nodiscard]] static Result<std::shared_ptr<Engine>> open(Environment environment,
-                                                            const std::filesystem::path& path,
-                                                            const Options& options);
+  /// StorageManager::open() explains `between_logs`.
+  [[nodiscard]] static Result<std::shared_ptr<Engine>> open(
+      Environment environment, const std::filesystem::path& path, const Options& options,
+      const std::function<Status(StorageManager&)>& between_logs = {});
   /// Like open(), for a storage manager that is already open.
   [[nodiscard]] static Result<std::shared_ptr<Engine>> start(
       std::unique_ptr<StorageManager> storage);

@@ -33,9 +33,9 @@ bool cover_most_of(std::span<const wal::LsnRange> ranges, wal::Lsn first, wal::L
 
 }  // namespace
 
-Result<std::unique_ptr<StorageManager>> StorageManager::open(Environment environment,
-                                                             const std::filesystem::path& path,
-                                                             const Options& options) {
+Result<std::unique_ptr<StorageManager>> StorageManager::open(
+    Environment environment, const std::filesystem::path& path, const Options& options,
+    const std::function<Status(StorageManager&)>& between_logs) {
   auto storage = std::make_unique<StorageManager>(std::move(environment), path, options);
   FileSystem& files = *storage->environment_.files;
   OpenedFiles opened =
@@ -55,6 +55,8 @@ Result<std::unique_ptr<StorageManager>> StorageManager::open(Environment environ
   }
   if (opened.header.needs_log()) TRY(storage->write_checkpoint(0));
   TRY(discard_old_log(std::exchange(opened.old_log, {})));
+  storage->generation_ = 0;
+  if (between_logs) TRY(between_logs(*storage));
   TRY(storage->start_log_in_any_room());
   TRY(storage->reserve_->prepare());
   return storage;

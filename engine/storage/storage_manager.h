@@ -50,9 +50,12 @@ struct Environment {
 class StorageManager {
  public:
   /// On return, the tree store holds exactly what was committed. A writer also has a new, empty
-  /// log.
+  /// log. It calls `between_logs` once it has finished with any old log and before it starts the
+  /// new one. The checkpoints that are written there name no log, so only they may change the
+  /// format.
   [[nodiscard]] static Result<std::unique_ptr<StorageManager>> open(
-      Environment environment, const std::filesystem::path& path, const Options& options);
+      Environment environment, const std::filesystem::path& path, const Options& options,
+      const std::function<Status(StorageManager&)>& between_logs = {});
   /// A database with no pages and no log, which vanishes unless it is published. Its file
   /// gets the permissions that `permissions` asks for.
   [[nodiscard]] static Result<std::unique_ptr<StorageManager>> open_staging(

@@ -259,6 +259,20 @@ typedef struct espalier_backup_options {
 espalier_status espalier_backup(espalier_bytes source, espalier_bytes target,
                                 const espalier_backup_options* options);
 
+/// Gives the format version of a database file, which may be open.
+espalier_status espalier_file_format_version(espalier_bytes path, uint32_t* version);
+
+typedef struct espalier_upgrade_options {
+  uint32_t struct_size;
+  uint32_t reserved;     ///< Must be zero.
+  uint64_t cache_bytes;  ///< By default 256 MiB.
+} espalier_upgrade_options;
+
+/// Converts a database file, in place, to the latest format, which earlier releases cannot open.
+/// Gives BUSY if a writer has it open. After a crash or an error the file is sound, in one format
+/// or the other, and calling this again does what is left.
+espalier_status espalier_upgrade(espalier_bytes path, const espalier_upgrade_options* options);
+
 // Transactions
 // -----------------------------------------------------------------------------------------------
 

@@ -34,5 +34,6 @@
 #include <espalier/table.h>
 #include <espalier/transaction.h>
 #include <espalier/tree.h>
+#include <espalier/upgrade.h>
 #include <espalier/value.h>
 #include <espalier/version.h>

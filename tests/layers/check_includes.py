@@ -43,6 +43,7 @@ LAYERS = (
     "engine/compact",
     "engine/api",
     "engine/copy",
+    "engine/upgrade",
     "formats",
     "bindings/c",
     "bindings/sqlite",

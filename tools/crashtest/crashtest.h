@@ -25,6 +25,9 @@ struct Tally {
   std::uint64_t recoveries = 0;
   /// Renames of the data file, with or without its log, or of its folder.
   std::uint64_t renames = 0;
+  /// Upgrades of a format-1 file that succeeded, and those that a fault stopped.
+  std::uint64_t upgrades = 0;
+  std::uint64_t stopped_upgrades = 0;
   std::uint64_t commits = 0;
   std::uint64_t io_calls = 0;  ///< Counted only on a simulated disk.
 
@@ -32,7 +35,8 @@ struct Tally {
 };
 
 /// Runs one database on a simulated disk through a few dozen crashes, I/O errors and renames. The
-/// seed determines everything that happens.
+/// seed determines everything that happens. With every fourth seed the database starts in format 1,
+/// and is upgraded midway.
 [[nodiscard]] Status simulate(std::uint64_t seed, Tally& tally);
 
 /// Repeats one workload of `steps` steps, from creation or recovery to close, injecting each kind

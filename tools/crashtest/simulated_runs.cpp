@@ -55,6 +55,17 @@ Status work_under_fire(Simulation& simulation, bool with_renames) {
   return simulation.work(steps, dice.one_in(3) ? std::nullopt : std::optional(pick_crash(dice)));
 }
 
+/// Tries an upgrade, nearly always with a fault in its way. Returns whether it succeeded.
+Result<bool> upgrade_under_fire(Simulation& simulation) {
+  Dice& dice = simulation.dice();
+  if (dice.one_in(5)) {
+    simulation.limit_room(dice.skewed(40'000));
+  } else if (!dice.one_in(5)) {
+    simulation.inject(pick_injection(dice, calls_to_open));
+  }
+  return simulation.upgrade();
+}
+
 Status recover_in_peace(Simulation& simulation) {
   TRY(simulation.open());
   return simulation.verify();
@@ -132,11 +143,13 @@ Status sweep_calls(Trial trial, Tally& tally) {
 }  // namespace
 
 Status simulate(std::uint64_t seed, Tally& tally) {
-  Simulation simulation(seed, tally);
+  bool is_old = seed % 4 == 2;
+  Simulation simulation(seed, tally, is_old ? 1 : format_version);
   // The runs without renames show that crashes alone leave no log behind.
   const bool with_renames = seed % 3 != 0;
   if (with_renames) simulation.rename_at_work();
   for (int life = 0; life < lives_per_run; ++life) {
+    if (is_old && life >= lives_per_run / 2) is_old = !TRY(upgrade_under_fire(simulation));
     TRY(recover_under_fire(simulation, with_renames));
     TRY(work_under_fire(simulation, with_renames));
   }

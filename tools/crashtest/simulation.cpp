@@ -3,6 +3,7 @@
 #include <espalier/limits.h>
 
 #include "engine/api/handles.h"
+#include "engine/upgrade/upgrader.h"
 
 namespace espalier::crashtest {
 namespace {
@@ -16,7 +17,7 @@ Status during(std::string_view what, const Status& status) {
 
 }  // namespace
 
-Simulation::Simulation(std::uint64_t seed, Tally& tally)
+Simulation::Simulation(std::uint64_t seed, Tally& tally, std::uint32_t format)
     : tally_(tally),
       dice_(seed),
       disk_(std::make_shared<SimulatedDisk>(dice_.next())),
@@ -27,6 +28,8 @@ Simulation::Simulation(std::uint64_t seed, Tally& tally)
                .compression_level = dice_.pick({-5, -5, 1}),
                .direct_io = dice_.one_in(2)},
       log_segment_blocks_(dice_.pick<std::uint32_t>({1, 2, 8, 16})),
+      least_format_(format),
+      greatest_format_(format),
       watchdog_(fmt::format("the simulated run with seed {}", seed)),
       renamer_(dice_.next(), *disk_, "/simulated/db",
                [this](const auto& path) { return open_database(path, OpenMode::create); }) {}
@@ -90,7 +93,25 @@ Result<Database> Simulation::open_database(const std::filesystem::path& path, Op
   const auto intrude = [this] {
     if (workload_) workload_->intrude();
   };
-  return Handles::open({disk_, false, log_segment_blocks_, {}, intrude}, path, options);
+  engine::Environment environment{disk_, false, log_segment_blocks_, {}, intrude};
+  environment.new_file_format = least_format_;
+  return Handles::open(std::move(environment), path, options);
+}
+
+Result<bool> Simulation::upgrade() {
+  watchdog_.note_progress();
+  greatest_format_ = format_version;
+  const Result<UpgradeReport> upgraded = engine::upgrade_file(
+      {disk_, false, log_segment_blocks_}, renamer_.path(), {.cache_bytes = options_.cache_bytes});
+  if (upgraded) {
+    least_format_ = format_version;
+    ++tally_.upgrades;
+  } else {
+    TRY(during("in an upgrade", excuse(std::unexpected(upgraded.error()))));
+    ++tally_.stopped_upgrades;
+  }
+  end_life();
+  return upgraded.has_value();
 }
 
 Result<bool> Simulation::open() {
@@ -110,6 +131,10 @@ Status Simulation::verify() {
   ++tally_.recoveries;
   sync_may_have_failed_ = false;
   return during("after recovery", [&]() -> Status {
+    const std::uint32_t format = Handles::engine(*database_).storage().store().format();
+    if (format < least_format_ || format > greatest_format_) {
+      return fail(ErrorCode::corrupt, "the file's format version has become {}", format);
+    }
     TRY(model_.recover(TRY(read_contents(*database_))));
     TRY(renamer_.require_no_stale_logs());
     if (dice_.one_in(3)) TRY(during("in another database", renamer_.check_neighbour()));

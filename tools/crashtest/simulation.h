@@ -1,5 +1,7 @@
 #pragma once
 
+#include <espalier/version.h>
+
 #include <memory>
 #include <optional>
 
@@ -17,7 +19,8 @@ namespace espalier::crashtest {
 /// these calls, which give an error only for a broken promise.
 class Simulation {
  public:
-  Simulation(std::uint64_t seed, Tally& tally);
+  /// The database is created with this format version.
+  Simulation(std::uint64_t seed, Tally& tally, std::uint32_t format = format_version);
   Simulation(const Simulation&) = delete;
   Simulation& operator=(const Simulation&) = delete;
   ~Simulation();
@@ -32,6 +35,9 @@ class Simulation {
 
   /// Creates or recovers the database. Returns false, and heals the disk, if a fault stopped that.
   [[nodiscard]] Result<bool> open();
+  /// With the database closed: recovers and upgrades it. Returns false if a fault stopped that. The
+  /// disk is healed on return.
+  [[nodiscard]] Result<bool> upgrade();
   /// Follows open(): compares the database with the model, and checks it.
   [[nodiscard]] Status verify();
   /// Takes up to this many steps, or fewer if a fault stops the database. Then comes the crash, if
@@ -76,6 +82,10 @@ class Simulation {
   const std::shared_ptr<SimulatedDisk> disk_;
   Options options_;
   std::uint32_t log_segment_blocks_;
+  // The file must have a format version from the first to the second. They differ while it is not
+  // known whether an upgrade took effect.
+  std::uint32_t least_format_;
+  std::uint32_t greatest_format_;
   Watchdog watchdog_;
   Renamer renamer_;
   bool renames_at_work_ = false;

@@ -13,6 +13,7 @@ espalier_program(dbtool
     commands/check_command.cpp
     column_names.cpp
     commands/copy_command.cpp
+    commands/upgrade_command.cpp
     commands/crashtest_command.cpp
     commands/dump_commands.cpp
     dump_format.cpp

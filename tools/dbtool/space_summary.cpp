@@ -1,5 +1,7 @@
 #include "tools/dbtool/space_summary.h"
 
+#include <espalier/version.h>
+
 #include <algorithm>
 
 #include "tools/dbtool/console.h"
@@ -68,7 +70,7 @@ Leaves count_leaves(const Stats& stats) {
   return leaves;
 }
 
-std::string advice(const Stats& stats, const Leaves& leaves) {
+std::string advice(const Stats& stats, const Leaves& leaves, std::uint32_t format) {
   constexpr double least_bytes = 64 << 10;
   constexpr double least_leaves = 8;
   const double notable_bytes =
@@ -84,21 +86,27 @@ std::string advice(const Stats& stats, const Leaves& leaves) {
   }
   if (leaves.out_of_order >= notable_leaves)
     text += "'dbtool linearize' would speed up cold scans.\n";
+  if (format < format_version) {
+    text +=
+        "'dbtool upgrade' would let scans skip pages, but earlier releases could not open the "
+        "file.\n";
+  }
   return text.empty() ? "No maintenance is needed.\n" : text;
 }
 
 }  // namespace
 
-std::string space_summary(const Stats& stats) {
+std::string space_summary(const Stats& stats, std::uint32_t format) {
   const Leaves leaves = count_leaves(stats);
   const std::uint64_t used = stats.file_bytes - stats.free_bytes - stats.pinned_bytes;
   return fmt::format(
-      "File: {}. Log: {}. I/O: {}.\n{}\n{} {} used  {} {} free  {} {} pinned; {:.1f}% of leaves "
+      "File: {}, format {}. Log: {}. I/O: {}.\n{}\n{} {} used  {} {} free  {} {} pinned; {:.1f}% "
+      "of leaves "
       "out of order\n{}",
-      readable_bytes(stats.file_bytes), readable_bytes(stats.log_bytes), stats.io_backend,
+      readable_bytes(stats.file_bytes), format, readable_bytes(stats.log_bytes), stats.io_backend,
       strip(stats.stretches), used_mark, readable_bytes(used), free_mark,
       readable_bytes(stats.free_bytes), pinned_mark, readable_bytes(stats.pinned_bytes),
-      100 * leaves.out_of_order / std::max(1.0, leaves.count), advice(stats, leaves));
+      100 * leaves.out_of_order / std::max(1.0, leaves.count), advice(stats, leaves, format));
 }
 
 }  // namespace espalier::dbtool

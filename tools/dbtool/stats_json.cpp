@@ -103,17 +103,16 @@ std::string json(const std::vector<T>& items) {
 
 }  // namespace
 
-std::string stats_to_json(const Stats& stats, const DictionariesByTable& shared) {
+std::string stats_to_json(const Stats& stats, const DictionariesByTable& shared,
+                          std::uint32_t format) {
   std::vector<std::string> tables;
   tables.reserve(stats.tables.size());
   for (const TableStats& table : stats.tables) tables.push_back(json(table, shared.at(table.name)));
-  const Members members = {{"file_bytes", json(stats.file_bytes)},
-                           {"free_bytes", json(stats.free_bytes)},
-                           {"pinned_bytes", json(stats.pinned_bytes)},
-                           {"log_bytes", json(stats.log_bytes)},
-                           {"io_backend", json(stats.io_backend)},
-                           {"tables", nested('[', tables, ']')},
-                           {"trees", json(stats.trees)}};
+  const Members members = {
+      {"file_bytes", json(stats.file_bytes)},     {"free_bytes", json(stats.free_bytes)},
+      {"pinned_bytes", json(stats.pinned_bytes)}, {"log_bytes", json(stats.log_bytes)},
+      {"io_backend", json(stats.io_backend)},     {"format_version", json(std::uint64_t{format})},
+      {"tables", nested('[', tables, ']')},       {"trees", json(stats.trees)}};
   return object(members) + '\n';
 }
 

@@ -18,6 +18,7 @@ namespace espalier::dbtool {
 using DictionariesByTable = std::map<std::string, std::vector<SharedDictionary>>;
 
 /// Returns indented JSON with one member on each line, ending in a newline.
-[[nodiscard]] std::string stats_to_json(const Stats& stats, const DictionariesByTable& shared);
+[[nodiscard]] std::string stats_to_json(const Stats& stats, const DictionariesByTable& shared,
+                                        std::uint32_t format);
 
 }  // namespace espalier::dbtool

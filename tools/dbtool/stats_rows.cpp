@@ -15,7 +15,7 @@ struct StatsRow {
   Value kind{}, table{}, name{}, stored_bytes{};
   Value entries{}, depth{}, pages{}, fill{};
   Value type{}, storage{}, distinct{}, saved_bytes{}, converting_pays{};
-  Value free_bytes{}, io_backend{}, pinned_bytes{}, leaves_out_of_order{};
+  Value free_bytes{}, io_backend{}, pinned_bytes{}, leaves_out_of_order{}, format_version{};
 };
 
 std::vector<std::string> headings() {
@@ -35,14 +35,15 @@ std::vector<std::string> headings() {
           "free_bytes",
           "io_backend",
           "pinned_bytes",
-          "leaves_out_of_order"};
+          "leaves_out_of_order",
+          "format_version"};
 }
 
 Status write(formats::RowWriter& writer, const StatsRow& row) {
-  return writer.write(std::array{row.kind, row.table, row.name, row.stored_bytes, row.entries,
-                                 row.depth, row.pages, row.fill, row.type, row.storage,
-                                 row.distinct, row.saved_bytes, row.converting_pays, row.free_bytes,
-                                 row.io_backend, row.pinned_bytes, row.leaves_out_of_order});
+  return writer.write(std::array{
+      row.kind, row.table, row.name, row.stored_bytes, row.entries, row.depth, row.pages, row.fill,
+      row.type, row.storage, row.distinct, row.saved_bytes, row.converting_pays, row.free_bytes,
+      row.io_backend, row.pinned_bytes, row.leaves_out_of_order, row.format_version});
 }
 
 Value figure(std::uint64_t number) { return static_cast<std::int64_t>(number); }
@@ -86,13 +87,15 @@ Status write_table(formats::RowWriter& writer, const TableStats& table) {
 
 }  // namespace
 
-Status print_stats_rows(const Stats& stats, const formats::WriterOptions& options) {
+Status print_stats_rows(const Stats& stats, std::uint32_t format,
+                        const formats::WriterOptions& options) {
   formats::RowWriter writer = row_output(headings(), options);
   TRY(write(writer, {.kind = "file",
                      .stored_bytes = figure(stats.file_bytes),
                      .free_bytes = figure(stats.free_bytes),
                      .io_backend = stats.io_backend,
-                     .pinned_bytes = figure(stats.pinned_bytes)}));
+                     .pinned_bytes = figure(stats.pinned_bytes),
+                     .format_version = figure(format)}));
   for (const TableStats& table : stats.tables) TRY(write_table(writer, table));
   for (const auto& [name, shape] : stats.trees)
     TRY(write(writer, tree_row("tree", {}, name, shape)));

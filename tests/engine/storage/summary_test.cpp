@@ -2,6 +2,7 @@
 #include "btree/tree/leaf_summaries.h"
 #include "engine/concurrency/tree_locker.h"
 #include "engine/copy/copier.h"
+#include "engine/upgrade/upgrader.h"
 #include "tests/support/shop.h"
 #include "tests/support/test_database.h"
 
@@ -207,6 +208,12 @@ TEST_F(Summaries, ThatAreDamagedAreReportedAndNotUsed) {
   append(database, 1501, 1);
   ASSERT_OK(database.checkpoint());
   EXPECT_OK(require_sound(database));
+  ASSERT_OK(database.close());
+
+  disk_->set_contents(data_path, file);
+  EXPECT_EQ(must(engine::upgrade_file({disk_, false, 4}, data_path, {})).pages_summarized,
+            leaves.size());
+  expect_true_summaries_at(data_path);
 }
 
 TEST_F(Summaries, ThatAreUntrueAreFoundByCheck) {
@@ -223,12 +230,15 @@ TEST_F(Summaries, ThatAreUntrueAreFoundByCheck) {
               testing::ElementsAre(testing::HasSubstr("other rows than its summary says")));
 }
 
-TEST_F(Summaries, AreNotStoredInFormat1) {
+TEST_F(Summaries, AreStoredInAFormat1FileOnlyByAnUpgrade) {
   create_format_1_database(data_path, disk_);
   fill();
   Database database = open();
   const std::vector<ListedLeaf> leaves = list(database);
   EXPECT_EQ(without_summary(leaves), leaves.size());
+  ASSERT_OK(database.close());
+  ASSERT_OK(engine::upgrade_file({disk_, false, 4}, data_path, {}));
+  expect_true_summaries_at(data_path);
 }
 
 }  // namespace

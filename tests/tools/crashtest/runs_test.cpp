@@ -30,6 +30,8 @@ TEST(Runs, NoAcknowledgedCommitIsLost) {
   EXPECT_GT(tally.failed_calls, 0U);
   EXPECT_GT(tally.refusals_for_room, simulated_runs);
   EXPECT_GT(tally.renames, 2 * simulated_runs);
+  EXPECT_GT(tally.upgrades, simulated_runs / 8);
+  EXPECT_GT(tally.stopped_upgrades, 0U);
 }
 
 TEST(Runs, ASeedReplaysExactly) {

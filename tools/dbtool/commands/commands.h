@@ -17,6 +17,7 @@ Command check_command();
 Command copy_command();
 Command defragment_command();
 Command linearize_command();
+Command upgrade_command();
 Command create_command();
 Command schema_command();
 Command alter_command();
@@ -34,12 +35,12 @@ Command crashtest_command();
 /// another.
 inline std::vector<Command> all_commands() {
   return {
-      import_command(),    export_command(),    query_command(), patterns_command(),
-      sql_command(),       stats_command(),     check_command(), schema_command(),
-      create_command(),    alter_command(),     index_command(), drop_command(),
-      put_command(),       get_command(),       scan_command(),  dump_command(),
-      load_command(),      del_command(),       copy_command(),  defragment_command(),
-      linearize_command(), crashtest_command(),
+      import_command(),    export_command(),  query_command(),     patterns_command(),
+      sql_command(),       stats_command(),   check_command(),     schema_command(),
+      create_command(),    alter_command(),   index_command(),     drop_command(),
+      put_command(),       get_command(),     scan_command(),      dump_command(),
+      load_command(),      del_command(),     copy_command(),      defragment_command(),
+      linearize_command(), upgrade_command(), crashtest_command(),
   };
 }
 

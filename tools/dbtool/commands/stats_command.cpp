@@ -1,3 +1,5 @@
+#include <espalier/upgrade.h>
+
 #include <algorithm>
 
 #include "formats/schema_json.h"
@@ -95,10 +97,12 @@ Outcome show_stats(const Arguments& arguments) {
   }
   Database database = TRY(open_database(arguments, OpenMode::read_only));
   const Stats stats = TRY(database.stats());
+  const std::uint32_t format = TRY(file_format_version(arguments.text("DB")));
   const DictionariesByTable shared = TRY(list_shared_dictionaries(database, stats));
-  if (arguments.has("--json")) return print(stats_to_json(stats, shared));
-  if (options.format != formats::OutputFormat::table) return print_stats_rows(stats, options);
-  TRY(print(space_summary(stats)));
+  if (arguments.has("--json")) return print(stats_to_json(stats, shared, format));
+  if (options.format != formats::OutputFormat::table)
+    return print_stats_rows(stats, format, options);
+  TRY(print(space_summary(stats, format)));
   for (const TableStats& table : stats.tables) TRY(print_columns(table, shared.at(table.name)));
   return print_trees(stats);
 }

@@ -41,9 +41,22 @@ Status FileCompactor::shrink() {
   return {};
 }
 
+std::vector<PageId> FileCompactor::with_the_rest(std::span<const PageId> first) const {
+  std::vector<PageId> pages(first.begin(), first.end());
+  std::vector<PageId> sorted = pages;
+  std::ranges::sort(sorted);
+  for (const PageId id : pages_within(all_blocks)) {
+    if (!std::ranges::binary_search(sorted, id)) pages.push_back(id);
+  }
+  return pages;
+}
+
 Status FileCompactor::arrange(std::span<const PageId> order) {
   const auto lifter = lift_floor_at_exit(storage_);
   TRY(budget_.checkpoint_step());
+  // Placing the other pages in the same pass leaves no padding between the two kinds.
+  const std::vector<PageId> all = order.empty() ? std::vector<PageId>() : with_the_rest(order);
+  order = all;
   const auto total = static_cast<double>(order.size());
   frontier_ = buffer::header_blocks;
   for (skip_placed(order); !order.empty();) {

@@ -51,6 +51,8 @@ class FileCompactor {
   [[nodiscard]] Share block_aligned_share_within(std::span<const PageId> pages,
                                                  std::uint64_t bytes) const;
   [[nodiscard]] std::vector<PageId> pages_within(buffer::BlockRange blocks) const;
+  /// Returns these pages, followed by all others in their current order.
+  [[nodiscard]] std::vector<PageId> with_the_rest(std::span<const PageId> first) const;
   /// The number of page slots that a move must leave free for the checkpoint that follows it.
   [[nodiscard]] std::uint64_t slots_to_keep() const {
     return storage_.reserve().slots_needed(WriteIntent::undo);

@@ -199,6 +199,24 @@ TEST_F(CMisuse, HandlesAreFreedInEveryOrder) {
   } while (std::ranges::next_permutation(order).found);
 }
 
+TEST_F(CMisuse, AnUpgradeNeedsAFileWithNoWriter) {
+  std::uint32_t version = 0;
+  ok(espalier_file_format_version(str(path_), &version));
+  EXPECT_EQ(version, 2U);
+  EXPECT_TRUE(refused(espalier_file_format_version(str(path_), nullptr), "version is null"));
+  EXPECT_TRUE(
+      gives(espalier_file_format_version(str(path_ + "x"), &version), ESPALIER_NOT_FOUND, ""));
+  EXPECT_EQ(version, 0U);
+
+  EXPECT_TRUE(gives(espalier_upgrade(str(path_), nullptr), ESPALIER_BUSY, "another writer"));
+  txn_.reset();
+  ok(espalier_db_close(db_));
+  auto options = sized<espalier_upgrade_options>();
+  ok(espalier_upgrade(str(path_), &options));
+  options.cache_bytes = 1;
+  EXPECT_TRUE(refused(espalier_upgrade(str(path_), &options), "cache"));
+}
+
 TEST_F(CMisuse, NullPointersAndImpossibleLengths) {
   const espalier_bytes missing{nullptr, 1};
   EXPECT_TRUE(refused(espalier_db_open(str(path_), nullptr, nullptr), "database is null"));

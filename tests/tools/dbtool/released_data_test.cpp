@@ -29,6 +29,23 @@ TEST_F(ReleasedData, AnImportGoesOnWhereItStopped) {
               testing::HasSubstr(R"("late", "type": "int64")"));
 }
 
+TEST_F(ReleasedData, AFileKeepsItsFormatUntilItIsUpgraded) {
+  output("dbtool put imported.esp settings theme dark; dbtool export imported.esp t >before");
+  EXPECT_THAT(
+      output("dbtool stats imported.esp --format table"),
+      testing::AllOf(testing::HasSubstr("format 1."), testing::HasSubstr("dbtool upgrade")));
+  EXPECT_THAT(output("dbtool upgrade imported.esp 2>&1"),
+              testing::StartsWith("Upgraded from format 1 to format 2"));
+  EXPECT_THAT(output("dbtool stats imported.esp --json"),
+              testing::HasSubstr(R"("format_version": 2)"));
+  EXPECT_THAT(output("dbtool upgrade imported.esp 2>&1"),
+              testing::HasSubstr("already has format 2"));
+  EXPECT_EQ(output("dbtool check imported.esp >&2; dbtool export imported.esp t"),
+            read_file("before"));
+  expect_failure("dbtool upgrade missing.esp", 1, "missing.esp");
+  expect_failure("dbtool upgrade tree.dump", 1, "not an Espalier database");
+}
+
 TEST_F(ReleasedData, ADumpLoadsAndIsWrittenAlike) {
   EXPECT_EQ(output("dbtool load db t tree.dump; dbtool scan db t --hex --no-header"),
             "\"\",6e6f206b6579\n00090a0d5cff,5c783431e9\n656d707479,\"\"\n");

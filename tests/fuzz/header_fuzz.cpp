@@ -3,6 +3,7 @@
 #include <espalier/limits.h>
 
 #include "base/checksum.h"
+#include "base/invariant.h"
 #include "engine/storage/saved_state.h"
 #include "tests/fuzz/sample_pages.h"
 #include "tools/crashtest/simulated_disk.h"

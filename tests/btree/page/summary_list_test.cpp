@@ -36,7 +36,8 @@ SummaryList any_summary_list(std::mt19937_64& random) {
   SummaryList list;
   const auto shift = static_cast<unsigned>(random() % 64);
   const std::array<std::size_t, 3> shapes{0, 1 + (random() % 4), PageSummary::max_columns};
-  for (PageId id = random() % 50; id < pages_per_part; id += 1 + (random() % 40)) {
+  const auto step = [&] { return static_cast<PageId>(random() % 40); };
+  for (PageId id = step(); id < pages_per_part; id += 1 + step()) {
     PageSummary page;
     if (random() % 10 != 0) {
       page.ids.first = 1 + (random() % (row_id_limit / 2));

@@ -5,6 +5,7 @@ espalier_library(formats
   SOURCES export/row_writer.cpp schema_json.cpp
     values/parse_serial.cpp
     values/parse_numeric.cpp values/parse_time.cpp values/parse_value.cpp values/text.cpp
+    follow/writer_turns.cpp
   LIBS espalier nlohmann_json::nlohmann_json)
 
 find_package(simdjson REQUIRED)
@@ -43,5 +44,8 @@ espalier_library(importer
     importer/rejects.cpp importer/source_loader.cpp importer/table_binding.cpp
     export/raw_export.cpp importer/input_files.cpp importer/overlap.cpp importer/zoneless_times.cpp
     importer/text_log_merge.cpp export/line_printer.cpp
+    importer/rotated_files.cpp importer/source_reader.cpp
+    follow/file_import.cpp follow/folder_watch.cpp follow/followed_files.cpp
+    follow/followed_names.cpp follow/follower.cpp
   LIBS espalier_readers PkgConfig::re2)
 espalier_seldom_hot(espalier_importer)

@@ -6,6 +6,7 @@
 //  3. a little way, to choose the types of its columns (the *survey*);
 //  4. if the options have changed since an earlier import, to try its rejects again;
 //  5. to store what is new (source_loader.h).
+// source_reader.h makes the passes before the last.
 // A pipe can be read again because its bytes are set aside until the last pass begins.
 #pragma once
 
@@ -28,12 +29,13 @@ namespace espalier::formats {
 struct ImportCounts {
   std::uint64_t rows = 0;
   std::uint64_t rejects = 0;
-  std::uint64_t skipped = 0;    ///< Titles, headers, directives and blank lines.
-  std::uint64_t continued = 0;  ///< The second and later lines of a record.
-  std::uint64_t known = 0;      ///< Imported before.
-  std::uint64_t replaced = 0;   ///< Earlier rows and rejects that proved to be half-written.
-  std::uint64_t recovered = 0;  ///< Those of `rows` that earlier options had rejected.
-  std::uint64_t bytes = 0;      ///< Of the new text, once decompressed and decoded.
+  std::uint64_t skipped = 0;           ///< Titles, headers, directives and blank lines.
+  std::uint64_t continued = 0;         ///< The second and later lines of a record.
+  std::uint64_t known = 0;             ///< Imported before.
+  std::uint64_t replaced = 0;          ///< Earlier rows and rejects that proved to be half-written.
+  std::uint64_t replaced_rejects = 0;  ///< Those of `replaced` that were rejects.
+  std::uint64_t recovered = 0;         ///< Those of `rows` that earlier options had rejected.
+  std::uint64_t bytes = 0;             ///< Of the new text, once decompressed and decoded.
 
   ImportCounts& operator+=(const ImportCounts& other);
 };

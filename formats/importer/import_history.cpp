@@ -16,7 +16,10 @@ namespace {
 //   table, "zoneless", column                   -> nothing
 //   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
 //                                                  first and last of the tail's rows and rejects,
-//                                                  format, hash of the options
+//                                                  format, hash of the options, continuations,
+//                                                  waypoints
+//   "", "followed", table, hash of a path       -> when its newest rotation that is left out was
+//                                                  written
 
 Value number(std::uint64_t bits) { return static_cast<std::int64_t>(bits); }
 std::uint64_t number_at(const Row& row, std::size_t at) {
@@ -47,13 +50,16 @@ Status forget_imports(Transaction& txn, std::string_view table) {
   return {};
 }
 
+Result<Tree> open_or_create_history(Transaction& txn) {
+  Result<Tree> tree = txn.open_tree(history_tree_name);
+  if (tree || tree.error().code() != ErrorCode::not_found) return tree;
+  return txn.create_tree(history_tree_name);
+}
+
 }  // namespace
 
 Result<ImportHistory> ImportHistory::open(Transaction& txn, const std::string& table) {
-  Result<Tree> tree = txn.open_tree(history_tree_name);
-  if (!tree && tree.error().code() == ErrorCode::not_found)
-    tree = txn.create_tree(history_tree_name);
-  ImportHistory history(TRY(std::move(tree)), table);
+  ImportHistory history(TRY(open_or_create_history(txn)), table);
   if (TRY(history.is_stale(txn))) TRY(forget_imports(txn, table));
   TRY(history.forget_dropped_rejects(txn));
   return history;
@@ -96,6 +102,11 @@ Result<std::vector<Mark>> ImportHistory::marks(Transaction& txn, Fingerprint fin
   return marks_under(txn, marks_key(table_, fingerprint));
 }
 
+Result<std::vector<Mark>> ImportHistory::marks_with_first_line(Transaction& txn,
+                                                               std::uint64_t first_line) const {
+  return marks_under(txn, {table_, "mark", number(first_line)});
+}
+
 Result<std::vector<Mark>> ImportHistory::all_marks(Transaction& txn) const {
   return marks_under(txn, {table_, "mark"});
 }
@@ -114,13 +125,20 @@ Result<std::vector<Mark>> ImportHistory::marks_under(Transaction& txn, const Key
                      .tail_rows = range_at(value, 3),
                      .tail_rejects = range_at(value, 5),
                      .format = std::string(value[7].bytes()),
-                     .options = number_at(value, 8)});
+                     .options = number_at(value, 8),
+                     .continuations = number_at(value, 9)});
+    if (!value[10].is_null()) found.back().waypoints = value[10].bytes();
   }
   return found;
 }
 
 Result<bool> ImportHistory::has(Transaction& txn, const Mark& mark) const {
   return TRY(tree_.get(txn, key_of(table_, mark))).has_value();
+}
+
+Result<bool> ImportHistory::is_current(Transaction& txn, const Mark& mark) const {
+  const std::optional<std::string> value = TRY(tree_.get(txn, key_of(table_, mark)));
+  return value && number_at(TRY(Key::decode(*value)), 9) == mark.continuations;
 }
 
 Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
@@ -130,6 +148,8 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
     value.push_back(number(range.first)).push_back(number(range.last));
   }
   value.push_back(mark.format).push_back(number(mark.options));
+  if (mark.continuations > 0 || mark.waypoints) value.push_back(number(mark.continuations));
+  if (mark.waypoints) value.push_back(Value::from_bytes(Type::blob, *mark.waypoints));
   return tree_.put(txn, key_of(table_, mark), value);
 }
 
@@ -171,6 +191,18 @@ Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,
                                 std::string_view column) {
   const std::optional<ImportHistory> history = TRY(ImportHistory::find(txn, table));
   return history ? history->is_zoneless(txn, column) : false;
+}
+
+Result<std::int64_t> start_of_following(Transaction& txn, const std::string& table,
+                                        const std::string& path, std::int64_t newest) {
+  // No table has an empty name, so this outlasts the history of one that does not exist yet.
+  const Key key{"", "followed", table, number(hash_of(path))};
+  const Tree tree = TRY(open_or_create_history(txn));
+  if (const std::optional<std::string> stored = TRY(tree.get(txn, key))) {
+    return TRY(Key::decode(*stored))[0].number();
+  }
+  TRY(tree.put(txn, key, Key{newest}));
+  return newest;
 }
 
 Status drop_with_imports(Transaction& txn, std::string_view name) {

@@ -46,6 +46,11 @@ struct Mark {
   std::string format{};
   /// A hash of the options that decide which lines are rejects. Zero if none was given.
   std::uint64_t options = 0;
+  /// Set if a follower has read the text; see TextWindow::waypoints(). A follower may read lines
+  /// between the copy and the truncation of a log, and these then identify the shorter copy.
+  std::optional<std::string> waypoints{};
+  /// How many imports have read on from here. A follower sees by it that it has been overtaken.
+  std::uint64_t continuations = 0;
 };
 
 /// One table's part of the history. Like Tree, it is only a handle, and may be copied freely.
@@ -62,8 +67,12 @@ class ImportHistory {
 
   [[nodiscard]] Result<bool> knows_first_line(Transaction& txn, std::uint64_t first_line) const;
   [[nodiscard]] Result<std::vector<Mark>> marks(Transaction& txn, Fingerprint fingerprint) const;
+  [[nodiscard]] Result<std::vector<Mark>> marks_with_first_line(Transaction& txn,
+                                                                std::uint64_t first_line) const;
   [[nodiscard]] Result<std::vector<Mark>> all_marks(Transaction& txn) const;
   [[nodiscard]] Result<bool> has(Transaction& txn, const Mark& mark) const;
+  /// Whether the history has the mark, and no import has read on from it since it was got.
+  [[nodiscard]] Result<bool> is_current(Transaction& txn, const Mark& mark) const;
   [[nodiscard]] Status put(Transaction& txn, const Mark& mark) const;
   [[nodiscard]] Status erase(Transaction& txn, const Mark& mark) const;
   [[nodiscard]] Status set_last_row(Transaction& txn, RowId id) const;
@@ -94,6 +103,12 @@ class ImportHistory {
 /// Whether import has put times with no zone into this column; see ImportHistory::is_zoneless().
 [[nodiscard]] Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,
                                               std::string_view column);
+
+/// A follower of the file `path` leaves out the rotations that were there before it first started.
+/// This returns the time at which the newest of those was last written, in nanoseconds since 1970.
+/// The first call for a table and path stores `newest` as that time.
+[[nodiscard]] Result<std::int64_t> start_of_following(Transaction& txn, const std::string& table,
+                                                      const std::string& path, std::int64_t newest);
 
 /// Drops a table or tree. Every file is then new to a table of that name.
 [[nodiscard]] Status drop_with_imports(Transaction& txn, std::string_view name);

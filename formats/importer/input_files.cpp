@@ -4,8 +4,8 @@
 
 #include <algorithm>
 #include <map>
-#include <tuple>
 
+#include "formats/importer/rotated_files.h"
 #include "formats/result.h"
 #include "formats/values/text.h"
 
@@ -13,21 +13,6 @@ namespace espalier::formats {
 namespace {
 
 namespace fs = std::filesystem;
-
-/// A file, with its place in its family.
-struct RotatedFile {
-  fs::path path;
-  std::string family;  // The name without its marks of rotation, after any subfolders.
-  std::string date{};  // The digits of a date in the name.
-  int number = -1;
-
-  /// Dated files come by date, and the parts of one day by number. Of the others, the highest
-  /// number is the oldest, and the file with none is the one being written.
-  [[nodiscard]] auto order() const {
-    return std::tuple<const std::string&, bool, const std::string&, int, const fs::path&>(
-        family, date.empty(), date, date.empty() ? -number : number, path);
-  }
-};
 
 class InputFinder {
  public:
@@ -65,6 +50,7 @@ class InputFinder {
       entries.push_back(*entry);
     }
     if (error) return fail(ErrorCode::io, "cannot read {}: {}", folder.native(), error.message());
+    inputs_.folders.push_back(folder);
     std::ranges::sort(entries);
     for (const fs::directory_entry& entry : entries) {
       const std::string name = entry.path().filename();
@@ -108,14 +94,8 @@ class InputFinder {
   }
 
   [[nodiscard]] RotatedFile classify(const fs::path& path, const std::string& prefix) const {
-    RotatedFile file{path, path.filename()};
-    std::string& name = file.family;
-    RE2::Replace(&name, compression_, "");
-    if (RE2::PartialMatch(name, date_, &file.date)) RE2::Replace(&name, date_, "");
-    std::erase_if(file.date, [](char c) { return !is_digit(c); });
-    if (RE2::PartialMatch(name, number_, &file.number)) RE2::Replace(&name, number_, "\\2");
-    if (RE2::Replace(&name, old_, "")) file.number = std::max(file.number, 0) + 1;
-    name.insert(0, prefix);
+    RotatedFile file = rotations_.classify(path);
+    file.family.insert(0, prefix);
     return file;
   }
 
@@ -150,10 +130,7 @@ class InputFinder {
   std::vector<RotatedFile> files_;
   InputFiles inputs_;
 
-  const RE2 compression_{R"(\.(?:gz|zst|zstd|xz|bz2)$)"};
-  const RE2 date_{R"([-._]?((?:19|20)\d\d[-._]?[01]\d[-._]?[0-3]\d(?:[-_T]?\d{2,})*))"};
-  const RE2 number_{R"(\.(\d{1,6})((?:\.log)?)$)"};
-  const RE2 old_{R"(\.old$)"};
+  const RotationNames rotations_;
   const RE2 extension_{R"(\.(?:log|txt|csv|tsv|json|jsonl|ndjson)$)"};
   // These are sparse, and may seem to hold terabytes of NULs.
   const RE2 login_records_{R"((?:lastlog|faillog|tallylog)(?:[-.][-.\d]+)?)"};
@@ -169,7 +146,8 @@ Result<InputFiles> find_input_files(std::span<const std::string> names,
     return name == "-" || fs::is_regular_file(name, ignored);
   });
   if (only_files && !selection.split) {
-    return InputFiles{.groups = {{"", {names.begin(), names.end()}}}, .found = {}, .notes = {}};
+    return InputFiles{
+        .groups = {{"", {names.begin(), names.end()}}}, .found = {}, .folders = {}, .notes = {}};
   }
   return InputFinder(selection).find(names);
 }

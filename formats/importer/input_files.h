@@ -32,6 +32,8 @@ struct InputFiles {
   std::vector<InputGroup> groups;
   /// The files that were found in a folder, and not named by the user.
   std::set<std::filesystem::path> found;
+  /// The folders and subfolders that were looked into.
+  std::vector<std::filesystem::path> folders;
   /// What was left out, and why.
   std::vector<std::string> notes;
 };

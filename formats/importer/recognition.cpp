@@ -12,6 +12,12 @@ constexpr std::size_t most_fingerprinted = 4096;
 constexpr std::size_t bytes_kept_after_mark = 512;
 constexpr std::string_view line_ends = "\r\n";
 
+/// Whether the window has had all the text that there is to wait for.
+bool has_given_all(const TextWindow& window) {
+  return window.supply() == Supply::ended ||
+         (window.supply() == Supply::paused && window.is_growing());
+}
+
 /// The end of the first line after `from` that is not a comment or directive.
 std::size_t end_of_next_data_line(std::string_view text, std::size_t from) {
   while (true) {
@@ -34,7 +40,7 @@ Result<std::vector<Mark>> candidates(TextWindow& window, const ImportHistory& hi
   }
   if (fingerprint.first_line == 0 || !TRY(history.knows_first_line(txn, fingerprint.first_line)))
     return marks;
-  while (fingerprint.head == 0 && window.supply() != Supply::ended &&
+  while (fingerprint.head == 0 && !has_given_all(window) &&
          window.text().size() < most_fingerprinted) {
     TRY(window.fill());
     fingerprint = fingerprint_of(window.text());
@@ -55,7 +61,7 @@ Result<bool> advance_to(TextWindow& window, std::uint64_t offset, char& last_byt
     if (step > 0) last_byte = window.text()[step - 1];
     window.consume(step);
     if (window.offset() == offset) return true;
-    if (window.supply() == Supply::ended) return false;
+    if (has_given_all(window)) return false;
     TRY(window.fill());
   }
 }
@@ -105,6 +111,40 @@ Result<Recognition> recognise(TextWindow& window, const ImportHistory& history, 
     return mark.fingerprint.head != 0;
   });
   return found;
+}
+
+Result<std::vector<Mark>> followed_marks(const ImportHistory& history, Transaction& txn,
+                                         const Recognition& recognition) {
+  const Fingerprint own = recognition.fingerprint;
+  std::vector<Mark> marks = TRY(history.marks_with_first_line(txn, own.first_line));
+  std::erase_if(marks, [&](const Mark& mark) {
+    const std::uint64_t head = mark.fingerprint.head;
+    return !mark.waypoints || (head != own.head && head != 0 && own.head != 0) ||
+           (recognition.mark && mark.end <= recognition.mark->end);
+  });
+  return marks;
+}
+
+Result<std::optional<std::uint64_t>> recognise_shorter_copy(TextWindow& window,
+                                                            std::span<const Mark> followed,
+                                                            char newline) {
+  const auto may_go_on_as = [&](const Mark& mark) {
+    const std::string& ours = window.waypoints();
+    return mark.end > window.offset() &&
+           (ours.starts_with(*mark.waypoints) || mark.waypoints->starts_with(ours));
+  };
+  std::uint64_t lines = 0;
+  do {
+    TRY(window.fill());
+    lines += static_cast<std::uint64_t>(std::ranges::count(window.text(), newline));
+    window.consume(window.text().size());
+    if (std::ranges::none_of(followed, may_go_on_as)) return std::nullopt;
+  } while (!has_given_all(window));
+  const bool has_evidence = std::ranges::any_of(followed, [&](const Mark& mark) {
+    return may_go_on_as(mark) && (mark.fingerprint.first_line != 0 ||
+                                  (!mark.waypoints->empty() && !window.waypoints().empty()));
+  });
+  return has_evidence ? std::optional(lines) : std::nullopt;
 }
 
 }  // namespace espalier::formats

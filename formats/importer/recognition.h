@@ -4,6 +4,8 @@
 #pragma once
 
 #include <optional>
+#include <span>
+#include <vector>
 
 #include "formats/importer/import_history.h"
 #include "formats/input/text_window.h"
@@ -17,6 +19,8 @@ struct Recognition {
   bool same_head = false;      ///< No mark matches, although one has the same first lines.
   /// The last byte before the end of the mark, and the first bytes after it.
   std::string around_mark{};
+  /// The mark is this very file's, from a follower that has held it open. The next one replaces it.
+  bool owns_mark = false;
 };
 
 /// `start` is the start of a source's text.
@@ -27,5 +31,15 @@ struct Recognition {
 /// padding.
 [[nodiscard]] Result<Recognition> recognise(TextWindow& window, const ImportHistory& history,
                                             Transaction& txn, bool lossless);
+
+/// Returns the number of lines in the source if it is the start of a longer text that a follower
+/// has read, as far as that text's waypoints can tell. `window` must be at the start of the source.
+[[nodiscard]] Result<std::optional<std::uint64_t>> recognise_shorter_copy(
+    TextWindow& window, std::span<const Mark> followed, char newline);
+
+/// The marks for recognise_shorter_copy(): those with waypoints that the source may be a start of.
+[[nodiscard]] Result<std::vector<Mark>> followed_marks(const ImportHistory& history,
+                                                       Transaction& txn,
+                                                       const Recognition& recognition);
 
 }  // namespace espalier::formats

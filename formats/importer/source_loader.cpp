@@ -42,14 +42,18 @@ Status ImportTransaction::commit_all() {
 
 SourceLoader::SourceLoader(const Parts& parts, const Format& format, const Recognition& recognition)
     : parts_(parts),
-      inherited_(recognition.mark),
-      resumed_(inherited_.has_value()),
+      inherited_(recognition.owns_mark ? std::nullopt : recognition.mark),
+      resumed_(recognition.mark.has_value()),
+      owes_tail_(resumed_),
       may_overlap_(!resumed_ && !parts.options.again && !recognition.same_head),
-      mark_(inherited_.value_or(Mark{})),
+      mark_(recognition.mark.value_or(Mark{})),
+      committed_mark_(recognition.owns_mark ? recognition.mark : std::nullopt),
       start_(mark_.resume) {
   mark_.fingerprint = recognition.fingerprint;
   mark_.format = format.kind->name;
   mark_.options = hash_of_reading_options(parts.options);
+  mark_.continuations = 0;
+  if (parts.is_followed && !mark_.waypoints) mark_.waypoints.emplace();
   counts_.known = mark_.resume.lines;
   counts_.skipped = format.preamble_lines - std::min(format.preamble_lines, counts_.known);
   if (!resumed_) counts_.bytes = format.preamble_bytes;
@@ -104,14 +108,17 @@ Status SourceLoader::load(TypedBatch& batch) {
   return due ? commit() : Status{};
 }
 
-/// Empties both ranges, and returns the number of rows and rejects erased.
-Result<std::uint64_t> SourceLoader::erase(std::optional<RowRange>& rows,
-                                          std::optional<RowRange>& rejects) {
+/// Empties both ranges, and counts what it erased as replaced.
+Result<ImportCounts> SourceLoader::erase(std::optional<RowRange>& rows,
+                                         std::optional<RowRange>& rejects) {
   Transaction& txn = parts_.transaction.get();
   const std::optional<Table>& table = parts_.binding.table();
-  std::uint64_t erased = 0;
-  if (rows && table) erased += TRY(table->erase_range(txn, *rows));
-  if (rejects) erased += TRY(erase_rejects(txn, parts_.options.table, *rejects, start_.lines));
+  ImportCounts erased;
+  if (rows && table) erased.replaced = TRY(table->erase_range(txn, *rows));
+  if (rejects) {
+    erased.replaced_rejects = TRY(erase_rejects(txn, parts_.options.table, *rejects, start_.lines));
+    erased.replaced += erased.replaced_rejects;
+  }
   rows = rejects = std::nullopt;
   return erased;
 }
@@ -128,10 +135,14 @@ Status SourceLoader::start_over() {
 }
 
 Status SourceLoader::withdraw_tail() {
-  const std::uint64_t erased = TRY(erase(mark_.tail_rows, mark_.tail_rejects));
+  const ImportCounts erased = TRY(erase(mark_.tail_rows, mark_.tail_rejects));
+  if (std::exchange(owes_tail_, false)) {
+    start_counts_ += erased;
+    settled_counts_ += erased;
+  }
   if (std::optional<Mark> earlier = std::exchange(inherited_, std::nullopt)) {
     // The mark stays, so that a copy of the source as it then was still adds nothing.
-    start_counts_.replaced = settled_counts_.replaced = erased;
+    ++earlier->continuations;
     earlier->tail_rows = earlier->tail_rejects = std::nullopt;
     TRY(parts_.history.put(parts_.transaction.get(), *earlier));
   }
@@ -225,6 +236,7 @@ void SourceLoader::count(const RecordBatch& batch) {
   mark_.end = batch.end;
   mark_.hash = batch.hash;
   mark_.resume = batch.settled;
+  if (mark_.waypoints) mark_.waypoints = batch.waypoints;
   mark_.lines =
       counts_.known + counts_.rows + counts_.rejects + counts_.skipped + counts_.continued;
 }

@@ -52,6 +52,7 @@ class SourceLoader {
     ImportCounts& committed;  ///< Kept up to date with what this source has committed.
     const Notify& notify;
     bool is_pipe;
+    bool is_followed = false;
   };
 
   SourceLoader(const Parts& parts, const Format& format, const Recognition& recognition);
@@ -70,12 +71,14 @@ class SourceLoader {
   [[nodiscard]] std::uint64_t rows() const { return counts_.rows; }
   /// Where in the source the first batch for load() must start.
   [[nodiscard]] Position start() const { return start_; }
+  /// After finish(), the mark that this loader has put into the history, if any.
+  [[nodiscard]] const std::optional<Mark>& committed_mark() const { return committed_mark_; }
 
  private:
   using Clock = std::chrono::steady_clock;
 
-  [[nodiscard]] Result<std::uint64_t> erase(std::optional<RowRange>& rows,
-                                            std::optional<RowRange>& rejects);
+  [[nodiscard]] Result<ImportCounts> erase(std::optional<RowRange>& rows,
+                                           std::optional<RowRange>& rejects);
   [[nodiscard]] Status withdraw_tail();
   [[nodiscard]] Status store(TypedBatch& batch);
   [[nodiscard]] Result<std::optional<RowRange>> insert_rows(TypedBatch& batch);
@@ -89,6 +92,7 @@ class SourceLoader {
   Parts parts_;
   std::optional<Mark> inherited_;  // The mark of an earlier run, until its tail is erased.
   bool resumed_;
+  bool owes_tail_;    // The tail that an earlier run stored has not been erased yet.
   bool may_overlap_;  // Until the first rows have been compared with those of the table.
   Mark mark_;
   std::optional<Mark> committed_mark_;

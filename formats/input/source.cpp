@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <cstdlib>
 #include <system_error>
@@ -21,6 +22,7 @@ namespace {
 constexpr int poll_milliseconds = 20;
 constexpr int pipe_bytes = 1 << 20;
 constexpr std::size_t most_kept_in_memory = std::size_t{4} << 20;
+constexpr std::size_t compared_live_bytes = 1024;
 
 std::unexpected<Error> system_failure(std::string_view action) {
   return fail(errno == ENOENT ? ErrorCode::not_found : ErrorCode::io, "cannot {}: {}", action,
@@ -46,17 +48,6 @@ Result<Descriptor> unnamed_file(const std::filesystem::path& folder) {
 
 }  // namespace
 
-Descriptor::Descriptor(Descriptor&& other) noexcept : number_(std::exchange(other.number_, -1)) {}
-
-Descriptor& Descriptor::operator=(Descriptor&& other) noexcept {
-  std::swap(number_, other.number_);
-  return *this;
-}
-
-Descriptor::~Descriptor() {
-  if (number_ >= 0) ::close(number_);
-}
-
 Result<std::unique_ptr<Source>> Source::open(const std::filesystem::path& path,
                                              std::filesystem::path spool_folder,
                                              std::function<bool()> stop) {
@@ -81,6 +72,26 @@ Result<std::unique_ptr<Source>> Source::open(const std::filesystem::path& path,
   return source;
 }
 
+Result<std::unique_ptr<Source>> Source::of_live_file(const Descriptor& file, bool growing,
+                                                     std::function<bool()> stop) {
+  auto source = std::make_unique<Source>();
+  source->file_ = Descriptor(::fcntl(file.number(), F_DUPFD_CLOEXEC, 0));
+  if (source->file_.number() < 0) return system_failure("open");
+  source->live_ = true;
+  source->growing_ = growing;
+  source->stop_ = std::move(stop);
+  TRY(source->grow());
+  return source;
+}
+
+Status Source::grow() {
+  struct stat status{};
+  if (::fstat(file_.number(), &status) != 0) return system_failure("examine it");
+  size_ = std::max(static_cast<std::uint64_t>(status.st_size), furthest_);
+  has_paused_ = false;
+  return {};
+}
+
 std::unique_ptr<Source> Source::of_bytes(std::string bytes) {
   auto source = std::make_unique<Source>();
   source->kept_ = std::move(bytes);
@@ -91,13 +102,46 @@ std::unique_ptr<Source> Source::of_bytes(std::string bytes) {
 Result<Piece> Source::read(std::span<char> into) {
   if (cancelled_ || (stop_ && stop_())) return fail(ErrorCode::closed, "interrupted");
   Piece piece;
-  if (size_) {
+  if (live_) {
+    piece = TRY(read_live(into));
+  } else if (size_) {
     piece = TRY(read_at(file_, file_start_ + position_, *size_ - position_, into));
   } else {
     piece = TRY(position_ < kept_.size() + spooled_ ? read_kept(into) : read_pipe(into));
   }
   position_ += piece.size;
   return piece;
+}
+
+Result<Piece> Source::read_live(std::span<char> into) {
+  if (has_paused_) {
+    needs_more_ = true;
+    return fail(ErrorCode::busy, "more of it must be written first");
+  }
+  const std::uint64_t left = *size_ - position_;
+  const Piece piece = TRY(read_at(file_, position_, left, into));
+  // Comparing after the read shows that its bytes, too, are from before any truncation.
+  if ((piece.ended && left > 0) || !TRY(still_has(0, first_bytes_)) ||
+      !TRY(still_has(furthest_ - last_bytes_.size(), last_bytes_))) {
+    was_rewritten_ = true;
+    return fail(ErrorCode::io, "it changed while being read");
+  }
+  if (position_ + piece.size > furthest_) {
+    const std::string_view fresh =
+        std::string_view(into.data(), piece.size).substr(furthest_ - position_);
+    first_bytes_ += fresh.substr(0, compared_live_bytes - first_bytes_.size());
+    last_bytes_ += fresh.substr(fresh.size() - std::min(fresh.size(), compared_live_bytes));
+    last_bytes_.erase(0, last_bytes_.size() - std::min(last_bytes_.size(), compared_live_bytes));
+    furthest_ += fresh.size();
+  }
+  has_paused_ = growing_ && piece.ended;
+  return has_paused_ ? Piece{} : piece;
+}
+
+Result<bool> Source::still_has(std::uint64_t offset, std::string_view bytes) const {
+  std::array<char, compared_live_bytes> now{};
+  const Piece piece = TRY(read_at(file_, offset, bytes.size(), now));
+  return std::string_view(now.data(), piece.size) == bytes;
 }
 
 Result<Piece> Source::read_kept(std::span<char> into) {

@@ -12,6 +12,8 @@
 #include <span>
 #include <string>
 
+#include "formats/input/descriptor.h"
+
 namespace espalier::formats {
 
 /// The outcome of one read. If it has no bytes and has not ended, a pipe has nothing for now.
@@ -35,22 +37,6 @@ class ByteStream {
   [[nodiscard]] virtual bool began_with_hole() const { return false; }
 };
 
-/// Owns a file descriptor.
-class Descriptor {
- public:
-  explicit Descriptor(int number = -1) : number_(number) {}
-  Descriptor(Descriptor&& other) noexcept;
-  Descriptor& operator=(Descriptor&& other) noexcept;
-  Descriptor(const Descriptor&) = delete;
-  Descriptor& operator=(const Descriptor&) = delete;
-  ~Descriptor();
-
-  [[nodiscard]] int number() const { return number_; }
-
- private:
-  int number_;
-};
-
 /// An input that can be read from its start several times; each reading is a pass. A file is read
 /// only up to the size that it had when opened, so every pass sees the same bytes even if it grows.
 /// What a pipe gives is kept for the next pass: its start in memory, and the rest in an unlinked
@@ -61,6 +47,12 @@ class Source final : public ByteStream {
   [[nodiscard]] static Result<std::unique_ptr<Source>> open(const std::filesystem::path& path,
                                                             std::filesystem::path spool_folder,
                                                             std::function<bool()> stop);
+  /// For a file that another program may be writing. Reads fail if the file has been truncated or
+  /// rewritten since an earlier read. If it is `growing`, its end is a pause, as in a pipe. Nothing
+  /// more can come until grow() is called, so a read after the pause fails instead of waiting.
+  [[nodiscard]] static Result<std::unique_ptr<Source>> of_live_file(const Descriptor& file,
+                                                                    bool growing,
+                                                                    std::function<bool()> stop);
   [[nodiscard]] static std::unique_ptr<Source> of_bytes(std::string bytes);
 
   [[nodiscard]] Result<Piece> read(std::span<char> into) override;
@@ -68,19 +60,28 @@ class Source final : public ByteStream {
   void rewind() {
     position_ = 0;
     cancelled_ = false;
+    has_paused_ = false;
   }
+  /// Lets a growing file be read up to the size that it has now.
+  [[nodiscard]] Status grow();
   /// Stops keeping a pipe's bytes. The source may still be rewound, but only until it is next read.
   void begin_last_pass() { keeping_ = false; }
   /// Makes all further reads fail. Any thread may call it.
   void cancel() { cancelled_ = true; }
 
   [[nodiscard]] bool is_pipe() const { return !size_ && file_.number() >= 0; }
+  [[nodiscard]] bool is_growing() const { return growing_; }
+  // These two say why the read of a live file has failed.
+  [[nodiscard]] bool was_rewritten() const { return was_rewritten_; }
+  [[nodiscard]] bool needs_more() const { return needs_more_; }
   /// Empty for a pipe.
   [[nodiscard]] std::optional<std::uint64_t> size() const { return size_; }
   /// The number of bytes read in this pass. Any thread may call it.
   [[nodiscard]] std::uint64_t position() const { return position_; }
 
  private:
+  [[nodiscard]] Result<Piece> read_live(std::span<char> into);
+  [[nodiscard]] Result<bool> still_has(std::uint64_t offset, std::string_view bytes) const;
   [[nodiscard]] Result<Piece> read_kept(std::span<char> into);
   [[nodiscard]] Result<Piece> read_pipe(std::span<char> into);
   [[nodiscard]] Status keep(std::string_view bytes);
@@ -91,6 +92,17 @@ class Source final : public ByteStream {
   std::atomic<std::uint64_t> position_ = 0;
   std::function<bool()> stop_;
   std::atomic<bool> cancelled_ = false;
+
+  // These are for a live file. It is taken to be the same while it has the first and the last bytes
+  // that were read from it.
+  bool live_ = false;
+  bool growing_ = false;
+  bool has_paused_ = false;
+  bool needs_more_ = false;
+  bool was_rewritten_ = false;
+  std::string first_bytes_;
+  std::string last_bytes_;
+  std::uint64_t furthest_ = 0;  // The offset at which last_bytes_ ends.
 
   bool keeping_ = true;
   bool pipe_ended_ = false;

@@ -35,10 +35,11 @@ Status TextBuffer::reserve(std::size_t capacity) {
   return {};
 }
 
-TextWindow::TextWindow(DecodedStream stream, std::size_t window_bytes, bool may_pause)
+TextWindow::TextWindow(DecodedStream stream, std::size_t window_bytes, const Source& source)
     : stream_(std::move(stream)),
       window_bytes_(window_bytes),
-      may_pause_(may_pause),
+      may_pause_(source.is_pipe()),
+      growing_(source.is_growing()),
       hash_(std::make_shared<XXH3_state_t>()) {
   XXH3_64bits_reset(hash_.get());
 }
@@ -48,13 +49,23 @@ Result<TextWindow> TextWindow::open(Source& source, const std::string& encoding,
   source.rewind();
   DecodedStream stream = TRY(decode(source, encoding));
   if (holes == Holes::shorten) stream.text = with_holes_shortened(std::move(stream.text));
-  return TextWindow(std::move(stream), window_bytes, source.is_pipe());
+  return TextWindow(std::move(stream), window_bytes, source);
 }
 
 void TextWindow::consume(std::size_t count) {
-  XXH3_64bits_update(hash_.get(), text_.data(), count);
-  text_.remove_prefix(count);
-  offset_ += count;
+  if (offset_ == leading_nuls_) leading_nuls_ += std::min(text_.find_first_not_of('\0'), count);
+  while (count > 0) {
+    const std::uint64_t waypoint = leading_nuls_ + next_waypoint_;
+    const std::size_t step = std::min<std::uint64_t>(count, waypoint - offset_);
+    XXH3_64bits_update(hash_.get(), text_.data(), step);
+    text_.remove_prefix(step);
+    offset_ += step;
+    count -= step;
+    if (offset_ < waypoint) break;
+    const std::uint64_t digest = XXH3_64bits_digest(hash_.get());
+    for (const unsigned shift : {0U, 8U, 16U}) waypoints_ += static_cast<char>(digest >> shift);
+    next_waypoint_ += next_waypoint_ / 4;
+  }
 }
 
 std::uint64_t TextWindow::hash(std::size_t ahead) const {
@@ -83,7 +94,8 @@ Status TextWindow::fill() {
     text_ = {buffer_->data(), text_.size() + piece->size};
     if (piece->ended) {
       supply_ = Supply::ended;
-    } else if (may_pause_ && std::chrono::steady_clock::now() >= deadline) {
+    } else if ((growing_ && piece->size == 0) ||
+               (may_pause_ && std::chrono::steady_clock::now() >= deadline)) {
       supply_ = Supply::paused;
     }
   }

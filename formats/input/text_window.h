@@ -74,14 +74,21 @@ class TextWindow {
   [[nodiscard]] std::uint64_t offset() const { return offset_; }
   /// Returns the hash of all that was consumed followed by the next `ahead` bytes.
   [[nodiscard]] std::uint64_t hash(std::size_t ahead = 0) const;
+  /// Short hashes of ever longer starts of what was consumed, each a quarter longer than the one
+  /// before. If two texts have the same waypoints as far as the shorter has any, then they agree in
+  /// at least four fifths of it. Leading NULs do not count towards the lengths.
+  [[nodiscard]] const std::string& waypoints() const { return waypoints_; }
+  /// Whether the source is a growing file, for which waiting at a pause is of no use.
+  [[nodiscard]] bool is_growing() const { return growing_; }
 
  private:
-  TextWindow(DecodedStream stream, std::size_t window_bytes, bool may_pause);
+  TextWindow(DecodedStream stream, std::size_t window_bytes, const Source& source);
   [[nodiscard]] Status move_to_front(std::size_t capacity);
 
   DecodedStream stream_;
   std::size_t window_bytes_;
   bool may_pause_;
+  bool growing_;
   std::shared_ptr<TextBuffer> buffer_;
   std::vector<std::shared_ptr<TextBuffer>> spares_;
   std::string_view text_;
@@ -89,6 +96,9 @@ class TextWindow {
   std::optional<Error> deferred_error_;
   std::uint64_t offset_ = 0;
   std::shared_ptr<XXH3_state_s> hash_;
+  std::string waypoints_;
+  std::uint64_t leading_nuls_ = 0;
+  std::uint64_t next_waypoint_ = 8;  // Counted from the end of the leading NULs.
 };
 
 [[nodiscard]] std::uint64_t hash_of(std::string_view bytes);

@@ -74,6 +74,19 @@ Result<bool> RecordStream::next(RecordBatch& batch) {
   return true;
 }
 
+Result<bool> RecordStream::resume(std::uint64_t tail_end) {
+  if (window_.supply() != Supply::paused || !tail_given_) return false;
+  TRY(await_more());
+  tail_given_ = false;  // Even if nothing was added, the next batches must end with a pause.
+  if (tail_bytes_ == 0 || window_.offset() + tail_bytes_ != tail_end) return false;
+  const std::string_view added = window_.text().substr(tail_bytes_);
+  if (!added.contains(newline_) || !reader_->starts_record(added)) return false;
+  reader_->pass_over(window_.text().substr(0, tail_bytes_));
+  window_.consume(std::exchange(tail_bytes_, 0));
+  lines_ += tail_lines_;
+  return true;
+}
+
 Status RecordStream::await_more() {
   const std::size_t had = window_.text().size();
   if (had > longest_record) return record_too_long(lines_ + 1);
@@ -136,6 +149,7 @@ void RecordStream::finish(RecordBatch& batch, std::string_view text_read) {
   batch.settled = {window_.offset(), lines_};
   batch.end = window_.offset() + tail_bytes_;
   batch.hash = window_.hash(tail_bytes_);
+  batch.waypoints = window_.waypoints();
   batch.in_tail = tail_bytes_ > 0;
   batch.tail_goes_on = !tail_left_.empty();
   batch.cut_at = cut_at_;

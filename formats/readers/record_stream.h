@@ -11,6 +11,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <string>
 
 #include "formats/input/text_window.h"
 #include "formats/readers/format.h"
@@ -31,6 +32,7 @@ struct RecordBatch {
   Position settled;                          ///< The end of the last settled record.
   std::uint64_t end = 0;                     ///< The offset of the end of the tail.
   std::uint64_t hash = 0;                    ///< The hash of the text before `end`.
+  std::string waypoints;                     ///< Those of the text before the tail.
   bool in_tail = false;
   bool tail_goes_on = false;     ///< The next batch has more of the same tail.
   const char* cut_at = nullptr;  ///< Where the input ends, if that is within a line of the tail.
@@ -45,6 +47,14 @@ class RecordStream {
 
   /// Returns false at the end. When a pipe pauses, one batch says so, even if it is empty.
   [[nodiscard]] Result<bool> next(RecordBatch& batch);
+  /// Takes in what a growing file has gained since it paused. If the tail ended at the offset
+  /// `tail_end`, and the new text shows that it was whole, this passes over the tail and returns
+  /// true. Its records are then not given again.
+  [[nodiscard]] Result<bool> resume(std::uint64_t tail_end);
+  /// Whether the input has paused within a line, which no batch has had yet.
+  [[nodiscard]] bool is_paused_within_line() const {
+    return window_.supply() == Supply::paused && tail_given_ && window_.text().size() > tail_bytes_;
+  }
 
  private:
   RecordStream(TextWindow window, std::unique_ptr<Reader> reader, const Format& format);

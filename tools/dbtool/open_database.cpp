@@ -1,5 +1,7 @@
 #include "tools/dbtool/open_database.h"
 
+#include "formats/follow/writer_turns.h"
+
 namespace espalier::dbtool {
 
 std::expected<double, Failure> fill_option(const Arguments& arguments) {
@@ -24,10 +26,16 @@ Result<Database> open_database(const Arguments& arguments, OpenMode mode) {
 
 Result<Database> open_database(const Arguments& arguments, OpenMode mode, std::string_view name) {
   const auto progress = std::make_shared<ProgressBar>("Recovering");
-  Result<Database> database =
-      Database::open(arguments.text(name), database_options(arguments, mode, progress));
+  const std::string path = arguments.text(name);
+  std::optional<Database> database;
+  const auto open = [&]() -> Status {
+    database = TRY(Database::open(path, database_options(arguments, mode, progress)));
+    return {};
+  };
+  const Status opened = mode == OpenMode::read_only ? open() : formats::open_in_turn(path, open);
   progress->clear();
-  return database;
+  TRY(opened);
+  return *std::move(database);
 }
 
 Status in_transaction(const Arguments& arguments, OpenMode mode,

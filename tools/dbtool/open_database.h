@@ -39,7 +39,8 @@ inline constexpr Parameter fill_parameter{
                                        const std::shared_ptr<ProgressBar>& progress);
 
 /// Opens DB with --cache, and shows the progress of a long recovery. Commands that only read use
-/// OpenMode::read_only, so that they can run beside a writer.
+/// OpenMode::read_only, so that they can run beside a writer. Those that write wait for a follower
+/// to give them a turn.
 [[nodiscard]] Result<Database> open_database(const Arguments& arguments, OpenMode mode);
 
 /// Opens DB, does the work in one transaction, commits and closes.

@@ -3,6 +3,7 @@
 #include "bindings/sqlite/declaration.h"
 #include "bindings/sqlite/module.h"
 #include "bindings/sqlite/names.h"
+#include "formats/follow/writer_turns.h"
 #include "formats/importer/import_history.h"
 #include "formats/values/text.h"
 #include "tools/dbtool/signals.h"
@@ -58,6 +59,22 @@ const char* advice_on(std::string_view message) {
   const bool alters = message.contains("virtual tables may not be altered") ||
                       (message.starts_with("cannot ") && message.contains(" virtual table \""));
   return alters ? use_alter : nullptr;
+}
+
+/// Makes this process the writer if a follower has the file. A statement that then needs the writer
+/// reports any failure itself, and one that writes only to temporary tables does not care.
+void take_turn_from_follower(sqlite::SharedFile& file) {
+  using formats::WriterTurns;
+  if (file.is_writer() ||
+      !WriterTurns(file.path()).is_set_by_another(WriterTurns::Signal::following)) {
+    return;
+  }
+  const auto become_writer = [&]() -> Status {
+    std::ignore = TRY(file.begin_on_writer());
+    return {};
+  };
+  std::ignore =
+      formats::open_in_turn(file.path(), become_writer, [] { return !check_interrupt(); });
 }
 
 }  // namespace
@@ -118,6 +135,7 @@ Status SqlSession::run_next(const char*& script, const Runner& runner) {
   Status ran = [&]() -> Status {
     sqlite::Statement statement = TRY(sqlite::Statement::prepare(db_.get(), script));
     intent.prepared = true;
+    if (statement.writes()) take_turn_from_follower(*file_);
     return runner(statement);
   }();
   intent_ = nullptr;

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <filesystem>
 
+#include "formats/follow/follower.h"
 #include "formats/importer/import.h"
 #include "formats/importer/input_files.h"
 #include "formats/importer/rejects.h"
@@ -197,6 +198,37 @@ Status report_imports(std::span<const TableImport> imports, const Arguments& arg
               arguments.has("--strict") ? strict : "");
 }
 
+/// Runs until SIGINT or SIGTERM, which is how it is meant to end, so that is no failure.
+Outcome follow_inputs(const Arguments& arguments, const formats::InputSelection& selection,
+                      ImportOptions options) {
+  if (options.strict || options.again) {
+    return wrong_usage("--follow cannot be given with --strict or --again");
+  }
+  const auto start = std::chrono::steady_clock::now();
+  const std::span<const std::string> names = arguments.all("FILE");
+  const std::string prefix = arguments.has("--table") ? options.table + '_' : "";
+  options.stop = [&interrupted = catch_interrupts()] { return interrupted.load(); };
+  options.on_note = [](const std::string& note) { say("note: " + note); };
+  const auto recovery = std::make_shared<ProgressBar>("Recovering");
+  const std::unique_ptr<formats::Follower> follower = TRY(
+      formats::Follower::open({.names = {names.begin(), names.end()},
+                               .selection = selection,
+                               .database = database_options(arguments, OpenMode::create, recovery),
+                               .import = std::move(options),
+                               .table_prefix = prefix}));
+  recovery->clear();
+  const Status followed = follower->run();
+  const Status closed = follower->close();
+  std::vector<TableImport> imports;
+  for (const auto& [table, report] : follower->reports()) {
+    imports.push_back({table, report, std::chrono::steady_clock::now() - start});
+  }
+  std::error_code error;
+  const std::uintmax_t stored = fs::file_size(selection.database, error);
+  TRY(report_imports(imports, arguments, error ? 0 : stored));
+  return followed ? closed : followed;
+}
+
 Outcome import_inputs(const Arguments& arguments) {
   std::error_code ignored;
   const fs::path path = fs::absolute(arguments.text("DB"), ignored);
@@ -212,10 +244,11 @@ Outcome import_inputs(const Arguments& arguments) {
       .spool_folder = path.parent_path()};
   if (const Status valid = check_import_options(options); !valid)
     return wrong_usage(valid.error().message());
-  const formats::InputFiles inputs =
-      TRY(formats::find_input_files(names, {.recursive = arguments.has("--recursive"),
-                                            .split = arguments.has("--split"),
-                                            .database = path}));
+  const formats::InputSelection selection{.recursive = arguments.has("--recursive"),
+                                          .split = arguments.has("--split"),
+                                          .database = path};
+  if (arguments.has("--follow")) return follow_inputs(arguments, selection, options);
+  const formats::InputFiles inputs = TRY(formats::find_input_files(names, selection));
   for (const std::string& note : inputs.notes) say("note: " + note);
   if (inputs.groups.empty()) {
     return fail(ErrorCode::invalid_argument, "there is nothing to import: no file was found");
@@ -248,6 +281,8 @@ Command import_command() {
            {.name = "--table",
             .help = "Default: the first file's name, up to its first dot",
             .value = "NAME"},
+           {.name = "--follow",
+            .help = "Go on as the files grow, rotate and appear, until a signal"},
            {.name = "--recursive", .help = "Take in the subfolders of a folder"},
            {.name = "--split", .help = "A table for each family of files, such as auth.log*"},
            {.name = "--input-format", .help = "Default: detected", .choices = format_names},

@@ -1,12 +1,15 @@
 #!/usr/bin/env bash
 # Asks four questions of the reference log: dbtool beside sqlite3 as whole processes, and the library
 # beside DuckDB with both caches warm. All four must give the same answers.
-# Usage: ./dev bench queries [ROWS]. The targets hold for the default 6,400,000 rows. The log and the
-# peers' files, 2.3 GB, are kept for the next run. Exits with 1 if a target is missed.
+# Usage: ./dev bench queries [ROWS]. The targets hold for the default 6,400,000 rows, and those
+# against sqlite3 from 1,000,000 on. The log and the peers'
+# files, 2.3 GB, are kept for the next run. Exits with 1 if a target is missed.
 # shellcheck source=bench/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 # shellcheck source=bench/duckdb.sh
 source "$root/bench/duckdb.sh"
+# shellcheck source=bench/query/timing.sh
+source "$root/bench/query/timing.sh"
 
 names=(urls agents clients date)
 declare -A sql=(
@@ -17,8 +20,10 @@ declare -A sql=(
   [date]="SELECT count(*), sum(\"sc-bytes\") FROM hits WHERE date = '2009-08-02'"
 )
 
+# shellcheck disable=SC2317 # median_ms calls it.
 ask_sqlite() { sqlite3 -readonly -separator , log.sqlite "${sql[$1]}"; }
 
+# shellcheck disable=SC2317
 ask_dbtool() {
   local query=(dbtool query "$work/log.esp" hits --no-header)
   case $1 in
@@ -51,30 +56,12 @@ prepare() {
   dbtool import "$work/log.esp" log.csv --table hits
 }
 
-# time_process ENGINE RUNS NAME: the median milliseconds.
-time_process() {
-  local run start
-  for ((run = 0; run < $2; run++)); do
-    start=${EPOCHREALTIME/./}
-    case $1 in
-      sqlite) ask_sqlite "$3" ;;
-      dbtool) ask_dbtool "$3" ;;
-    esac >"$3.$1"
-    echo $(((${EPOCHREALTIME/./} - start + 500) / 1000))
-  done | sort -n | sed -n "$((($2 + 1) / 2))p"
-}
-
-# compare NAME OURS THEIRS [COMPARISON TARGET]
-compare() {
-  report "  $1: $2 ms against $3 ms" "$(calculate "$3 / ($2 > 0 ? $2 : 0.1)")" times "${@:4}"
-}
-
 prepare
 echo "Whole processes, beside sqlite3 $(sqlite3 --version | cut -d ' ' -f 1)"
 for name in "${names[@]}"; do
-  ours=$(time_process dbtool 11 "$name")
-  theirs=$(time_process sqlite 3 "$name")
-  compare "$name" "$ours" "$theirs" ">=" 10
+  ours=$(median_ms 11 "$name.dbtool" ask_dbtool "$name")
+  theirs=$(median_ms 3 "$name.sqlite" ask_sqlite "$name")
+  reference_rows=$((rows < 1000000 ? reference_rows : rows)) compare "$name" "$ours" "$theirs" ">=" 10
 done
 
 echo "Caches warm, beside DuckDB ${duckdb_version%-*}"

@@ -72,7 +72,7 @@ std::optional<wal::Lsn> ClaimedPages::add(PageId id) {
 Result<std::unique_ptr<BufferPool>> BufferPool::create(PageStore& store, PageCodec codec,
                                                        std::uint64_t cache_bytes) {
   const std::size_t frames = cache_bytes / page_size;
-  MappedMemory memory = TRY(MappedMemory::reserve(frames * page_size));
+  MappedMemory memory = TRY(MappedMemory::reserve(FrameTable::memory_needed(frames)));
   if (frames >= frames_for_huge_pages) memory.prefer_huge_pages();
   return std::make_unique<BufferPool>(store, codec, std::move(memory), frames);
 }

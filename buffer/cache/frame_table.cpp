@@ -1,8 +1,11 @@
 #include "buffer/cache/frame_table.h"
 
 #include <bit>
+#include <memory>
 #include <mutex>
 #include <ranges>
+
+#include "base/bytes.h"
 
 namespace espalier::buffer {
 namespace {
@@ -16,16 +19,41 @@ constexpr std::size_t max_turns = 5;
 constexpr std::size_t most_prepared = 512;
 constexpr std::size_t prepared_at_once = 32;
 
+std::size_t bucket_count(std::size_t frames) { return std::bit_ceil(2 * frames); }
+
+std::size_t offset_of_pages(std::size_t frames) {
+  const std::size_t bytes = (frames * sizeof(Frame)) + (bucket_count(frames) * sizeof(Frame*));
+  return divide_up(bytes, page_size) * page_size;
+}
+
+template <class T>
+std::span<T> construct_array(char* at, std::size_t count) {
+  static_assert(std::is_trivially_destructible_v<T>);
+  std::uninitialized_value_construct_n(reinterpret_cast<T*>(at), count);
+  return {reinterpret_cast<T*>(at), count};
+}
+
 }  // namespace
+
+std::size_t FrameTable::memory_needed(std::size_t frames) {
+  // The kernel aligns a mapping to huge pages only if its size is a multiple of theirs.
+  constexpr std::size_t huge_page = std::size_t{2} << 20;
+  const std::size_t pages = frames * page_size;
+  const std::size_t most = std::numeric_limits<std::size_t>::max();
+  if (pages > most / 2) return most;
+  return divide_up(offset_of_pages(frames) + pages, huge_page) * huge_page;
+}
 
 FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
     : memory_(std::move(memory)),
-      frames_(frames),
-      buckets_(std::bit_ceil(2 * frames)),
+      frames_(construct_array<Frame>(memory_.data(), frames)),
+      buckets_(construct_array<std::atomic<Frame*>>(memory_.data() + frames_.size_bytes(),
+                                                    bucket_count(frames))),
+      pages_(memory_.data() + offset_of_pages(frames)),
       probation_size_(std::max(least_probation, frames / 8)) {
   // A destructor may call put_back(), which therefore must never need to allocate.
   spare_.reserve(frames);
-  for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = memory_.data() + (i * page_size);
+  for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = pages_ + (i * page_size);
 }
 
 std::span<Frame> FrameTable::take_fresh() {

@@ -27,6 +27,10 @@ namespace espalier::buffer {
 /// else needs the pool's mutex.
 class FrameTable {
  public:
+  /// The memory that the constructor must be given. It holds the hash table and the frames, and
+  /// then the pages. A process that uses few pages thus touches just one huge page, and opens
+  /// quickly.
+  [[nodiscard]] static std::size_t memory_needed(std::size_t frames);
   FrameTable(MappedMemory memory, std::size_t frames);
 
   [[nodiscard]] std::span<Frame> frames() { return frames_; }
@@ -47,7 +51,7 @@ class FrameTable {
     const Frame* frame = bucket(id).load(std::memory_order_relaxed);
     return frame == nullptr
                ? nullptr
-               : memory_.data() + (static_cast<std::size_t>(frame - frames_.data()) * page_size);
+               : pages_ + (static_cast<std::size_t>(frame - frames_.data()) * page_size);
   }
 
   /// Hands out a few frames that were never used, if the cache is still filling and spare frames
@@ -78,8 +82,9 @@ class FrameTable {
   void unlink(Frame& frame, PageId id);
 
   MappedMemory memory_;
-  std::vector<Frame> frames_;
-  std::vector<std::atomic<Frame*>> buckets_;
+  std::span<Frame> frames_;
+  std::span<std::atomic<Frame*>> buckets_;
+  char* pages_;
   const std::size_t probation_size_;
   std::size_t ever_used_ = 0;  // The frames from this index on have never been used.
   std::vector<Frame*> spare_;

@@ -77,6 +77,7 @@ Result<PageId> LeafSummaries::list_children(RowRange& range, Locker* locker, std
 bool LeafSummaries::find_summary(ListedLeaf& leaf, Locker* locker) {
   buffer::BufferPool& pool = tree_.tree_store.pool();
   if (leaf.page == no_page) return true;
+  if (scope_ == Scope::uncached_leaves && pool.cached(leaf.page)) return true;
   if (const LatchedPage page = pool.latch(leaf.page, LatchMode::shared, buffer::Access::scan)) {
     attach_from_page(leaf, page, locker);
     return true;

@@ -39,11 +39,15 @@ struct ListedLeaf {
 /// summaries some hundreds at a time.
 class LeafSummaries {
  public:
-  explicit LeafSummaries(TreeRef tree) : tree_(tree) {}
+  /// Which leaves get summaries. Summarizing a cached leaf costs about as much as reading it.
+  enum class Scope : bool { all_leaves, uncached_leaves };
+
+  explicit LeafSummaries(TreeRef tree, Scope scope = Scope::all_leaves)
+      : tree_(tree), scope_(scope) {}
 
   /// Lists the next leaves of the range, and narrows the range to what is left. It lists at least
   /// one and at most `most`, and none only once the range is empty. `locker` may be null if no
-  /// thread is changing the table.
+  /// thread is changing the table, or if the summaries serve only as hints.
   [[nodiscard]] Result<std::vector<ListedLeaf>> next(RowRange& range, Locker* locker,
                                                      std::size_t most);
 
@@ -57,6 +61,7 @@ class LeafSummaries {
   [[nodiscard]] bool find_summary(ListedLeaf& leaf, Locker* locker);
 
   TreeRef tree_;
+  Scope scope_;
   SummaryDecoder decoder_;
 };
 

@@ -4,6 +4,12 @@
 #include "btree/page/page_codec.h"
 
 namespace espalier::btree {
+namespace {
+
+/// More would save few system calls, and their memory would cost page faults and cache misses.
+constexpr std::size_t leaves_in_batch = 8;
+
+}  // namespace
 
 Result<bool> StoredLeaves::read_next(RowRange& range, Locker& locker, RowCopy& copy) {
   if (range.first < listed_.first || range.first > listed_.last) TRY(read_batch(range, locker));
@@ -49,8 +55,7 @@ Status StoredLeaves::claim_leaves(RowRange range, Locker& locker, buffer::Claime
   if (header_of(parent.bytes()).level != 1) return {};
   const NodeView node(parent.bytes());
   const std::size_t first = node.child_number(key);
-  const std::size_t end =
-      std::min(node.count() + std::size_t{1}, first + tree_.tree_store.pool().read_ahead_pages());
+  const std::size_t end = std::min(node.count() + std::size_t{1}, first + leaves_in_batch);
   std::string separator;
   for (std::size_t number = first; number < end && range.first <= range.last; ++number) {
     if (number < node.count()) node.copy_key(number, separator);

@@ -164,6 +164,9 @@ class RowCounter final : public StateArray<Tally> {
     for (const GroupNumber group : groups) tallies[group].count += each;
     return {};
   }
+  void add_unread(GroupNumber group, std::size_t rows) override {
+    states()[group].count += static_cast<std::int64_t>(rows);
+  }
 };
 
 template <class State>

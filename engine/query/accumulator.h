@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/invariant.h"
 #include "engine/query/row_finder.h"
 
 namespace espalier::engine {
@@ -41,6 +42,8 @@ class Accumulator {
   virtual void resize(std::size_t groups) = 0;
   /// `groups` holds the group of each row, or a single group to which all the rows belong.
   [[nodiscard]] virtual Status add(const Selection& rows, std::span<const GroupNumber> groups) = 0;
+  /// Adds rows that have not been read. Only an accumulator that counts rows may be given any.
+  virtual void add_unread(GroupNumber /*group*/, std::size_t /*rows*/) { INVARIANT(false); }
   /// Merges in an accumulator for the same measure. Its group i is our group `groups[i]`.
   virtual void merge(const Accumulator& other, std::span<const GroupNumber> groups) = 0;
 

@@ -9,6 +9,7 @@
 namespace espalier::engine {
 
 /// Whether none, some or all of a set of values pass a condition. `some` also means "not known".
+/// They are in this order so that the minimum stands for AND and the maximum for OR.
 enum class Coverage : std::uint8_t { none, some, all };
 
 /// A Filter that has been validated against its table and normalized. Every comparison operator

@@ -49,6 +49,21 @@ Status GroupTable::add(const Selection& rows) {
   return {};
 }
 
+bool GroupTable::knows_group_of(const btree::PageSummary& page) const {
+  return std::ranges::all_of(
+      parts_, [&](const KeyReader& part) { return part.sole_code(page).has_value(); });
+}
+
+void GroupTable::add_unread(const btree::PageSummary& page, std::size_t rows) {
+  row_keys_.clear();
+  for (const KeyReader& part : parts_) {
+    append_fixed(row_keys_, KeyPart{part.sole_code(page).value(), false});
+  }
+  const GroupNumber group = keys_.intern(row_keys_);
+  make_room_in_accumulators();
+  for (const auto& accumulator : accumulators_) accumulator->add_unread(group, rows);
+}
+
 Status GroupTable::group_by_one_column(const Selection& rows) {
   const ColumnCells cells = TRY(parts_.front().read(rows));
   std::span<const GroupNumber> shortcuts = shortcuts_;

@@ -20,6 +20,11 @@ class GroupTable {
                                                const GroupOptions& options);
 
   [[nodiscard]] Status add(const Selection& rows);
+  /// Whether a summary shows the one group to which all the rows of its page belong. Any thread may
+  /// call this.
+  [[nodiscard]] bool knows_group_of(const btree::PageSummary& page) const;
+  /// Adds the rows of such a page. Every measure must be a count of rows.
+  void add_unread(const btree::PageSummary& page, std::size_t rows);
   /// Merges in the groups of a table that was made with the same query and options.
   void merge(const GroupTable& other);
   /// Whether some key has seen both dictionary ids and strings stored in rows.

@@ -17,6 +17,10 @@ namespace {
 /// Keeps the number of groups, strings and distinct numbers within 31 bits.
 constexpr std::uint64_t max_group_memory = std::uint64_t{32} << 30;
 
+bool counts_rows(const Measure& measure) {
+  return measure.function == Measure::Function::count && measure.column.empty();
+}
+
 class Grouping {
  public:
   Grouping(TransactionImpl& txn, const BoundQuery& query, const GroupOptions& options,
@@ -25,17 +29,22 @@ class Grouping {
         options_(options),
         memory_(std::clamp(options.memory_bytes, min_query_memory, max_group_memory)),
         parallel_scan_(txn, query),
+        workers_tables_(ParallelScan::max_workers),
         common_(std::move(empty)),
         spilled_(scratch_opener(txn), memory_ / 4),
         answer_({options.order_by, options.descending, options.keys.size()}, options.limit,
                 memory_ / 4, scratch_opener(txn)) {}
 
   Status add(ScanRange rows) {
-    std::vector<std::optional<GroupTable>> tables(ParallelScan::max_workers);
+    const GroupTable model = TRY(empty_table());
+    const LeafCounter counter{
+        [&](const btree::PageSummary& page) { return model.knows_group_of(page); },
+        std::bind_front(&Grouping::add_unread_page, this)};
+    if (std::ranges::all_of(options_.measures, counts_rows)) parallel_scan_.count_with(counter);
     TRY(parallel_scan_.read_all(rows, [&](std::size_t worker, std::size_t, FoundRows& found) {
-      return add_page(tables[worker], found.selection());
+      return add_page(worker, found.selection());
     }));
-    for (std::optional<GroupTable>& table : tables) {
+    for (std::optional<GroupTable>& table : workers_tables_) {
       if (table) TRY(hand_in(table));
     }
     return {};
@@ -53,12 +62,28 @@ class Grouping {
     return GroupTable::make(query_, options_);
   }
 
-  Status add_page(std::optional<GroupTable>& own, const Selection& rows) {
+  Result<GroupTable*> table_of(std::size_t worker) {
+    std::optional<GroupTable>& own = workers_tables_[worker];
     if (!own) own = TRY(empty_table());
+    return &*own;
+  }
+
+  Status add_page(std::size_t worker, const Selection& rows) {
+    GroupTable* const own = TRY(table_of(worker));
     TRY(own->add(rows));
-    if (own->memory_bytes() <= memory_ / (4 * parallel_scan_.workers_used())) return {};
+    return hand_in_if_full(worker, *own);
+  }
+
+  Status add_unread_page(std::size_t worker, const btree::PageSummary& page, std::size_t rows) {
+    GroupTable* const own = TRY(table_of(worker));
+    own->add_unread(page, rows);
+    return hand_in_if_full(worker, *own);
+  }
+
+  Status hand_in_if_full(std::size_t worker, const GroupTable& own) {
+    if (own.memory_bytes() <= memory_ / (4 * parallel_scan_.workers_used())) return {};
     const std::scoped_lock lock(common_mutex_);
-    return hand_in(own);
+    return hand_in(workers_tables_[worker]);
   }
 
   Status hand_in(std::optional<GroupTable>& own) {
@@ -111,6 +136,7 @@ class Grouping {
   const GroupOptions& options_;
   std::uint64_t memory_;
   ParallelScan parallel_scan_;
+  std::vector<std::optional<GroupTable>> workers_tables_;
   std::mutex common_mutex_;  // Guards common_ and spilled_ during the scan.
   GroupTable common_;
   SpilledGroups spilled_;

@@ -17,6 +17,10 @@ std::int64_t clamp_to_int64(__int128 number) {
       number, std::numeric_limits<std::int64_t>::min(), std::numeric_limits<std::int64_t>::max()));
 }
 
+bool holds_only_numbers(const btree::ColumnSummary& column) {
+  return column.may_hold_numbers && !column.may_hold_null && !column.may_hold_strings;
+}
+
 /// Replaces each time with the number of its bucket. Neighbouring rows mostly share a bucket, so it
 /// seldom has to divide.
 void turn_times_into_buckets(std::span<std::int64_t> times, std::int64_t width) {
@@ -70,22 +74,38 @@ std::int64_t KeyReader::instant(std::int64_t number, std::int64_t time_of_day) c
   return time_.is_date ? clamp_to_int64((__int128{number} * micros_per_day) + time_of_day) : number;
 }
 
-bool KeyReader::is_constant(const btree::RowPage& page) const {
-  const btree::PageColumn& column = page.column(column_);
-  if (bucket_ == 0) {
-    const encoding::Bounds& tags = column.tags.bounds();
-    return column.numbers.width() == 0 && tags.min == tags.max &&
-           (tags.min == btree::tag::number || tags.min == btree::tag::null);
-  }
-  const auto has_bounds = [&](std::size_t position) {
-    return table_->dictionaries[position] == nullptr && page.column(position).all_numbers();
+std::optional<std::int64_t> KeyReader::sole_bucket(const auto& summary_of) const {
+  const auto range_of = [&](std::size_t position) -> std::optional<NumberRange> {
+    const btree::ColumnSummary column = summary_of(position);
+    if (table_->dictionaries[position] != nullptr || !holds_only_numbers(column)) return {};
+    return NumberRange{column.min, column.max};
   };
-  if (!has_bounds(column_) || (time_.time_of_day && !has_bounds(*time_.time_of_day))) return false;
-  const encoding::Bounds& main = column.numbers.bounds();
-  const encoding::Bounds of_day =
-      time_.time_of_day ? page.column(*time_.time_of_day).numbers.bounds() : encoding::Bounds();
-  return divide_down(instant(main.min, of_day.min), bucket_) ==
-         divide_down(instant(main.max, of_day.max), bucket_);
+  const std::optional<NumberRange> main = range_of(column_);
+  const std::optional<NumberRange> of_day =
+      time_.time_of_day ? range_of(*time_.time_of_day) : NumberRange{0, 0};
+  if (!main || !of_day) return std::nullopt;
+  const std::int64_t first = divide_down(instant(main->least, of_day->least), bucket_);
+  if (first != divide_down(instant(main->greatest, of_day->greatest), bucket_)) return std::nullopt;
+  return first;
+}
+
+bool KeyReader::is_constant(const btree::RowPage& page) const {
+  const auto summary_of = [&](std::size_t at) { return btree::summarize_column(page.column(at)); };
+  if (bucket_ != 0) return sole_bucket(summary_of).has_value();
+  const btree::ColumnSummary column = summary_of(column_);
+  if (!column.may_hold_numbers) return !column.may_hold_strings;
+  return holds_only_numbers(column) && column.min == column.max;
+}
+
+std::optional<std::int64_t> KeyReader::sole_code(const btree::PageSummary& page) const {
+  if (bucket_ != 0) return sole_bucket([&](std::size_t at) { return page.column(at); });
+  const btree::ColumnSummary column = page.column(column_);
+  if (is_pattern_ || !holds_only_numbers(column) || column.min != column.max) return std::nullopt;
+  if (table_->dictionaries[column_] == nullptr) {
+    return type_ == Type::float64 ? ordered_float(column.min) : column.min;
+  }
+  if (holds_bytes(type_) && column.min > 0) return column.min;
+  return std::nullopt;
 }
 
 Result<ColumnCells> KeyReader::read(const Selection& rows) {

@@ -11,6 +11,7 @@
 
 #include <unordered_map>
 
+#include "btree/page/page_summary.h"
 #include "engine/query/cell_reader.h"
 #include "engine/query/clause.h"
 #include "engine/query/interner.h"
@@ -28,6 +29,9 @@ class KeyReader {
   [[nodiscard]] Type type() const { return type_; }
   /// Whether the page's bounds show that all its rows have the same code.
   [[nodiscard]] bool is_constant(const btree::RowPage& page) const;
+  /// Returns the code of all the rows of a page, if its summary shows that they have one and that
+  /// it is not NULL. Any thread may call this.
+  [[nodiscard]] std::optional<std::int64_t> sole_code(const btree::PageSummary& page) const;
   /// The result has no strings, and is valid until the next call.
   [[nodiscard]] Result<ColumnCells> read(const Selection& rows);
   /// The value that a code stands for. It may point into `buffer`, or into this reader until its
@@ -46,6 +50,8 @@ class KeyReader {
  private:
   KeyReader(const Relation& table, std::size_t column, const Kernels& kernels);
 
+  /// `summary_of` gives the ColumnSummary of a column of a page.
+  [[nodiscard]] std::optional<std::int64_t> sole_bucket(const auto& summary_of) const;
   [[nodiscard]] Result<ColumnCells> read_buckets(const Selection& rows, ColumnCells cells);
   [[nodiscard]] Result<ColumnCells> read_patterns(ColumnCells cells);
   [[nodiscard]] std::int64_t code_of_pattern(std::string_view message);

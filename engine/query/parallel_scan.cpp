@@ -109,10 +109,12 @@ Result<std::vector<ScanRange>> ParallelScan::cut(RowRange rows, std::size_t most
 
 Status ParallelScan::read(std::span<ScanRange> pieces, const Visitor& visit) {
   const std::size_t workers = std::clamp<std::size_t>(pieces.size(), 1, size());
-  while (finders_.size() < workers) finders_.emplace_back(txn_.tree_store(), query_);
+  while (finders_.size() < workers) {
+    finders_.emplace_back(txn_.tree_store(), query_, finders_.size());
+  }
   ImpatientLocker locker(locker_);
   return share_out(workers, pieces.size(), [&](std::size_t worker, std::size_t piece) -> Status {
-    finders_[worker].begin_pass();
+    finders_[worker].begin_pass(counter_);
     for (FoundRows found; !pieces[piece].empty();) {
       const Status status = finders_[worker].pass_page(pieces[piece], locker, found);
       if (!status) return status.error().code() == ErrorCode::lock_timeout ? Status() : status;
@@ -127,16 +129,21 @@ Status ParallelScan::read_all(ScanRange left, const Visitor& visit) {
     std::vector<ScanRange> pieces = TRY(cut(left.rows, pieces_per_round));
     if (pieces.size() == 1 || size() == 1) break;
     left.rows.first = pieces.back().rows.last + 1;
-    TRY(read(pieces, visit));
-    // Workers stop at locked rows. This thread, which may wait for locks, reads what they left.
-    for (const ScanRange& refused : pieces) TRY(read_alone(refused, visit));
+    TRY(read_all(pieces, visit));
   }
   return read_alone(left, visit);
 }
 
+Status ParallelScan::read_all(std::span<ScanRange> pieces, const Visitor& visit) {
+  if (pieces.size() > 1 && size() > 1) TRY(read(pieces, visit));
+  // Workers stop at locked rows. This thread, which may wait for locks, reads what they left.
+  for (const ScanRange& left : pieces) TRY(read_alone(left, visit));
+  return {};
+}
+
 Status ParallelScan::read_alone(ScanRange left, const Visitor& visit) {
   if (left.empty()) return {};
-  finders_.front().begin_pass();
+  finders_.front().begin_pass(counter_);
   for (FoundRows found; !left.empty();) {
     TRY(finders_.front().pass_page(left, locker_, found));
     if (!found.offsets.empty()) TRY(visit(0, 0, found));

@@ -29,10 +29,19 @@ class ParallelScan {
   /// Reads all the rows, in no particular order, and on several threads if there are enough. The
   /// visitor's `piece` means nothing.
   [[nodiscard]] Status read_all(ScanRange left, const Visitor& visit);
+  /// Like read_all(), for ranges that are each no longer than a piece.
+  [[nodiscard]] Status read_all(std::span<ScanRange> pieces, const Visitor& visit);
+  /// Like read_all(), but only on the caller's thread.
+  [[nodiscard]] Status read_alone(ScanRange left, const Visitor& visit);
+  /// From now on, leaves that the counter can count do not reach a visitor. It must outlive the
+  /// reads.
+  void count_with(const LeafCounter& counter) { counter_ = &counter; }
+  /// For the caller's thread only.
+  [[nodiscard]] btree::Locker& locker() { return locker_; }
 
   /// Reads one page on the caller's thread, which is worker 0, waiting for locks if necessary.
   [[nodiscard]] Status read_page(ScanRange& left, FoundRows& found) {
-    return finders_.front().read_page(left, &locker_, found);
+    return finders_.front().read_page(left, locker_, found);
   }
 
   /// Returns the maximum number of workers.
@@ -50,11 +59,10 @@ class ParallelScan {
   [[nodiscard]] QueryReport report() const;
 
  private:
-  [[nodiscard]] Status read_alone(ScanRange left, const Visitor& visit);
-
   TransactionImpl& txn_;
   const BoundQuery& query_;
   TreeLocker locker_;
+  const LeafCounter* counter_ = nullptr;
   std::size_t piece_pages_;
   std::size_t size_ = 0;  // Zero until size() first computes it.
   std::deque<RowFinder> finders_;

@@ -6,24 +6,10 @@
 
 namespace espalier::engine {
 
-Result<BoundQuery> BoundQuery::bind(RelationPtr table, std::vector<std::size_t> columns,
-                                    std::span<const Filter> filters, const Execution& execution) {
-  std::vector<Clause> clauses = TRY(bind_filters(*table, filters));
-  std::vector<Condition> conditions;
-  for (const Clause& clause : clauses) {
-    for (const Condition& condition : clause) columns.push_back(condition.column);
-    if (clause.size() == 1 && clause.front().has_ranges()) conditions.push_back(clause.front());
-  }
-  std::ranges::sort(columns);
-  columns.erase(std::ranges::unique(columns).begin(), columns.end());
-  const Kernels& kernels = best_kernels();
-  return BoundQuery{std::move(table),      std::move(columns), std::move(clauses),
-                    std::move(conditions), execution,          &kernels};
-}
-
-RowFinder::RowFinder(btree::TreeStore& tree_store, const BoundQuery& query)
+RowFinder::RowFinder(btree::TreeStore& tree_store, const BoundQuery& query, std::size_t worker)
     : tree_{tree_store, query.table->definition.root},
       query_(query),
+      planner_(tree_, query, worker),
       stored_(tree_, query.columns) {
   filters_.reserve(query.clauses.size());
   for (const Clause& clause : query.clauses) {
@@ -31,15 +17,25 @@ RowFinder::RowFinder(btree::TreeStore& tree_store, const BoundQuery& query)
   }
 }
 
-Status RowFinder::read_page(ScanRange& left, btree::Locker* locker, FoundRows& found) {
+Status RowFinder::read_page(ScanRange& left, btree::Locker& locker, FoundRows& found) {
   found.offsets.clear();
+  if (!left.listed && !query_.conditions.empty()) {
+    planner_.restart(1, nullptr);
+    TRY(planner_.pass_over_leaves(left.rows, locker));
+    if (left.empty()) return {};
+    TRY(planner_.read_ahead(left.rows));
+  }
+  return read_through_cache(left, locker, found);
+}
+
+Status RowFinder::read_through_cache(ScanRange& left, btree::Locker& locker, FoundRows& found) {
   found.copy.restrict_to(query_.columns);
   if (left.listed) {
-    const std::size_t covered = TRY(found.copy.read_listed(tree_, *left.listed, locker));
+    const std::size_t covered = TRY(found.copy.read_listed(tree_, *left.listed, &locker));
     if (found.copy.count() > 0) TRY(select(left.listed->first(covered), found));
     left.rows.first = (*left.listed)[covered - 1] + 1;
     left.listed = left.listed->subspan(covered);
-  } else if (RowRange rest = left.rows; TRY(found.copy.read_next(tree_, rest, locker))) {
+  } else if (RowRange rest = left.rows; TRY(found.copy.read_next(tree_, rest, &locker))) {
     if (!query_.execution.keep_pages) tree_.tree_store.pool().evict_after_scan(found.copy.leaf());
     TRY(select(std::nullopt, found));
     left.rows = rest;
@@ -49,15 +45,28 @@ Status RowFinder::read_page(ScanRange& left, btree::Locker* locker, FoundRows& f
   return {};
 }
 
+void RowFinder::begin_pass(const LeafCounter* counter) {
+  // With nothing to skip, a plan still keeps the cache from reading ahead beyond the range.
+  pass_is_planned_ =
+      counter != nullptr || !query_.conditions.empty() || query_.execution.keep_pages;
+  planner_.restart(tree_.tree_store.pool().read_ahead_pages(), counter);
+  stored_.forget();
+}
+
 Status RowFinder::pass_page(ScanRange& left, btree::Locker& locker, FoundRows& found) {
-  RowRange rest = left.rows;
-  if (left.listed || query_.execution.keep_pages ||
-      !TRY(stored_.read_next(rest, locker, found.copy))) {
-    return read_page(left, &locker, found);
-  }
   found.offsets.clear();
+  if (left.listed) return read_through_cache(left, locker, found);
+  if (pass_is_planned_) TRY(planner_.pass_over_leaves(left.rows, locker));
+  if (left.empty()) return {};
+  if (query_.execution.keep_pages) {
+    TRY(planner_.read_ahead(left.rows));
+    return read_through_cache(left, locker, found);
+  }
+  RowRange run{left.rows.first, pass_is_planned_ ? planner_.end_of_run() : left.rows.last};
+  if (!TRY(stored_.read_next(run, locker, found.copy)))
+    return read_through_cache(left, locker, found);
   if (found.copy.count() > 0) TRY(select(std::nullopt, found));
-  left.rows = rest;
+  left.rows.first = run.first;
   return {};
 }
 
@@ -110,7 +119,7 @@ void RowFinder::keep_candidates(const btree::RowCopy& copy,
 
 void RowFinder::add_to(QueryReport& report) const {
   report.pages_read += pages_read_;
-  report.pages_skipped += pages_skipped_;
+  report.pages_skipped += pages_skipped_ + planner_.leaves_passed_over();
 }
 
 }  // namespace espalier::engine

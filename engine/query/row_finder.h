@@ -4,29 +4,10 @@
 #pragma once
 
 #include "btree/tree/stored_leaves.h"
-#include "engine/query/clause.h"
 #include "engine/query/clause_filter.h"
+#include "engine/query/leaf_planner.h"
 
 namespace espalier::engine {
-
-/// A query whose column names and filters have been resolved against its table. All the query's
-/// threads share it, and none modifies it.
-struct BoundQuery {
-  /// `columns` lists the columns that the caller will read from the rows that pass.
-  [[nodiscard]] static Result<BoundQuery> bind(RelationPtr table, std::vector<std::size_t> columns,
-                                               std::span<const Filter> filters,
-                                               const Execution& execution);
-
-  RelationPtr table;
-  /// Every column that is read or tested, in ascending order.
-  std::vector<std::size_t> columns;
-  /// A row must pass every clause.
-  std::vector<Clause> clauses;
-  /// The conditions that are clauses by themselves, and so can bound an index.
-  std::vector<Condition> conditions;
-  Execution execution;
-  const Kernels* kernels;
-};
 
 /// Rows that are still to be read.
 struct ScanRange {
@@ -48,19 +29,21 @@ struct FoundRows {
 /// Filters one page at a time. Not thread-safe: each worker has its own.
 class RowFinder {
  public:
-  RowFinder(btree::TreeStore& tree_store, const BoundQuery& query);
+  RowFinder(btree::TreeStore& tree_store, const BoundQuery& query, std::size_t worker = 0);
 
-  /// Reads the first page of `left`, which must not be empty, and removes that page's rows from
-  /// `left`. `found` may end up with no rows. On failure `left` is unchanged, so the call can be
-  /// repeated.
-  [[nodiscard]] Status read_page(ScanRange& left, btree::Locker* locker, FoundRows& found);
-  /// Like read_page(), for a caller that will go on to the end of `left` in this statement. If the
-  /// query keeps no pages, they bypass the cache. Call begin_pass() before the first page.
+  /// Reads the first page of `left` that may have rows that pass, and removes the rows up to the
+  /// end of that page from `left`, which must not be empty. `found` may end up with no rows. After
+  /// a failure, the call can be repeated.
+  [[nodiscard]] Status read_page(ScanRange& left, btree::Locker& locker, FoundRows& found);
+  /// Like read_page(), for a caller that will go on to the end of `left` in this statement. It
+  /// locks further ahead and, if the query keeps no pages, bypasses the cache. Call begin_pass()
+  /// before the first page; `counter` may be null.
   [[nodiscard]] Status pass_page(ScanRange& left, btree::Locker& locker, FoundRows& found);
-  void begin_pass() { stored_.forget(); }
+  void begin_pass(const LeafCounter* counter);
   void add_to(QueryReport& report) const;
 
  private:
+  [[nodiscard]] Status read_through_cache(ScanRange& left, btree::Locker& locker, FoundRows& found);
   [[nodiscard]] Status select(std::optional<std::span<const RowId>> listed, FoundRows& found);
   /// Tests the page's bounds against each filter, and returns false if no row can pass. Otherwise
   /// undecided_ lists the filters that must examine individual rows.
@@ -69,6 +52,8 @@ class RowFinder {
 
   btree::TreeRef tree_;
   const BoundQuery& query_;
+  LeafPlanner planner_;
+  bool pass_is_planned_ = false;
   btree::StoredLeaves stored_;
   std::vector<ClauseFilter> filters_;
   std::vector<ClauseFilter*> undecided_;

@@ -15,9 +15,6 @@
 namespace espalier::engine {
 namespace {
 
-/// With a higher limit, a heap would cost more than sorting all the rows.
-constexpr std::size_t max_heap_rows = std::size_t{1} << 20;
-
 std::uint64_t memory_of_item(const std::string& item) {
   return (2 * sizeof item) + item.size();  // Doubled for the vector's spare capacity.
 }
@@ -40,7 +37,7 @@ RowSorter::RowSorter(const RowOrder& order, std::size_t limit, std::uint64_t mem
     : order_(order),
       limit_(limit),
       memory_limit_(memory_bytes),
-      is_external_(limit > max_heap_rows),
+      is_external_(limit > max_limit_with_cutoff),
       external_(std::move(open_scratch), memory_bytes) {}
 
 bool RowSorter::may_keep(const Value& value, std::uint64_t serial) const {

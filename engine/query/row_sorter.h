@@ -27,6 +27,9 @@ struct RowOrder {
 /// those fit in memory, and otherwise hands all rows to an external sort. Not thread-safe.
 class RowSorter {
  public:
+  /// With a higher limit, keeping track of the best rows would cost more than sorting them all.
+  static constexpr std::size_t max_limit_with_cutoff = std::size_t{1} << 20;
+
   /// The last row that is within the limit so far.
   struct Cutoff {
     Value value;  ///< In the ordering column. It is valid until the next add().

@@ -73,11 +73,13 @@ class RowsById final : public RowSource {
       return {};
     }
     const std::size_t pieces = pages_undisturbed_ / parallel_scan_.piece_pages();
-    if (pieces >= 2 && !left_.listed && parallel_scan_.size() > 1) {
+    // A scan that keeps no pages gains even on one thread, because it then unpacks less.
+    const bool keeps_pages = query_.execution.keep_pages;
+    if (pieces >= 2 && !left_.listed && (!keeps_pages || parallel_scan_.size() > 1)) {
       return look_ahead(
           std::min({pieces, parallel_scan_.size() * pieces_ahead_per_thread, max_pieces_ahead}));
     }
-    ++pages_undisturbed_;
+    pages_undisturbed_ += keeps_pages ? 1 : 2;
     return parallel_scan_.read_page(left_, current_);
   }
 
@@ -158,7 +160,7 @@ class RowsByIndex final : public RowSource {
   Result<std::optional<Batch>> row_of_entry() {
     const RowId id = btree::posting_row(entries_.key());
     ScanRange one{{id, id}, std::span(&id, 1)};
-    TRY(finder_.read_page(one, &row_locker_, found_));
+    TRY(finder_.read_page(one, row_locker_, found_));
     if (found_.offsets.empty()) return std::nullopt;
     TRY(decoder_.decode(found_.selection()));
     const Batch row = decoder_.batch();

@@ -2,7 +2,8 @@
 //
 // When the order is by a fixed-size column, each value has a *rank*: a number that is lower for a
 // value that comes earlier in the answer. Ranks let whole pages be ruled out by their bounds, and
-// rows before their other columns are decoded.
+// rows before their other columns are decoded. With a limit, the leaves are read in the order of
+// the best rank that their summaries allow, until no other can hold a row of the answer.
 #include "engine/query/sorting.h"
 
 #include "engine/query/access_path.h"
@@ -25,6 +26,33 @@ struct Standing {
   friend auto operator<=>(const Standing&, const Standing&) = default;
 };
 
+/// A leaf that may hold rows of the answer. None of its rows has a lower standing than `best`.
+struct CandidateLeaf {
+  Standing best;
+  RowRange rows;
+};
+
+constexpr std::size_t max_candidate_leaves = std::size_t{1} << 16;
+constexpr std::size_t leaves_listed_at_once = 64;
+/// Fewer leaves are not worth starting threads for.
+constexpr std::size_t fewest_leaves_to_share = 16;
+
+/// Joins neighbouring leaves into pieces for a parallel scan.
+std::vector<ScanRange> pieces_of(std::span<CandidateLeaf> leaves, std::size_t piece_pages) {
+  std::ranges::sort(leaves, {}, [](const CandidateLeaf& leaf) { return leaf.rows.first; });
+  std::vector<ScanRange> pieces;
+  for (std::size_t joined = 0; const CandidateLeaf& leaf : leaves) {
+    if (!pieces.empty() && pieces.back().rows.last + 1 == leaf.rows.first &&
+        ++joined < piece_pages) {
+      pieces.back().rows.last = leaf.rows.last;
+    } else {
+      pieces.push_back({leaf.rows});
+      joined = 0;
+    }
+  }
+  return pieces;
+}
+
 class Sorting {
  public:
   Sorting(TransactionImpl& txn, const BoundQuery& query, std::span<const std::size_t> columns,
@@ -34,20 +62,32 @@ class Sorting {
         options_(options),
         column_(columns[options.order_by]),
         type_(query.table->definition.columns[column_].column.type),
+        summaries_(txn.tree(query.table->definition.root)),
         parallel_scan_(txn, query),
         workers_(ParallelScan::max_workers),
         sorter_({options.order_by, options.descending}, options.limit,
                 std::max(options.memory_bytes, min_query_memory), scratch_opener(txn)) {}
 
   Status add(ScanRange rows) {
-    return parallel_scan_.read_all(rows, [this](std::size_t worker, std::size_t, FoundRows& found) {
+    if (options_.limit == 0) return {};
+    const ParallelScan::Visitor visit = [this](std::size_t worker, std::size_t, FoundRows& found) {
       return add_page(worker, found);
-    });
+    };
+    if (rows.listed || !has_bounds() || options_.limit > RowSorter::max_limit_with_cutoff) {
+      return parallel_scan_.read_all(rows, visit);
+    }
+    while (!rows.empty()) {
+      std::vector<CandidateLeaf> leaves = TRY(list_candidates(rows.rows));
+      TRY(read_best_first(leaves, visit));
+    }
+    return {};
   }
 
   Result<QueryReport> finish(const RowVisitor& visit) && {
     TRY(std::move(sorter_).finish(visit));
-    return parallel_scan_.report();
+    QueryReport report = parallel_scan_.report();
+    report.pages_skipped += leaves_unread_;
+    return report;
   }
 
  private:
@@ -63,13 +103,59 @@ class Sorting {
     return options_.descending ? -ascending : ascending;
   }
 
-  /// No row of a column with these bounds has a lower rank.
-  [[nodiscard]] Rank best_rank(const btree::PageColumn& column) const {
-    if (query_.table->dictionaries[column_] != nullptr) return -rank_beyond_numbers;
-    const bool only_nulls = column.tags.bounds().min == btree::tag::null;
-    if (only_nulls || (!options_.descending && !column.all_numbers())) return rank_of(std::nullopt);
-    const NumberRange range = ordered_bounds(type_, column.numbers.bounds());
+  [[nodiscard]] bool has_bounds() const { return query_.table->dictionaries[column_] == nullptr; }
+
+  /// No row of a column with this summary has a lower rank.
+  [[nodiscard]] Rank best_rank(const btree::ColumnSummary& column) const {
+    if (!has_bounds() || column.may_hold_strings) return -rank_beyond_numbers;
+    if (!column.may_hold_numbers || (column.may_hold_null && !options_.descending)) {
+      return rank_of(std::nullopt);
+    }
+    const NumberRange range = ordered_bounds(type_, {column.min, column.max});
     return rank_of(options_.descending ? range.greatest : range.least);
+  }
+
+  /// Lists and locks the next leaves of the range, best first, and narrows it to what is left.
+  Result<std::vector<CandidateLeaf>> list_candidates(RowRange& rows) {
+    std::vector<CandidateLeaf> leaves;
+    while (rows.first <= rows.last && leaves.size() < max_candidate_leaves) {
+      const std::vector<btree::ListedLeaf> listed =
+          TRY(summaries_.next(rows, &parallel_scan_.locker(), leaves_listed_at_once));
+      for (const btree::ListedLeaf& leaf : listed) {
+        if (!leaf.summary) {
+          // These come before all others, and are always read. In a log the last rows tend to be
+          // the greatest, so starting with them spares decoding the rest.
+          const RowId turn = options_.descending ? ~leaf.rows.first : leaf.rows.first;
+          leaves.push_back({{-rank_beyond_numbers - 1, turn}, leaf.rows});
+        } else if (judge_summary(query_, *leaf.summary) != Coverage::none) {
+          leaves.push_back(
+              {{best_rank(leaf.summary->column(column_)), leaf.rows.first}, leaf.rows});
+        } else {
+          ++leaves_unread_;
+        }
+      }
+    }
+    std::ranges::sort(leaves, {}, &CandidateLeaf::best);
+    return leaves;
+  }
+
+  /// Reads in rounds that double in size, and stops once no leaf is left that could matter.
+  Status read_best_first(std::span<CandidateLeaf> leaves, const ParallelScan::Visitor& visit) {
+    for (std::size_t round = 1; !leaves.empty(); round *= 2) {
+      const auto end =
+          std::ranges::lower_bound(leaves, standing_to_beat(), {}, &CandidateLeaf::best);
+      leaves_unread_ += static_cast<std::uint64_t>(leaves.end() - end);
+      leaves = {leaves.begin(), end};
+      const std::size_t taken = std::min(round, leaves.size());
+      std::vector<ScanRange> pieces = pieces_of(leaves.first(taken), parallel_scan_.piece_pages());
+      leaves = leaves.subspan(taken);
+      if (taken >= fewest_leaves_to_share) {
+        TRY(parallel_scan_.read_all(pieces, visit));
+      } else {
+        for (const ScanRange& piece : pieces) TRY(parallel_scan_.read_alone(piece, visit));
+      }
+    }
+    return {};
   }
 
   /// Only a row with a lower standing can still get into the answer.
@@ -87,7 +173,8 @@ class Sorting {
     const Standing to_beat = standing_to_beat();
     const RowId first_id = rows.page->id_at(rows.start());
     worker.ranked.clear();
-    if (Standing{best_rank(*TRY(worker.reader.column_of(*rows.page))), first_id} < to_beat) {
+    const btree::PageColumn& column = *TRY(worker.reader.column_of(*rows.page));
+    if (Standing{best_rank(btree::summarize_column(column)), first_id} < to_beat) {
       const ColumnCells cells = TRY(worker.reader.read(rows));
       for (std::size_t i = 0; i < rows.size(); ++i) {
         const Rank rank = cells.is_null(i) ? rank_of(std::nullopt) : rank_of(cells.numbers[i]);
@@ -136,6 +223,8 @@ class Sorting {
   const SortOptions& options_;
   std::size_t column_;  // The one to order by.
   Type type_;
+  btree::LeafSummaries summaries_;
+  std::uint64_t leaves_unread_ = 0;
   ParallelScan parallel_scan_;
   std::vector<std::unique_ptr<Worker>> workers_;
   std::mutex sorter_mutex_;

@@ -142,9 +142,10 @@ struct Execution {
 
 /// What a query has done so far.
 struct QueryReport {
-  std::string index;                ///< The index that found the rows, if one did.
-  std::uint64_t pages_read = 0;     ///< Row pages whose rows were looked at.
-  std::uint64_t pages_skipped = 0;  ///< Row pages ruled out by their least and greatest values.
+  std::string index;             ///< The index that found the rows, if one did.
+  std::uint64_t pages_read = 0;  ///< Row pages whose rows were looked at.
+  /// Row pages that were ruled out, or only counted, by their least and greatest values.
+  std::uint64_t pages_skipped = 0;
 };
 
 /// Some rows, column by column. It is a view of memory that its Scan owns.

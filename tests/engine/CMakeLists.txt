@@ -45,7 +45,7 @@ espalier_test(storage
 espalier_test(query
   SOURCES
     query/concurrency_test.cpp query/kernels_test.cpp query/model.cpp query/model_test.cpp
-    query/number_collections_test.cpp query/query_test.cpp query/text_test.cpp
+    query/number_collections_test.cpp query/query_test.cpp query/skipping_test.cpp query/text_test.cpp
   LIBS espalier espalier_simulated_disk
   THREADED QueryLocks.* Queries.* QueryModel.*/ReadCommitted*)
 

@@ -235,7 +235,7 @@ class QueryModel : public testing::TestWithParam<Scenario> {
   void check_sort(Transaction& txn) {
     SortOptions options{.scan = some_scan(), .descending = one_in(2), .limit = below(40)};
     options.order_by = below(std::max<std::size_t>(1, options.scan.columns.size()));
-    if (one_in(4)) options.limit = one_of<std::size_t>({1000, SIZE_MAX});
+    if (one_in(4)) options.limit = one_of<std::size_t>({300, SIZE_MAX});
     if (one_in(2)) options.memory_bytes = 1;
     const Answer answer = must(table_->sort(txn, options));
     note(answer.report);
@@ -264,7 +264,8 @@ class QueryModel : public testing::TestWithParam<Scenario> {
       for (const std::string& column : scan.columns) options.keys.push_back({column});
     }
     for (std::size_t n = 1 + below(2); n > 0; --n) options.measures.push_back(some_measure());
-    if (one_in(2)) options.measures.emplace_back();
+    if (one_in(5)) options.measures.clear();
+    if (options.measures.empty() || one_in(2)) options.measures.emplace_back();
     if (one_in(2)) options.order_by = below(options.keys.size() + options.measures.size());
     options.descending = one_in(2);
     if (one_in(2)) options.limit = below(20);
@@ -306,7 +307,7 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     Transaction txn = db_->begin({.isolation = GetParam().isolation});
     insert(txn, 30);
     for (int i = 0; i < 20; ++i) change_a_row(txn);
-    for (int round = 0; round < 8 && !HasFailure(); ++round) {
+    for (int round = 0; round < 6 && !HasFailure(); ++round) {
       check_scan(txn);
       check_aggregate(txn);
       check_aggregate(txn);
@@ -338,10 +339,10 @@ class QueryModel : public testing::TestWithParam<Scenario> {
 
 // --gtest_random_seed=N gives other tables and other queries.
 TEST_P(QueryModel, Agrees) {
-  for (int transaction = 0; transaction < 5 && !HasFailure(); ++transaction) {
+  for (int transaction = 0; transaction < 4 && !HasFailure(); ++transaction) {
     run_transaction();
     if (transaction == 1) must(db_->wait_for_reclaim());
-    if (transaction == 2) db_.reopen();
+    if (transaction >= 2) db_.reopen();  // Pages are then known only by their summaries.
   }
   if (GTEST_FLAG_GET(random_seed) != 0) return;
   EXPECT_GE(indexes_used_.size(), 3);

@@ -141,6 +141,10 @@ TEST_F(QueryCommand, ADateAndATimeMakeOneTime) {
   output("dbtool import db iis.log --table iis");
   EXPECT_EQ(output("dbtool query db iis --since '2024-05-17 23:40' --bucket 1h --max sc-status"),
             "time,max(sc-status)\n2024-05-18T00:00:00Z,404\n2024-05-18T23:00:00Z,500\n");
+  EXPECT_EQ(output("dbtool query db iis --latest 3 --select sc-status"),
+            "sc-status\n500\n404\n200\n");
+  EXPECT_EQ(output("dbtool query db iis --latest 1 --select sc-status"), "sc-status\n500\n");
+  EXPECT_EQ(query("--latest 2 --select bytes"), "bytes\n50\n5\n");
 }
 
 TEST_F(QueryCommand, ATextLogHidesItsLayoutsAndHasPatterns) {

@@ -5,6 +5,7 @@
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/log_lines.h"
 #include "tools/dbtool/query_groups.h"
+#include "tools/dbtool/times.h"
 
 namespace espalier::dbtool {
 namespace {
@@ -39,18 +40,58 @@ Result<QueryReport> write_scan(const Question& question, const ScanOptions& opti
   return scan.report();
 }
 
-Result<QueryReport> write_sorted(const Question& question, ScanOptions scan, auto& writer) {
-  const std::string name = TRY(question.columns.find(question.arguments.text("--order-by"))).name;
-  const auto position =
-      static_cast<std::size_t>(std::ranges::find(scan.columns, name) - scan.columns.begin());
-  if (position == scan.columns.size()) scan.columns.push_back(name);
-  const SortOptions options{.scan = std::move(scan),
-                            .order_by = position,
-                            .descending = question.arguments.has("--desc"),
-                            .limit = question.limit,
-                            .memory_bytes = question.memory_bytes};
+/// The writer takes no notice of the ordering column if it had to be added to the scan.
+Result<QueryReport> write_sorted(const Question& question, const std::string& column,
+                                 SortOptions options, auto& writer) {
+  std::vector<std::string>& columns = options.scan.columns;
+  options.order_by = static_cast<std::size_t>(std::ranges::find(columns, column) - columns.begin());
+  if (options.order_by == columns.size()) columns.push_back(column);
+  options.memory_bytes = question.memory_bytes;
   return question.table.for_each_sorted(
       question.txn, options, [&](std::span<const Value> row) { return writer.write(row); });
+}
+
+/// A sort has one column. So where the time is in two, this finds how many of the latest rows each
+/// date has, and then sorts each of those dates by the time of day.
+Result<QueryReport> write_latest(const Question& question, ScanOptions scan, auto& writer) {
+  const TimeColumns time =
+      TRY(find_time_columns(question.columns, question.arguments.text("--time")));
+  const std::size_t limit = std::min(question.limit, question.arguments.count("--latest").value());
+  scan.filters.push_back(Filter::is_not_null(time.column));
+  if (time.time_of_day.empty()) {
+    return write_sorted(question, time.column, {.scan = scan, .descending = true, .limit = limit},
+                        writer);
+  }
+  scan.filters.push_back(Filter::is_not_null(time.time_of_day));
+  SortOptions dates{
+      .scan = scan, .descending = true, .limit = limit, .memory_bytes = question.memory_bytes};
+  dates.scan.columns = {time.column};
+  std::vector<std::pair<Value, std::size_t>> rows_by_date;
+  QueryReport report =
+      TRY(question.table.for_each_sorted(question.txn, dates, [&](std::span<const Value> row) {
+        if (rows_by_date.empty() || rows_by_date.back().first != row[0]) {
+          rows_by_date.emplace_back(row[0], 0);
+        }
+        ++rows_by_date.back().second;
+        return Status();
+      }));
+  for (const auto& [date, rows] : rows_by_date) {
+    SortOptions day{.scan = scan, .descending = true, .limit = rows};
+    day.scan.filters.push_back(Filter::where(time.column, Operator::equal, date));
+    report.pages_read += TRY(write_sorted(question, time.time_of_day, day, writer)).pages_read;
+  }
+  return report;
+}
+
+Result<QueryReport> write_in_order(const Question& question, const ScanOptions& scan,
+                                   auto& writer) {
+  const Arguments& arguments = question.arguments;
+  if (arguments.has("--latest")) return write_latest(question, scan, writer);
+  if (!arguments.has("--order-by")) return write_scan(question, scan, writer);
+  const std::string column = TRY(question.columns.find(arguments.text("--order-by"))).name;
+  const SortOptions options{
+      .scan = scan, .descending = arguments.has("--desc"), .limit = question.limit};
+  return write_sorted(question, column, options, writer);
 }
 
 Result<QueryReport> write_rows(const Question& question) {
@@ -59,9 +100,7 @@ Result<QueryReport> write_rows(const Question& question) {
                          .filters = question.filters,
                          .execution = question.execution};
   const auto write_with = [&](auto writer) -> Result<QueryReport> {
-    const QueryReport report =
-        TRY(arguments.has("--order-by") ? write_sorted(question, scan, writer)
-                                        : write_scan(question, scan, writer));
+    const QueryReport report = TRY(write_in_order(question, scan, writer));
     TRY(writer.finish());
     return report;
   };
@@ -73,6 +112,9 @@ Result<QueryReport> write_rows(const Question& question) {
 }
 
 Outcome query_table(const Arguments& arguments) {
+  if (arguments.has("--latest") && (asks_for_groups(arguments) || arguments.has("--order-by"))) {
+    return wrong_usage("--latest chooses rows by time, so it takes no --order-by and no aggregate");
+  }
   if (asks_for_groups(arguments)) {
     if (Outcome checked = check_group_usage(arguments); !checked) return checked;
     return ask(arguments, write_groups);
@@ -96,6 +138,10 @@ Command query_command() {
       .example = "query site.esp access --group-by path --count --order-by count --desc --limit 10",
       .parameters = question_parameters(
           {column_option("--select", "A column to show (default: all)"),
+           {.name = "--latest",
+            .help = "The rows with the latest times, newest first",
+            .value = "N",
+            .syntax = Syntax::count},
            {.name = "--bucket",
             .help = "One row for each span of time, such as 5m, 1h, 1d or auto",
             .value = "SPAN"},

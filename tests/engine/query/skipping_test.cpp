@@ -1,0 +1,151 @@
+// Queries that pass over pages by their summaries, or read them without the cache.
+#include <gmock/gmock.h>
+
+#include <random>
+
+#include "tests/engine/query/model.h"
+#include "tests/support/test_database.h"
+
+namespace espalier::query_model {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// A log of some hundred pages that are not cached. The row with the id n is n seconds after 1970.
+class Skipping : public testing::TestWithParam<bool> {
+ protected:
+  static constexpr std::int64_t row_count = 3000;
+
+  Skipping() {
+    db_.commit([&](Transaction& txn) {
+      for (std::int64_t n = 1; n <= row_count; ++n) {
+        model_.rows[must(table_.insert(txn, row(n).values()))] = row(n);
+      }
+    });
+    db_.reopen();
+  }
+
+  static Timestamp at(std::int64_t n) { return Timestamp(std::chrono::seconds(n)); }
+  static Row row(std::int64_t n) {
+    const std::string host = fmt::format("host {}", n / 1000);
+    return row_of({at(n), n % 700 < 100 ? Value() : Value(n % 500), host, std::string(500, 'x')});
+  }
+  static Execution execution() { return {.threads = 2, .keep_pages = GetParam()}; }
+
+  [[nodiscard]] static GroupOptions counting(std::vector<Filter> filters = {}) {
+    return {.filters = std::move(filters), .measures = {{}}, .execution = execution()};
+  }
+  [[nodiscard]] static SortOptions latest(std::size_t limit) {
+    return {.scan = {.execution = execution()}, .descending = true, .limit = limit};
+  }
+
+  /// Pushes the table's pages out of the cache, whatever has not been committed in them.
+  void evict_pages() {
+    const Table other = must(db_->create_table(std::to_string(++others_), model_.columns));
+    db_.commit([&](Transaction& txn) {
+      for (std::int64_t n = 0; n < 2500; ++n) must(other.insert(txn, row(n).values()));
+    });
+    must(db_->checkpoint());
+  }
+
+  void expect_as_model(Transaction& txn, std::mt19937& random) {
+    const auto from = static_cast<std::int64_t>(random() % row_count);
+    const std::array filters{Filter::since({"time"}, at(from)), Filter::until({"time"}, at(from)),
+                             Filter::is_null("size"), Filter::where("size", Operator::less, 200),
+                             Filter::is_not_null("host")};
+    GroupOptions groups = counting({filters.at(random() % filters.size())});
+    const std::array keys{GroupKey::bucket({"time"}, 10min), GroupKey{"host"}};
+    if (random() % 4 != 0) groups.keys = {keys.at(random() % keys.size())};
+    if (random() % 3 == 0) groups.measures.push_back(Measure::distinct("size"));
+    if (random() % 3 == 0) groups.rows = {1 + (random() % 1000), 2000 + (random() % 1000)};
+    ASSERT_EQ(must(table_.group(txn, groups)).rows, model_.group(groups));
+
+    const ScanOptions scan{groups.rows, {"time", "size"}, false, groups.filters, execution()};
+    const SortOptions sort{scan, random() % 2, random() % 2 == 0, 1 + (random() % 60)};
+    ASSERT_EQ(must(table_.sort(txn, sort)).rows, model_.sort(sort));
+    ASSERT_EQ(must(read_all(table_.scan(txn, scan))), model_.scan(scan));
+  }
+
+  TestDatabase db_{{.options = {.cache_bytes = 1 << 20}}};
+  Model model_{.columns = {{"time", Type::timestamp},
+                           {"size", Type::int64},
+                           {"host", Type::text, Storage::dictionary},
+                           {"padding", Type::text, Storage::in_row}},
+               .rows = {}};
+  const Table table_ = must(db_->create_table("t", model_.columns));
+  int others_ = 0;
+};
+
+TEST_P(Skipping, ReadsOnlyThePagesThatCanMatter) {
+  Transaction txn = db_.no_wait();
+  const auto pages_read = [&](const GroupOptions& options) {
+    const Answer answer = must(table_.group(txn, options));
+    EXPECT_EQ(answer.rows, model_.group(options));
+    EXPECT_GT(answer.report.pages_skipped, 80);
+    return answer.report.pages_read;
+  };
+  EXPECT_LE(pages_read(counting()), 1);
+  GroupOptions buckets = counting();
+  buckets.keys = {GroupKey::bucket({"time"}, 20min)};
+  EXPECT_LE(pages_read(buckets), 5);
+  const Answer sorted = must(table_.sort(txn, latest(20)));
+  EXPECT_EQ(sorted.rows, model_.sort(latest(20)));
+  EXPECT_LE(sorted.report.pages_read, 3);
+}
+
+TEST_P(Skipping, AScanLoadsNoPageThatItSkips) {
+  Transaction txn = db_.no_wait();
+  const ScanOptions options{.filters = {Filter::in("time", {{at(100), at(2000)}})},
+                            .execution = execution()};
+  EXPECT_THAT(ids_of(table_.scan(txn, options)), testing::ElementsAre(100, 2000));
+  // Reading ahead without regard to the filter would have loaded this row's page.
+  const std::uint64_t before = db_.disk().bytes_read();
+  must(table_.get(txn, 2090));
+  EXPECT_GT(db_.disk().bytes_read(), before);
+}
+
+TEST_P(Skipping, UncommittedRowsInEvictedPagesAreNeitherSeenNorSkipped) {
+  Transaction snapshot = db_.no_wait(Isolation::snapshot);
+  Transaction writer = db_.no_wait();
+  Model changed = model_;
+  must(table_.erase_range(writer, {1000, 1200}));
+  changed.rows.erase(changed.rows.find(1000), changed.rows.find(1201));
+  for (const RowId id : {500, 2999}) {
+    changed.rows[id] = row(id == 500 ? 9000 : 1);
+    must(table_.update(writer, id, changed.rows[id].values()));
+  }
+  evict_pages();
+  for (const Isolation level : {Isolation::read_committed, Isolation::repeatable_read}) {
+    Transaction reader = db_.no_wait(level);
+    EXPECT_ERROR(table_.group(reader, counting()), ErrorCode::lock_timeout);
+    EXPECT_ERROR(table_.group(reader, counting({Filter::until({"time"}, at(0))})),
+                 ErrorCode::lock_timeout);
+    EXPECT_ERROR(table_.sort(reader, latest(1)), ErrorCode::lock_timeout);
+  }
+  std::mt19937 random(1);
+  for (int round = 0; round < 5; ++round) expect_as_model(snapshot, random);
+  must(std::move(writer).commit());
+  evict_pages();
+  EXPECT_EQ(must(table_.sort(snapshot, latest(3))).rows, model_.sort(latest(3)));
+  for (int round = 0; round < 5; ++round) expect_as_model(snapshot, random);
+
+  model_ = changed;
+  Transaction later = db_.no_wait(Isolation::read_committed);
+  for (int round = 0; round < 10; ++round) expect_as_model(later, random);
+}
+
+TEST_P(Skipping, RepeatableReadKeepsTheRowsThatItOnlyCounted) {
+  for (const bool sorts : {false, true}) {
+    Transaction reader = db_.no_wait(Isolation::repeatable_read);
+    must(sorts ? table_.sort(reader, latest(1)) : table_.group(reader, counting()));
+    Transaction writer = db_.no_wait();
+    EXPECT_ERROR(table_.erase(writer, 1500), ErrorCode::lock_timeout);
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(, Skipping, testing::Bool(), [](const auto& keeps) {
+  return keeps.param ? "KeepingPages" : "BypassingTheCache";
+});
+
+}  // namespace
+}  // namespace espalier::query_model

@@ -97,7 +97,8 @@ Result<bool> OrderedScan::cut(const Slice& slice) {
   const SortOptions options{
       .scan = {.rows = slice.selection.rows,
                .columns = {name},
-               .filters = slice.with(Filter::is_not_null(name)).selection.filters},
+               .filters = slice.with(Filter::is_not_null(name)).selection.filters,
+               .execution = {.keep_pages = slice.selection.keep_pages}},
       .descending = descending,
       .limit = slice.has_nulls ? near_probe_rows : far_probe_rows,
       .memory_bytes = link_.file()->sort_memory_bytes()};
@@ -159,8 +160,10 @@ Result<bool> OrderedScan::feed(RowSorter& sorter, const Selection& selection,
 }
 
 Result<Scan> OrderedScan::scan(const Selection& selection) {
-  const ScanOptions options{
-      .rows = selection.rows, .columns = names_, .filters = selection.filters};
+  const ScanOptions options{.rows = selection.rows,
+                            .columns = names_,
+                            .filters = selection.filters,
+                            .execution = {.keep_pages = selection.keep_pages}};
   return link_.patiently([&] { return table_.scan(view_->txn, options); });
 }
 

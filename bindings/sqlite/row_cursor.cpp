@@ -20,6 +20,10 @@ Status RowCursor::start(const Plan& plan, std::span<sqlite3_value* const> operan
   if (is_set_back()) TRY(attach());
   selection_ = TRY(select_rows(table_, plan.terms, operands, must_allow_for_outer_join(plan)));
   if (selection_.is_empty()) return {};
+  // Many connections ask one question, and that is quicker if only its columns are unpacked. The
+  // cache is filled from the second scan on, or for a write, which will need the pages.
+  selection_.keep_pages = selection_.rows.first == selection_.rows.last || !table_.note_scan() ||
+                          table_.link().writing() || plan.descending;
   TRY(project(plan));
   descending_ = plan.descending;
   if (plan.distinct) duplicates_.emplace(table_.link().file()->sort_memory_bytes());
@@ -221,7 +225,8 @@ Result<Scan> RowCursor::scan_rows(RowRange rows, bool ids_only) {
                             .columns = projection_,
                             .ids_only = ids_only || projection_.empty(),
                             .filters = selection_.filters,
-                            .execution = {.use_indexes = !ids_only && rows.first != rows.last}};
+                            .execution = {.use_indexes = !ids_only && rows.first != rows.last,
+                                          .keep_pages = selection_.keep_pages}};
   return table_.link().patiently([&] { return table_.table().scan(view_->txn, options); });
 }
 

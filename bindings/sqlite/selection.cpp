@@ -6,6 +6,7 @@
 
 #include "bindings/sqlite/values.h"
 #include "formats/values/parse_time.h"
+#include "formats/values/text.h"
 
 namespace espalier::sqlite {
 namespace {
@@ -71,6 +72,23 @@ Filter::Predicate may_spell(double number) {
     if (error != std::errc()) return error == std::errc::result_out_of_range;
     return !std::isnormal(number) || std::abs(spelled - number) <= std::abs(number) * 1e-9;
   };
+}
+
+/// Returns the longest run of characters that every text which matches the pattern must hold. Only
+/// ASCII counts, because SQLite takes different invalid bytes for the same character.
+std::string_view longest_literal(Test test, std::string_view pattern) {
+  pattern = pattern.substr(0, pattern.find('\0'));
+  if (test == Test::glob) pattern = pattern.substr(0, pattern.find('['));
+  const std::string_view wildcards = test == Test::like ? "%_" : "*?";
+  std::string_view longest;
+  for (std::size_t start = 0, at = 0; at < pattern.size(); ++at) {
+    if (wildcards.contains(pattern[at]) || !formats::is_ascii(pattern[at])) {
+      start = at + 1;
+    } else if (at + 1 - start > longest.size()) {
+      longest = pattern.substr(start, at + 1 - start);
+    }
+  }
+  return longest;
 }
 
 class Selector {
@@ -194,6 +212,10 @@ class Selector {
     if (std::ssize(operand.bytes()) >
         sqlite3_limit(table_.connection().db(), SQLITE_LIMIT_LIKE_PATTERN_LENGTH, -1)) {
       return fail(ErrorCode::invalid_argument, "LIKE or GLOB pattern too complex");
+    }
+    if (const std::string_view literal = longest_literal(test, operand.bytes()); !literal.empty()) {
+      add(Filter::contains(column_->name, literal,
+                           test == Test::like ? Case::ignored : Case::matters));
     }
     add(Filter::matching(
         column_->name, [test, pattern = std::string(operand.bytes())](const Value& value) {

@@ -22,6 +22,7 @@ struct Selection {
 
   RowRange rows{};
   std::vector<Filter> filters;
+  bool keep_pages = true;  ///< See Execution.
 };
 
 /// If `in_outer_join` is set, the terms that are unsafe there are left out (see outer_joins.h).

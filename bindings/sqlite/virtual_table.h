@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "bindings/sqlite/connection.h"
@@ -43,6 +44,8 @@ class VirtualTable {
   // Both fail if the table no longer starts with the columns that were declared to SQLite.
   [[nodiscard]] Result<std::shared_ptr<View>> view_for_reading();
   [[nodiscard]] Result<std::shared_ptr<View>> view_for_writing();
+  /// Returns true the first time that it is called.
+  [[nodiscard]] bool note_scan() { return !std::exchange(was_scanned_, true); }
   /// Room for the values of one row, which saves an allocation for each insert.
   [[nodiscard]] std::vector<Value>& row_buffer() { return row_buffer_; }
   /// Whether schema() is as the open write transaction sees it.
@@ -75,6 +78,7 @@ class VirtualTable {
   std::uint64_t estimated_rows_ = 0;
   std::weak_ptr<View> inspected_;
   std::vector<Value> row_buffer_;
+  bool was_scanned_ = false;
 };
 
 }  // namespace espalier::sqlite

@@ -243,11 +243,29 @@ class StatementGenerator {
                            operand_for(column));
       case 3: return fmt::format("{} IN (SELECT {} FROM o)", own, pick({"n", "x", "w", "v", "c"}));
       case 4:
-        return fmt::format(
-            "t.{} {} {}", pick({"s", "s", "q", "d", "i"}),
-            pick({"LIKE", "LIKE", "GLOB", "NOT LIKE"}),
-            pick({"'a%'", "'A_'", "'%B%'", "'a*'", "'[a-b]?'", "'5%'", "'2015-05%'", "'é%'", "''",
-                  "5", "NULL", "x'61'", "(SELECT 'AB%')", "'a%b'", "'a*b'", "'/%a'"}));
+        return fmt::format("t.{} {} {}", pick({"s", "s", "q", "d", "i"}),
+                           pick({"LIKE", "LIKE", "GLOB", "NOT LIKE"}),
+                           pick({"'a%'",
+                                 "'A_'",
+                                 "'%B%'",
+                                 "'a*'",
+                                 "'[a-b]?'",
+                                 "'5%'",
+                                 "'2015-05%'",
+                                 "'é%'",
+                                 "''",
+                                 "5",
+                                 "NULL",
+                                 "x'61'",
+                                 "(SELECT 'AB%')",
+                                 "'a%b'",
+                                 "'a*b'",
+                                 "'/%a'",
+                                 "'%.0'",
+                                 "'_b%'",
+                                 "'[ab]B'",
+                                 "'*5*'",
+                                 "'a' || char(0) || 'x'"}));
       case 5: return fmt::format("{} {} {}", operand_for(column), comparison(), own);
       case 6:
         return fmt::format("({}, t.s) {} ({}, {})", own, comparison(), operand_for(column),

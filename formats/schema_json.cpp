@@ -135,6 +135,15 @@ std::string to_json(const Index& index) {
                      columns, index.unique);
 }
 
+std::string to_json(const RetentionRule& rule) {
+  const std::string of_day = rule.time_of_day_column.empty()
+                                 ? ""
+                                 : R"(, "time_of_day": )" + json_string(rule.time_of_day_column);
+  return fmt::format(R"({{"age": "{}", "time": {}{}, "zoneless": {}, "suspended": {}}})",
+                     age_text(rule.age), json_string(rule.time_column), of_day, rule.zoneless,
+                     rule.suspended);
+}
+
 template <class Item, class... Context>
 std::string to_json(const std::vector<Item>& items, const Context&... context) {
   if (items.empty()) return "[]";
@@ -175,14 +184,24 @@ Storage storage_for_sharing(const Column& column) {
   return has_none ? Storage::dictionary : column.storage;
 }
 
+std::string age_text(std::chrono::seconds age) {
+  constexpr std::array<std::pair<std::int64_t, std::string_view>, 3> units = {
+      {{86'400, "d"}, {3600, "h"}, {60, "min"}}};
+  for (const auto& [seconds, unit] : units) {
+    if (age.count() % seconds == 0) return fmt::format("{}{}", age.count() / seconds, unit);
+  }
+  return fmt::format("{}s", age.count());
+}
+
 std::string schema_to_json(const SchemaFile& file) {
-  return fmt::format("{{\n  \"columns\": {},\n  \"indexes\": {}\n}}\n",
-                     to_json(file.schema.columns, file.dictionaries), to_json(file.schema.indexes));
+  return fmt::format("{{\n  \"columns\": {},\n  \"indexes\": {}{}\n}}\n",
+                     to_json(file.schema.columns, file.dictionaries), to_json(file.schema.indexes),
+                     file.retention ? ",\n  \"retention\": " + to_json(*file.retention) : "");
 }
 
 Result<SchemaFile> schema_from_json(std::string_view json) {
   const Json root = TRY(parse_json(json));
-  TRY(check_object(root, "the schema", {"columns", "indexes"}));
+  TRY(check_object(root, "the schema", {"columns", "indexes", "retention"}));
   const auto columns = root.find("columns");
   if (columns == root.end() || !columns->is_array() || columns->empty()) {
     return fail(invalid, "the schema needs a list of \"columns\"");

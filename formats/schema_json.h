@@ -4,6 +4,7 @@
 #pragma once
 
 #include <espalier/error.h>
+#include <espalier/retention.h>
 #include <espalier/schema.h>
 
 #include <filesystem>
@@ -18,7 +19,12 @@ namespace espalier::formats {
 struct SchemaFile {
   Schema schema;
   std::vector<SharedDictionary> dictionaries{};
+  /// It is written, but passed over when read, so that reusing a schema never erases rows.
+  std::optional<RetentionRule> retention{};
 };
+
+/// Spells an age in the largest unit that is exact, as in "90min" or "14d".
+[[nodiscard]] std::string age_text(std::chrono::seconds age);
 
 /// Makes a column a member of the named dictionary, and of no other. An empty name stands for a
 /// dictionary of the column's own. A dictionary is listed for as long as it has a member.

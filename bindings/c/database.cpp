@@ -59,6 +59,18 @@ espalier_status espalier_db_checkpoint(espalier_db* db) {
   return call_member(db, &Database::checkpoint);
 }
 
+espalier_status espalier_db_apply_retention(espalier_db* db, espalier_bytes table,
+                                            uint64_t* erased) {
+  return call(
+      [&]() -> Status {
+        const std::string_view name = TRY(view(table, "the table's name"));
+        const RetentionReport report = TRY(TRY(checked(db))->database.apply_retention(name));
+        if (erased != nullptr) *erased = report.rows_erased;
+        return {};
+      },
+      erased);
+}
+
 espalier_status espalier_db_check(espalier_db* db) {
   return call([&]() -> Status {
     const CheckReport found = TRY(TRY(checked(db))->database.check());

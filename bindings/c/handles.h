@@ -65,6 +65,7 @@ struct espalier_txn {
   espalier::capi::Lent<espalier::Row, espalier_value> row{};
   espalier::capi::LentSchema schema{};
   espalier::capi::LentDictionaries dictionaries{};
+  espalier::RetentionRule retention{};
   Names table_names{};
   Names tree_names{};
 };

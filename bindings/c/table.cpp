@@ -54,6 +54,14 @@ espalier_schema lend_schema(Schema schema, LentSchema& lent) {
   return {lent.columns.data(), lent.columns.size(), lent.indexes.data(), lent.indexes.size()};
 }
 
+Result<RetentionRule> read_retention_rule(const espalier_retention_rule* rule) {
+  TRY(require(rule, "the rule"));
+  const std::string_view time = TRY(view(rule->time_column, "the time column's name"));
+  const std::string_view of_day = TRY(view(rule->time_of_day_column, "a column's name"));
+  return RetentionRule{std::chrono::seconds(rule->age_seconds), std::string(time),
+                       std::string(of_day), rule->zoneless != 0, rule->suspended != 0};
+}
+
 /// As call_in_turn(), for a body that is given the transaction and the table.
 template <class Body, class... Outputs>
 espalier_status call_table(espalier_txn* txn, const espalier_table* table, const Body& body,
@@ -147,6 +155,38 @@ espalier_status espalier_table_shared_dictionaries(espalier_txn* txn, const espa
     return {};
   };
   return call_table(txn, table, body, dictionaries, count);
+}
+
+espalier_status espalier_table_set_retention(espalier_txn* txn, const espalier_table* table,
+                                             const espalier_retention_rule* rule) {
+  return call_table(txn, table, [&](Transaction& transaction, const Table& rows) -> Status {
+    if (rule == nullptr) return rows.set_retention(transaction, std::nullopt);
+    return rows.set_retention(transaction, TRY(read_retention_rule(rule)));
+  });
+}
+
+espalier_status espalier_table_retention(espalier_txn* txn, const espalier_table* table,
+                                         espalier_retention_rule* rule) {
+  const auto body = [&](Transaction& transaction, const Table& rows) -> Result<bool> {
+    TRY(require(rule, "the rule"));
+    std::optional<RetentionRule> found = TRY(rows.retention(transaction));
+    if (!found) return false;
+    const RetentionRule& lent = txn->retention = *std::move(found);
+    *rule = {lent.age.count(), to_c(lent.time_column), to_c(lent.time_of_day_column),
+             lent.zoneless ? 1 : 0, lent.suspended ? 1 : 0};
+    return true;
+  };
+  return call_table(txn, table, body, rule);
+}
+
+espalier_status espalier_table_count_expired(espalier_txn* txn, const espalier_table* table,
+                                             const espalier_retention_rule* rule, uint64_t* count) {
+  const auto body = [&](Transaction& transaction, const Table& rows) -> Status {
+    TRY(require(count, "the count"));
+    *count = TRY(rows.count_expired(transaction, TRY(read_retention_rule(rule))));
+    return {};
+  };
+  return call_table(txn, table, body, count);
 }
 
 espalier_status espalier_table_create_index(espalier_txn* txn, const espalier_table* table,

@@ -49,10 +49,14 @@ Status Catalog::replace(const btree::WriteContext& context, std::string_view nam
   return {};
 }
 
-void Catalog::forget_name(std::string_view name) { relations_.forget(name); }
+void Catalog::forget_name(std::string_view name) {
+  relations_.forget(name);
+  ++version_;
+}
 
 void Catalog::note_committed(std::list<Redefinition> redefinitions) {
   const std::scoped_lock lock(mutex_);
+  ++version_;
   committed_.splice(committed_.end(), redefinitions);
 }
 

@@ -9,6 +9,7 @@
 // with it. No page latch may be held on entry to these functions.
 #pragma once
 
+#include <atomic>
 #include <list>
 #include <map>
 #include <memory>
@@ -46,6 +47,8 @@ class Catalog {
 
   [[nodiscard]] btree::TreeRef tree() const { return tree_; }
   [[nodiscard]] UnusedValues& unused_values() { return unused_values_; }
+  /// Advances when a definition begins to change, and again once that is committed or undone.
+  [[nodiscard]] std::uint64_t version() const { return version_; }
 
   // The caller of these three must have locked the name, and exclusively for the last two.
   /// Returns null if there is no relation of that name.
@@ -78,6 +81,7 @@ class Catalog {
   PerProcessorCache<const Relation, std::string> relations_;
   ValueCache value_cache_;
   UnusedValues unused_values_;
+  std::atomic<std::uint64_t> version_ = 0;
   std::mutex mutex_;  // Guards the members below it.
   std::map<PageId, std::shared_ptr<Dictionary>> dictionaries_;
   std::uint32_t dictionaries_made_ = 0;

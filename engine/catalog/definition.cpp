@@ -15,6 +15,10 @@ namespace {
 static_assert(sizeof(Type) == 1 && sizeof(Storage) == 1 && sizeof(IndexDefinition::unique) == 1);
 
 constexpr char shared_dictionary_extra = 1;
+constexpr char retention_extra = 2;
+constexpr char retained_from_extra = 3;
+constexpr unsigned zoneless_flag = 1;
+constexpr unsigned suspended_flag = 2;
 
 ColumnDefinition parse_column(ByteReader& in) {
   ColumnDefinition parsed{{std::string(in.sized()), in.fixed<Type>(), in.fixed<Storage>()},
@@ -52,7 +56,42 @@ SharedDefinition parse_shared(ByteReader& in, const Definition& table) {
   return shared;
 }
 
+/// Consumes the next byte if it starts an extra of this kind.
+bool take_extra(ByteReader& in, char kind) {
+  if (!in.rest().starts_with(kind)) return false;
+  in.bytes(1);
+  return true;
+}
+
+RetentionDefinition parse_retention(ByteReader& in, const Definition& table) {
+  RetentionDefinition rule{std::chrono::seconds(in.varint()), in.varint()};
+  if (const std::size_t plus_one = in.varint(); plus_one != 0) rule.time_of_day = plus_one - 1;
+  const unsigned flags = in.fixed<std::uint8_t>();
+  rule.zoneless = (flags & zoneless_flag) != 0;
+  rule.suspended = (flags & suspended_flag) != 0;
+  in.require(rule.age.count() > 0 && rule.age <= RetentionDefinition::longest_age &&
+             flags <= (zoneless_flag | suspended_flag) && rule.suits(table.columns));
+  return rule;
+}
+
+void append_retention(std::string& out, const RetentionDefinition& rule) {
+  out += retention_extra;
+  append_varint(out, static_cast<std::uint64_t>(rule.age.count()));
+  append_varint(out, rule.column);
+  append_varint(out, rule.time_of_day ? *rule.time_of_day + 1 : 0);
+  out += static_cast<char>((rule.zoneless ? zoneless_flag : 0) |
+                           (rule.suspended ? suspended_flag : 0));
+}
+
 }  // namespace
+
+bool RetentionDefinition::suits(std::span<const ColumnDefinition> columns) const {
+  const auto holds = [&](std::size_t position, Type type) {
+    return position < columns.size() && columns[position].column.type == type;
+  };
+  if (time_of_day) return holds(column, Type::date) && holds(*time_of_day, Type::time);
+  return holds(column, Type::timestamp) || holds(column, Type::date);
+}
 
 const SharedDefinition* Definition::shared_by(std::size_t column) const {
   const auto found = std::ranges::find_if(shared, [column](const SharedDefinition& dictionary) {
@@ -156,6 +195,11 @@ std::string Definition::encode() const {
     append_varint(out, members.size());
     for (const std::size_t column : members) append_varint(out, column);
   }
+  if (retention) append_retention(out, *retention);
+  if (retained_from != 0) {
+    out += retained_from_extra;
+    append_varint(out, retained_from);
+  }
   return out;
 }
 
@@ -183,14 +227,16 @@ Result<Definition> Definition::decode(std::string_view name, std::string_view by
     if (in.ok()) continue;
     return damaged(fmt::format("index {} is cut short, or has an invalid list of columns", i));
   }
-  while (ByteReader(in).fixed<char>() == shared_dictionary_extra) {
-    in.bytes(1);
+  while (take_extra(in, shared_dictionary_extra)) {
     definition.shared.push_back(parse_shared(in, definition));
     if (in.ok()) continue;
     return damaged(
         fmt::format("shared dictionary {} is cut short, or has an invalid list of columns",
                     definition.shared.size()));
   }
+  if (take_extra(in, retention_extra)) definition.retention = parse_retention(in, definition);
+  if (take_extra(in, retained_from_extra)) definition.retained_from = in.varint();
+  if (!in.ok()) return damaged("its retention rule is cut short, or has an invalid age or column");
   if (!in.done()) return damaged(fmt::format("{} bytes follow its end", in.rest().size()));
   return definition;
 }

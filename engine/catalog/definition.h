@@ -5,6 +5,9 @@
 //   index        name, unique (1 byte), root, number of columns, their positions in the table
 //   extra        kind (1 byte), and then by kind (all since format 2):
 //     1          a shared dictionary: name, number of columns, their positions in ascending order
+//     2          a retention rule: age in seconds, position of its column, position of its column
+//                of times of day plus one or else 0, flags (1 byte: 1 zoneless, 2 suspended)
+//     3          the first row id that retention may have erased
 //
 // A name is its length and then its bytes. All other numbers are varints. A root is the id of a
 // tree's root page, which never moves and so identifies the tree.
@@ -13,6 +16,9 @@
 #include <espalier/error.h>
 #include <espalier/schema.h>
 
+#include <chrono>
+#include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -59,12 +65,31 @@ struct SharedDefinition {
   friend bool operator==(const SharedDefinition&, const SharedDefinition&) = default;
 };
 
+/// See RetentionRule.
+struct RetentionDefinition {
+  static constexpr std::chrono::seconds longest_age = std::chrono::years(1000);
+
+  std::chrono::seconds age{};
+  std::size_t column = 0;
+  std::optional<std::size_t> time_of_day{};
+  bool zoneless = false;
+  bool suspended = false;
+
+  /// Whether its columns exist, and have types that give a time.
+  [[nodiscard]] bool suits(std::span<const ColumnDefinition> columns) const;
+
+  friend bool operator==(const RetentionDefinition&, const RetentionDefinition&) = default;
+};
+
 /// Describes a table or, if it has no columns, a key-value tree.
 struct Definition {
   PageId root = btree::no_page;
   std::vector<ColumnDefinition> columns{};
   std::vector<IndexDefinition> indexes{};
   std::vector<SharedDefinition> shared{};  ///< In the order of their first columns.
+  std::optional<RetentionDefinition> retention{};
+  /// See Table::ids_under_retention(). Zero if the table has never had a rule.
+  std::uint64_t retained_from = 0;
 
   [[nodiscard]] bool is_table() const { return !columns.empty(); }
   /// Returns the roots of all its trees: the rows or entries, the dictionaries and the indexes.

@@ -312,7 +312,7 @@ Status LockManager::acquire_in_queue(LockOwner& owner, const LockRequest& reques
     grant(owner, request, duration);
     return {};
   }
-  if (timeout.count() <= 0)
+  if (timeout.count() <= 0 && !awaits_only_background(owner, request))
     return fail(ErrorCode::lock_timeout, "another transaction holds a lock");
 
   owner.awaited_ = request;
@@ -378,14 +378,23 @@ Status LockManager::wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,
     youngest->wake_.notify_one();
     ++counters_.deadlocks;
   }
-  const bool woken = owner.wake_.wait_until(
-      lock, deadline, [&] { return owner.is_victim_ || blockers(owner, request).empty(); });
+  const auto is_over = [&] { return owner.is_victim_ || blockers(owner, request).empty(); };
+  bool woken = owner.wake_.wait_until(lock, deadline, is_over);
+  while (!woken && awaits_only_background(owner, request)) {
+    woken = owner.wake_.wait_for(lock, std::chrono::milliseconds(10), is_over);
+  }
   if (owner.is_victim_) {
     return fail(ErrorCode::deadlock, "the transaction was rolled back to break a deadlock");
   }
   if (woken) return {};
   return fail(ErrorCode::lock_timeout, "another transaction held a lock for more than {} ms",
               timeout.count());
+}
+
+bool LockManager::awaits_only_background(const LockOwner& owner, const LockRequest& request) const {
+  const std::vector<LockOwner*> others = blockers(owner, request);
+  return !owner.is_background_ && !others.empty() &&
+         std::ranges::all_of(others, &LockOwner::is_background_);
 }
 
 std::vector<LockOwner*> LockManager::find_cycle(LockOwner& start) const {

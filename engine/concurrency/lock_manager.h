@@ -100,6 +100,9 @@ class LockOwner {
   /// An estimate of the memory of its locks. Only the owner's own thread may ask.
   [[nodiscard]] std::size_t bytes() const;
   [[nodiscard]] bool has_brief_lock() const { return brief_.has_value(); }
+  /// Promises that the owner never waits for a lock, and ends soon. A wait for it alone then does
+  /// not time out. Call this before it takes any lock.
+  void make_background() { is_background_ = true; }
   /// The tracker is kept here because its dead ranges are valid only while the locks are held.
   [[nodiscard]] std::optional<btree::DeleteTracker>& deletes() { return deletes_; }
 
@@ -130,6 +133,7 @@ class LockOwner {
   FastPathTableLocks::Ticket fast_path_;
   bool has_claim_ = false;  // Whether it has a claim open in the FastPathTableLocks.
   bool is_victim_ = false;
+  bool is_background_ = false;
   std::condition_variable wake_;
 };
 
@@ -236,6 +240,9 @@ class LockManager {
   /// Returns the owners on a cycle through `start`, or none. The search is depth-first, and ignores
   /// victims, because they are about to release their locks.
   [[nodiscard]] std::vector<LockOwner*> find_cycle(LockOwner& start) const;
+  /// Whether the request has blockers, all of which are background owners.
+  [[nodiscard]] bool awaits_only_background(const LockOwner& owner,
+                                            const LockRequest& request) const;
   /// Wakes the waiters that are no longer blocked, and drops the queue if it is empty.
   void review(LockSpace space);
 

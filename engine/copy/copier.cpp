@@ -15,6 +15,7 @@
 #include "engine/api/handles.h"
 #include "engine/catalog/labels.h"
 #include "engine/copy/source_readers.h"
+#include "engine/retention/rules.h"
 #include "engine/table/schema_changes.h"
 #include "engine/table/table_rewrite.h"
 
@@ -117,7 +118,10 @@ class Copier {
         return run_change(txn, create_index, from->name, index, fill_);
       }));
     }
-    return {};
+    if (from->definition.retained_from == 0) return {};
+    return target_.transact([&](Transaction& txn) {
+      return run_change(txn, copy_retention, from->name, from->definition);
+    });
   }
 
   Status copy_rows(const RelationPtr& from) {

@@ -87,7 +87,11 @@ void Engine::start_threads() {
   log_writer_.start(storage_->options().relaxed_window, task(&Engine::write_log_step));
   page_writer_.start(page_writer_period, task(&Engine::write_pages_step));
   gc_.set_worker(reclaim_worker_);
-  reclaim_worker_.start(reclaim_period, task(&Engine::reclaim_step));
+  reclaim_worker_.start(reclaim_period, [retain = task(&Engine::retention_step),
+                                         reclaim = task(&Engine::reclaim_step)] {
+    const bool more_to_retain = retain();
+    return reclaim() || more_to_retain;
+  });
 }
 
 std::unexpected<Error> Engine::halt_for_memory() {
@@ -218,8 +222,7 @@ Result<bool> Engine::reclaim_step() {
   Result<bool> more = attempt(BackgroundTask::reclaim, [this] { return gc_.step(); });
   const auto now = std::chrono::steady_clock::now();
   if (!more) {
-    reclaim_failed_at_ = now;
-    reclaim_rests_ = 0;
+    note_reclaim_failure();
     return more;
   }
   // After a failure the collector moves on to other work, so one good step proves nothing. By the
@@ -232,9 +235,34 @@ Result<bool> Engine::reclaim_step() {
   return more;
 }
 
-void Engine::reclaim_for(std::chrono::milliseconds patience) {
+void Engine::note_reclaim_failure() {
+  reclaim_failed_at_ = std::chrono::steady_clock::now();
+  reclaim_rests_ = 0;
+}
+
+Timestamp Engine::now() const {
+  const std::function<Timestamp()>& clock = storage_->environment().clock;
+  return clock ? clock()
+               : std::chrono::floor<std::chrono::microseconds>(std::chrono::system_clock::now());
+}
+
+void Engine::set_retention_step(std::function<Result<bool>()> step) {
+  const auto paused = pause_retention();
+  retention_step_ = std::move(step);
+}
+
+Result<bool> Engine::retention_step() {
+  TRY(require_running());
+  const std::unique_lock lock(retention_mutex_, std::try_to_lock);
+  if (!lock || !retention_step_ || has_moved()) return false;
+  Result<bool> more = attempt(BackgroundTask::reclaim, retention_step_);
+  if (!more) note_reclaim_failure();
+  return more;
+}
+
+void Engine::repeat_for(Result<bool> (Engine::*step)(), std::chrono::milliseconds patience) {
   const auto deadline = std::chrono::steady_clock::now() + patience;
-  while (guarded([this] { return reclaim_step(); }).value_or(false) &&
+  while (guarded([&] { return (this->*step)(); }).value_or(false) &&
          std::chrono::steady_clock::now() < deadline) {
   }
 }
@@ -243,7 +271,10 @@ Status Engine::close() {
   if (std::exchange(closed_, true)) return {};
   // The threads stop first, so that nothing else changes pages during the last checkpoint.
   for (Worker* worker : {&reclaim_worker_, &page_writer_, &log_writer_}) worker->stop();
-  if (has_threads() && !has_moved()) reclaim_for(reclaim_period / 2);
+  if (has_threads() && !has_moved()) {
+    repeat_for(&Engine::retention_step, reclaim_period / 2);
+    repeat_for(&Engine::reclaim_step, reclaim_period / 2);
+  }
   // The monitor reads from the storage manager, so it must let go before the files close.
   if (const std::shared_ptr<Monitor> told = monitor()) told->remove(*this);
   return or_out_of_memory([this] { return storage_->close(); });

@@ -3,14 +3,17 @@
 //
 // An engine that can write runs three background threads. One writes the log and syncs relaxed
 // commits, one writes dirty pages and takes checkpoints, and one runs the garbage collector, which
-// the public API calls "reclaim". Each repeats a short step. A step that fails is reported to the
-// Monitor and tried again later. Tests can turn the threads off and call the steps themselves.
+// the public API calls "reclaim", and applies retention rules. Each repeats a short step. A step
+// that fails is reported to the Monitor and tried again later. Tests can turn the threads off and
+// call the steps themselves.
 //
 // After a failure that leaves its state in doubt, such as a failed sync, the database stops
 // ("halts"): later calls fail until it is reopened and recovers.
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <mutex>
 
 #include "base/fork_mark.h"
 #include "base/out_of_memory.h"
@@ -76,6 +79,15 @@ class Engine final : public HealthSource {
   /// Earlier failures are not reported, but the tasks that failed are still tried again.
   void report_to(std::shared_ptr<Monitor> monitor);
 
+  /// The time by which rows expire.
+  [[nodiscard]] Timestamp now() const;
+  /// Sets what retention_step() runs. It comes from a higher layer, because it uses transactions.
+  void set_retention_step(std::function<Result<bool>()> step);
+  /// Waits for any retention step, and skips later ones while the result is held.
+  [[nodiscard]] std::unique_lock<std::recursive_mutex> pause_retention() {
+    return std::unique_lock(retention_mutex_);
+  }
+
   // See Database. A success also clears the failure of the matching background task.
   [[nodiscard]] Status checkpoint();
   [[nodiscard]] Status wait_for_reclaim();
@@ -85,6 +97,7 @@ class Engine final : public HealthSource {
   [[nodiscard]] Result<bool> write_log_step();
   [[nodiscard]] Result<bool> write_pages_step();
   [[nodiscard]] Result<bool> reclaim_step();
+  [[nodiscard]] Result<bool> retention_step();
 
   /// Stops the threads, takes a last checkpoint and removes the log. No transaction may be open.
   /// Only the first call does anything.
@@ -95,9 +108,11 @@ class Engine final : public HealthSource {
     return storage_->environment().background_threads && storage_->log() != nullptr;
   }
   void start_threads();
-  /// Runs the garbage collector on this thread for a limited time. Closing does so, because a
-  /// program that always exits before the collector first wakes would never get space back.
-  void reclaim_for(std::chrono::milliseconds patience);
+  /// Repeats a step on this thread for a limited time. Closing does so for retention and the
+  /// garbage collector, because a program that always exits before they first wake would never get
+  /// space back.
+  void repeat_for(Result<bool> (Engine::*step)(), std::chrono::milliseconds patience);
+  void note_reclaim_failure();
   [[nodiscard]] std::unexpected<Error> halt_for_memory();
 
   [[nodiscard]] std::shared_ptr<Monitor> monitor() const;
@@ -127,6 +142,8 @@ class Engine final : public HealthSource {
   // When the garbage collector last failed, and how often it has run out of work since.
   std::atomic<std::chrono::steady_clock::time_point> reclaim_failed_at_{};
   std::atomic<std::uint64_t> reclaim_rests_ = 0;
+  std::recursive_mutex retention_mutex_;  // Held through a retention step, and guards the function.
+  std::function<Result<bool>()> retention_step_;
   Worker log_writer_;
   Worker page_writer_;
   Worker reclaim_worker_;

@@ -43,6 +43,8 @@ struct Environment {
   unsigned compression_threads = 0;
   /// The format version of a file that has to be created. A file that exists keeps its own.
   std::uint32_t new_file_format = format_version;
+  /// The time by which rows expire. If it is empty, the system's clock is used.
+  std::function<Timestamp()> clock{};
 };
 
 /// A database's files and the pages in them, from opening and recovery through checkpoints to

@@ -42,6 +42,16 @@ Status check_columns(const Definition& table) {
   return {};
 }
 
+/// Even a date that became a timestamp would expire a day earlier.
+Status check_not_retained_by(const Relation& table, std::size_t column) {
+  const std::optional<RetentionDefinition>& rule = table.definition.retention;
+  if (!rule || (rule->column != column && rule->time_of_day != column)) return {};
+  return fail(ErrorCode::invalid_argument,
+              "column '{}' cannot change its type while the retention rule of table '{}' uses it; "
+              "remove the rule first, as with 'dbtool retain --off'",
+              table.definition.columns[column].column.name, table.name);
+}
+
 Status give_dictionary(TransactionImpl& txn, ColumnDefinition& column) {
   column.dictionary = column.needs_dictionary()
                           ? TRY(btree::create_tree(txn.tree_store(), PageKind::entries))
@@ -112,6 +122,7 @@ Status truncate_relation(TransactionImpl& txn, std::string_view name) {
                 [&](const RelationPtr&, Definition& emptied) -> Status {
                   const RowId next_row =
                       emptied.is_table() ? TRY(btree::next_row_id(txn.tree(emptied.root))) : 1;
+                  if (emptied.retained_from != 0) emptied.retained_from = next_row;
                   TRY(give_empty_trees(txn, emptied, next_row));
                   return build_indexes(txn, name, emptied);
                 });
@@ -140,6 +151,7 @@ Status alter_column(TransactionImpl& txn, std::string_view table, std::string_vi
                   ColumnDefinition& column = altered.columns[position];
                   const Column before = std::exchange(column.column, changed);
                   TRY(check_columns(altered));
+                  if (before.type != changed.type) TRY(check_not_retained_by(*old, position));
                   const bool in_row_either_way =
                       column.dictionary == btree::no_page && !column.needs_dictionary();
                   const bool same_storage = before.storage == changed.storage || in_row_either_way;

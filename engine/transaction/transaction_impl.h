@@ -65,7 +65,7 @@ class TransactionImpl {
   template <class Statement>
   auto write(const Statement& statement) -> decltype(statement()) {
     return read([&]() -> decltype(statement()) {
-      if (!ticket_.writes) TRY(become_writer());
+      TRY(begin_writing());
       return statement();
     });
   }
@@ -82,6 +82,8 @@ class TransactionImpl {
 
   // The remaining public functions may be called only within a statement.
   [[nodiscard]] TransactionId id() const { return undo_chain_.transaction; }
+  /// Lets a statement that began with read() go on to write.
+  [[nodiscard]] Status begin_writing() { return ticket_.writes ? Status() : become_writer(); }
   /// Returns the savepoint's serial number, for rollback_to().
   [[nodiscard]] std::uint64_t add_savepoint();
   [[nodiscard]] Status rollback_to(std::uint64_t savepoint);

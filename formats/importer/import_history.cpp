@@ -2,6 +2,9 @@
 
 #include <espalier/key.h>
 
+#include <algorithm>
+#include <functional>
+
 #include "formats/importer/rejects.h"
 #include "formats/result.h"
 
@@ -56,6 +59,24 @@ Result<Tree> open_or_create_history(Transaction& txn) {
   return txn.create_tree(history_tree_name);
 }
 
+/// A column of dates has no zone. Only W3C logs promise that theirs is UTC.
+bool may_have_local_dates(const Mark& mark) { return mark.format != "w3c"; }
+
+/// Marks the table's retention rule, if it has one, as zoneless if its column passes the test. The
+/// change commits together with the rows that call for it, so none of them can expire early.
+Status give_rule_grace(Transaction& txn, const std::string& name,
+                       const std::function<bool(const Column&)>& is_zoneless) {
+  const Result<Table> table = txn.open_table(name);
+  if (!table) {
+    return table.error().code() == ErrorCode::not_found ? Status() : std::unexpected(table.error());
+  }
+  std::optional<RetentionRule> rule = TRY(table->retention(txn));
+  if (!rule || rule->zoneless) return {};
+  const Schema schema = TRY(table->schema(txn));
+  rule->zoneless = is_zoneless(schema.columns[*schema.find_column(rule->time_column)]);
+  return rule->zoneless ? table->set_retention(txn, rule) : Status();
+}
+
 }  // namespace
 
 Result<ImportHistory> ImportHistory::open(Transaction& txn, const std::string& table) {
@@ -90,6 +111,8 @@ Result<bool> ImportHistory::is_stale(Transaction& txn) const {
                                                         : std::unexpected(table.error());
   const std::optional<RowId> last = TRY(last_row(txn));
   if (!last) return false;
+  const RowRange retained = TRY(table->ids_under_retention(txn));
+  if (retained.first <= *last && *last <= retained.last) return false;
   Scan scan = TRY(table->scan(txn, {.rows = {1, *last}, .ids_only = true}));
   return !TRY(scan.next()).has_value();
 }
@@ -150,7 +173,9 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
   value.push_back(mark.format).push_back(number(mark.options));
   if (mark.continuations > 0 || mark.waypoints) value.push_back(number(mark.continuations));
   if (mark.waypoints) value.push_back(Value::from_bytes(Type::blob, *mark.waypoints));
-  return tree_.put(txn, key_of(table_, mark), value);
+  TRY(tree_.put(txn, key_of(table_, mark), value));
+  if (!may_have_local_dates(mark)) return {};
+  return give_rule_grace(txn, table_, [](const Column& by) { return by.type == Type::date; });
 }
 
 Status ImportHistory::erase(Transaction& txn, const Mark& mark) const {
@@ -184,7 +209,13 @@ Result<bool> ImportHistory::is_zoneless(Transaction& txn, std::string_view colum
 }
 
 Status ImportHistory::set_zoneless(Transaction& txn, std::string_view column) const {
-  return tree_.put(txn, Key{table_, "zoneless", column}, "");
+  TRY(tree_.put(txn, Key{table_, "zoneless", column}, ""));
+  return give_rule_grace(txn, table_, [&](const Column& by) { return by.name == column; });
+}
+
+Result<bool> has_local_dates(Transaction& txn, const std::string& table) {
+  const std::optional<ImportHistory> history = TRY(ImportHistory::find(txn, table));
+  return history && std::ranges::any_of(TRY(history->all_marks(txn)), may_have_local_dates);
 }
 
 Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,

@@ -78,7 +78,7 @@ class ImportHistory {
   [[nodiscard]] Status set_last_row(Transaction& txn, RowId id) const;
   /// The id of the last row that was imported, if any was.
   [[nodiscard]] Result<std::optional<RowId>> last_row(Transaction& txn) const;
-  /// Whether none of the imported rows is left in the table.
+  /// Whether none of the imported rows is left in the table, and retention cannot be the cause.
   [[nodiscard]] Result<bool> is_stale(Transaction& txn) const;
 
   /// An untyped column is text only because import has not yet seen a value for it.
@@ -86,7 +86,7 @@ class ImportHistory {
   [[nodiscard]] Status set_untyped(Transaction& txn, std::string_view column, bool untyped) const;
 
   /// A zoneless column has had timestamps whose zone neither their text nor the user gave. They are
-  /// stored as written, so they may be hours away from UTC.
+  /// stored as written, so they may be hours away from UTC. A retention rule on the column is told.
   [[nodiscard]] Result<bool> is_zoneless(Transaction& txn, std::string_view column) const;
   [[nodiscard]] Status set_zoneless(Transaction& txn, std::string_view column) const;
 
@@ -109,6 +109,9 @@ class ImportHistory {
 /// The first call for a table and path stores `newest` as that time.
 [[nodiscard]] Result<std::int64_t> start_of_following(Transaction& txn, const std::string& table,
                                                       const std::string& path, std::int64_t newest);
+
+/// Whether the table has imported rows whose dates, if they have any, may not be in UTC.
+[[nodiscard]] Result<bool> has_local_dates(Transaction& txn, const std::string& table);
 
 /// Drops a table or tree. Every file is then new to a table of that name.
 [[nodiscard]] Status drop_with_imports(Transaction& txn, std::string_view name);

@@ -440,6 +440,31 @@ espalier_status espalier_table_set_shared_dictionaries(
 espalier_status espalier_table_shared_dictionaries(espalier_txn* txn, const espalier_table* table,
                                                    const espalier_shared_dictionary** dictionaries,
                                                    size_t* count);
+
+/// While the file is open for writing, rows whose time is more than `age_seconds` ago are erased in
+/// the background. That may happen late, but never early. A row whose time is NULL stays.
+typedef struct espalier_retention_rule {
+  int64_t age_seconds;
+  espalier_bytes time_column;         ///< A timestamp, or a date, which alone means its day's end.
+  espalier_bytes time_of_day_column;  ///< Empty, or a time column that goes with the date.
+  int32_t zoneless;   ///< Non-zero if the times may be local ones, which get 12 hours more.
+  int32_t suspended;  ///< Non-zero if the rule erases nothing, as in a copy of a database.
+} espalier_retention_rule;
+
+/// Replaces the table's rule, which needs file format 2. A null `rule` removes it.
+espalier_status espalier_table_set_retention(espalier_txn* txn, const espalier_table* table,
+                                             const espalier_retention_rule* rule);
+/// Gives NONE if there is no rule. The names are valid until `txn` is next given to this function,
+/// or is freed.
+espalier_status espalier_table_retention(espalier_txn* txn, const espalier_table* table,
+                                         espalier_retention_rule* rule);
+/// Counts the rows that a rule, which need not be stored, would erase now.
+espalier_status espalier_table_count_expired(espalier_txn* txn, const espalier_table* table,
+                                             const espalier_retention_rule* rule, uint64_t* count);
+/// Erases the table's expired rows now, except for any that are locked. `erased` may be null.
+espalier_status espalier_db_apply_retention(espalier_db* db, espalier_bytes table,
+                                            uint64_t* erased);
+
 /// Builds the index, and keeps it in step. From then on, a write that it refuses gives DUPLICATE.
 espalier_status espalier_table_create_index(espalier_txn* txn, const espalier_table* table,
                                             const espalier_index* index);

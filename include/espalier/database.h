@@ -123,6 +123,13 @@ class Database {
   /// reclaimed, except for those that an open transaction may still need.
   [[nodiscard]] Status wait_for_reclaim();
 
+  /// Erases a table's expired rows now, as the background work would, in small transactions that
+  /// are durable on return. It waits for no row lock. The amounts that `on_progress` is told are
+  /// row ids, and a cancelled call keeps what it has erased. It gives ErrorCode::not_found if the
+  /// table has no retention rule, and invalid_argument if that is suspended.
+  [[nodiscard]] Result<RetentionReport> apply_retention(std::string_view table,
+                                                        const Progress& on_progress = {});
+
   /// Reports how the background work is going. It does no I/O and waits for no transaction,
   /// checkpoint or other call, so it may be called often. It never makes close() busy, and it also
   /// works on a database that has stopped or is closed.

@@ -29,6 +29,7 @@
 #include <espalier/limits.h>
 #include <espalier/maintenance.h>
 #include <espalier/query.h>
+#include <espalier/retention.h>
 #include <espalier/schema.h>
 #include <espalier/stats.h>
 #include <espalier/table.h>

@@ -17,7 +17,7 @@ enum class BackgroundTask : std::uint8_t {
   write_log = 1,    ///< Writing the log, and syncing relaxed commits.
   write_pages = 2,  ///< Writing changed pages, so that the cache has room.
   checkpoint = 3,   ///< While this fails, the log grows.
-  reclaim = 4,      ///< While this fails, the space of deleted data does not come back.
+  reclaim = 4,      ///< While this fails, the space of deleted or expired data is not freed.
   /// Closing a file other than by Database::close(): in the destructor, or after a move or a
   /// refresh. It is not tried again. No durable commit is lost.
   close = 5,

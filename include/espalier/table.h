@@ -2,6 +2,7 @@
 
 #include <espalier/error.h>
 #include <espalier/query.h>
+#include <espalier/retention.h>
 #include <espalier/schema.h>
 #include <espalier/transaction.h>
 #include <espalier/value.h>
@@ -101,6 +102,21 @@ class Table {
   /// Builds an index over the existing rows, in bounded memory, and keeps it in step from then on.
   [[nodiscard]] Status create_index(Transaction& txn, const Index& index) const;
   [[nodiscard]] Status drop_index(Transaction& txn, std::string_view index) const;
+
+  [[nodiscard]] Result<std::optional<RetentionRule>> retention(Transaction& txn) const;
+  /// Replaces the table's retention rule, or removes it. It waits as add_column() does, and a rule
+  /// needs file format 2. The rule follows its columns through a rename, and stays through a
+  /// truncate. While it exists, its columns cannot change their types.
+  [[nodiscard]] Status set_retention(Transaction& txn,
+                                     const std::optional<RetentionRule>& rule) const;
+  /// Counts the rows that a rule would erase now. It need not be stored, and may be suspended.
+  [[nodiscard]] Result<std::uint64_t> count_expired(Transaction& txn,
+                                                    const RetentionRule& rule) const;
+  /// Returns the ids of the rows that may have expired, so that a loader can tell an old table from
+  /// one that was emptied on purpose. They run from the first row that the table had when it first
+  /// got a rule, or from its last truncate if that is later, to the last id that it has given. The
+  /// range is empty if it has never had a rule.
+  [[nodiscard]] Result<RowRange> ids_under_retention(Transaction& txn) const;
 
  private:
   friend class Transaction;

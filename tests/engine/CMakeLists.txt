@@ -22,6 +22,11 @@ espalier_test(snapshot
   LIBS espalier espalier_simulated_disk
   THREADED *Threads* SnapshotRaces.*)
 
+espalier_test(retention
+  SOURCES retention/retention_test.cpp
+  LIBS espalier espalier_simulated_disk
+  THREADED *Threads*)
+
 espalier_test(steady_load
   SOURCES
     concurrency/scaling_test.cpp gc/pace_test.cpp gc/queue_test.cpp

@@ -39,6 +39,7 @@ LAYERS = (
     "engine/index",
     "engine/table",
     "engine/query",
+    "engine/retention",
     "engine/check",
     "engine/compact",
     "engine/api",

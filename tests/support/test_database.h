@@ -28,6 +28,7 @@ struct TestSetup {
   bool real_files = false;                    ///< In place of the simulated disk.
   std::uint32_t format = format_version;      ///< The file format version of the new database.
   std::function<void()> on_locks_released{};  ///< See engine::Environment.
+  std::function<Timestamp()> clock{};         ///< Likewise.
 };
 
 /// Makes an empty database of format 1, as the first release did. It keeps that format when it is
@@ -107,7 +108,8 @@ class TestDatabase {
     const engine::Environment environment{.files = files,
                                           .background_threads = setup_.background_threads,
                                           .on_locks_released = setup_.on_locks_released,
-                                          .new_file_format = setup_.format};
+                                          .new_file_format = setup_.format,
+                                          .clock = setup_.clock};
     return must(engine::Handles::open(environment, folder_ / "test.esp", setup_.options));
   }
 

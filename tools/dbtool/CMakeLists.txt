@@ -32,6 +32,7 @@ espalier_program(dbtool
     times.cpp
     commands/rearrange_commands.cpp
     space_summary.cpp
+    commands/retain_command.cpp
     commands/sql_command.cpp
     sql_session.cpp
     commands/stats_command.cpp

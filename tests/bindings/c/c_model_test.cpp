@@ -431,5 +431,35 @@ TEST_F(CSharedDictionaries, AreSetAndListed) {
   EXPECT_EQ(text_of(listed->columns[1]), "alias");
 }
 
+TEST_F(CSharedDictionaries, StoresAndAppliesARetentionRule) {
+  const espalier_column at{str("at"), ESPALIER_TIMESTAMP, 0};
+  Rows log;
+  ok(espalier_table_create(txn_, str("log"), &at, 1, log.fill()));
+  for (const std::int64_t micros : {std::int64_t{0}, INT64_MAX}) {
+    const espalier_value time = integer(micros, ESPALIER_TIMESTAMP);
+    ok(espalier_table_insert(txn_, log, &time, 1, nullptr));
+  }
+  const espalier_retention_rule rule{3600, at.name, {}, 1, 0};
+  espalier_retention_rule stored{};
+  EXPECT_FALSE(ok(espalier_table_retention(txn_, log, &stored)));
+  std::uint64_t count = 0;
+  EXPECT_NE(espalier_table_count_expired(txn_, log, nullptr, &count), ESPALIER_OK);
+  ok(espalier_table_count_expired(txn_, log, &rule, &count));
+  EXPECT_EQ(count, 1U);
+  EXPECT_NE(espalier_table_set_retention(txn_, table_, &rule), ESPALIER_OK);
+  ok(espalier_table_set_retention(txn_, log, &rule));
+  EXPECT_TRUE(ok(espalier_table_retention(txn_, log, &stored)));
+  EXPECT_EQ(std::tuple(stored.age_seconds, text_of(stored.time_column), stored.zoneless),
+            std::tuple(3600, "at", 1));
+  ok(espalier_txn_commit(txn_));
+
+  ok(espalier_db_apply_retention(db_, str("log"), nullptr));
+  ok(begin());
+  ok(espalier_table_count_expired(txn_, log, &rule, &count));
+  EXPECT_EQ(count, 0U);
+  ok(espalier_table_set_retention(txn_, log, nullptr));
+  EXPECT_FALSE(ok(espalier_table_retention(txn_, log, &stored)));
+}
+
 }  // namespace
 }  // namespace espalier::c_test

@@ -5,6 +5,7 @@ espalier_test(dbtool
     import_test.cpp maintenance_test.cpp query_test.cpp released_data_test.cpp
           shared_dictionary_test.cpp
           table_commands_test.cpp tree_commands_test.cpp usage_test.cpp
+    retain_test.cpp
   LIBS espalier espalier_dbtool nlohmann_json::nlohmann_json
   THREADED Import.* Maintenance.ACopyTakes* Maintenance.Stats*)
 target_compile_definitions(dbtool_test PRIVATE DBTOOL_FOLDER="$<TARGET_FILE_DIR:dbtool>"

@@ -47,7 +47,7 @@ TEST_F(Usage, EveryCommandHasAnExampleThatRuns) {
                 testing::EndsWith("Example: " + example + '\n'));
     results += output(example);
   }
-  EXPECT_EQ(count, 23);
+  EXPECT_EQ(count, 24);
   EXPECT_THAT(results, testing::StartsWith("path,count\n/a,1\ncount,pattern,example\n1,/a,/a\n"
                                            "status,count(*)\n200,1\n"));
   EXPECT_THAT(results, HasSubstr("dark\nkey,value\ntheme,dark\n"));

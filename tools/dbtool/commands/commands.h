@@ -23,6 +23,7 @@ Command schema_command();
 Command alter_command();
 Command index_command();
 Command drop_command();
+Command retain_command();
 Command get_command();
 Command put_command();
 Command del_command();
@@ -35,12 +36,12 @@ Command crashtest_command();
 /// another.
 inline std::vector<Command> all_commands() {
   return {
-      import_command(),    export_command(),  query_command(),     patterns_command(),
-      sql_command(),       stats_command(),   check_command(),     schema_command(),
-      create_command(),    alter_command(),   index_command(),     drop_command(),
-      put_command(),       get_command(),     scan_command(),      dump_command(),
-      load_command(),      del_command(),     copy_command(),      defragment_command(),
-      linearize_command(), upgrade_command(), crashtest_command(),
+      import_command(),     export_command(),    query_command(),   patterns_command(),
+      sql_command(),        stats_command(),     check_command(),   schema_command(),
+      create_command(),     alter_command(),     index_command(),   retain_command(),
+      drop_command(),       put_command(),       get_command(),     scan_command(),
+      dump_command(),       load_command(),      del_command(),     copy_command(),
+      defragment_command(), linearize_command(), upgrade_command(), crashtest_command(),
   };
 }
 

@@ -40,7 +40,8 @@ Outcome show_schema(const Arguments& arguments) {
     const Table table = TRY(txn.open_table(arguments.text("TABLE")));
     if (mariadb) return print(TRY(mariadb_definition(txn, table, arguments.text("DB"))));
     const Schema schema = TRY(table.schema(txn));
-    return print(formats::schema_to_json({schema, TRY(table.shared_dictionaries(txn))}));
+    const std::optional<RetentionRule> retention = TRY(table.retention(txn));
+    return print(formats::schema_to_json({schema, TRY(table.shared_dictionaries(txn)), retention}));
   });
 }
 
@@ -64,6 +65,11 @@ Result<std::string> add_or_change_column(const Arguments& arguments, const Table
   const Column column = TRY(columns.find(arguments.text("--column")));
   const Column changed = with_changes(column, arguments);
   TRY(table.alter_column(txn, column.name, changed));
+  // The import history knows columns by name, and a later retention rule depends on this fact.
+  if (changed.name != column.name &&
+      TRY(formats::has_zoneless_times(txn, table.name(), column.name))) {
+    TRY(TRY(formats::ImportHistory::open(txn, table.name())).set_zoneless(txn, changed.name));
+  }
   return changed.name;
 }
 

@@ -1,0 +1,24 @@
+// Setting and describing retention rules, which are part of a table's Definition. All of these must
+// be called within a statement.
+#pragma once
+
+#include <espalier/retention.h>
+
+#include "engine/transaction/transaction_impl.h"
+
+namespace espalier::engine {
+
+/// Checks a rule against a table, and returns what would be stored for it.
+[[nodiscard]] Result<RetentionDefinition> resolve_retention(TransactionImpl& txn,
+                                                            const Relation& table,
+                                                            const RetentionRule& rule);
+[[nodiscard]] std::optional<RetentionRule> describe_retention(const Definition& table);
+
+/// Replaces the table's rule, or removes it if `rule` is empty.
+[[nodiscard]] Status set_retention(TransactionImpl& txn, std::string_view table,
+                                   const std::optional<RetentionRule>& rule);
+/// Gives the copy of a table the rule of its original, suspended.
+[[nodiscard]] Status copy_retention(TransactionImpl& txn, std::string_view table,
+                                    const Definition& original);
+
+}  // namespace espalier::engine

@@ -1,5 +1,6 @@
 #include "btree/tree/version_store.h"
 
+#include <chrono>
 #include <thread>
 
 #include "base/at_exit.h"
@@ -11,7 +12,8 @@ namespace {
 /// The memory of a Writer, with its nodes in a list and in the map of ids.
 constexpr std::uint64_t bytes_per_writer = 192;
 /// How much is freed under one hold of the mutex, for which writers may be waiting.
-constexpr std::uint64_t bytes_freed_per_hold = 64 << 10;
+constexpr std::uint64_t bytes_freed_per_hold = 256 << 10;
+constexpr std::chrono::microseconds pause_between_holds{50};
 
 }  // namespace
 
@@ -152,7 +154,8 @@ void VersionStore::free_retired() {
       const std::unique_lock lock = lock_eagerly(mutex_);
       if (!free_some(bytes_freed_per_hold)) return;
     }
-    std::this_thread::yield();  // A mutex is not fair, so a waiting writer needs the chance.
+    // A mutex is not fair, so a writer that is asleep on it needs time to wake and take it.
+    if (is_recording() || has_open_writers_) std::this_thread::sleep_for(pause_between_holds);
   }
 }
 

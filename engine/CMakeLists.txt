@@ -4,7 +4,7 @@ espalier_layer(engine SOURCES
   catalog/catalog.cpp catalog/definition.cpp
   concurrency/fast_path_table_locks.cpp concurrency/lock_manager.cpp
   concurrency/lock_range_set.cpp concurrency/transaction_table.cpp concurrency/tree_locker.cpp
-  concurrency/escalation_plan.cpp concurrency/snapshot_start.cpp
+  concurrency/escalation_plan.cpp concurrency/locked_keys.cpp concurrency/snapshot_start.cpp
   storage/checkpoint_schedule.cpp storage/data_file.cpp storage/disk_reserve.cpp
   storage/free_disk_space.cpp storage/location.cpp storage/log_file.cpp storage/log_finder.cpp
   storage/log_label.cpp storage/recovery.cpp storage/storage_manager.cpp

@@ -4,12 +4,15 @@
 #include <bit>
 #include <span>
 
+#include "base/bytes.h"
+
 namespace espalier::engine {
 namespace {
 
 /// Returns eight bytes of a key as a number. Bytes past its end count as zero.
 std::uint64_t key_digits(std::string_view key, std::size_t from) {
   std::uint64_t digits = 0;
+  if (from + sizeof digits <= key.size()) return load_big_endian(key.substr(from, sizeof digits));
   for (std::size_t at = from; at < from + sizeof digits; ++at) {
     digits = (digits << 8) | (at < key.size() ? static_cast<std::uint8_t>(key[at]) : 0U);
   }
@@ -22,7 +25,7 @@ int hole_width(const LockName& before, const LockName& after) {
   if (before.is_rows()) return 64 - std::countl_zero(after.numbers.first - before.numbers.last);
   const std::string_view low = before.last_key;
   const std::string_view high = after.first_key;
-  const auto shared = static_cast<std::size_t>(std::ranges::mismatch(low, high).in1 - low.begin());
+  const std::size_t shared = common_prefix_length(low, high);
   return -std::countl_zero(key_digits(high, shared) - key_digits(low, shared)) -
          (8 * static_cast<int>(shared));
 }

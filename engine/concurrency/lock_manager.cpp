@@ -98,8 +98,7 @@ bool LockManager::is_due_to_escalate(const Holding& holding, LockMode mode) cons
 void LockManager::contest(EscalationPlan& plan, const Queue& queue, const Holding& own,
                           LockMode mode) const {
   const LockRequest extent{own.space, mode, plan.extent()};
-  any_in_the_way(queue, extent, [&](const Holding& other) {
-    if (&other == &own) return false;
+  any_in_the_way(queue, own.owner, extent, [&](const Holding& other) {
     for (const LockMode theirs : all_modes) {
       if (!modes_conflict(theirs, mode)) continue;
       other.by_mode[number_of(theirs)].for_each([&](const LockName& name) { plan.contest(name); });
@@ -162,11 +161,11 @@ bool LockManager::is_blocking(const LockOwner& owner, const LockRequest& theirs)
 }
 
 template <class Test>
-bool LockManager::any_in_the_way(const Queue& queue, const LockRequest& request,
-                                 const Test& test) const {
+bool LockManager::any_in_the_way(const Queue& queue, const LockOwner* asker,
+                                 const LockRequest& request, const Test& test) const {
   const auto passes = [&](const Holding* holding) {
     ++counters_.comparisons;
-    return stands_in_the_way(*holding, request) && test(*holding);
+    return holding->owner != asker && stands_in_the_way(*holding, request) && test(*holding);
   };
   if (std::ranges::any_of(queue.holdings, passes)) return true;
   return queue.index && std::ranges::any_of(all_modes, [&](LockMode mode) {
@@ -189,7 +188,7 @@ bool LockManager::sharers_also_hold(LockSpace space, const LockName& name,
   const std::unique_lock lock = lock_eagerly(mutex_);
   const auto queue = queues_.find(space);
   return queue == queues_.end() ||
-         !any_in_the_way(queue->second, {space, LockMode::insert, name}, lacks_other);
+         !any_in_the_way(queue->second, nullptr, {space, LockMode::insert, name}, lacks_other);
 }
 
 bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) const {
@@ -202,8 +201,7 @@ bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) 
 
 bool LockManager::is_held_by_another(const Queue& queue, const LockOwner* owner,
                                      const LockRequest& request) const {
-  return any_in_the_way(queue, request,
-                        [&](const Holding& holding) { return holding.owner != owner; });
+  return any_in_the_way(queue, owner, request, [](const Holding&) { return true; });
 }
 
 std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
@@ -212,8 +210,8 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
   std::erase(found, &owner);
   const auto queue = queues_.find(request.space);
   if (queue == queues_.end()) return found;
-  any_in_the_way(queue->second, request, [&](const Holding& holding) {
-    if (holding.owner != &owner) found.push_back(holding.owner);
+  any_in_the_way(queue->second, &owner, request, [&](const Holding& holding) {
+    found.push_back(holding.owner);
     return false;
   });
   for (LockOwner* waiter : queue->second.waiters) {
@@ -227,7 +225,7 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
 
 LockManager::Holding& LockManager::add_holding(LockOwner& owner, LockSpace space) {
   std::list<Holding> fresh;  // It is spliced in below, once the queue has accepted it.
-  Holding& holding = *fresh.insert(fresh.end(), {&owner, space});
+  Holding& holding = fresh.emplace_back(&owner, space);
   if (Queue& queue = queues_[space]; queue.holdings.size() < few_holdings_in_a_queue) {
     queue.holdings.push_back(&holding);
   } else {
@@ -354,12 +352,9 @@ std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, Lo
   if (!queue.waiters.empty()) return 0;
   std::size_t count = 0;
   for (const LockName& name : names.first(std::min(names.size(), most_at_once))) {
-    if (!own.has_key_ranges() || !own.contains(name)) {
-      if (is_due_to_escalate(holding, mode) ||
-          is_held_by_another(queue, &owner, {space, mode, name}))
-        break;
-      own.add(name);
-    }
+    if (is_due_to_escalate(holding, mode) || is_held_by_another(queue, &owner, {space, mode, name}))
+      break;
+    own.add(name);
     ++count;
   }
   return count;

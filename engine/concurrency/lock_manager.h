@@ -109,13 +109,16 @@ class LockOwner {
  private:
   friend class LockManager;
   struct Holding {
+    /// Every transaction makes one, and this is much faster than aggregate initialization.
+    Holding(LockOwner* of_owner, LockSpace in_space) : owner(of_owner), space(in_space) {}
+
     LockOwner* owner;
     LockSpace space;
-    std::array<LockRangeSet, 3> by_mode{};
+    std::array<LockRangeSet, 3> by_mode;
     /// For each mode, the memory below which an escalation that was futile is not tried again.
     std::array<std::size_t, 3> postponed_until{};
     bool is_indexed = false;  // See LockManager::Queue.
-    std::vector<std::pair<LockMode, Interval>> index_entries{};
+    std::vector<std::pair<LockMode, Interval>> index_entries;
   };
 
   [[nodiscard]] const Holding* holding(LockSpace space) const;
@@ -211,10 +214,11 @@ class LockManager {
   [[nodiscard]] std::size_t grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
                                               std::span<const LockName> names);
   // All of these need mutex_.
-  /// Whether `test` is true of any holding that conflicts with the request. It may be called more
-  /// than once for the same holding.
+  /// Whether `test` is true of any holding that conflicts with the request, other than that of
+  /// `asker`, which may be null. It may be called more than once for the same holding.
   template <class Test>
-  bool any_in_the_way(const Queue& queue, const LockRequest& request, const Test& test) const;
+  bool any_in_the_way(const Queue& queue, const LockOwner* asker, const LockRequest& request,
+                      const Test& test) const;
   [[nodiscard]] bool is_held_by_another(const Queue& queue, const LockOwner* owner,
                                         const LockRequest& request) const;
   /// Tells the plan of every lock of other owners that conflicts with `mode`.

@@ -26,7 +26,9 @@ TEST(LockRangeSet, AgreesWithASetOfKeys) {
     engine::LockRangeSet set;
     std::set<std::uint64_t> model;
     for (int step = 0; step < 200; ++step) {
-      const std::uint64_t first = random() % 1000;
+      // In every other round, the first keys come in order.
+      const bool ascends = round % 2 == 0 && step < 60;
+      const std::uint64_t first = ascends ? 16 * static_cast<std::uint64_t>(step) : random() % 1000;
       const std::uint64_t last = first + (random() % 4 == 0 ? 1 + (random() % 12) : 0);
       const std::string first_key = numbered_key(first);
       const std::string last_key = numbered_key(last);

@@ -31,12 +31,12 @@ class Snapshots : public testing::Test {
     const AggregateOptions how{.filters = std::move(filters), .aggregates = {{}}};
     return must(table_.aggregate(txn, how)).rows.at(0)[0].number();
   }
-  /// Runs `action` once, just before the next such call on the log's file.
+  /// Makes the next such call on the log's file wait, while another thread runs `action`.
   void before_log_call(crashtest::Call wanted, std::function<void()> action) {
     const auto pending = std::make_shared<std::function<void()>>(std::move(action));
     db_.disk().set_hook([=](crashtest::Call call, const std::filesystem::path& path) {
       if (call == wanted && path.string().ends_with("-log") && *pending) {
-        std::exchange(*pending, nullptr)();
+        std::jthread(std::exchange(*pending, nullptr)).join();
       }
     });
   }

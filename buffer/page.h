@@ -51,6 +51,8 @@ struct PackedPage {
   /// The packer must use nothing that is newer. Unpacking needs no version, because the bytes say
   /// how they were packed.
   std::uint32_t format = first_format;
+  /// The packer clears this if it knows that zstd would gain nothing.
+  bool is_compressible = true;
 
   /// Marks the present end of `bytes` as a break, unless the section before it would be too short
   /// to be worth tables of its own.
@@ -71,6 +73,9 @@ struct PageCodec {
   /// Returns a summary list for just this page, or no bytes if it is to have no summary.
   std::string (*summarize)(PageId id, const char* page) = nullptr;
   MergeSummaries merge_summaries = nullptr;
+  /// Returns a number that is the same for pages whose contents are likely to be alike, so that one
+  /// zstd dictionary can serve them. Zero means that the page is not to have one.
+  std::uint32_t (*family)(const char* page) = nullptr;
 };
 
 }  // namespace espalier::buffer

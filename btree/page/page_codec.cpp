@@ -54,10 +54,23 @@ void pack_page(const char* page, buffer::PackedPage& out) {
   }
   if (header.kind == PageKind::overflow) {
     out.bytes += overflow_piece(page);
+    out.is_compressible = piece_coding(header) == PieceCoding::plain;
   } else if (header.kind == PageKind::rows) {
     pack_rows(page, out);
   } else {
     pack_node(page, out);
+  }
+}
+
+std::uint32_t page_family(const char* page) {
+  const PageHeader& header = header_of(page);
+  const auto kind = static_cast<std::uint32_t>(header.kind);
+  switch (header.kind) {
+    // A page does not say which table it is in, but the number of columns tells most apart.
+    case PageKind::rows: return kind + (std::uint32_t{row_header(page).columns} << 8);
+    case PageKind::entries: return kind;
+    case PageKind::overflow: return piece_coding(header) == PieceCoding::plain ? kind : 0;
+    default: return 0;
   }
 }
 

@@ -16,8 +16,11 @@ void pack_page(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Result<RowPage> unpack_columns(std::string_view packed,
                                              std::span<const std::size_t> wanted, ScratchPage& to);
 
+/// See buffer::PageCodec::family. The numbers are stored, but only as hints.
+[[nodiscard]] std::uint32_t page_family(const char* page);
+
 inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page, summarize_page,
-                                              merge_summaries};
+                                              merge_summaries, page_family};
 
 // What follows the common header, for each layout.
 void pack_node(const char* page, buffer::PackedPage& out);

@@ -32,7 +32,7 @@ class ChainWriter {
 
   Status prepend_compressed(std::string_view value) {
     const buffer::FrameCoderPool::Loan coder = tree_store_.frame_coders().borrow();
-    const int level = tree_store_.pool().store().compression_level();
+    const int level = tree_store_.pool().store().options().compression_level;
     for (std::size_t number = divide_up(value.size(), overflow_frame_bytes); number-- > 0;) {
       const std::string_view bytes =
           value.substr(number * overflow_frame_bytes, overflow_frame_bytes);

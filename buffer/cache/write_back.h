@@ -40,7 +40,7 @@ class WriteBack {
         dirty_limit_(dirty_limit),
         store_(store),
         codec_(codec),
-        packer_(codec, store.options()) {}
+        packer_(codec, store.options(), &store.zstd_dictionaries()) {}
 
   /// Marks the frame dirty, after copying its bytes if the checkpoint still needs them. This and
   /// the next two need the frame's exclusive latch. This and before_free() never run while a

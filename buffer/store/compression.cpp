@@ -14,6 +14,10 @@ namespace {
 
 constexpr std::string_view zstd_magic = "\x28\xb5\x2f\xfd";
 
+/// The bits of a block's first byte that give its type. Having both set is reserved.
+constexpr unsigned block_type_bits = 6;
+constexpr int dictionary_number_shift = 3;
+
 /// Drops the header of a frame that has no content size, dictionary id or checksum. Such a header
 /// is the magic number, a descriptor of zero, and the size of the window.
 std::string_view without_frame_header(std::string_view frame) {
@@ -64,6 +68,19 @@ std::vector<std::size_t> breaks_that_pay(std::string_view bytes,
 
 }  // namespace
 
+void make_raw_image(std::string_view bytes, std::string& image) {
+  image.assign(1, '\0');
+  image += bytes;
+}
+
+std::uint8_t zstd_dictionary_of(std::string_view image) {
+  ByteReader in(image);
+  if (in.varint() == 0) return 0;
+  const auto first = in.fixed<std::uint8_t>();
+  if ((first & block_type_bits) != block_type_bits) return 0;
+  return static_cast<std::uint8_t>(first >> dictionary_number_shift);
+}
+
 Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
   if (!context_) throw std::bad_alloc();
   ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel, level);
@@ -74,10 +91,13 @@ Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
 void Compressor::Free::operator()(ZSTD_CCtx* context) const { ZSTD_freeCCtx(context); }
 
 void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
-                            std::string& image, std::uint32_t format) {
+                            std::string& image, std::uint32_t format,
+                            const ZstdDictionary* dictionary) {
   frame_.resize(ZSTD_compressBound(bytes.size()));
   ZSTD_outBuffer out{frame_.data(), frame_.size(), 0};
   ZSTD_CCtx_reset(context_.get(), ZSTD_reset_session_only);
+  ZSTD_CCtx_refCDict(context_.get(),
+                     dictionary == nullptr ? nullptr : dictionary->for_compression());
   ZSTD_CCtx_setPledgedSrcSize(context_.get(), bytes.size());
 
   bool fits = true;
@@ -90,10 +110,17 @@ void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_
 
   std::string_view body(frame_.data(), out.pos);
   if (fits && format >= format_with_summaries) body = without_frame_header(body);
-  const bool pays = fits && varint_size(bytes.size()) + body.size() <= bytes.size();
   image.clear();
-  append_varint(image, pays ? bytes.size() : 0);
-  image += pays ? body : bytes;
+  append_varint(image, bytes.size());
+  if (dictionary != nullptr) {
+    image += static_cast<char>(block_type_bits | unsigned{dictionary->number()}
+                                                     << dictionary_number_shift);
+  }
+  if (fits && image.size() + body.size() <= bytes.size()) {
+    image += body;
+  } else {
+    make_raw_image(bytes, image);
+  }
 }
 
 Decompressor::Decompressor() : context_(ZSTD_createDCtx()) {
@@ -102,7 +129,8 @@ Decompressor::Decompressor() : context_(ZSTD_createDCtx()) {
 
 void Decompressor::Free::operator()(ZSTD_DCtx* context) const { ZSTD_freeDCtx(context); }
 
-Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, std::string& out) {
+Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, std::string& out,
+                                const ZstdDictionaryTable* dictionaries) {
   ByteReader in(image);
   const std::uint64_t length = in.varint();
   std::string_view body = in.rest();
@@ -115,13 +143,23 @@ Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, s
     out = body;
     return {};
   }
+  ZstdDictionaryPtr dictionary;
+  if (const std::uint8_t number = zstd_dictionary_of(image); number != 0) {
+    if (dictionaries != nullptr) dictionary = dictionaries->find(number);
+    if (!dictionary) {
+      return fail(ErrorCode::corrupt, "the image needs zstd dictionary {}, which is missing",
+                  number);
+    }
+    body.remove_prefix(1);
+  }
   if (!body.starts_with(zstd_magic)) {
     restore_frame_header(body, length, frame_);
     body = frame_;
   }
   out.resize(length);
   const std::size_t result =
-      ZSTD_decompressDCtx(context_.get(), out.data(), length, body.data(), body.size());
+      ZSTD_decompress_usingDDict(context_.get(), out.data(), length, body.data(), body.size(),
+                                 dictionary ? dictionary->for_decompression() : nullptr);
   if (ZSTD_isError(result) != 0) {
     return fail(ErrorCode::corrupt, "zstd cannot decompress the image: {}",
                 ZSTD_getErrorName(result));

@@ -8,6 +8,9 @@
 // body then starts with the frame's first block. The two forms cannot be confused: read as the
 // header of a block, zstd's magic number would give a block that is larger than zstd allows.
 //
+// A page's frame may need a zstd dictionary. The body then starts with one more byte, which is
+// 6 + 8 * the dictionary's number. No block starts with such a byte, because its type is reserved.
+//
 // An image is thus at most one byte longer than its contents. Its checksum is in its Extent.
 #pragma once
 
@@ -20,11 +23,17 @@
 #include <string_view>
 
 #include "buffer/page.h"
+#include "buffer/store/zstd_dictionary.h"
 
 struct ZSTD_CCtx_s;
 struct ZSTD_DCtx_s;
 
 namespace espalier::buffer {
+
+/// Replaces `image` with one that holds `bytes` uncompressed.
+void make_raw_image(std::string_view bytes, std::string& image);
+/// Returns the number of the zstd dictionary that an image needs, or zero.
+[[nodiscard]] std::uint8_t zstd_dictionary_of(std::string_view image);
 
 /// Owns a zstd context. One thread uses it at a time.
 class Compressor {
@@ -35,7 +44,7 @@ class Compressor {
   /// entropy tables of its own where that is likely to save space. `format` is the version of the
   /// file that the image is for.
   void make_image(std::string_view bytes, std::span<const std::uint32_t> breaks, std::string& image,
-                  std::uint32_t format = first_format);
+                  std::uint32_t format = first_format, const ZstdDictionary* dictionary = nullptr);
   [[nodiscard]] std::string make_image(std::string_view bytes,
                                        std::uint32_t format = first_format) {
     std::string image;
@@ -57,8 +66,9 @@ class Decompressor {
   Decompressor();
 
   /// Puts the contents of the image in `out`. Fails if it is malformed or holds more than
-  /// `max_bytes`.
-  [[nodiscard]] Status read_image(std::string_view image, std::size_t max_bytes, std::string& out);
+  /// `max_bytes`, or if it needs a zstd dictionary that is not among `dictionaries`.
+  [[nodiscard]] Status read_image(std::string_view image, std::size_t max_bytes, std::string& out,
+                                  const ZstdDictionaryTable* dictionaries = nullptr);
 
  private:
   struct Free {

@@ -28,6 +28,10 @@ namespace espalier::buffer {
 /// thread uses it at a time.
 class ImageReader {
  public:
+  /// Only the images of pages can need `dictionaries`.
+  explicit ImageReader(const ZstdDictionaryTable* dictionaries = nullptr)
+      : dictionaries_(dictionaries) {}
+
   /// Reads the extents in one batch, without checking them. The views last until the next fetch().
   [[nodiscard]] Result<std::vector<std::string_view>> fetch(File& file,
                                                             std::span<const Extent> extents) {
@@ -37,7 +41,7 @@ class ImageReader {
   /// Decompresses an image that holds at most `max_bytes`, and returns the Status that `parse`
   /// gives for its contents. Those are valid only during the call.
   [[nodiscard]] Status decode(std::string_view image, std::size_t max_bytes, const auto& parse) {
-    TRY(decompressor_.read_image(image, max_bytes, contents_));
+    TRY(decompressor_.read_image(image, max_bytes, contents_, dictionaries_));
     return parse(std::string_view(contents_));
   }
 
@@ -59,6 +63,7 @@ class ImageReader {
   }
 
  private:
+  const ZstdDictionaryTable* dictionaries_;
   BlockBuffer buffer_;
   Decompressor decompressor_;
   std::string contents_;

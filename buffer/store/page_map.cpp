@@ -1,5 +1,6 @@
 #include "buffer/store/page_map.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "base/invariant.h"
@@ -32,11 +33,39 @@ std::vector<Extent> parse_extents(ByteReader& in) {
   return extents;
 }
 
+void append_zstd_dictionary_numbers(std::string& out, std::span<const Extent> extents) {
+  if (std::ranges::count(extents, 0, &Extent::zstd_dictionary) == std::ssize(extents)) return;
+  for (const Extent& extent : extents) append_fixed(out, extent.zstd_dictionary);
+}
+
+void parse_zstd_dictionary_numbers(ByteReader& in, std::span<Extent> extents) {
+  const auto is_number = [](char byte) {
+    return static_cast<std::uint8_t>(byte) <= max_zstd_dictionaries;
+  };
+  const std::string_view rest = ByteReader(in).rest();
+  if (rest.size() != extents.size() || !std::ranges::all_of(rest, is_number)) return;
+  for (Extent& extent : extents) extent.zstd_dictionary = in.fixed<std::uint8_t>();
+}
+
+Extent PageMap::exchange_image(Entry& entry, MappedImage image) {
+  const Extent old = entry.image.extent;
+  if (old.zstd_dictionary != 0) --zstd_dictionary_uses_[old.zstd_dictionary];
+  if (image.extent.zstd_dictionary != 0) ++zstd_dictionary_uses_[image.extent.zstd_dictionary];
+  entry.image = std::move(image);
+  return old;
+}
+
+bool PageMap::uses_zstd_dictionary(std::uint8_t number) const {
+  return zstd_dictionary_uses_[number] > 0 || std::ranges::any_of(frozen_, [&](const auto& page) {
+           return page.second.extent.zstd_dictionary == number;
+         });
+}
+
 void PageMap::load_part(std::uint32_t part, std::span<const Extent> extents) {
   for (PageId id = part * pages_per_part; const Extent& extent : extents) {
     if (!extent.empty() && id != no_page) {
       allocate(id);
-      entries_[id].image = {extent, {.is_saved = true}};
+      exchange_image(entries_[id], {extent, {.is_saved = true}});
     }
     ++id;
   }
@@ -70,7 +99,7 @@ Retirement PageMap::replace_current(PageId id, MappedImage image) {
   changed_parts_.insert(id / pages_per_part);
   // The next checkpoint is the first that can name the new extent. If the old one was also written
   // since the last checkpoint began, its lifetime comes out empty and its space is free at once.
-  return {std::exchange(entry.image, std::move(image)).extent,
+  return {exchange_image(entry, std::move(image)),
           {std::exchange(entry.born, checkpoint_ + 1), checkpoint_}};
 }
 
@@ -94,7 +123,7 @@ Retirement PageMap::install(PageId id, std::uint32_t incarnation, ImageRole role
     changed_parts_.insert(id / pages_per_part);
     return {extent, {checkpoint_, checkpoint_}};
   }
-  return {std::exchange(entry.image, std::move(image)).extent,
+  return {exchange_image(entry, std::move(image)),
           {std::exchange(entry.born, checkpoint_), checkpoint_ - 1}};
 }
 

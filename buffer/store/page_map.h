@@ -25,6 +25,7 @@
 
 #include "buffer/page.h"
 #include "buffer/store/extent_file.h"
+#include "buffer/store/zstd_dictionary.h"
 
 namespace espalier::buffer {
 
@@ -34,6 +35,11 @@ namespace espalier::buffer {
 void append_extents(std::string& out, std::span<const Extent> extents);
 /// Decodes such a list. Damage makes `in` fail, so check it before using the result.
 [[nodiscard]] std::vector<Extent> parse_extents(ByteReader& in);
+/// If any of a part's pages needs a zstd dictionary, its list of extents is followed by one byte
+/// for each, which is the number of its dictionary or zero.
+void append_zstd_dictionary_numbers(std::string& out, std::span<const Extent> extents);
+/// Leaves `in` and `extents` as they are, unless exactly such bytes remain.
+void parse_zstd_dictionary_numbers(ByteReader& in, std::span<Extent> extents);
 
 /// Where the summary of a page's image is; see saved_summaries.h.
 struct SummaryPlace {
@@ -91,6 +97,9 @@ class PageMap {
   /// packed, so that it cannot revive a page that was freed while it was in flight.
   [[nodiscard]] std::uint32_t incarnation(PageId id) const { return entries_[id].incarnation; }
 
+  /// Whether an image in either view needs the zstd dictionary with this number.
+  [[nodiscard]] bool uses_zstd_dictionary(std::uint8_t number) const;
+
   /// Takes the lowest free id.
   [[nodiscard]] PageId allocate();
   void allocate(PageId id);
@@ -129,8 +138,12 @@ class PageMap {
   };
 
   [[nodiscard]] Retirement replace_current(PageId id, MappedImage image);
+  /// Every change to an entry's image goes through this. It returns the old extent.
+  Extent exchange_image(Entry& entry, MappedImage image);
 
   std::vector<Entry> entries_{1};
+  // By number: how many images in the current view need each zstd dictionary.
+  std::array<std::uint32_t, max_zstd_dictionaries + 1> zstd_dictionary_uses_{};
   PageId lowest_free_ = 1;  // No id below it is free.
   // Lower ids may belong to a lost part; see lose_part().
   PageId lowest_safe_ = 1;

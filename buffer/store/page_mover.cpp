@@ -53,6 +53,7 @@ Result<bool> PageMover::move(std::span<const PageId> ids, BlockRange within,
     // The copy was not verified. It keeps the checksum of the original, so that a damaged page is
     // still found to be damaged when it is read.
     moved[i].checksum = pages[i].extent.checksum;
+    moved[i].zstd_dictionary = pages[i].extent.zstd_dictionary;
     const PageId id = pages[i].id;
     state_.retire(state_.map.install(id, incarnations[i], ImageRole::current,
                                      {moved[i], state_.map.summary(id)}));
@@ -78,13 +79,14 @@ Result<bool> PageMover::move_down(std::span<const StoredPage> pages, std::uint64
 
 Status PageMover::copy_from(File& source, std::span<const StoredPage> pages,
                             std::span<const SharedSummaries> summaries) {
-  const std::vector<Extent> copies = TRY(state_.extents->write(TRY(read_images(source, pages))));
+  std::vector<Extent> copies = TRY(state_.extents->write(TRY(read_images(source, pages))));
   const std::scoped_lock lock(state_.mutex);
   for (std::size_t i = 0; i < pages.size(); ++i) {
     const auto& [id, original] = pages[i];
     if (copies[i].checksum != original.checksum) {
       return damaged_image(fmt::format("page {}", id), original, "its checksum does not match");
     }
+    copies[i].zstd_dictionary = original.zstd_dictionary;
     state_.map.allocate(id);
     state_.retire(state_.map.install(id, state_.map.incarnation(id), ImageRole::current,
                                      {copies[i], {summaries[i]}}));

@@ -16,14 +16,21 @@ std::size_t PagePacker::threads_for(std::size_t pages) {
   return std::min<std::size_t>(most, threads_);
 }
 
-void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools,
+void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools, PagePlan& plan,
                           PageWrite& write) const {
   PackedPage& packed = tools.packed;
   packed.bytes.clear();
   packed.breaks.clear();
   packed.format = format;
+  packed.is_compressible = true;
   codec_.pack(page, packed);
-  tools.compressor.make_image(packed.bytes, packed.breaks, write.image, format);
+  if (packed.is_compressible) {
+    tools.compressor.make_image(packed.bytes, packed.breaks, write.image, format,
+                                plan.dictionary.get());
+  } else {
+    make_raw_image(packed.bytes, write.image);
+  }
+  if (plan.wants_packed()) plan.packed = packed;
   if (format < format_with_summaries || codec_.summarize == nullptr) return;
   if (std::string list = codec_.summarize(write.id, page); !list.empty()) {
     write.summary = std::make_shared<const std::string>(std::move(list));
@@ -34,10 +41,16 @@ void PagePacker::pack(std::span<const std::unique_ptr<PageBytes>> pages, std::ui
                       std::span<PageWrite> writes) {
   const std::size_t threads = threads_for(pages.size());
   while (tools_.size() < threads) tools_.push_back({Compressor(level_)});
+  std::vector<PagePlan> plans(pages.size());
+  if (trainer_ && format >= format_with_zstd_dictionaries) {
+    for (std::size_t i = 0; i < pages.size(); ++i)
+      plans[i].family = codec_.family(pages[i]->data());
+    trainer_->plan(writes, plans);
+  }
   std::atomic<std::size_t> next = 0;
   const auto work = [&](Tools* tools) {
     for (std::size_t i = next++; i < pages.size(); i = next++) {
-      pack_one(pages[i]->data(), format, *tools, writes[i]);
+      pack_one(pages[i]->data(), format, *tools, plans[i], writes[i]);
     }
   };
   // A future from std::async waits for its thread when it is destroyed, also during an exception.
@@ -52,6 +65,7 @@ void PagePacker::pack(std::span<const std::unique_ptr<PageBytes>> pages, std::ui
   }
   work(tools_.data());
   for (std::future<void>& helper : helpers) helper.get();
+  if (trainer_) trainer_->observe(writes, plans);
 }
 
 }  // namespace espalier::buffer

@@ -11,14 +11,21 @@
 #include <vector>
 
 #include "buffer/store/page_writer.h"
+#include "buffer/store/zstd_trainer.h"
 
 namespace espalier::buffer {
 
 /// One thread calls it at a time, with no latch held.
 class PagePacker {
  public:
-  PagePacker(PageCodec codec, const StoreOptions& options)
-      : codec_(codec), level_(options.compression_level), threads_(options.compression_threads) {}
+  /// With `dictionaries`, it trains and uses zstd dictionaries where they pay.
+  PagePacker(PageCodec codec, const StoreOptions& options,
+             SavedZstdDictionaries* dictionaries = nullptr)
+      : codec_(codec), level_(options.compression_level), threads_(options.compression_threads) {
+    if (dictionaries != nullptr && codec.family != nullptr && !dictionaries->state().read_only()) {
+      trainer_.emplace(*dictionaries);
+    }
+  }
 
   /// Gives each write the image and the summary of the page at the same position. If any thread
   /// runs out of memory, this throws once all have stopped.
@@ -33,12 +40,14 @@ class PagePacker {
   };
 
   [[nodiscard]] std::size_t threads_for(std::size_t pages);
-  void pack_one(const char* page, std::uint32_t format, Tools& tools, PageWrite& write) const;
+  void pack_one(const char* page, std::uint32_t format, Tools& tools, PagePlan& plan,
+                PageWrite& write) const;
 
   const PageCodec codec_;
   const int level_;
   unsigned threads_;  // Zero until a batch is large enough to ask how many processors there are.
   std::vector<Tools> tools_;
+  std::optional<ZstdTrainer> trainer_;
 };
 
 }  // namespace espalier::buffer

@@ -82,7 +82,7 @@ std::unique_ptr<ImageReader> PageReader::borrow_reader() {
   std::unique_lock lock(idle_mutex_);
   if (idle_readers_.empty()) {
     lock.unlock();
-    return std::make_unique<ImageReader>();
+    return std::make_unique<ImageReader>(&state_.zstd_dictionaries);
   }
   std::unique_ptr<ImageReader> reader = std::move(idle_readers_.back());
   idle_readers_.pop_back();

@@ -42,6 +42,7 @@ std::uint64_t PageStore::map_bytes() const {
 
 Status PageStore::copy_from(PageStore& source, std::span<const StoredPage> pages) {
   INVARIANT(source.format() == format());
+  TRY(zstd_dictionaries().copy_from(source.state_));
   std::vector<SharedSummaries> summaries;
   summaries.reserve(pages.size());
   for (const StoredPage& page : pages) summaries.push_back(source.read_summaries(page.id));

@@ -23,6 +23,7 @@
 //   PageReader        reads, verifies and decompresses pages
 //   PageWriter        writes the images that a PagePacker has made
 //   SavedSummaries    keeps the summaries of pages
+//   SavedZstdDictionaries  keeps the dictionaries that a ZstdTrainer has made
 //   StoredCheckpoint  loads and saves the page map, and publishes the header
 //   PageMover         relocates images
 //   space_audit.h     works out and checks which blocks are in use
@@ -55,7 +56,6 @@ class PageStore {
 
   /// The file's own format version. Nothing newer than this may be stored in it or in its log.
   [[nodiscard]] std::uint32_t format() const { return state_.format; }
-  [[nodiscard]] int compression_level() const { return state_.options.compression_level; }
   /// Makes the next checkpoint, and all that is written from now on, have a later format. The
   /// header must name no log, and no other thread may be using the store.
   void raise_format(std::uint32_t format);
@@ -116,6 +116,11 @@ class PageStore {
   [[nodiscard]] Status write_held() { return writer_.write_held(); }
   [[nodiscard]] std::size_t held_pages() const { return state_.held.count(); }
   [[nodiscard]] std::uint64_t bytes_written() const { return writer_.bytes_written(); }
+
+  /// This is for the one writer.
+  [[nodiscard]] SavedZstdDictionaries& zstd_dictionaries() {
+    return checkpoint_.zstd_dictionaries();
+  }
 
   // Checkpoints; see StoredCheckpoint. One runs at a time. The first two are for the one writer.
 

@@ -59,10 +59,11 @@ Status PageWriter::write(std::span<const PageWrite> pages) {
   std::ranges::transform(pages, images.begin(), &PageWrite::image);
   auto written = state_.extents->write(images);
   if (!written && state_.read_only()) return cannot_spill(written.error());
-  const std::vector<Extent> extents = TRY(std::move(written));
+  std::vector<Extent> extents = TRY(std::move(written));
 
   const std::scoped_lock lock(state_.mutex);
   for (std::size_t i = 0; i < pages.size(); ++i) {
+    extents[i].zstd_dictionary = zstd_dictionary_of(pages[i].image);
     state_.retire(state_.map.install(pages[i].id, pages[i].incarnation, pages[i].role,
                                      {extents[i], {pages[i].summary}}));
     if (pages[i].role != ImageRole::checkpoint) state_.held.erase(pages[i].id);

@@ -13,6 +13,7 @@
 #include "buffer/store/file_header.h"
 #include "buffer/store/held_images.h"
 #include "buffer/store/page_map.h"
+#include "buffer/store/zstd_dictionary.h"
 
 namespace espalier::buffer {
 
@@ -58,6 +59,7 @@ struct StoreState {
   /// Counts the batches that PageMover has moved. It rises before their old extents are retired,
   /// which lets PageReader notice that it may have read from a place that has been reused.
   std::atomic<std::uint64_t> moves = 0;
+  ZstdDictionaryTable zstd_dictionaries;
   std::unique_ptr<File> spill_file;
   /// Manages the file to which pages are written. In a read-only store that is the spill file, and
   /// this is null until the first page spills.

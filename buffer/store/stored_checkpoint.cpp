@@ -48,13 +48,19 @@ Status StoredCheckpoint::load() {
 
 Result<std::vector<Extent>> StoredCheckpoint::load_root(ImageReader& reader) {
   std::vector<Extent> parts;
+  std::vector<Extent> beside_parts;
   RetiredSpace retired;
   const auto name = [] { return "the page map's root"; };
   const auto parse = [&](std::string_view contents) -> Status {
     ByteReader in(contents);
     parts = TRY(parse_extent_list(in, max_parts));
     if (header_.format >= format_with_summaries) {
-      summaries_.adopt(TRY(parse_extent_list(in, parts.size())));
+      beside_parts = TRY(parse_extent_list(in, parts.size() + SavedZstdDictionaries::max_extents));
+      if (beside_parts.size() > parts.size() &&
+          (beside_parts.size() - parts.size()) % SavedZstdDictionaries::extents_per_dictionary !=
+              0) {
+        return fail(ErrorCode::corrupt, "it lists only some extents of a zstd dictionary");
+      }
     }
     retired = parse_retired(in, header_.checkpoint);
     if (!in.ok()) {
@@ -66,6 +72,9 @@ Result<std::vector<Extent>> StoredCheckpoint::load_root(ImageReader& reader) {
   };
   const auto images = TRY(reader.fetch(state_.file, {&header_.root, 1}));
   TRY(reader.verify_and_decode(state_.file, header_.root, images[0], max_root_bytes, name, parse));
+  const std::size_t lists = std::min(beside_parts.size(), parts.size());
+  summaries_.adopt(std::span(beside_parts).first(lists));
+  TRY(zstd_dictionaries_.load(std::span(beside_parts).subspan(lists)));
   // A new reader always takes the newest checkpoint, so retired space that nobody has pinned by now
   // will never be needed again.
   pinned_at_open_ = TRY(pinned_part(state_.file, std::move(retired)));
@@ -81,7 +90,9 @@ Status StoredCheckpoint::load_parts(std::uint32_t first, std::span<const Extent>
     const auto name = [&] { return fmt::format("part {} of the page map", first + i); };
     const auto parse = [&](std::string_view contents) -> Status {
       ByteReader in(contents);
-      const std::vector<Extent> extents = TRY(parse_extent_list(in, pages_per_part));
+      std::vector<Extent> extents = TRY(parse_extent_list(in, pages_per_part));
+      if (header_.format >= format_with_zstd_dictionaries)
+        parse_zstd_dictionary_numbers(in, extents);
       if (!in.done()) {
         return fail(ErrorCode::corrupt, "{} bytes follow its list of extents", in.rest().size());
       }
@@ -124,6 +135,7 @@ Status StoredCheckpoint::write_parts(const std::set<std::uint32_t>& unsaved) {
     std::ranges::transform(mapped, pages.begin(), &MappedImage::extent);
     std::string bytes;
     append_extents(bytes, pages);
+    append_zstd_dictionary_numbers(bytes, pages);
     if (pages.empty()) {
       emptied.insert(part);
     } else {
@@ -159,19 +171,28 @@ RetiredSpace StoredCheckpoint::outgoing_space() const {
   return outgoing;
 }
 
+std::vector<Extent> StoredCheckpoint::extents_beside_parts() const {
+  std::vector<Extent> extents = summaries_.extents();
+  const std::vector<Extent> dictionaries = zstd_dictionaries_.extents();
+  if (!dictionaries.empty()) extents.resize(parts_.size());
+  extents.insert(extents.end(), dictionaries.begin(), dictionaries.end());
+  return extents;
+}
+
 Result<Extent> StoredCheckpoint::write_map(std::string_view saved_state, MergeSummaries merge) {
   TRY(state_.failure.status());
   std::unique_lock lock(state_.mutex);
   const std::set<std::uint32_t> unsaved = state_.map.unsaved_parts();
   lock.unlock();
   const bool has_summaries = state_.format >= format_with_summaries;
+  TRY(zstd_dictionaries_.save());
   if (has_summaries) TRY(summaries_.save(unsaved, merge, compressor_));
   TRY(write_parts(unsaved));
   std::vector<Extent> parts(parts_.size());
   std::ranges::transform(parts_, parts.begin(), &Part::extent);
   std::string root;
   append_extents(root, parts);
-  if (has_summaries) append_extents(root, summaries_.extents());
+  if (has_summaries) append_extents(root, extents_beside_parts());
   append_retired(root, outgoing_space());
   root += saved_state;
   const std::string image = compressor_.make_image(root, state_.format);
@@ -224,6 +245,7 @@ Status StoredCheckpoint::publish(FileHeader header) {
 }
 
 void StoredCheckpoint::rewrite_parts_within(BlockRange blocks) {
+  zstd_dictionaries_.rewrite_within(blocks);
   const std::scoped_lock lock(state_.mutex);
   for (std::uint32_t part = 0; part < parts_.size(); ++part) {
     if (parts_[part].extent.blocks().overlaps(blocks)) state_.map.touch_part(part);
@@ -236,6 +258,7 @@ void StoredCheckpoint::rewrite_parts_within(BlockRange blocks) {
 
 std::vector<Extent> StoredCheckpoint::map_extents() const {
   std::vector<Extent> extents = summaries_.extents();
+  for (const Extent& extent : zstd_dictionaries_.extents()) extents.push_back(extent);
   extents.push_back(header_.root);
   for (const Part& part : parts_) extents.push_back(part.extent);
   return extents;

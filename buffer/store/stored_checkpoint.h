@@ -4,11 +4,13 @@
 //
 //   header -> root -> parts of the page map (512 page ids each) -> pages
 //                  -> summary lists (one for each part, from format 2 on)
+//                  -> zstd dictionaries (from format 2 on)
 //
 // A part holds a list of extents (see append_extents()). The root holds the list of the parts'
 // extents, then from format 2 on the list of the summary lists' extents, then the retired space
 // (see append_retired()), and then the saved state, which is whatever the engine needs to resume
-// its pending work. This layer does not interpret it.
+// its pending work. This layer does not interpret it. If there are zstd dictionaries, the second
+// list has one entry for each part, and then their extents.
 //
 // The tree is copy-on-write. A new checkpoint shares the unchanged parts and pages with the last:
 //
@@ -29,6 +31,7 @@
 #include "buffer/store/file_header.h"
 #include "buffer/store/image_reader.h"
 #include "buffer/store/saved_summaries.h"
+#include "buffer/store/saved_zstd_dictionaries.h"
 #include "buffer/store/store_state.h"
 
 namespace espalier::buffer {
@@ -49,6 +52,10 @@ class StoredCheckpoint {
   [[nodiscard]] const RetiredSpace& pinned_at_open() const { return pinned_at_open_; }
   /// The header that was published last. It changes in finish() and name_log().
   [[nodiscard]] const FileHeader& header() const { return header_; }
+  [[nodiscard]] SavedZstdDictionaries& zstd_dictionaries() { return zstd_dictionaries_; }
+  [[nodiscard]] const SavedZstdDictionaries& zstd_dictionaries() const {
+    return zstd_dictionaries_;
+  }
 
   void begin();
   /// Returns the extent of the new root, which is to be passed to finish().
@@ -63,8 +70,8 @@ class StoredCheckpoint {
   /// Makes the next checkpoint rewrite the parts that touch these blocks, even if they are
   /// unchanged.
   void rewrite_parts_within(BlockRange blocks);
-  /// The extents of the root, the parts and their summary lists, some of which may be empty. The
-  /// caller holds the state's mutex.
+  /// The extents of the root, the parts, the summary lists and the zstd dictionaries, some of which
+  /// may be empty. The caller holds the state's mutex.
   [[nodiscard]] std::vector<Extent> map_extents() const;
 
  private:
@@ -77,6 +84,8 @@ class StoredCheckpoint {
   [[nodiscard]] Result<std::vector<Extent>> load_root(ImageReader& reader);
   [[nodiscard]] Status load_parts(std::uint32_t first, std::span<const Extent> parts,
                                   ImageReader& reader);
+  /// Returns the second list of the root.
+  [[nodiscard]] std::vector<Extent> extents_beside_parts() const;
   [[nodiscard]] Status write_parts(const std::set<std::uint32_t>& unsaved);
   /// The space that earlier checkpoints name, and that the one being written does not.
   [[nodiscard]] RetiredSpace outgoing_space() const;
@@ -84,6 +93,7 @@ class StoredCheckpoint {
 
   StoreState& state_;
   SavedSummaries& summaries_;
+  SavedZstdDictionaries zstd_dictionaries_{state_};
   Compressor compressor_{state_.options.compression_level};
   std::string saved_state_;
   RetiredSpace pinned_at_open_;

@@ -272,6 +272,7 @@ Status StorageManager::verify_file() {
   return while_store_idle([this]() -> Status {
     TRY(buffer::read_header(*data_));
     TRY(store_->verify_space());
+    TRY(store_->zstd_dictionaries().verify());
     return store_->verify_summary_images();
   });
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "base/out_of_memory.h"
 #include "base/result.h"
 
 namespace espalier::btree {
@@ -51,10 +52,16 @@ Status OverflowDecoder::add_compressed(const char* page, std::string& out) {
   if (!is_last) return {};
 
   const std::size_t start = out.size();
-  out.resize(start + length);
-  if (const Status read = coder.decompress(frame, std::span(out).subspan(start)); !read) {
+  Status read;
+  // This saves filling the string with zeros. The callback must not throw.
+  out.resize_and_overwrite(start + length, [&](char* bytes, std::size_t /*size*/) {
+    read = or_out_of_memory([&] { return coder.decompress(frame, {bytes + start, length}); });
+    return read ? start + length : start;
+  });
+  if (!read && read.error().code() == ErrorCode::corrupt) {
     return damaged("ends a frame that is damaged: " + read.error().message());
   }
+  TRY(read);
   decoded_ += length;
   coder_.reset();
   return {};

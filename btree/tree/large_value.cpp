@@ -1,5 +1,6 @@
 #include "btree/tree/large_value.h"
 
+#include "base/prefetch.h"
 #include "base/result.h"
 #include "btree/page/overflow_decoder.h"
 
@@ -49,6 +50,14 @@ class ChainWriter {
   PageId first_ = no_page;
 };
 
+/// Starts to load a cached page's first bytes into the processor's cache. The processor reads ahead
+/// by itself once a copy is under way.
+void prefetch_overflow_page(TreeStore& tree_store, PageId id) {
+  const char* page = id == no_page ? nullptr : tree_store.pool().address_hint(id);
+  for (std::size_t at = 0; page != nullptr && at < memory_page / 2; at += cache_line)
+    prefetch(page + at);
+}
+
 }  // namespace
 
 Result<OverflowRef> StoredValue::write_overflow(TreeStore& tree_store, std::string_view value,
@@ -64,6 +73,7 @@ Result<OverflowRef> StoredValue::write_overflow(TreeStore& tree_store, std::stri
 
 Status read_large_value(TreeStore& tree_store, std::string& value) {
   const auto reference = load<OverflowRef>(value);
+  prefetch_overflow_page(tree_store, reference.first);
   OverflowDecoder decoder(reference, tree_store.frame_coders());
   TRY(decoder.start());
   value.clear();
@@ -72,6 +82,7 @@ Status read_large_value(TreeStore& tree_store, std::string& value) {
     const LatchedPage page = TRY(tree_store.fetch(id, LatchMode::shared, buffer::Access::scan));
     const PageHeader& header = header_of(page.bytes());
     if (header.kind != PageKind::overflow) return misplaced_page(id, header, "an overflow page");
+    prefetch_overflow_page(tree_store, header.right);
     TRY(decoder.add(page.bytes(), value));
   }
   return {};

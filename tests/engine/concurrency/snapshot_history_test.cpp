@@ -256,7 +256,9 @@ class Interleaving {
     const auto choice = random_() % 20;
     if (choice >= 4) {
       const Status changed = workload_.change(writer->txn, random_, writer->effects);
-      if (!changed) EXPECT_ERROR(changed, ErrorCode::lock_timeout);
+      if (!changed) {
+        EXPECT_ERROR(changed, ErrorCode::lock_timeout);
+      }
       return;
     }
     if (choice > 0) {

@@ -444,7 +444,10 @@ TEST_F(SnapshotRaces, BoundsOfCurrentPagesDoNotRuleOutOldRows) {
   });
   // The table's pages are pushed out of the cache, so that only what is stored describes them.
   must(db_->defragment());
-  for (int i = 0; i < 8; ++i) put(Key{i}, std::string(1 << 20, 'x'));
+  must(db_->checkpoint());
+  db_.commit([&](Transaction& txn) {
+    for (int i = 0; i < 4000; ++i) must(tree_.put(txn, Key{i}, std::string(3000, 'x')));
+  });
   must(db_->checkpoint());
   const Execution cold{.keep_pages = false};
   EXPECT_EQ(ids_of(plain.scan(

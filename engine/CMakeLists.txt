@@ -1,5 +1,10 @@
 espalier_layer(engine SOURCES
   dictionary/dictionary.cpp dictionary/dictionary_tree.cpp dictionary/storage_advisor.cpp
+  dictionary/storage_choice.cpp dictionary/template_advisor.cpp
+  templates/gap_model.cpp templates/shape_model.cpp templates/spelling.cpp templates/storage_trial.cpp templates/template.cpp
+  templates/template_miner.cpp templates/tokenizer.cpp templates/word_finder.cpp
+  query/template_match.cpp query/template_search.cpp
+  row/template_encoder.cpp row/template_reader.cpp
   dictionary/value_cache.cpp dictionary/value_finder.cpp
   catalog/catalog.cpp catalog/definition.cpp
   concurrency/fast_path_table_locks.cpp concurrency/lock_manager.cpp

@@ -17,7 +17,8 @@ namespace {
 
 using Json = nlohmann::json;
 constexpr ErrorCode invalid = ErrorCode::invalid_argument;
-constexpr std::array<std::string_view, 3> storage_names = {"automatic", "dictionary", "inline"};
+constexpr std::array<std::string_view, 4> storage_names = {"automatic", "dictionary", "inline",
+                                                           "template"};
 constexpr std::size_t largest_file = std::size_t{4} << 20;
 
 Status check_object(const Json& object, std::string_view what,
@@ -53,9 +54,10 @@ Result<Column> column_from(const Json& json) {
   const std::string storage_text = TRY(string_at(json, "storage", "automatic"));
   const std::optional<Storage> storage = storage_named(storage_text);
   if (!storage) {
-    return fail(invalid,
-                "column {} has the unknown storage {}; use automatic, dictionary or inline",
-                excerpt(name), excerpt(storage_text));
+    return fail(
+        invalid,
+        "column {} has the unknown storage {}; use automatic, dictionary, template or inline",
+        excerpt(name), excerpt(storage_text));
   }
   return Column{name, *type, *storage};
 }

@@ -34,7 +34,7 @@ void assign_dictionary(std::vector<SharedDictionary>& dictionaries, const std::s
 /// that choice open.
 [[nodiscard]] Storage storage_for_sharing(const Column& column);
 
-/// Returns "automatic", "dictionary" or "inline".
+/// Returns "automatic", "dictionary", "inline" or "template".
 [[nodiscard]] std::string_view storage_name(Storage storage);
 [[nodiscard]] std::optional<Storage> storage_named(std::string_view name);
 

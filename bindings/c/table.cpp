@@ -6,13 +6,13 @@ using namespace espalier::capi;
 
 namespace {
 
-static_assert(ESPALIER_STORAGE_IN_ROW == static_cast<int>(Storage::in_row));
+static_assert(ESPALIER_STORAGE_TEMPLATES == static_cast<int>(Storage::templates));
 
 Result<Column> read_column(const espalier_column* column) {
   TRY(require(column, "the column"));
   const std::string_view name = TRY(view(column->name, "a column's name"));
   const Type type = TRY(read_type(column->type));
-  const Storage storage{TRY(choice(column->storage, 0, ESPALIER_STORAGE_IN_ROW, "storage"))};
+  const Storage storage{TRY(choice(column->storage, 0, ESPALIER_STORAGE_TEMPLATES, "storage"))};
   return Column{std::string(name), type, storage};
 }
 

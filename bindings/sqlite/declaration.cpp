@@ -125,6 +125,8 @@ Status parse_column(Tokens& tokens, Schema& schema) {
     column.storage = Storage::dictionary;
   } else if (tokens.take_if("inline")) {
     column.storage = Storage::in_row;
+  } else if (tokens.take_if("template")) {
+    column.storage = Storage::templates;
   }
   if (const bool unique = tokens.take_if("unique"); unique || tokens.take_if("indexed")) {
     add_index(schema, {column.name}, unique);

@@ -67,6 +67,19 @@ std::vector<RefCountDeltas::Deltas::Cell> RefCountDeltas::Deltas::sorted() const
   return cells;
 }
 
+void RefCountDeltas::add_words(std::span<const VariableIndex::Run> runs, int sign, Deltas& deltas) {
+  for (const VariableIndex::Run& run : runs) {
+    run.group->for_each_slot(run.group->words, [&](std::size_t, const encoding::Slot& slot) {
+      for (std::size_t rank = run.first; rank < run.first + run.count; ++rank) {
+        const auto id = static_cast<std::int64_t>(slot.at(rank));
+        if (id == 0) continue;  // Only damage causes this.
+        std::int64_t& delta = deltas[id];
+        delta = wrapping_add(delta, sign);
+      }
+    });
+  }
+}
+
 void RefCountDeltas::add_rows(PageId table, const RowPage& page, std::size_t first,
                               std::size_t count, int sign) {
   const std::scoped_lock lock(mutex_);
@@ -82,10 +95,12 @@ void RefCountDeltas::add_rows(PageId table, const RowPage& page, std::size_t fir
     const std::size_t listed = deltas.size();
     for (std::size_t row = 0; row < cells.numbers.size(); ++row) {
       const std::int64_t id = cells.numbers[row];
-      if (id == 0 || (!cells.tags.empty() && cells.tags[row] != tag::number)) continue;
+      if (id == 0 || (!cells.tags.empty() && !tag::has_number(cells.tags[row]))) continue;
       std::int64_t& delta = deltas[id];
       delta = wrapping_add(delta, each);
     }
+    if (!column.variables.empty())
+      add_words(page.variables(number).runs(first, count), sign, deltas);
     size_ += deltas.size() - listed;
   }
 }

@@ -1,9 +1,10 @@
 // Changes to the reference counts of dictionary values, collected in memory.
 //
-// A value's reference count is the number of cells that hold its id, including cells of deleted
-// rows that have not been purged. The true count is the count stored in the dictionary plus the
-// *delta* kept here. To *flush* a delta is to add it to the stored count and subtract it here,
-// which one flush_count record does atomically.
+// A value's reference count is the number of times that cells hold its id, as their value, their
+// template or one of their words. It includes the cells of deleted rows that have not been purged.
+// The true count is the count stored in the dictionary plus the *delta* kept here. To *flush* a
+// delta is to add it to the stored count and subtract it here, which one flush_count record does
+// atomically.
 //
 // apply() adjusts the deltas in the same step as it changes a row page, and each checkpoint saves
 // them. Redo and undo therefore need no records for counts, and writers that share a value take no
@@ -86,6 +87,8 @@ class RefCountDeltas {
     int shift_ = 60;
     std::size_t size_ = 0;
   };
+
+  static void add_words(std::span<const VariableIndex::Run> runs, int sign, Deltas& deltas);
 
   mutable std::mutex mutex_;
   std::map<ColumnId, Deltas> columns_;

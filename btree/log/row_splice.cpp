@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "encoding/variables/variable_writer.h"
+
 namespace espalier::btree {
 namespace {
 
@@ -79,20 +81,65 @@ void RowSplice::plan_column(std::uint32_t number) {
   columns_.require((cell.flags & ~flags) == 0 && !may_uncount);
   if (!columns_.ok()) return;
 
-  const PackedColumn numbers =
-      (flags & column_flag::numbers) != 0 ? plan_packed_column(cell.number) : PackedColumn();
-  bool replaces_number = replaced_ > 0;
+  const ColumnId column_id{table_, number};
+  PageColumn column{PackedColumn(), PackedColumn::constant(tag::number), {}};
+  if ((flags & column_flag::numbers) != 0) column.numbers = plan_packed_column(cell.number);
   if ((flags & column_flag::tags) != 0) {
-    const PackedColumn tags = plan_packed_column(cell.tag);
-    plan_strings(tags, cell.bytes);
-    replaces_number = replaces_number && tags.at(place_.position) == tag::number;
+    column.tags = plan_packed_column(cell.tag);
+    plan_strings(column.tags, cell.bytes);
   }
+  if ((flags & column_flag::variables) != 0) plan_variables(column_id, column, cell);
 
   if ((cell.flags & column_flag::counted) == 0) return;
-  const ColumnId column{table_, number};
-  const std::int64_t id = cell.tag == tag::number ? cell.number.value_or(0) : 0;
-  if (id != 0) counts_.push_back({column, id, 1});
-  if (replaces_number) counts_.push_back({column, numbers.at(place_.position), -1});
+  const std::int64_t id = tag::has_number(cell.tag) ? cell.number.value_or(0) : 0;
+  if (id != 0) counts_.push_back({column_id, id, 1});
+  if (replaced_ > 0 && tag::has_number(column.tags.at(place_.position))) {
+    counts_.push_back({column_id, column.numbers.at(place_.position), -1});
+  }
+}
+
+void RowSplice::plan_variables(ColumnId id, const PageColumn& column, const NewCell& cell) {
+  const std::string_view before = columns_.rest();
+  const std::string_view block = columns_.sized();
+  if (!columns_.ok()) return;
+  const auto row_of = [&](std::int64_t template_id) {
+    return encoding::RowInGroup{template_id, column.rank_in_template(template_id, place_.position)};
+  };
+  const bool counted = (cell.flags & column_flag::counted) != 0;
+  encoding::RowInGroup removed;
+  std::vector<std::uint64_t> old_values;
+  if (replaced_ > 0 && column.tags.at(place_.position) == tag::templated) {
+    removed = row_of(column.numbers.at(place_.position));
+    const encoding::VariableGroup group = encoding::find_group(block, removed.id);
+    old_values.resize(group.variables);
+    group.read(removed.rank, old_values);
+    if (counted) count_words(id, group, removed.rank, -1);
+  }
+  const std::int64_t new_id = cell.tag == tag::templated ? cell.number.value_or(0) : 0;
+  const encoding::VariableGroup added = encoding::find_group(cell.variables, new_id);
+  std::vector<std::uint64_t> values(added.variables);
+  added.read(0, values);
+  if (counted) count_words(id, added, 0, 1);
+  if (new_id == removed.id && values == old_values) return;
+
+  std::string edited;
+  edited.reserve(block.size() + cell.variables.size());
+  const bool agrees =
+      encoding::edit_block(block, removed, new_id == 0 ? encoding::RowInGroup() : row_of(new_id),
+                           {values, added.words}, edited);
+  // Only join_rows() can take the block away.
+  columns_.require(agrees && !edited.empty());
+  if (!columns_.ok()) return;
+  const std::string_view stored = read_since(before, columns_);
+  replace_with_varint(stored.substr(0, stored.size() - block.size()), edited.size());
+  replace(block, edited);
+}
+
+void RowSplice::count_words(ColumnId column, const encoding::VariableGroup& group, std::size_t rank,
+                            int sign) {
+  group.for_each_slot(group.words, [&](std::size_t, const encoding::Slot& slot) {
+    counts_.push_back({column, static_cast<std::int64_t>(slot.at(rank)), sign});
+  });
 }
 
 RowSplice::NewCell RowSplice::read_new_cell() {
@@ -102,6 +149,7 @@ RowSplice::NewCell RowSplice::read_new_cell() {
     cell.tag = read_constant();
     cell.bytes = row_columns_.sized();
   }
+  if ((cell.flags & column_flag::variables) != 0) cell.variables = row_columns_.sized();
   return cell;
 }
 

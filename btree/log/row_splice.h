@@ -49,6 +49,7 @@ class RowSplice {
     std::optional<std::int64_t> number{};
     std::int64_t tag = tag::number;
     std::string_view bytes{};
+    std::string_view variables{};  // A block of one row.
   };
 
   [[nodiscard]] bool plan_columns();
@@ -59,6 +60,10 @@ class RowSplice {
   void rescale(std::string_view stored, const PackedColumn& packed, const Bounds& bounds,
                std::int64_t number);
   void plan_strings(const PackedColumn& tags, std::string_view bytes);
+  /// `column` is the page's, as far as it has been read.
+  void plan_variables(ColumnId id, const PageColumn& column, const NewCell& cell);
+  void count_words(ColumnId column, const encoding::VariableGroup& group, std::size_t rank,
+                   int sign);
   [[nodiscard]] NewCell read_new_cell();
   [[nodiscard]] std::int64_t read_constant();
   void replace(std::string_view old, std::string_view bytes);

@@ -15,12 +15,16 @@
 //   columns       varint          the table's columns that the page holds
 //   first_id      varint
 //   id range      varint          next_id - first_id
-//   the outline; for each column:
-//     piece       varint length   then the page's bytes from the previous planes up to this
-//     column's descriptor  1 byte          bits 0-3: the width, from 1 to 8
+//   the outline; for each column, and each variable block, in the order of the page:
+//     piece       varint length   then the page's bytes from the end of the previous one up to it
+//     descriptor  1 byte          bits 0-3: the width, from 1 to 8
 //                                 bit 4: the column is stored as decimals (encoding/decimal.h)
 //                                 bit 5: it has a reference column (encoding/reference_column.h)
+//                                 bit 6, alone: this is a variable block; from format 2 on
 //     reference   varint          the number of that column; only with bit 5
+//     size        varint          the block's size in the page; only with bit 6
+//     variables   2-byte length   then the block, encoded (encoding/variables/variable_codec.h);
+//                                 only with bit 6
 //   last piece    varint length   then the page's bytes after the last planes
 //   end           1 byte          zero
 //   the encoded columns
@@ -35,6 +39,7 @@
 #include "btree/page/page_codec.h"
 #include "encoding/decimal.h"
 #include "encoding/period.h"
+#include "encoding/variables/variable_codec.h"
 
 namespace espalier::btree {
 namespace {
@@ -52,6 +57,8 @@ constexpr std::uint8_t decimals = 0x10;
 constexpr std::uint8_t has_reference = 0x20;
 /// It takes in the two unused bits, so that setting either gives an invalid width.
 constexpr std::uint8_t width = 0xff ^ decimals ^ has_reference;
+/// In place of a descriptor, this announces a variable block.
+constexpr std::uint8_t variable_block = 0x40;
 }  // namespace column_descriptor
 
 /// Calls `visit(number, reference)` for each column in stored order, until it returns false.
@@ -116,13 +123,37 @@ struct ColumnsToEncode {
   std::size_t period = 0;
 };
 
+/// Appends the piece of the page from `done` up to a column's variable block, and then the block.
+/// Returns the end of the block in the page.
+const char* pack_variable_block(const RowPage& page, std::size_t column, const char* done,
+                                buffer::PackedPage& out) {
+  const std::string_view block = page.column(column).variables;
+  append_sized(out.bytes, {done, block.data()});
+  out.bytes += static_cast<char>(column_descriptor::variable_block);
+  append_varint(out.bytes, block.size());
+  const std::size_t length_at = out.bytes.size();
+  append_fixed(out.bytes, std::uint16_t{0});
+  encoding::encode_variables(page.variables(column), block, out);
+  store(&out.bytes[length_at],
+        static_cast<std::uint16_t>(out.bytes.size() - length_at - sizeof(std::uint16_t)));
+  return block.data() + block.size();
+}
+
 /// `body` is all of the page after its header. Returns the position in `out` of each column's
 /// descriptor, whose decimals bit is not known until the column has been encoded.
-std::vector<std::size_t> pack_outline(std::string_view body, const ColumnsToEncode& columns,
-                                      buffer::PackedPage& out) {
+std::vector<std::size_t> pack_outline(const RowPage& page, std::string_view body,
+                                      const ColumnsToEncode& columns, buffer::PackedPage& out) {
   std::vector<std::size_t> descriptors_at;
   const char* done = body.data();
+  std::size_t passed = 0;  // Table columns, whose variable blocks have been packed.
+  const auto pack_blocks_before = [&](std::size_t column) {
+    for (; passed < column; ++passed) {
+      if (!page.column(passed).variables.empty())
+        done = pack_variable_block(page, passed, done, out);
+    }
+  };
   for (std::size_t number = 0; const PlanesView planes : columns.planes) {
+    pack_blocks_before(columns.table_column[number]);
     const std::optional<std::size_t> reference = columns.references[number++];
     append_sized(out.bytes, {done, planes.plane(0)});
     out.add_break();
@@ -132,6 +163,7 @@ std::vector<std::size_t> pack_outline(std::string_view body, const ColumnsToEnco
     if (reference) append_varint(out.bytes, *reference);
     done = planes.plane(planes.width());
   }
+  pack_blocks_before(page.columns().size());
   append_sized(out.bytes, {done, body.data() + body.size()});
   out.bytes += '\0';
   out.add_break();
@@ -154,6 +186,10 @@ class ColumnsToDecode {
       const std::string_view piece = in.sized();
       const auto descriptor = in.fixed<std::uint8_t>();
       TRY(encoding::check_reads(in));
+      if (descriptor == column_descriptor::variable_block) {
+        TRY(outline_variable_block(in, piece, page));
+        continue;
+      }
       const std::size_t width = descriptor & column_descriptor::width;
       if (descriptor != 0 && (width == 0 || width > 8 || rows == 0)) {
         return damaged("packed column {} has {} rows of {} bytes", planes_.size(), rows, width);
@@ -206,10 +242,46 @@ class ColumnsToDecode {
     return result;
   }
 
+  /// Fills the gaps for the variable blocks of the columns that `page` shows, once their planes
+  /// have been decoded. Returns how many gaps that leaves.
+  [[nodiscard]] Result<std::size_t> decode_variable_blocks(const RowPage& page) const {
+    std::size_t left = blocks_.size();
+    for (std::size_t column = 0; left > 0 && column < page.columns().size(); ++column) {
+      const std::string_view place = page.column(column).variables;
+      const auto block = std::ranges::find(blocks_, place.data(),
+                                           [](const VariableBlock& of) { return of.gap.data(); });
+      if (block == blocks_.end() || block->gap.size() != place.size()) continue;
+      ByteReader in(block->encoded);
+      Status status = encoding::decode_variables(in, page.outlined_groups(column), block->gap);
+      if (status && !in.done()) status = damaged("{} bytes follow them", in.rest().size());
+      if (!status)
+        return damaged("row page: the variables of column {}: {}", column,
+                       status.error().message());
+      --left;
+    }
+    return left;
+  }
+
   /// The bytes of the page that are in use, its header included.
   [[nodiscard]] std::size_t page_bytes() const { return page_bytes_; }
 
  private:
+  struct VariableBlock {
+    std::span<char> gap;
+    std::string_view encoded;
+  };
+
+  [[nodiscard]] Status outline_variable_block(ByteReader& in, std::string_view piece, char* page) {
+    const std::size_t size = in.varint<std::uint16_t>();
+    const std::string_view encoded = in.bytes(in.fixed<std::uint16_t>());
+    TRY(encoding::check_reads(in));
+    const std::size_t end = page_bytes_ + piece.size() + size;
+    if (end > page_size) return damaged("it needs {} bytes, but a page has {}", end, page_size);
+    blocks_.push_back({{copy_bytes(page + page_bytes_, piece), size}, encoded});
+    page_bytes_ = end;
+    return {};
+  }
+
   /// The length of a dependent column follows from the values of its reference column. So the
   /// references of all the dependents up to the last one that is needed are needed too.
   void need_references() {
@@ -250,6 +322,7 @@ class ColumnsToDecode {
   std::vector<std::uint8_t> descriptors_;
   std::vector<bool> needed_;
   References references_;
+  std::vector<VariableBlock> blocks_;
 };
 
 /// Unpacks all of a page but its planes, which the result can then decode.
@@ -287,7 +360,7 @@ void pack_rows(const char* page, buffer::PackedPage& out) {
 
   const ColumnsToEncode columns(rows);
   const std::vector<std::size_t> descriptors_at =
-      pack_outline(row_page_bytes(page).substr(sizeof header), columns, out);
+      pack_outline(rows, row_page_bytes(page).substr(sizeof header), columns, out);
   const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
     const bool decimals = columns.encode(number, reference, out);
     if (decimals) out.bytes[descriptors_at[number]] |= column_descriptor::decimals;
@@ -302,6 +375,10 @@ std::vector<buffer::PackedPage> pack_columns(const RowPage& page, std::uint32_t 
     shares.emplace_back().bytes = column.strings;
     shares.back().format = format;
   }
+  for (std::size_t number = 0; number < shares.size(); ++number) {
+    const std::string_view block = page.column(number).variables;
+    if (!block.empty()) encoding::encode_variables(page.variables(number), block, shares[number]);
+  }
   const ColumnsToEncode columns(page);
   const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
     columns.encode(number, reference, shares[columns.table_column[number]]);
@@ -315,7 +392,9 @@ Status unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
   const ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, page));
   TRY(encoding::within("row page", columns.decode(in)));
   if (!in.done()) return damaged("row page: {} bytes follow the last column", in.rest().size());
-  if (!RowPage::checked(row_page_bytes(page))) return inconsistent_rows();
+  const std::optional<RowPage> rows = RowPage::outlined(row_page_bytes(page));
+  if (!rows || TRY(columns.decode_variable_blocks(*rows)) > 0 || !rows->consistent())
+    return inconsistent_rows();
   return {};
 }
 
@@ -326,6 +405,7 @@ Result<RowPage> unpack_row_columns(const PageHeader& common, ByteReader& in,
   if (!page) return inconsistent_rows();
   TRY(encoding::within("row page: outline", columns.restrict_to(*page)));
   TRY(encoding::within("row page", columns.decode(in)));
+  TRY(columns.decode_variable_blocks(*page));
   if (!page->consistent()) return inconsistent_rows();
   return std::move(*page);
 }

@@ -1,6 +1,7 @@
 #include "btree/page/row_page.h"
 
 #include <array>
+#include <ranges>
 #include <utility>
 
 #include "base/invariant.h"
@@ -72,20 +73,82 @@ void parse_column(ByteReader& in, std::size_t rows, PageColumn& column) {
     column.tags.parse(in, rows);
     column.strings = in.sized();
   }
+  if ((flags & column_flag::variables) == 0) return;
+  column.variables = in.sized();
+  in.require(!column.variables.empty());
 }
 
 bool tags_match_strings(const PageColumn& column, std::size_t rows) {
   const Bounds& bounds = column.tags.bounds();
-  if (bounds.min < 0 || bounds.max > static_cast<std::int64_t>(page_size)) return false;
+  if (bounds.min < tag::templated || bounds.max > static_cast<std::int64_t>(page_size))
+    return false;
   bool within = true;
   for_each_chunk(column.tags, 0, column.tags.width() == 0 ? 0 : rows,
                  [&](std::span<const std::int64_t> chunk) {
-                   within = within && std::ranges::max(chunk) <= bounds.max;
+                   const auto [least, greatest] = std::ranges::minmax(chunk);
+                   within = within && least >= bounds.min && greatest <= bounds.max;
                  });
   return within && total_length(column.tags, 0, rows) == column.strings.size();
 }
 
+std::uint64_t distance_from_min(const Bounds& bounds, std::int64_t number) {
+  return static_cast<std::uint64_t>(number) - static_cast<std::uint64_t>(bounds.min);
+}
+
+bool covers(const Bounds& bounds, std::int64_t number) {
+  return number >= bounds.min && number <= bounds.max &&
+         (bounds.step <= 1 || distance_from_min(bounds, number) % bounds.step == 0);
+}
+
+/// Counts the rows before `position` that hold `number`, in a column of one or two planes whose
+/// bounds cover it.
+std::size_t count_equal(const PackedColumn& numbers, std::int64_t number, std::size_t position) {
+  const Bounds& bounds = numbers.bounds();
+  const std::uint64_t offset = distance_from_min(bounds, number) / bounds.step;
+  const std::size_t top = numbers.width() - 1;
+  const char* const low = numbers.plane(0).data();
+  const char* const high = numbers.plane(top).data();
+  const auto low_byte = static_cast<char>(offset);
+  const auto high_byte = static_cast<char>(offset >> (8 * top));
+  std::uint16_t count = 0;
+  for (std::size_t row = 0; row < position; ++row) {
+    count += static_cast<std::uint16_t>(static_cast<int>(low[row] == low_byte) &
+                                        static_cast<int>(high[row] == high_byte));
+  }
+  return count;
+}
+
+Variables read_variables(const PageColumn& column, std::int64_t id, std::size_t position,
+                         RowCells& owner) {
+  const encoding::VariableGroup group = encoding::find_group(column.variables, id);
+  if (group.variables == 0) return {};
+  std::vector<std::uint64_t>& values = owner.variables.emplace_front(group.variables);
+  group.read(column.rank_in_template(id, position), values);
+  return {values, group.words};
+}
+
 }  // namespace
+
+std::vector<std::int64_t> PageColumn::template_ids(std::size_t rows) const {
+  std::vector<std::int64_t> ids(rows);
+  if (!may_be_templated()) return ids;
+  numbers.decode(0, ids);
+  // No template has the id zero, and only damage gives it to a cell. It must not pass for none.
+  if (numbers.bounds().min <= 0) std::ranges::replace(ids, 0, -1);
+  auto id = ids.begin();
+  for_each_chunk(tags, 0, tags.width() == 0 ? 0 : rows, [&](std::span<const std::int64_t> chunk) {
+    for (const std::int64_t cell_tag : chunk) *id++ *= cell_tag == tag::templated ? 1 : 0;
+  });
+  return ids;
+}
+
+std::size_t PageColumn::rank_in_template(std::int64_t id, std::size_t position) const {
+  if (!may_be_templated() || !covers(numbers.bounds(), id)) return 0;
+  if (tags.width() > 0 || numbers.width() > 2) {
+    return static_cast<std::size_t>(std::ranges::count(template_ids(position), id));
+  }
+  return numbers.width() == 0 ? position : count_equal(numbers, id, position);
+}
 
 std::string_view PageColumn::strings_of(std::size_t first, std::size_t count) const {
   if (strings.empty()) return strings;
@@ -111,7 +174,7 @@ Cells PageColumn::decode(std::size_t first, std::size_t count, CellBuffer& buffe
 
 CellView PageColumn::cell(std::size_t position) const {
   const std::int64_t cell_tag = tags.at(position);
-  if (cell_tag == tag::number) return {cell_tag, numbers.at(position), {}, counted};
+  if (tag::has_number(cell_tag)) return {cell_tag, numbers.at(position), {}, counted};
   return {cell_tag, 0, strings_of(position, 1)};
 }
 
@@ -133,7 +196,7 @@ RowPlace find_place(std::string_view page, RowId id) {
   return place;
 }
 
-std::vector<CellView> cells_at(const char* page, const RowPlace& place) {
+RowCells cells_at(const char* page, const RowPlace& place) {
   const RowPageHeader header = row_header(page);
   std::vector<PageColumn> columns(header.columns);
   ByteReader in(place.columns);
@@ -146,10 +209,14 @@ std::vector<CellView> cells_at(const char* page, const RowPlace& place) {
     }
   }
   INVARIANT(in.done());
-  std::vector<CellView> cells;
-  cells.reserve(columns.size());
-  for (const PageColumn& column : columns) cells.push_back(column.cell(place.position));
-  return cells;
+  RowCells row;
+  row.cells.reserve(columns.size());
+  for (const PageColumn& column : columns) {
+    CellView& cell = row.cells.emplace_back(column.cell(place.position));
+    if (cell.tag == tag::templated)
+      cell.variables = read_variables(column, cell.number, place.position, row);
+  }
+  return row;
 }
 
 RowPage::RowPage(std::string_view bytes) {
@@ -165,11 +232,16 @@ std::optional<RowPage> RowPage::checked(std::string_view bytes) {
 
 std::optional<RowPage> RowPage::outlined(std::string_view bytes,
                                          std::span<const std::size_t> wanted) {
+  std::optional<RowPage> page = outlined(bytes);
+  for (std::size_t number = 0; page && number < page->columns_.size(); ++number) {
+    if (!std::ranges::binary_search(wanted, number)) page->columns_[number] = all_null;
+  }
+  return page;
+}
+
+std::optional<RowPage> RowPage::outlined(std::string_view bytes) {
   RowPage page;
   if (bytes.size() > page_size || !page.parse(bytes)) return std::nullopt;
-  for (std::size_t number = 0; number < page.columns_.size(); ++number) {
-    if (!std::ranges::binary_search(wanted, number)) page.columns_[number] = all_null;
-  }
   return page;
 }
 
@@ -231,11 +303,35 @@ bool RowPage::consistent() const {
   if (std::ranges::count(marks_, '\0') != std::ssize(marks_)) {
     for (std::size_t row = 0; row < rows(); ++row) marked += deleted(row) ? 1 : 0;
   }
-  const auto sound = [&](const PageColumn& column) { return tags_match_strings(column, rows()); };
+  const auto sound = [&](std::size_t number) {
+    return tags_match_strings(columns_[number], rows()) && has_sound_variables(number);
+  };
   return header_.page.kind == PageKind::rows && header_.page.level == 0 &&
          marked == header_.page.deleted && header_.next_id > 0 && header_.next_id <= row_id_limit &&
          (ids_.empty() || (ids_.front().first > 0 && ids_.back().last < header_.next_id)) &&
-         std::ranges::all_of(columns_, sound);
+         std::ranges::all_of(std::views::iota(std::size_t{0}, columns_.size()), sound);
+}
+
+bool RowPage::has_sound_variables(std::size_t number) const {
+  const PageColumn& column = columns_[number];
+  if (!column.may_be_templated()) return column.variables.empty();
+  VariableIndex& index = index_of(number);
+  const auto sound = [&](const encoding::VariableGroup& group) {
+    return group.id > 0 && covers(column.numbers.bounds(), group.id) && group.has_sound_slots();
+  };
+  return index.attach(column.variables) && std::ranges::all_of(index.groups(), sound);
+}
+
+VariableIndex& RowPage::index_of(std::size_t number) const {
+  if (const auto known = variables_.find(number); known != variables_.end()) return known->second;
+  return variables_.try_emplace(number, column(number).template_ids(rows())).first->second;
+}
+
+const VariableIndex& RowPage::variables(std::size_t number) const {
+  const bool attached =
+      variables_.contains(number) || index_of(number).attach(column(number).variables);
+  INVARIANT(attached);
+  return index_of(number);
 }
 
 void RowPage::append_ids(std::size_t first, std::size_t count, std::vector<RowRange>& out) const {

@@ -7,12 +7,15 @@
 //   columns        one after another
 //
 // A cell is a number, NULL, or a short string of bytes, and its *tag* says which. A dictionary id
-// is a number too. A column is:
+// is a number too. From format 2 on, a cell may also be *templated*: its number is then the
+// dictionary id of a template, and it has variables that fill the template's gaps. A column is:
 //
 //   flags          1 byte (column_flag)
-//   numbers        a packed column (encoding/packed_column.h), if any cell is a number
+//   numbers        a packed column (encoding/packed_column.h), if any cell has a number
 //   tags           a packed column, unless every cell is a number
 //   strings        a varint length and the strings end to end, present if the tags are
+//   variables      a varint length and a block (encoding/variables/variable_block.h), if any cell
+//                  has variables
 //
 // A row's *position* is its index in the page, counting delete-marked rows. A page has no free
 // space inside it, so adding a row means rebuilding it (row_page_builder.h) or moving its bytes
@@ -25,18 +28,23 @@
 
 #include <espalier/table.h>
 
+#include <forward_list>
+#include <map>
 #include <optional>
 #include <vector>
 
 #include "base/stored_layout.h"
 #include "btree/page/page_header.h"
 #include "encoding/packed_column.h"
+#include "encoding/variables/variable_block.h"
 
 namespace espalier::btree {
 
 using encoding::Bounds;
 using encoding::PackedColumn;
 using encoding::PackedColumnWriter;
+using encoding::VariableIndex;
+using encoding::Variables;
 
 /// One new value can widen a packed column for every row, so a page holds no more rows than this,
 /// however small they are.
@@ -57,17 +65,22 @@ STORED_FIELD(RowRange, last, 8, 8);
 }
 
 namespace tag {
+inline constexpr std::int64_t templated = -1;
 inline constexpr std::int64_t number = 0;
 inline constexpr std::int64_t null = 1;
 /// The tag of a string is this plus the string's length.
 inline constexpr std::int64_t string = 2;
+
+[[nodiscard]] constexpr bool has_number(std::int64_t cell_tag) { return cell_tag <= number; }
 }  // namespace tag
 
 namespace column_flag {
 inline constexpr std::uint8_t numbers = 1;
 inline constexpr std::uint8_t tags = 2;
-/// The column's numbers, other than zero, are dictionary ids whose references are counted.
+/// The column's numbers, other than zero, are dictionary ids whose references are counted. So
+/// are the words among its variables.
 inline constexpr std::uint8_t counted = 4;
+inline constexpr std::uint8_t variables = 8;
 }  // namespace column_flag
 
 /// The cells of one column for some rows.
@@ -76,6 +89,8 @@ struct Cells {
   std::span<const std::int64_t> tags{};         ///< Empty if all are numbers.
   std::span<const std::string_view> strings{};  ///< Empty if none is a string.
   bool counted = false;
+  /// For writing only: one for each row, or empty if none is templated.
+  std::span<const Variables> variables{};
 };
 
 /// Owns the arrays that a Cells points to. The bytes of the strings stay in the page.
@@ -85,19 +100,22 @@ struct CellBuffer {
   std::vector<std::string_view> strings;
 };
 
-/// One cell, whose string someone else owns.
+/// One cell, whose string or variables someone else owns.
 struct CellView {
   std::int64_t tag = tag::null;
   std::int64_t number = 0;
   std::string_view bytes{};
   bool counted = false;
+  Variables variables{};
 };
 
-/// One cell, with a copy of its string.
+/// One cell, with a copy of its string or variables.
 struct Cell {
   std::int64_t tag = tag::null;
   std::int64_t number = 0;
   std::string bytes{};
+  std::vector<std::uint64_t> variables{};
+  std::size_t words = 0;
 
   friend bool operator==(const Cell&, const Cell&) = default;
 };
@@ -108,11 +126,20 @@ struct PageColumn {
   PackedColumn tags = PackedColumn::constant(tag::null);
   std::string_view strings;
   bool counted = false;
+  std::string_view variables{};
 
-  [[nodiscard]] bool all_numbers() const { return tags.bounds().max == tag::number; }
+  [[nodiscard]] bool all_numbers() const {
+    return tags.bounds().min == tag::number && tags.bounds().max == tag::number;
+  }
+  [[nodiscard]] bool may_be_templated() const { return tags.bounds().min == tag::templated; }
+  /// Returns each row's template, or zero for a row that has none.
+  [[nodiscard]] std::vector<std::int64_t> template_ids(std::size_t rows) const;
+  /// How many rows before `position` have this template.
+  [[nodiscard]] std::size_t rank_in_template(std::int64_t id, std::size_t position) const;
   /// The bytes of the strings of `count` rows from `first`.
   [[nodiscard]] std::string_view strings_of(std::size_t first, std::size_t count) const;
   [[nodiscard]] Cells decode(std::size_t first, std::size_t count, CellBuffer& buffer) const;
+  /// Leaves out the cell's variables.
   [[nodiscard]] CellView cell(std::size_t position) const;
 };
 
@@ -144,7 +171,8 @@ STORED_FIELD(RowPageHeader, next_id, 32, 8);
   return ((static_cast<std::uint8_t>(marks[position / 8]) >> (position % 8)) & 1) != 0;
 }
 
-/// A parsed view of a row page. It stays valid for as long as the bytes do.
+/// A parsed view of a row page. It stays valid for as long as the bytes do. One thread uses it at a
+/// time.
 class RowPage {
  public:
   /// These are for bytes that we built ourselves, or that have passed checked().
@@ -157,6 +185,13 @@ class RowPage {
   /// read until consistent() has returned true.
   [[nodiscard]] static std::optional<RowPage> outlined(std::string_view bytes,
                                                        std::span<const std::size_t> wanted);
+  /// The same, keeping every column.
+  [[nodiscard]] static std::optional<RowPage> outlined(std::string_view bytes);
+  /// For an outlined page whose planes have been filled: the groups of a column, from which its
+  /// variable block can be filled in turn. They have no variables until consistent() is called.
+  [[nodiscard]] const VariableIndex& outlined_groups(std::size_t number) const {
+    return index_of(number);
+  }
   /// Whether the row ids, delete marks and cells agree with the header and with each other.
   [[nodiscard]] bool consistent() const;
   /// Copies the wanted columns of a page, whose numbers ascend, into `to`, and returns a view of
@@ -173,6 +208,8 @@ class RowPage {
   [[nodiscard]] const PageColumn& column(std::size_t number) const {
     return number < columns_.size() ? columns_[number] : all_null;
   }
+  /// Says where the variables of each row of a column are. It is worked out on first use.
+  [[nodiscard]] const VariableIndex& variables(std::size_t number) const;
 
   [[nodiscard]] std::span<const RowRange> ids() const { return ids_; }
   /// Appends the ids of `count` rows from position `first` to `out`, as ranges.
@@ -194,11 +231,15 @@ class RowPage {
   [[nodiscard]] bool parse(std::string_view bytes);
   /// Parses the header, the row ids and the delete marks.
   void parse_rows(ByteReader& in);
+  /// Returns the column's entry in variables_. A new one has no block attached.
+  [[nodiscard]] VariableIndex& index_of(std::size_t number) const;
+  [[nodiscard]] bool has_sound_variables(std::size_t number) const;
 
   RowPageHeader header_;
   std::vector<RowRange> ids_;
   std::string_view marks_;
   std::vector<PageColumn> columns_;
+  mutable std::map<std::size_t, VariableIndex> variables_;  // By column.
 };
 
 /// The place of one row id in a page. Work on a single row uses this to avoid the cost of parsing a
@@ -218,8 +259,13 @@ struct RowPlace {
 
 /// Looks for an id in bytes that we built ourselves, or that have passed RowPage::checked().
 [[nodiscard]] RowPlace find_place(std::string_view page, RowId id);
+/// The cells of one row. Their strings stay in the page.
+struct RowCells {
+  std::vector<CellView> cells{};
+  std::forward_list<std::vector<std::uint64_t>> variables{};  ///< Owns those of the cells.
+};
 /// Returns the cells of a row that was found, for as many columns as its page has.
-[[nodiscard]] std::vector<CellView> cells_at(const char* page, const RowPlace& place);
+[[nodiscard]] RowCells cells_at(const char* page, const RowPlace& place);
 
 /// Adds a range to an ascending list, joining it to the last if they touch.
 inline void append_range(std::vector<RowRange>& ranges, RowRange range) {

@@ -2,8 +2,13 @@
 
 #include <array>
 
+#include "encoding/variables/variable_writer.h"
+
 namespace espalier::btree {
 namespace {
+
+using encoding::VariableLayout;
+using encoding::VariableWriter;
 
 /// Summarises the cells of a column, well enough to compute its size and write its header.
 struct Shape {
@@ -11,12 +16,15 @@ struct Shape {
   Bounds tags;
   std::size_t string_bytes = 0;
   bool counted = false;
+  VariableLayout variables{};
 
-  [[nodiscard]] bool has_tags() const { return tags.max != tag::number; }
+  [[nodiscard]] bool has_tags() const { return tags.min != tag::number || tags.max != tag::number; }
 
   [[nodiscard]] std::size_t bytes(std::size_t rows) const {
+    const std::size_t block = variables.empty() ? 0 : variables.bytes();
     return 1 + (numbers.any ? numbers.column_bytes(rows) : 0) +
-           (has_tags() ? tags.column_bytes(rows) + varint_size(string_bytes) + string_bytes : 0);
+           (has_tags() ? tags.column_bytes(rows) + varint_size(string_bytes) + string_bytes : 0) +
+           (block > 0 ? varint_size(block) + block : 0);
   }
 
   void add(const Cells& cells, std::size_t first, std::size_t count) {
@@ -28,8 +36,9 @@ struct Shape {
     }
     tags.add(cells.tags.subspan(first, count));
     for (std::size_t row = first; row < first + count; ++row) {
-      if (cells.tags[row] == tag::number) numbers.add(cells.numbers[row]);
+      if (tag::has_number(cells.tags[row])) numbers.add(cells.numbers[row]);
       if (cells.tags[row] > tag::string) string_bytes += cells.strings[row].size();
+      if (!cells.variables.empty()) variables.add(cells.numbers[row], cells.variables[row]);
     }
   }
 
@@ -45,6 +54,7 @@ struct Shape {
     numbers.add(other.numbers);
     tags.add(other.tags);
     string_bytes += other.string_bytes;
+    variables.add(other.variables);
   }
 };
 
@@ -121,12 +131,13 @@ char* write_front(const Plan& plan, RowPageHeader header, char* out) {
   return to;
 }
 
-/// Writes one column, whose contents the three callbacks supply. Returns the end of the column.
+/// Writes one column, whose contents the four callbacks supply. Returns the end of the column.
 char* write_column(char* to, const Shape& shape, std::size_t rows, const auto& write_numbers,
-                   const auto& write_tags, const auto& write_strings) {
+                   const auto& write_tags, const auto& write_strings, const auto& write_variables) {
   *to++ = static_cast<char>((shape.numbers.any ? column_flag::numbers : 0) |
                             (shape.has_tags() ? column_flag::tags : 0) |
-                            (shape.counted && shape.numbers.any ? column_flag::counted : 0));
+                            (shape.counted && shape.numbers.any ? column_flag::counted : 0) |
+                            (shape.variables.empty() ? 0 : column_flag::variables));
   if (shape.numbers.any) {
     PackedColumnWriter numbers(to, shape.numbers, rows);
     write_numbers(numbers);
@@ -137,7 +148,13 @@ char* write_column(char* to, const Shape& shape, std::size_t rows, const auto& w
   write_tags(tags);
   to = store_varint(tags.end(), shape.string_bytes);
   if (shape.string_bytes > 0) write_strings(to);
-  return to + shape.string_bytes;
+  to += shape.string_bytes;
+  if (shape.variables.empty()) return to;
+  const std::size_t block = shape.variables.bytes();
+  to = store_varint(to, block);
+  VariableWriter variables(shape.variables, to);
+  write_variables(variables);
+  return to + block;
 }
 
 char* write_cells(char* to, const Shape& shape, const Cells& cells, std::size_t first,
@@ -150,6 +167,10 @@ char* write_cells(char* to, const Shape& shape, const Cells& cells, std::size_t 
         for (std::size_t row = first; row < first + rows; ++row) {
           if (cells.tags[row] > tag::string) at = copy_bytes(at, cells.strings[row]);
         }
+      },
+      [&](VariableWriter& writer) {
+        for (std::size_t row = first; row < first + rows; ++row)
+          writer.append(cells.numbers[row], cells.variables[row]);
       });
 }
 
@@ -157,6 +178,14 @@ std::string_view strings_of(const RowSlice& slice, std::size_t column) {
   const PageColumn& from = slice.page->column(column);
   return slice.count == slice.page->rows() ? from.strings
                                            : from.strings_of(slice.first, slice.count);
+}
+
+/// Calls `visit` for runs that cover the variables of the slices, in the order that a writer needs.
+void for_each_run(std::span<const RowSlice> slices, std::size_t column, const auto& visit) {
+  for (const auto& [page, first, count] : slices) {
+    if (page->column(column).variables.empty()) continue;
+    for (const VariableIndex::Run& run : page->variables(column).runs(first, count)) visit(run);
+  }
 }
 
 char* write_slices(char* to, const Shape& shape, std::span<const RowSlice> slices,
@@ -168,12 +197,14 @@ char* write_slices(char* to, const Shape& shape, std::span<const RowSlice> slice
       }
     };
   };
+  const auto copy_strings = [&](char* at) {
+    for (const RowSlice& slice : slices) at = copy_bytes(at, strings_of(slice, column));
+  };
+  const auto copy_variables = [&](VariableWriter& writer) {
+    for_each_run(slices, column, [&](const VariableIndex::Run& run) { writer.append(run); });
+  };
   return write_column(to, shape, rows, copy_packed(&PageColumn::numbers),
-                      copy_packed(&PageColumn::tags), [&](char* at) {
-                        for (const RowSlice& slice : slices) {
-                          at = copy_bytes(at, strings_of(slice, column));
-                        }
-                      });
+                      copy_packed(&PageColumn::tags), copy_strings, copy_variables);
 }
 
 Shape shape_of(std::span<const RowSlice> slices, std::size_t column, std::size_t rows,
@@ -197,7 +228,11 @@ Shape shape_of(std::span<const RowSlice> slices, std::size_t column, std::size_t
     narrow.add(from.decode(slice.first, slice.count, buffer), 0, slice.count);
   }
   // Narrower bounds can have a longer header, so they are used only if the column does not grow.
-  return narrowing == Narrowing::yes && narrow.bytes(rows) <= wide.bytes(rows) ? narrow : wide;
+  Shape shape =
+      narrowing == Narrowing::yes && narrow.bytes(rows) <= wide.bytes(rows) ? narrow : wide;
+  // Variables always get the tightest bounds.
+  for_each_run(slices, column, [&](const VariableIndex::Run& run) { shape.variables.add(run); });
+  return shape;
 }
 
 Plan plan_slices(std::span<const RowSlice> slices, Narrowing narrowing, std::size_t columns = 0) {
@@ -250,6 +285,14 @@ Plan plan_longest_fit(const NewRows& rows, std::size_t first, const RowPage& pag
   return taken;
 }
 
+/// Writes a column of one row, whose cell is templated.
+char* write_templated_cell(char* to, const CellView& cell) {
+  const Cells cells{{&cell.number, 1}, {&cell.tag, 1}, {}, cell.counted, {&cell.variables, 1}};
+  Shape shape;
+  shape.add(cells, 0, 1);
+  return write_cells(to, shape, cells, 0, 1);
+}
+
 }  // namespace
 
 std::size_t max_string_bytes(std::size_t columns) {
@@ -257,6 +300,11 @@ std::size_t max_string_bytes(std::size_t columns) {
   constexpr std::size_t front_bytes = sizeof(RowPageHeader) + 2;
   constexpr std::size_t string_column_overhead = 6;
   return std::min(most, ((page_size - front_bytes) / columns) - string_column_overhead);
+}
+
+std::size_t max_variable_bytes(std::size_t columns) {
+  constexpr std::size_t id_and_length_bytes = 10;
+  return std::max(max_string_bytes(columns), id_and_length_bytes) - id_and_length_bytes;
 }
 
 std::size_t encode_rows(const NewRows& rows, std::size_t first, const RowPage& page, char* out) {
@@ -276,6 +324,8 @@ void encode_row(RowId id, std::span<const CellView> cells, char* out) {
     if (cell.tag == tag::number) {
       *to++ = static_cast<char>(column_flag::numbers | (cell.counted ? column_flag::counted : 0));
       to = PackedColumn::constant(cell.number).bounds().store_header(to);
+    } else if (cell.tag == tag::templated) {
+      to = write_templated_cell(to, cell);
     } else {
       *to++ = column_flag::tags;
       to = PackedColumn::constant(cell.tag).bounds().store_header(to);

@@ -15,6 +15,8 @@ namespace espalier::btree {
 
 /// The longest string that each cell of a row may hold, such that the row alone always fits a page.
 [[nodiscard]] std::size_t max_string_bytes(std::size_t columns);
+/// The same for the variable block that a templated cell would have if it were alone in a page.
+[[nodiscard]] std::size_t max_variable_bytes(std::size_t columns);
 
 struct NewRows {
   std::span<const Cells> columns;
@@ -28,8 +30,8 @@ struct NewRows {
 [[nodiscard]] std::size_t encode_rows(const NewRows& rows, std::size_t first, const RowPage& page,
                                       char* out);
 
-/// Encodes one row as a row page of its own. The row must fit: either its strings are within
-/// max_string_bytes(), or it was read from a page.
+/// Encodes one row as a row page of its own. The row must fit: either its cells are within
+/// the two limits above, or it was read from a page.
 void encode_row(RowId id, std::span<const CellView> cells, char* out);
 
 /// Consecutive rows of a page, by position.

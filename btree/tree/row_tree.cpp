@@ -95,10 +95,13 @@ const Snapshot* snapshot_behind(const LatchedPage& leaf, const Locker* locker) {
 
 std::vector<Cell> copy_cells(const char* page, const RowPlace& place) {
   std::vector<Cell> cells(row_header(page).columns);
-  for (auto to = cells.begin(); const CellView& cell : cells_at(page, place)) {
+  const RowCells found = cells_at(page, place);
+  for (auto to = cells.begin(); const CellView& cell : found.cells) {
     to->tag = cell.tag;
     to->number = cell.number;
     if (!cell.bytes.empty()) to->bytes = cell.bytes;
+    to->variables.assign(cell.variables.values.begin(), cell.variables.values.end());
+    to->words = cell.variables.words;
     ++to;
   }
   return cells;
@@ -330,7 +333,7 @@ Result<bool> restore_row(TreeRef tree, const WriteContext& context, std::string_
     const RowPlace place = find_place(row_page_bytes(pages[0].bytes()), id);
     // When recovery repeats a rollback, a later step of the first attempt may have marked the row.
     if (!place.found || (place.deleted() && !context.undoing())) return false;
-    encode_row(id, cells_at(pages[0].bytes(), place), old.data());
+    encode_row(id, cells_at(pages[0].bytes(), place).cells, old.data());
     const LogRecord record = LogRecord::replace_row(tree.root, row, row_page_bytes(old.data()));
     if (tree.tree_store.perform(record, context, pages)) return true;
     TRY(make_room_in_leaf(tree, std::move(pages[0]), row_key(id)));

@@ -13,6 +13,15 @@ std::set<PageId> roots_of(const Definition* definition) {
 
 }  // namespace
 
+Result<Storage> current_storage(const Relation& table, std::size_t column) {
+  const ColumnDefinition& defined = table.definition.columns[column];
+  if (!defined.is_automatic()) return defined.column.storage;
+  const Storage chosen = TRY(table.dictionaries[column]->storage_choice().current());
+  // A column of numbers may share the dictionary of texts that have taken to templates.
+  return chosen == Storage::templates && !holds_bytes(defined.column.type) ? Storage::dictionary
+                                                                           : chosen;
+}
+
 Status limit_ref_count_deltas(btree::TreeStore& tree_store, const Relation& table) {
   if (tree_store.ref_count_deltas().size() <= max_ref_count_deltas) return {};
   for (const std::shared_ptr<Dictionary>& dictionary : table.dictionaries) {
@@ -83,8 +92,8 @@ RelationPtr Catalog::make_relation(std::string_view name, Definition definition)
     if (!shared) {
       const DictionaryTree tree({tree_.tree_store, root}, definition.root,
                                 definition.members_with(column));
-      shared =
-          std::make_shared<Dictionary>(tree, value_cache_, unused_values_, ++dictionaries_made_);
+      shared = std::make_shared<Dictionary>(tree, value_cache_, unused_values_, miner_memory_,
+                                            ++dictionaries_made_);
     }
     dictionaries[column] = shared;
   }

@@ -30,6 +30,9 @@ struct Relation {
 };
 using RelationPtr = std::shared_ptr<const Relation>;
 
+/// Returns where the new values of a column that has a dictionary go. It is never `automatic`.
+[[nodiscard]] Result<Storage> current_storage(const Relation& table, std::size_t column);
+
 inline constexpr std::size_t max_ref_count_deltas = std::size_t{1} << 18;
 /// Flushes the table's reference count deltas if the database has too many, to bound their memory.
 [[nodiscard]] Status limit_ref_count_deltas(btree::TreeStore& tree_store, const Relation& table);
@@ -82,6 +85,7 @@ class Catalog {
   ValueCache value_cache_;
   UnusedValues unused_values_;
   std::atomic<std::uint64_t> version_ = 0;
+  std::shared_ptr<MinerMemory> miner_memory_ = std::make_shared<MinerMemory>();
   std::mutex mutex_;  // Guards the members below it.
   std::map<PageId, std::shared_ptr<Dictionary>> dictionaries_;
   std::uint32_t dictionaries_made_ = 0;

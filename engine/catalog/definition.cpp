@@ -24,7 +24,7 @@ ColumnDefinition parse_column(ByteReader& in) {
   ColumnDefinition parsed{{std::string(in.sized()), in.fixed<Type>(), in.fixed<Storage>()},
                           in.varint<PageId>()};
   const Column& column = parsed.column;
-  in.require(column.type <= Type::timestamp && column.storage <= Storage::in_row &&
+  in.require(column.type <= Type::timestamp && column.storage <= Storage::templates &&
              parsed.needs_dictionary() == (parsed.dictionary != btree::no_page));
   return parsed;
 }

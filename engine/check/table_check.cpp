@@ -31,16 +31,33 @@ Status recount_column(const btree::RowPage& page, std::size_t column, bool has_d
   for (std::size_t row = 0; row < page.rows(); ++row) {
     const std::int64_t cell_tag = cells.tags.empty() ? btree::tag::number : cells.tags[row];
     if (cell_tag == btree::tag::null) continue;
-    if (cell_tag == btree::tag::number ? cells.counted != has_dictionary : !has_dictionary) {
+    if (cell_tag == btree::tag::number
+            ? cells.counted != has_dictionary
+            : !has_dictionary || (cell_tag == btree::tag::templated && !cells.counted)) {
       return fail(ErrorCode::corrupt,
                   "row {} has a cell of the wrong kind in column {}, which has {} dictionary",
                   page.id_at(row), column, has_dictionary ? "a" : "no");
     }
     const std::int64_t id = cells.numbers[row];
-    if (!has_dictionary || cell_tag != btree::tag::number || id == 0) continue;
+    if (!has_dictionary || !btree::tag::has_number(cell_tag) || id == 0) continue;
     if (id != last) last_hash = hash_of(last = id);
     sum += last_hash;
   }
+  return {};
+}
+
+/// The same for the column's words. It also checks that each template suits its variables.
+Status recount_words(const btree::RowPage& page, std::size_t column, TemplateReader& templates,
+                     std::uint64_t& sum) {
+  const std::span<const encoding::VariableGroup> groups = page.variables(column).groups();
+  for (const encoding::VariableGroup& group : groups) {
+    group.for_each_slot(group.words, [&](std::size_t, const encoding::Slot& slot) {
+      for (std::size_t rank = 0; rank < group.rows; ++rank)
+        sum += hash_of(static_cast<std::int64_t>(slot.at(rank)));
+    });
+  }
+  templates.open(page);
+  for (std::size_t group = 0; group < groups.size(); ++group) TRY(templates.template_of(group));
   return {};
 }
 
@@ -99,10 +116,13 @@ Result<std::uint64_t> check_table(btree::TreeVerifier& verifier, btree::TreeStor
 
   std::vector<std::uint64_t> recounts(definition.columns.size());
   btree::CellBuffer buffer;
+  std::map<std::size_t, TemplateReader> templates;
   const auto recount = [&](PageId /*id*/, const char* leaf) -> Status {
     const btree::RowPage page(leaf);
     for (std::size_t i = 0; i < recounts.size(); ++i) {
       TRY(recount_column(page, i, table->dictionaries[i] != nullptr, buffer, recounts[i]));
+      if (!table->dictionaries[i] || !page.column(i).may_be_templated()) continue;
+      TRY(recount_words(page, i, templates.try_emplace(i, *table, i).first->second, recounts[i]));
     }
     return {};
   };

@@ -1,6 +1,8 @@
 #include "engine/check/table_stats.h"
 
+#include <bitset>
 #include <cmath>
+#include <map>
 
 #include "base/checksum.h"
 #include "base/result.h"
@@ -26,6 +28,8 @@ constexpr std::uint64_t least_values_for_advice = 1000;
 struct ColumnTally {
   std::uint64_t nulls = 0;
   std::uint64_t values = 0;
+  /// A bit for each template id. Deleted rows count too, as they do in the dictionary.
+  std::map<std::int64_t, std::bitset<512>> templates;
   std::uint64_t string_bytes = 0;
   std::uint64_t sampled_bytes = 0;
   DistinctCounter distinct;
@@ -34,8 +38,11 @@ struct ColumnTally {
 void tally_cells(const btree::RowPage& page, const btree::Cells& cells, bool has_dictionary,
                  ColumnTally& tally) {
   for (std::size_t row = 0; row < page.rows(); ++row) {
-    if (page.deleted(row)) continue;
     const CellKind kind = kind_of_cell(cells, row, has_dictionary);
+    if (kind == CellKind::templated)
+      tally.templates[cells.numbers[row] / 512].set(static_cast<std::uint64_t>(cells.numbers[row]) %
+                                                    512);
+    if (page.deleted(row)) continue;
     ++(kind == CellKind::null ? tally.nulls : tally.values);
     if (kind == CellKind::bytes) {
       tally.string_bytes += cells.strings[row].size();
@@ -59,6 +66,35 @@ std::uint64_t sample_columns(const btree::RowPage& page, std::uint32_t format,
   return total;
 }
 
+std::uint64_t count_templates(const ColumnTally& tally) {
+  std::uint64_t count = 0;
+  for (const auto& [block, ids] : tally.templates) count += ids.count();
+  return count;
+}
+
+struct ValueTotals {
+  std::uint64_t bytes = 0;  // With eight for each number.
+  DistinctCounter distinct;
+};
+
+/// Reads every value of a column, for when its dictionary's counts do not tell them.
+Result<ValueTotals> read_values(const Relation& table, std::size_t column) {
+  ValueTotals totals;
+  TableScan scan(table.dictionaries[column]->tree().tree_store(),
+                 std::make_shared<const Relation>(table), {&column, 1});
+  while (const std::optional<Batch> batch = TRY(scan.next())) {
+    const ColumnView& values = batch->columns.front();
+    for (std::size_t row = 0; row < batch->size(); ++row) {
+      if (values.is_null(row)) continue;
+      const std::string_view bytes =
+          holds_bytes(values.type) ? values.strings[row] : bytes_of_number(values.numbers[row]);
+      totals.bytes += bytes.size();
+      totals.distinct.add(checksum(bytes));
+    }
+  }
+  return totals;
+}
+
 Status measure_dictionary(const DictionaryTree& dictionary, ColumnTally& tally,
                           ColumnStats& stats) {
   std::uint64_t stored_values = 0;
@@ -70,9 +106,6 @@ Status measure_dictionary(const DictionaryTree& dictionary, ColumnTally& tally,
     tally.distinct.add(checksum(value));
     return {};
   }));
-  if (stats.storage == Storage::automatic) {
-    stats.storage = TRY(dictionary.given_up()) ? Storage::in_row : Storage::dictionary;
-  }
   const bool in_dictionary = stats.storage == Storage::dictionary;
   if (in_dictionary) stats.distinct = stored_values;
   const bool pays = dictionary_pays(tally.distinct.estimate(), tally.values, stats.plain_bytes);
@@ -87,54 +120,50 @@ Result<ColumnStats> measure_column(btree::TreeVerifier& verifier, const Relation
   if (dictionary == btree::no_page) {
     stats.plain_bytes = tally.values * (column.type == Type::boolean ? 1 : sizeof(std::int64_t));
   } else if (table.definition.is_first_member(number)) {
-    stats.storage =
-        table.definition.columns[number].is_automatic() ? Storage::automatic : column.storage;
+    stats.storage = TRY(current_storage(table, number));
     stats.dictionary =
         TRY(verifier.walk(dictionary, PageKind::entries, dictionary_label(table, number)));
     stats.stored_bytes = stats.dictionary->disk_bytes;
-    TRY(measure_dictionary(table.dictionaries[number]->tree(), tally, stats));
+    if (tally.templates.empty() && stats.storage != Storage::templates) {
+      TRY(measure_dictionary(table.dictionaries[number]->tree(), tally, stats));
+    } else {
+      const ValueTotals totals = TRY(read_values(table, number));
+      stats.plain_bytes = totals.bytes;
+      tally.distinct = totals.distinct;
+    }
   }
-  if (stats.storage == Storage::in_row) {
+  if (stats.storage == Storage::templates) {
+    stats.distinct = count_templates(tally);
+  } else if (stats.storage == Storage::in_row || !tally.templates.empty()) {
     const auto estimate = static_cast<std::uint64_t>(std::llround(tally.distinct.estimate()));
     stats.distinct = std::min(estimate, tally.values);
   }
   return stats;
 }
 
-/// Returns the total length of a column's values, with eight bytes for each number.
-Result<std::uint64_t> sum_lengths(const RelationPtr& table, std::size_t column) {
-  std::uint64_t bytes = 0;
-  TableScan scan(table->dictionaries[column]->tree().tree_store(), table, {&column, 1});
-  while (const std::optional<Batch> batch = TRY(scan.next())) {
-    const ColumnView& values = batch->columns.front();
-    for (std::size_t row = 0; row < batch->size(); ++row) {
-      if (values.is_null(row)) continue;
-      bytes += holds_bytes(values.type) ? values.strings[row].size() : sizeof(std::int64_t);
-    }
-  }
-  return bytes;
-}
-
 /// Corrects the figures of a shared dictionary's members, of which only the first has measured it.
 /// Its reference counts do not say which column holds a value, so the rows are read for that.
 Status divide_shared_dictionary(const Relation& table, const SharedDefinition& shared,
+                                std::span<const ColumnTally> tallies,
                                 std::span<ColumnStats> columns) {
   if (shared.columns.size() == 1) return {};
   const ColumnStats first = columns[shared.columns.front()];
   const std::uint64_t dictionary_bytes = first.dictionary.value_or(TreeShape()).disk_bytes;
   columns[shared.columns.front()].stored_bytes -= dictionary_bytes;
-  const auto scanned = std::make_shared<const Relation>(table);
   for (const std::size_t member : shared.columns) {
     ColumnStats& column = columns[member];
-    const ColumnDefinition& defined = table.definition.columns[member];
-    if (!defined.is_automatic()) {
-      column.storage = defined.column.storage;
-    } else if (!TRY(table.dictionaries[member]->tree().given_up())) {
-      column.storage = Storage::dictionary;
+    const ValueTotals totals = TRY(read_values(table, member));
+    column.storage = TRY(current_storage(table, member));
+    if (column.storage == Storage::templates) {
+      column.distinct = count_templates(tallies[member]);
+    } else {
+      column.distinct =
+          column.storage == Storage::dictionary && first.storage == Storage::dictionary
+              ? first.distinct
+              : static_cast<std::uint64_t>(std::llround(totals.distinct.estimate()));
     }
-    if (column.storage != Storage::in_row) column.distinct = first.distinct;
     column.stored_bytes += dictionary_bytes / shared.columns.size();
-    column.plain_bytes = TRY(sum_lengths(scanned, member));
+    column.plain_bytes = totals.bytes;
     column.converting_pays = false;  // The estimate is for a column on its own.
   }
   return {};
@@ -182,7 +211,7 @@ Result<TableStats> measure_table(btree::TreeVerifier& verifier, const Relation& 
     }
   }
   for (const SharedDefinition& shared : definition.shared) {
-    TRY(divide_shared_dictionary(table, shared, stats.columns));
+    TRY(divide_shared_dictionary(table, shared, tallies, stats.columns));
   }
   const Schema schema = definition.schema();
   for (std::size_t i = 0; i < schema.indexes.size(); ++i) {

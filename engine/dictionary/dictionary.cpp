@@ -65,23 +65,6 @@ Result<Dictionary::Admission> Dictionary::admit(const HashedValue& value) {
   return admission;
 }
 
-Result<bool> Dictionary::pays() {
-  if (verdict_ == Verdict::unknown) {
-    const std::scoped_lock lock(advice_mutex_);
-    verdict_ = TRY(tree_.given_up()) ? Verdict::does_not_pay : Verdict::pays;
-  }
-  return verdict_ == Verdict::pays;
-}
-
-Status Dictionary::observe(const Observation& seen) {
-  const std::scoped_lock lock(advice_mutex_);
-  const bool paid = verdict_ == Verdict::pays;
-  if (advisor_.observe(seen, paid) == paid) return {};
-  TRY(tree_.set_given_up(paid));
-  verdict_ = paid ? Verdict::does_not_pay : Verdict::pays;
-  return {};
-}
-
 Dictionary::MarkedValue* Dictionary::find_marked(std::int64_t id) {
   for (auto& [values, reclaimable_from] : marked_) {
     if (values.empty() || id < values.front().id || id > values.back().id) continue;

@@ -39,10 +39,11 @@
 #include <span>
 
 #include "engine/dictionary/dictionary_tree.h"
-#include "engine/dictionary/storage_advisor.h"
+#include "engine/dictionary/storage_choice.h"
 #include "engine/dictionary/unused_values.h"
 #include "engine/dictionary/value_cache.h"
 #include "engine/dictionary/value_finder.h"
+#include "engine/templates/template_miner.h"
 
 namespace espalier::engine {
 
@@ -54,8 +55,13 @@ class Dictionary {
   static constexpr std::int64_t wanted = -1;
 
   /// All dictionaries share one cache, in which `serial` identifies this one's entries.
-  Dictionary(DictionaryTree tree, ValueCache& cache, UnusedValues& unused, std::uint32_t serial)
-      : tree_(std::move(tree)), cache_(cache), unused_(unused), serial_(serial) {}
+  Dictionary(DictionaryTree tree, ValueCache& cache, UnusedValues& unused,
+             std::shared_ptr<MinerMemory> miner_memory, std::uint32_t serial)
+      : tree_(std::move(tree)),
+        cache_(cache),
+        unused_(unused),
+        serial_(serial),
+        miner_(std::move(miner_memory)) {}
 
   [[nodiscard]] const DictionaryTree& tree() const { return tree_; }
 
@@ -66,10 +72,10 @@ class Dictionary {
                                              std::span<std::int64_t> ids,
                                              std::vector<std::uint64_t>& missed);
 
-  // For a column whose storage is automatic. pays() says whether values should go into the
-  // dictionary now. observe() reports values that were written, which may change that verdict.
-  [[nodiscard]] Result<bool> pays();
-  [[nodiscard]] Status observe(const Observation& seen);
+  /// For a column whose storage is automatic.
+  [[nodiscard]] StorageChoice& storage_choice() { return storage_choice_; }
+  /// Templates and words are values like any other, which the caller interns.
+  [[nodiscard]] TemplateMiner& miner() { return miner_; }
 
   /// Returns the size of the values added since the last call. No more can become unused than has
   /// been added, so over time this bounds the garbage that erasing and updating rows makes.
@@ -92,7 +98,6 @@ class Dictionary {
   void retire();
 
  private:
-  enum class Verdict : std::uint8_t { unknown, pays, does_not_pay };
   struct Admission {
     std::int64_t id;
     bool is_new;
@@ -132,9 +137,8 @@ class Dictionary {
   UnusedValues& unused_;
   const std::uint32_t serial_;
 
-  std::mutex advice_mutex_;
-  StorageAdvisor advisor_;
-  std::atomic<Verdict> verdict_ = Verdict::unknown;
+  StorageChoice storage_choice_{tree_};
+  TemplateMiner miner_;
 
   // Held throughout a flush or a purge. It guards the three members below it.
   std::mutex counts_mutex_;

@@ -13,7 +13,8 @@ constexpr char hashes_section = 'h';
 constexpr char maybe_unused_section = 'u';
 constexpr char values_section = 'v';
 constexpr std::string_view hashed_through_key = "i";
-constexpr std::string_view given_up_key = "m";
+constexpr std::string_view in_row_key = "m";
+constexpr std::string_view templates_key = "t";
 constexpr std::size_t id_bytes = 6;
 constexpr std::size_t hash_bytes = 4;
 
@@ -177,11 +178,19 @@ Status DictionaryTree::clear_maybe_unused(std::int64_t id, btree::RecentLeaf& re
   return {};
 }
 
-Result<bool> DictionaryTree::given_up() const { return contains(given_up_key); }
+Result<Storage> DictionaryTree::chosen_storage() const {
+  if (TRY(contains(templates_key))) return Storage::templates;
+  return TRY(contains(in_row_key)) ? Storage::in_row : Storage::dictionary;
+}
 
-Status DictionaryTree::set_given_up(bool given_up) const {
-  const auto state = given_up ? btree::EntryState::live : btree::EntryState::deleted;
-  return btree::restore(tree_, {}, given_up_key, {state});
+Status DictionaryTree::set_chosen_storage(Storage storage) const {
+  const auto set = [&](std::string_view key, bool present) -> Status {
+    if (TRY(contains(key)) == present) return {};
+    return btree::restore(tree_, {}, key,
+                          {present ? btree::EntryState::live : btree::EntryState::deleted});
+  };
+  TRY(set(in_row_key, storage == Storage::in_row));
+  return set(templates_key, storage == Storage::templates);
 }
 
 Status DictionaryTree::for_each_value(const ValueVisitor& visit, std::int64_t after) const {

@@ -5,8 +5,9 @@
 //   'h' hash id      nothing  Leads from 32 bits of a value's checksum to a candidate id.
 //   'i'              id       Every value up to this id has its hash in 'h'. See ValueFinder.
 //   'm'              nothing  Present while the column stores new values in its rows instead.
+//   't'              nothing  Present while it stores them as templates. It overrides 'm'.
 //   'u' id           nothing  The "maybe unused" list: this value's count came to zero.
-//   'v' id           bytes    The value itself, which never changes.
+//   'v' id           bytes    The value, template or word itself, which never changes.
 //
 // Ids start at 1. In the keys of 'c', 'u' and 'v' an id is six bytes, big-endian, and so is in
 // numeric order. A hash is four bytes, big-endian. All other numbers are varints.
@@ -19,6 +20,8 @@
 // Each function latches pages for itself, so the caller must hold no latch. Dictionary's mutexes
 // keep writers of the same section apart.
 #pragma once
+
+#include <espalier/schema.h>
 
 #include <functional>
 #include <optional>
@@ -84,9 +87,9 @@ class DictionaryTree {
                                                                     std::size_t most) const;
   [[nodiscard]] Result<bool> is_maybe_unused(std::int64_t id) const;
 
-  /// Whether the column has stopped using the dictionary because it did not pay.
-  [[nodiscard]] Result<bool> given_up() const;
-  [[nodiscard]] Status set_given_up(bool given_up) const;
+  /// Where a column with automatic storage puts its new values. It is never `automatic`.
+  [[nodiscard]] Result<Storage> chosen_storage() const;
+  [[nodiscard]] Status set_chosen_storage(Storage storage) const;
 
   using ValueVisitor = std::function<Status(std::int64_t id, std::string_view value)>;
   [[nodiscard]] Status for_each_value(const ValueVisitor& visit, std::int64_t after = 0) const;

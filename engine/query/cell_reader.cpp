@@ -27,6 +27,8 @@ CellReader::CellReader(const Relation& table, std::size_t column, const Kernels&
                      table.definition.columns[column].column.type == Type::float64) {
   if (has_dictionary_ && !holds_bytes(table.definition.columns[column].column.type)) {
     cache_.emplace(table, column);
+  } else if (has_dictionary_) {
+    templates_.emplace(table, column);
   }
 }
 
@@ -36,7 +38,7 @@ Result<const btree::PageColumn*> CellReader::column_of(const btree::RowPage& pag
   // added and rolled back. Only the cells themselves can tell.
   const bool doubtful = has_dictionary_ ? column.numbers.bounds().min < 0
                                         : column.tags.bounds().max >= btree::tag::string;
-  if (doubtful) TRY(check_cells(column, page.rows()));
+  if (doubtful || (!templates_ && column.may_be_templated())) TRY(check_cells(column, page.rows()));
   return &column;
 }
 
@@ -48,7 +50,9 @@ Status CellReader::check_cells(const btree::PageColumn& column, std::size_t rows
     if (kind == CellKind::id && cells.numbers[row] < 0) {
       return damaged_column(*table_, column_, "holds a dictionary id below zero");
     }
-    if (kind == CellKind::bytes && !has_dictionary_) return bytes_for_number(*table_, column_);
+    if ((kind == CellKind::bytes && !has_dictionary_) ||
+        (kind == CellKind::templated && !templates_))
+      return bytes_for_number(*table_, column_);
   }
   return {};
 }
@@ -61,9 +65,13 @@ Result<ColumnCells> CellReader::read(const btree::RowPage& page, std::size_t fir
   nulls_.clear();
   strings_.clear();
   if (!column.all_numbers()) mark_other_cells(column, first);
+  const bool templated = templates_ && column.may_be_templated();
+  if (templated) templates_->open(page);
+  first_ = first;
+  offsets_ = {};
   if (cache_) TRY(turn_ids_into_numbers(*cache_));
   if (orders_floats_) kernels_->order_floats(numbers_);
-  return ColumnCells{numbers_, nulls_, strings_};
+  return ColumnCells{numbers_, nulls_, templated || !strings_.empty()};
 }
 
 Status CellReader::turn_ids_into_numbers(NumberCache& cache) {
@@ -87,8 +95,10 @@ void CellReader::mark_other_cells(const btree::PageColumn& column, std::size_t f
   kernels_->decode(&column.tags, first, tags_);
   const std::int64_t* __restrict tags = tags_.data();
   std::int64_t* __restrict numbers = numbers_.data();
-  for (std::size_t i = 0; i < count; ++i)
-    numbers[i] = tags[i] == btree::tag::number ? numbers[i] : 0;
+  for (std::size_t i = 0; i < count; ++i) {
+    const std::int64_t other = tags[i] == btree::tag::templated ? ColumnCells::in_row : 0;
+    numbers[i] = tags[i] == btree::tag::number ? numbers[i] : other;
+  }
   if (!has_dictionary_) {
     nulls_.assign(tags_.begin(), tags_.end());  // The tag of NULL is 1.
   } else if (column.tags.bounds().max >= btree::tag::string) {
@@ -103,11 +113,20 @@ void CellReader::mark_other_cells(const btree::PageColumn& column, std::size_t f
   }
 }
 
+Result<std::string_view> CellReader::text(std::size_t row) {
+  const std::size_t at = place_of(row);
+  if (!is_templated(row)) return strings_[at];
+  text_.clear();
+  TRY(templates_->append_text(first_ + at, text_));
+  return text_.view();
+}
+
 Result<ColumnCells> CellReader::read(const Selection& rows) {
   const ColumnCells all = TRY(read(*rows.page, rows.start(), rows.extent()));
   if (rows.size() == rows.extent()) return all;
+  offsets_ = rows.offsets;
   return ColumnCells{close_up(numbers_, rows.offsets), close_up(nulls_, rows.offsets),
-                     close_up(strings_, rows.offsets)};
+                     all.any_in_row};
 }
 
 }  // namespace espalier::engine

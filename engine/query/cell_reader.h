@@ -10,18 +10,19 @@ namespace espalier::engine {
 struct ColumnCells {
   // In a text or blob column, a number is a dictionary id or one of these.
   static constexpr std::int64_t null_id = 0;
-  static constexpr std::int64_t in_row = -1;
+  static constexpr std::int64_t in_row =
+      -1;  ///< A string in the row, or a template and its variables.
 
   /// One number for each row. It is zero for NULL.
   std::span<const std::int64_t> numbers{};
   /// NULL flags, for fixed-size types only. It may be empty if no row is NULL.
   std::span<const std::uint8_t> nulls{};
-  /// The bytes of the rows whose number is `in_row`. It may be empty if there are none.
-  std::span<const std::string_view> strings{};
+  /// Whether any row's number may be `in_row`. CellReader::text() gives the bytes of such a row.
+  bool any_in_row = false;
 
   [[nodiscard]] bool is_null(std::size_t row) const { return !nulls.empty() && nulls[row] != 0; }
   [[nodiscard]] bool is_in_row(std::size_t row) const {
-    return !strings.empty() && numbers[row] == in_row;
+    return any_in_row && numbers[row] == in_row;
   }
 };
 
@@ -40,8 +41,18 @@ class CellReader {
   [[nodiscard]] Result<ColumnCells> read(const btree::RowPage& page, std::size_t first,
                                          std::size_t count);
   [[nodiscard]] Result<ColumnCells> read(const Selection& rows);
+  /// Returns the bytes of a row of the last read whose number is `in_row`. They are valid until the
+  /// next call.
+  [[nodiscard]] Result<std::string_view> text(std::size_t row);
+  [[nodiscard]] bool is_templated(std::size_t row) const {
+    return tags_[place_of(row)] == btree::tag::templated;
+  }
 
  private:
+  /// Where a row of the last read is in tags_ and strings_.
+  [[nodiscard]] std::size_t place_of(std::size_t row) const {
+    return offsets_.empty() ? row : offsets_[row] - offsets_.front();
+  }
   [[nodiscard]] Status check_cells(const btree::PageColumn& column, std::size_t rows) const;
   void mark_other_cells(const btree::PageColumn& column, std::size_t first);
   [[nodiscard]] Status turn_ids_into_numbers(NumberCache& cache);
@@ -51,7 +62,11 @@ class CellReader {
   const Kernels* kernels_;
   bool has_dictionary_;
   bool orders_floats_;
-  std::optional<NumberCache> cache_;  // For a fixed-size column with a dictionary.
+  std::optional<NumberCache> cache_;         // For a fixed-size column with a dictionary.
+  std::optional<TemplateReader> templates_;  // For a text or blob column.
+  TextBuffer text_;
+  std::size_t first_ = 0;                   // The position in the page of tags_[0] and strings_[0].
+  std::span<const std::uint16_t> offsets_;  // Those of the last Selection, unless it had no holes.
   std::vector<std::int64_t> numbers_;
   std::vector<std::int64_t> tags_;
   std::vector<std::uint8_t> nulls_;

@@ -16,15 +16,19 @@ constexpr std::size_t max_far_verdicts = std::size_t{1} << 17;
 bool may_hold_null(const btree::PageColumn& column, bool holds_ids) {
   const encoding::Bounds& tags = column.tags.bounds();
   if (tags.min <= btree::tag::null && tags.max >= btree::tag::null) return true;
-  return holds_ids && tags.min == btree::tag::number &&
+  return holds_ids && tags.min <= btree::tag::number && tags.max >= btree::tag::number &&
          column.numbers.bounds().min <= ColumnCells::null_id;
 }
 
 bool may_hold_values(const btree::PageColumn& column, bool holds_ids) {
   const encoding::Bounds& tags = column.tags.bounds();
-  if (tags.max >= btree::tag::string) return true;
+  if (tags.max >= btree::tag::string || column.may_be_templated()) return true;
   return tags.min == btree::tag::number &&
          (!holds_ids || column.numbers.bounds().max != ColumnCells::null_id);
+}
+
+bool is_all_templated(const btree::PageColumn& column) {
+  return column.tags.bounds().max == btree::tag::templated;
 }
 
 }  // namespace
@@ -41,12 +45,16 @@ ColumnFilter::ColumnFilter(const Relation& table, const Condition& condition,
                      : !condition.predicate && condition.numbers.size() <= max_compared_ranges),
       reader_(table, condition.column, kernels,
               by_ranges_ ? CellReader::Floats::ordered : CellReader::Floats::as_stored),
-      verdicts_(verdict::padding, verdict::unknown) {}
+      verdicts_(verdict::padding, verdict::unknown) {
+  if (condition.search) templates_.emplace(table, condition.column, *condition.search);
+}
 
 Result<Coverage> ColumnFilter::judge(const btree::RowPage& page) {
   const btree::PageColumn& column = *TRY(reader_.column_of(page));
   const Coverage of_nulls = condition_->passes_null ? Coverage::all : Coverage::none;
   if (!may_hold_values(column, has_dictionary_)) return of_nulls;
+  if (templates_ && is_all_templated(column) && !TRY(templates_->may_occur(page)))
+    return Coverage::none;
   const Coverage of_values = TRY(judge_values(column));
   return of_values == of_nulls || !may_hold_null(column, has_dictionary_) ? of_values
                                                                           : Coverage::some;
@@ -64,6 +72,12 @@ Result<Coverage> ColumnFilter::judge_values(const btree::PageColumn& column) {
 
 Status ColumnFilter::narrow(const btree::RowPage& page, std::size_t first,
                             std::span<std::uint8_t> keep) {
+  const btree::PageColumn& column = page.column(condition_->column);
+  const bool searched = templates_ && column.may_be_templated();
+  if (searched) TRY(templates_->narrow(page, first, keep));
+  const bool templates_passed = searched && !condition_->predicate;
+  if (templates_passed && is_all_templated(column)) return {};
+
   const ColumnCells cells = TRY(reader_.read(page, first, keep.size()));
   if (!cells.nulls.empty()) {
     const std::uint8_t flip = condition_->passes_null ? 0 : 1;
@@ -71,7 +85,7 @@ Status ColumnFilter::narrow(const btree::RowPage& page, std::size_t first,
     for (std::size_t i = 0; i < keep.size(); ++i) kept[i] = kept[i] & (cells.nulls[i] ^ flip);
     if (condition_->passes_null) return {};
   }
-  if (!by_ranges_) return keep_passing(cells, keep);
+  if (!by_ranges_) return keep_passing(cells, templates_passed, keep);
   keep_ranges(cells, keep);
   return {};
 }
@@ -94,7 +108,8 @@ void ColumnFilter::keep_ranges(const ColumnCells& cells, std::span<std::uint8_t>
   }
 }
 
-Status ColumnFilter::keep_passing(const ColumnCells& cells, std::span<std::uint8_t> keep) {
+Status ColumnFilter::keep_passing(const ColumnCells& cells, bool templates_passed,
+                                  std::span<std::uint8_t> keep) {
   // The kernel applies the cached verdicts. The loop below evaluates the rows left as unknown.
   if (!kernels_->keep_passing(cells.numbers, verdicts_, keep.data())) return {};
   const std::uint8_t* const end = keep.data() + keep.size();
@@ -103,10 +118,12 @@ Status ColumnFilter::keep_passing(const ColumnCells& cells, std::span<std::uint8
         std::memchr(at, verdict::unknown, static_cast<std::size_t>(end - at)));
     if (at == nullptr) break;
     const auto row = static_cast<std::size_t>(at - keep.data());
-    const bool passed =
-        cells.is_in_row(row)
-            ? condition_->passes(Value::from_bytes(condition_->type, cells.strings[row]))
-            : TRY(passes(cells.numbers[row]));
+    bool passed = true;
+    if (!cells.is_in_row(row)) {
+      passed = TRY(passes(cells.numbers[row]));
+    } else if (!templates_passed || !reader_.is_templated(row)) {
+      passed = condition_->passes(Value::from_bytes(condition_->type, TRY(reader_.text(row))));
+    }
     *at = passed ? verdict::passes : verdict::fails;
   }
   return {};

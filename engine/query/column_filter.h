@@ -4,7 +4,8 @@
 // narrow() tests the rows in one of two ways. A condition that is a few numeric ranges is compared
 // directly. Any other is evaluated once for each distinct dictionary id or small number, and the
 // verdict (pass or fail) is cached in an array indexed by that number. Ids too large for the array
-// are cached in a hash map. Strings stored in the row are evaluated every time.
+// are cached in a hash map. Strings stored in the row are evaluated every time, and so are
+// templated cells, unless a search for a text rules them in or out first (template_search.h).
 
 #pragma once
 
@@ -12,6 +13,7 @@
 
 #include "engine/query/cell_reader.h"
 #include "engine/query/condition.h"
+#include "engine/query/template_search.h"
 
 namespace espalier::engine {
 
@@ -30,7 +32,9 @@ class ColumnFilter {
  private:
   [[nodiscard]] Result<Coverage> judge_values(const btree::PageColumn& column);
   void keep_ranges(const ColumnCells& cells, std::span<std::uint8_t> keep) const;
-  [[nodiscard]] Status keep_passing(const ColumnCells& cells, std::span<std::uint8_t> keep);
+  /// With `templates_passed`, the templated cells that are still kept are known to pass.
+  [[nodiscard]] Status keep_passing(const ColumnCells& cells, bool templates_passed,
+                                    std::span<std::uint8_t> keep);
   /// `number` is the dictionary id of a text or blob, or the stored number of a fixed-size value.
   [[nodiscard]] Result<bool> passes(std::int64_t number);
   [[nodiscard]] Result<bool> id_passes(std::int64_t id);
@@ -45,6 +49,7 @@ class ColumnFilter {
   /// Whether rows are compared with the condition's ranges instead of using cached verdicts.
   bool by_ranges_;
   CellReader reader_;
+  std::optional<TemplateSearch> templates_;  // If the condition has a search.
   std::vector<std::uint8_t> verdicts_;
   std::unordered_map<std::int64_t, bool> far_verdicts_;
   std::uint64_t evaluations_ = 0;

@@ -112,10 +112,10 @@ Result<ColumnCells> KeyReader::read(const Selection& rows) {
   const ColumnCells cells = TRY(reader_.read(rows));
   if (bucket_ != 0) return read_buckets(rows, cells);
   if (is_pattern_) return read_patterns(cells);
-  if (cells.strings.empty()) return cells;
+  if (!cells.any_in_row) return cells;
   codes_.assign(cells.numbers.begin(), cells.numbers.end());
   for (std::size_t i = 0; i < codes_.size(); ++i) {
-    if (cells.is_in_row(i)) codes_[i] = code_of(cells.strings[i]);
+    if (cells.is_in_row(i)) codes_[i] = code_of(TRY(reader_.text(i)));
   }
   return ColumnCells{codes_};
 }
@@ -144,7 +144,7 @@ Result<ColumnCells> KeyReader::read_patterns(ColumnCells cells) {
     const std::int64_t id = codes_[i];
     if (id == ColumnCells::null_id) continue;
     if (cells.is_in_row(i)) {
-      codes_[i] = code_of_pattern(cells.strings[i]);
+      codes_[i] = code_of_pattern(TRY(reader_.text(i)));
     } else if (const auto known = patterns_by_id_.find(id); known != patterns_by_id_.end()) {
       codes_[i] = known->second;
     } else {

@@ -5,6 +5,7 @@
 //   null     NULL                   NULL
 //   number   the value              the value's dictionary id, or 0 for NULL
 //   string   (corrupt)              the value's bytes, stored in the row
+//   templated (corrupt)             the dictionary id of the value's template, and its variables
 //
 // Every text and blob column has a dictionary. When a column of a fixed-size type has one, each
 // value is treated as a blob of the eight bytes of Value::number().
@@ -43,11 +44,12 @@ using encoding::sortable_float;
   return {reinterpret_cast<const char*>(&number), sizeof number};
 }
 
-/// What a cell holds: NULL, a fixed-size value, a dictionary id, or a value's bytes.
-enum class CellKind : std::uint8_t { null, number, id, bytes };
+/// What a cell holds: NULL, a fixed-size value, a dictionary id, a value's bytes or a template.
+enum class CellKind : std::uint8_t { null, number, id, bytes, templated };
 
 [[nodiscard]] constexpr CellKind kind_of_cell(std::int64_t tag, std::int64_t number,
                                               bool has_dictionary) {
+  if (tag == btree::tag::templated) return CellKind::templated;
   if (tag != btree::tag::number) return tag == btree::tag::null ? CellKind::null : CellKind::bytes;
   if (!has_dictionary) return CellKind::number;
   return number == 0 ? CellKind::null : CellKind::id;

@@ -10,6 +10,8 @@ namespace {
 /// be emptied during a batch, which points into it, so at twice this size the batch ends early.
 constexpr std::size_t max_known_bytes = std::size_t{8} << 20;
 constexpr std::size_t overhead_per_known_value = 96;
+/// A batch also ends early once its templated cells have given this much text.
+constexpr std::size_t max_text_bytes = std::size_t{4} << 20;
 
 /// The result may point into `cell`.
 Result<Value> decode_cell(const Relation& table, std::size_t column, btree::Cell& cell) {
@@ -20,6 +22,7 @@ Result<Value> decode_cell(const Relation& table, std::size_t column, btree::Cell
   if (kind == CellKind::number) return Value::from_number(type, recode_number(type, cell.number));
   if (!has_dictionary) return bytes_for_number(table, column);
   if (kind == CellKind::id) TRY(read_dictionary_value(table, column, cell.number, cell.bytes));
+  if (kind == CellKind::templated) cell.bytes = TRY(read_templated_cell(table, column, cell));
   if (holds_bytes(type)) return Value::from_bytes(type, cell.bytes);
   return Value::from_number(type, TRY(number_of_bytes(table, column, cell.bytes)));
 }
@@ -60,7 +63,8 @@ Result<Row> decode_row(const Relation& table, std::span<btree::Cell> cells) {
 RowDecoder::RowDecoder(RelationPtr table, std::span<const std::size_t> columns)
     : table_(std::move(table)), views_(columns.size()) {
   outputs_.reserve(columns.size());
-  for (const std::size_t column : columns) outputs_.push_back({column});
+  for (const std::size_t column : columns)
+    outputs_.push_back({column, TemplateReader(*table_, column)});
 }
 
 Result<std::size_t> RowDecoder::decode(const btree::RowPage& page, std::size_t first,
@@ -89,12 +93,15 @@ Status RowDecoder::decode_live(const btree::RowPage& page, std::size_t first, st
     for (Output& output : outputs_) output.known_values.clear();
     known_bytes_ = 0;
   }
+  text_bytes_ = 0;
   for (Output& output : outputs_) {
     const btree::Cells cells = page.column(output.column).decode(first, count, output.cells);
     if (table_->dictionaries[output.column] == nullptr) {
       TRY(decode_numbers(output, cells));
     } else {
       TRY(decode_bytes(output, cells));
+      if (page.column(output.column).may_be_templated())
+        TRY(decode_templated(output, cells, page, first));
       if (!holds_bytes(type_of(output))) TRY(turn_bytes_into_numbers(output));
     }
   }
@@ -141,6 +148,7 @@ Status RowDecoder::decode_bytes(Output& output, const btree::Cells& cells) {
   for (std::size_t i = 0; i < live_.size(); ++i) {
     const CellKind kind = kind_of_cell(cells, live_[i], true);
     const std::int64_t id = cells.numbers[live_[i]];
+    if (kind == CellKind::templated) continue;
     if (kind == CellKind::bytes) {
       output.strings[i] = cells.strings[live_[i]];
     } else if (kind == CellKind::null) {
@@ -155,6 +163,34 @@ Status RowDecoder::decode_bytes(Output& output, const btree::Cells& cells) {
       last_id = id;
     }
   }
+  return {};
+}
+
+Status RowDecoder::decode_templated(Output& output, const btree::Cells& cells,
+                                    const btree::RowPage& page, std::size_t first) {
+  const auto is_templated = [&](std::size_t i) {
+    return cells.tags[live_[i]] == btree::tag::templated;
+  };
+  output.templates.open(page);
+  output.texts.clear();
+  // The buffer may move as it grows, so the views are made at the end.
+  std::vector<std::size_t> ends(live_.size());
+  for (std::size_t i = 0; i < live_.size(); ++i) {
+    if (!is_templated(i)) continue;
+    if (i > 0 && text_bytes_ + output.texts.view().size() > max_text_bytes) {
+      live_.resize(i);
+      break;
+    }
+    TRY(output.templates.append_text(first + live_[i], output.texts));
+    ends[i] = output.texts.view().size();
+  }
+  const std::string_view texts = output.texts.view();
+  for (std::size_t i = 0, start = 0; i < live_.size(); ++i) {
+    if (!is_templated(i)) continue;
+    output.strings[i] = texts.substr(start, ends[i] - start);
+    start = ends[i];
+  }
+  text_bytes_ += texts.size();
   return {};
 }
 

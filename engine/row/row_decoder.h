@@ -10,6 +10,7 @@
 
 #include "btree/page/row_page.h"
 #include "engine/catalog/catalog.h"
+#include "engine/row/template_reader.h"
 
 namespace espalier::engine {
 
@@ -66,6 +67,8 @@ class RowDecoder {
   /// The buffers and the cached dictionary values of one column.
   struct Output {
     std::size_t column;
+    TemplateReader templates;
+    TextBuffer texts{};  // Those of the batch's templated cells.
     btree::CellBuffer cells{};
     std::vector<std::int64_t> numbers{};
     std::vector<std::string_view> strings{};
@@ -83,6 +86,9 @@ class RowDecoder {
   [[nodiscard]] Status decode_numbers(Output& output, const btree::Cells& cells);
   /// Truncates live_ if the cached values reach their limit.
   [[nodiscard]] Status decode_bytes(Output& output, const btree::Cells& cells);
+  /// Fills in the templated cells that decode_bytes() left. It too may truncate live_.
+  [[nodiscard]] Status decode_templated(Output& output, const btree::Cells& cells,
+                                        const btree::RowPage& page, std::size_t first);
   [[nodiscard]] Status turn_bytes_into_numbers(Output& output);
   [[nodiscard]] Result<std::string_view> value_of(Output& output, std::int64_t id);
   /// Points views_ at the decoded columns, cut to the final length of live_.
@@ -94,6 +100,7 @@ class RowDecoder {
   std::vector<RowId> ids_;
   std::vector<ColumnView> views_;
   std::size_t known_bytes_ = 0;
+  std::size_t text_bytes_ = 0;  // In the `texts` of all the outputs.
 };
 
 }  // namespace espalier::engine

@@ -6,6 +6,7 @@
 #include "base/result.h"
 #include "btree/page/row_page_builder.h"
 #include "engine/row/cell_coding.h"
+#include "engine/templates/template.h"
 
 namespace espalier::engine {
 namespace {
@@ -110,18 +111,56 @@ btree::Cells encode_nulls(std::size_t count, btree::CellBuffer& buffer) {
   return {buffer.numbers, buffer.tags};
 }
 
-Result<bool> keeps_values_in_row(const Relation& table, std::size_t column) {
+std::size_t most_block_bytes(const Relation& table) {
+  return btree::max_variable_bytes(table.definition.columns.size());
+}
+
+/// Returns where the column's new values go, after giving a column that might take to templates a
+/// look at the values.
+Result<Storage> storage_for(const Relation& table, std::size_t column, const ColumnView& values) {
   const ColumnDefinition& defined = table.definition.columns[column];
-  if (!defined.is_automatic()) return defined.column.storage == Storage::in_row;
-  return !TRY(table.dictionaries[column]->pays());
+  Dictionary& dictionary = *table.dictionaries[column];
+  if (dictionary.storage_choice().wants_sample() && defined.column.storage == Storage::automatic &&
+      dictionary.tree().tree_store().format() >= first_format_with_templates) {
+    std::vector<std::string_view> buffer;
+    TRY(dictionary.storage_choice().review(present_strings(values, buffer),
+                                           most_block_bytes(table)));
+  }
+  return current_storage(table, column);
+}
+
+Result<btree::Cells> encode_templated(const Relation& table, std::size_t column,
+                                      const ColumnView& values, TemplateEncoder& encoder) {
+  Dictionary& dictionary = *table.dictionaries[column];
+  if (table.definition.columns[column].is_automatic()) {
+    std::vector<std::uint64_t> hashes;
+    hashes.reserve(values.size());
+    for (std::size_t row = 0; row < values.size(); ++row) {
+      if (!values.is_null(row)) hashes.push_back(checksum(values.strings[row]));
+    }
+    TRY(dictionary.storage_choice().observe({.values = hashes.size(), .hashes = hashes},
+                                            Storage::templates));
+  }
+  return encoder.encode(dictionary, values, most_block_bytes(table));
 }
 
 /// Encodes one cell of a column that has a dictionary. An absent `value` means NULL.
 Result<btree::CellView> encode_one_string(const Relation& table, std::size_t column,
-                                          std::optional<std::string_view> value) {
-  const bool in_row = TRY(keeps_values_in_row(table, column));
-  btree::CellView cell{in_row ? tag::null : tag::number, 0, {}, true};
+                                          std::optional<std::string_view> value,
+                                          EncodedRow& owner) {
+  const ColumnView values{
+      Type::blob,
+      {},
+      value ? std::span<const std::string_view>(&*value, 1) : std::span<const std::string_view>()};
+  const Storage storage = TRY(storage_for(table, column, values));
+  const bool in_row = storage == Storage::in_row;
+  btree::CellView cell{storage == Storage::dictionary ? tag::number : tag::null, 0, {}, true};
   if (!value) return cell;
+  if (storage == Storage::templates) {
+    const btree::Cells cells =
+        TRY(encode_templated(table, column, values, owner.templates.emplace_front()));
+    return btree::CellView{cells.tags[0], cells.numbers[0], {}, true, cells.variables[0]};
+  }
 
   Dictionary& dictionary = *table.dictionaries[column];
   const bool automatic = table.definition.columns[column].is_automatic();
@@ -138,7 +177,7 @@ Result<btree::CellView> encode_one_string(const Relation& table, std::size_t col
     seen.admitted = TRY(dictionary.intern({&bytes, 1}, {&cell.number, 1}, missed));
     seen.hashes = missed;
   }
-  if (automatic) TRY(dictionary.observe(seen));
+  if (automatic) TRY(dictionary.storage_choice().observe(seen, storage));
   return cell;
 }
 
@@ -167,12 +206,13 @@ Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row)
     if (table.dictionaries[column] == nullptr) {
       if (!value.is_null()) cell = {tag::number, recode_number(type, value.number())};
     } else if (value.is_null()) {
-      cell = TRY(encode_one_string(table, column, std::nullopt));
+      cell = TRY(encode_one_string(table, column, std::nullopt, encoded));
     } else if (holds_bytes(type)) {
-      cell = TRY(encode_one_string(table, column, value.bytes()));
+      cell = TRY(encode_one_string(table, column, value.bytes(), encoded));
     } else {
       encoded.numbers.push_front(value.number());
-      cell = TRY(encode_one_string(table, column, bytes_of_number(encoded.numbers.front())));
+      cell =
+          TRY(encode_one_string(table, column, bytes_of_number(encoded.numbers.front()), encoded));
     }
   }
   return encoded;
@@ -217,6 +257,10 @@ Result<std::span<const btree::Cells>> RowEncoder::encode(std::span<const ColumnV
 }
 
 Status RowEncoder::encode_bytes(std::size_t column, const ColumnView& values) {
+  if (TRY(storage_for(table_, column, values)) == Storage::templates) {
+    cells_[column] = TRY(encode_templated(table_, column, values, templates_[column]));
+    return {};
+  }
   btree::CellBuffer& buffer = buffers_[column];
   buffer.numbers.resize(values.size());
   buffer.tags.clear();
@@ -231,7 +275,8 @@ Status RowEncoder::encode_chunk(std::size_t column, const ColumnView& values, st
                                 std::size_t count) {
   Dictionary& dictionary = *table_.dictionaries[column];
   const bool automatic = table_.definition.columns[column].is_automatic();
-  const bool in_row = TRY(keeps_values_in_row(table_, column));
+  // Another writer may have chosen templates since this batch began, and then the rest go in rows.
+  const bool in_row = TRY(current_storage(table_, column)) != Storage::dictionary;
   btree::CellBuffer& buffer = buffers_[column];
   const ColumnView chunk = slice(values, first, count);
   const std::span ids = std::span(buffer.numbers).subspan(first, count);
@@ -244,7 +289,9 @@ Status RowEncoder::encode_chunk(std::size_t column, const ColumnView& values, st
   }
   seen.admitted = TRY(dictionary.intern(chunk.strings, ids, hashes_));
   seen.hashes = hashes_;
-  return automatic ? dictionary.observe(seen) : Status();
+  return automatic ? dictionary.storage_choice().observe(
+                         seen, in_row ? Storage::in_row : Storage::dictionary)
+                   : Status();
 }
 
 void RowEncoder::keep_in_row(const ColumnView& values, std::span<std::int64_t> ids,

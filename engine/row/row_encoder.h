@@ -12,6 +12,7 @@
 
 #include "btree/page/row_page.h"
 #include "engine/catalog/catalog.h"
+#include "engine/row/template_encoder.h"
 
 namespace espalier::engine {
 
@@ -24,6 +25,7 @@ struct EncodedRow {
   std::vector<btree::CellView> cells;
   /// Owns the numbers whose bytes the cells point at. A list keeps their addresses stable.
   std::forward_list<std::int64_t> numbers{};
+  std::forward_list<TemplateEncoder> templates{};  ///< Owns the variables of templated cells.
 };
 
 /// Encodes a row that fit_row() returned. The cells point into the values, which must outlive them.
@@ -57,6 +59,7 @@ class RowEncoder {
   const Relation& table_;
   const std::size_t max_string_bytes_;
   std::vector<btree::CellBuffer> buffers_;
+  std::map<std::size_t, TemplateEncoder> templates_;  // By column.
   std::vector<btree::Cells> cells_;
   std::vector<std::uint64_t> hashes_;
 };

@@ -6,6 +6,7 @@
 #include "engine/index/index_builder.h"
 #include "engine/table/shared_dictionaries.h"
 #include "engine/table/table_rewrite.h"
+#include "engine/templates/template.h"
 
 namespace espalier::engine {
 namespace {
@@ -19,23 +20,33 @@ Status check_name(std::string_view what, std::string_view name) {
               name.size(), limits::name_bytes);
 }
 
-Status check_column(const Column& column) {
+Status check_column(const Column& column, std::uint32_t format) {
   TRY(check_name("column", column.name));
-  if (column.type > Type::timestamp || column.storage > Storage::in_row) {
+  if (column.type > Type::timestamp || column.storage > Storage::templates) {
     return fail(ErrorCode::invalid_argument, "column '{}' has an unknown type or storage",
                 column.name);
   }
-  return {};
+  if (column.storage != Storage::templates) return {};
+  if (!holds_bytes(column.type)) {
+    return fail(ErrorCode::invalid_argument,
+                "column '{}' holds {}, and only text and blobs can be stored as templates",
+                column.name, type_name(column.type));
+  }
+  if (format >= first_format_with_templates) return {};
+  return fail(ErrorCode::invalid_argument,
+              "templates for column '{}' need file format {}, but the database has format {}; run "
+              "'dbtool upgrade' on it first",
+              column.name, first_format_with_templates, format);
 }
 
-Status check_columns(const Definition& table) {
+Status check_columns(TransactionImpl& txn, const Definition& table) {
   if (table.columns.size() > limits::columns) {
     return fail(ErrorCode::limit_exceeded, "{} columns are past the limit of {}",
                 table.columns.size(), limits::columns);
   }
   std::set<std::string_view> names;
   for (const auto& [column, dictionary] : table.columns) {
-    TRY(check_column(column));
+    TRY(check_column(column, txn.tree_store().format()));
     if (names.insert(column.name).second) continue;
     return fail(ErrorCode::already_exists, "there is already a column '{}'", column.name);
   }
@@ -102,7 +113,7 @@ Status create_relation(TransactionImpl& txn, std::string_view name,
                        std::span<const Column> columns) {
   Definition definition;
   for (const Column& column : columns) definition.columns.push_back({column});
-  TRY(check_columns(definition));
+  TRY(check_columns(txn, definition));
   if (const RelationPtr old = TRY(txn.claim(name))) {
     return fail(ErrorCode::already_exists, "there is already a {} '{}'",
                 old->definition.is_table() ? "table" : "tree", name);
@@ -134,7 +145,7 @@ Status add_column(TransactionImpl& txn, std::string_view table, const Column& co
                   const btree::ColumnId added{wider.root,
                                               static_cast<std::uint32_t>(wider.columns.size())};
                   wider.columns.push_back({column});
-                  TRY(check_columns(wider));
+                  TRY(check_columns(txn, wider));
                   TRY(give_dictionary(txn, wider.columns.back()));
                   std::string buffer;
                   txn.tree_store().perform_alone(btree::LogRecord::add_column(added, buffer),
@@ -150,7 +161,7 @@ Status alter_column(TransactionImpl& txn, std::string_view table, std::string_vi
                   const std::size_t position = TRY(altered.find_column(name));
                   ColumnDefinition& column = altered.columns[position];
                   const Column before = std::exchange(column.column, changed);
-                  TRY(check_columns(altered));
+                  TRY(check_columns(txn, altered));
                   if (before.type != changed.type) TRY(check_not_retained_by(*old, position));
                   const bool in_row_either_way =
                       column.dictionary == btree::no_page && !column.needs_dictionary();

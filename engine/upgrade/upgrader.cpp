@@ -21,7 +21,6 @@ Result<UpgradeReport> upgrade_file(const Environment& environment,
   const Options how{.mode = OpenMode::read_write, .cache_bytes = options.cache_bytes};
   Database database =
       TRY(Handles::adopt(TRY(Engine::open(environment, path, how, convert_storage))));
-  // Whatever changes the contents of pages belongs here, where it is logged like any transaction.
   TRY(database.close());
   return report;
 }

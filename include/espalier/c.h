@@ -383,7 +383,8 @@ typedef struct espalier_table espalier_table;
 enum {
   ESPALIER_STORAGE_AUTOMATIC = 0,
   ESPALIER_STORAGE_DICTIONARY = 1,  ///< Each distinct value once.
-  ESPALIER_STORAGE_IN_ROW = 2
+  ESPALIER_STORAGE_IN_ROW = 2,
+  ESPALIER_STORAGE_TEMPLATES = 3
 };
 
 /// Every column may hold NULL.

@@ -16,9 +16,12 @@ namespace espalier {
 /// suits wide numbers that recur in no order. Such a column uses its dictionary only for as long as
 /// that saves space, and a query cannot skip its pages by their least and greatest values.
 enum class Storage : std::uint8_t {
-  automatic = 0,   ///< In a dictionary while that saves space, and otherwise in the row.
+  automatic = 0,   ///< Whichever of the others saves most space, as the values come.
   dictionary = 1,  ///< Each distinct value once; rows hold its id.
   in_row = 2,      ///< In the row, except for values too long for a row page.
+  /// For text and blobs that repeat only their shape, as log messages do. Each shape is stored
+  /// once, and rows hold the numbers and words that vary. It needs file format 2.
+  templates = 3,
 };
 
 /// Every column may hold NULL. A name is any bytes, but not empty.

@@ -28,7 +28,9 @@ struct ColumnStats {
   Type type = Type::text;
   Storage storage = Storage::in_row;  ///< Where new values go now; never `automatic`.
   std::uint64_t nulls = 0;
-  std::uint64_t distinct = 0;  ///< Values in the dictionary, or an estimate for an in_row column.
+  /// By `storage`: the values in the dictionary, the templates in use, or an estimate of the values
+  /// in the rows.
+  std::uint64_t distinct = 0;
   std::uint64_t plain_bytes = 0;   ///< Every value in full: its length, or 8 (1 for a bool).
   std::uint64_t stored_bytes = 0;  ///< The column's share of the row pages, and its dictionary.
   bool converting_pays = false;    ///< Whether the other storage would be smaller, by estimate.

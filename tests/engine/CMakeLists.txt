@@ -60,3 +60,8 @@ espalier_test(maintenance
     copy/move_test.cpp storage/pinning_test.cpp storage/refresh_test.cpp
   LIBS espalier_crashtest
   THREADED Copy.IsInKeyOrder* Online.*)
+
+espalier_test(template
+  SOURCES templates/miner_test.cpp templates/template_storage_test.cpp
+  LIBS espalier espalier_simulated_disk
+  NO_THREADS)

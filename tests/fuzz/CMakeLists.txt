@@ -12,6 +12,7 @@ endfunction()
 
 espalier_fuzzer(readers espalier_readers)
 espalier_fuzzer(round_trip espalier_readers)
+espalier_fuzzer(template espalier)
 espalier_fuzzer(text_log espalier_readers)
 foreach(name header large_value log_record page)
   espalier_fuzzer(${name} espalier_base espalier_wal espalier_buffer espalier_encoding

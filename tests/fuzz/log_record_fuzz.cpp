@@ -31,6 +31,8 @@ std::vector<std::string> sound_records() {
   add(LogRecord::create_page(packed(row_leaf(1, 5))), {rows});
   add(LogRecord::append_rows(rows, row_page_bytes(row_leaf(6, 3).data())), {rows});
   add(LogRecord::replace_row(rows, row_page_bytes(row_leaf(2, 1).data()), {}), {rows});
+  add(LogRecord::append_rows(rows, row_page_bytes(templated_leaf(9, 7).data())), {rows});
+  add(LogRecord::replace_row(rows, row_page_bytes(templated_leaf(10, 1).data()), {}), {rows});
   add(LogRecord::mark_rows(rows, std::array{RowRange{2, 4}}, true), {rows});
   for (const PageId tree : {entries, postings, rows}) {
     const std::string key = tree == rows ? row_key(3) : std::string("key2\0\0\0\0\0\5", 10);

@@ -21,6 +21,7 @@ void use_rows(ScratchPage& page) {
   if (rows.rows() == 0) return;
   const RowId id = rows.id_at(rows.rows() / 2);
   INVARIANT(rows.find(id) == rows.rows() / 2);
+  std::ignore = cells_at(page.data(), find_place(row_page_bytes(page.data()), id));
   rows.mark(page.data(), {id, id}, true);
 }
 
@@ -64,9 +65,12 @@ void use(ScratchPage& page) {
 }
 
 void fuzz(ByteReader in) {
-  static const std::array<std::string, 5> sound{"", packed(keyed_leaf(PageKind::entries)),
+  static const std::array<std::string, 6> sound{"",
+                                                packed(keyed_leaf(PageKind::entries)),
                                                 packed(keyed_leaf(PageKind::postings)),
-                                                packed(row_leaf(1, 5)), packed(guessable_leaf())};
+                                                packed(row_leaf(1, 5)),
+                                                packed(guessable_leaf()),
+                                                packed(templated_leaf(1, 60))};
   const std::string& start = sound[in.fixed<std::uint8_t>() % sound.size()];
   ScratchPage page;
   if (unpack_page(patched(start, in.rest()), page.data())) use(page);

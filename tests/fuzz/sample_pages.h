@@ -55,6 +55,25 @@ inline btree::ScratchPage row_leaf(RowId first, std::size_t count) {
   return leaf_of({columns, count}, first);
 }
 
+/// Three templates, among NULLs, whose slots share values in each of the ways that are stored.
+inline btree::ScratchPage templated_leaf(RowId first, std::size_t count) {
+  std::vector<std::int64_t> ids;
+  std::vector<std::int64_t> tags;
+  std::vector<std::array<std::uint64_t, 4>> values(count);
+  std::vector<btree::Variables> variables;
+  for (std::uint64_t row = 0; row < count; ++row) {
+    const std::uint64_t request = (row / 3) * 0x9e3779b97f4a7c15U;
+    values[row] = {1 + (row % 2), request + (row % 3 / 2), request + (row % 5), 7};
+    ids.push_back(static_cast<std::int64_t>(1 + (row % 3)));
+    tags.push_back(row % 11 == 4 ? btree::tag::null : btree::tag::templated);
+    variables.push_back(row % 11 == 4
+                            ? btree::Variables()
+                            : btree::Variables{std::span(values[row]).first(2 + (row % 3)), 1});
+  }
+  const std::array columns{btree::Cells{ids}, btree::Cells{ids, tags, {}, true, variables}};
+  return leaf_of({columns, count}, first);
+}
+
 /// Enough rows for each kind of guess: a leader, its follower, bursts, and a usual number.
 inline btree::ScratchPage guessable_leaf() {
   constexpr std::int64_t rows = 130;

@@ -27,6 +27,7 @@ LAYERS = (
     "btree/log",
     "btree/tree",
     "btree/maintenance",
+    "engine/templates",
     "engine/dictionary",
     "engine/catalog",
     "engine/concurrency",

@@ -1,5 +1,7 @@
 #include "tools/crashtest/samples.h"
 
+#include <fmt/format.h>
+
 #include <cstring>
 #include <span>
 
@@ -35,7 +37,8 @@ Samples::Samples(Dice& dice)
       word_count_(dice.pick<std::uint64_t>({3, 40, 100'000})),
       word_limit_(dice.pick<std::size_t>({12, 60, 900})),
       batch_limit_(std::min(dice.pick<std::size_t>({8, 32, 256}),
-                            batch_bytes / (key_padding_ + value_limit_ + (4 * word_limit_)))) {}
+                            batch_bytes / (key_padding_ + value_limit_ + (4 * word_limit_)))),
+      writes_messages_(dice.one_in(2)) {}
 
 std::string Samples::key() {
   // Adjacent keys differ only at the end, which makes separators long. Only eight share a prefix,
@@ -56,17 +59,27 @@ std::string Samples::value() {
   return value;
 }
 
-Column Samples::column(std::string name) {
+Storage Samples::storage(Type type, std::uint32_t format) {
+  if (holds_bytes(type) && format >= 2 && dice_.one_in(3)) return Storage::templates;
+  return dice_.pick({Storage::automatic, Storage::dictionary, Storage::in_row});
+}
+
+Column Samples::column(std::string name, std::uint32_t format) {
   using enum Type;
   const Type type = dice_.pick({text, text, text, blob, int64, int64, float64, timestamp});
-  return {std::move(name), type,
-          dice_.pick({Storage::automatic, Storage::dictionary, Storage::in_row})};
+  return {std::move(name), type, storage(type, format)};
 }
 
 std::string Samples::cell_text() {
   if (dice_.one_in(8 * large_one_in_)) return sample_text(dice_.below(4), large_value_limit / 2);
   const std::uint64_t word = dice_.below(word_count_);
-  return sample_text(word, Dice(word).below(word_limit_));
+  const std::string text = sample_text(word, Dice(word).below(word_limit_));
+  if (!writes_messages_) return text;
+  // A log message has a few shapes, and a word and numbers that vary.
+  const std::uint64_t shape = dice_.below(4);
+  const std::uint64_t request = dice_.skewed(std::uint64_t{1} << 40);
+  return fmt::format("{} request {} for user {} took {:.{}f} ms", std::string(shape, '>'), request,
+                     text.substr(0, 12), static_cast<double>(dice_.below(9000)) / 7, shape);
 }
 
 Row Samples::row(const Schema& schema) {

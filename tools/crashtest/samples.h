@@ -20,7 +20,9 @@ class Samples {
   /// Returns a key from a set small enough that transactions conflict.
   [[nodiscard]] std::string key();
   [[nodiscard]] std::string value();
-  [[nodiscard]] Column column(std::string name);
+  /// These choose among the storages that a file of this format can hold.
+  [[nodiscard]] Storage storage(Type type, std::uint32_t format);
+  [[nodiscard]] Column column(std::string name, std::uint32_t format);
   [[nodiscard]] Row row(const Schema& schema);
   /// The number of keys or rows for one statement, which is at least one.
   [[nodiscard]] std::size_t batch_size() { return 1 + dice_.skewed(batch_limit_); }
@@ -36,6 +38,7 @@ class Samples {
   std::uint64_t word_count_;
   std::size_t word_limit_;
   std::size_t batch_limit_;
+  bool writes_messages_;
 };
 
 }  // namespace espalier::crashtest

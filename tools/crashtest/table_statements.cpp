@@ -98,8 +98,12 @@ Status get(const Statement& s, Target& target) {
   return require_agreement(s, found == s.model.find(item_key(s.name, id)), "get");
 }
 
+std::uint32_t format_of(const Statement& s) {
+  return engine::Handles::impl(s.txn)->tree_store().format();
+}
+
 Column new_column(const Statement& s, const Schema& schema) {
-  return s.samples.column(fmt::format("c{}", schema.columns.size()));
+  return s.samples.column(fmt::format("c{}", schema.columns.size()), format_of(s));
 }
 
 Status add_column(const Statement& s, Target& target) {
@@ -111,7 +115,7 @@ Status add_column(const Statement& s, Target& target) {
 Status alter_column(const Statement& s, Target& target) {
   Column& column = target.schema.columns[s.dice.below(target.schema.columns.size())];
   column.type = Type::text;
-  column.storage = s.dice.pick({Storage::automatic, Storage::dictionary, Storage::in_row});
+  column.storage = s.samples.storage(column.type, format_of(s));
   if (column.storage == Storage::in_row) {
     for (SharedDictionary& dictionary : target.shared) std::erase(dictionary.columns, column.name);
     std::erase_if(target.shared, [](const SharedDictionary& left) { return left.columns.empty(); });
@@ -121,7 +125,7 @@ Status alter_column(const Statement& s, Target& target) {
 
 /// Puts most of the text and blob columns that can share a dictionary into one.
 Status share_dictionary(const Statement& s, Target& target) {
-  if (engine::Handles::impl(s.txn)->tree_store().format() < 2) return {};
+  if (format_of(s) < 2) return {};
   SharedDictionary words{"words", {}};
   for (const auto& [name, type, storage] : target.schema.columns) {
     if (holds_bytes(type) && storage != Storage::in_row && !s.dice.one_in(4)) {

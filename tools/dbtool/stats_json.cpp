@@ -64,6 +64,8 @@ std::string json(const ColumnStats& column) {
                      {"stored_bytes", json(column.stored_bytes)},
                      {"saved_bytes", json(saved_bytes(column))},
                      {"converting_pays", json(column.converting_pays)}};
+  if (column.storage == Storage::templates)
+    members.emplace_back("templates", json(column.distinct));
   if (column.dictionary) members.emplace_back("dictionary", json(*column.dictionary));
   return object(members);
 }

@@ -259,7 +259,7 @@ TEST_F(CMisuse, ConstantsOutOfRange) {
     EXPECT_TRUE(refused(espalier_table_insert(txn_, table_, &value, 1, nullptr), "is not a"));
   }
   for (const espalier_column& column : {espalier_column{str("new"), ESPALIER_NULL, 0},
-                                        espalier_column{str("new"), ESPALIER_TEXT, 3}}) {
+                                        espalier_column{str("new"), ESPALIER_TEXT, 4}}) {
     EXPECT_TRUE(refused(espalier_table_add_column(txn_, table_, &column), "is not a known"));
   }
   const espalier_filter filter{str("n"), ESPALIER_IS_NOT_NULL + 1, nullptr, 0};

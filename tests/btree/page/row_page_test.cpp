@@ -15,6 +15,26 @@ namespace {
 using ModelRow = std::pair<RowId, std::vector<Cell>>;
 using Rows = std::vector<ModelRow>;
 
+/// A template's id says how many variables and words it has, and how each variable behaves.
+Cell make_templated_cell(int64_t id, const Cell& last, std::mt19937_64& random) {
+  Cell cell{tag::templated, id};
+  cell.variables.resize(static_cast<size_t>(id % 6));
+  cell.words = cell.variables.size() / 3;
+  const uint64_t earlier = last.variables.empty() ? 5000 : last.variables.back();
+  for (size_t i = 0; i < cell.variables.size(); ++i) {
+    const std::array<uint64_t, 7> choices{77,
+                                          random(),
+                                          random() >> (random() % 64),
+                                          earlier,
+                                          earlier + 1,
+                                          earlier + (random() % 9),
+                                          (random() % 40) << 12};
+    cell.variables[i] = i < cell.words ? 1 + (random() % 20)
+                                       : choices.at((static_cast<size_t>(id) + i) % choices.size());
+  }
+  return cell;
+}
+
 /// Each style suits a different encoding or filter.
 Cell make_cell(uint64_t style, const Cell& last, std::mt19937_64& random) {
   const auto any = static_cast<int64_t>(random());
@@ -27,6 +47,11 @@ Cell make_cell(uint64_t style, const Cell& last, std::mt19937_64& random) {
     case 5: return {tag::number, last.number + (any % 3 == 0 ? 1 + (any & 3) : 0)};
     case 6: return any % 3 == 0 ? Cell{} : Cell{tag::number, any % 300};
     case 7: return {};
+    case 10: return make_templated_cell(1 + (any & 7), last, random);
+    case 11: return make_templated_cell(1 + ((any & 0x3ff) >> (random() % 10)), last, random);
+    case 12:
+      return any % 4 == 0 ? make_cell(8, last, random)
+                          : make_templated_cell(1 + (any & 3), last, random);
     default: {
       if (any % 4 == 0) return any % 8 == 0 ? Cell{} : Cell{tag::number, any & 0xfff};
       const std::string bytes(random() % (any % 50 == 1 ? 400 : 9), static_cast<char>(any));
@@ -37,7 +62,7 @@ Cell make_cell(uint64_t style, const Cell& last, std::mt19937_64& random) {
 
 Rows make_rows(std::mt19937_64& random, size_t count) {
   std::vector<uint64_t> styles(1 + (random() % 7));
-  for (uint64_t& style : styles) style = random() % 10;
+  for (uint64_t& style : styles) style = random() % 13;
   const bool gaps = random() % 2 == 0;
   Rows rows;
   for (ModelRow row{0, std::vector<Cell>(styles.size())}; rows.size() < count;
@@ -52,11 +77,13 @@ Rows make_rows(std::mt19937_64& random, size_t count) {
 /// Appends as many rows as fit, and returns how many.
 size_t append(char* page, std::span<const ModelRow> rows) {
   std::vector<CellBuffer> buffers(rows[0].second.size());
+  std::vector<std::vector<Variables>> variables(buffers.size());
   std::vector<RowId> ids;
   for (const auto& [id, cells] : rows) {
     ids.push_back(id);
     for (size_t i = 0; i < cells.size(); ++i) {
-      buffers[i].numbers.push_back(cells[i].tag == tag::number ? cells[i].number : 12345);
+      buffers[i].numbers.push_back(tag::has_number(cells[i].tag) ? cells[i].number : 12345);
+      variables[i].push_back({cells[i].variables, cells[i].words});
       buffers[i].tags.push_back(cells[i].tag);
       buffers[i].strings.emplace_back(cells[i].bytes);
     }
@@ -64,7 +91,8 @@ size_t append(char* page, std::span<const ModelRow> rows) {
   std::vector<Cells> columns;
   columns.reserve(buffers.size());
   for (const CellBuffer& buffer : buffers)
-    columns.push_back({buffer.numbers, buffer.tags, buffer.strings});
+    columns.push_back(
+        {buffer.numbers, buffer.tags, buffer.strings, false, variables[columns.size()]});
 
   ScratchPage added;
   ScratchPage joined;
@@ -78,18 +106,31 @@ size_t append(char* page, std::span<const ModelRow> rows) {
   return count;
 }
 
+void read_variables(const RowPage& page, size_t column, size_t row, Cell& cell) {
+  if (cell.tag != tag::templated) return;
+  const VariableIndex& index = page.variables(column);
+  const encoding::VariableGroup& group = index.groups()[index.group_of()[row]];
+  cell.variables.resize(group.variables);
+  cell.words = group.words;
+  group.read(index.rank_of()[row], cell.variables);
+  if (row % 50 == 0) {
+    EXPECT_EQ(page.column(column).rank_in_template(cell.number, row), index.rank_of()[row]);
+  }
+}
+
 Rows read(const char* bytes) {
   const RowPage page = RowPage::checked(row_page_bytes(bytes)).value();
   Rows rows(page.rows());
   CellBuffer buffer;
   for (size_t row = 0; row < rows.size(); ++row) rows[row].first = page.id_at(row);
-  for (const PageColumn& column : page.columns()) {
-    const Cells cells = column.decode(0, rows.size(), buffer);
+  for (size_t column = 0; column < page.columns().size(); ++column) {
+    const Cells cells = page.column(column).decode(0, rows.size(), buffer);
     for (size_t row = 0; row < rows.size(); ++row) {
       Cell& cell =
           rows[row].second.emplace_back(Cell{cells.tags.empty() ? tag::number : cells.tags[row]});
-      if (cell.tag == tag::number) cell.number = cells.numbers[row];
+      if (tag::has_number(cell.tag)) cell.number = cells.numbers[row];
       if (cell.tag >= tag::string) cell.bytes = cells.strings[row];
+      read_variables(page, column, row, cell);
     }
   }
   return rows;
@@ -136,7 +177,8 @@ void encode(const ModelRow& row, char* out) {
   std::vector<CellView> cells;
   cells.reserve(row.second.size());
   for (const Cell& cell : row.second)
-    cells.push_back({cell.tag, cell.number, cell.bytes, cells.size() % 2 == 1});
+    cells.push_back(
+        {cell.tag, cell.number, cell.bytes, cells.size() % 2 == 1, {cell.variables, cell.words}});
   encode_row(row.first, cells, out);
 }
 
@@ -146,6 +188,7 @@ std::string shape_of(const char* bytes) {
   const RowPage page(bytes);
   for (const PageColumn& column : page.columns()) {
     shape += column.counted ? 'c' : '-';
+    shape += column.variables;
     for (const Bounds& bounds : {column.numbers.bounds(), column.tags.bounds()}) {
       append_fixed(shape, std::array{bounds.min, bounds.max, static_cast<int64_t>(bounds.step)});
     }
@@ -275,6 +318,73 @@ TEST(RowPage, TheWidestRowFitsAPage) {
   }
 }
 
+TEST(RowPage, TheWidestRowOfVariablesFitsAPage) {
+  constexpr size_t group_header_bytes = 18;
+  for (const size_t columns : {1, 9, 125, 300}) {
+    Cell cell{tag::templated, (int64_t{1} << 48) - 1};
+    cell.variables.assign((max_variable_bytes(columns) - group_header_bytes) / 9, UINT64_MAX);
+    ScratchPage page;
+    format_leaf(page.data(), PageKind::rows);
+    EXPECT_EQ(append(page.data(), Rows{{row_id_limit - 1, std::vector(columns, cell)}}), 1U);
+  }
+}
+
+TEST(RowPage, AValueThatComesBackInAnotherTemplateIsStoredOnce) {
+  std::mt19937_64 random(1);
+  Rows rows;
+  std::array<uint64_t, 4> requests{random(), random(), random(), random()};
+  size_t started = 0;
+  while (rows.size() < 1500) {
+    uint64_t& request = requests.at(random() % requests.size());
+    const auto id = static_cast<int64_t>(1 + (random() % 5));
+    if (id == 1) {
+      request = random();
+      ++started;
+    }
+    rows.push_back({rows.size() + 1, {Cell{tag::templated, id, "", {request}}}});
+  }
+  ScratchPage page;
+  format_leaf(page.data(), PageKind::rows);
+  ASSERT_EQ(append(page.data(), rows), rows.size());
+  buffer::PackedPage packed;
+  pack_page(page.data(), packed);
+  EXPECT_LT(packed.bytes.size(), (8 * started) + (2 * rows.size()));
+}
+
+TEST(RowPage, DamagedVariablesAreRefusedOrSafeToUse) {
+  std::mt19937_64 random(4);
+  size_t refused = 0;
+  for (uint64_t round = 0; round < 12; ++round) {
+    Rows rows{{1, {make_cell(10, {}, random)}}};
+    while (rows.size() < 10 + (round * 12)) {
+      rows.push_back(
+          {rows.size() + 1, {make_cell(10 + (round % 3), rows.back().second[0], random)}});
+    }
+    ScratchPage page;
+    format_leaf(page.data(), PageKind::rows);
+    append(page.data(), rows);
+    buffer::PackedPage packed;
+    pack_page(page.data(), packed);
+    for (int damage = 0; damage < 200; ++damage) {
+      const bool in_log = damage % 2 == 0;  // Log records hold pages in their cached form.
+      std::string bytes(in_log ? row_page_bytes(page.data()) : packed.bytes);
+      char& byte = bytes[2 + (random() % (bytes.size() - 2))];
+      byte = static_cast<char>(byte ^ (1 << (random() % 8)));
+      ScratchPage left;
+      ScratchPage right;
+      if (in_log) copy_bytes(left.data(), bytes);
+      if (in_log ? !RowPage::checked(bytes) : !unpack_page(bytes, left.data())) {
+        ++refused;
+        continue;
+      }
+      const Rows found = read(left.data());
+      split_page(left.data(), right.data(), row_key(found[found.size() / 2].first));
+      ASSERT_EQ(read(left.data()).size() + read(right.data()).size(), found.size());
+    }
+  }
+  EXPECT_GT(refused, 300U);
+}
+
 /// Two columns of keys, and others that mostly follow one of them: floats, NULLs and plain numbers.
 Rows related_rows(std::mt19937_64& random) {
   const std::array kinds{1 + (random() % 200), 1 + (random() % 20)};
@@ -318,8 +428,9 @@ TEST(RowPage, AnyChoiceOfColumnsUnpacksWithoutTheOthers) {
         for (size_t column = 0; column < columns; ++column) {
           const CellView cell = part.column(column).cell(row);
           const bool shown = std::ranges::binary_search(wanted, column);
-          ASSERT_TRUE((Cell{cell.tag, cell.number, std::string(cell.bytes)}) ==
-                      (shown ? rows[row].second[column] : Cell{}));
+          Cell found{cell.tag, cell.number, std::string(cell.bytes)};
+          read_variables(part, column, row, found);
+          ASSERT_TRUE(found == (shown ? rows[row].second[column] : Cell{}));
         }
       }
       for (int damage = 0; damage < 20; ++damage) {

@@ -33,7 +33,8 @@ class QueryModel : public testing::TestWithParam<Scenario> {
                       {"mixed", Type::text},
                       {"bytes", Type::blob, Storage::in_row},
                       {"real by id", Type::float64, Storage::dictionary},
-                      {"mixed number", Type::int64, Storage::dictionary}};
+                      {"mixed number", Type::int64, Storage::dictionary},
+                      {"message", Type::text}};
     table_ = must(db_->create_table("t", model_.columns));
     insert_committed(2 * chunk_rows + 100);
     // So these have held the same values first in a dictionary, and then in their rows.
@@ -41,8 +42,9 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     for (const char* name : {"mixed", "mixed number"}) {
       const ColumnStats& mixed = stats.columns[model_.position(name)];
       ASSERT_EQ(mixed.storage, Storage::in_row);
-      ASSERT_GT(mixed.dictionary->entries, chunk_rows / 2);
+      ASSERT_GT(mixed.dictionary->entries, chunk_rows / 8);
     }
+    ASSERT_EQ(stats.columns[model_.position("message")].storage, Storage::templates);
     db_.commit([&](Transaction& txn) {
       must(table_->add_column(txn, model_.columns.emplace_back("late", Type::int64)));
       must(table_->add_column(txn, model_.columns.emplace_back("later", Type::text)));
@@ -58,6 +60,12 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     return choices.begin()[below(choices.size())];
   }
   std::string_view kept(std::string text) { return texts_.emplace_back(std::move(text)); }
+
+  std::string shapeless_text() {
+    std::string text(8, ' ');
+    for (char& letter : text) letter = static_cast<char>('a' + below(26));
+    return text;
+  }
 
   /// Each chunk of 150 rows has a character of its own, so that pages differ in their bounds.
   Value value_for(const Column& column, std::int64_t serial) {
@@ -76,7 +84,10 @@ class QueryModel : public testing::TestWithParam<Scenario> {
       if (phase % 6 == 2 && one_in(20)) return one_of({nan, -nan, infinity, -infinity});
       return one_in(10) ? one_of({0.0, -0.0}) : static_cast<double>(some - phase) / 4;
     }
-    if (name == "mixed" && !one_in(5)) return kept(fmt::format("unique {}", random_()));
+    if (name == "mixed" && !one_in(5)) return kept(shapeless_text());
+    if (name == "message" && !one_in(5))
+      return kept(
+          fmt::format("w{} took {:.1f} ms", random_() % 9999, static_cast<double>(some) / 3));
     if (name == "mixed number" && !one_in(5)) return static_cast<std::int32_t>(random_());
     if (name == "bytes") {  // Long enough to make many pages, and now and then for the dictionary.
       return Blob{kept(std::string(one_in(300) ? 9000 : 180 + some, one_of({'\0', '\xff'})))};

@@ -30,12 +30,17 @@ Status print_table(std::vector<Cells> rows, std::size_t first_figure) {
   return writer.finish();
 }
 
+std::string distinct_cell(const ColumnStats& column) {
+  if (column.storage == Storage::templates) return counted(column.distinct, "template");
+  return (column.storage == Storage::dictionary ? "" : "~") + readable_count(column.distinct);
+}
+
 Cells column_cells(const ColumnStats& column) {
   const std::int64_t saved = saved_bytes(column);
   return {column.name,
           std::string(type_name(column.type)),
           std::string(formats::storage_name(column.storage)),
-          (column.storage == Storage::dictionary ? "" : "~") + readable_count(column.distinct),
+          distinct_cell(column),
           readable_bytes(column.stored_bytes),
           (saved < 0 ? "-" : "") + readable_bytes(static_cast<std::uint64_t>(std::abs(saved))),
           column.converting_pays ? "pays" : "no"};

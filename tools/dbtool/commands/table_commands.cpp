@@ -161,7 +161,7 @@ Command alter_command() {
                          {"--column", "Change this column", "COL"},
                          {.name = "--storage",
                           .help = "Where the values are kept",
-                          .choices = "automatic|dictionary|inline"},
+                          .choices = "automatic|dictionary|template|inline"},
                          {.name = "--type",
                           .help = "The column's type (for a new one, text by default)",
                           .choices = "bool|int64|float64|text|blob|date|time|timestamp"},

@@ -21,6 +21,7 @@ Outcome run_upgrade(const Arguments& arguments) {
   if (report.old_version < report.new_version) {
     say(fmt::format("Upgraded from format {} to format {}; {}.", report.old_version,
                     report.new_version, summarized));
+    say("Existing rows keep their storage. To make their text smaller too, use 'dbtool copy'.");
   } else {
     say(fmt::format("The file already has format {}; {}.", report.new_version, summarized));
   }

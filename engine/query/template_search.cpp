@@ -1,0 +1,143 @@
+#include "engine/query/template_search.h"
+
+#include <numeric>
+
+#include "base/result.h"
+
+namespace espalier::engine {
+namespace {
+
+constexpr std::size_t cached_verdict_bits = 8;
+constexpr std::size_t most_search_bytes = std::size_t{4} << 20;
+
+encoding::Slot slot_at(const encoding::VariableGroup& group, std::size_t position) {
+  encoding::Slot last;
+  group.for_each_slot(position + 1, [&](std::size_t, const encoding::Slot& slot) { last = slot; });
+  return last;
+}
+
+}  // namespace
+
+void TemplateSearch::limit_memory() {
+  reader_.limit_memory();
+  if (cached_bytes_ <= most_search_bytes) return;
+  plans_.clear();
+  tests_.clear();
+  cached_bytes_ = 0;
+}
+
+TemplateSearch::CachedTest& TemplateSearch::cached(const GapTest& test, const Spelling& spelling) {
+  std::string key{static_cast<char>(test.at_start), static_cast<char>(test.at_end)};
+  append_gap(key, spelling);
+  key += test.piece;
+  const auto [known, is_new] = tests_.try_emplace(std::move(key), CachedTest{test, spelling});
+  if (is_new) {
+    known->second.verdicts.resize(std::size_t{1} << cached_verdict_bits);
+    cached_bytes_ += test.piece.size() + (sizeof(CachedTest::Verdict) << cached_verdict_bits);
+  }
+  return known->second;
+}
+
+Result<const TemplateSearch::Plan*> TemplateSearch::plan_for(const btree::VariableIndex& index,
+                                                             std::size_t group) {
+  limit_memory();
+  const Template& parsed = *TRY(reader_.template_of(group));  // This checks the group against it.
+  const std::int64_t id = index.groups()[group].id;
+  if (const auto known = plans_.find(id); known != plans_.end()) return &known->second;
+
+  const std::optional<std::vector<Alignment>> alignments = align(*search_, parsed);
+  Plan plan{.reads_values = !alignments};
+  for (const Alignment& alignment : alignments.value_or(std::vector<Alignment>())) {
+    std::vector<SlotTest>& tests = plan.alignments.emplace_back();
+    for (const GapTest& test : alignment) {
+      const Template::Gap& gap = parsed.gaps()[test.gap];
+      tests.push_back({gap.variable, &cached(test, gap.spelling)});
+    }
+    cached_bytes_ += 48 + (tests.size() * sizeof(SlotTest));
+  }
+  cached_bytes_ += 80;
+  return &plans_.emplace(id, std::move(plan)).first->second;
+}
+
+Result<bool> TemplateSearch::may_occur(const btree::RowPage& page) {
+  const btree::VariableIndex& index = page.variables(column_);
+  reader_.open(page);
+  for (std::size_t group = 0; group < index.groups().size(); ++group) {
+    const Plan& plan = *TRY(plan_for(index, group));
+    if (plan.reads_values || !plan.alignments.empty()) return true;
+  }
+  return false;
+}
+
+Result<bool> TemplateSearch::evaluate(const CachedTest& test, std::uint64_t variable) {
+  if (test.spelling.kind == Spelling::Kind::word) {
+    reader_.limit_memory();
+    text_ = TRY(reader_.word(variable));
+    if (search_->ignores_case()) fold_case(text_);
+    return test.test.accepts(text_);
+  }
+  std::array<char, Spelling::max_bytes>
+      room;  // NOLINT(*-member-init): filled as far as it is used.
+  const std::span<char> text(room.data(), test.spelling.write(room.data(), variable));
+  if (search_->ignores_case()) fold_case(text);
+  return test.test.accepts({text.data(), text.size()});
+}
+
+Status TemplateSearch::keep_passing(CachedTest& test, const encoding::Slot& slot) {
+  const std::size_t tested = slot.width == 0 ? 1 : ranks_.size();
+  std::size_t kept = 0;
+  for (const std::uint16_t rank : std::span(ranks_).first(tested)) {
+    const std::uint64_t variable = slot.at(rank);
+    CachedTest::Verdict& verdict =
+        test.verdicts[(variable * 0x9e3779b97f4a7c15U) >> (64 - cached_verdict_bits)];
+    if (!verdict.known || verdict.variable != variable)
+      verdict = {variable, true, TRY(evaluate(test, variable))};
+    ranks_[kept] = rank;
+    kept += verdict.passes ? 1 : 0;
+  }
+  if (slot.width > 0 || kept == 0) ranks_.resize(kept);
+  return {};
+}
+
+Status TemplateSearch::find_rows(const encoding::VariableGroup& group,
+                                 std::span<const SlotTest> alignment,
+                                 std::span<std::uint8_t> found) {
+  ranks_.resize(group.rows);
+  std::iota(ranks_.begin(), ranks_.end(), std::uint16_t{0});
+  for (const auto& [slot, test] : alignment) {
+    if (!ranks_.empty()) TRY(keep_passing(*test, slot_at(group, slot)));
+  }
+  for (const std::uint16_t rank : ranks_) found[rank] = 1;
+  return {};
+}
+
+Status TemplateSearch::narrow(const btree::RowPage& page, std::size_t first,
+                              std::span<std::uint8_t> keep) {
+  constexpr std::uint8_t undecided = 2;
+  const btree::VariableIndex& index = page.variables(column_);
+  reader_.open(page);
+  found_.clear();
+  std::vector<std::size_t> starts;  // Where each group's flags are in found_.
+  for (const encoding::VariableGroup& group : index.groups()) {
+    const Plan& plan = *TRY(plan_for(index, starts.size()));
+    starts.push_back(found_.size());
+    found_.resize(found_.size() + group.rows, plan.reads_values ? undecided : 0);
+    for (const std::vector<SlotTest>& alignment : plan.alignments)
+      TRY(find_rows(group, alignment, std::span(found_).last(group.rows)));
+  }
+  const std::span<const std::uint16_t> groups = index.group_of().subspan(first);
+  const std::span<const std::uint16_t> ranks = index.rank_of().subspan(first);
+  for (std::size_t i = 0; i < keep.size(); ++i) {
+    if (groups[i] == btree::VariableIndex::no_group) continue;
+    std::uint8_t found = found_[starts[groups[i]] + ranks[i]];
+    if (found == undecided && keep[i] != 0) [[unlikely]] {
+      value_.clear();
+      TRY(reader_.append_text(first + i, value_));
+      found = search_->occurs_in(value_.view()) ? 1 : 0;
+    }
+    keep[i] &= found;
+  }
+  return {};
+}
+
+}  // namespace espalier::engine

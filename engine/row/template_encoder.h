@@ -1,0 +1,30 @@
+// Turns texts into templated cells, and puts their templates and words into the column's
+// dictionary. row_encoder.h says what the caller must hold.
+#pragma once
+
+#include "btree/page/row_page.h"
+#include "engine/dictionary/dictionary.h"
+
+namespace espalier::engine {
+
+/// Owns the arrays of the cells that it makes, and reuses them from one call to the next.
+class TemplateEncoder {
+ public:
+  /// A value that has too many bytes or variables for a template goes into the dictionary whole.
+  /// The cells are valid until the next call.
+  [[nodiscard]] Result<btree::Cells> encode(Dictionary& dictionary, const ColumnView& values,
+                                            std::size_t most_block_bytes);
+
+ private:
+  MinedTexts mined_;
+  std::vector<std::int64_t> entry_ids_;
+  std::vector<std::int64_t> ids_;
+  std::vector<std::int64_t> tags_;
+  std::vector<btree::Variables> variables_;
+};
+
+/// Returns the strings of the rows that are not NULL. They may be kept in `buffer`.
+[[nodiscard]] std::span<const std::string_view> present_strings(
+    const ColumnView& values, std::vector<std::string_view>& buffer);
+
+}  // namespace espalier::engine

@@ -3,7 +3,7 @@ find_package(nlohmann_json 3.9 REQUIRED)
 espalier_test(dbtool
   SOURCES import_folder_test.cpp follow_test.cpp
     import_test.cpp maintenance_test.cpp query_test.cpp released_data_test.cpp
-          shared_dictionary_test.cpp
+          query_differential_test.cpp shared_dictionary_test.cpp
           table_commands_test.cpp tree_commands_test.cpp usage_test.cpp
     retain_test.cpp
   LIBS espalier espalier_dbtool nlohmann_json::nlohmann_json

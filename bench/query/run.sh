@@ -2,8 +2,8 @@
 # Asks four questions of the reference log: dbtool beside sqlite3 as whole processes, and the library
 # beside DuckDB with both caches warm. All four must give the same answers.
 # Usage: ./dev bench queries [ROWS]. The targets hold for the default 6,400,000 rows, and those
-# against sqlite3 from 1,000,000 on. The log and the peers'
-# files, 2.3 GB, are kept for the next run. Exits with 1 if a target is missed.
+# against sqlite3 from 1,000,000 on. The log and the peers' files, 2.3 GB, are kept for the next run.
+# Exits with 1 if a target is missed.
 # shellcheck source=bench/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../common.sh"
 # shellcheck source=bench/duckdb.sh

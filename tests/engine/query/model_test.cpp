@@ -282,7 +282,10 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     if (one_in(2)) options.limit = below(20);
     // With the first, threads have to hand in their groups. With the second, those are spilled.
     if (!one_in(3)) options.memory_bytes = one_of({3 << 20, 1});
+    check_groups(txn, options);
+  }
 
+  void check_groups(Transaction& txn, const GroupOptions& options) {
     const Result<Answer> answer = table_->group(txn, options);
     if (const auto expected = model_.group(options)) {
       note(must(answer).report);
@@ -291,6 +294,12 @@ class QueryModel : public testing::TestWithParam<Scenario> {
       ++overflows_;
       EXPECT_ERROR(answer, ErrorCode::limit_exceeded, "the sum of column 'huge' overflows");
     }
+  }
+
+  /// A random query may never meet a sum that overflows. Of these groups, one does.
+  void check_overflow() {
+    Transaction txn = db_->begin();
+    check_groups(txn, {.keys = {{"huge"}}, .measures = {{Measure::Function::sum, "huge"}}});
   }
 
   /// Each batch must be what the model has next, just after the writes that came before it.
@@ -358,6 +367,7 @@ TEST_P(QueryModel, Agrees) {
   if (GTEST_FLAG_GET(random_seed) != 0) return;
   EXPECT_GE(indexes_used_.size(), 3);
   EXPECT_GT(pages_skipped_, 100);
+  check_overflow();
   EXPECT_GT(overflows_, 0);
 }
 

@@ -186,15 +186,19 @@ int on_eof(sqlite3_vtab_cursor* cursor) { return rows_of(cursor).at_end() ? 1 : 
 
 int on_column(sqlite3_vtab_cursor* cursor, sqlite3_context* context, int column) {
   if (sqlite3_vtab_nochange(context) != 0) return SQLITE_OK;
-  return reporting_to(cursor->pVtab->zErrMsg, [&] {
+  return reporting_to(cursor->pVtab->zErrMsg, [&]() -> Status {
+    TRY(rows_of(cursor).look());
     rows_of(cursor).give_value(context, column);
-    return Status();
+    return {};
   });
 }
 
 int on_rowid(sqlite3_vtab_cursor* cursor, sqlite3_int64* id) {
-  *id = static_cast<sqlite3_int64>(rows_of(cursor).reveal_id());
-  return SQLITE_OK;
+  return reporting_to(cursor->pVtab->zErrMsg, [&]() -> Status {
+    TRY(rows_of(cursor).look());
+    *id = static_cast<sqlite3_int64>(rows_of(cursor).reveal_id());
+    return {};
+  });
 }
 
 int on_update(sqlite3_vtab* vtab, int count, sqlite3_value** arguments, sqlite3_int64* id) {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "base/out_of_memory.h"
 #include "bindings/sqlite/outer_joins.h"
-#include "bindings/sqlite/values.h"
 
 namespace espalier::sqlite {
 
@@ -47,6 +47,9 @@ void RowCursor::close() {
   scan_.reset();
   ordered_.reset();
   duplicates_.reset();
+  counted_.reset();
+  rows_in_hand_ = rows_passed_ = 0;
+  looked_ = false;
 }
 
 void RowCursor::start_sorting(const Plan& plan) {
@@ -74,7 +77,7 @@ void RowCursor::give_other_value(sqlite3_context* context, int column) {
     append_text(latest.text, value);
     latest.value = value;
   }
-  set_result(context, latest.text);
+  set_text_result(context, latest.text);
 }
 
 // What SQLite does with a row depends only on the values that it uses, unless it asks for the
@@ -117,16 +120,79 @@ Status RowCursor::project(const Plan& plan) {
 }
 
 Status RowCursor::advance() {
+  if (counted_) TRY(Status(counted_->failure));
   if (must_resume()) {
     TRY(resume());
     TRY(fetch());
-  } else if (++row_ >= batch_.size()) {
+  } else if (++row_ >= rows_in_hand_) {
     TRY(fetch());
   }
   return skip_duplicates();
 }
 
 Status RowCursor::fetch() {
+  rows_passed_ += rows_in_hand_;
+  if ((counted_ || may_count()) && TRY(count_rows())) return {};
+  rows_in_hand_ = 0;
+  TRY(fetch_batch());
+  rows_in_hand_ = batch_.size();
+  return {};
+}
+
+bool RowCursor::may_count() const {
+  constexpr std::uint64_t rows_to_convince = 2048;
+  // A count would include any rows that the connection has added since the scan began.
+  return !looked_ && rows_passed_ >= rows_to_convince && scan_ && !index_ && !descending_ &&
+         queue_.empty() && !duplicates_ && !table_.link().writing();
+}
+
+Result<bool> RowCursor::count_rows() {
+  // The windows grow, so that little is counted in vain and few calls are made.
+  constexpr RowId growth = 8;
+  const RowId last_passed = counted_ ? counted_->ids.last : batch_.ids.back();
+  const RowId ids = std::min(growth * rows_passed_, selection_.rows.last - last_passed);
+  const AggregateOptions options{.rows = {last_passed + 1, last_passed + ids},
+                                 .filters = selection_.filters,
+                                 .aggregates = {{Aggregate::Function::count}},
+                                 .execution = {.keep_pages = selection_.keep_pages}};
+  const Answer answer =
+      TRY(table_.link().patiently([&] { return table_.table().aggregate(view_->txn, options); }));
+  batch_ = {};
+  scan_.reset();
+  counted_.reset();
+  row_ = 0;
+  rows_in_hand_ = static_cast<std::size_t>(answer.rows[0][0].number());
+  if (rows_in_hand_ == 0) {
+    scan_ = TRY(scan_rows({options.rows.last + 1, selection_.rows.last}));
+    return false;
+  }
+  counted_ = std::make_shared<CountedRows>(*this, options.rows);
+  table_.link().add_lazy_reader(counted_);
+  return true;
+}
+
+void RowCursor::CountedRows::read_everything() {
+  failure = or_out_of_memory([this] { return cursor.look(); });
+}
+
+Status RowCursor::read_counted_rows() {
+  TRY(Status(counted_->failure));
+  scan_ = TRY(scan_rows({counted_->ids.first, selection_.rows.last}));
+  for (std::size_t row = row_;; row -= batch_.size()) {
+    batch_ = TRY(next_batch(*scan_)).value_or(Batch{});
+    if (batch_.size() == 0) {
+      return fail(ErrorCode::corrupt, "table '{}' has fewer rows than were counted",
+                  table_.table().name());
+    }
+    if (row >= batch_.size()) continue;
+    row_ = row;
+    rows_in_hand_ = batch_.size();
+    counted_.reset();
+    return {};
+  }
+}
+
+Status RowCursor::fetch_batch() {
   batch_ = {};
   row_ = 0;
   if (ordered_) {
@@ -135,7 +201,7 @@ Status RowCursor::fetch() {
   }
   while (true) {
     if (scan_) batch_ = TRY(next_batch(*scan_)).value_or(Batch{});
-    if (!at_end()) return {};
+    if (batch_.size() > 0) return {};
     scan_.reset();
     TRY(queue_previous_rows());
     if (queue_.empty()) return {};
@@ -145,6 +211,7 @@ Status RowCursor::fetch() {
 }
 
 Status RowCursor::resume() {
+  TRY(look());
   const RowId last_id = id();
   const Key key = index_ ? key_of(batch_) : Key();
   TRY(table_.link().flush_inserts());

@@ -8,12 +8,17 @@
 
 #include "bindings/sqlite/ordered_scan.h"
 #include "bindings/sqlite/selection.h"
+#include "bindings/sqlite/values.h"
 
 namespace espalier::sqlite {
 
 /// The virtual-table cursor, which returns the rows of a plan one at a time. Like SQLite's own
 /// cursors it survives a COMMIT or ROLLBACK: it reopens its scan and continues after its current
 /// row.
+///
+/// For count(*), SQLite steps through the rows without looking at them. Once it has done so for a
+/// while, the cursor only counts the rows in a window of ids, and reads them if SQLite looks after
+/// all.
 class RowCursor {
  public:
   explicit RowCursor(VirtualTable& table) : table_(table) {}
@@ -25,13 +30,18 @@ class RowCursor {
   void close();
   /// The fast path to the next row. If it returns false, call advance().
   [[nodiscard]] bool step_within_batch() {
-    if (row_ + 1 >= batch_.size() || duplicates_ || must_resume()) return false;
+    if (row_ + 1 >= rows_in_hand_ || duplicates_ || must_resume()) return false;
     ++row_;
     return true;
   }
   [[nodiscard]] Status advance();
 
-  [[nodiscard]] bool at_end() const { return batch_.size() == 0; }
+  [[nodiscard]] bool at_end() const { return rows_in_hand_ == 0; }
+  /// Call this before asking for the row's id or values.
+  [[nodiscard]] Status look() {
+    looked_ = true;
+    return counted_ ? read_counted_rows() : Status();
+  }
   [[nodiscard]] RowId id() const { return batch_.ids[row_]; }
   /// Like id(), for SQLite to use. Rows with equal values then no longer count as duplicates.
   [[nodiscard]] RowId reveal_id() {
@@ -43,6 +53,7 @@ class RowCursor {
     const ColumnView& values = batch_.columns[slots_[column]];
     if (values.is_null(row_)) return;
     if (values.type == Type::int64) return sqlite3_result_int64(context, values.numbers[row_]);
+    if (values.type == Type::text) return set_text_result(context, values.strings[row_]);
     give_other_value(context, column);
   }
 
@@ -53,6 +64,22 @@ class RowCursor {
     std::string text;
   };
 
+  /// A window of rows that were only counted. They are read before anything can change them.
+  struct CountedRows final : LazyReader {
+    CountedRows(RowCursor& owner, RowRange window) : cursor(owner), ids(window) {}
+    [[nodiscard]] bool has_unread_rows() const override { return true; }
+    void read_everything() override;
+
+    RowCursor& cursor;
+    RowRange ids;
+    Status failure;
+  };
+
+  [[nodiscard]] bool may_count() const;
+  /// Counts the next window. If that has no rows, it opens a scan after it and returns false.
+  [[nodiscard]] Result<bool> count_rows();
+  /// Replaces counted_ with a scan that stands at the same row.
+  [[nodiscard]] Status read_counted_rows();
   void give_other_value(sqlite3_context* context, int column);
   [[nodiscard]] bool is_set_back() const { return view_->setbacks != setbacks_; }
   /// An OrderedScan has read all its rows before any setback.
@@ -62,6 +89,7 @@ class RowCursor {
   [[nodiscard]] bool must_allow_for_outer_join(const Plan& plan);
   [[nodiscard]] Status project(const Plan& plan);
   [[nodiscard]] Status fetch();
+  [[nodiscard]] Status fetch_batch();
   /// Reopens the scan after the current row, once the view has ended or been rolled back.
   [[nodiscard]] Status resume();
   [[nodiscard]] Status queue_rest_of_index(const Key& key, RowId last_id);
@@ -98,7 +126,11 @@ class RowCursor {
   std::vector<RowId> queue_;
   RowRange backwards_{1, 0};
   Batch batch_;
+  std::shared_ptr<CountedRows> counted_;  // If set, it takes the place of batch_ and scan_.
+  std::size_t rows_in_hand_ = 0;          // In whichever of those is in use.
   std::size_t row_ = 0;
+  std::uint64_t rows_passed_ = 0;
+  bool looked_ = false;
 };
 
 }  // namespace espalier::sqlite

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <utility>
 
@@ -53,12 +54,47 @@ void RowSorter::encode_key(const Batch& batch, std::size_t row) {
   }
 }
 
-Status RowSorter::add(const Batch& batch) {
+std::size_t RowSorter::find_bucket(const Batch& batch, std::size_t row) {
+  encode_key(batch, row);
+  const std::size_t number = bucket_keys_.add(cells_.bytes());
+  if (number == buckets_.size()) buckets_.emplace_back();
+  return number;
+}
+
+void RowSorter::find_buckets(const Batch& batch) {
+  constexpr int shortcut_bits = 10;
+  constexpr std::uint64_t golden_ratio = 0x9e3779b97f4a7c15;
+  row_buckets_.resize(batch.size());
+  if (keys_.size() > 1 || !keys_[0].column || rows_ == 0) {
+    for (std::size_t row = 0; row < batch.size(); ++row)
+      row_buckets_[row] = find_bucket(batch, row);
+    return;
+  }
+  // Rows that have one dictionary value point to the same bytes, so those need not be hashed again.
+  shortcuts_.resize(std::size_t{1} << shortcut_bits);
+  const ColumnView column = batch.columns[*keys_[0].column];
+  const bool bytes = holds_bytes(column.type);
+  if (bytes) ++stamp_;
   for (std::size_t row = 0; row < batch.size(); ++row) {
-    encode_key(batch, row);
-    const std::size_t number = bucket_keys_.add(cells_.bytes());
-    if (number == buckets_.size()) buckets_.emplace_back();
-    BucketRows& bucket = buckets_[number];
+    if (column.is_null(row)) {
+      row_buckets_[row] = find_bucket(batch, row);
+      continue;
+    }
+    const std::uint64_t code = bytes ? std::bit_cast<std::uintptr_t>(column.strings[row].data())
+                                     : static_cast<std::uint64_t>(column.numbers[row]);
+    const std::size_t size = bytes ? column.strings[row].size() : 0;
+    Shortcut& known = shortcuts_[(code * golden_ratio) >> (64 - shortcut_bits)];
+    if (known.code != code || known.size != size || known.stamp != stamp_) {
+      known = {code, size, stamp_, find_bucket(batch, row)};
+    }
+    row_buckets_[row] = known.bucket;
+  }
+}
+
+Status RowSorter::add(const Batch& batch) {
+  find_buckets(batch);
+  for (std::size_t row = 0; row < batch.size(); ++row) {
+    BucketRows& bucket = buckets_[row_buckets_[row]];
     const std::size_t capacity = bucket.bytes.capacity();
     append_varint(bucket.bytes, batch.ids[row] - std::exchange(bucket.last_id, batch.ids[row]));
     if (!carried_.empty()) {
@@ -110,6 +146,7 @@ Status RowSorter::spill() {
   std::ignore = std::exchange(bucket_keys_, KeySet());
   buckets_ = std::vector<BucketRows>();
   bucket_bytes_ = 0;
+  ++stamp_;
   return runs_->end_run();
 }
 

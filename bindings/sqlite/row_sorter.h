@@ -44,6 +44,13 @@ class RowSorter {
     std::uint64_t prefix;
     std::size_t number;
   };
+  /// Remembers the bucket of a number, or of a string by its address within one batch.
+  struct Shortcut {
+    std::uint64_t code = 0;
+    std::size_t size = 0;
+    std::uint64_t stamp = 0;  // It holds while this equals stamp_.
+    std::size_t bucket = 0;
+  };
   /// One column of the batch that next() returns.
   struct Output {
     Type type;
@@ -59,6 +66,9 @@ class RowSorter {
   }
   [[nodiscard]] std::weak_ordering compare_keys(std::string_view a, std::string_view b) const;
   void encode_key(const Batch& batch, std::size_t row);
+  [[nodiscard]] std::size_t find_bucket(const Batch& batch, std::size_t row);
+  /// Fills row_buckets_.
+  void find_buckets(const Batch& batch);
   void rank_buckets();
   [[nodiscard]] Status spill();
   [[nodiscard]] Result<std::optional<Bucket>> next_bucket();
@@ -74,6 +84,9 @@ class RowSorter {
   KeySet bucket_keys_;
   std::vector<BucketRows> buckets_;
   std::size_t bucket_bytes_ = 0;
+  std::vector<std::size_t> row_buckets_;  // For each row of the batch that is being added.
+  std::vector<Shortcut> shortcuts_;
+  std::uint64_t stamp_ = 1;
   std::vector<RankedBucket> ranked_;
   std::size_t buckets_given_ = 0;
   std::optional<SortedRuns> runs_;

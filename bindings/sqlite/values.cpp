@@ -211,23 +211,24 @@ Result<Value> value_for(const Column& column, sqlite3_value* value) {
               formats::excerpt(column.name), type_name(column.type), described(value_of(value)));
 }
 
+void set_text_result(sqlite3_context* context, std::string_view text) {
+  sqlite3_result_text64(context, text.empty() ? "" : text.data(), text.size(), SQLITE_TRANSIENT,
+                        SQLITE_UTF8);
+}
+
 void set_result(sqlite3_context* context, const Value& value) {
   if (value.is_null()) return;
-  const auto set_text = [&](std::string_view text) {
-    sqlite3_result_text64(context, text.empty() ? "" : text.data(), text.size(), SQLITE_TRANSIENT,
-                          SQLITE_UTF8);
-  };
   const std::string_view bytes = value.bytes();
   switch (*value.type()) {
     case Type::boolean:
     case Type::int64: sqlite3_result_int64(context, value.number()); break;
     case Type::float64: sqlite3_result_double(context, value.real()); break;
-    case Type::text: set_text(bytes); break;
+    case Type::text: set_text_result(context, bytes); break;
     case Type::blob:
       sqlite3_result_blob64(context, bytes.empty() ? "" : bytes.data(), bytes.size(),
                             SQLITE_TRANSIENT);
       break;
-    default: set_text(to_text(value));
+    default: set_text_result(context, to_text(value));
   }
 }
 

@@ -33,6 +33,7 @@ T* allocated(T* pointer) {
 /// Converts a value to the column's type. Fails with ErrorCode::invalid_argument if that is not
 /// exact.
 [[nodiscard]] Result<Value> value_for(const Column& column, sqlite3_value* value);
+void set_text_result(sqlite3_context* context, std::string_view text);
 void set_result(sqlite3_context* context, const Value& value);
 
 /// The type and collation with which a column is declared to SQLite.

@@ -68,6 +68,28 @@ TEST_F(Ordering, ADuplicateMattersIfItsRowidDoes) {
   expect_as_native("SELECT DISTINCT g FROM {} WHERE u % 1000 = 7");
 }
 
+TEST_F(Ordering, RowsThatWereOnlyCountedCanStillBeRead) {
+  fill(40'000);
+  for (const char* table : {"t", "copy"}) {
+    sql_(fmt::format("DELETE FROM {} WHERE u % 7 = 0 OR rowid BETWEEN 5000 AND 33000", table));
+  }
+  for (const char* where : {"1", "g = 2", "rowid <= 36000", "rowid <= 4000"}) {
+    expect_as_native(fmt::format("SELECT count(*) FROM {{}} WHERE {}", where));
+    for (const int offset : {2047, 2900, 4200, 4400, 9000, 20'000}) {
+      expect_as_native(
+          fmt::format("SELECT rowid, s FROM {{}} WHERE {} LIMIT 900 OFFSET {}", where, offset));
+    }
+  }
+
+  // A cursor that has counted ahead must not give rows that are then deleted.
+  Query blind = sql_.query("SELECT 1 FROM t");
+  for (int row = 0; row < 4000; ++row) ASSERT_EQ(blind.next(), "1");
+  sql_("DELETE FROM t WHERE rowid > 4999");
+  int rows = 4000;
+  while (!blind.next().empty()) ++rows;
+  EXPECT_EQ(std::to_string(rows), sql_("SELECT count(*) FROM t"));
+}
+
 TEST_F(Ordering, ANanIsANullAndTheZerosAreOneGroup) {
   {
     Database db = open();

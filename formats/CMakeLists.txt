@@ -44,7 +44,7 @@ espalier_library(importer
     importer/rejects.cpp importer/source_loader.cpp importer/table_binding.cpp
     export/raw_export.cpp importer/input_files.cpp importer/overlap.cpp importer/zoneless_times.cpp
     importer/text_log_merge.cpp export/line_printer.cpp
-    importer/rotated_files.cpp importer/source_reader.cpp
+    importer/rotated_files.cpp importer/rotated_pieces.cpp importer/source_reader.cpp
     follow/file_import.cpp follow/folder_watch.cpp follow/followed_files.cpp
     follow/followed_names.cpp follow/follower.cpp
   LIBS espalier_readers PkgConfig::re2)

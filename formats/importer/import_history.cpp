@@ -15,6 +15,7 @@ namespace {
 // at the end of an entry, and takes missing ones for NULL, so entries can grow between releases.
 //
 //   table, "last"                               -> the id of the last row imported
+//   table, "piece"                              -> the id of a row; see open_piece()
 //   table, "untyped", column                    -> nothing
 //   table, "zoneless", column                   -> nothing
 //   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
@@ -191,6 +192,16 @@ Result<std::optional<RowId>> ImportHistory::last_row(Transaction& txn) const {
   const std::optional<std::string> last = TRY(tree_.get(txn, Key{table_, "last"}));
   if (!last) return std::nullopt;
   return number_at(TRY(Key::decode(*last)), 0);
+}
+
+Result<std::optional<RowId>> ImportHistory::open_piece(Transaction& txn) const {
+  const std::optional<std::string> piece = TRY(tree_.get(txn, Key{table_, "piece"}));
+  if (!piece) return std::nullopt;
+  return number_at(TRY(Key::decode(*piece)), 0);
+}
+
+Status ImportHistory::set_open_piece(Transaction& txn, RowId id) const {
+  return tree_.put(txn, Key{table_, "piece"}, Key{number(id)});
 }
 
 Result<bool> ImportHistory::is_untyped(Transaction& txn, std::string_view column) const {

@@ -78,6 +78,9 @@ class ImportHistory {
   [[nodiscard]] Status set_last_row(Transaction& txn, RowId id) const;
   /// The id of the last row that was imported, if any was.
   [[nodiscard]] Result<std::optional<RowId>> last_row(Transaction& txn) const;
+  /// The last row that was stored for a partial line of a container with nothing after it.
+  [[nodiscard]] Result<std::optional<RowId>> open_piece(Transaction& txn) const;
+  [[nodiscard]] Status set_open_piece(Transaction& txn, RowId id) const;
   /// Whether none of the imported rows is left in the table, and retention cannot be the cause.
   [[nodiscard]] Result<bool> is_stale(Transaction& txn) const;
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "formats/importer/overlap.h"
+#include "formats/importer/rotated_pieces.h"
 #include "formats/result.h"
 
 namespace espalier::formats {
@@ -42,6 +43,7 @@ Status ImportTransaction::commit_all() {
 
 SourceLoader::SourceLoader(const Parts& parts, const Format& format, const Recognition& recognition)
     : parts_(parts),
+      kind_(format.kind),
       inherited_(recognition.owns_mark ? std::nullopt : recognition.mark),
       resumed_(recognition.mark.has_value()),
       owes_tail_(resumed_),
@@ -98,7 +100,7 @@ Status SourceLoader::load(TypedBatch& batch) {
     within_tail_ = input.tail_goes_on;
     dirty_ = true;
   }
-  if (counts_.rows == 0 && !resumed_) {
+  if (counts_.rows == 0 && !resumed_ && !joined_row_) {
     return counts_.rejects < most_leading_rejects ? Status{} : check_something_is_read();
   }
   if (within_tail_ || parts_.options.strict) return {};
@@ -153,6 +155,7 @@ Status SourceLoader::withdraw_tail() {
 Status SourceLoader::store(TypedBatch& batch) {
   parts_.inference.reject_cut_off(batch.input);
   const std::optional<RowRange> rows = TRY(insert_rows(batch));
+  if (rows && has_partial_lines(*kind_)) TRY(join_pieces(batch.input, *rows));
   extend(stored_rows_, rows);
   std::optional<RowRange> reject_ids;
   if (const std::span<const Reject> rejects = batch.input.records.rejects(); !rejects.empty()) {
@@ -211,6 +214,26 @@ Result<std::optional<RowRange>> SourceLoader::insert_one_by_one(std::span<const 
   return ids;
 }
 
+/// Joins a line that the previous file left unfinished, or notes that this one leaves one.
+Status SourceLoader::join_pieces(const RecordBatch& batch, RowRange rows) {
+  Transaction& txn = parts_.transaction.get();
+  if (batch.in_tail) {
+    // Whole lines are in the tail only from a partial one on.
+    const bool is_open_piece = batch.cut_at == nullptr && rows.first == rows.last;
+    return is_open_piece ? parts_.history.set_open_piece(txn, rows.first) : Status{};
+  }
+  if (start_.offset > 0 || settled_counts_.rows + settled_counts_.continued > 0) return {};
+  const Table& table = *parts_.binding.table();
+  // After start_over(), the earlier row has the text already.
+  if (!joined_row_)
+    joined_row_ = TRY(join_across_rotation(txn, table, parts_.history, *kind_, rows));
+  if (!joined_row_) return {};
+  std::ignore = TRY(table.erase(txn, rows.first + *joined_row_));
+  --counts_.rows;  // count() is about to add it.
+  ++counts_.continued;
+  return {};
+}
+
 Status SourceLoader::check_overlap(std::span<const ColumnView> columns) {
   Transaction& txn = parts_.transaction.get();
   const std::optional<RowId> last = TRY(parts_.history.last_row(txn));
@@ -242,7 +265,7 @@ void SourceLoader::count(const RecordBatch& batch) {
 }
 
 Status SourceLoader::check_something_is_read() const {
-  if (resumed_ || counts_.rows > 0 || counts_.rejects == 0) return {};
+  if (resumed_ || joined_row_ || counts_.rows > 0 || counts_.rejects == 0) return {};
   return fail(ErrorCode::unsupported_format, "no line can be read; {}", first_reject_);
 }
 

@@ -84,12 +84,14 @@ class SourceLoader {
   [[nodiscard]] Result<std::optional<RowRange>> insert_rows(TypedBatch& batch);
   [[nodiscard]] Result<std::optional<RowRange>> insert_one_by_one(
       std::span<const ColumnView> columns, Records& records);
+  [[nodiscard]] Status join_pieces(const RecordBatch& batch, RowRange rows);
   [[nodiscard]] Status check_overlap(std::span<const ColumnView> columns);
   void count(const RecordBatch& batch);
   [[nodiscard]] Status check_something_is_read() const;
   [[nodiscard]] Status commit();
 
   Parts parts_;
+  const InputFormat* kind_;
   std::optional<Mark> inherited_;  // The mark of an earlier run, until its tail is erased.
   bool resumed_;
   bool owes_tail_;    // The tail that an earlier run stored has not been erased yet.
@@ -105,6 +107,7 @@ class SourceLoader {
   ImportCounts counts_;
   ImportCounts settled_counts_;  // As counts_, but without the tail.
   std::string first_reject_;
+  std::optional<RowId> joined_row_;  // Which of the first rows went into the previous file's last.
   Clock::time_point last_commit_ = Clock::now();
 };
 

@@ -90,6 +90,34 @@ TEST_F(StructuredLogs, DetectionNeedsEvidence) {
   EXPECT_EQ(detected(docker_line(false, true, "a") + docker_line(false, true, "b")), "jsonl");
 }
 
+TEST_F(StructuredLogs, PartialLinesAreJoinedAcrossRotation) {
+  for (const auto line : {cri_line, docker_line}) {
+    const std::string old = line(false, false, "first") + line(false, true, "a long ");
+    const std::string next =
+        line(true, false, "warning") + line(false, true, "long ") + line(false, false, "line");
+    const std::string whole = table_from(old + next);
+    drop_tables();
+    import(old);
+    const ImportCounts counts = import(next);
+    EXPECT_EQ(std::pair(counts.rows, counts.continued), std::pair(1UL, 2UL));
+    EXPECT_EQ(shown(), whole);
+    EXPECT_EQ(import(old).rows + import(next).rows, 0U);
+    EXPECT_EQ(shown(), whole);
+
+    // A line from another year is another container's, and a last line with no end is not partial.
+    std::string later = line(false, false, "other");
+    later[later.find("202") + 2] = '9';
+    const std::string unended = line(false, false, "one") + line(false, false, "two");
+    for (const auto& [first, second] :
+         {std::pair(old, later),
+          {unended.substr(0, unended.size() - 1), line(false, false, "x")}}) {
+      drop_tables();
+      import(first);
+      EXPECT_EQ(import(second).rows, 1U);
+    }
+  }
+}
+
 TEST_F(StructuredLogs, PartialLinesAreJoinedWithinTheirStream) {
   for (const auto line : {cri_line, docker_line}) {
     std::mt19937 random(1);

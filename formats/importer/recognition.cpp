@@ -116,11 +116,14 @@ Result<Recognition> recognise(TextWindow& window, const ImportHistory& history, 
 Result<std::vector<Mark>> followed_marks(const ImportHistory& history, Transaction& txn,
                                          const Recognition& recognition) {
   const Fingerprint own = recognition.fingerprint;
-  std::vector<Mark> marks = TRY(history.marks_with_first_line(txn, own.first_line));
+  std::vector<Mark> marks = TRY(own.head == 0 ? history.marks_with_first_line(txn, own.first_line)
+                                              : history.marks(txn, own));
+  // A mark keeps the fingerprint that its text had when the follower last read it from its top.
+  if (own.head != 0) {
+    std::ranges::copy(TRY(history.marks(txn, {own.first_line, 0})), std::back_inserter(marks));
+  }
   std::erase_if(marks, [&](const Mark& mark) {
-    const std::uint64_t head = mark.fingerprint.head;
-    return !mark.waypoints || (head != own.head && head != 0 && own.head != 0) ||
-           (recognition.mark && mark.end <= recognition.mark->end);
+    return !mark.waypoints || (recognition.mark && mark.end <= recognition.mark->end);
   });
   return marks;
 }

@@ -51,8 +51,9 @@ std::optional<Storage> TemplateAdvisor::review(std::span<const std::string_view>
 
 TemplateAdvisor::Verdict TemplateAdvisor::judge(std::span<const std::string_view> sample,
                                                 Storage now, std::size_t most_block_bytes) const {
-  const auto [in_dictionary, in_rows, as_templates] =
-      try_storages(sample, new_share(), most_block_bytes);
+  const double fresh = new_share();
+  if (now == Storage::dictionary && fresh < least_new_share) return {now};
+  const auto [in_dictionary, in_rows, as_templates] = try_storages(sample, fresh, most_block_bytes);
   const double dictionary_cost =
       now == Storage::templates ? in_dictionary : margin_over_dictionary * in_dictionary;
   const double rows_cost = now == Storage::templates ? in_rows : margin_over_rows * in_rows;
@@ -63,12 +64,13 @@ TemplateAdvisor::Verdict TemplateAdvisor::judge(std::span<const std::string_view
 
 double TemplateAdvisor::new_share() const {
   if (window_.values < least_sampled_values) return 1;
-  constexpr double error_of_estimate = 0.03;
+  const auto values = static_cast<double>(window_.values);
+  if (window_in_dictionary_) return static_cast<double>(window_.admitted) / values;
+  // The values that the column has had would all have to enter the dictionary first. That cost is
+  // spread over twice as many values as have come so far.
   const double distinct = distinct_.estimate();
-  const double fresh = window_in_dictionary_ ? static_cast<double>(window_.admitted)
-                                             : std::max(0.0, distinct - distinct_before_window_) +
-                                                   (error_of_estimate * distinct);
-  return fresh / static_cast<double>(window_.values);
+  return std::max((distinct - distinct_before_window_) / values,
+                  distinct / (2 * static_cast<double>(values_counted_)));
 }
 
 void TemplateAdvisor::schedule_next_trial() {

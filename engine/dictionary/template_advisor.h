@@ -34,7 +34,7 @@ class TemplateAdvisor {
     bool rows_won = false;
   };
 
-  /// An upper limit on the share of the values since the last trial that were new to the column.
+  /// The share of the coming values that would be new to the dictionary, going by those so far.
   [[nodiscard]] double new_share() const;
   [[nodiscard]] Verdict judge(std::span<const std::string_view> sample, Storage now,
                               std::size_t most_block_bytes) const;

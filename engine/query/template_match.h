@@ -7,6 +7,7 @@
 // when it satisfies some alignment, so most templates need no look at their rows at all.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "engine/query/text_search.h"
@@ -24,7 +25,9 @@ struct GapTest {
   /// If the search ignores case, `text` must be in lower case.
   [[nodiscard]] bool accepts(std::string_view text) const {
     if (at_start) return at_end ? text == piece : text.starts_with(piece);
-    return at_end ? text.ends_with(piece) : text.contains(piece);
+    // A variable is so short that calling memchr, as contains() does, would take most of the time.
+    return at_end ? text.ends_with(piece)
+                  : std::search(text.begin(), text.end(), piece.begin(), piece.end()) != text.end();
   }
 };
 

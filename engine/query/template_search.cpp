@@ -1,5 +1,6 @@
 #include "engine/query/template_search.h"
 
+#include <charconv>
 #include <numeric>
 
 #include "base/result.h"
@@ -8,12 +9,22 @@ namespace espalier::engine {
 namespace {
 
 constexpr std::size_t cached_verdict_bits = 8;
+constexpr std::size_t small_variables = std::size_t{1} << 16;
 constexpr std::size_t most_search_bytes = std::size_t{4} << 20;
 
 encoding::Slot slot_at(const encoding::VariableGroup& group, std::size_t position) {
   encoding::Slot last;
   group.for_each_slot(position + 1, [&](std::size_t, const encoding::Slot& slot) { last = slot; });
   return last;
+}
+
+/// Rules out a whole slot if it can: a piece made of digits cannot be part of a smaller number.
+bool may_pass(const GapTest& test, const Spelling& spelling, const encoding::Slot& slot) {
+  constexpr std::size_t most_width = 4;
+  if (spelling != Spelling() || slot.width > most_width || slot.base >> 63 != 0) return true;
+  std::uint64_t least = 0;
+  std::from_chars(test.piece.data(), test.piece.data() + test.piece.size(), least);
+  return slot.base + (std::uint64_t{1} << (8 * slot.width)) > least;
 }
 
 }  // namespace
@@ -83,17 +94,37 @@ Result<bool> TemplateSearch::evaluate(const CachedTest& test, std::uint64_t vari
   return test.test.accepts({text.data(), text.size()});
 }
 
+Result<bool> TemplateSearch::passes(CachedTest& test, std::uint64_t variable) {
+  if (variable < test.small_verdicts.size()) {
+    const bool passed = TRY(evaluate(test, variable));
+    test.small_verdicts[variable] = passed ? 2 : 1;
+    return passed;
+  }
+  CachedTest::Verdict& verdict =
+      test.verdicts[(variable * 0x9e3779b97f4a7c15U) >> (64 - cached_verdict_bits)];
+  if (verdict.known && verdict.variable == variable) return verdict.passes;
+  verdict = {variable, true, TRY(evaluate(test, variable))};
+  if (variable < small_variables && ++test.misses == test.verdicts.size()) {
+    test.small_verdicts.resize(small_variables);
+    cached_bytes_ += small_variables;
+  }
+  return verdict.passes;
+}
+
 Status TemplateSearch::keep_passing(CachedTest& test, const encoding::Slot& slot) {
+  if (!may_pass(test.test, test.spelling, slot)) {
+    ranks_.clear();
+    return {};
+  }
   const std::size_t tested = slot.width == 0 ? 1 : ranks_.size();
   std::size_t kept = 0;
   for (const std::uint16_t rank : std::span(ranks_).first(tested)) {
     const std::uint64_t variable = slot.at(rank);
-    CachedTest::Verdict& verdict =
-        test.verdicts[(variable * 0x9e3779b97f4a7c15U) >> (64 - cached_verdict_bits)];
-    if (!verdict.known || verdict.variable != variable)
-      verdict = {variable, true, TRY(evaluate(test, variable))};
+    const std::uint8_t known =
+        variable < test.small_verdicts.size() ? test.small_verdicts[variable] : 0;
+    const bool passed = known != 0 ? known == 2 : TRY(passes(test, variable));
     ranks_[kept] = rank;
-    kept += verdict.passes ? 1 : 0;
+    kept += passed ? 1 : 0;
   }
   if (slot.width > 0 || kept == 0) ranks_.resize(kept);
   return {};

@@ -35,7 +35,11 @@ class TemplateSearch {
     };
     GapTest test;
     Spelling spelling;
-    std::vector<Verdict> verdicts{};
+    std::vector<Verdict> verdicts{};  // By a hash of the variable.
+    /// By the variable itself, once the hashed ones have often missed: 0 unknown, 1 fails, 2
+    /// passes.
+    std::vector<std::uint8_t> small_verdicts{};
+    std::size_t misses = 0;
   };
   struct SlotTest {
     std::size_t slot;
@@ -57,6 +61,8 @@ class TemplateSearch {
                                  std::span<std::uint8_t> found);
   /// Removes from ranks_ the rows whose variable fails.
   [[nodiscard]] Status keep_passing(CachedTest& test, const encoding::Slot& slot);
+  /// Answers from the cache if it can.
+  [[nodiscard]] Result<bool> passes(CachedTest& test, std::uint64_t variable);
   [[nodiscard]] Result<bool> evaluate(const CachedTest& test, std::uint64_t variable);
 
   std::size_t column_;

@@ -14,8 +14,6 @@ namespace {
 
 /// What a dictionary stores for a value besides its bytes: its key, its hash and its count.
 constexpr double stored_entry_overhead = 7;
-/// With fewer new values than this, a column's dictionary is left alone.
-constexpr double least_new_share = 0.02;
 
 /// A dictionary in memory, which numbers its entries from one in order of first appearance.
 class TrialDictionary {
@@ -133,7 +131,7 @@ TrialResult try_storages(std::span<const std::string_view> sample, double new_sh
   const double seem_new = 2 * static_cast<double>(fresh.size());
   const double new_values = std::min(seem_new, new_share * values);
   constexpr double infinite = std::numeric_limits<double>::infinity();
-  if (new_values < least_new_share * values) return {0, infinite, infinite};
+  if (seem_new < least_new_share * values) return {0, infinite, infinite};
 
   // A value that only seems new has an id from far back, which costs more.
   constexpr double bytes_of_old_id = 2;

@@ -7,6 +7,9 @@
 
 namespace espalier::engine {
 
+/// If a smaller share of a column's values are new, nothing beats its dictionary.
+inline constexpr double least_new_share = 0.02;
+
 /// Estimated bytes, for as many further values as the sample has.
 struct TrialResult {
   double in_dictionary = 0;
@@ -16,7 +19,7 @@ struct TrialResult {
 
 /// `new_share` is an upper limit on the share of values that are new to the column, from what is
 /// known beyond the sample. The sample must not be empty, and has at most 4,096 values. If too few
-/// are new for anything but the dictionary to win, the other two estimates are infinite.
+/// of them differ for anything but the dictionary to win, the other two estimates are infinite.
 [[nodiscard]] TrialResult try_storages(std::span<const std::string_view> sample, double new_share,
                                        std::size_t most_block_bytes);
 

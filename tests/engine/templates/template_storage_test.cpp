@@ -231,6 +231,24 @@ TEST_F(TemplateStorage, AutomaticStorageFollowsTheValues) {
   expect_model(*db_);
 }
 
+TEST_F(TemplateStorage, StaysWhenValuesComeBackOnlyFromFarAway) {
+  create(Storage::automatic);
+  for (int round = 0; round < 5; ++round) {
+    append(2500, [&, row = uint64_t{0}]() mutable { return session_line(row++); });
+    EXPECT_EQ(column_stats().storage, Storage::templates);
+  }
+}
+
+TEST_F(TemplateStorage, ASearchAmongManySmallNumbersFindsThemAll) {
+  create(Storage::templates);
+  append(3000,
+         [&, row = uint64_t{0}]() mutable { return fmt::format("port {}", ++row % 1100 * 61); });
+  for (const std::string_view needle : {"61", "t 67039", "0", "00"}) {
+    expect_filter(Filter::search(needle),
+                  [&](const std::string& text) { return text.contains(needle); });
+  }
+}
+
 TEST_F(TemplateStorage, IsRefusedForNumbers) {
   const Result<Table> table = db_->create_table("t", {{"n", Type::int64, Storage::templates}});
   ASSERT_FALSE(table);

@@ -184,13 +184,20 @@ int on_next(sqlite3_vtab_cursor* cursor) {
 
 int on_eof(sqlite3_vtab_cursor* cursor) { return rows_of(cursor).at_end() ? 1 : 0; }
 
-int on_column(sqlite3_vtab_cursor* cursor, sqlite3_context* context, int column) {
-  if (sqlite3_vtab_nochange(context) != 0) return SQLITE_OK;
+/// Like advance_cursor(), it is kept out of the common path.
+[[gnu::noinline]] int give_column(sqlite3_vtab_cursor* cursor, sqlite3_context* context,
+                                  int column) {
   return reporting_to(cursor->pVtab->zErrMsg, [&]() -> Status {
     TRY(rows_of(cursor).look());
     rows_of(cursor).give_value(context, column);
     return {};
   });
+}
+
+int on_column(sqlite3_vtab_cursor* cursor, sqlite3_context* context, int column) {
+  if (sqlite3_vtab_nochange(context) != 0) return SQLITE_OK;
+  if (rows_of(cursor).give_plain_value(context, column)) return SQLITE_OK;
+  return give_column(cursor, context, column);
 }
 
 int on_rowid(sqlite3_vtab_cursor* cursor, sqlite3_int64* id) {

@@ -64,8 +64,9 @@ void RowCursor::start_sorting(const Plan& plan) {
   table_.link().add_lazy_reader(ordered_);
 }
 
-void RowCursor::give_other_value(sqlite3_context* context, int column) {
+void RowCursor::give_value(sqlite3_context* context, int column) {
   const Value value = batch_.columns[slots_[column]][row_];
+  if (value.is_null()) return;
   const Type type = *value.type();
   if (type != Type::date && type != Type::time && type != Type::timestamp) {
     return set_result(context, value);

@@ -49,12 +49,18 @@ class RowCursor {
     return id();
   }
   /// Makes the row's value the result of `context`. `column` must be one that the plan uses.
-  void give_value(sqlite3_context* context, int column) {
+  void give_value(sqlite3_context* context, int column);
+  /// The fast path of look() and give_value(), which cannot fail. If it returns false, call those.
+  [[nodiscard]] bool give_plain_value(sqlite3_context* context, int column) const {
+    if (!looked_ || counted_) return false;
     const ColumnView& values = batch_.columns[slots_[column]];
-    if (values.is_null(row_)) return;
-    if (values.type == Type::int64) return sqlite3_result_int64(context, values.numbers[row_]);
-    if (values.type == Type::text) return set_text_result(context, values.strings[row_]);
-    give_other_value(context, column);
+    if (values.is_null(row_)) return true;
+    if (values.type == Type::int64) {
+      sqlite3_result_int64(context, values.numbers[row_]);
+      return true;
+    }
+    if (values.type == Type::text) set_text_result(context, values.strings[row_]);
+    return values.type == Type::text;
   }
 
  private:
@@ -80,7 +86,6 @@ class RowCursor {
   [[nodiscard]] Result<bool> count_rows();
   /// Replaces counted_ with a scan that stands at the same row.
   [[nodiscard]] Status read_counted_rows();
-  void give_other_value(sqlite3_context* context, int column);
   [[nodiscard]] bool is_set_back() const { return view_->setbacks != setbacks_; }
   /// An OrderedScan has read all its rows before any setback.
   [[nodiscard]] bool must_resume() const { return is_set_back() && !ordered_; }

@@ -156,14 +156,15 @@ class StatementGenerator {
       }
       case 1:
         return fmt::format("INSERT {} INTO t SELECT * FROM t WHERE {} ORDER BY rowid LIMIT {}",
-                           conflict, loose_condition(), below(40));
+                           conflict, condition_without_rowid(), below(40));
       case 2:  // It may fail part-way.
         return fmt::format(
             "INSERT INTO t(id, i) SELECT a.rowid, iif(a.rowid * b.rowid = {}, 'x', b.rowid) "
             "FROM o AS a CROSS JOIN o AS b WHERE a.rowid < 4",
             below(40));
       case 3:
-        return fmt::format("DELETE FROM t WHERE id % 2 = {} AND {}", below(2), loose_condition());
+        return fmt::format("DELETE FROM t WHERE id % 2 = {} AND {}", below(2),
+                           condition_without_rowid());
       default: return fmt::format("INSERT {} INTO t VALUES {}", conflict, row());
     }
   }
@@ -279,6 +280,14 @@ class StatementGenerator {
     if (below(4) == 0) return condition(1);
     return pick({"1", "1", "1", "t.id > 3", "t.rowid % 3 != 1", "t.s != 'a'", "t.q IS NOT NULL",
                  "t.id % 50 = 7", "t.s >= 'A' COLLATE NOCASE"});
+  }
+
+  /// After a delete or a failed insert, the two tables give different rowids until they are
+  /// aligned.
+  std::string condition_without_rowid() {
+    std::string text = loose_condition();
+    for (std::size_t at = 0; (at = text.find("rowid")) != std::string::npos;) text.erase(at, 3);
+    return text;
   }
 
   std::string limit() {

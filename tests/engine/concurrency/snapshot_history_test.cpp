@@ -38,7 +38,8 @@ class Workload {
         table_(must(db->create_table("log", {{"group", Type::int64},
                                              {"user", Type::text, Storage::dictionary},
                                              {"message", Type::text},
-                                             {"padding", Type::text, Storage::in_row}}))) {
+                                             {"padding", Type::text, Storage::in_row},
+                                             {"event", Type::text, Storage::templates}}))) {
     db.commit([&](Transaction& txn) { must(table_.create_index(txn, {"by_group", {"group"}})); });
   }
 
@@ -60,6 +61,7 @@ class Workload {
     }
     check_tree(txn, state, random);
     check_rows(txn, state, random);
+    check_search(txn, state, random);
     check_index(txn, state, random);
     return state;
   }
@@ -74,6 +76,21 @@ class Workload {
     return std::string(size, static_cast<char>('a' + (random() % 26)));
   }
 
+  /// It has no digit, so a template takes it for a word.
+  static std::string random_account(std::mt19937& random) {
+    const auto letter = [&] { return static_cast<char>('g' + (random() % 16)); };
+    return {'j', letter(), 'o', letter()};
+  }
+
+  /// Each template and each word recurs, but in so few rows that it often becomes unused.
+  static std::string random_event(std::mt19937& random) {
+    const std::string account = random_account(random);
+    // Texts whose punctuation differs never share a template.
+    const std::string nesting(random() % 60, '>');
+    return fmt::format("{} session opened for account {} on the gateway after {} ms", nesting,
+                       account, random() % 5000);
+  }
+
   static Row random_row(std::mt19937& random) {
     const auto group = static_cast<std::int64_t>(random() % groups);
     const std::string user = fmt::format("user-{}", random() % 500);
@@ -83,7 +100,8 @@ class Workload {
     const std::string message =
         fmt::format("connection from 10.0.0.{} port {} closed by worker {}", group, port, shape);
     const std::string padding = filler(random, 1900);
-    return row_of({group, user, message, padding});
+    const std::string event = random_event(random);
+    return row_of({group, user, message, padding, event});
   }
 
   RowId random_id(std::mt19937& random) const {
@@ -187,6 +205,16 @@ class Workload {
     std::map<std::string, std::int64_t> found;
     for (const Row& row : sums.rows) found[to_text(row[0])] = row[1].number();
     EXPECT_EQ(found, expected);
+  }
+
+  /// A search works on templates and words, and does not write the texts out as a scan does.
+  void check_search(Transaction& txn, const State& state, std::mt19937& random) const {
+    const std::string text = "account " + random_account(random).substr(0, 2);
+    IdsAndRows expected;
+    std::ranges::copy_if(state.rows, std::back_inserter(expected),
+                         [&](const auto& row) { return row.second[4].bytes().contains(text); });
+    EXPECT_EQ(must(read_all(table_.scan(txn, {.filters = {Filter::contains("event", text)}}))),
+              expected);
   }
 
   void check_index(Transaction& txn, const State& state, std::mt19937& random) const {

@@ -104,7 +104,8 @@ void FollowedFiles::look_for_changes(bool listed_too, FollowClock::time_point no
   const auto has_left = [now](const FollowedFile& file) {
     if (file.is_listed) return false;
     return file.descriptor.number() < 0 ||
-           (!file.is_behind && now > std::max(file.changed, file.listed) + departure_time);
+           (!file.is_behind && !file.has_unended_line &&
+            now > std::max(file.changed, file.listed) + departure_time);
   };
   std::erase_if(order_, [&](const FollowedFile* file) { return has_left(*file); });
   std::erase_if(files_, [&](const auto& entry) { return has_left(entry.second); });

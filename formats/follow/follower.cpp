@@ -99,10 +99,12 @@ Status Follower::take_turn(FollowClock::time_point now) {
   const bool is_wanted = turns_->is_set_by_another(Turn::waiting);
   if (database_) {
     if (!is_wanted && !database_->health().stopped) return {};
-    // Whatever the error, the next open recovers every commit that the import history speaks of.
     if (const Status closed = close(); !closed) {
       note(options_.selection.database, closed.error().message());
       retry_at_ = now + retry_interval;
+      // The last commits may be lost, since they were relaxed. The history that is recovered says
+      // which, so every file is compared with it again, even one that never changes again.
+      for (FollowedFile* file : files_.in_order()) file->is_behind = true;
     }
     return {};
   }

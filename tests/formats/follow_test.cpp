@@ -3,9 +3,11 @@
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
+#include <sys/resource.h>
 #include <zlib.h>
 
 #include <algorithm>
+#include <csignal>
 #include <fstream>
 #include <random>
 #include <sstream>
@@ -312,6 +314,42 @@ TEST_F(Follow, AWriterThatAsksGetsItsTurnAndMayImportTheSameFile) {
   append("app.log", new_lines(2));
   round();
   EXPECT_EQ(raw(), written_);
+}
+
+TEST_F(Follow, LinesWhoseCommitIsLostWhenTheDatabaseStopsAreImportedAgain) {
+  append("app.log", new_lines(2));
+  start();
+  round();
+  ASSERT_TRUE(follower_->database()->sync());
+  append("app.log", new_lines(2));
+
+  // The relaxed commit succeeds, but its log records cannot be written.
+  const auto old_handler = std::signal(SIGXFSZ, SIG_IGN);
+  rlimit old_limit{};
+  ::getrlimit(RLIMIT_FSIZE, &old_limit);
+  const rlimit no_room{0, old_limit.rlim_max};
+  ::setrlimit(RLIMIT_FSIZE, &no_room);
+  round();
+  const Status synced = follower_->database()->sync();
+  ::setrlimit(RLIMIT_FSIZE, &old_limit);
+  std::signal(SIGXFSZ, old_handler);
+  ASSERT_FALSE(synced);
+
+  round();
+  ASSERT_EQ(follower_->database(), nullptr);
+  round(std::chrono::seconds(600));
+  EXPECT_EQ(raw(), written_);
+}
+
+TEST_F(Follow, TheUnendedLineOfARemovedFileOutlastsALongPause) {
+  append("app.log", new_lines(2) + "the end");
+  start();
+  round();
+  std::filesystem::remove(logs_ / "app.log");
+  round();
+  EXPECT_EQ(raw(), written_);
+  round(std::chrono::seconds(60));
+  EXPECT_EQ(raw(), written_ + "the end");
 }
 
 TEST_F(Follow, EachLineArrivesOnceHoweverRoundsRestartsAndRotationsInterleave) {

@@ -296,6 +296,10 @@ Status TableBinding::retype(Transaction& txn, Slot& slot, Reading reading) {
     altered = alter(Type::text);
   }
   TRY(std::move(altered));
+  // The stored dates have become midnights in an unknown zone.
+  if (column.type == Type::date && reading.type == Type::timestamp) {
+    TRY(history_.set_zoneless(txn, column.name));
+  }
   column.type = reading.type;
   adopt(slot, reading);
   return {};

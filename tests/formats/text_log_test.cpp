@@ -328,6 +328,13 @@ TEST_F(TextLog, TheHistoryKnowsOfTimesWithNoZone) {
   EXPECT_FALSE(zoneless("2025-03-03 10:00:01 b\n"));
 }
 
+TEST_F(TextLog, DatesThatAreWidenedToTimestampsHaveNoZone) {
+  import("day,n\n2025-03-03,1\n");
+  import("day,n\n2025-03-04T10:00:00Z,2\n");
+  Transaction txn = db_.begin();
+  EXPECT_TRUE(has_zoneless_times(txn, "t", "day").value());
+}
+
 TEST_F(TextLog, ACorrectedPatternImportsTheRejectsAndNothingElse) {
   for (const std::string text :
        {"1 INFO a\n2 WARN b\n3 ERROR c", "1 INFO a\n3 ERROR c\n2 WARN b"}) {

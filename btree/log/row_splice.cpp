@@ -121,6 +121,10 @@ void RowSplice::plan_variables(ColumnId id, const PageColumn& column, const NewC
   added.read(0, values);
   if (counted) count_words(id, added, 0, 1);
   if (new_id == removed.id && values == old_values) return;
+  // Rows of a template that have no variables are not in the block, so edit_block() cannot tell
+  // that the new row disagrees with them. Only damage causes that.
+  columns_.require(values.empty() || encoding::find_group(block, new_id).variables > 0 ||
+                   column.rank_in_template(new_id, header_.page.count) == 0);
 
   std::string edited;
   edited.reserve(block.size() + cell.variables.size());

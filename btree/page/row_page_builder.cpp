@@ -38,7 +38,8 @@ struct Shape {
     for (std::size_t row = first; row < first + count; ++row) {
       if (tag::has_number(cells.tags[row])) numbers.add(cells.numbers[row]);
       if (cells.tags[row] > tag::string) string_bytes += cells.strings[row].size();
-      if (!cells.variables.empty()) variables.add(cells.numbers[row], cells.variables[row]);
+      if (!cells.variables.empty() && cells.tags[row] == tag::templated)
+        variables.add(cells.numbers[row], cells.variables[row]);
     }
   }
 
@@ -183,7 +184,7 @@ std::string_view strings_of(const RowSlice& slice, std::size_t column) {
 /// Calls `visit` for runs that cover the variables of the slices, in the order that a writer needs.
 void for_each_run(std::span<const RowSlice> slices, std::size_t column, const auto& visit) {
   for (const auto& [page, first, count] : slices) {
-    if (page->column(column).variables.empty()) continue;
+    if (!page->column(column).may_be_templated()) continue;
     for (const VariableIndex::Run& run : page->variables(column).runs(first, count)) visit(run);
   }
 }

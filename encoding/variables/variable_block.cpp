@@ -121,7 +121,7 @@ std::vector<VariableIndex::Run> VariableIndex::runs(std::size_t first, std::size
       run = {&groups_[group], rank_of_[row] - run.count, run.count + 1};
     }
   }
-  std::erase_if(found, [](const Run& run) { return run.count == 0 || run.group->variables == 0; });
+  std::erase_if(found, [](const Run& run) { return run.count == 0; });
   return found;
 }
 

@@ -104,7 +104,7 @@ std::size_t VariableLayout::position_of(std::int64_t id) const {
 std::span<VariableLayout::Range> VariableLayout::count_rows(std::int64_t id, std::size_t rows,
                                                             std::size_t variables,
                                                             std::size_t words) {
-  if (rows == 0 || variables == 0) return {};
+  if (rows == 0) return {};
   auto group = groups_.begin() + static_cast<std::ptrdiff_t>(position_of(id));
   if (group == groups_.end() || group->id != id) {
     group = groups_.insert(group, {id, 0, variables, words, ranges_.size()});
@@ -168,6 +168,7 @@ std::size_t VariableLayout::bytes() const {
   if (disagrees_) return buffer::page_size + 1;
   std::size_t total = 0;
   for (const Group& group : groups_) {
+    if (group.variables == 0) continue;
     const auto [record_width, body] = sizes_of(group);
     total += varint_size(static_cast<std::uint64_t>(group.id)) + varint_size(group.rows) +
              varint_size(group.variables) + varint_size(group.words) + varint_size(record_width) +
@@ -179,6 +180,10 @@ std::size_t VariableLayout::bytes() const {
 VariableWriter::VariableWriter(const VariableLayout& layout, char* to) : layout_(layout) {
   records_.reserve(layout.groups_.size());
   for (const VariableLayout::Group& group : layout.groups_) {
+    if (group.variables == 0) {
+      records_.emplace_back();
+      continue;
+    }
     const auto [record_width, body] = layout.sizes_of(group);
     char* const slots = store_group_header(to, group, record_width, body);
     to = slots;

@@ -22,7 +22,7 @@ class VariableLayout {
   void add(const VariableGroup& group, std::span<const SlotValues> slots);
   void add(const VariableLayout& other);
 
-  [[nodiscard]] bool empty() const { return groups_.empty(); }
+  [[nodiscard]] bool empty() const { return ranges_.empty() && !disagrees_; }
   /// The size of the block. If two rows of one template disagreed on their number of variables,
   /// which only damage can cause, it is more than any page holds.
   [[nodiscard]] std::size_t bytes() const;
@@ -62,7 +62,7 @@ class VariableLayout {
   }
   [[nodiscard]] Sizes sizes_of(const Group& group) const;
 
-  std::vector<Group> groups_;  // Sorted by id.
+  std::vector<Group> groups_;  // Sorted by id. Those without variables are not written.
   std::vector<Range> ranges_;
   bool disagrees_ = false;
 };

@@ -10,7 +10,8 @@ namespace {
 /// be emptied during a batch, which points into it, so at twice this size the batch ends early.
 constexpr std::size_t max_known_bytes = std::size_t{8} << 20;
 constexpr std::size_t overhead_per_known_value = 96;
-/// A batch also ends early once its templated cells have given this much text.
+/// A batch also ends early once a column's templated cells have given their share of this much
+/// text. If one column could use it all, the next would cut every batch down to a single row.
 constexpr std::size_t max_text_bytes = std::size_t{4} << 20;
 
 /// The result may point into `cell`.
@@ -93,7 +94,11 @@ Status RowDecoder::decode_live(const btree::RowPage& page, std::size_t first, st
     for (Output& output : outputs_) output.known_values.clear();
     known_bytes_ = 0;
   }
-  text_bytes_ = 0;
+  const auto templated_columns =
+      static_cast<std::size_t>(std::ranges::count_if(outputs_, [&](const Output& output) {
+        return page.column(output.column).may_be_templated();
+      }));
+  text_share_ = max_text_bytes / std::max<std::size_t>(templated_columns, 1);
   for (Output& output : outputs_) {
     const btree::Cells cells = page.column(output.column).decode(first, count, output.cells);
     if (table_->dictionaries[output.column] == nullptr) {
@@ -177,7 +182,7 @@ Status RowDecoder::decode_templated(Output& output, const btree::Cells& cells,
   std::vector<std::size_t> ends(live_.size());
   for (std::size_t i = 0; i < live_.size(); ++i) {
     if (!is_templated(i)) continue;
-    if (i > 0 && text_bytes_ + output.texts.view().size() > max_text_bytes) {
+    if (i > 0 && output.texts.view().size() > text_share_) {
       live_.resize(i);
       break;
     }
@@ -190,7 +195,6 @@ Status RowDecoder::decode_templated(Output& output, const btree::Cells& cells,
     output.strings[i] = texts.substr(start, ends[i] - start);
     start = ends[i];
   }
-  text_bytes_ += texts.size();
   return {};
 }
 

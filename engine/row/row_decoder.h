@@ -100,7 +100,7 @@ class RowDecoder {
   std::vector<RowId> ids_;
   std::vector<ColumnView> views_;
   std::size_t known_bytes_ = 0;
-  std::size_t text_bytes_ = 0;  // In the `texts` of all the outputs.
+  std::size_t text_share_ = 0;  // The limit on the `texts` of each output, in this batch.
 };
 
 }  // namespace espalier::engine

@@ -63,7 +63,7 @@ class Trial {
            (stored_entry_overhead * static_cast<double>(entries.size()));
   }
 
-  /// Judged by how well a page of them compresses.
+  /// Judged by how well a page of them compresses. `ids` has zero for a row with no template.
   [[nodiscard]] double bytes_of_variables(const MinedTexts& mined,
                                           std::span<const std::int64_t> ids) {
     constexpr std::size_t rows_per_step = 16;
@@ -108,7 +108,12 @@ class Trial {
       for (const std::uint64_t word : mined.variables_of(row).values.first(row.words)) id_of(word);
     }
     mined.resolve_words(entry_ids);
-    return bytes_of_list(ids) + bytes_of_variables(mined, ids) +
+    // A value that is stored whole may have the same bytes as a template, and so the same id.
+    std::vector<std::int64_t> template_ids = ids;
+    for (std::size_t row = 0; row < ids.size(); ++row) {
+      if (mined.rows[row].entry == MinedTexts::no_template) template_ids[row] = 0;
+    }
+    return bytes_of_list(ids) + bytes_of_variables(mined, template_ids) +
            (2 * novelty * bytes_of_entries(dictionary.new_in_second_half()));
   }
 

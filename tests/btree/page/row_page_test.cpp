@@ -329,6 +329,25 @@ TEST(RowPage, TheWidestRowOfVariablesFitsAPage) {
   }
 }
 
+TEST(RowPage, RowsThatDisagreeOnWhetherATemplateHasVariablesNeverShareAPage) {
+  const Cell bare{tag::templated, 5};
+  const Cell filled{tag::templated, 5, "", {42}};
+  for (const Cell& other : {Cell{tag::templated, 6}, Cell{tag::templated, 6, "", {1}}}) {
+    for (const auto& [old, added] : {std::pair(bare, filled), std::pair(filled, bare)}) {
+      ScratchPage page;
+      format_leaf(page.data(), PageKind::rows);
+      ASSERT_EQ(append(page.data(), Rows{{1, {other}}, {2, {old}}}), 2U);
+      ScratchPage row;
+      encode({1, {added}}, row.data());
+      EXPECT_FALSE(RowSplice(1, page.data(), row_page_bytes(row.data())).plan_replacement());
+      encode({3, {added}}, row.data());
+      EXPECT_FALSE(RowSplice(1, page.data(), row_page_bytes(row.data())).plan_append());
+      EXPECT_FALSE(fit_together(RowPage(page.data()), RowPage(row.data())));
+      EXPECT_EQ(append(page.data(), Rows{{3, {added}}}), 0U);
+    }
+  }
+}
+
 TEST(RowPage, AValueThatComesBackInAnotherTemplateIsStoredOnce) {
   std::mt19937_64 random(1);
   Rows rows;

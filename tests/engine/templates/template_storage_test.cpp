@@ -4,6 +4,7 @@
 #include <map>
 
 #include "engine/query/template_match.h"
+#include "engine/templates/storage_trial.h"
 #include "tests/support/log_texts.h"
 #include "tests/support/test_database.h"
 
@@ -247,6 +248,33 @@ TEST_F(TemplateStorage, ASearchAmongManySmallNumbersFindsThemAll) {
     expect_filter(Filter::search(needle),
                   [&](const std::string& text) { return text.contains(needle); });
   }
+}
+
+TEST_F(TemplateStorage, TwoColumnsOfLongTextsAreScannedInFewBatches) {
+  const Table table = must(db_->create_table(
+      "two", {{"a", Type::text, Storage::templates}, {"b", Type::text, Storage::templates}}));
+  const std::string text = std::string(20'000, 'x') + " 7";
+  const std::vector<std::string_view> strings(250, text);
+  const std::vector<ColumnView> columns(2, ColumnView{Type::text, {}, strings});
+  Transaction txn = db_->begin();
+  must(table.insert_batch(txn, columns));
+  size_t batches = 0;
+  size_t rows = 0;
+  auto scan = must(table.scan(txn));
+  for (; const std::optional<Batch> batch = must(scan.next()); ++batches) {
+    rows += batch->size();
+    for (const ColumnView& column : batch->columns) EXPECT_TRUE(column.strings.back() == text);
+  }
+  EXPECT_EQ(rows, strings.size());
+  EXPECT_EQ(batches, 3U);
+}
+
+TEST(StorageTrial, TellsAWholeValueFromATemplateWithTheSameBytes) {
+  constexpr size_t room_for_one_zero = 19;
+  std::string stored = "a ";
+  engine::append_gap(stored, {});
+  const std::vector<std::string_view> sample{"a 0", stored, "b 0", "c 0"};
+  EXPECT_LT(engine::try_storages(sample, 1, room_for_one_zero).as_templates, 1000);
 }
 
 TEST_F(TemplateStorage, IsRefusedForNumbers) {

@@ -1,5 +1,7 @@
 #include "engine/compact/file_compactor.h"
 
+#include <algorithm>
+
 #include "base/at_exit.h"
 #include "base/result.h"
 
@@ -124,13 +126,28 @@ Status FileCompactor::advance(std::span<const PageId>& order) {
   const std::uint64_t blocks =
       blocks_for(std::max(bytes + map_bytes, least_window_bytes)) + (bytes / bytes_per_move);
   const BlockRange window{frontier_, frontier_ + blocks};
+  const std::size_t pages_left = order.size();
   Status status = clear(window);
   if (status) status = fill(window, order);
+  if (order.size() < pages_left) blocked_steps_ = 0;
+  if (status && order.size() == pages_left) status = note_fruitless_step(window);
   if (status && order.empty()) status = move_map_above(frontier_ - 1);
   if (status || status.error().code() != ErrorCode::disk_full) return status;
   TRY(budget_.note_full_disk());
   // Succeed if the step has shrunk, so that the caller retries with a narrower window.
   return budget_.step_bytes() < bytes ? Status() : status;
+}
+
+Status FileCompactor::note_fruitless_step(BlockRange window) {
+  // Each try writes a checkpoint, which may free the room that the one before it lacked.
+  constexpr int most_blocked_steps = 3;
+  return storage_.while_store_idle([&]() -> Status {
+    const auto in_window = [&](const Extent& chunk) { return chunk.blocks().overlaps(window); };
+    if (std::ranges::none_of(store_.zstd_dictionaries().extents(), in_window)) return {};
+    if (++blocked_steps_ < most_blocked_steps) return {};
+    return fail(ErrorCode::disk_full,
+                "the disk has no room to move a zstd dictionary out of the way");
+  });
 }
 
 Status FileCompactor::clear(BlockRange window) {

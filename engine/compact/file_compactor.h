@@ -61,6 +61,9 @@ class FileCompactor {
   void skip_placed(std::span<const PageId>& order);
   [[nodiscard]] Status advance(std::span<const PageId>& order);
   [[nodiscard]] Status fill(buffer::BlockRange window, std::span<const PageId>& order);
+  /// Follows a step that placed no page. A checkpoint leaves a zstd dictionary in the window if it
+  /// has no room to move it, and if that keeps happening, this gives ErrorCode::disk_full.
+  [[nodiscard]] Status note_fruitless_step(buffer::BlockRange window);
   /// Moves everything out of the window, and writes a checkpoint so that its blocks become free.
   [[nodiscard]] Status clear(buffer::BlockRange window);
   /// Closes the gaps between the pages above the frontier. It advances the progress only if
@@ -74,6 +77,8 @@ class FileCompactor {
   SpaceBudget& budget_;
   const ProgressCallback on_progress_;
   std::uint64_t frontier_ = buffer::header_blocks;  // The blocks before it are done.
+  // The steps in a row that a zstd dictionary has kept from placing a page.
+  int blocked_steps_ = 0;
 };
 
 }  // namespace espalier::engine

@@ -134,6 +134,39 @@ TEST_F(ZstdDictionaries, OneFollowsAMoveAndARearrangement) {
   EXPECT_LT(must(database.stats()).free_bytes, 32U << 10);
 }
 
+TEST_F(ZstdDictionaries, ARearrangementEndsIfThereIsNoRoomToMoveOne) {
+  Database database = open_with_dictionary();
+  // This takes the first leaf out of order, so that everything after it has to move.
+  must(database.transact([](Transaction& txn) -> Status {
+    const Tree tree = TRY(txn.open_tree("t"));
+    return tree.put(txn, key_of(0), "short");
+  }));
+  expected_ = must(read_contents(database));
+  must(database.close());
+  const std::string file = *disk_->contents(data_path);
+
+  int blocked = 0;
+  for (std::uint64_t room = 128U << 10; room <= 256U << 10; room += 32U << 10) {
+    SCOPED_TRACE(fmt::format("{} bytes of room", room));
+    disk_ = std::make_shared<SimulatedDisk>(1);
+    disk_->set_contents(data_path, file);
+    disk_->set_file_size_limit(file.size() + room);
+    database = open();
+    int calls = 0;
+    const auto limit_work = [&](std::uint64_t, std::uint64_t) {
+      return ++calls < 1000 ? Status() : fail(ErrorCode::closed, "the work goes on for ever");
+    };
+    const auto done = database.linearize({.spare_bytes = 1, .on_progress = limit_work});
+    if (!done) {
+      EXPECT_ERROR(done, ErrorCode::disk_full);
+      if (done.error().message().contains("zstd dictionary")) ++blocked;
+    }
+    EXPECT_OK(holds(database, expected_));
+    must(database.close());
+  }
+  EXPECT_GT(blocked, 0);
+}
+
 TEST_F(ZstdDictionaries, DamageToOneCopyIsReportedAndRepaired) {
   close_and_damage(open_with_dictionary(), {0, 5});
   Database database = open(OpenMode::read_only);

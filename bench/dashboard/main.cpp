@@ -50,7 +50,7 @@ struct Rates {
 };
 
 Result<Table> load_hits(Database& db) {
-  const Table hits = TRY(db.create_table("hits", {{"url", Type::text}, {"bytes", Type::int64}}));
+  Table hits = TRY(db.create_table("hits", {{"url", Type::text}, {"bytes", Type::int64}}));
   Transaction txn = db.begin();
   for (std::int64_t i = 0; i < loaded_rows; ++i) {
     TRY(hits.insert(txn, {fmt::format("/{}", i % 601), i % 5000}));

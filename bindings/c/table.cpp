@@ -142,7 +142,7 @@ espalier_status espalier_table_shared_dictionaries(espalier_txn* txn, const espa
                                                    const espalier_shared_dictionary** dictionaries,
                                                    size_t* count) {
   const auto body = [&](Transaction& transaction, const Table& rows) -> Status {
-    TRY(require(dictionaries, "the dictionaries"));
+    TRY(require(static_cast<const void*>(dictionaries), "the dictionaries"));
     TRY(require(count, "the count"));
     LentDictionaries& lent = txn->dictionaries;
     lent = {TRY(rows.shared_dictionaries(transaction))};

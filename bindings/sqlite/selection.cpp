@@ -215,7 +215,7 @@ class Selector {
     }
     if (const std::string_view literal = longest_literal(test, operand.bytes()); !literal.empty()) {
       add(Filter::contains(column_->name, literal,
-                           test == Test::like ? Case::ignored : Case::matters));
+                           test == Test::like ? LetterCase::ignored : LetterCase::matters));
     }
     add(Filter::matching(
         column_->name, [test, pattern = std::string(operand.bytes())](const Value& value) {

@@ -128,7 +128,7 @@ struct ColumnsToEncode {
 const char* pack_variable_block(const RowPage& page, std::size_t column, const char* done,
                                 buffer::PackedPage& out) {
   const std::string_view block = page.column(column).variables;
-  append_sized(out.bytes, {done, block.data()});
+  append_sized(out.bytes, {done, &block.front()});
   out.bytes += static_cast<char>(column_descriptor::variable_block);
   append_varint(out.bytes, block.size());
   const std::size_t length_at = out.bytes.size();

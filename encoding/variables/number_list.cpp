@@ -90,7 +90,7 @@ Status decode_offsets(ByteReader& in, std::size_t width, unsigned shift, std::ui
   if (numbers.size() < least_coded_numbers) {
     const std::string_view planes = in.bytes(bytes);
     TRY(check_reads(in));
-    add_planes({planes.data(), width, numbers.size()}, shift, base, numbers);
+    add_planes({&planes.front(), width, numbers.size()}, shift, base, numbers);
     return {};
   }
   buffer::PageBytes room;  // NOLINT(*-member-init): filled as far as it is used.

@@ -88,7 +88,7 @@ struct VariableGroup {
   /// Calls `visit(position, slot)` for the first `count` slots, in order.
   void for_each_slot(std::size_t count, const auto& visit) const {
     const char* next = slots.data();
-    Slot slot{.first_end = records.data(), .stride = record_width};
+    Slot slot{.first_end = next + slots.size(), .stride = record_width};
     for (std::size_t position = 0; position < count; ++position) {
       const auto sizes = static_cast<std::uint8_t>(*next);
       next += 1 + (sizes >> 4);

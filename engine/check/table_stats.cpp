@@ -147,7 +147,9 @@ Status divide_shared_dictionary(const Relation& table, const SharedDefinition& s
                                 std::span<const ColumnTally> tallies,
                                 std::span<ColumnStats> columns) {
   if (shared.columns.size() == 1) return {};
-  const ColumnStats first = columns[shared.columns.front()];
+  const ColumnStats& first = columns[shared.columns.front()];
+  const std::optional<std::uint64_t> values =
+      first.storage == Storage::dictionary ? std::optional(first.distinct) : std::nullopt;
   const std::uint64_t dictionary_bytes = first.dictionary.value_or(TreeShape()).disk_bytes;
   columns[shared.columns.front()].stored_bytes -= dictionary_bytes;
   for (const std::size_t member : shared.columns) {
@@ -157,10 +159,9 @@ Status divide_shared_dictionary(const Relation& table, const SharedDefinition& s
     if (column.storage == Storage::templates) {
       column.distinct = count_templates(tallies[member]);
     } else {
-      column.distinct =
-          column.storage == Storage::dictionary && first.storage == Storage::dictionary
-              ? first.distinct
-              : static_cast<std::uint64_t>(std::llround(totals.distinct.estimate()));
+      column.distinct = column.storage == Storage::dictionary && values
+                            ? *values
+                            : static_cast<std::uint64_t>(std::llround(totals.distinct.estimate()));
     }
     column.stored_bytes += dictionary_bytes / shared.columns.size();
     column.plain_bytes = totals.bytes;

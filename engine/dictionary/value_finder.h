@@ -20,7 +20,7 @@ class ValueFinder {
   static constexpr std::size_t max_recent_values = 4096;
   static constexpr std::size_t max_recent_bytes = std::size_t{1} << 20;
 
-  explicit ValueFinder(DictionaryTree tree) : tree_(tree) {}
+  explicit ValueFinder(DictionaryTree tree) : tree_(std::move(tree)) {}
 
   /// Returns the value's id, or zero if it is not there.
   [[nodiscard]] Result<std::int64_t> find(std::string_view value);

@@ -32,7 +32,7 @@ class Accumulator {
 
   /// Fails if the column does not exist or its type does not support the function.
   [[nodiscard]] static Result<std::unique_ptr<Accumulator>> make(const BoundQuery& query,
-                                                                 const Measure& measure);
+                                                                 const Measure& asked);
   Accumulator() = default;
   Accumulator(const Accumulator&) = delete;
   Accumulator& operator=(const Accumulator&) = delete;

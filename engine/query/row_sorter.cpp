@@ -16,7 +16,7 @@ namespace espalier::engine {
 namespace {
 
 std::uint64_t memory_of_item(const std::string& item) {
-  return (2 * sizeof item) + item.size();  // Doubled for the vector's spare capacity.
+  return (2 * sizeof(std::string)) + item.size();  // Doubled for the vector's spare capacity.
 }
 
 }  // namespace

@@ -6,7 +6,9 @@
 namespace espalier::engine {
 namespace {
 
+/// The columns of a table share the second limit, for a scan may read them all.
 constexpr std::size_t most_cached_template_bytes = std::size_t{4} << 20;
+constexpr std::size_t most_cached_bytes_of_table = std::size_t{32} << 20;
 constexpr std::size_t overhead_per_cached_entry = 80;
 
 Result<Template> read_template(const Relation& table, std::size_t column, std::int64_t id) {
@@ -73,7 +75,9 @@ void TemplateReader::open(const btree::RowPage& page) {
 }
 
 void TemplateReader::limit_memory() {
-  if (cached_bytes_ <= most_cached_template_bytes) return;
+  if (cached_bytes_ <= most_cached_template_bytes &&
+      cached_bytes_ * table_->dictionaries.size() <= most_cached_bytes_of_table)
+    return;
   std::ranges::fill(by_group_, nullptr);
   templates_.clear();
   words_.clear();

@@ -307,7 +307,7 @@ void tokenize(std::string_view text, std::string& shape, std::vector<Token>& tok
 std::uint64_t read_hex(std::string_view digits) {
   std::uint64_t value = 0;
   for (const char digit : digits) {
-    const auto code = static_cast<std::uint64_t>(digit);
+    const std::uint64_t code = static_cast<std::uint8_t>(digit);
     if (digit != '-') value = (value << 4) | ((code & 15) + (9 * (code >> 6)));
   }
   return value;

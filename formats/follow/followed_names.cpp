@@ -94,9 +94,11 @@ InputFiles FollowedNames::list() const {
     if (std::filesystem::exists(name.path, ignored)) paths.push_back(name.path);
   }
   Result<InputFiles> found = find_input_files(paths, selection_);
-  InputFiles inputs = found ? *std::move(found) : InputFiles{};
+  InputFiles inputs;
   // A folder that cannot be listed cannot be watched either, which makes the follower poll.
-  if (!found) {
+  if (found) {
+    inputs = *std::move(found);
+  } else {
     inputs.notes.push_back(found.error().message());
     folders.assign(paths.begin(), paths.end());
   }

@@ -40,6 +40,7 @@ bool is_bare_name(Cell cell) {
 /// phrase such as "starting up, please wait", unless they have capitals or share a word.
 bool reads_as_names(const SampleRow& row) {
   std::vector<std::string_view> names;
+  names.reserve(row.cells.size());
   for (const Cell cell : row.cells) names.push_back(trimmed(cell));
   const auto is_name = [](std::string_view name) {
     return !name.empty() && name.size() <= longest_usual_column_name && !name.ends_with('.') &&

@@ -26,7 +26,7 @@ bool is_word_byte(char c) { return is_letter(c) || is_digit(c) || !is_ascii(c); 
                                                            bool (*test)(char)) {
   std::size_t length = 0;
   while (length < text.size() && test(text[length])) ++length;
-  return {text.data(), length};
+  return {text.begin(), text.begin() + length};
 }
 
 /// The digits that start `text`, if an integer column would give them back as they are.
@@ -199,7 +199,7 @@ class HeaderSplitter {
   [[nodiscard, gnu::always_inline]] std::string_view up_to(std::string_view stops) const {
     std::size_t length = 0;
     while (length < rest_.size() && !is_one_of(rest_[length], stops)) ++length;
-    return {rest_.data(), length};
+    return {rest_.begin(), rest_.begin() + length};
   }
 
   /// Takes text of no known meaning, without the punctuation around it.

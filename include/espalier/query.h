@@ -55,7 +55,7 @@ enum class Operator : std::uint8_t {
 };
 
 /// Whether a search tells the upper and lower case of ASCII letters apart.
-enum class Case : std::uint8_t { matters, ignored };
+enum class LetterCase : std::uint8_t { matters, ignored };
 
 /// Where a table keeps the time of each row: in a timestamp column, in a date column, or in a date
 /// column and a time column together. Dates and times of day are taken as UTC. A row has no time if
@@ -102,13 +102,15 @@ struct Filter {
   }
   /// Passes the rows whose text or blob holds these bytes anywhere.
   [[nodiscard]] static Filter contains(std::string column, std::string_view text,
-                                       Case letters = Case::matters) {
-    return where(std::move(column),
-                 letters == Case::matters ? Operator::contains : Operator::contains_ignoring_case,
-                 text);
+                                       LetterCase letters = LetterCase::matters) {
+    return where(
+        std::move(column),
+        letters == LetterCase::matters ? Operator::contains : Operator::contains_ignoring_case,
+        text);
   }
   /// Passes the rows in which any text column holds these bytes.
-  [[nodiscard]] static Filter search(std::string_view text, Case letters = Case::matters) {
+  [[nodiscard]] static Filter search(std::string_view text,
+                                     LetterCase letters = LetterCase::matters) {
     return contains({}, text, letters);
   }
   /// Passes the rows whose time is `from` or later.

@@ -73,7 +73,7 @@ Column Samples::column(std::string name, std::uint32_t format) {
 std::string Samples::cell_text() {
   if (dice_.one_in(8 * large_one_in_)) return sample_text(dice_.below(4), large_value_limit / 2);
   const std::uint64_t word = dice_.below(word_count_);
-  const std::string text = sample_text(word, Dice(word).below(word_limit_));
+  std::string text = sample_text(word, Dice(word).below(word_limit_));
   if (!writes_messages_) return text;
   // A log message has a few shapes, and a word and numbers that vary.
   const std::uint64_t shape = dice_.below(4);

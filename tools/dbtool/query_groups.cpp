@@ -64,7 +64,7 @@ class GroupQuery {
     draws_bars_ = draws_bars_ && counts() && !options_.keys.empty();
     if (draws_bars_) names_.emplace_back();
     formats::RowWriter writer = row_output(names_, output_);
-    const QueryReport report = TRY(draws_bars_ ? write_histogram(writer) : write_to(writer));
+    QueryReport report = TRY(draws_bars_ ? write_histogram(writer) : write_to(writer));
     TRY(writer.finish());
     return report;
   }
@@ -144,7 +144,7 @@ class GroupQuery {
       }
       histogram.show_empty_buckets(options_.keys.front().span, std::move(empty));
     }
-    const QueryReport report = TRY(write_to(histogram));
+    QueryReport report = TRY(write_to(histogram));
     TRY(histogram.finish());
     return report;
   }

@@ -20,7 +20,8 @@ SearchedText::SearchedText(std::string text, bool ignore_case)
 }
 
 Filter SearchedText::filter() const {
-  if (!any_case_) return Filter::search(text_, ignore_case_ ? Case::ignored : Case::matters);
+  if (!any_case_)
+    return Filter::search(text_, ignore_case_ ? LetterCase::ignored : LetterCase::matters);
   return Filter::matching({}, [regex = any_case_](const Value& value) {
     return RE2::PartialMatch({value.bytes().data(), value.bytes().size()}, *regex);
   });

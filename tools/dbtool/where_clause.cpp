@@ -52,14 +52,14 @@ struct TextPattern {
   TextMatcher matches;
   /// A text that every match holds. The library searches for it much faster than `matches` runs.
   std::string literal{};
-  Case literal_case = Case::matters;
+  LetterCase literal_case = LetterCase::matters;
   bool is_only_literal = false;
 };
 
 Result<TextPattern> like_matcher(std::string_view pattern) {
   TextPattern like{.matches = [kept = std::string(pattern)](
                                   std::string_view text) { return is_like(text, kept); },
-                   .literal_case = Case::ignored};
+                   .literal_case = LetterCase::ignored};
   for (std::size_t at = 0; at < pattern.size();) {
     const std::string_view run = pattern.substr(at, pattern.find_first_of("%_", at) - at);
     if (run.size() > like.literal.size()) like.literal = run;
@@ -90,8 +90,9 @@ std::string literal_of_regex(std::string_view regex) {
     const bool optional = !regex.empty() && std::string_view("*?{").contains(regex.front());
     if (special || optional) {
       run.clear();
-    } else if ((run += atom).size() > best.size()) {
-      best = run;
+    } else {
+      run += atom;
+      if (run.size() > best.size()) best = run;
     }
   }
   return best;

@@ -40,6 +40,7 @@ TEST_F(Batching, EachRowKeepsTheIdThatItWasGiven) {
   const Sql other = connect_to("t");
   sql_("BEGIN");
   std::vector<std::string> ids;
+  ids.reserve(100);
   for (int a = 0; a < 100; ++a) ids.push_back(insert(a % 30 == 29 ? other : sql_, a));
   sql_("COMMIT");
   for (int a = 0; a < 100; ++a) {

@@ -164,7 +164,8 @@ class QueryModel : public testing::TestWithParam<Scenario> {
     const std::string_view value = some_row().second[model_.position(column)].bytes();
     std::string text(value.substr(below(value.size() + 1), one_of({1, 2, 5, 40})));
     if (one_in(3)) text = one_of({"W1", "UNIQUE 1", "w", "Q"});
-    return Filter::contains(one_in(2) ? "" : column, text, one_of({Case::matters, Case::ignored}));
+    return Filter::contains(one_in(2) ? "" : column, text,
+                            one_of({LetterCase::matters, LetterCase::ignored}));
   }
 
   Filter some_filter(const Column& column) {

@@ -265,7 +265,7 @@ TEST_F(Queries, APredicateSeesOnlyWhatASearchOfItsColumnFinds) {
     return true;
   });
   Transaction txn = db_.no_wait();
-  const ScanOptions options{.filters = {any, Filter::contains("word", "D 7", Case::ignored)},
+  const ScanOptions options{.filters = {any, Filter::contains("word", "D 7", LetterCase::ignored)},
                             .execution = {.threads = 1}};
   EXPECT_EQ(ids_of(table_.scan(txn, options)).size(), row_count / 10);
   EXPECT_THAT(asked, ElementsAre("word 7"));

@@ -124,7 +124,8 @@ TEST_P(TemplateModel, ASearchFindsWhatAPlainSearchDoes) {
     if (round % 10 == 0 && !needle.empty()) needle[texts.below(needle.size())] ^= 1;
     SCOPED_TRACE(needle);
     const bool ignore_case = round % 3 == 0;
-    const Filter filter = Filter::search(needle, ignore_case ? Case::ignored : Case::matters);
+    const Filter filter =
+        Filter::search(needle, ignore_case ? LetterCase::ignored : LetterCase::matters);
     if (ignore_case) engine::fold_case(needle);
     expect_filter(filter, [&](std::string text) {
       if (ignore_case) engine::fold_case(text);

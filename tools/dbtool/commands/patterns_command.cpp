@@ -48,7 +48,7 @@ Result<QueryReport> write_patterns(const Question& question) {
                                .memory_bytes = question.memory_bytes,
                                .execution = question.execution};
   formats::RowWriter writer = row_output({"count", "pattern", "example"}, question.output);
-  const QueryReport report = TRY(question.table.for_each_pattern(
+  QueryReport report = TRY(question.table.for_each_pattern(
       question.txn, options, [&](std::span<const Value> row) { return writer.write(row); }));
   TRY(writer.finish());
   return report;

@@ -100,7 +100,7 @@ Result<QueryReport> write_rows(const Question& question) {
                          .filters = question.filters,
                          .execution = question.execution};
   const auto write_with = [&](auto writer) -> Result<QueryReport> {
-    const QueryReport report = TRY(write_in_order(question, scan, writer));
+    QueryReport report = TRY(write_in_order(question, scan, writer));
     TRY(writer.finish());
     return report;
   };

@@ -204,7 +204,7 @@ Outcome follow_inputs(const Arguments& arguments, const formats::InputSelection&
   if (options.strict || options.again) {
     return wrong_usage("--follow cannot be given with --strict or --again");
   }
-  if (options.year) {
+  if (arguments.has("--year")) {
     return wrong_usage(
         "--follow cannot be given with --year, which would be wrong from New Year on; import the "
         "old files first");

@@ -27,7 +27,9 @@ Result<std::uint64_t> Dictionary::intern(std::span<const std::string_view> value
     std::int64_t last_id = 0;
     for (std::size_t i = 0; i < values.size(); ++i) {
       if (ids[i] != wanted) continue;
-      if (last_id == 0 || !same_bytes(values[i], last)) {  // Logs often repeat the row before.
+      // Logs often repeat the row before, and a reader may then give the very same bytes.
+      const bool identical = values[i].data() == last.data() && values[i].size() == last.size();
+      if (last_id == 0 || !(identical || same_bytes(values[i], last))) {
         last = values[i];
         const HashedValue value{serial_, checksum(last), last};
         last_id = cache.find(value);

@@ -53,6 +53,10 @@ TemplateAdvisor::Verdict TemplateAdvisor::judge(std::span<const std::string_view
                                                 Storage now, std::size_t most_block_bytes) const {
   const double fresh = new_share();
   if (now == Storage::dictionary && fresh < least_new_share) return {now};
+  // Many new values with hardly a new template or word need no trial either.
+  const bool few_shapes =
+      window_.values >= least_sampled_values && 100 * window_.admitted < window_.values;
+  if (now == Storage::templates && few_shapes && fresh > 0.25) return {now};
   const auto [in_dictionary, in_rows, as_templates] = try_storages(sample, fresh, most_block_bytes);
   const double dictionary_cost =
       now == Storage::templates ? in_dictionary : margin_over_dictionary * in_dictionary;

@@ -132,16 +132,18 @@ Result<Storage> storage_for(const Relation& table, std::size_t column, const Col
 Result<btree::Cells> encode_templated(const Relation& table, std::size_t column,
                                       const ColumnView& values, TemplateEncoder& encoder) {
   Dictionary& dictionary = *table.dictionaries[column];
+  btree::Cells cells = TRY(encoder.encode(dictionary, values, most_block_bytes(table)));
   if (table.definition.columns[column].is_automatic()) {
     std::vector<std::uint64_t> hashes;
     hashes.reserve(values.size());
     for (std::size_t row = 0; row < values.size(); ++row) {
       if (!values.is_null(row)) hashes.push_back(checksum(values.strings[row]));
     }
-    TRY(dictionary.storage_choice().observe({.values = hashes.size(), .hashes = hashes},
-                                            Storage::templates));
+    TRY(dictionary.storage_choice().observe(
+        {.values = hashes.size(), .admitted = encoder.admitted(), .hashes = hashes},
+        Storage::templates));
   }
-  return encoder.encode(dictionary, values, most_block_bytes(table));
+  return cells;
 }
 
 /// Encodes one cell of a column that has a dictionary. An absent `value` means NULL.

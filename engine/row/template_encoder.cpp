@@ -27,7 +27,7 @@ Result<btree::Cells> TemplateEncoder::encode(Dictionary& dictionary, const Colum
   }
   entry_ids_.assign(mined_.entries.size(), Dictionary::wanted);
   std::vector<std::uint64_t> missed;
-  TRY(dictionary.intern(mined_.entries, entry_ids_, missed));
+  admitted_ = TRY(dictionary.intern(mined_.entries, entry_ids_, missed));
   mined_.resolve_words(entry_ids_);
 
   ids_.assign(values.size(), 0);

@@ -14,8 +14,11 @@ class TemplateEncoder {
   /// The cells are valid until the next call.
   [[nodiscard]] Result<btree::Cells> encode(Dictionary& dictionary, const ColumnView& values,
                                             std::size_t most_block_bytes);
+  /// How many templates, words and values the last call added to the dictionary.
+  [[nodiscard]] std::uint64_t admitted() const { return admitted_; }
 
  private:
+  std::uint64_t admitted_ = 0;
   MinedTexts mined_;
   std::vector<std::int64_t> entry_ids_;
   std::vector<std::int64_t> ids_;

@@ -22,6 +22,12 @@ bool takes_several_variables(const Token& token) {
          token.of_class == Token::Class::opaque;
 }
 
+/// The usual case, in which the token's value is its variable and nothing more need be checked.
+bool is_spelled_as(const Token& token, const Spelling& spelling, std::size_t spaces) {
+  return std::memcmp(&token.spelling, &spelling, sizeof spelling) == 0 && !spelling.is_signed &&
+         token.spaces == spaces;
+}
+
 bool suits_case(const Spelling& spelling, const Token& token) {
   return token.letters == 0 || spelling.alternative == token.spelling.alternative;
 }
@@ -47,7 +53,8 @@ std::optional<std::uint64_t> as_hex(const Spelling& spelling, const Token& token
                                                                 : std::nullopt;
 }
 
-std::optional<std::uint64_t> as_decimal(const Spelling& spelling, const Token& token) {
+[[gnu::always_inline]] inline std::optional<std::uint64_t> as_decimal(const Spelling& spelling,
+                                                                      const Token& token) {
   if (token.spelling.kind != SpellingKind::decimal) return std::nullopt;
   std::uint64_t value = token.value;
   if (spelling.is_signed) {
@@ -105,6 +112,18 @@ GapModel::Form GapModel::plainest_form(const Token& token) {
   return {token.spelling, token.spaces, static_cast<std::uint32_t>(token.size())};
 }
 
+[[gnu::always_inline]] inline std::optional<std::uint64_t> GapModel::number_under(
+    const Form& form, const Token& token, std::string_view text) {
+  if (token.of_class != Token::Class::number) {
+    return form.spelling == token.spelling ? std::optional(token.value) : std::nullopt;
+  }
+  if (token.spaces < form.spaces ||
+      !suits_padding(form.spelling, token, token.spaces - form.spaces))
+    return std::nullopt;
+  return form.spelling.kind == SpellingKind::hex ? as_hex(form.spelling, token, text)
+                                                 : as_decimal(form.spelling, token);
+}
+
 bool GapModel::learn(const Token& token, std::string_view text, RecentTokens& recent,
                      std::uint64_t seed) {
   if (!constant_.empty()) {
@@ -112,7 +131,9 @@ bool GapModel::learn(const Token& token, std::string_view text, RecentTokens& re
     constant_ = {};
   }
   switch (token.of_class) {
-    case Token::Class::number: return !number_under(form_, token, text) && widen(token, text);
+    case Token::Class::number:
+      return !is_spelled_as(token, form_.spelling, form_.spaces) &&
+             !number_under(form_, token, text) && widen(token, text);
     case Token::Class::address:
       return count_use((token.value + seed) * 0x9e3779b97f4a7c15U, recent);
     case Token::Class::clock:
@@ -166,18 +187,6 @@ bool GapModel::widen(const Token& token, std::string_view text) {
   return true;
 }
 
-std::optional<std::uint64_t> GapModel::number_under(const Form& form, const Token& token,
-                                                    std::string_view text) {
-  if (token.of_class != Token::Class::number) {
-    return form.spelling == token.spelling ? std::optional(token.value) : std::nullopt;
-  }
-  if (token.spaces < form.spaces ||
-      !suits_padding(form.spelling, token, token.spaces - form.spaces))
-    return std::nullopt;
-  return form.spelling.kind == SpellingKind::hex ? as_hex(form.spelling, token, text)
-                                                 : as_decimal(form.spelling, token);
-}
-
 bool GapModel::encode_as(const Form& form, const Token& token, std::string_view text,
                          RowParts& parts) {
   if (takes_several_variables(token)) {
@@ -193,6 +202,11 @@ bool GapModel::encode_as(const Form& form, const Token& token, std::string_view 
 }
 
 bool GapModel::encode(const Token& token, std::string_view text, RowParts& parts) const {
+  if (token.of_class == Token::Class::number && parts.stored_template == nullptr &&
+      is_spelled_as(token, form_.spelling, form_.spaces)) {
+    parts.numbers.push_back(token.value);
+    return true;
+  }
   if (is_word_ || text.size() > most_split_bytes) {
     parts.words.push_back(text);
     if (parts.stored_template != nullptr)

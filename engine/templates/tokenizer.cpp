@@ -54,10 +54,13 @@ class TokenScanner {
   [[nodiscard]] bool next(Token& token) {
     const std::size_t at = find_digit_or_mark();
     if (at == text_.size()) return false;
+    const Digits digits = digits_from(at);
+    // Most numbers stand alone. One of eight digits may be the start of a UUID.
+    const bool alone = kind_at(at - 1) == 0 && kind_at(digits.end) == 0 && digits.end - at != 8;
     if (text_[at] == gap_mark) {
       take(token, Token::Class::opaque, at, at + 1);
-    } else if (!read_identifier(at, token)) {
-      read_digits(at, token);
+    } else if (alone || !read_identifier(at, token)) {
+      read_digits(at, digits, token);
     }
     done_ = token.end;
     return true;
@@ -188,8 +191,7 @@ class TokenScanner {
     return 3 * changes >= end - start;
   }
 
-  void read_digits(std::size_t at, Token& token) const {
-    const Digits whole = digits_from(at);
+  void read_digits(std::size_t at, Digits whole, Token& token) const {
     const std::size_t count = whole.end - at;
     if (count > most_decimal_digits) {
       take_hex(at, {whole.end, byte_kind::digit}, token);

@@ -69,20 +69,19 @@ compare_sizes() {
 }
 
 compare_speeds() {
-  # The time for a small file is mostly that of starting a process and creating a database.
-  local import_target=() export_target=() ours theirs
-  if (($(stat -c %s "$text") >= 10000000)); then
+  local is_text_log=false import_target=() ours theirs
+  if [[ $(dbtool schema log.esp log) == *'"_layout"'* ]]; then
+    is_text_log=true
     import_target=(">=" 1)
-    export_target=(">=" 0.5)
   fi
   theirs=$(best_seconds gzip -6 -c "$text")
   ours=$(best_seconds dbtool import timed.esp "$text" --table log)
   compare "import speed against gzip -6" "$theirs / $ours" "${import_target[@]}"
-  [[ $(dbtool schema log.esp log) == *'"_layout"'* ]] || return 0
+  $is_text_log || return 0
   dbtool export log.esp log --format raw | cmp - "$text"
   theirs=$(best_seconds xz -dc text.xz)
   ours=$(best_seconds dbtool export log.esp log --format raw)
-  compare "raw export speed against xz -d" "$theirs / $ours" "${export_target[@]}"
+  compare "raw export speed against xz -d" "$theirs / $ours" ">=" 0.5
 }
 
 echo '{"columns": [{"name": "message", "type": "text"}]}' >schema.json

@@ -25,7 +25,8 @@ set_target_properties(espalier_shared PROPERTIES
 # matched as mangled, where no instance of a template that merely mentions one can pass for it.
 set(espalier_public_names
     Batch Cursor Database Key KeyRange Row Scan Schema Table Transaction Tree Value
-    append_text compare copy_database to_text type_name type_named version)
+    append_text compare copy_database file_format_version to_text type_name type_named
+    upgrade_database version)
 set(espalier_exports "")
 foreach(name IN LISTS espalier_public_names)
   string(LENGTH ${name} length)

@@ -87,6 +87,11 @@ Status TransactionImpl::become_writer() {
                 "level");
   }
   // On a full disk, the room that this transaction needs may be in garbage that waits to be freed.
+  // Drops need so little room that they may not have noticed a full disk, so this looks for itself.
+  if (DiskReserve& reserve = engine_->storage().reserve(); !reserve.is_tight()) {
+    const Status admitted = reserve.admit(WriteIntent::add);
+    if (!failed_with(admitted, ErrorCode::disk_full)) TRY(admitted);
+  }
   if (engine_->storage().reserve().is_tight()) {
     engine_->gc().free_space_now([this] { return is_healthy(); });
   }

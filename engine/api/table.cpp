@@ -209,6 +209,16 @@ Result<std::uint64_t> Table::estimate_rows(Transaction& txn) const {
   });
 }
 
+Result<RowRange> Table::id_range(Transaction& txn) const {
+  return read_from(txn, name_, a_table,
+                   [](TransactionImpl& impl, const RelationPtr& table) -> Result<RowRange> {
+                     const btree::TreeRef tree = impl.tree(table->definition.root);
+                     const std::optional<RowId> first = TRY(btree::first_row_id(tree));
+                     if (!first) return RowRange{1, 0};
+                     return RowRange{*first, TRY(btree::next_row_id(tree)) - 1};
+                   });
+}
+
 Status Table::update(Transaction& txn, RowId id, std::span<const Value> row) const {
   return write_to(txn, name_, a_table, [&](TransactionImpl& impl, const RelationPtr& table) {
     return TableWriter(impl, table).update(id, row);

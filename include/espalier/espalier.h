@@ -21,6 +21,7 @@
 // Later releases may add error codes, and members at the end of a struct.
 #pragma once
 
+#include <espalier/arrow.h>
 #include <espalier/copy.h>
 #include <espalier/database.h>
 #include <espalier/error.h>

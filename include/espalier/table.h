@@ -72,6 +72,10 @@ class Table {
   /// Estimates the number of rows, for a query planner. The result is the span of the row ids in
   /// use, so rows erased from the middle still count. It reads two leaves and locks no row.
   [[nodiscard]] Result<std::uint64_t> estimate_rows(Transaction& txn) const;
+  /// Returns that span itself, for cutting a table into parts. It includes every row that the
+  /// transaction can see now, though the rows at its ends may have been erased. If the table has no
+  /// rows, `first` may be greater than `last`.
+  [[nodiscard]] Result<RowRange> id_range(Transaction& txn) const;
 
   /// Replaces a whole row. Gives ErrorCode::not_found if there is none with this id.
   [[nodiscard]] Status update(Transaction& txn, RowId id, std::span<const Value> row) const;

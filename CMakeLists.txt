@@ -14,14 +14,7 @@ set(ESPALIER_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address
 include(cmake/toolchain.cmake)
 include(cmake/targets.cmake)
 
-find_package(Threads REQUIRED)
-find_package(fmt REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing>=2.0)
-pkg_check_modules(libxxhash REQUIRED IMPORTED_TARGET libxxhash>=0.8.0)
-pkg_check_modules(libzstd REQUIRED IMPORTED_TARGET libzstd>=1.4.0)
-set(espalier_dependencies
-    Threads::Threads fmt::fmt PkgConfig::liburing PkgConfig::libxxhash PkgConfig::libzstd)
+include(cmake/dependencies.cmake)
 
 espalier_precompile(common HEADERS ${espalier_common_headers})
 

@@ -1,5 +1,3 @@
-find_package(nlohmann_json 3.9 REQUIRED)
-
 # Values as text: what every command needs.
 espalier_library(formats
   SOURCES export/row_writer.cpp schema_json.cpp
@@ -8,11 +6,6 @@ espalier_library(formats
     follow/writer_turns.cpp
   LIBS espalier nlohmann_json::nlohmann_json)
 
-find_package(simdjson REQUIRED)
-find_package(ZLIB REQUIRED)
-find_package(LibLZMA REQUIRED)
-find_package(BZip2 REQUIRED)
-pkg_check_modules(re2 REQUIRED IMPORTED_TARGET re2)
 # re2.pc asks for an older C++ standard than ours.
 set_target_properties(PkgConfig::re2 PROPERTIES INTERFACE_COMPILE_OPTIONS "")
 

@@ -1,5 +1,3 @@
-find_package(SQLite3 3.38 REQUIRED)
-
 # The virtual table, which reaches SQLite only through the pointers that its host hands it.
 espalier_library(sqlite_module
   SOURCES

@@ -1,6 +1,3 @@
-find_package(CLI11 2.1 REQUIRED)
-find_package(SQLite3 3.38 REQUIRED)
-
 # What the commands share.
 espalier_library(dbtool
   SOURCES arguments.cpp command_line.cpp console.cpp open_database.cpp progress_bar.cpp signals.cpp

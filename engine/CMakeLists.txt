@@ -24,7 +24,7 @@ espalier_layer(engine SOURCES
   query/access_path.cpp query/accumulator.cpp query/cell_reader.cpp
   query/column_filter.cpp query/condition.cpp query/group_table.cpp query/index_ranges.cpp
   query/interner.cpp query/kernels.cpp query/number_cache.cpp query/parallel_scan.cpp
-  query/row_finder.cpp query/scans.cpp
+  query/page_scan.cpp query/row_finder.cpp query/scans.cpp
   query/clause.cpp query/clause_filter.cpp query/distinct_counter.cpp query/grouping.cpp
   query/key_reader.cpp query/number_bag.cpp query/number_set.cpp query/percentile_finder.cpp
   query/row_sorter.cpp query/sortable_value.cpp query/sorting.cpp query/spilled_groups.cpp

@@ -40,8 +40,8 @@ class ImpatientLocker final : public btree::Locker {
   std::mutex mutex_;
 };
 
-/// Runs the tasks in order on `workers` threads, and starts no more after one fails or throws. The
-/// caller's thread is worker 0.
+}  // namespace
+
 Status share_out(std::size_t workers, std::size_t tasks,
                  const std::function<Status(std::size_t worker, std::size_t task)>& run) {
   std::atomic<std::size_t> next = 0;
@@ -74,8 +74,6 @@ Status share_out(std::size_t workers, std::size_t tasks,
   }
   return failure.status();
 }
-
-}  // namespace
 
 ParallelScan::ParallelScan(TransactionImpl& txn, const BoundQuery& query)
     : txn_(txn),

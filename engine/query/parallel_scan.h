@@ -16,6 +16,12 @@
 
 namespace espalier::engine {
 
+/// Runs the tasks in order on `workers` threads, and starts no more after one fails or throws. The
+/// caller's thread is worker 0.
+[[nodiscard]] Status share_out(
+    std::size_t workers, std::size_t tasks,
+    const std::function<Status(std::size_t worker, std::size_t task)>& run);
+
 class ParallelScan {
  public:
   /// Receives the rows of one page that passed, of which there is at least one, and may move from

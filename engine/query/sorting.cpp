@@ -56,10 +56,11 @@ std::vector<ScanRange> pieces_of(std::span<CandidateLeaf> leaves, std::size_t pi
 class Sorting {
  public:
   Sorting(TransactionImpl& txn, const BoundQuery& query, std::span<const std::size_t> columns,
-          const SortOptions& options)
+          const SortOptions& options, const SortExtras& extras)
       : query_(query),
         columns_(columns),
         options_(options),
+        extras_(extras),
         column_(columns[options.order_by]),
         type_(query.table->definition.columns[column_].column.type),
         summaries_(txn.tree(query.table->definition.root)),
@@ -194,6 +195,7 @@ class Sorting {
   }
 
   Status add_page(std::size_t number, FoundRows& found) {
+    if (number == 0 && extras_.check_cancelled) TRY(extras_.check_cancelled());
     std::unique_ptr<Worker>& worker = workers_[number];
     if (!worker) {
       worker = std::make_unique<Worker>(Worker{CellReader(*query_.table, column_, *query_.kernels),
@@ -213,6 +215,7 @@ class Sorting {
       if (!sorter_.may_keep(batch.value(i, options_.order_by), batch.ids[i])) continue;
       row.clear();
       for (const ColumnView& column : batch.columns) row.push_back(column[i]);
+      if (extras_.with_ids) row.emplace_back(static_cast<std::int64_t>(batch.ids[i]));
       TRY(sorter_.add(row, batch.ids[i]));
     }
     return {};
@@ -221,6 +224,7 @@ class Sorting {
   const BoundQuery& query_;
   std::span<const std::size_t> columns_;
   const SortOptions& options_;
+  const SortExtras& extras_;
   std::size_t column_;  // The one to order by.
   Type type_;
   btree::LeafSummaries summaries_;
@@ -234,12 +238,13 @@ class Sorting {
 }  // namespace
 
 Result<QueryReport> sort_rows(TransactionImpl& txn, const RelationPtr& table,
-                              const SortOptions& options, const RowVisitor& visit) {
+                              const SortOptions& options, const RowVisitor& visit,
+                              const SortExtras& extras) {
   const ScanOptions& scan = options.scan;
   const std::vector<std::size_t> columns = TRY(table->definition.find_columns(scan.columns));
   TRY(check_order_column(options.order_by, scan.ids_only ? 0 : columns.size()));
   const BoundQuery query = TRY(BoundQuery::bind(table, columns, scan.filters, scan.execution));
-  Sorting sorting(txn, query, columns, options);
+  Sorting sorting(txn, query, columns, options, extras);
   AccessPath path(txn, query);
   TRY(sorting.add(TRY(path.open(scan.rows))));
   QueryReport report = TRY(std::move(sorting).finish(visit));

@@ -6,8 +6,16 @@
 
 namespace espalier::engine {
 
+/// What the library's own callers can ask of a sort, beyond SortOptions.
+struct SortExtras {
+  bool with_ids = false;  ///< Whether each row ends with its id, as an int64.
+  /// If set, it is called on the caller's thread between pages. Its error ends the sort.
+  std::function<Status()> check_cancelled{};
+};
+
 /// Implements Table::for_each_sorted(). It must be called within a statement.
 [[nodiscard]] Result<QueryReport> sort_rows(TransactionImpl& txn, const RelationPtr& table,
-                                            const SortOptions& options, const RowVisitor& visit);
+                                            const SortOptions& options, const RowVisitor& visit,
+                                            const SortExtras& extras = {});
 
 }  // namespace espalier::engine

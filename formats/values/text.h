@@ -7,6 +7,8 @@
 #include <string>
 #include <string_view>
 
+#include "base/utf8.h"
+
 namespace espalier::formats {
 
 [[nodiscard]] constexpr bool is_digit(char c) { return c >= '0' && c <= '9'; }
@@ -43,9 +45,8 @@ template <class Number>
 /// Returns the value of up to four hexadecimal digits, or -1 if the text is anything else.
 [[nodiscard]] int hex_value(std::string_view digits);
 
-/// Returns the length of the UTF-8 character that starts `text`, or 0 if it is not well formed.
-[[nodiscard]] std::size_t utf8_length(std::string_view text);
-[[nodiscard]] bool is_utf8(std::string_view text);
+using espalier::is_utf8;
+using espalier::utf8_length;
 void append_utf8(std::string& out, char32_t code_point);
 
 /// Appends text that is safe on a terminal: control characters, direction overrides and bytes that

@@ -25,6 +25,8 @@ set_target_properties(espalier_shared PROPERTIES
 # matched as mangled, where no instance of a template that merely mentions one can pass for it.
 set(espalier_public_names
     Batch Cursor Database Key KeyRange Row Scan Schema Table Transaction Tree Value
+    append_from_arrow arrow_dictionary_columns arrow_schema arrow_stream_error scan_to_arrow
+    schema_from_arrow
     append_text compare copy_database file_format_version to_text type_name type_named
     upgrade_database version)
 set(espalier_exports "")

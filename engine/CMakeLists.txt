@@ -37,3 +37,10 @@ espalier_layer(engine SOURCES
   api/tree.cpp api/value.cpp
   upgrade/summary_filler.cpp upgrade/upgrader.cpp
   copy/copier.cpp copy/entry_points.cpp copy/merger.cpp copy/mover.cpp copy/source_readers.cpp)
+
+espalier_layer(arrow SOURCES
+  arrow/scan_plan.cpp arrow/utf8_repair.cpp arrow/record_batch.cpp arrow/abi_export.cpp
+  arrow/string_pool.cpp arrow/string_builder.cpp arrow/number_builder.cpp arrow/batch_builder.cpp
+  arrow/scan_batches.cpp arrow/sort_batches.cpp arrow/export_stream.cpp
+  arrow/input_type.cpp arrow/input_array.cpp arrow/exact_number.cpp arrow/column_importer.cpp
+  arrow/append.cpp)

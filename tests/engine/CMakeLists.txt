@@ -65,3 +65,8 @@ espalier_test(template
   SOURCES templates/miner_test.cpp templates/template_storage_test.cpp
   LIBS espalier espalier_simulated_disk
   NO_THREADS)
+
+espalier_test(arrow
+  SOURCES arrow/append_test.cpp arrow/export_test.cpp
+  LIBS espalier espalier_simulated_disk
+  THREADED *Threads*)

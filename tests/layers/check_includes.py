@@ -46,6 +46,7 @@ LAYERS = (
     "engine/api",
     "engine/copy",
     "engine/upgrade",
+    "engine/arrow",
     "formats",
     "bindings/c",
     "bindings/sqlite",

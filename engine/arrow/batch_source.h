@@ -1,0 +1,51 @@
+// The two ways in which the rows of a query become batches. The functions here, and the next() of
+// their results, must be called within a statement. The plan must outlive the source.
+#pragma once
+
+#include <chrono>
+
+#include "engine/arrow/record_batch.h"
+#include "engine/arrow/scan_plan.h"
+#include "engine/transaction/transaction_impl.h"
+
+namespace espalier::engine::arrow {
+
+/// It may be destroyed outside a statement, and after its transaction has ended.
+class BatchSource {
+ public:
+  BatchSource() = default;
+  BatchSource(const BatchSource&) = delete;
+  BatchSource& operator=(const BatchSource&) = delete;
+  virtual ~BatchSource() = default;
+
+  /// Returns nothing at the end. It must not be called again after that, or after an error.
+  [[nodiscard]] virtual Result<std::optional<RecordBatch>> next() = 0;
+};
+
+/// Gives the rows in the order of their ids.
+[[nodiscard]] Result<std::unique_ptr<BatchSource>> scan_batches(TransactionImpl& txn,
+                                                                const ScanPlan& plan);
+/// Gives the rows in the order of the plan's `order_by`.
+[[nodiscard]] Result<std::unique_ptr<BatchSource>> sort_batches(TransactionImpl& txn,
+                                                                const ScanPlan& plan);
+
+/// Calls the plan's check_cancelled() the first time, and then at intervals. It may be costly, as
+/// when it takes the lock of an interpreter.
+class CancelCheck {
+ public:
+  explicit CancelCheck(const ScanPlan& plan) : check_(plan.options.check_cancelled) {}
+
+  [[nodiscard]] Status operator()() {
+    if (!check_ || Clock::now() < due_) return {};
+    Status status = check_();
+    due_ = Clock::now() + std::chrono::milliseconds(20);
+    return status;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  const std::function<Status()>& check_;
+  Clock::time_point due_{};
+};
+
+}  // namespace espalier::engine::arrow

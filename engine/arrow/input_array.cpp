@@ -1,0 +1,60 @@
+#include "engine/arrow/input_array.h"
+
+namespace espalier::engine::arrow {
+
+std::optional<InputArray> InputArray::checked(const ArrowArray* array, std::int64_t buffers,
+                                              std::int64_t children) {
+  constexpr std::int64_t longest = std::numeric_limits<std::int64_t>::max() - 1;
+  if (array == nullptr || array->length < 0 || array->offset < 0 ||
+      array->length > longest - array->offset) {
+    return std::nullopt;
+  }
+  if (array->n_children != children || (children > 0 && array->children == nullptr)) {
+    return std::nullopt;
+  }
+  InputArray view(*array);
+  if (buffers == 0) return view;
+  if (array->n_buffers < buffers || array->buffers == nullptr) return std::nullopt;
+  // A count of -1 means that the NULLs have not been counted.
+  if (array->null_count != 0) view.validity_ = view.buffer(0);
+  if (array->null_count > 0 && view.validity_ == nullptr) return std::nullopt;
+  return view;
+}
+
+std::optional<InputArray> InputArray::checked(const ArrowArray* array, const ValueType& type) {
+  if (type.kind == ValueType::Kind::null) return checked(array, 0);
+  const bool has_offsets = type.kind == ValueType::Kind::bytes_with_offsets;
+  std::optional<InputArray> view =
+      checked(array, has_offsets || type.kind == ValueType::Kind::byte_views ? 3 : 2);
+  // A buffer that has no bytes may be missing.
+  if (!view || view->length() == 0 ||
+      (type.kind == ValueType::Kind::fixed_bytes && type.width == 0)) {
+    return view;
+  }
+  view->values_ = view->buffer(1);
+  if (view->values_ == nullptr) return std::nullopt;
+  if (has_offsets && view->buffer(2) != nullptr) {
+    view->last_offset_ = view->integer(view->length(), type);
+  }
+  return view;
+}
+
+std::optional<std::string_view> InputArray::viewed_bytes(std::int64_t position) const {
+  // A view is a length, and then either up to 12 bytes, or a prefix, a buffer and an offset. The
+  // buffers that it can name start with the third, and the last buffer lists their sizes.
+  const char* view = address(position, 16);
+  const std::int64_t size = load<std::int32_t>(view);
+  if (size < 0) return std::nullopt;
+  if (size <= 12) return std::string_view(view + 4, static_cast<std::size_t>(size));
+  const std::int64_t number = load<std::int32_t>(view + 8);
+  const std::int64_t start = load<std::int32_t>(view + 12);
+  const char* sizes = buffer(array_->n_buffers - 1);
+  if (number < 0 || number >= array_->n_buffers - 3 || sizes == nullptr) return std::nullopt;
+  const char* bytes = buffer(2 + number);
+  if (bytes == nullptr || start < 0 || start + size > load<std::int64_t>(sizes + (8 * number))) {
+    return std::nullopt;
+  }
+  return std::string_view(bytes + start, static_cast<std::size_t>(size));
+}
+
+}  // namespace espalier::engine::arrow

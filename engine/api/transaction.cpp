@@ -1,3 +1,4 @@
+#include <espalier/interrupt.h>
 #include <espalier/transaction.h>
 
 #include "engine/api/handles.h"
@@ -46,6 +47,14 @@ Transaction::~Transaction() {
 
 Status Transaction::status() {
   return Handles::impl(*this)->read([] { return Status(); });
+}
+
+Status set_interrupt_check(Transaction& txn, std::function<Status()> check) {
+  TransactionImpl& impl = *Handles::impl(txn);
+  return impl.read([&] {
+    impl.set_interrupt_check(std::move(check));
+    return Status();
+  });
 }
 
 Status Transaction::commit() && { return Handles::impl(*this)->commit(); }

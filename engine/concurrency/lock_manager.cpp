@@ -374,6 +374,17 @@ Status LockManager::wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,
     ++counters_.deadlocks;
   }
   const auto is_over = [&] { return owner.is_victim_ || blockers(owner, request).empty(); };
+  constexpr std::chrono::milliseconds between_checks(50);
+  Status interruption;
+  while (owner.interrupt_check_ && std::chrono::steady_clock::now() + between_checks < deadline &&
+         !owner.wake_.wait_for(lock, between_checks, is_over)) {
+    lock.unlock();  // The check is the user's code, and may run other transactions.
+    const AtExit lock_again([&] { lock.lock(); });
+    interruption = owner.check_interrupt();
+    if (!interruption) break;
+  }
+  // A victim must hear of the deadlock instead, because others count on its rollback.
+  if (!interruption && !owner.is_victim_) return interruption;
   bool woken = owner.wake_.wait_until(lock, deadline, is_over);
   while (!woken && awaits_only_background(owner, request)) {
     woken = owner.wake_.wait_for(lock, std::chrono::milliseconds(10), is_over);

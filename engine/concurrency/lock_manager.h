@@ -29,6 +29,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <functional>
 #include <list>
 #include <memory>
 #include <mutex>
@@ -103,6 +104,11 @@ class LockOwner {
   /// Promises that the owner never waits for a lock, and ends soon. A wait for it alone then does
   /// not time out. Call this before it takes any lock.
   void make_background() { is_background_ = true; }
+  /// See espalier::set_interrupt_check(). Only the owner's own thread may call these two.
+  void set_interrupt_check(std::function<Status()> check) { interrupt_check_ = std::move(check); }
+  [[nodiscard]] Status check_interrupt() const {
+    return interrupt_check_ ? interrupt_check_() : Status();
+  }
   /// The tracker is kept here because its dead ranges are valid only while the locks are held.
   [[nodiscard]] std::optional<btree::DeleteTracker>& deletes() { return deletes_; }
 
@@ -138,6 +144,7 @@ class LockOwner {
   bool is_victim_ = false;
   bool is_background_ = false;
   std::condition_variable wake_;
+  std::function<Status()> interrupt_check_;
 };
 
 struct LockCounters {

@@ -9,6 +9,7 @@ namespace espalier::engine {
 /// the root. The tree is an orphan until the catalog refers to it. No rows are locked, so the
 /// caller's transaction must have the table to itself. `fill` is the fraction of each page to fill.
 [[nodiscard]] Result<PageId> build_index(StorageManager& storage, const RelationPtr& table,
-                                         const IndexDefinition& index, double fill = 1);
+                                         const IndexDefinition& index, double fill,
+                                         const std::function<Status()>& check_interrupt);
 
 }  // namespace espalier::engine

@@ -114,6 +114,7 @@ Status ParallelScan::read(std::span<ScanRange> pieces, const Visitor& visit) {
   return share_out(workers, pieces.size(), [&](std::size_t worker, std::size_t piece) -> Status {
     finders_[worker].begin_pass(counter_);
     for (FoundRows found; !pieces[piece].empty();) {
+      if (worker == 0) TRY(txn_.check_interrupt());
       const Status status = finders_[worker].pass_page(pieces[piece], locker, found);
       if (!status) return status.error().code() == ErrorCode::lock_timeout ? Status() : status;
       if (!found.offsets.empty()) TRY(visit(worker, piece, found));
@@ -143,6 +144,7 @@ Status ParallelScan::read_alone(ScanRange left, const Visitor& visit) {
   if (left.empty()) return {};
   finders_.front().begin_pass(counter_);
   for (FoundRows found; !left.empty();) {
+    TRY(txn_.check_interrupt());
     TRY(finders_.front().pass_page(left, locker_, found));
     if (!found.offsets.empty()) TRY(visit(0, 0, found));
   }

@@ -47,6 +47,7 @@ class ParallelScan {
 
   /// Reads one page on the caller's thread, which is worker 0, waiting for locks if necessary.
   [[nodiscard]] Status read_page(ScanRange& left, FoundRows& found) {
+    TRY(txn_.check_interrupt());
     return finders_.front().read_page(left, locker_, found);
   }
 

@@ -85,7 +85,8 @@ Status give_empty_trees(TransactionImpl& txn, Definition& definition, RowId next
 Status build_indexes(TransactionImpl& txn, std::string_view name, Definition& table) {
   const RelationPtr rows = txn.engine().catalog().make_relation(name, table);
   for (IndexDefinition& index : table.indexes) {
-    index.root = TRY(build_index(txn.engine().storage(), rows, index));
+    index.root = TRY(
+        build_index(txn.engine().storage(), rows, index, 1, [&] { return txn.check_interrupt(); }));
   }
   return {};
 }
@@ -205,7 +206,8 @@ Status create_index(TransactionImpl& txn, std::string_view table, const Index& i
           return fail(ErrorCode::already_exists, "there is already an index '{}'", index.name);
         }
         IndexDefinition added{index.name, TRY(indexed.find_columns(index.columns)), index.unique};
-        added.root = TRY(build_index(txn.engine().storage(), old, added, fill));
+        added.root = TRY(build_index(txn.engine().storage(), old, added, fill,
+                                     [&] { return txn.check_interrupt(); }));
         indexed.indexes.push_back(std::move(added));
         return {};
       });

@@ -72,6 +72,7 @@ Status copy_rows(TransactionImpl& txn, const RelationPtr& from, const Relation& 
   RowAppender appender(txn.tree_store(), to);
   TableScan scan(txn.tree_store(), from, TRY(from->definition.find_columns({})));
   while (const std::optional<Batch> batch = TRY(scan.next())) {
+    TRY(txn.check_interrupt());
     std::vector<ColumnView> columns(batch->columns.begin(), batch->columns.end());
     std::deque<ConvertedColumn> converted;
     for (std::size_t i = 0; i < columns.size(); ++i) {

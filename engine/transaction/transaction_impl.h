@@ -84,6 +84,11 @@ class TransactionImpl {
   [[nodiscard]] TransactionId id() const { return undo_chain_.transaction; }
   /// Lets a statement that began with read() go on to write.
   [[nodiscard]] Status begin_writing() { return ticket_.writes ? Status() : become_writer(); }
+  void set_interrupt_check(std::function<Status()> check) {
+    lock_owner_->set_interrupt_check(std::move(check));
+  }
+  /// Long statements call this between pages, on the transaction's thread and under no latch.
+  [[nodiscard]] Status check_interrupt() const { return lock_owner_->check_interrupt(); }
   /// Returns the savepoint's serial number, for rollback_to().
   [[nodiscard]] std::uint64_t add_savepoint();
   [[nodiscard]] Status rollback_to(std::uint64_t savepoint);

@@ -26,6 +26,7 @@
 #include <espalier/database.h>
 #include <espalier/error.h>
 #include <espalier/health.h>
+#include <espalier/interrupt.h>
 #include <espalier/key.h>
 #include <espalier/limits.h>
 #include <espalier/maintenance.h>

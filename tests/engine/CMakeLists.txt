@@ -34,7 +34,7 @@ espalier_test(steady_load
   THREADED *Threads*)
 
 espalier_test(api
-  SOURCES health/health_test.cpp api/misuse_test.cpp
+  SOURCES health/health_test.cpp api/interrupt_test.cpp api/misuse_test.cpp
   LIBS espalier espalier_simulated_disk
   THREADED *Threads* Background*)
 

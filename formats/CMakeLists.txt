@@ -42,3 +42,9 @@ espalier_library(importer
     follow/followed_names.cpp follow/follower.cpp
   LIBS espalier_readers PkgConfig::re2)
 espalier_seldom_hot(espalier_importer)
+
+# From the words of a question to filters and rules, for dbtool and Python alike.
+espalier_library(questions
+  SOURCES query/column_names.cpp query/revised_rule.cpp query/searched_text.cpp
+    query/text_filters.cpp query/times.cpp
+  LIBS espalier_importer PkgConfig::re2)

@@ -152,4 +152,12 @@ Result<InputFiles> find_input_files(std::span<const std::string> names,
   return InputFinder(selection).find(names);
 }
 
+std::string default_table_name(const fs::path& input) {
+  if (input == "-") return "stdin";
+  std::error_code ignored;
+  const fs::path full = fs::absolute(input, ignored).lexically_normal();
+  const std::string name = full.has_filename() ? full.filename() : full.parent_path().filename();
+  return name.substr(0, name.find('.', 1));
+}
+
 }  // namespace espalier::formats

@@ -43,4 +43,7 @@ struct InputFiles {
 [[nodiscard]] Result<InputFiles> find_input_files(std::span<const std::string> names,
                                                   const InputSelection& selection);
 
+/// "logs/access.log.2.gz" gives "access", so that rotated files go to one table.
+[[nodiscard]] std::string default_table_name(const std::filesystem::path& input);
+
 }  // namespace espalier::formats

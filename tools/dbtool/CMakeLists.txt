@@ -8,7 +8,6 @@ set_source_files_properties(command_line.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP
 espalier_program(dbtool
   SOURCES
     commands/check_command.cpp
-    column_names.cpp
     commands/copy_command.cpp
     commands/upgrade_command.cpp
     commands/crashtest_command.cpp
@@ -25,8 +24,6 @@ espalier_program(dbtool
     log_lines.cpp
     query_groups.cpp
     question.cpp
-    searched_text.cpp
-    times.cpp
     commands/rearrange_commands.cpp
     space_summary.cpp
     commands/retain_command.cpp
@@ -38,7 +35,7 @@ espalier_program(dbtool
     commands/table_commands.cpp
     commands/tree_commands.cpp
     where_clause.cpp
-  LIBS espalier_crashtest espalier_dbtool espalier_importer espalier_sqlite_module
+  LIBS espalier_crashtest espalier_dbtool espalier_importer espalier_questions espalier_sqlite_module
        SQLite::SQLite3)
 espalier_seldom_hot(dbtool)
 target_compile_definitions(dbtool PRIVATE ESPALIER_VERSION="${PROJECT_VERSION}")

@@ -8,7 +8,7 @@
 
 namespace espalier::dbtool {
 
-bool is_text_log(const NamedColumns& columns) {
+bool is_text_log(const formats::NamedColumns& columns) {
   return std::ranges::count(columns.names(), formats::layout_column_name) > 0 &&
          std::ranges::count(columns.names(), "message") > 0;
 }

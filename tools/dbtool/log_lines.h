@@ -7,12 +7,12 @@
 #include <vector>
 
 #include "formats/export/row_writer.h"
-#include "tools/dbtool/column_names.h"
+#include "formats/query/column_names.h"
 
 namespace espalier::dbtool {
 
 /// Whether import made the table from a text log, and so gave it a column of layouts.
-[[nodiscard]] bool is_text_log(const NamedColumns& columns);
+[[nodiscard]] bool is_text_log(const formats::NamedColumns& columns);
 
 /// Writes the rows of a text log to a terminal, much as they would look in a log file: the values
 /// that are not NULL with spaces between them, and then the message on as many lines as it has.

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <array>
 
+#include "formats/query/times.h"
 #include "formats/values/text.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/histogram.h"
-#include "tools/dbtool/times.h"
 
 namespace espalier::dbtool {
 namespace {
@@ -59,7 +59,7 @@ class GroupQuery {
     TRY(add_measures());
     if (arguments_.has("--order-by")) {
       options_.order_by =
-          TRY(find_column_name(names_, arguments_.text("--order-by"), "the output"));
+          TRY(formats::find_column_name(names_, arguments_.text("--order-by"), "the output"));
     }
     draws_bars_ = draws_bars_ && counts() && !options_.keys.empty();
     if (draws_bars_) names_.emplace_back();
@@ -83,18 +83,20 @@ class GroupQuery {
     const Value first = answer.rows.front()[0];
     const Value last = answer.rows.front()[1];
     if (first.type() != Type::date) {
-      return span_for_a_screen(Timestamp(std::chrono::microseconds(first.number())),
-                               Timestamp(std::chrono::microseconds(last.number())));
+      return formats::span_for_a_screen(Timestamp(std::chrono::microseconds(first.number())),
+                                        Timestamp(std::chrono::microseconds(last.number())));
     }
     constexpr std::chrono::days day(1);
-    const auto span = span_for_a_screen(first.as_date().value(), last.as_date().value() + day);
+    const auto span =
+        formats::span_for_a_screen(first.as_date().value(), last.as_date().value() + day);
     return time.time_of_day.empty() ? std::max<std::chrono::microseconds>(span, day) : span;
   }
 
   Status add_keys() {
     if (arguments_.has("--bucket")) {
-      const TimeColumns time = TRY(find_time_columns(question_.columns, arguments_.text("--time")));
-      const auto given = parse_span(arguments_.text("--bucket"));
+      const TimeColumns time =
+          TRY(formats::find_time_columns(question_.columns, arguments_.text("--time")));
+      const auto given = formats::parse_span(arguments_.text("--bucket"));
       options_.keys.push_back(GroupKey::bucket(time, given ? *given : TRY(choose_span(time))));
       names_.push_back(time.time_of_day.empty() ? time.column : time.time_of_day);
     }
@@ -178,7 +180,7 @@ Outcome check_group_usage(const Arguments& arguments) {
                     formats::excerpt(text)));
   }
   for (const std::string& text : arguments.all("--bucket")) {
-    if (text == "auto" || parse_span(text) > std::chrono::microseconds(0)) continue;
+    if (text == "auto" || formats::parse_span(text) > std::chrono::microseconds(0)) continue;
     return wrong_usage(fmt::format(
         "--bucket takes a span above zero, such as 30s, 5m, 1h, 1d or 1w, or auto, not {}",
         formats::excerpt(text)));

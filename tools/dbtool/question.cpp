@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "formats/importer/import_history.h"
+#include "formats/query/times.h"
 #include "formats/values/text.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/open_database.h"
-#include "tools/dbtool/times.h"
 #include "tools/dbtool/where_clause.h"
 
 namespace espalier::dbtool {
@@ -17,7 +17,7 @@ Outcome check_filter_usage(const Arguments& arguments) {
     if (Outcome checked = check_where(clause); !checked) return checked;
   }
   for (const std::string_view option : {"--since", "--until"}) {
-    if (!arguments.has(option) || parse_time_or_age(arguments.text(option), {})) continue;
+    if (!arguments.has(option) || formats::parse_time_or_age(arguments.text(option), {})) continue;
     return wrong_usage(fmt::format(
         "{} takes a time such as 2024-05-17T10:05:00Z, a date, or an age such as 2h or 7d, not {}",
         option, formats::excerpt(arguments.text(option))));
@@ -31,17 +31,18 @@ Outcome check_filter_usage(const Arguments& arguments) {
 Status add_time_filters(Question& question) {
   const Arguments& arguments = question.arguments;
   if (!arguments.has("--since") && !arguments.has("--until") && !arguments.has("--time")) return {};
-  const TimeColumns time = TRY(find_time_columns(question.columns, arguments.text("--time")));
+  const TimeColumns time =
+      TRY(formats::find_time_columns(question.columns, arguments.text("--time")));
   const auto now = std::chrono::floor<std::chrono::microseconds>(std::chrono::system_clock::now());
   const std::string since = arguments.text("--since");
   const std::string until = arguments.text("--until");
-  if (const auto from = parse_time_or_age(since, now)) {
+  if (const auto from = formats::parse_time_or_age(since, now)) {
     question.filters.push_back(Filter::since(time, *from));
   }
-  if (const auto end = parse_time_or_age(until, now)) {
+  if (const auto end = formats::parse_time_or_age(until, now)) {
     question.filters.push_back(Filter::until(time, *end));
   }
-  if ((parse_span(since) || parse_span(until)) &&
+  if ((formats::parse_span(since) || formats::parse_span(until)) &&
       TRY(formats::has_zoneless_times(question.txn, question.table.name(), time.column))) {
     say(fmt::format(
         "note: the times in {} were imported with no zone, but an age counts back from now in "
@@ -73,7 +74,7 @@ void set_output_and_limits(Question& question) {
   question.output = writer_options(arguments);
   if (!question.searched.empty() && output_takes_colour()) {
     question.output.decorate = [texts = question.searched](std::string_view text) {
-      return highlighted(text, texts);
+      return formats::highlighted(text, texts);
     };
   }
   question.limit = arguments.count("--limit").value_or(std::numeric_limits<std::size_t>::max());

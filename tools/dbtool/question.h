@@ -6,9 +6,9 @@
 #include <functional>
 
 #include "formats/export/row_writer.h"
-#include "tools/dbtool/column_names.h"
+#include "formats/query/column_names.h"
+#include "formats/query/searched_text.h"
 #include "tools/dbtool/command.h"
-#include "tools/dbtool/searched_text.h"
 
 namespace espalier::dbtool {
 
@@ -17,8 +17,8 @@ struct Question {
   const Arguments& arguments;
   Transaction& txn;
   Table table;
-  NamedColumns columns;
-  std::vector<SearchedText> searched{};
+  formats::NamedColumns columns;
+  std::vector<formats::SearchedText> searched{};
   std::vector<Filter> filters{};
   formats::WriterOptions output{};
   std::size_t limit = 0;

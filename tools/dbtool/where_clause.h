@@ -5,7 +5,7 @@
 
 #include <espalier/query.h>
 
-#include "tools/dbtool/column_names.h"
+#include "formats/query/column_names.h"
 #include "tools/dbtool/command.h"
 
 namespace espalier::dbtool {
@@ -14,6 +14,6 @@ namespace espalier::dbtool {
 [[nodiscard]] Outcome check_where(std::string_view clause);
 /// The clause must have passed check_where(). A row must pass all the filters.
 [[nodiscard]] Result<std::vector<Filter>> parse_where(std::string_view clause,
-                                                      const NamedColumns& columns);
+                                                      const formats::NamedColumns& columns);
 
 }  // namespace espalier::dbtool

@@ -22,15 +22,6 @@ namespace fs = std::filesystem;
 using formats::ImportCounts;
 using formats::ImportOptions;
 
-/// "logs/access.log.2.gz" gives "access", so that rotated files go to one table.
-std::string default_table_name(const fs::path& input) {
-  if (input == "-") return "stdin";
-  std::error_code ignored;
-  const fs::path full = fs::absolute(input, ignored).lexically_normal();
-  const std::string name = full.has_filename() ? full.filename() : full.parent_path().filename();
-  return name.substr(0, name.find('.', 1));
-}
-
 /// Zero if the size of some file is unknown.
 std::uint64_t total_bytes(std::span<const fs::path> files) {
   std::uint64_t bytes = 0;
@@ -240,13 +231,14 @@ Outcome import_inputs(const Arguments& arguments) {
   const std::span<const std::string> names = arguments.all("FILE");
   formats::FormatOptions format = TRY(format_options(arguments));
   formats::TypingOptions typing = TRY(typing_options(arguments));
-  const ImportOptions options{
-      .table = arguments.has("--table") ? arguments.text("--table") : default_table_name(names[0]),
-      .format = std::move(format),
-      .typing = std::move(typing),
-      .strict = arguments.has("--strict"),
-      .again = arguments.has("--again"),
-      .spool_folder = path.parent_path()};
+  const ImportOptions options{.table = arguments.has("--table")
+                                           ? arguments.text("--table")
+                                           : formats::default_table_name(names[0]),
+                              .format = std::move(format),
+                              .typing = std::move(typing),
+                              .strict = arguments.has("--strict"),
+                              .again = arguments.has("--again"),
+                              .spool_folder = path.parent_path()};
   if (const Status valid = check_import_options(options); !valid)
     return wrong_usage(valid.error().message());
   const formats::InputSelection selection{.recursive = arguments.has("--recursive"),

@@ -1,11 +1,11 @@
 #include <algorithm>
 
+#include "formats/query/times.h"
 #include "formats/text_log/line_layout.h"
 #include "tools/dbtool/commands/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/log_lines.h"
 #include "tools/dbtool/query_groups.h"
-#include "tools/dbtool/times.h"
 
 namespace espalier::dbtool {
 namespace {
@@ -55,7 +55,7 @@ Result<QueryReport> write_sorted(const Question& question, const std::string& co
 /// date has, and then sorts each of those dates by the time of day.
 Result<QueryReport> write_latest(const Question& question, ScanOptions scan, auto& writer) {
   const TimeColumns time =
-      TRY(find_time_columns(question.columns, question.arguments.text("--time")));
+      TRY(formats::find_time_columns(question.columns, question.arguments.text("--time")));
   const std::size_t limit = std::min(question.limit, question.arguments.count("--latest").value());
   scan.filters.push_back(Filter::is_not_null(time.column));
   if (time.time_of_day.empty()) {

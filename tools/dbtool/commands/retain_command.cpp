@@ -1,12 +1,12 @@
 // `retain`, which stores, applies and removes retention rules.
 
-#include "formats/importer/import_history.h"
+#include "formats/query/revised_rule.h"
+#include "formats/query/times.h"
 #include "formats/schema_json.h"
 #include "formats/values/text.h"
 #include "tools/dbtool/commands/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/open_database.h"
-#include "tools/dbtool/times.h"
 
 namespace espalier::dbtool {
 namespace {
@@ -16,7 +16,7 @@ using Age = std::optional<std::chrono::seconds>;
 std::expected<Age, Failure> age_argument(const Arguments& arguments) {
   if (!arguments.has("AGE")) return std::nullopt;
   const std::string text = arguments.text("AGE");
-  const std::optional<std::chrono::microseconds> span = parse_span(text);
+  const std::optional<std::chrono::microseconds> span = formats::parse_span(text);
   if (span && text.ends_with('m')) {
     return wrong_usage(fmt::format(
         "the age {0} could mean minutes or months; write {0}in, or give months as days, as in 90d",
@@ -28,29 +28,6 @@ std::expected<Age, Failure> age_argument(const Arguments& arguments) {
         formats::excerpt(text)));
   }
   return std::chrono::ceil<std::chrono::seconds>(*span);
-}
-
-/// Returns the table's rule as the arguments change it, or a new one.
-Result<RetentionRule> wanted_rule(const Arguments& arguments, Age age, Transaction& txn,
-                                  const Table& table) {
-  const std::optional<RetentionRule> old = TRY(table.retention(txn));
-  if (!old && !age) {
-    return fail(ErrorCode::not_found, "table {} has no retention rule; give an AGE, such as 30d",
-                formats::excerpt(table.name()));
-  }
-  RetentionRule rule = old.value_or(RetentionRule());
-  const NamedColumns columns(table.name(), TRY(table.schema(txn)).columns);
-  if (!old || arguments.has("--time")) {
-    const TimeColumns time = TRY(find_time_columns(columns, arguments.text("--time")));
-    rule = {.age = rule.age, .time_column = time.column, .time_of_day_column = time.time_of_day};
-  }
-  if (TRY(columns.find(rule.time_column)).type == Type::date &&
-      TRY(formats::has_local_dates(txn, table.name()))) {
-    rule.zoneless = true;
-  }
-  rule.age = age.value_or(rule.age);
-  rule.suspended = false;
-  return rule;
 }
 
 Outcome remove_rule(const Arguments& arguments) {
@@ -67,7 +44,8 @@ Outcome remove_rule(const Arguments& arguments) {
 Outcome count_expired_rows(const Arguments& arguments, Age age) {
   return in_transaction(arguments, OpenMode::read_only, [&](Transaction& txn) -> Status {
     const Table table = TRY(txn.open_table(arguments.text("TABLE")));
-    const RetentionRule rule = TRY(wanted_rule(arguments, age, txn, table));
+    const RetentionRule rule =
+        TRY(formats::revised_rule(txn, table, age, arguments.text("--time")));
     say(fmt::format("{} would be erased; nothing was changed",
                     counted(TRY(table.count_expired(txn, rule)), "row")));
     return {};
@@ -88,7 +66,8 @@ Outcome store_and_apply_rule(const Arguments& arguments, Age age) {
   Database database = TRY(open_database(arguments, OpenMode::read_write));
   Transaction txn = database.begin();
   const Table table = TRY(txn.open_table(name));
-  TRY(table.set_retention(txn, TRY(wanted_rule(arguments, age, txn, table))));
+  TRY(table.set_retention(txn,
+                          TRY(formats::revised_rule(txn, table, age, arguments.text("--time")))));
   const RetentionRule stored = *TRY(table.retention(txn));
   TRY(std::move(txn).commit());
   describe_rule(stored);

@@ -2,8 +2,8 @@
 
 #include "formats/importer/import_history.h"
 #include "formats/index_name.h"
+#include "formats/query/column_names.h"
 #include "formats/schema_json.h"
-#include "tools/dbtool/column_names.h"
 #include "tools/dbtool/commands/commands.h"
 #include "tools/dbtool/console.h"
 #include "tools/dbtool/mariadb_table.h"
@@ -61,7 +61,7 @@ Result<std::string> add_or_change_column(const Arguments& arguments, const Table
     TRY(table.add_column(txn, added));
     return added.name;
   }
-  const NamedColumns columns(table.name(), TRY(table.schema(txn)).columns);
+  const formats::NamedColumns columns(table.name(), TRY(table.schema(txn)).columns);
   const Column column = TRY(columns.find(arguments.text("--column")));
   const Column changed = with_changes(column, arguments);
   TRY(table.alter_column(txn, column.name, changed));
@@ -107,7 +107,7 @@ Outcome build_index(const Arguments& arguments) {
       arguments.has("--unique")};
   TRY(in_transaction(arguments, OpenMode::read_write, [&](Transaction& txn) -> Status {
     const Table table = TRY(txn.open_table(arguments.text("TABLE")));
-    const NamedColumns known(table.name(), TRY(table.schema(txn)).columns);
+    const formats::NamedColumns known(table.name(), TRY(table.schema(txn)).columns);
     for (const std::string& column : columns) TRY(known.find(column));
     return table.create_index(txn, index);
   }));

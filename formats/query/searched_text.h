@@ -11,7 +11,7 @@ namespace re2 {
 class RE2;
 }
 
-namespace espalier::dbtool {
+namespace espalier::formats {
 
 /// One text that --search looks for.
 class SearchedText {
@@ -30,7 +30,7 @@ class SearchedText {
   std::shared_ptr<const re2::RE2> any_case_;
 };
 
-/// Returns `value` as formats::printable() does, with codes that colour each match on a terminal.
+/// Returns `value` as printable() does, with codes that colour each match on a terminal.
 [[nodiscard]] std::string highlighted(std::string_view value, std::span<const SearchedText> texts);
 
-}  // namespace espalier::dbtool
+}  // namespace espalier::formats

@@ -1,4 +1,4 @@
-#include "tools/dbtool/searched_text.h"
+#include "formats/query/searched_text.h"
 
 #include <re2/re2.h>
 
@@ -7,11 +7,11 @@
 
 #include "formats/values/text.h"
 
-namespace espalier::dbtool {
+namespace espalier::formats {
 
 SearchedText::SearchedText(std::string text, bool ignore_case)
     : text_(std::move(text)), ignore_case_(ignore_case) {
-  if (!ignore_case || std::ranges::all_of(text_, formats::is_ascii)) return;
+  if (!ignore_case || std::ranges::all_of(text_, is_ascii)) return;
   RE2::Options options(RE2::Quiet);
   options.set_literal(true);
   options.set_case_sensitive(false);
@@ -33,7 +33,7 @@ std::string_view SearchedText::find_in(std::string_view value) const {
     any_case_->Match({value.data(), value.size()}, 0, value.size(), RE2::UNANCHORED, &match, 1);
     return {match.data(), match.size()};
   }
-  const auto fold = [this](char c) { return ignore_case_ && formats::is_letter(c) ? c | ' ' : c; };
+  const auto fold = [this](char c) { return ignore_case_ && is_letter(c) ? c | ' ' : c; };
   const auto match = std::ranges::search(value, text_, {}, fold, fold);
   return {match.begin(), match.end()};
 }
@@ -55,14 +55,14 @@ std::string highlighted(std::string_view value, std::span<const SearchedText> te
   for (const auto& [first, end] : matches) {
     if (end <= done) continue;
     const std::size_t start = std::max(first, done);
-    formats::append_printable(shown, value.substr(done, start - done));
+    append_printable(shown, value.substr(done, start - done));
     shown += "\x1b[1;31m";
-    formats::append_printable(shown, value.substr(start, end - start));
+    append_printable(shown, value.substr(start, end - start));
     shown += "\x1b[0m";
     done = end;
   }
-  formats::append_printable(shown, value.substr(done));
+  append_printable(shown, value.substr(done));
   return shown;
 }
 
-}  // namespace espalier::dbtool
+}  // namespace espalier::formats

@@ -1,4 +1,4 @@
-#include "tools/dbtool/column_names.h"
+#include "formats/query/column_names.h"
 
 #include <algorithm>
 #include <numeric>
@@ -7,7 +7,7 @@
 #include "formats/result.h"
 #include "formats/values/text.h"
 
-namespace espalier::dbtool {
+namespace espalier::formats {
 namespace {
 
 std::size_t edit_distance(std::string_view from, std::string_view to) {
@@ -27,12 +27,12 @@ std::size_t edit_distance(std::string_view from, std::string_view to) {
 /// Returns the closest name that is a few edits away from `name` or contains it, or null if there
 /// is none.
 const std::string* nearest_name(std::span<const std::string> names, std::string_view name) {
-  const std::string typed = formats::lower_case(name);
+  const std::string typed = lower_case(name);
   const std::size_t slips = std::min<std::size_t>(3, (typed.size() + 2) / 3);
   const std::string* nearest = nullptr;
   std::size_t least = std::string::npos;
   for (const std::string& candidate : names) {
-    const std::string folded = formats::lower_case(candidate);
+    const std::string folded = lower_case(candidate);
     const std::size_t distance = edit_distance(typed, folded);
     if (distance < least && (distance <= slips || (typed.size() > 1 && folded.contains(typed)))) {
       nearest = &candidate;
@@ -52,19 +52,18 @@ Result<std::size_t> find_column_name(std::span<const std::string> names, std::st
 
   std::string advice = "it has";
   if (const std::string* nearest = nearest_name(names, name)) {
-    advice = fmt::format("did you mean {}?", formats::excerpt(*nearest));
+    advice = fmt::format("did you mean {}?", excerpt(*nearest));
   } else {
     for (std::size_t i = 0; i < std::min(names.size(), most_listed); ++i) {
-      advice += fmt::format("{} {}", i == 0 ? "" : ",", formats::excerpt(names[i]));
+      advice += fmt::format("{} {}", i == 0 ? "" : ",", excerpt(names[i]));
     }
     if (names.size() > most_listed) advice += " and more";
   }
-  return formats::fail(ErrorCode::not_found, "{} has no column {}; {}", owner,
-                       formats::excerpt(name), advice);
+  return fail(ErrorCode::not_found, "{} has no column {}; {}", owner, excerpt(name), advice);
 }
 
 NamedColumns::NamedColumns(std::string_view table, std::vector<Column> columns)
-    : owner_("table " + formats::excerpt(table)), columns_(std::move(columns)) {
+    : owner_("table " + excerpt(table)), columns_(std::move(columns)) {
   for (const Column& column : columns_) names_.push_back(column.name);
 }
 
@@ -72,4 +71,4 @@ Result<Column> NamedColumns::find(std::string_view name) const {
   return columns_[TRY(find_column_name(names_, name, owner_))];
 }
 
-}  // namespace espalier::dbtool
+}  // namespace espalier::formats

@@ -1,4 +1,4 @@
-// Times as users type them on the command line, and the columns in which a table keeps them.
+// Times as users type them, and the columns in which a table keeps them.
 #pragma once
 
 #include <espalier/query.h>
@@ -6,9 +6,9 @@
 #include <chrono>
 #include <optional>
 
-#include "tools/dbtool/column_names.h"
+#include "formats/query/column_names.h"
 
-namespace espalier::dbtool {
+namespace espalier::formats {
 
 /// Parses a number and one of s, m, min, h, d and w, such as 90s or 1.5h.
 [[nodiscard]] std::optional<std::chrono::microseconds> parse_span(std::string_view text);
@@ -24,4 +24,4 @@ namespace espalier::dbtool {
 /// buckets.
 [[nodiscard]] std::chrono::microseconds span_for_a_screen(Timestamp first, Timestamp last);
 
-}  // namespace espalier::dbtool
+}  // namespace espalier::formats

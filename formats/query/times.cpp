@@ -1,4 +1,4 @@
-#include "tools/dbtool/times.h"
+#include "formats/query/times.h"
 
 #include <algorithm>
 #include <array>
@@ -8,7 +8,7 @@
 #include "formats/values/parse_value.h"
 #include "formats/values/text.h"
 
-namespace espalier::dbtool {
+namespace espalier::formats {
 namespace {
 
 using namespace std::chrono_literals;
@@ -21,7 +21,7 @@ constexpr std::array<std::pair<std::string_view, microseconds>, 6> span_units = 
 std::optional<std::string> first_column_of(const NamedColumns& columns, Type type,
                                            std::string_view name = {}) {
   const auto found = std::ranges::find_if(columns.all(), [&](const Column& column) {
-    return column.type == type && (name.empty() || formats::equal_ignoring_case(column.name, name));
+    return column.type == type && (name.empty() || equal_ignoring_case(column.name, name));
   });
   if (found == columns.all().end()) return std::nullopt;
   return found->name;
@@ -33,16 +33,16 @@ Result<TimeColumns> chosen_time_columns(const NamedColumns& columns, std::string
   std::optional<std::string> date = first_column_of(columns, Type::date, "date");
   if (!date) date = first_column_of(columns, Type::date);
   if (column.type == Type::time && date) return TimeColumns{*date, column.name};
-  return formats::fail(ErrorCode::invalid_argument,
-                       "--time needs a column of timestamps or dates, but {} is of type {}",
-                       formats::excerpt(column.name), type_name(column.type));
+  return fail(ErrorCode::invalid_argument,
+              "--time needs a column of timestamps or dates, but {} is of type {}",
+              excerpt(column.name), type_name(column.type));
 }
 
 }  // namespace
 
 std::optional<microseconds> parse_span(std::string_view text) {
   const std::size_t digits = std::min(text.find_first_not_of("0123456789."), text.size());
-  const std::optional<double> number = formats::whole_text_as<double>(text.substr(0, digits));
+  const std::optional<double> number = whole_text_as<double>(text.substr(0, digits));
   for (const auto& [name, unit] : span_units) {
     if (!number || text.substr(digits) != name) continue;
     const long double micros = static_cast<long double>(*number) * unit.count();
@@ -53,10 +53,10 @@ std::optional<microseconds> parse_span(std::string_view text) {
 
 std::optional<Timestamp> parse_time_or_age(std::string_view text, Timestamp now) {
   if (const std::optional<microseconds> age = parse_span(text)) return now - *age;
-  if (const Result<Value> time = formats::parse_value(text, Type::timestamp)) {
+  if (const Result<Value> time = parse_value(text, Type::timestamp)) {
     return time->as_timestamp().value();
   }
-  if (const Result<Value> day = formats::parse_value(text, Type::date)) {
+  if (const Result<Value> day = parse_value(text, Type::date)) {
     return Timestamp(day->as_date().value());
   }
   return std::nullopt;
@@ -69,9 +69,8 @@ Result<TimeColumns> find_time_columns(const NamedColumns& columns, std::string_v
   const auto time = first_column_of(columns, Type::time, "time");
   if (date && time) return TimeColumns{*date, *time};
   if (const auto any_date = first_column_of(columns, Type::date)) return TimeColumns{*any_date};
-  return formats::fail(ErrorCode::invalid_argument,
-                       "{} has no time: none of its columns is a timestamp or a date",
-                       columns.owner());
+  return fail(ErrorCode::invalid_argument,
+              "{} has no time: none of its columns is a timestamp or a date", columns.owner());
 }
 
 microseconds span_for_a_screen(Timestamp first, Timestamp last) {
@@ -84,4 +83,4 @@ microseconds span_for_a_screen(Timestamp first, Timestamp last) {
   return round != round_spans.end() ? *round : std::chrono::ceil<std::chrono::days>(least);
 }
 
-}  // namespace espalier::dbtool
+}  // namespace espalier::formats

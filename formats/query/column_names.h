@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-namespace espalier::dbtool {
+namespace espalier::formats {
 
 /// Returns the position of a column name that the user typed. If there is no such column, the error
 /// suggests a similar name or lists the names. `owner` is a phrase such as "table 'hits'".
@@ -33,4 +33,4 @@ class NamedColumns {
   std::vector<std::string> names_;
 };
 
-}  // namespace espalier::dbtool
+}  // namespace espalier::formats

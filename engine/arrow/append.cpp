@@ -72,8 +72,7 @@ class Appender {
  private:
   template <class Step>
   auto in_turn(const Step& step) -> decltype(step()) {
-    if (!options_.transaction_mutex) return step();
-    const std::scoped_lock turn(*options_.transaction_mutex);
+    const std::scoped_lock turn(options_.transaction_mutex);
     return step();
   }
 

@@ -51,29 +51,24 @@ bool BatchBuilder::has_room() const {
   return loaded <= 2 * plan_.options.batch_bytes;
 }
 
-std::size_t BatchBuilder::bytes_of(std::size_t first, std::size_t end) const {
-  std::size_t total = 8 * columns_.size() * (end - first);
-  for (const std::unique_ptr<ColumnBuilder>& column : columns_) {
-    total += column->string_bytes(first, end);
-  }
+std::size_t BatchBuilder::bytes() const {
+  std::size_t total = 8 * columns_.size() * rows_;
+  for (const std::unique_ptr<ColumnBuilder>& column : columns_) total += column->string_bytes();
   return total;
+}
+
+void BatchBuilder::truncate(std::size_t rows) {
+  rows_ = rows;
+  for (const std::unique_ptr<ColumnBuilder>& column : columns_) column->truncate(rows);
 }
 
 std::size_t BatchBuilder::accept(std::size_t count) {
   const std::size_t start = rows_;
-  const auto take = [this](std::size_t rows) {
-    const std::size_t total = bytes_ + bytes_of(rows_, rows_ + rows);
-    if (total > plan_.options.batch_bytes && rows_ + rows > 1) return false;
-    rows_ += rows;
-    bytes_ = total;
-    return true;
-  };
-  if (!take(count)) {
-    while (rows_ < start + count && take(1)) {
-    }
+  truncate(start + count);
+  while (rows_ > std::max<std::size_t>(start, 1) && bytes() > plan_.options.batch_bytes) {
+    truncate(rows_ - 1);
     refused_row_ = true;
   }
-  for (const std::unique_ptr<ColumnBuilder>& column : columns_) column->truncate(rows_);
   return rows_ - start;
 }
 
@@ -86,7 +81,7 @@ Result<RecordBatch> BatchBuilder::finish() {
   for (std::size_t i = 0; i < columns_.size(); ++i) {
     columns_[i]->write(batch.columns[i], batch.block.data());
   }
-  rows_ = bytes_ = 0;
+  rows_ = 0;
   refused_row_ = false;
   return batch;
 }

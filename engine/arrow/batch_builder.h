@@ -19,13 +19,13 @@ class BatchBuilder {
 
   [[nodiscard]] std::size_t rows() const { return rows_; }
   /// What the rows count for against `batch_bytes`: eight bytes a cell, and the strings.
-  [[nodiscard]] std::size_t bytes() const { return bytes_; }
+  [[nodiscard]] std::size_t bytes() const;
   /// Returns the rows so far, and starts a new batch.
   [[nodiscard]] Result<RecordBatch> finish();
 
  private:
   [[nodiscard]] bool has_room() const;
-  [[nodiscard]] std::size_t bytes_of(std::size_t first, std::size_t end) const;
+  void truncate(std::size_t rows);
   /// Keeps as many as fit of the `count` rows that every column has staged after rows_, and returns
   /// their number.
   [[nodiscard]] std::size_t accept(std::size_t count);
@@ -34,7 +34,6 @@ class BatchBuilder {
   std::vector<std::unique_ptr<ColumnBuilder>> columns_;
   std::size_t string_columns_;
   std::size_t rows_ = 0;
-  std::size_t bytes_ = 0;
   bool refused_row_ = false;
 };
 

@@ -24,10 +24,8 @@ class ColumnBuilder {
   /// Drops all but the first staged rows.
   virtual void truncate(std::size_t rows) = 0;
 
-  /// The total length of the strings of some staged rows.
-  [[nodiscard]] virtual std::size_t string_bytes(std::size_t /*first*/, std::size_t /*end*/) const {
-    return 0;
-  }
+  /// The total length of the staged rows' strings.
+  [[nodiscard]] virtual std::size_t string_bytes() const { return 0; }
   /// The bytes that were loaded for this batch, including those of rows that were dropped.
   [[nodiscard]] virtual std::size_t loaded_bytes() const { return 0; }
 

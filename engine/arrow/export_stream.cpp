@@ -110,8 +110,7 @@ class ExportStream {
   Result<std::optional<RecordBatch>> next_batch() {
     // A child may have inherited the mutex from a thread that held it.
     if (::getpid() != process_) return closed_to_children();
-    std::unique_lock<std::mutex> turn;
-    if (const auto& mutex = plan_.options.transaction_mutex) turn = std::unique_lock(*mutex);
+    const std::scoped_lock turn(plan_.options.transaction_mutex);
     return txn_->read([this]() -> Result<std::optional<RecordBatch>> {
       TRY(txn_->require_unchanged(*plan_.table));
       return source_->next();

@@ -23,48 +23,51 @@ class StringBuilder final : public ColumnBuilder {
         reader_(*plan.table, *field.column, best_kernels()) {}
 
   Result<std::size_t> add(const Selection& rows, std::size_t allowance) override {
-    const ColumnCells cells = TRY(reader_.read(rows));
+    const std::span<const std::int64_t> keys = keys_of(rows, TRY(reader_.read(rows)));
     const std::size_t start = staged_.size();
     const std::size_t most_loaded = loaded_bytes_ + allowance;
     staged_.resize(start + rows.size());
     Entry* entries = &staged_[start];
-    for (std::size_t i = 0; i < rows.size(); ++i) {
-      const std::int64_t number = cells.numbers[i];
-      entries[i] = pool_.find(number);
-      if (entries[i] != StringPool::null_entry || number == ColumnCells::null_id) continue;
-      if (loaded_bytes_ > most_loaded) {
-        staged_.resize(start + i);
-        return i;
+    std::size_t done = 0;
+    for (; done < keys.size() && loaded_bytes_ <= most_loaded; ++done) {
+      if (keys[done] != ColumnCells::in_row) {
+        done += pool_.find(keys.subspan(done), entries + done, staged_bytes_);
+        if (done == keys.size()) break;
       }
-      entries[i] = TRY(load_cell(rows, cells, i));
+      entries[done] = TRY(load_cell(rows, done, keys[done]));
+      staged_bytes_ += pool_[entries[done]].size();
     }
-    return rows.size();
+    staged_.resize(start + done);
+    return done;
   }
 
   Status add(const Value& value, RowId id) override {
     const auto row = [id] { return id; };
     staged_.push_back(value.is_null() ? StringPool::null_entry : TRY(admit(value.bytes(), row)));
+    staged_bytes_ += pool_[staged_.back()].size();
     return {};
   }
 
-  void truncate(std::size_t rows) override { staged_.resize(rows); }
-
-  [[nodiscard]] std::size_t string_bytes(std::size_t first, std::size_t end) const override {
-    return total_length(std::span(staged_).subspan(first, end - first));
+  void truncate(std::size_t rows) override {
+    staged_bytes_ -= total_length(std::span(staged_).subspan(rows));
+    staged_.resize(rows);
   }
+
+  [[nodiscard]] std::size_t string_bytes() const override { return staged_bytes_; }
   [[nodiscard]] std::size_t loaded_bytes() const override { return loaded_bytes_; }
 
   ColumnLayout lay_out(RecordBatch& batch) override {
     ColumnLayout layout;
     if (field_.as_dictionary) {
       find_distinct_values();
-      layout.dictionary = place_strings(distinct_, batch);
+      layout.dictionary = place_strings(distinct_.size(), total_length(distinct_), batch);
       layout.array = {.length = staged_.size(), .values = batch.place(4 * staged_.size())};
     } else {
-      layout.array = place_strings(staged_, batch);
+      layout.array = place_strings(staged_.size(), staged_bytes_, batch);
     }
-    const auto nulls = std::ranges::count(staged_, StringPool::null_entry);
-    layout.array.null_count = static_cast<std::size_t>(nulls);
+    std::uint32_t nulls = 0;  // As narrow as an entry, so that the loop vectorizes well.
+    for (const Entry entry : staged_) nulls += entry == StringPool::null_entry ? 1 : 0;
+    layout.array.null_count = nulls;
     if (nulls > 0) layout.array.validity = batch.place(divide_up(staged_.size(), 8));
     return layout;
   }
@@ -83,17 +86,32 @@ class StringBuilder final : public ColumnBuilder {
       write_strings(staged_, layout.array, block);
     }
     staged_.clear();
-    loaded_bytes_ = 0;
-    if (!pool_.knows_ids() || pool_.used_bytes() > cache_bytes_) pool_.clear();
+    staged_bytes_ = loaded_bytes_ = 0;
+    if (!pool_.knows_keys() || pool_.used_bytes() > cache_bytes_) pool_.clear();
   }
 
  private:
-  Result<Entry> load_cell(const Selection& rows, const ColumnCells& cells, std::size_t i) {
+  /// Returns each row's key in the pool, or ColumnCells::in_row if it has none. A template without
+  /// variables always gives the same text, whose key is the complement of the template's id.
+  std::span<const std::int64_t> keys_of(const Selection& rows, const ColumnCells& cells) {
+    if (!rows.page->column(*field_.column).may_be_templated()) return cells.numbers;
+    const btree::VariableIndex& index = rows.page->variables(*field_.column);
+    keys_.assign(cells.numbers.begin(), cells.numbers.end());
+    for (std::size_t i = 0; i < keys_.size(); ++i) {
+      if (!reader_.is_templated(i)) continue;
+      const encoding::VariableGroup& group =
+          index.groups()[index.group_of()[rows.first + rows.offsets[i]]];
+      keys_[i] = group.variables == 0 && group.id > 0 ? ~group.id : ColumnCells::in_row;
+    }
+    return keys_;
+  }
+
+  Result<Entry> load_cell(const Selection& rows, std::size_t i, std::int64_t key) {
+    if (key > 0) TRY(read_dictionary_value(*plan_.table, *field_.column, key, value_));
+    const std::string_view bytes = key > 0 ? std::string_view(value_) : TRY(reader_.text(i));
     const auto row = [&] { return rows.page->id_at(rows.first + rows.offsets[i]); };
-    if (cells.is_in_row(i)) return admit(TRY(reader_.text(i)), row);
-    TRY(read_dictionary_value(*plan_.table, *field_.column, cells.numbers[i], value_));
-    const Entry entry = TRY(admit(value_, row));
-    pool_.remember(cells.numbers[i], entry);
+    const Entry entry = TRY(admit(bytes, row));
+    if (key != ColumnCells::in_row) pool_.remember(key, entry);
     return entry;
   }
 
@@ -133,11 +151,10 @@ class StringBuilder final : public ColumnBuilder {
     return total;
   }
 
-  [[nodiscard]] ArrayLayout place_strings(std::span<const Entry> entries,
-                                          RecordBatch& batch) const {
-    return {.length = entries.size(),
-            .values = batch.place(4 * (entries.size() + 1)),
-            .string_bytes = batch.place(total_length(entries))};
+  static ArrayLayout place_strings(std::size_t count, std::size_t bytes, RecordBatch& batch) {
+    return {.length = count,
+            .values = batch.place(4 * (count + 1)),
+            .string_bytes = batch.place(bytes)};
   }
 
   void write_strings(std::span<const Entry> entries, const ArrayLayout& layout, char* block) const {
@@ -166,7 +183,9 @@ class StringBuilder final : public ColumnBuilder {
   CellReader reader_;
   StringPool pool_;
   std::string value_;
+  std::vector<std::int64_t> keys_;
   std::vector<Entry> staged_;
+  std::size_t staged_bytes_ = 0;
   std::size_t loaded_bytes_ = 0;
   // For a column that goes out as a dictionary: its values, and the index of each entry there.
   std::vector<Entry> distinct_;

@@ -32,6 +32,30 @@ enum class InvalidUtf8 : std::uint8_t {
   replace,  ///< Each ill-formed sequence becomes U+FFFD.
 };
 
+/// A share in a mutex of any type, such as std::mutex or std::recursive_mutex. By default it has
+/// none, and locking it does nothing.
+class AnyMutex {
+ public:
+  AnyMutex() = default;
+  template <class Mutex>
+  AnyMutex(std::shared_ptr<Mutex> mutex)  // NOLINT(*-explicit-*): it stands for the pointer.
+      : mutex_(std::move(mutex)),
+        lock_([](void* held) { static_cast<Mutex*>(held)->lock(); }),
+        unlock_([](void* held) { static_cast<Mutex*>(held)->unlock(); }) {}
+
+  void lock() const {
+    if (mutex_) lock_(mutex_.get());
+  }
+  void unlock() const {
+    if (mutex_) unlock_(mutex_.get());
+  }
+
+ private:
+  std::shared_ptr<void> mutex_;
+  void (*lock_)(void*) = nullptr;
+  void (*unlock_)(void*) = nullptr;
+};
+
 struct ArrowScanOptions {
   /// The rows, columns and filters. With `ids_only` and no `row_id_column`, the batches have a
   /// length and no columns, which is enough to count rows.
@@ -46,9 +70,9 @@ struct ArrowScanOptions {
   std::size_t limit = std::numeric_limits<std::size_t>::max();  ///< The most rows to give.
   std::uint64_t memory_bytes = std::uint64_t{1} << 30;          ///< As in SortOptions.
 
-  /// Text columns that go out as Arrow dictionaries with int32 indices, however they are stored.
-  /// Each batch has a dictionary of its own, which holds each of the batch's values once. A column
-  /// that is not read is ignored. See arrow_dictionary_columns().
+  /// Text and blob columns that go out as Arrow dictionaries with int32 indices, however they are
+  /// stored. Each batch has a dictionary of its own, which holds each of the batch's values once. A
+  /// column that is not read is ignored. See arrow_dictionary_columns().
   std::vector<std::string> dictionary_columns{};
   InvalidUtf8 invalid_utf8 = InvalidUtf8::error;
   /// The zone that timestamp columns are labelled with, or empty for none. The numbers are the same
@@ -66,7 +90,7 @@ struct ArrowScanOptions {
   /// If set, get_next() holds this mutex while it uses the transaction. Other threads may then use
   /// or end the transaction at any time, provided that they hold it too. Nothing else locks it:
   /// neither scan_to_arrow() itself nor the stream's other callbacks.
-  std::shared_ptr<std::mutex> transaction_mutex{};
+  AnyMutex transaction_mutex{};
 };
 
 /// Gives the schema that scan_to_arrow() would give for these options, without reading any row. It
@@ -111,8 +135,8 @@ struct ArrowAppendOptions {
   std::function<Status(std::uint64_t rows)> on_progress{};
   /// If set, the call holds this mutex while it uses the transaction, but not while it calls the
   /// stream or `on_progress`. The stream may then be a scan that locks the same mutex. The caller
-  /// must not hold it.
-  std::shared_ptr<std::mutex> transaction_mutex{};
+  /// must not hold it. An error also undoes what other threads wrote in the transaction meanwhile.
+  AnyMutex transaction_mutex{};
 };
 
 /// Appends all the rows of a stream to a table, and returns how many there were. The call takes the

@@ -33,6 +33,7 @@ Value random_cell(const Column& column, std::mt19937_64& random, std::string& te
       if (column.storage == Storage::dictionary) return -0.5 * static_cast<double>(bits % 7);
       return Value::from_number(column.type, static_cast<std::int64_t>(bits));
   }
+  if (column.storage == Storage::templates && bits % 3 == 0) return bits % 2 == 0 ? "idle" : "-";
   text = column.storage == Storage::templates
              ? fmt::format("usér {} left after {} ms", bits % 50, bits % 997)
              : std::string(bits % 211 == 0 ? 9000 : bits % 40, static_cast<char>('a' + bits % 3));

@@ -30,7 +30,7 @@ espalier_layer(engine SOURCES
   query/row_sorter.cpp query/sortable_value.cpp query/sorting.cpp query/spilled_groups.cpp
   query/bound_query.cpp query/leaf_planner.cpp query/text_pattern.cpp query/text_search.cpp
   retention/expiry.cpp retention/rules.cpp retention/sweeper.cpp retention/table_sweep.cpp
-  api/retention.cpp
+  api/retention.cpp api/time_doubts.cpp
   check/inspector.cpp check/table_check.cpp check/table_stats.cpp
   compact/defragmenter.cpp compact/file_compactor.cpp compact/space_budget.cpp
   api/database.cpp api/database_impl.cpp api/key.cpp api/table.cpp api/transaction.cpp

@@ -141,9 +141,9 @@ std::string to_json(const RetentionRule& rule) {
   const std::string of_day = rule.time_of_day_column.empty()
                                  ? ""
                                  : R"(, "time_of_day": )" + json_string(rule.time_of_day_column);
-  return fmt::format(R"({{"age": "{}", "time": {}{}, "zoneless": {}, "suspended": {}}})",
+  return fmt::format(R"({{"age": "{}", "time": {}{}, "zoneless": {}, "suspended": {}{}}})",
                      age_text(rule.age), json_string(rule.time_column), of_day, rule.zoneless,
-                     rule.suspended);
+                     rule.suspended, rule.has_dates ? R"(, "has_dates": true)" : "");
 }
 
 template <class Item, class... Context>

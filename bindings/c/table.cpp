@@ -59,7 +59,8 @@ Result<RetentionRule> read_retention_rule(const espalier_retention_rule* rule) {
   const std::string_view time = TRY(view(rule->time_column, "the time column's name"));
   const std::string_view of_day = TRY(view(rule->time_of_day_column, "a column's name"));
   return RetentionRule{std::chrono::seconds(rule->age_seconds), std::string(time),
-                       std::string(of_day), rule->zoneless != 0, rule->suspended != 0};
+                       std::string(of_day), rule->zoneless != 0, rule->suspended != 0,
+ rule->has_dates != 0};
 }
 
 /// As call_in_turn(), for a body that is given the transaction and the table.
@@ -173,7 +174,7 @@ espalier_status espalier_table_retention(espalier_txn* txn, const espalier_table
     if (!found) return false;
     const RetentionRule& lent = txn->retention = *std::move(found);
     *rule = {lent.age.count(), to_c(lent.time_column), to_c(lent.time_of_day_column),
-             lent.zoneless ? 1 : 0, lent.suspended ? 1 : 0};
+             lent.zoneless ? 1 : 0, lent.suspended ? 1 : 0, lent.has_dates ? 1 : 0};
     return true;
   };
   return call_table(txn, table, body, rule);

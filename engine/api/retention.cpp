@@ -4,6 +4,7 @@
 #include "btree/tree/row_tree.h"
 #include "engine/api/database_call.h"
 #include "engine/api/handles.h"
+#include "engine/api/time_doubts.h"
 #include "engine/retention/rules.h"
 #include "engine/retention/sweeper.h"
 
@@ -22,13 +23,15 @@ Result<std::optional<RetentionRule>> Table::retention(Transaction& txn) const {
 }
 
 Status Table::set_retention(Transaction& txn, const std::optional<RetentionRule>& rule) const {
-  return engine::run_change(txn, engine::set_retention, name_, rule);
+  return engine::set_retention_with_doubts(txn, name_, rule);
 }
 
 Result<std::uint64_t> Table::count_expired(Transaction& txn, const RetentionRule& rule) const {
+  const RetentionRule wary =
+      engine::with_doubts(rule, TRY(engine::find_time_doubts(txn, name_, rule.time_column)));
   return read_from(txn, name_, RelationKind::table,
-                   [&](TransactionImpl& impl, const RelationPtr& table) -> Result<std::uint64_t> {
-                     const auto resolved = TRY(engine::resolve_retention(impl, *table, rule));
+                   [&](TransactionImpl&, const RelationPtr& table) -> Result<std::uint64_t> {
+                     const auto resolved = TRY(engine::resolve_retention(*table, wary));
                      return engine::count_expired(engine::Handles::impl(txn), table, resolved);
                    });
 }

@@ -1,6 +1,7 @@
 #include <espalier/table.h>
 
 #include "engine/api/handles.h"
+#include "engine/api/time_doubts.h"
 #include "engine/query/access_path.h"
 #include "engine/query/float_order.h"
 #include "engine/query/grouping.h"
@@ -240,7 +241,7 @@ Status Table::add_column(Transaction& txn, const Column& column) const {
 }
 
 Status Table::alter_column(Transaction& txn, std::string_view name, const Column& changed) const {
-  return engine::run_change(txn, engine::alter_column, name_, name, changed);
+  return engine::alter_column_with_doubts(txn, name_, name, changed);
 }
 
 Result<std::vector<SharedDictionary>> Table::shared_dictionaries(Transaction& txn) const {

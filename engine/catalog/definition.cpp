@@ -17,8 +17,17 @@ static_assert(sizeof(Type) == 1 && sizeof(Storage) == 1 && sizeof(IndexDefinitio
 constexpr char shared_dictionary_extra = 1;
 constexpr char retention_extra = 2;
 constexpr char retained_from_extra = 3;
+constexpr char time_doubts_extra = 4;
 constexpr unsigned zoneless_flag = 1;
 constexpr unsigned suspended_flag = 2;
+constexpr unsigned dates_flag = 4;
+
+unsigned flags_of(TimeDoubts doubts) {
+  return (doubts.zoneless ? zoneless_flag : 0) | (doubts.has_dates ? dates_flag : 0);
+}
+TimeDoubts doubts_in(unsigned flags) {
+  return {(flags & zoneless_flag) != 0, (flags & dates_flag) != 0};
+}
 
 ColumnDefinition parse_column(ByteReader& in) {
   ColumnDefinition parsed{{std::string(in.sized()), in.fixed<Type>(), in.fixed<Storage>()},
@@ -67,11 +76,18 @@ RetentionDefinition parse_retention(ByteReader& in, const Definition& table) {
   RetentionDefinition rule{std::chrono::seconds(in.varint()), in.varint()};
   if (const std::size_t plus_one = in.varint(); plus_one != 0) rule.time_of_day = plus_one - 1;
   const unsigned flags = in.fixed<std::uint8_t>();
-  rule.zoneless = (flags & zoneless_flag) != 0;
+  rule.doubts = doubts_in(flags);
   rule.suspended = (flags & suspended_flag) != 0;
   in.require(rule.age.count() > 0 && rule.age <= RetentionDefinition::longest_age &&
-             flags <= (zoneless_flag | suspended_flag) && rule.suits(table.columns));
+             flags <= (zoneless_flag | suspended_flag | dates_flag) && rule.suits(table.columns));
   return rule;
+}
+
+void parse_time_doubts(ByteReader& in, Definition& table) {
+  const std::size_t column = in.varint();
+  const unsigned flags = in.fixed<std::uint8_t>();
+  in.require(column < table.columns.size() && flags == flags_of(doubts_in(flags)));
+  table.time_doubts[column] = doubts_in(flags);
 }
 
 void append_retention(std::string& out, const RetentionDefinition& rule) {
@@ -79,7 +95,7 @@ void append_retention(std::string& out, const RetentionDefinition& rule) {
   append_varint(out, static_cast<std::uint64_t>(rule.age.count()));
   append_varint(out, rule.column);
   append_varint(out, rule.time_of_day ? *rule.time_of_day + 1 : 0);
-  out += static_cast<char>((rule.zoneless ? zoneless_flag : 0) |
+  out += static_cast<char>(flags_of(rule.doubts) |
                            (rule.suspended ? suspended_flag : 0));
 }
 
@@ -91,6 +107,12 @@ bool RetentionDefinition::suits(std::span<const ColumnDefinition> columns) const
   };
   if (time_of_day) return holds(column, Type::date) && holds(*time_of_day, Type::time);
   return holds(column, Type::timestamp) || holds(column, Type::date);
+}
+
+TimeDoubts Definition::doubts_about(std::size_t column) const {
+  const auto found = time_doubts.find(column);
+  const TimeDoubts own = found == time_doubts.end() ? TimeDoubts() : found->second;
+  return retention && retention->column == column ? own | retention->doubts : own;
 }
 
 const SharedDefinition* Definition::shared_by(std::size_t column) const {
@@ -200,6 +222,11 @@ std::string Definition::encode() const {
     out += retained_from_extra;
     append_varint(out, retained_from);
   }
+  for (const auto& [column, doubts] : time_doubts) {
+    out += time_doubts_extra;
+    append_varint(out, column);
+    out += static_cast<char>(flags_of(doubts));
+  }
   return out;
 }
 
@@ -237,6 +264,8 @@ Result<Definition> Definition::decode(std::string_view name, std::string_view by
   if (take_extra(in, retention_extra)) definition.retention = parse_retention(in, definition);
   if (take_extra(in, retained_from_extra)) definition.retained_from = in.varint();
   if (!in.ok()) return damaged("its retention rule is cut short, or has an invalid age or column");
+  while (in.ok() && take_extra(in, time_doubts_extra)) parse_time_doubts(in, definition);
+  if (!in.ok()) return damaged("a note on a column's times is cut short or invalid");
   if (!in.done()) return damaged(fmt::format("{} bytes follow its end", in.rest().size()));
   return definition;
 }

@@ -6,8 +6,10 @@
 //   extra        kind (1 byte), and then by kind (all since format 2):
 //     1          a shared dictionary: name, number of columns, their positions in ascending order
 //     2          a retention rule: age in seconds, position of its column, position of its column
-//                of times of day plus one or else 0, flags (1 byte: 1 zoneless, 2 suspended)
+//                of times of day plus one or else 0, flags (1 byte: 1 zoneless, 2 suspended,
+//                4 has dates)
 //     3          the first row id that retention may have erased
+//     4          doubts about a column's times: its position, flags (1 byte, as in a rule)
 //
 // A name is its length and then its bytes. All other numbers are varints. A root is the id of a
 // tree's root page, which never moves and so identifies the tree.
@@ -17,6 +19,7 @@
 #include <espalier/schema.h>
 
 #include <chrono>
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -65,6 +68,17 @@ struct SharedDefinition {
   friend bool operator==(const SharedDefinition&, const SharedDefinition&) = default;
 };
 
+/// Why a column's times may be earlier than the moments that they stand for. See RetentionRule.
+struct TimeDoubts {
+  bool zoneless = false;
+  bool has_dates = false;
+
+  friend TimeDoubts operator|(TimeDoubts a, TimeDoubts b) {
+    return {a.zoneless || b.zoneless, a.has_dates || b.has_dates};
+  }
+  friend bool operator==(const TimeDoubts&, const TimeDoubts&) = default;
+};
+
 /// See RetentionRule.
 struct RetentionDefinition {
   static constexpr std::chrono::seconds longest_age = std::chrono::years(1000);
@@ -72,7 +86,7 @@ struct RetentionDefinition {
   std::chrono::seconds age{};
   std::size_t column = 0;
   std::optional<std::size_t> time_of_day{};
-  bool zoneless = false;
+  TimeDoubts doubts{};
   bool suspended = false;
 
   /// Whether its columns exist, and have types that give a time.
@@ -90,6 +104,8 @@ struct Definition {
   std::optional<RetentionDefinition> retention{};
   /// See Table::ids_under_retention(). Zero if the table has never had a rule.
   std::uint64_t retained_from = 0;
+  /// By the position of the column. They are kept here for a rule that is set later.
+  std::map<std::size_t, TimeDoubts> time_doubts{};
 
   [[nodiscard]] bool is_table() const { return !columns.empty(); }
   /// Returns the roots of all its trees: the rows or entries, the dictionaries and the indexes.
@@ -103,6 +119,8 @@ struct Definition {
   /// Whether the column has a dictionary that no earlier column uses. A loop over the columns for
   /// which this holds visits each dictionary once.
   [[nodiscard]] bool is_first_member(std::size_t column) const;
+  /// Includes those of a rule on the column.
+  [[nodiscard]] TimeDoubts doubts_about(std::size_t column) const;
   /// These return positions, or ErrorCode::not_found.
   [[nodiscard]] Result<std::size_t> find_column(std::string_view name) const;
   [[nodiscard]] Result<std::size_t> find_index(std::string_view name) const;

@@ -118,7 +118,7 @@ class Copier {
         return run_change(txn, create_index, from->name, index, fill_);
       }));
     }
-    if (from->definition.retained_from == 0) return {};
+    if (from->definition.retained_from == 0 && from->definition.time_doubts.empty()) return {};
     return target_.transact([&](Transaction& txn) {
       return run_change(txn, copy_retention, from->name, from->definition);
     });

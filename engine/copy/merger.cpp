@@ -1,8 +1,11 @@
 #include "engine/copy/merger.h"
 
 #include "base/result.h"
+#include "engine/api/handles.h"
+#include "engine/api/time_doubts.h"
 #include "engine/catalog/labels.h"
 #include "engine/copy/source_readers.h"
+#include "engine/retention/table_sweep.h"
 
 namespace espalier::engine {
 namespace {
@@ -76,10 +79,21 @@ class DatabaseMerger {
     }
     const std::vector<std::size_t> positions =
         TRY(match_columns(from->name, schema, TRY(table.schema(target_))));
+    TRY(carry_time_doubts(from->name, schema));
     SourceRows rows(source_.storage().tree_store(), from, strict_, progress_);
     TRY(rows.read_all({[&](const Batch& batch) { return append(table, batch, positions); }, {}}));
     if (existing) return {};
     for (const Index& index : schema.indexes) TRY(table.create_index(target_, index));
+    return {};
+  }
+
+  /// The rows must not expire earlier in the target than they would have in the source.
+  Status carry_time_doubts(const std::string& table, const Schema& schema) {
+    Transaction reading = Handles::begin(borrowed(source_), {});
+    for (const Column& column : schema.columns) {
+      const TimeDoubts doubts = TRY(find_time_doubts(reading, table, column.name));
+      TRY(add_time_doubts(target_, table, column.name, doubts));
+    }
     return {};
   }
 

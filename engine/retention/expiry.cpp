@@ -17,7 +17,8 @@ constexpr std::chrono::hours survey_horizon{1};
 Expiry::Expiry(std::shared_ptr<TransactionImpl> txn, RelationPtr table,
                const RetentionDefinition& rule, Timestamp now)
     : txn_(std::move(txn)), table_(std::move(table)), cutoff_(now - rule.age) {
-  if (rule.zoneless) cutoff_ -= RetentionRule::zoneless_grace;
+  if (rule.doubts.zoneless) cutoff_ -= RetentionRule::zoneless_grace;
+  if (rule.doubts.has_dates) cutoff_ -= RetentionRule::dates_grace;
   const Column& column = table_->definition.columns[rule.column].column;
   const Timestamp horizon = cutoff_ + survey_horizon;
   const Value bound = column.type == Type::date

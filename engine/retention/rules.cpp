@@ -1,25 +1,9 @@
 #include "engine/retention/rules.h"
 
-#include <espalier/key.h>
-
 #include "btree/tree/row_tree.h"
 
 namespace espalier::engine {
 namespace {
-
-/// Whether the import history, a tree whose keys docs/file-format.md describes, says that the
-/// column has had times with no zone. The library looks for itself, so that a program which knows
-/// nothing of how the table was filled cannot make rows expire early.
-Result<bool> has_imported_zoneless_times(TransactionImpl& txn, std::string_view table,
-                                         std::string_view column) {
-  const Result<RelationPtr> history = txn.use("espalier_imports", RelationKind::any);
-  if (!history && history.error().code() == ErrorCode::not_found) return false;
-  if (!history) return std::unexpected(history.error());
-  if ((*history)->definition.is_table()) return false;
-  std::string value;
-  return btree::get(txn.tree((*history)->definition.root), Key{table, "zoneless", column}.bytes(),
-                    value);
-}
 
 Status store_retention(TransactionImpl& txn, const Relation& old, const Definition& changed) {
   if (changed == old.definition) return {};
@@ -30,7 +14,7 @@ Status store_retention(TransactionImpl& txn, const Relation& old, const Definiti
 
 }  // namespace
 
-Result<RetentionDefinition> resolve_retention(TransactionImpl& txn, const Relation& table,
+Result<RetentionDefinition> resolve_retention(const Relation& table,
                                               const RetentionRule& rule) {
   if (rule.age.count() < 1 || rule.age > RetentionDefinition::longest_age) {
     return fail(ErrorCode::invalid_argument,
@@ -41,8 +25,8 @@ Result<RetentionDefinition> resolve_retention(TransactionImpl& txn, const Relati
   const Definition& definition = table.definition;
   RetentionDefinition resolved{.age = rule.age,
                                .column = TRY(definition.find_column(rule.time_column)),
-                               .zoneless = rule.zoneless,
-                               .suspended = rule.suspended};
+                               .doubts = {rule.zoneless, rule.has_dates},
+ .suspended = rule.suspended};
   if (!rule.time_of_day_column.empty()) {
     resolved.time_of_day = TRY(definition.find_column(rule.time_of_day_column));
   }
@@ -57,11 +41,8 @@ Result<RetentionDefinition> resolve_retention(TransactionImpl& txn, const Relati
                 table.name, described(resolved.column),
                 resolved.time_of_day ? " and " + described(*resolved.time_of_day) : "");
   }
-  const std::optional<RetentionDefinition>& old = definition.retention;
-  if ((old && old->column == resolved.column && old->zoneless) ||
-      TRY(has_imported_zoneless_times(txn, table.name, rule.time_column))) {
-    resolved.zoneless = true;
-  }
+  resolved.doubts = resolved.doubts | definition.doubts_about(resolved.column);
+  if (definition.columns[resolved.column].column.type == Type::date) resolved.doubts.has_dates = false;
   return resolved;
 }
 
@@ -72,8 +53,15 @@ std::optional<RetentionRule> describe_retention(const Definition& table) {
   return RetentionRule{.age = rule.age,
                        .time_column = name_of(rule.column),
                        .time_of_day_column = rule.time_of_day ? name_of(*rule.time_of_day) : "",
-                       .zoneless = rule.zoneless,
-                       .suspended = rule.suspended};
+                       .zoneless = rule.doubts.zoneless,
+ .suspended = rule.suspended,
+ .has_dates = rule.doubts.has_dates};
+}
+
+RetentionRule with_doubts(RetentionRule rule, TimeDoubts doubts) {
+  rule.zoneless = rule.zoneless || doubts.zoneless;
+  rule.has_dates = rule.has_dates || doubts.has_dates;
+  return rule;
 }
 
 Status set_retention(TransactionImpl& txn, std::string_view table,
@@ -88,11 +76,24 @@ Status set_retention(TransactionImpl& txn, std::string_view table,
                 "1; run 'dbtool upgrade' on it first",
                 table);
   }
-  changed.retention = TRY(resolve_retention(txn, *old, *rule));
+  changed.retention = TRY(resolve_retention(*old, *rule));
   if (changed.retained_from == 0) {
     const btree::TreeRef rows = txn.tree(changed.root);
     const RowId next = TRY(btree::next_row_id(rows));
     changed.retained_from = TRY(btree::first_row_id(rows)).value_or(next);
+  }
+  return store_retention(txn, *old, changed);
+}
+
+Status store_time_doubts(TransactionImpl& txn, std::string_view table, std::string_view column,
+                         TimeDoubts doubts) {
+  if (txn.tree_store().format() < 2) return {};
+  const RelationPtr old = TRY(txn.claim(table, RelationKind::table));
+  Definition changed = old->definition;
+  const std::size_t position = TRY(changed.find_column(column));
+  changed.time_doubts[position] = changed.time_doubts[position] | doubts;
+  if (changed.retention && changed.retention->column == position) {
+    changed.retention->doubts = changed.doubts_about(position);
   }
   return store_retention(txn, *old, changed);
 }
@@ -103,6 +104,7 @@ Status copy_retention(TransactionImpl& txn, std::string_view table, const Defini
   changed.retention = original.retention;
   if (changed.retention) changed.retention->suspended = true;
   changed.retained_from = original.retained_from;
+  changed.time_doubts = original.time_doubts;
   return store_retention(txn, *old, changed);
 }
 

@@ -9,15 +9,18 @@
 namespace espalier::engine {
 
 /// Checks a rule against a table, and returns what would be stored for it.
-[[nodiscard]] Result<RetentionDefinition> resolve_retention(TransactionImpl& txn,
-                                                            const Relation& table,
+[[nodiscard]] Result<RetentionDefinition> resolve_retention(                                                            const Relation& table,
                                                             const RetentionRule& rule);
 [[nodiscard]] std::optional<RetentionRule> describe_retention(const Definition& table);
+[[nodiscard]] RetentionRule with_doubts(RetentionRule rule, TimeDoubts doubts);
 
 /// Replaces the table's rule, or removes it if `rule` is empty.
 [[nodiscard]] Status set_retention(TransactionImpl& txn, std::string_view table,
                                    const std::optional<RetentionRule>& rule);
-/// Gives the copy of a table the rule of its original, suspended.
+/// Adds to the doubts about a column, and to those of a rule on it. Format 1 has no place for them.
+[[nodiscard]] Status store_time_doubts(TransactionImpl& txn, std::string_view table,
+                                       std::string_view column, TimeDoubts doubts);
+/// Gives the copy of a table the doubts of its original, and its rule, suspended.
 [[nodiscard]] Status copy_retention(TransactionImpl& txn, std::string_view table,
                                     const Definition& original);
 

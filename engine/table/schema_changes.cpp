@@ -53,7 +53,7 @@ Status check_columns(TransactionImpl& txn, const Definition& table) {
   return {};
 }
 
-/// Even a date that became a timestamp would expire a day earlier.
+/// A rule may not suit the new type, as one on a date and a time of day does not suit a timestamp.
 Status check_not_retained_by(const Relation& table, std::size_t column) {
   const std::optional<RetentionDefinition>& rule = table.definition.retention;
   if (!rule || (rule->column != column && rule->time_of_day != column)) return {};

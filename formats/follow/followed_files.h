@@ -48,6 +48,8 @@ struct FollowedFile {
   std::optional<Stamp> unfinished{};
   bool has_unended_line = false;
   FollowClock::time_point retry_at{};  ///< After an error.
+  /// Its last import failed for what it holds, or for what the table does.
+  bool was_refused = false;
 
   /// Whether the next step should take its last line as it is; see FileImport::Step::ends.
   [[nodiscard]] bool seems_complete(FollowClock::time_point now) const;

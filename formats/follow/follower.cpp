@@ -19,6 +19,18 @@ constexpr std::size_t most_remembered_notes = 10'000;
 
 using Turn = WriterTurns::Signal;
 
+/// Returns when a follower was first started with this table and year, which may be now.
+Result<Timestamp> first_start_with_year(Database& database, const ImportOptions& options) {
+  const std::chrono::nanoseconds now = std::chrono::system_clock::now().time_since_epoch();
+  // This stands in for a path, and no absolute path is like it.
+  const std::string subject = fmt::format("year {}", *options.format.times.year);
+  Transaction txn = database.begin();
+  const std::chrono::nanoseconds first(
+      TRY(start_of_following(txn, options.table, subject, now.count())));
+  TRY(std::move(txn).commit());
+  return Timestamp(std::chrono::floor<std::chrono::microseconds>(first));
+}
+
 }  // namespace
 
 Follower::Follower(FollowOptions options)
@@ -37,6 +49,9 @@ Result<std::unique_ptr<Follower>> Follower::open(FollowOptions options) {
   own.database.mode = OpenMode::read_write;
   follower->names_ = TRY(FollowedNames::open(*follower->database_, own.import.table, own.names,
                                              own.selection, follower->rotations_));
+  if (TimeOptions& times = own.import.format.times; times.year) {
+    times.year_given_at = TRY(first_start_with_year(*follower->database_, own.import));
+  }
   for (const std::string& name : own.names) {
     if (std::error_code ignored; !std::filesystem::exists(name, ignored)) {
       follower->note(name, "it does not exist yet, and will be read when it does");
@@ -91,6 +106,10 @@ Status Follower::open_database() {
   turns.set(Turn::writing, true);
   turns_ = std::move(turns);
   is_waiting_ = false;
+  // The writer that had its turn may have changed the table to suit these.
+  for (FollowedFile* file : files_.in_order()) {
+    if (std::exchange(file->was_refused, false)) file->is_behind = true;
+  }
   return {};
 }
 
@@ -173,6 +192,7 @@ bool Follower::import_file(FollowedFile& file, FollowClock::time_point now) {
   // The lines that a truncation took away are in a copy, which must be found and read first.
   if (progress == Progress::rewritten) must_list_ = true;
   file.is_behind = file.unfinished || progress == Progress::rewritten || stamp != file.stamp;
+  file.was_refused = false;
   file.has_unended_line = progress == Progress::unended_line;
   return progress == Progress::more;
 }
@@ -195,8 +215,10 @@ void Follower::put_off(FollowedFile& file, const Error& error, FollowClock::time
   file.retry_at = later;
   if (now < file.changed + time_to_report_failure && file.name.compressed) return;
   note(file.name.path, "passed over for now: " + error.message());
-  // Bad contents can be mended only by a change to the file, which makes it due again.
-  if (error.code() != ErrorCode::io) file.is_behind = file.has_unended_line = false;
+  if (error.code() == ErrorCode::io) return;
+  // Only a change to the file or to the table can mend this, and either makes it due again.
+  file.is_behind = file.has_unended_line = false;
+  file.was_refused = true;
 }
 
 const ImportOptions& Follower::options_for(const FollowedFile& file) {

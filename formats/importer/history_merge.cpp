@@ -61,6 +61,7 @@ class HistoryMerge {
       if (source_knows) from.emplace(TRY(source_.open_tree(history_tree_name)), table);
       if (from && TRY(from->is_stale(source_))) from.reset();
       const ImportHistory to = TRY(ImportHistory::open(target_, table));
+      TRY(to.forget_dropped_rejects(target_));
       TRY(merge_column_facts(table, from, to));
       if (!from) continue;
       for (const Mark& mark : marks_[table] = TRY(from->all_marks(source_))) {
@@ -91,7 +92,7 @@ class HistoryMerge {
 
  private:
   /// A column has no type yet only if neither side has seen a value for it. It has times with no
-  /// zone if either side has.
+  /// zone, or dates among its timestamps, if either side has.
   Status merge_column_facts(const std::string& table, const std::optional<ImportHistory>& from,
                             const ImportHistory& to) {
     const bool is_new = !target_.open_table(table);
@@ -101,6 +102,8 @@ class HistoryMerge {
       if (is_new == untyped) TRY(to.set_untyped(target_, column.name, untyped));
       if (from && TRY(from->is_zoneless(source_, column.name)))
         TRY(to.set_zoneless(target_, column.name));
+      if (from && TRY(from->has_dates(source_, column.name)))
+        TRY(to.set_has_dates(target_, column.name));
     }
     return {};
   }

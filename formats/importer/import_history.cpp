@@ -18,10 +18,12 @@ namespace {
 //   table, "piece"                              -> the id of a row; see open_piece()
 //   table, "untyped", column                    -> nothing
 //   table, "zoneless", column                   -> nothing
+//   table, "dates", column                      -> nothing
 //   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
 //                                                  first and last of the tail's rows and rejects,
 //                                                  format, hash of the options, continuations,
 //                                                  waypoints
+//   table, "year", first line                   -> nothing
 //   "", "followed", table, hash of a path       -> when its newest rotation that is left out was
 //                                                  written
 
@@ -63,19 +65,19 @@ Result<Tree> open_or_create_history(Transaction& txn) {
 /// A column of dates has no zone. Only W3C logs promise that theirs is UTC.
 bool may_have_local_dates(const Mark& mark) { return mark.format != "w3c"; }
 
-/// Marks the table's retention rule, if it has one, as zoneless if its column passes the test. The
+/// Sets a flag of the table's retention rule, if it has one and its column passes the test. The
 /// change commits together with the rows that call for it, so none of them can expire early.
-Status give_rule_grace(Transaction& txn, const std::string& name,
-                       const std::function<bool(const Column&)>& is_zoneless) {
+Status give_rule_grace(Transaction& txn, const std::string& name, bool RetentionRule::* flag,
+ const std::function<bool(const Column&)>& is_meant) {
   const Result<Table> table = txn.open_table(name);
   if (!table) {
     return table.error().code() == ErrorCode::not_found ? Status() : std::unexpected(table.error());
   }
   std::optional<RetentionRule> rule = TRY(table->retention(txn));
-  if (!rule || rule->zoneless) return {};
+  if (!rule || *rule.*flag) return {};
   const Schema schema = TRY(table->schema(txn));
-  rule->zoneless = is_zoneless(schema.columns[*schema.find_column(rule->time_column)]);
-  return rule->zoneless ? table->set_retention(txn, rule) : Status();
+  *rule.*flag = is_meant(schema.columns[*schema.find_column(rule->time_column)]);
+  return *rule.*flag ? table->set_retention(txn, rule) : Status();
 }
 
 }  // namespace
@@ -83,7 +85,6 @@ Status give_rule_grace(Transaction& txn, const std::string& name,
 Result<ImportHistory> ImportHistory::open(Transaction& txn, const std::string& table) {
   ImportHistory history(TRY(open_or_create_history(txn)), table);
   if (TRY(history.is_stale(txn))) TRY(forget_imports(txn, table));
-  TRY(history.forget_dropped_rejects(txn));
   return history;
 }
 
@@ -100,7 +101,9 @@ Status ImportHistory::forget_dropped_rejects(Transaction& txn) const {
   const Result<Table> rejects = txn.open_table(rejects_table_name(table_));
   if (rejects || rejects.error().code() != ErrorCode::not_found) return {};
   for (Mark mark : TRY(all_marks(txn))) {
-    if (std::exchange(mark.tail_rejects, std::nullopt)) TRY(put(txn, mark));
+    if (!std::exchange(mark.tail_rejects, std::nullopt)) continue;
+    ++mark.continuations;  // A follower that holds this mark must get it again.
+    TRY(put(txn, mark));
   }
   return {};
 }
@@ -176,7 +179,7 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
   if (mark.waypoints) value.push_back(Value::from_bytes(Type::blob, *mark.waypoints));
   TRY(tree_.put(txn, key_of(table_, mark), value));
   if (!may_have_local_dates(mark)) return {};
-  return give_rule_grace(txn, table_, [](const Column& by) { return by.type == Type::date; });
+  return give_rule_grace(txn, table_, &RetentionRule::zoneless, [](const Column& by) { return by.type == Type::date; });
 }
 
 Status ImportHistory::erase(Transaction& txn, const Mark& mark) const {
@@ -221,12 +224,25 @@ Result<bool> ImportHistory::is_zoneless(Transaction& txn, std::string_view colum
 
 Status ImportHistory::set_zoneless(Transaction& txn, std::string_view column) const {
   TRY(tree_.put(txn, Key{table_, "zoneless", column}, ""));
-  return give_rule_grace(txn, table_, [&](const Column& by) { return by.name == column; });
+  return give_rule_grace(txn, table_, &RetentionRule::zoneless, [&](const Column& by) { return by.name == column; });
 }
 
-Result<bool> has_local_dates(Transaction& txn, const std::string& table) {
-  const std::optional<ImportHistory> history = TRY(ImportHistory::find(txn, table));
-  return history && std::ranges::any_of(TRY(history->all_marks(txn)), may_have_local_dates);
+Result<bool> ImportHistory::has_dates(Transaction& txn, std::string_view column) const {
+  return TRY(tree_.get(txn, Key{table_, "dates", column})).has_value();
+}
+
+Status ImportHistory::set_has_dates(Transaction& txn, std::string_view column) const {
+  TRY(tree_.put(txn, Key{table_, "dates", column}, ""));
+  return give_rule_grace(txn, table_, &RetentionRule::has_dates,
+                         [&](const Column& by) { return by.name == column; });
+}
+
+Result<bool> ImportHistory::keeps_given_year(Transaction& txn, std::uint64_t first_line) const {
+  return TRY(tree_.get(txn, Key{table_, "year", number(first_line)})).has_value();
+}
+
+Status ImportHistory::set_keeps_given_year(Transaction& txn, std::uint64_t first_line) const {
+  return tree_.put(txn, Key{table_, "year", number(first_line)}, "");
 }
 
 Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,

@@ -92,11 +92,19 @@ class ImportHistory {
   /// stored as written, so they may be hours away from UTC. A retention rule on the column is told.
   [[nodiscard]] Result<bool> is_zoneless(Transaction& txn, std::string_view column) const;
   [[nodiscard]] Status set_zoneless(Transaction& txn, std::string_view column) const;
+  /// Whether a timestamp column has had dates with no time of day. A retention rule is told too.
+  [[nodiscard]] Result<bool> has_dates(Transaction& txn, std::string_view column) const;
+  [[nodiscard]] Status set_has_dates(Transaction& txn, std::string_view column) const;
+
+  /// Whether a follower has found the source with this first line to be older than its --year.
+  [[nodiscard]] Result<bool> keeps_given_year(Transaction& txn, std::uint64_t first_line) const;
+  [[nodiscard]] Status set_keeps_given_year(Transaction& txn, std::uint64_t first_line) const;
+
+  /// Call this before making a table of rejects. If there is none, it removes the row ids of any
+  /// that was dropped from the marks, since the new one will give the same ids to other rows.
+  [[nodiscard]] Status forget_dropped_rejects(Transaction& txn) const;
 
  private:
-  /// If the table of rejects was dropped, removes its row ids from the marks. A new table of
-  /// rejects would give the same ids to other rows.
-  [[nodiscard]] Status forget_dropped_rejects(Transaction& txn) const;
   [[nodiscard]] Result<std::vector<Mark>> marks_under(Transaction& txn, const Key& prefix) const;
 
   Tree tree_;
@@ -112,9 +120,6 @@ class ImportHistory {
 /// The first call for a table and path stores `newest` as that time.
 [[nodiscard]] Result<std::int64_t> start_of_following(Transaction& txn, const std::string& table,
                                                       const std::string& path, std::int64_t newest);
-
-/// Whether the table has imported rows whose dates, if they have any, may not be in UTC.
-[[nodiscard]] Result<bool> has_local_dates(Transaction& txn, const std::string& table);
 
 /// Drops a table or tree. Every file is then new to a table of that name.
 [[nodiscard]] Status drop_with_imports(Transaction& txn, std::string_view name);

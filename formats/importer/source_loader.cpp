@@ -164,6 +164,7 @@ Status SourceLoader::store(TypedBatch& batch) {
     const bool may_heal = batch.input.in_tail && batch.input.paused;
     if (parts_.options.strict && !may_heal) return fail(ErrorCode::invalid_argument, "{}", first);
     if (first_reject_.empty()) first_reject_ = first;
+    TRY(parts_.history.forget_dropped_rejects(parts_.transaction.get()));
     reject_ids =
         TRY(insert_rejects(parts_.transaction.get(), parts_.options.table, parts_.file, rejects));
   }

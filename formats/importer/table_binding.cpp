@@ -111,22 +111,27 @@ Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBat
   return columns;
 }
 
-/// Moves times with no zone to UTC, or else records that the column has such times.
+/// Moves times with no zone to UTC, or else records that the column has such times. It also records
+/// dates among them, which count as having no zone in either case.
 Status TableBinding::apply_zone(Transaction& txn, const Records& records) {
   for (std::size_t field = 0; field < slots_.size(); ++field) {
     Slot& slot = slots_[field];
-    if (!slot.column || slot.reading.type != Type::timestamp || slot.zoneless ||
-        !any_time_lacks_zone(records.column(field))) {
-      continue;
+    if (!slot.column || slot.reading.type != Type::timestamp) continue;
+    const std::span<const Cell> cells = records.column(field);
+    if (!slot.zoneless && !any_time_lacks_zone(cells)) continue;
+    const std::string& name = columns_[*slot.column].name;
+    if (!slot.has_dates && any_time_is_date(cells, views_[*slot.column])) {
+      slot.has_dates = true;
+      TRY(history_.set_has_dates(txn, name));
+      TRY(history_.set_zoneless(txn, name));
     }
     if (zone_ == nullptr) {
-      slot.zoneless = true;
-      TRY(history_.set_zoneless(txn, columns_[*slot.column].name));
+      if (!std::exchange(slot.zoneless, true)) TRY(history_.set_zoneless(txn, name));
       continue;
     }
     ColumnView& view = views_[*slot.column];
     slot.utc_times.assign(view.numbers.begin(), view.numbers.end());
-    move_zoneless_times_to_utc(records.column(field), *zone_, slot.utc_times, slot.previous_time);
+    move_zoneless_times_to_utc(cells, *zone_, slot.utc_times, slot.previous_time);
     view.numbers = slot.utc_times;
   }
   return {};

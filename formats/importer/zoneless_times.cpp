@@ -48,6 +48,14 @@ bool any_time_lacks_zone(std::span<const Cell> cells) {
   return false;
 }
 
+bool any_time_is_date(std::span<const Cell> cells, const ColumnView& times) {
+  for (std::size_t row = 0; row < cells.size(); ++row) {
+    if (times.numbers[row] % (86'400 * micros_per_second) != 0 || times.is_null(row)) continue;
+    if (!cells[row].contains(':') && time_lacks_zone(cells[row])) return true;
+  }
+  return false;
+}
+
 void move_zoneless_times_to_utc(std::span<const Cell> cells, const TimeZone& zone,
                                 std::span<std::int64_t> micros,
                                 std::optional<std::int64_t>& previous) {

@@ -1,6 +1,5 @@
 #include "formats/query/revised_rule.h"
 
-#include "formats/importer/import_history.h"
 #include "formats/query/times.h"
 #include "formats/result.h"
 #include "formats/values/text.h"
@@ -20,10 +19,6 @@ Result<RetentionRule> revised_rule(Transaction& txn, const Table& table,
   if (!old || !time_column.empty()) {
     const TimeColumns time = TRY(find_time_columns(columns, time_column));
     rule = {.age = rule.age, .time_column = time.column, .time_of_day_column = time.time_of_day};
-  }
-  if (TRY(columns.find(rule.time_column)).type == Type::date &&
-      TRY(has_local_dates(txn, table.name()))) {
-    rule.zoneless = true;
   }
   rule.age = age.value_or(rule.age);
   rule.suspended = false;

@@ -13,6 +13,8 @@ namespace {
 constexpr unsigned months_back_at_new_year = 4;
 /// A log's clock may be in a zone ahead of UTC, in which the file's time is.
 constexpr std::chrono::hours greatest_clock_lead{26};
+/// Or in a zone behind it.
+constexpr std::chrono::hours greatest_clock_lag{12};
 
 bool is_leap_day(const WrittenTime& time) { return time.month == 2 && time.day == 29; }
 
@@ -44,6 +46,7 @@ class CalendarSurvey {
         0,
         line.substr(0, *header_.time_start + header_.time.length).find(':', *header_.time_start) +
             1);
+    if (!first_) first_ = header_.time;
     last_ = header_.time;
     years_ = new_years_.count(header_.time);
     if (is_leap_day(header_.time)) leap_day_year_ = years_;
@@ -57,6 +60,12 @@ class CalendarSurvey {
     if (last_ && Timestamp(std::chrono::seconds(local_seconds(year, *last_))) > limit) --year;
     year -= years_;
     return leap_day_year_ ? leap_year_by(year + *leap_day_year_) - *leap_day_year_ : year;
+  }
+
+  /// Whether the log may have begun after `moment`, if it began in this year.
+  [[nodiscard]] bool begins_after(Timestamp moment, int year) const {
+    return first_ &&
+           Timestamp(std::chrono::seconds(local_seconds(year, *first_))) > moment - greatest_clock_lag;
   }
 
  private:
@@ -79,6 +88,7 @@ class CalendarSurvey {
   std::string same_date_;
   NewYearCounter new_years_;
   int years_ = 0;
+  std::optional<WrittenTime> first_;
   std::optional<WrittenTime> last_;
   std::optional<int> leap_day_year_;
 };
@@ -111,7 +121,7 @@ LogClock::Moment LogClock::resolve(const WrittenTime& time) {
 
 void survey_calendar(TextWindow& window, char newline, Timestamp written_at,
                      std::uint64_t most_bytes, const TimeOptions& options, LogStyle& style) {
-  CalendarSurvey survey(style, style.yearless && !options.year);
+  CalendarSurvey survey(style, style.yearless && (!options.year || options.year_given_at));
   // An error is left for the pass that imports, which first stores all that comes before it.
   while (survey.needs_more() && window.offset() < most_bytes && window.fill()) {
     std::string_view text = window.text();
@@ -122,7 +132,9 @@ void survey_calendar(TextWindow& window, char newline, Timestamp written_at,
     window.consume(size);
     if (window.supply() != Supply::flowing) break;
   }
-  style.first_year = options.year ? *options.year : survey.first_year(written_at);
+  const int own_year = survey.first_year(written_at);
+  const bool is_later = options.year_given_at && survey.begins_after(*options.year_given_at, own_year);
+  style.first_year = is_later ? own_year : options.year.value_or(own_year);
 }
 
 }  // namespace espalier::formats

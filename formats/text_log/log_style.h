@@ -3,6 +3,8 @@
 // never whether its bytes come back.
 #pragma once
 
+#include <espalier/value.h>
+
 #include <cstdint>
 #include <memory>
 #include <optional>
@@ -20,6 +22,9 @@ struct TimeOptions {
   std::optional<int> year{};
   std::shared_ptr<const TimeZone> zone{};
   std::string date_order{};  ///< As in TimeSpelling, or empty.
+  /// Set by a follower. `year` then holds only for logs that began before this moment, for it would
+  /// be wrong for those that begin after New Year.
+  std::optional<Timestamp> year_given_at{};
 };
 
 struct LogStyle {

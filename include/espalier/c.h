@@ -450,6 +450,7 @@ typedef struct espalier_retention_rule {
   espalier_bytes time_of_day_column;  ///< Empty, or a time column that goes with the date.
   int32_t zoneless;   ///< Non-zero if the times may be local ones, which get 12 hours more.
   int32_t suspended;  ///< Non-zero if the rule erases nothing, as in a copy of a database.
+  int32_t has_dates;  ///< Non-zero if some timestamps may be dates, which get 24 hours more.
 } espalier_retention_rule;
 
 /// Replaces the table's rule, which needs file format 2. A null `rule` removes it.

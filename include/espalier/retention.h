@@ -13,6 +13,8 @@ namespace espalier {
 struct RetentionRule {
   /// How much longer a row is kept if its time may not be in UTC.
   static constexpr std::chrono::hours zoneless_grace{12};
+  /// How much longer a row is kept if its timestamp may be a date, which lasts to its day's end.
+  static constexpr std::chrono::hours dates_grace{24};
 
   std::chrono::seconds age{};  ///< From one second to a thousand years.
   /// A timestamp or date column. A date alone stands for the end of its day.
@@ -24,6 +26,10 @@ struct RetentionRule {
   bool zoneless = false;
   /// A suspended rule erases nothing. The rules in a copy of a database are suspended.
   bool suspended = false;
+  /// Whether some timestamps may be dates that were stored as the midnight that starts them.
+  /// Besides, it is set for a column that was widened from dates, or into which import has put
+  /// dates among timestamps. It stays set as `zoneless` does, and means nothing for a date column.
+  bool has_dates = false;
 
   friend bool operator==(const RetentionRule&, const RetentionRule&) = default;
 };

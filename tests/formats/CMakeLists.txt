@@ -4,4 +4,4 @@ espalier_test(importer
     raw_export_test.cpp text_log_test.cpp follow_test.cpp
     compression_test.cpp inference_test.cpp json_test.cpp structured_logs_test.cpp
   LIBS espalier_importer
-  THREADED Compression.* Csv.* ImportTest.* Logs.* Repeat.* Types.*)
+  THREADED Compression.* Csv.* Follow.* ImportTest.* Logs.* Repeat.* Types.*)

@@ -316,6 +316,47 @@ TEST_F(Follow, AWriterThatAsksGetsItsTurnAndMayImportTheSameFile) {
   EXPECT_EQ(raw(), written_);
 }
 
+TEST_F(Follow, AFileThatTheSchemaRefusedIsTriedAgainAfterAnotherWritersTurn) {
+  options_.import.typing.schema = Schema{{{"n", Type::text}}, {}};
+  const std::filesystem::path& path = options_.selection.database;
+  ASSERT_TRUE(Database::open(path).value().create_table("t", {{"n", Type::int64}}));
+  append("a.csv", "n,s\nx,a\n");
+  start();
+  round();
+  EXPECT_THAT(notes_, testing::HasSubstr("passed over for now: column 'n' is int64"));
+  ASSERT_TRUE(open_in_turn(path, [&]() -> Status {
+    round();
+    Result<Database> other = Database::open(path, options_.database);
+    if (!other) return std::unexpected(other.error());
+    return other->transact([](Transaction& txn) {
+      return txn.open_table("t").value().alter_column(txn, "n", {"n", Type::text});
+    });
+  }));
+  round(std::chrono::seconds(600));
+  EXPECT_EQ(values("n"), "1:x ");
+}
+
+TEST_F(Follow, AGivenYearHoldsOnlyForLogsThatBeganBeforeItWasGiven) {
+  using namespace std::chrono;
+  const sys_days today = floor<days>(system_clock::now());
+  const year next_year = year_month_day(today).year() + years(1);
+  const auto write = [&](const std::string& name, std::string_view date, sys_days written) {
+    append(name, fmt::format("{} 10:00:00 host app: in {}\n", date, name));
+    last_write_time(logs_ / name, file_clock::from_sys(sys_seconds(written + hours(11))));
+    round();
+  };
+  options_.import.format.times.year = 2019;
+  start();
+  write("old.log", "Mar  3", today - days(1));
+  write("new.log", "Mar  4", next_year / March / 4);
+  start();
+  write("old.log", "Mar  5", next_year / March / 5);
+  write("new.log", "Mar  6", next_year / March / 6);
+  EXPECT_THAT(values("time"),
+              testing::MatchesRegex(fmt::format(".*:2019-03-03.*:{0}-03-04.*:2019-03-05.*:{0}-03-06.*",
+                                                static_cast<int>(next_year))));
+}
+
 TEST_F(Follow, LinesWhoseCommitIsLostWhenTheDatabaseStopsAreImportedAgain) {
   append("app.log", new_lines(2));
   start();

@@ -439,7 +439,7 @@ TEST_F(CSharedDictionaries, StoresAndAppliesARetentionRule) {
     const espalier_value time = integer(micros, ESPALIER_TIMESTAMP);
     ok(espalier_table_insert(txn_, log, &time, 1, nullptr));
   }
-  const espalier_retention_rule rule{3600, at.name, {}, 1, 0};
+  const espalier_retention_rule rule{3600, at.name, {}, 1, 0, 1};
   espalier_retention_rule stored{};
   EXPECT_FALSE(ok(espalier_table_retention(txn_, log, &stored)));
   std::uint64_t count = 0;
@@ -449,8 +449,8 @@ TEST_F(CSharedDictionaries, StoresAndAppliesARetentionRule) {
   EXPECT_NE(espalier_table_set_retention(txn_, table_, &rule), ESPALIER_OK);
   ok(espalier_table_set_retention(txn_, log, &rule));
   EXPECT_TRUE(ok(espalier_table_retention(txn_, log, &stored)));
-  EXPECT_EQ(std::tuple(stored.age_seconds, text_of(stored.time_column), stored.zoneless),
-            std::tuple(3600, "at", 1));
+  EXPECT_EQ(std::tuple(stored.age_seconds, text_of(stored.time_column), stored.zoneless, stored.has_dates),
+            std::tuple(3600, "at", 1, 1));
   ok(espalier_txn_commit(txn_));
 
   ok(espalier_db_apply_retention(db_, str("log"), nullptr));

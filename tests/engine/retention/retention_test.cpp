@@ -216,6 +216,51 @@ TEST_F(Retention, ZonelessTimesGetTwelveHoursMore) {
   EXPECT_THAT(ids(), ElementsAre(2));
 }
 
+TEST_F(Retention, TimesStayZonelessThroughARename) {
+  add(2, noon - 36h - 1s, 1s);
+  db_.commit([&](Transaction& txn) {
+    must(must(txn.create_tree("espalier_imports")).put(txn, Key{"log", "zoneless", "at"}, ""));
+    must(table_.alter_column(txn, "at", {"when", Type::timestamp}));
+    EXPECT_EQ(must(table_.count_expired(txn, {24h, "when"})), 1U);
+  });
+  retain({{24h, "when"}});
+  sweep();
+  EXPECT_THAT(ids(), ElementsAre(2));
+}
+
+TEST_F(Retention, TheFormatsOfImportedSourcesSayWhetherTimesMayBeLocal) {
+  Transaction txn = db_.no_wait();
+  must(table_.add_column(txn, {"day", Type::date}));
+  const Tree history = must(txn.create_tree("espalier_imports"));
+  const auto is_zoneless = [&](const std::string& column, const Value& format) {
+    must(history.put(txn, Key{"log", "mark", 1}, Key{0, 0, 0, 0, 0, 0, 0, format}));
+    must(table_.set_retention(txn, std::nullopt));
+    must(table_.set_retention(txn, {{24h, column}}));
+    return must(table_.retention(txn))->zoneless;
+  };
+  EXPECT_TRUE(is_zoneless("day", "csv"));
+  EXPECT_FALSE(is_zoneless("day", "w3c"));
+  EXPECT_FALSE(is_zoneless("at", "csv"));
+  EXPECT_TRUE(is_zoneless("at", Value()));  // As the first release wrote it.
+}
+
+TEST_F(Retention, ADateThatBecameATimestampLastsUntilItsEnd) {
+  const Table days = must(db_->create_table("days", {{"d", Type::date}}));
+  db_.commit([&](Transaction& txn) {
+    must(days.insert(txn, {Date(std::chrono::floor<std::chrono::days>(noon))}));
+    must(days.alter_column(txn, "d", {"d", Type::timestamp}));
+    must(days.alter_column(txn, "d", {"when", Type::timestamp}));
+  });
+  db_.cut_power_and_reopen();
+  db_.commit([&](Transaction& txn) { must(days.set_retention(txn, {{1h, "when"}})); });
+  pass(13h);
+  sweep();
+  EXPECT_THAT(ids(days), ElementsAre(1));
+  pass(2min);
+  sweep();
+  EXPECT_THAT(ids(days), testing::IsEmpty());
+}
+
 TEST_F(Retention, ADateLastsUntilItsTimeOfDayOrElseItsEnd) {
   const Table days = must(db_->create_table("days", {{"d", Type::date}, {"t", Type::time}}));
   const Date yesterday = std::chrono::floor<std::chrono::days>(noon - 24h);
@@ -294,7 +339,10 @@ TEST_F(Retention, RefusesABadRule) {
 
 TEST_F(Retention, ADamagedRuleIsAnError) {
   engine::Definition table{.root = 5, .columns = {{{"at", Type::timestamp}}}, .retained_from = 9};
-  table.retention = {.age = 1h, .zoneless = true};
+  table.retention = {.age = 1h, .doubts = {true, true}};
+  table.time_doubts = {{1, {.has_dates = true}}};
+  EXPECT_ERROR(engine::Definition::decode("t", table.encode()), ErrorCode::corrupt);
+  table.time_doubts = {{0, {.has_dates = true}}};
   EXPECT_EQ(must(engine::Definition::decode("t", table.encode())), table);
   table.retention->column = 1;
   EXPECT_ERROR(engine::Definition::decode("t", table.encode()), ErrorCode::corrupt);

@@ -7,7 +7,7 @@ espalier_test(dbtool
           table_commands_test.cpp tree_commands_test.cpp usage_test.cpp
     retain_test.cpp
   LIBS espalier espalier_dbtool nlohmann_json::nlohmann_json
-  THREADED Import.* Maintenance.ACopyTakes* Maintenance.Stats*)
+  THREADED Following.Other* Import.* Maintenance.ACopyTakes* Maintenance.Stats*)
 target_compile_definitions(dbtool_test PRIVATE DBTOOL_FOLDER="$<TARGET_FILE_DIR:dbtool>"
   FIXTURE_FOLDER="${espalier_SOURCE_DIR}/tests/fixture")
 add_dependencies(dbtool_test dbtool)

@@ -86,6 +86,31 @@ TEST_F(Retain, ADateAndATimeAreInUtcOnlyInAW3cLog) {
   EXPECT_EQ(hours_in("w3c"), "23\n");
 }
 
+TEST_F(Retain, DatesAmongTimestampsGetADayMore) {
+  const std::string dates = rows_aged("a.csv", "48", "%F");
+  const std::string times = rows_aged("a.csv", "61 59");
+  // The column is widened by an import or by hand, or it has timestamps first.
+  for (const std::string& steps :
+       {dates + import_ + times, dates + import_ + "dbtool alter db t --column at --type timestamp;" + times,
+        times + import_ + "dbtool retain db t 1w;" + dates}) {
+    output("rm -f db;" + steps + import_ + "dbtool alter db t --column at --rename when");
+    EXPECT_THAT(run("dbtool retain db t 1d").err, HasSubstr("a day more"));
+    EXPECT_EQ(output("dbtool sql db 'SELECT max(hours) FROM t' --no-header"), "59\n");
+  }
+}
+
+TEST_F(Retain, ACopyAndAMergeRememberThatTimestampsWereDates) {
+  output(R"sh(create() {
+        echo '{"columns": [{"name": "at", "type": "'$2'"}]}' | dbtool create $1 t --schema -
+      }
+      create db date; dbtool sql db "INSERT INTO t VALUES ('2001-01-01')"
+      dbtool alter db t --column at --type timestamp; dbtool copy db backup
+      create other timestamp; dbtool retain other t 1d)sh");
+  EXPECT_THAT(run("dbtool retain backup t 1d").err, HasSubstr("a day more"));
+  output("dbtool copy db other --merge");
+  EXPECT_THAT(output("dbtool schema other t"), HasSubstr(R"("has_dates": true)"));
+}
+
 TEST_F(Retain, ACopyCarriesTheRuleSuspended) {
   output(rows_aged("a.csv", "1") + import_ + "dbtool retain db t 1d");
   for (const std::string option : {"", "--salvage"}) {

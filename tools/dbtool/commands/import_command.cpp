@@ -195,11 +195,6 @@ Outcome follow_inputs(const Arguments& arguments, const formats::InputSelection&
   if (options.strict || options.again) {
     return wrong_usage("--follow cannot be given with --strict or --again");
   }
-  if (arguments.has("--year")) {
-    return wrong_usage(
-        "--follow cannot be given with --year, which would be wrong from New Year on; import the "
-        "old files first");
-  }
   const auto start = std::chrono::steady_clock::now();
   const std::span<const std::string> names = arguments.all("FILE");
   const std::string prefix = arguments.has("--table") ? options.table + '_' : "";

@@ -65,11 +65,6 @@ Result<std::string> add_or_change_column(const Arguments& arguments, const Table
   const Column column = TRY(columns.find(arguments.text("--column")));
   const Column changed = with_changes(column, arguments);
   TRY(table.alter_column(txn, column.name, changed));
-  // The import history knows columns by name, and a later retention rule depends on this fact.
-  if (changed.name != column.name &&
-      TRY(formats::has_zoneless_times(txn, table.name(), column.name))) {
-    TRY(TRY(formats::ImportHistory::open(txn, table.name())).set_zoneless(txn, changed.name));
-  }
   return changed.name;
 }
 

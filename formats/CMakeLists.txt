@@ -24,7 +24,8 @@ espalier_library(readers
     readers/input_format.cpp
     readers/csv_evidence.cpp text_log/line_layout.cpp text_log/log_clock.cpp text_log/log_level.cpp
     text_log/log_style.cpp text_log/record_header.cpp text_log/text_log_reader.cpp
-    text_log/time_spellings.cpp text_log/time_zone.cpp
+    text_log/time_matcher.cpp text_log/time_spellings.cpp text_log/time_writer.cpp
+    text_log/time_zone.cpp
     typing/schema_inference.cpp typing/convert.cpp typing/type_candidates.cpp typing/cardinality_sample.cpp
   LIBS espalier_formats simdjson::simdjson ZLIB::ZLIB PkgConfig::re2 PkgConfig::libxxhash
        PkgConfig::libzstd LibLZMA::LibLZMA BZip2::BZip2)

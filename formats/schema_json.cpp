@@ -9,7 +9,7 @@
 #include <system_error>
 
 #include "formats/index_name.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

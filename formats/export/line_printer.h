@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "formats/text_log/line_layout.h"
-#include "formats/text_log/time_spellings.h"
+#include "formats/text_log/time_writer.h"
 
 namespace espalier::formats {
 

@@ -11,7 +11,7 @@
 #include <system_error>
 #include <unordered_set>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

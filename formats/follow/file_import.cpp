@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <chrono>
 
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

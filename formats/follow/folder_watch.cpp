@@ -37,12 +37,12 @@ bool FolderWatch::watch(const std::set<std::filesystem::path>& folders) {
   std::set<int> watches;
   polling_ = false;
   for (const std::filesystem::path& folder : folders) {
-    const int watch = ::inotify_add_watch(inotify_.number(), folder.c_str(), events);
+    const int watch = ::inotify_add_watch(inotify_.get(), folder.c_str(), events);
     if (watch >= 0) watches.insert(watch);
     polling_ = polling_ || watch < 0 || is_remote(folder);
   }
   for (const int watch : watches_) {
-    if (!watches.contains(watch)) ::inotify_rm_watch(inotify_.number(), watch);
+    if (!watches.contains(watch)) ::inotify_rm_watch(inotify_.get(), watch);
   }
   const bool has_new = !std::ranges::includes(watches_, watches);
   watches_ = std::move(watches);
@@ -65,7 +65,7 @@ FolderChange FolderWatch::take_events() const {
   FolderChange change = FolderChange::none;
   std::array<char, 8192> buffer{};
   for (int reads = 0; reads < most_reads; ++reads) {
-    const ssize_t size = ::read(inotify_.number(), buffer.data(), buffer.size());
+    const ssize_t size = ::read(inotify_.get(), buffer.data(), buffer.size());
     if (size <= 0) return change;
     for (std::size_t at = 0; at < static_cast<std::size_t>(size);) {
       inotify_event event{};

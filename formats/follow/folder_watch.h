@@ -7,7 +7,7 @@
 #include <filesystem>
 #include <set>
 
-#include "formats/input/descriptor.h"
+#include "base/io/descriptor.h"
 
 namespace espalier::formats {
 
@@ -31,7 +31,7 @@ class FolderWatch {
  private:
   [[nodiscard]] FolderChange take_events() const;
 
-  Descriptor inotify_;
+  Descriptor inotify_{-1};
   std::set<int> watches_;
   bool polling_ = true;
   std::chrono::steady_clock::time_point listed_{};

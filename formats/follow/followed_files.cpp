@@ -7,7 +7,7 @@
 #include <cerrno>
 #include <system_error>
 
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {
@@ -74,7 +74,7 @@ void FollowedFiles::update(const InputFiles& listing, FollowClock::time_point no
         continue;  // It has two names.
       }
       // An inode that was not held open may have passed to another file.
-      if (is_new || (file.descriptor.number() < 0 && file.stamp != stamp_of(status))) {
+      if (is_new || (!file.descriptor.is_open() && file.stamp != stamp_of(status))) {
         file.group = group.family;
       }
       if (file.name.path != path) file.name = rotations_->classify(path);
@@ -96,14 +96,14 @@ void FollowedFiles::look_for_changes(bool listed_too, FollowClock::time_point no
   for (FollowedFile* file : order_) {
     if (file->is_listed && !listed_too) continue;
     struct stat status{};
-    const int descriptor = file->descriptor.number();
+    const int descriptor = file->descriptor.get();
     const int failed =
         descriptor >= 0 ? ::fstat(descriptor, &status) : ::stat(file->name.path.c_str(), &status);
     if (failed == 0 && inode_of(status) == file->inode) note_stamp(*file, status, now);
   }
   const auto has_left = [now](const FollowedFile& file) {
     if (file.is_listed) return false;
-    return file.descriptor.number() < 0 ||
+    return !file.descriptor.is_open() ||
            (!file.is_behind && !file.has_unended_line &&
             now > std::max(file.changed, file.listed) + departure_time);
   };
@@ -112,10 +112,10 @@ void FollowedFiles::look_for_changes(bool listed_too, FollowClock::time_point no
 }
 
 Result<bool> FollowedFiles::ensure_open(FollowedFile& file) {
-  if (file.descriptor.number() >= 0) return true;
+  if (file.descriptor.is_open()) return true;
   Descriptor opened(::open(file.name.path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
   struct stat status{};
-  if (opened.number() < 0 || ::fstat(opened.number(), &status) != 0) {
+  if (!opened.is_open() || ::fstat(opened.get(), &status) != 0) {
     if (errno == ENOENT) return false;
     return fail(ErrorCode::io, "cannot open: {}", std::generic_category().message(errno));
   }
@@ -131,13 +131,13 @@ void FollowedFiles::limit_resources() {
   std::size_t streams = 0;
   std::size_t open_files = 0;
   for (FollowedFile* file : by_age) {
-    if (file->descriptor.number() < 0) continue;
+    if (!file->descriptor.is_open()) continue;
     const bool closes = ++open_files > most_open_files && file->is_listed;
     if (file->import.has_stream() && (++streams > most_open_streams || closes)) {
       file->import.drop_stream();
     }
     if (closes) {
-      file->descriptor = Descriptor();
+      file->descriptor = Descriptor(-1);
       file->import = {};
     }
   }

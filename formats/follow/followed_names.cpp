@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "formats/importer/import_history.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <thread>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

@@ -31,12 +31,12 @@ WriterTurns::WriterTurns(const std::filesystem::path& database)
 
 void WriterTurns::set(Signal signal, bool on) const {
   struct flock lock = lock_of_signal(signal, on ? F_RDLCK : F_UNLCK);
-  ::fcntl(file_.number(), F_OFD_SETLK, &lock);
+  ::fcntl(file_.get(), F_OFD_SETLK, &lock);
 }
 
 bool WriterTurns::is_set_by_another(Signal signal) const {
   struct flock lock = lock_of_signal(signal, F_WRLCK);
-  return ::fcntl(file_.number(), F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+  return ::fcntl(file_.get(), F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
 }
 
 Status open_in_turn(const std::filesystem::path& database, const std::function<Status()>& open,

@@ -12,7 +12,7 @@
 #include <filesystem>
 #include <functional>
 
-#include "formats/input/descriptor.h"
+#include "base/io/descriptor.h"
 
 namespace espalier::formats {
 
@@ -32,7 +32,7 @@ class WriterTurns {
   [[nodiscard]] bool is_set_by_another(Signal signal) const;
 
  private:
-  Descriptor file_;
+  Descriptor file_{-1};
 };
 
 /// Calls `open`, which must try to open the database for writing. If that gives ErrorCode::busy and

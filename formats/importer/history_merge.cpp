@@ -6,7 +6,7 @@
 #include "formats/importer/import_history.h"
 #include "formats/importer/rejects.h"
 #include "formats/importer/text_log_merge.h"
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

@@ -3,7 +3,7 @@
 #include <set>
 
 #include "formats/importer/source_reader.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

@@ -6,7 +6,7 @@
 #include <functional>
 
 #include "formats/importer/rejects.h"
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

@@ -6,7 +6,7 @@
 #include <map>
 
 #include "formats/importer/rotated_files.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

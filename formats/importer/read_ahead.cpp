@@ -1,6 +1,6 @@
 #include "formats/importer/read_ahead.h"
 
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

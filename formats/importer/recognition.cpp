@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

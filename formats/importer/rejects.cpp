@@ -6,7 +6,7 @@
 
 #include "formats/input/text_window.h"
 #include "formats/readers/reader.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

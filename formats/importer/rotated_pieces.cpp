@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/parse_time.h"
 
 namespace espalier::formats {

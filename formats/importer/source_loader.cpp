@@ -4,7 +4,7 @@
 
 #include "formats/importer/overlap.h"
 #include "formats/importer/rotated_pieces.h"
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "formats/importer/rotated_files.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/text_log/line_layout.h"
 #include "formats/text_log/log_clock.h"
 #include "formats/values/text.h"

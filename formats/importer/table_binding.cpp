@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "formats/importer/zoneless_times.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/schema_json.h"
 #include "formats/values/text.h"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/text_log/line_layout.h"
 
 namespace espalier::formats {

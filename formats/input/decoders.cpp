@@ -13,7 +13,7 @@
 #include <bit>
 #include <cerrno>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

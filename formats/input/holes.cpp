@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

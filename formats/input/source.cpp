@@ -13,7 +13,7 @@
 #include <utility>
 
 #include "formats/export/row_writer.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {
@@ -24,7 +24,7 @@ constexpr int pipe_bytes = 1 << 20;
 constexpr std::size_t most_kept_in_memory = std::size_t{4} << 20;
 constexpr std::size_t compared_live_bytes = 1024;
 
-std::unexpected<Error> system_failure(std::string_view action) {
+std::unexpected<Error> source_failure(std::string_view action) {
   return fail(errno == ENOENT ? ErrorCode::not_found : ErrorCode::io, "cannot {}: {}", action,
               std::generic_category().message(errno));
 }
@@ -32,16 +32,16 @@ std::unexpected<Error> system_failure(std::string_view action) {
 Result<Piece> read_at(const Descriptor& file, std::uint64_t offset, std::uint64_t left,
                       std::span<char> into) {
   const ssize_t size =
-      ::pread(file.number(), into.data(), std::min<std::uint64_t>(into.size(), left),
+      ::pread(file.get(), into.data(), std::min<std::uint64_t>(into.size(), left),
               static_cast<off_t>(offset));
-  if (size < 0) return errno == EINTR ? Result<Piece>{} : system_failure("read");
+  if (size < 0) return errno == EINTR ? Result<Piece>{} : source_failure("read");
   return Piece{static_cast<std::size_t>(size), size == 0};
 }
 
 Result<Descriptor> unnamed_file(const std::filesystem::path& folder) {
   std::string name = folder / ".espalier-spool-XXXXXX";
   Descriptor file(::mkostemp(name.data(), O_CLOEXEC));
-  if (file.number() < 0) return system_failure("create " + printable(name));
+  if (!file.is_open()) return source_failure("create " + printable(name));
   ::unlink(name.c_str());
   return file;
 }
@@ -57,7 +57,7 @@ Result<std::unique_ptr<Source>> Source::open(const std::filesystem::path& path,
                                : ::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK);
   source->file_ = Descriptor(file);
   struct stat status{};
-  if (file < 0 || ::fstat(file, &status) != 0) return system_failure("open");
+  if (file < 0 || ::fstat(file, &status) != 0) return source_failure("open");
   // The files of /proc claim to be empty.
   if (S_ISREG(status.st_mode) && status.st_size > 0) {
     const off_t start = std::clamp<off_t>(::lseek(file, 0, SEEK_CUR), 0, status.st_size);
@@ -75,8 +75,8 @@ Result<std::unique_ptr<Source>> Source::open(const std::filesystem::path& path,
 Result<std::unique_ptr<Source>> Source::of_live_file(const Descriptor& file, bool growing,
                                                      std::function<bool()> stop) {
   auto source = std::make_unique<Source>();
-  source->file_ = Descriptor(::fcntl(file.number(), F_DUPFD_CLOEXEC, 0));
-  if (source->file_.number() < 0) return system_failure("open");
+  source->file_ = Descriptor(::fcntl(file.get(), F_DUPFD_CLOEXEC, 0));
+  if (!source->file_.is_open()) return source_failure("open");
   source->live_ = true;
   source->growing_ = growing;
   source->stop_ = std::move(stop);
@@ -86,7 +86,7 @@ Result<std::unique_ptr<Source>> Source::of_live_file(const Descriptor& file, boo
 
 Status Source::grow() {
   struct stat status{};
-  if (::fstat(file_.number(), &status) != 0) return system_failure("examine it");
+  if (::fstat(file_.get(), &status) != 0) return source_failure("examine it");
   size_ = std::max(static_cast<std::uint64_t>(status.st_size), furthest_);
   has_paused_ = false;
   return {};
@@ -152,11 +152,11 @@ Result<Piece> Source::read_kept(std::span<char> into) {
 
 Result<Piece> Source::read_pipe(std::span<char> into) {
   if (pipe_ended_) return Piece{.ended = true};
-  pollfd readable{file_.number(), POLLIN, 0};
+  pollfd readable{file_.get(), POLLIN, 0};
   const int ready = ::poll(&readable, 1, poll_milliseconds);
   if (ready == 0) return Piece{};
-  const ssize_t size = ready < 0 ? -1 : ::read(file_.number(), into.data(), into.size());
-  if (size < 0) return errno == EINTR || errno == EAGAIN ? Result<Piece>{} : system_failure("read");
+  const ssize_t size = ready < 0 ? -1 : ::read(file_.get(), into.data(), into.size());
+  if (size < 0) return errno == EINTR || errno == EAGAIN ? Result<Piece>{} : source_failure("read");
   pipe_ended_ = size == 0;
   const Piece piece{static_cast<std::size_t>(size), pipe_ended_};
   if (keeping_) TRY(keep({into.data(), piece.size}));
@@ -168,8 +168,8 @@ Status Source::keep(std::string_view bytes) {
     kept_ += bytes;
     return {};
   }
-  if (spool_.number() < 0) spool_ = TRY(unnamed_file(spool_folder_));
-  if (!descriptor_sink(spool_.number())(bytes)) return system_failure("keep a copy of the pipe");
+  if (!spool_.is_open()) spool_ = TRY(unnamed_file(spool_folder_));
+  if (!descriptor_sink(spool_.get())(bytes)) return source_failure("keep a copy of the pipe");
   spooled_ += bytes.size();
   return {};
 }

@@ -12,7 +12,7 @@
 #include <span>
 #include <string>
 
-#include "formats/input/descriptor.h"
+#include "base/io/descriptor.h"
 
 namespace espalier::formats {
 
@@ -69,7 +69,7 @@ class Source final : public ByteStream {
   /// Makes all further reads fail. Any thread may call it.
   void cancel() { cancelled_ = true; }
 
-  [[nodiscard]] bool is_pipe() const { return !size_ && file_.number() >= 0; }
+  [[nodiscard]] bool is_pipe() const { return !size_ && file_.is_open(); }
   [[nodiscard]] bool is_growing() const { return growing_; }
   // These two say why the read of a live file has failed.
   [[nodiscard]] bool was_rewritten() const { return was_rewritten_; }
@@ -86,7 +86,7 @@ class Source final : public ByteStream {
   [[nodiscard]] Result<Piece> read_pipe(std::span<char> into);
   [[nodiscard]] Status keep(std::string_view bytes);
 
-  Descriptor file_;
+  Descriptor file_{-1};
   std::uint64_t file_start_ = 0;
   std::optional<std::uint64_t> size_;
   std::atomic<std::uint64_t> position_ = 0;
@@ -108,7 +108,7 @@ class Source final : public ByteStream {
   bool pipe_ended_ = false;
   std::string kept_;
   std::filesystem::path spool_folder_;
-  Descriptor spool_;
+  Descriptor spool_{-1};
   std::uint64_t spooled_ = 0;
 };
 

@@ -11,7 +11,7 @@
 #include <cstdlib>
 #include <cstring>
 
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

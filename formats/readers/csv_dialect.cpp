@@ -9,7 +9,7 @@
 #include "formats/readers/csv_backslashes.h"
 #include "formats/readers/csv_header.h"
 #include "formats/readers/format.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/parse_value.h"
 #include "formats/values/text.h"
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "formats/readers/csv_evidence.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/text_log/line_layout.h"
 #include "formats/values/text.h"
 

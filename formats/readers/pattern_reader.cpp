@@ -6,7 +6,7 @@
 
 #include "formats/input/code_page.h"
 #include "formats/readers/format.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

@@ -4,7 +4,7 @@
 #include <cstring>
 
 #include "formats/input/code_page.h"
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/typing/null_spellings.h"
 #include "formats/values/text.h"
 

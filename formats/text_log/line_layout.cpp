@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "formats/result.h"
-#include "formats/text_log/time_spellings.h"
+#include "base/result.h"
+#include "formats/text_log/time_writer.h"
 #include "formats/values/parse_time.h"
 #include "formats/values/text.h"
 

@@ -12,7 +12,7 @@
 #include <string_view>
 #include <vector>
 
-#include "formats/text_log/time_spellings.h"
+#include "formats/text_log/time_matcher.h"
 #include "formats/text_log/time_zone.h"
 
 namespace espalier::formats {

@@ -14,6 +14,7 @@
 #include "formats/readers/format.h"
 #include "formats/text_log/log_clock.h"
 #include "formats/text_log/record_header.h"
+#include "formats/text_log/time_writer.h"
 #include "formats/values/parse_time.h"
 #include "formats/values/text.h"
 

@@ -11,7 +11,7 @@
 #include <fstream>
 #include <string>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

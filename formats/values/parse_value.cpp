@@ -2,7 +2,7 @@
 
 #include <bit>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/parse_numeric.h"
 #include "formats/values/parse_serial.h"
 #include "formats/values/parse_time.h"

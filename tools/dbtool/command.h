@@ -72,3 +72,13 @@ struct Command {
 };
 
 }  // namespace espalier::dbtool
+
+namespace espalier {
+
+/// Lets TRY take what may hold a Failure.
+template <class T>
+T unwrap(std::expected<T, dbtool::Failure>&& result) {
+  return *std::move(result);
+}
+
+}  // namespace espalier

@@ -8,8 +8,8 @@
 #include <fstream>
 #include <system_error>
 
-#include "formats/index_name.h"
 #include "base/result.h"
+#include "formats/index_name.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

@@ -43,7 +43,7 @@ espalier_status report(ErrorCode code, std::string_view message) noexcept {
 }
 
 espalier_status report_exception() noexcept {
-  // None of the caller's code runs inside these calls, so an exception means that some resource has
+  // The caller's callbacks are C, and do not throw, so an exception means that some resource has
   // run out, such as threads. call() has already dealt with std::bad_alloc.
   try {
     throw;

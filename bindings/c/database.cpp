@@ -1,7 +1,3 @@
-#include <espalier/upgrade.h>
-
-#include <limits>
-
 #include "bindings/c/handles.h"
 
 using namespace espalier;
@@ -59,6 +55,10 @@ espalier_status espalier_db_checkpoint(espalier_db* db) {
   return call_member(db, &Database::checkpoint);
 }
 
+espalier_status espalier_db_wait_for_reclaim(espalier_db* db) {
+  return call_member(db, &Database::wait_for_reclaim);
+}
+
 espalier_status espalier_db_apply_retention(espalier_db* db, espalier_bytes table,
                                             uint64_t* erased) {
   return call(
@@ -69,63 +69,4 @@ espalier_status espalier_db_apply_retention(espalier_db* db, espalier_bytes tabl
         return {};
       },
       erased);
-}
-
-espalier_status espalier_db_check(espalier_db* db) {
-  return call([&]() -> Status {
-    const CheckReport found = TRY(TRY(checked(db))->database.check());
-    if (found.problems.empty()) return {};
-    return fail(ErrorCode::corrupt, "{}", found.problems.front());
-  });
-}
-
-espalier_status espalier_db_defragment(espalier_db* db,
-                                       const espalier_defragment_options* options) {
-  return call([&]() -> Status {
-    const espalier_defragment_options given = TRY(read_options(options));
-    RearrangeOptions how{.spare_bytes = given.spare_bytes};
-    set_if_given(how.fill, given.fill);
-    set_if_given(how.patience, given.patience_ms);
-    if (TRY(TRY(checked(db))->database.defragment(how)).finished) return {};
-    return fail(ErrorCode::busy, "defragmenting stopped early for a reader of an older snapshot");
-  });
-}
-
-espalier_status espalier_backup(espalier_bytes source, espalier_bytes target,
-                                const espalier_backup_options* options) {
-  return call([&]() -> Result<CopyReport> {
-    const std::string_view from = TRY(view(source, "the source's path"));
-    const std::string_view to = TRY(view(target, "the target's path"));
-    const espalier_backup_options given = TRY(read_options(options));
-    CopyOptions how;
-    set_if_given(how.compression_level, given.compression_level);
-    set_if_given(how.cache_bytes, given.cache_bytes);
-    set_if_given(how.fill, given.fill);
-    set_if_given(how.threads,
-                 std::min<std::uint64_t>(given.threads, std::numeric_limits<unsigned>::max()));
-    return copy_database(from, to, how);
-  });
-}
-
-espalier_status espalier_file_format_version(espalier_bytes path, uint32_t* version) {
-  return call(
-      [&]() -> Status {
-        TRY(require(version, "the version"));
-        *version = TRY(file_format_version(TRY(view(path, "the path"))));
-        return {};
-      },
-      version);
-}
-
-espalier_status espalier_upgrade(espalier_bytes path, const espalier_upgrade_options* options) {
-  return call([&]() -> Result<UpgradeReport> {
-    const std::string_view name = TRY(view(path, "the path"));
-    const espalier_upgrade_options given = TRY(read_options(options));
-    if (given.reserved != 0) {
-      return fail(ErrorCode::invalid_argument, "the options' reserved member must be zero");
-    }
-    UpgradeOptions how;
-    set_if_given(how.cache_bytes, given.cache_bytes);
-    return upgrade_database(name, how);
-  });
 }

@@ -12,11 +12,22 @@ namespace espalier::capi {
 
 /// Every handle starts with its kind, because callers in other languages pass untyped pointers. The
 /// numbers are unusual, so that they also catch most pointers that are not handles at all.
-enum class Kind : std::uint32_t { db = 0xE5FA'11E0, txn, savepoint, tree, cursor, table, scan };
+enum class Kind : std::uint32_t {
+  db = 0xE5FA'11E0,
+  txn,
+  savepoint,
+  tree,
+  cursor,
+  table,
+  scan,
+  answer,
+  stats
+};
 
 /// The mutex that a transaction shares with its cursors and scans. The C++ objects are for one
-/// thread at a time, whereas the C API lets any thread use or free any handle.
-using Turns = std::shared_ptr<std::mutex>;
+/// thread at a time, whereas the C API lets any thread use or free any handle. It is
+/// recursive so that a callback which uses its transaction gets an error, and does not hang.
+using Turns = std::shared_ptr<std::recursive_mutex>;
 
 /// A result that a handle keeps alive, and the C views into it that the caller was given.
 template <class Content, class View>
@@ -63,6 +74,7 @@ struct espalier_txn {
   std::string value{};
   std::string spare_value{};  ///< A read goes here first, because its key may be a view of `value`.
   espalier::capi::Lent<espalier::Row, espalier_value> row{};
+  espalier::capi::Lent<std::vector<std::optional<std::string>>, espalier_value> many_values{};
   espalier::capi::LentSchema schema{};
   espalier::capi::LentDictionaries dictionaries{};
   espalier::RetentionRule retention{};
@@ -107,6 +119,14 @@ struct espalier_scan {
   espalier::Scan scan;
   espalier::capi::Lent<std::vector<espalier::capi::ConvertedColumn>, espalier_vector> columns{};
   bool lost_rows = false;  ///< Whether a batch was read, but could not be given.
+  espalier::QueryReport report{};
+};
+
+struct espalier_answer {
+  static constexpr auto own_kind = espalier::capi::Kind::answer;
+  static constexpr std::string_view noun = "the answer";
+  espalier::capi::Kind kind;
+  espalier::Answer answer;
 };
 
 namespace espalier::capi {

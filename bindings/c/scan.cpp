@@ -6,23 +6,10 @@ using namespace espalier::capi;
 
 namespace {
 
-static_assert(ESPALIER_IS_NOT_NULL == static_cast<int>(Operator::is_not_null));
-
-Result<std::vector<Filter>> read_filters(const espalier_scan_options& options) {
-  std::vector<Filter> filters;
-  for (const auto& given : TRY(array(options.filters, options.filter_count, "the filters"))) {
-    const std::string_view column = TRY(view(given.column, "a filter's column"));
-    const Operator op{TRY(choice(given.op, 0, ESPALIER_IS_NOT_NULL, "operator"))};
-    const std::vector<Value> operands = TRY(read_values(given.operands, given.operand_count));
-    filters.push_back({std::string(column), op, Row(operands)});
-  }
-  return filters;
-}
-
 Result<Scan> open_scan(Transaction& txn, const Table& table, const espalier_scan_options& given) {
   ScanOptions options{.ids_only = given.ids_only != 0, .execution = {.threads = given.threads}};
   options.columns = TRY(read_names(given.columns, given.column_count));
-  options.filters = TRY(read_filters(given));
+  options.filters = TRY(read_filters(given.filters, given.filter_count));
   const std::string_view index = TRY(view(given.index, "the index's name"));
   KeyRange keys = TRY(read_range(given.keys));
   if (index.empty()) {

@@ -58,9 +58,12 @@ Result<RetentionRule> read_retention_rule(const espalier_retention_rule* rule) {
   TRY(require(rule, "the rule"));
   const std::string_view time = TRY(view(rule->time_column, "the time column's name"));
   const std::string_view of_day = TRY(view(rule->time_of_day_column, "a column's name"));
-  return RetentionRule{std::chrono::seconds(rule->age_seconds), std::string(time),
-                       std::string(of_day), rule->zoneless != 0, rule->suspended != 0,
- rule->has_dates != 0};
+  return RetentionRule{std::chrono::seconds(rule->age_seconds),
+                       std::string(time),
+                       std::string(of_day),
+                       rule->zoneless != 0,
+                       rule->suspended != 0,
+                       rule->has_dates != 0};
 }
 
 /// As call_in_turn(), for a body that is given the transaction and the table.
@@ -71,6 +74,20 @@ espalier_status call_table(espalier_txn* txn, const espalier_table* table, const
     return body(own.transaction, TRY(checked(table))->table);
   };
   return call_in_turn(txn, with_table, outputs...);
+}
+
+espalier_status give_ids(espalier_txn* txn, const espalier_table* table,
+                         Result<RowRange> (Table::*get)(Transaction&) const, uint64_t* first,
+                         uint64_t* last) {
+  const auto body = [&](Transaction& transaction, const Table& rows) -> Result<bool> {
+    TRY(require(first, "the first id"));
+    TRY(require(last, "the last id"));
+    const RowRange ids = TRY((rows.*get)(transaction));
+    *first = ids.first;
+    *last = ids.last;
+    return ids.first <= ids.last;
+  };
+  return call_table(txn, table, body, first, last);
 }
 
 }  // namespace
@@ -173,7 +190,7 @@ espalier_status espalier_table_retention(espalier_txn* txn, const espalier_table
     std::optional<RetentionRule> found = TRY(rows.retention(transaction));
     if (!found) return false;
     const RetentionRule& lent = txn->retention = *std::move(found);
-    *rule = {lent.age.count(), to_c(lent.time_column), to_c(lent.time_of_day_column),
+    *rule = {lent.age.count(),      to_c(lent.time_column), to_c(lent.time_of_day_column),
              lent.zoneless ? 1 : 0, lent.suspended ? 1 : 0, lent.has_dates ? 1 : 0};
     return true;
   };
@@ -188,6 +205,11 @@ espalier_status espalier_table_count_expired(espalier_txn* txn, const espalier_t
     return {};
   };
   return call_table(txn, table, body, count);
+}
+
+espalier_status espalier_table_ids_under_retention(espalier_txn* txn, const espalier_table* table,
+                                                   uint64_t* first, uint64_t* last) {
+  return give_ids(txn, table, &Table::ids_under_retention, first, last);
 }
 
 espalier_status espalier_table_create_index(espalier_txn* txn, const espalier_table* table,
@@ -256,6 +278,21 @@ espalier_status espalier_table_get(espalier_txn* txn, const espalier_table* tabl
     return true;
   };
   return call_table(txn, table, body, values, count);
+}
+
+espalier_status espalier_table_estimate_rows(espalier_txn* txn, const espalier_table* table,
+                                             uint64_t* count) {
+  const auto body = [&](Transaction& transaction, const Table& rows) -> Status {
+    TRY(require(count, "the count"));
+    *count = TRY(rows.estimate_rows(transaction));
+    return {};
+  };
+  return call_table(txn, table, body, count);
+}
+
+espalier_status espalier_table_id_range(espalier_txn* txn, const espalier_table* table,
+                                        uint64_t* first, uint64_t* last) {
+  return give_ids(txn, table, &Table::id_range, first, last);
 }
 
 espalier_status espalier_table_update(espalier_txn* txn, const espalier_table* table, uint64_t id,

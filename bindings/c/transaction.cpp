@@ -1,3 +1,4 @@
+#include "bindings/c/callbacks.h"
 #include "bindings/c/handles.h"
 #include "bindings/c/values.h"
 
@@ -49,7 +50,19 @@ espalier_status espalier_txn_begin(espalier_db* db, const espalier_txn_options* 
     TRY(transaction.status());
     return transaction;
   };
-  return call([&] { return hand_out(txn, begin, std::make_shared<std::mutex>()); }, txn);
+  return call([&] { return hand_out(txn, begin, std::make_shared<std::recursive_mutex>()); }, txn);
+}
+
+espalier_status espalier_txn_status(espalier_txn* txn) {
+  return call_in_turn(txn, [](espalier_txn& own) { return own.transaction.status(); });
+}
+
+espalier_status espalier_txn_set_interrupt_check(espalier_txn* txn, espalier_interrupt_check check,
+                                                 void* context) {
+  return call_in_turn(txn, [&](espalier_txn& own) {
+    if (check == nullptr) return set_interrupt_check(own.transaction, {});
+    return set_interrupt_check(own.transaction, [=] { return from_callback(check(context)); });
+  });
 }
 
 espalier_status espalier_txn_commit(espalier_txn* txn) {

@@ -1,3 +1,4 @@
+#include "bindings/c/callbacks.h"
 #include "bindings/c/handles.h"
 #include "bindings/c/values.h"
 
@@ -51,6 +52,27 @@ espalier_status espalier_tree_get(espalier_txn* txn, const espalier_tree* tree, 
   return call_in_turn(txn, body, value);
 }
 
+espalier_status espalier_tree_get_many(espalier_txn* txn, const espalier_tree* tree,
+                                       const espalier_bytes* keys, size_t count,
+                                       const espalier_value** values) {
+  const auto body = [&](espalier_txn& own) -> Status {
+    TRY(require(static_cast<const void*>(values), "the values"));
+    std::vector<std::string_view> wanted;
+    for (const espalier_bytes& key : TRY(array(keys, count, "the keys"))) {
+      wanted.push_back(TRY(view(key, "a key")));
+    }
+    auto& [found, views] = own.many_values;
+    found = TRY(TRY(checked(tree))->tree.get_many(own.transaction, wanted));
+    views.assign(count, {});
+    for (std::size_t i = 0; i < count; ++i) {
+      if (found[i]) views[i] = value_to_c(Value::from_bytes(Type::blob, *found[i]));
+    }
+    *values = views.data();
+    return {};
+  };
+  return call_in_turn(txn, body, values);
+}
+
 espalier_status espalier_tree_put(espalier_txn* txn, const espalier_tree* tree, espalier_bytes key,
                                   espalier_bytes value) {
   return call_in_turn(txn, [&](espalier_txn& own) -> Status {
@@ -76,6 +98,26 @@ espalier_status espalier_tree_erase(espalier_txn* txn, const espalier_tree* tree
   return call_in_turn(txn, [&](espalier_txn& own) -> Result<bool> {
     return TRY(checked(tree))->tree.erase(own.transaction, TRY(view(key, "the key")));
   });
+}
+
+espalier_status espalier_tree_bulk_load(espalier_txn* txn, const espalier_tree* tree,
+                                        espalier_entry_source source, void* context, double fill,
+                                        uint64_t* optional_count) {
+  const auto next = [&]() -> Result<std::optional<KeyValue>> {
+    espalier_entry entry{};
+    const espalier_status status = source(context, &entry);
+    if (status == ESPALIER_NONE) return std::nullopt;
+    TRY(from_callback(status));
+    return KeyValue{TRY(view(entry.key, "a key")), TRY(view(entry.value, "a value"))};
+  };
+  const auto body = [&](espalier_txn& own) -> Status {
+    const Tree& keys = TRY(checked(tree))->tree;
+    if (source == nullptr) return require(nullptr, "the source");
+    const std::uint64_t count = TRY(keys.bulk_load(own.transaction, next, fill == 0 ? 1 : fill));
+    if (optional_count != nullptr) *optional_count = count;
+    return {};
+  };
+  return call_in_turn(txn, body, optional_count);
 }
 
 espalier_status espalier_cursor_open(espalier_txn* txn, const espalier_tree* tree,

@@ -6,6 +6,8 @@ namespace espalier::capi {
 namespace {
 
 static_assert(ESPALIER_TIMESTAMP - ESPALIER_BOOL == static_cast<int>(Type::timestamp));
+static_assert(ESPALIER_IS_NOT_NULL == static_cast<int>(Operator::is_not_null) &&
+              ESPALIER_UNTIL == static_cast<int>(Operator::until));
 static_assert(ESPALIER_MAX_KEY_BYTES == limits::key_bytes);
 
 Result<Value> read_value(const espalier_value& value) {
@@ -20,9 +22,10 @@ Result<Value> read_value(const espalier_value& value) {
 }
 
 /// Copies bytes to the front of what is left of the caller's buffer.
-Result<espalier_bytes> copy_out(std::string_view bytes, std::span<char>& buffer) {
+Result<espalier_bytes> copy_out(std::string_view bytes, std::span<char>& buffer,
+                                std::string_view what = "the key") {
   if (bytes.size() > buffer.size()) {
-    return fail(ErrorCode::limit_exceeded, "the buffer is too small for the key");
+    return fail(ErrorCode::limit_exceeded, "the buffer is too small for {}", what);
   }
   const std::string_view copy(buffer.data(), bytes.size());
   std::ranges::copy(bytes, buffer.begin());
@@ -59,6 +62,19 @@ Result<KeyRange> read_range(const espalier_range& range) {
   return keys;
 }
 
+Result<std::vector<Filter>> read_filters(const espalier_filter* filters, std::size_t count) {
+  std::vector<Filter> result;
+  for (const espalier_filter& given : TRY(array(filters, count, "the filters"))) {
+    const std::string_view column = TRY(view(given.column, "a filter's column"));
+    // The number between these two groups is that of a predicate, which C does not have.
+    const std::int32_t last = given.op < ESPALIER_CONTAINS ? ESPALIER_IS_NOT_NULL : ESPALIER_UNTIL;
+    const Operator op{TRY(choice(given.op, 0, last, "operator"))};
+    const std::vector<Value> operands = TRY(read_values(given.operands, given.operand_count));
+    result.push_back({std::string(column), op, Row(operands)});
+  }
+  return result;
+}
+
 std::int32_t to_c(Type type) { return ESPALIER_BOOL + static_cast<std::int32_t>(type); }
 
 espalier_value value_to_c(const Value& value) {
@@ -86,6 +102,31 @@ std::vector<espalier_bytes> names_to_c(const std::vector<std::string>& names) {
 
 using namespace espalier;
 using namespace espalier::capi;
+
+espalier_status espalier_value_compare(const espalier_value* a, const espalier_value* b,
+                                       int32_t* order) {
+  const auto body = [&]() -> Status {
+    TRY(require(order, "the order"));
+    const Value left = TRY(read_values(a, 1)).front();
+    const Value right = TRY(read_values(b, 1)).front();
+    const std::weak_ordering found = compare(left, right);
+    *order = (std::is_gt(found) ? 1 : 0) - (std::is_lt(found) ? 1 : 0);
+    return {};
+  };
+  return call(body, order);
+}
+
+espalier_status espalier_value_to_text(const espalier_value* value, char* buffer,
+                                       size_t buffer_size, espalier_bytes* text) {
+  const auto body = [&]() -> Status {
+    TRY(require(text, "the text"));
+    std::span<char> room = TRY(array(buffer, buffer_size, "the buffer"));
+    const std::string written = to_text(TRY(read_values(value, 1)).front());
+    *text = TRY(copy_out(written, room, "the text"));
+    return {};
+  };
+  return call(body, text);
+}
 
 espalier_status espalier_key_encode(const espalier_value* components, size_t count, char* buffer,
                                     size_t buffer_size, espalier_bytes* key) {

@@ -1,8 +1,9 @@
-// Converts values, columns and ranges between their C and C++ forms. A converted value views the
-// bytes of the original, and does not copy them.
+// Converts values, columns, ranges and filters between their C and C++ forms. A converted value
+// views the bytes of the original, and does not copy them.
 #pragma once
 
 #include <espalier/key.h>
+#include <espalier/query.h>
 #include <espalier/schema.h>
 
 #include <vector>
@@ -17,6 +18,8 @@ namespace espalier::capi {
 [[nodiscard]] Result<std::vector<std::string>> read_names(const espalier_bytes* names,
                                                           std::size_t count);
 [[nodiscard]] Result<KeyRange> read_range(const espalier_range& range);
+[[nodiscard]] Result<std::vector<Filter>> read_filters(const espalier_filter* filters,
+                                                       std::size_t count);
 
 [[nodiscard]] std::int32_t to_c(Type type);
 [[nodiscard]] espalier_value value_to_c(const Value& value);

@@ -95,8 +95,7 @@ void append_retention(std::string& out, const RetentionDefinition& rule) {
   append_varint(out, static_cast<std::uint64_t>(rule.age.count()));
   append_varint(out, rule.column);
   append_varint(out, rule.time_of_day ? *rule.time_of_day + 1 : 0);
-  out += static_cast<char>(flags_of(rule.doubts) |
-                           (rule.suspended ? suspended_flag : 0));
+  out += static_cast<char>(flags_of(rule.doubts) | (rule.suspended ? suspended_flag : 0));
 }
 
 }  // namespace

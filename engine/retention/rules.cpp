@@ -14,8 +14,7 @@ Status store_retention(TransactionImpl& txn, const Relation& old, const Definiti
 
 }  // namespace
 
-Result<RetentionDefinition> resolve_retention(const Relation& table,
-                                              const RetentionRule& rule) {
+Result<RetentionDefinition> resolve_retention(const Relation& table, const RetentionRule& rule) {
   if (rule.age.count() < 1 || rule.age > RetentionDefinition::longest_age) {
     return fail(ErrorCode::invalid_argument,
                 "the age in the retention rule of table '{}' must be from one second to a "
@@ -26,7 +25,7 @@ Result<RetentionDefinition> resolve_retention(const Relation& table,
   RetentionDefinition resolved{.age = rule.age,
                                .column = TRY(definition.find_column(rule.time_column)),
                                .doubts = {rule.zoneless, rule.has_dates},
- .suspended = rule.suspended};
+                               .suspended = rule.suspended};
   if (!rule.time_of_day_column.empty()) {
     resolved.time_of_day = TRY(definition.find_column(rule.time_of_day_column));
   }
@@ -42,7 +41,8 @@ Result<RetentionDefinition> resolve_retention(const Relation& table,
                 resolved.time_of_day ? " and " + described(*resolved.time_of_day) : "");
   }
   resolved.doubts = resolved.doubts | definition.doubts_about(resolved.column);
-  if (definition.columns[resolved.column].column.type == Type::date) resolved.doubts.has_dates = false;
+  if (definition.columns[resolved.column].column.type == Type::date)
+    resolved.doubts.has_dates = false;
   return resolved;
 }
 
@@ -54,8 +54,8 @@ std::optional<RetentionRule> describe_retention(const Definition& table) {
                        .time_column = name_of(rule.column),
                        .time_of_day_column = rule.time_of_day ? name_of(*rule.time_of_day) : "",
                        .zoneless = rule.doubts.zoneless,
- .suspended = rule.suspended,
- .has_dates = rule.doubts.has_dates};
+                       .suspended = rule.suspended,
+                       .has_dates = rule.doubts.has_dates};
 }
 
 RetentionRule with_doubts(RetentionRule rule, TimeDoubts doubts) {

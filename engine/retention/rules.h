@@ -9,7 +9,7 @@
 namespace espalier::engine {
 
 /// Checks a rule against a table, and returns what would be stored for it.
-[[nodiscard]] Result<RetentionDefinition> resolve_retention(                                                            const Relation& table,
+[[nodiscard]] Result<RetentionDefinition> resolve_retention(const Relation& table,
                                                             const RetentionRule& rule);
 [[nodiscard]] std::optional<RetentionRule> describe_retention(const Definition& table);
 [[nodiscard]] RetentionRule with_doubts(RetentionRule rule, TimeDoubts doubts);

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <map>
 
+#include "base/result.h"
 #include "formats/export/line_printer.h"
 #include "formats/importer/import_history.h"
-#include "base/result.h"
 #include "formats/text_log/line_layout.h"
 #include "formats/typing/schema_inference.h"
 #include "formats/values/text.h"

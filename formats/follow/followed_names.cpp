@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "formats/importer/import_history.h"
 #include "base/result.h"
+#include "formats/importer/import_history.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

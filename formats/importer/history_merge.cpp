@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <map>
 
+#include "base/result.h"
 #include "formats/importer/import_history.h"
 #include "formats/importer/rejects.h"
 #include "formats/importer/text_log_merge.h"
-#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <set>
 
-#include "formats/importer/source_reader.h"
 #include "base/result.h"
+#include "formats/importer/source_reader.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

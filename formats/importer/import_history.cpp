@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <functional>
 
-#include "formats/importer/rejects.h"
 #include "base/result.h"
+#include "formats/importer/rejects.h"
 
 namespace espalier::formats {
 namespace {
@@ -68,7 +68,7 @@ bool may_have_local_dates(const Mark& mark) { return mark.format != "w3c"; }
 /// Sets a flag of the table's retention rule, if it has one and its column passes the test. The
 /// change commits together with the rows that call for it, so none of them can expire early.
 Status give_rule_grace(Transaction& txn, const std::string& name, bool RetentionRule::* flag,
- const std::function<bool(const Column&)>& is_meant) {
+                       const std::function<bool(const Column&)>& is_meant) {
   const Result<Table> table = txn.open_table(name);
   if (!table) {
     return table.error().code() == ErrorCode::not_found ? Status() : std::unexpected(table.error());
@@ -179,7 +179,8 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
   if (mark.waypoints) value.push_back(Value::from_bytes(Type::blob, *mark.waypoints));
   TRY(tree_.put(txn, key_of(table_, mark), value));
   if (!may_have_local_dates(mark)) return {};
-  return give_rule_grace(txn, table_, &RetentionRule::zoneless, [](const Column& by) { return by.type == Type::date; });
+  return give_rule_grace(txn, table_, &RetentionRule::zoneless,
+                         [](const Column& by) { return by.type == Type::date; });
 }
 
 Status ImportHistory::erase(Transaction& txn, const Mark& mark) const {
@@ -224,7 +225,8 @@ Result<bool> ImportHistory::is_zoneless(Transaction& txn, std::string_view colum
 
 Status ImportHistory::set_zoneless(Transaction& txn, std::string_view column) const {
   TRY(tree_.put(txn, Key{table_, "zoneless", column}, ""));
-  return give_rule_grace(txn, table_, &RetentionRule::zoneless, [&](const Column& by) { return by.name == column; });
+  return give_rule_grace(txn, table_, &RetentionRule::zoneless,
+                         [&](const Column& by) { return by.name == column; });
 }
 
 Result<bool> ImportHistory::has_dates(Transaction& txn, std::string_view column) const {

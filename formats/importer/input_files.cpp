@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <map>
 
-#include "formats/importer/rotated_files.h"
 #include "base/result.h"
+#include "formats/importer/rotated_files.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

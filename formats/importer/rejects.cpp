@@ -4,9 +4,9 @@
 #include <array>
 #include <vector>
 
+#include "base/result.h"
 #include "formats/input/text_window.h"
 #include "formats/readers/reader.h"
-#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

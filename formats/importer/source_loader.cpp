@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "base/result.h"
 #include "formats/importer/overlap.h"
 #include "formats/importer/rotated_pieces.h"
-#include "base/result.h"
 
 namespace espalier::formats {
 namespace {

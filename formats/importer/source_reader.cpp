@@ -5,8 +5,8 @@
 
 #include <algorithm>
 
-#include "formats/importer/rotated_files.h"
 #include "base/result.h"
+#include "formats/importer/rotated_files.h"
 #include "formats/text_log/line_layout.h"
 #include "formats/text_log/log_clock.h"
 #include "formats/values/text.h"
@@ -179,12 +179,12 @@ Result<TimeOptions> SourceReader::time_options(Transaction& txn, const ImportHis
   return times;
 }
 
-Status SourceReader::prepare_text_log(const TimeOptions& times, Format& format, Recognition& recognition) const {
+Status SourceReader::prepare_text_log(const TimeOptions& times, Format& format,
+                                      Recognition& recognition) const {
   LogStyle& style = format.log_style;
   TextWindow window = TRY(open_window());
   survey_calendar(window, format.newline, time_of_writing(file_),
-                  source_.is_pipe() ? most_surveyed_of_pipe : UINT64_MAX, times,
-                  style);
+                  source_.is_pipe() ? most_surveyed_of_pipe : UINT64_MAX, times, style);
   if (!style.rivals.empty()) {
     notify_(fmt::format(
         "its dates fit more than one order, and were read as {}; --date-order overrides this",

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "formats/importer/zoneless_times.h"
 #include "base/result.h"
+#include "formats/importer/zoneless_times.h"
 #include "formats/schema_json.h"
 #include "formats/values/text.h"
 

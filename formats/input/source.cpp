@@ -12,8 +12,8 @@
 #include <system_error>
 #include <utility>
 
-#include "formats/export/row_writer.h"
 #include "base/result.h"
+#include "formats/export/row_writer.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {
@@ -31,9 +31,8 @@ std::unexpected<Error> source_failure(std::string_view action) {
 
 Result<Piece> read_at(const Descriptor& file, std::uint64_t offset, std::uint64_t left,
                       std::span<char> into) {
-  const ssize_t size =
-      ::pread(file.get(), into.data(), std::min<std::uint64_t>(into.size(), left),
-              static_cast<off_t>(offset));
+  const ssize_t size = ::pread(file.get(), into.data(), std::min<std::uint64_t>(into.size(), left),
+                               static_cast<off_t>(offset));
   if (size < 0) return errno == EINTR ? Result<Piece>{} : source_failure("read");
   return Piece{static_cast<std::size_t>(size), size == 0};
 }

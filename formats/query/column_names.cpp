@@ -4,7 +4,7 @@
 #include <numeric>
 #include <vector>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

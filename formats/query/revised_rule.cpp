@@ -1,7 +1,7 @@
 #include "formats/query/revised_rule.h"
 
+#include "base/result.h"
 #include "formats/query/times.h"
-#include "formats/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

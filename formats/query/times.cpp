@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/parse_value.h"
 #include "formats/values/text.h"
 

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/result.h"
 #include "formats/input/code_page.h"
 #include "formats/readers/csv_backslashes.h"
 #include "formats/readers/csv_header.h"
 #include "formats/readers/format.h"
-#include "base/result.h"
 #include "formats/values/parse_value.h"
 #include "formats/values/text.h"
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "formats/readers/csv_evidence.h"
 #include "base/result.h"
+#include "formats/readers/csv_evidence.h"
 #include "formats/text_log/line_layout.h"
 #include "formats/values/text.h"
 

@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <vector>
 
+#include "base/result.h"
 #include "formats/input/code_page.h"
 #include "formats/readers/format.h"
-#include "base/result.h"
 #include "formats/values/text.h"
 
 namespace espalier::formats {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
-#include "formats/input/code_page.h"
 #include "base/result.h"
+#include "formats/input/code_page.h"
 #include "formats/typing/null_spellings.h"
 #include "formats/values/text.h"
 

@@ -64,8 +64,8 @@ class CalendarSurvey {
 
   /// Whether the log may have begun after `moment`, if it began in this year.
   [[nodiscard]] bool begins_after(Timestamp moment, int year) const {
-    return first_ &&
-           Timestamp(std::chrono::seconds(local_seconds(year, *first_))) > moment - greatest_clock_lag;
+    return first_ && Timestamp(std::chrono::seconds(local_seconds(year, *first_))) >
+                         moment - greatest_clock_lag;
   }
 
  private:
@@ -133,7 +133,8 @@ void survey_calendar(TextWindow& window, char newline, Timestamp written_at,
     if (window.supply() != Supply::flowing) break;
   }
   const int own_year = survey.first_year(written_at);
-  const bool is_later = options.year_given_at && survey.begins_after(*options.year_given_at, own_year);
+  const bool is_later =
+      options.year_given_at && survey.begins_after(*options.year_given_at, own_year);
   style.first_year = is_later ? own_year : options.year.value_or(own_year);
 }
 

@@ -18,6 +18,10 @@
 //           be ready for a type or a kind of storage that you do not know.
 // Threads   Any thread may use any handle. The calls on one transaction, its cursors and its scans
 //           take turns, so they also end each other's views.
+// Callbacks Unless a call says otherwise, its callbacks run on the caller's thread and before it
+//           returns, and what they are given is valid until they return. One must not use the
+//           transaction that is running it, or free a handle that its call was given. If it returns
+//           an error, the call is cancelled and gives that status.
 #ifndef ESPALIER_C_H
 #define ESPALIER_C_H
 
@@ -96,6 +100,14 @@ typedef struct espalier_value {
   double real;
   espalier_bytes bytes;
 } espalier_value;
+
+/// Gives -1, 0 or 1 for two values of one column, in the order that filters and sorts use.
+espalier_status espalier_value_compare(const espalier_value* a, const espalier_value* b,
+                                       int32_t* order);
+/// Writes a value as dbtool prints it. `text` is a view of `buffer`. Gives LIMIT_EXCEEDED if it
+/// does not fit; 400 bytes are enough for any type but text and blobs.
+espalier_status espalier_value_to_text(const espalier_value* value, char* buffer,
+                                       size_t buffer_size, espalier_bytes* text);
 
 /// Many values of one column, in the array that is named like its type's member of espalier_value.
 typedef struct espalier_vector {
@@ -176,6 +188,14 @@ espalier_status espalier_db_checkpoint(espalier_db* db);
 /// Verifies every page, and gives CORRUPT with the first damage that it finds. It holds up new
 /// transactions, and gives BUSY if the open ones have not ended within 10 s.
 espalier_status espalier_db_check(espalier_db* db);
+/// Is told of one thing that is damaged or lost.
+typedef espalier_status (*espalier_problem_handler)(void* context, espalier_bytes problem);
+/// Like espalier_db_check(), but it first tells `handler` of each problem.
+espalier_status espalier_db_check_all(espalier_db* db, espalier_problem_handler handler,
+                                      void* context);
+/// Waits until the space of all that was deleted has been reclaimed, except for what an open
+/// transaction may still need.
+espalier_status espalier_db_wait_for_reclaim(espalier_db* db);
 
 /// Work that has no caller to return an error to.
 enum {
@@ -246,6 +266,33 @@ typedef struct espalier_defragment_options {
 /// is doing so, or if it had to stop early because a reader kept an old snapshot.
 espalier_status espalier_db_defragment(espalier_db* db, const espalier_defragment_options* options);
 
+/// Puts each tree's leaves in key order on disk, so that an uncached scan reads sequentially. It
+/// gives BUSY as espalier_db_defragment() does, and ignores `fill`.
+espalier_status espalier_db_linearize(espalier_db* db, const espalier_defragment_options* options);
+
+/// Is told now and then roughly how many bytes of some work are done.
+typedef espalier_status (*espalier_progress_handler)(void* context, uint64_t done, uint64_t total);
+
+typedef struct espalier_move_options {
+  uint32_t struct_size;
+  uint32_t patience_ms;  ///< The longest that new transactions are held up: by default 10,000.
+  espalier_progress_handler on_progress;
+  void* context;
+} espalier_move_options;
+
+typedef struct espalier_move_report {
+  uint64_t source_bytes;
+  uint64_t target_bytes;
+  uint64_t pause_microseconds;  ///< How long new transactions were held up at the end.
+} espalier_move_report;
+
+/// Moves the database to a new file while it is in use, and leaves the old one closed. Gives BUSY
+/// if the open transactions do not end in time. After an error, `target` is the database if it
+/// exists.
+espalier_status espalier_db_move_to(espalier_db* db, espalier_bytes target,
+                                    const espalier_move_options* options,
+                                    espalier_move_report* optional_report);
+
 typedef struct espalier_backup_options {
   uint32_t struct_size;
   int32_t compression_level;  ///< As for zstd: by default 3.
@@ -258,6 +305,14 @@ typedef struct espalier_backup_options {
 /// the source open. The target appears whole or not at all; if it exists, gives ALREADY_EXISTS.
 espalier_status espalier_backup(espalier_bytes source, espalier_bytes target,
                                 const espalier_backup_options* options);
+
+/// Like espalier_backup(), but it continues past damage. Once the target is complete, it tells
+/// `on_loss`, which may be null, of each thing that it could not rescue. The target then stays
+/// whatever that returns.
+espalier_status espalier_salvage(espalier_bytes source, espalier_bytes target,
+                                 const espalier_backup_options* options,
+                                 espalier_problem_handler on_loss, void* context,
+                                 size_t* optional_loss_count);
 
 /// Gives the format version of a database file, which may be open.
 espalier_status espalier_file_format_version(espalier_bytes path, uint32_t* version);
@@ -299,6 +354,15 @@ typedef struct espalier_txn_options {
 
 espalier_status espalier_txn_begin(espalier_db* db, const espalier_txn_options* options,
                                    espalier_txn** txn);
+/// Gives OK while the transaction can be used, and otherwise the error that any call would.
+espalier_status espalier_txn_status(espalier_txn* txn);
+/// Says whether a long call should go on. An error should be repeated until the call has returned.
+typedef espalier_status (*espalier_interrupt_check)(void* context);
+/// Sets a function that the transaction's later calls ask between the pages of a scan, query, index
+/// build or table rewrite, and while they wait for a lock. Null removes it. `context` must last
+/// until then, or until the transaction ends.
+espalier_status espalier_txn_set_interrupt_check(espalier_txn* txn, espalier_interrupt_check check,
+                                                 void* context);
 /// Ends the transaction. After any error but OUTCOME_UNKNOWN or OUT_OF_MEMORY, it was rolled back.
 espalier_status espalier_txn_commit(espalier_txn* txn);
 espalier_status espalier_txn_rollback(espalier_txn* txn);
@@ -320,6 +384,41 @@ espalier_status espalier_txn_table_names(espalier_txn* txn, const espalier_bytes
                                          size_t* count);
 espalier_status espalier_txn_tree_names(espalier_txn* txn, const espalier_bytes** names,
                                         size_t* count);
+
+/// What a merge does with a key that the target's tree already has.
+enum {
+  ESPALIER_CONFLICT_FAIL = 0,  ///< It gives DUPLICATE.
+  ESPALIER_CONFLICT_KEEP = 1,
+  ESPALIER_CONFLICT_REPLACE = 2
+};
+
+/// Is told the ids that some rows had in the source of a merge, and those that they got.
+typedef void (*espalier_merged_rows_handler)(void* context, espalier_bytes table,
+                                             const uint64_t* from, const uint64_t* to,
+                                             size_t count);
+
+typedef struct espalier_merge_options {
+  uint32_t struct_size;
+  int32_t existing_keys;
+  const espalier_bytes* skip;  ///< The names of tables and trees to leave out.
+  size_t skip_count;
+  espalier_merged_rows_handler on_rows;
+  espalier_progress_handler on_progress;
+  void* context;  ///< For both handlers.
+} espalier_merge_options;
+
+typedef struct espalier_merge_report {
+  uint64_t rows;
+  uint64_t entries;  ///< Those of trees that were added or replaced.
+  uint64_t existing_keys;
+} espalier_merge_report;
+
+/// Adds the contents of `source`, which must be open READ_ONLY, to the database of `target`. Rows
+/// are appended under new ids to the table of the same name, which must have the same columns in
+/// any order. Missing tables and trees are created.
+espalier_status espalier_db_merge_into(espalier_db* source, espalier_txn* target,
+                                       const espalier_merge_options* options,
+                                       espalier_merge_report* optional_report);
 
 // Trees
 // -----------------------------------------------------------------------------------------------
@@ -343,6 +442,12 @@ void espalier_tree_free(espalier_tree* tree);
 /// this function, and may be the key of that next call.
 espalier_status espalier_tree_get(espalier_txn* txn, const espalier_tree* tree, espalier_bytes key,
                                   espalier_bytes* value);
+/// Like a get of each key, but pages that are not in the cache are read together. Gives `count`
+/// values, each a BLOB, or NULL if its key is not there. They are valid until `txn` is next given
+/// to this function, or is freed.
+espalier_status espalier_tree_get_many(espalier_txn* txn, const espalier_tree* tree,
+                                       const espalier_bytes* keys, size_t count,
+                                       const espalier_value** values);
 /// Adds the key or replaces its value, which may have up to 1 GiB.
 espalier_status espalier_tree_put(espalier_txn* txn, const espalier_tree* tree, espalier_bytes key,
                                   espalier_bytes value);
@@ -352,6 +457,14 @@ espalier_status espalier_tree_put_many(espalier_txn* txn, const espalier_tree* t
 /// Gives NONE if the key was not there.
 espalier_status espalier_tree_erase(espalier_txn* txn, const espalier_tree* tree,
                                     espalier_bytes key);
+
+/// Gives the next entry, which must stay valid until the next call, or NONE at the end.
+typedef espalier_status (*espalier_entry_source)(void* context, espalier_entry* entry);
+/// Fills an empty tree from entries in strictly ascending order, much faster than puts. `fill`,
+/// from 0.1 to 1, is the share of each page to use; zero means 1.
+espalier_status espalier_tree_bulk_load(espalier_txn* txn, const espalier_tree* tree,
+                                        espalier_entry_source source, void* context, double fill,
+                                        uint64_t* optional_count);
 
 /// A position among the keys of a range, or among all if that is null. It starts on no entry, from
 /// where `next` goes to the first and `prev` to the last. The tree may change under it.
@@ -463,6 +576,10 @@ espalier_status espalier_table_retention(espalier_txn* txn, const espalier_table
 /// Counts the rows that a rule, which need not be stored, would erase now.
 espalier_status espalier_table_count_expired(espalier_txn* txn, const espalier_table* table,
                                              const espalier_retention_rule* rule, uint64_t* count);
+/// The ids of the rows that may have expired, so that a loader can tell an old table from one that
+/// was emptied on purpose. Gives NONE if there are none, as when the table has never had a rule.
+espalier_status espalier_table_ids_under_retention(espalier_txn* txn, const espalier_table* table,
+                                                   uint64_t* first, uint64_t* last);
 /// Erases the table's expired rows now, except for any that are locked. `erased` may be null.
 espalier_status espalier_db_apply_retention(espalier_db* db, espalier_bytes table,
                                             uint64_t* erased);
@@ -487,6 +604,12 @@ espalier_status espalier_table_insert_batch(espalier_txn* txn, const espalier_ta
 /// function, or is freed.
 espalier_status espalier_table_get(espalier_txn* txn, const espalier_table* table, uint64_t id,
                                    const espalier_value** values, size_t* count);
+/// The span of the row ids in use, so rows erased from the middle still count. It locks no row.
+espalier_status espalier_table_estimate_rows(espalier_txn* txn, const espalier_table* table,
+                                             uint64_t* count);
+/// The ends of that span, for cutting a table into parts. Gives NONE if it is empty.
+espalier_status espalier_table_id_range(espalier_txn* txn, const espalier_table* table,
+                                        uint64_t* first, uint64_t* last);
 /// Replaces a whole row. Gives NOT_FOUND if there is none.
 espalier_status espalier_table_update(espalier_txn* txn, const espalier_table* table, uint64_t id,
                                       const espalier_value* values, size_t count);
@@ -501,7 +624,7 @@ espalier_status espalier_table_erase_range(espalier_txn* txn, const espalier_tab
 
 typedef struct espalier_scan espalier_scan;
 
-/// The comparisons take one operand, IN any number, and the last two none.
+/// The comparisons take one operand, IN any number, and IS_NULL and IS_NOT_NULL none.
 enum {
   ESPALIER_EQUAL = 0,
   ESPALIER_NOT_EQUAL = 1,
@@ -511,7 +634,15 @@ enum {
   ESPALIER_GREATER_EQUAL = 5,
   ESPALIER_IN = 6,
   ESPALIER_IS_NULL = 7,
-  ESPALIER_IS_NOT_NULL = 8
+  ESPALIER_IS_NOT_NULL = 8,
+  /// These two take a text, and pass a text or blob that holds it anywhere. With no column's name,
+  /// they search every text column. Only ASCII letters have a case to ignore.
+  ESPALIER_CONTAINS = 10,
+  ESPALIER_CONTAINS_IGNORING_CASE = 11,
+  /// These two take a timestamp, and pass the times from it on, or before it. The column is of
+  /// timestamps or dates. For dates, a second operand, a text, may name a column of times of day.
+  ESPALIER_SINCE = 12,
+  ESPALIER_UNTIL = 13
 };
 
 /// A condition on one column. As in SQL, a NULL in the column passes only IS_NULL. Operands are of
@@ -560,6 +691,189 @@ void espalier_scan_free(espalier_scan* scan);
 /// One value of a batch, whose bytes live as long as the batch. Both positions count from 0.
 espalier_status espalier_batch_value(const espalier_batch* batch, size_t row, size_t column,
                                      espalier_value* value);
+
+/// What a scan or a query has done.
+typedef struct espalier_query_report {
+  espalier_bytes index;  ///< The index that found the rows, if one did.
+  uint64_t pages_read;   ///< Row pages whose rows were looked at.
+  uint64_t
+      pages_skipped;  ///< Those ruled out, or only counted, by their least and greatest values.
+} espalier_query_report;
+
+/// The name is valid until the scan is next given to this function, or is freed.
+espalier_status espalier_scan_report(espalier_scan* scan, espalier_query_report* report);
+
+// Groups, sorts and patterns
+// -----------------------------------------------------------------------------------------------
+
+/// The rows that a query found. It never changes, and outlives its transaction and its database.
+typedef struct espalier_answer espalier_answer;
+
+/// Receives one row of an answer.
+typedef espalier_status (*espalier_row_visitor)(void* context, const espalier_value* values,
+                                                size_t count);
+
+typedef struct espalier_query_options {
+  uint32_t struct_size;
+  uint32_t threads;                ///< The most to use: by default one for each core.
+  const espalier_filter* filters;  ///< A row must pass them all.
+  size_t filter_count;
+  uint64_t first_id;
+  uint64_t last_id;  ///< Included. Zero means to the end.
+  /// The column of the answer to sort by, counted from 1 as in SQL. By default groups are in the
+  /// order of their keys, and a sort goes by its first column. Not for patterns, nor is the next.
+  uint32_t order_by;
+  int32_t descending;
+  uint64_t limit;  ///< The most rows to give: by default all.
+  /// About the most memory to work in: by default 1 GiB. The rest goes to scratch files.
+  uint64_t memory_bytes;
+  int32_t ignore_indexes;  ///< Non-zero never lets an index stand in for a scan.
+  int32_t discard_pages;   ///< Non-zero keeps the pages out of the cache, which is quicker once.
+  /// If this is set, it is given the rows in order, and the answer has none; `answer` may then be
+  /// null. Otherwise an answer past both 1 GiB and `memory_bytes` gives LIMIT_EXCEEDED.
+  espalier_row_visitor visit;
+  void* context;
+} espalier_query_options;
+
+enum {
+  ESPALIER_BY_VALUE = 0,
+  /// By time, in buckets counted from the start of 1970 in UTC. The key is the bucket's start.
+  ESPALIER_BY_BUCKET = 1,
+  /// By a text with "<*>" in place of each variable part, such as a number or an address.
+  ESPALIER_BY_PATTERN = 2
+};
+
+/// Something to group rows by. NULL forms a group too.
+typedef struct espalier_group_key {
+  espalier_bytes column;
+  int32_t kind;
+  // Only for buckets:
+  int64_t span_microseconds;
+  espalier_bytes time_of_day_column;  ///< Empty, or a time column that goes with a date.
+} espalier_group_key;
+
+/// Each ignores NULLs. If there are no values, COUNT and DISTINCT give 0, and the others NULL.
+enum {
+  ESPALIER_COUNT = 0,  ///< Of the column's values or, if no column is named, of rows.
+  ESPALIER_SUM = 1,    ///< Of int64, float64 or bool. A total past int64 gives LIMIT_EXCEEDED.
+  ESPALIER_MIN = 2,
+  ESPALIER_MAX = 3,
+  ESPALIER_AVG = 4,       ///< A float64.
+  ESPALIER_DISTINCT = 5,  ///< The exact number of different values.
+  /// The least value that at least `percent` of the values do not exceed. Not for text or blobs.
+  ESPALIER_PERCENTILE = 6
+};
+
+typedef struct espalier_measure {
+  espalier_bytes column;
+  int32_t function;
+  double percent;  ///< Only for PERCENTILE: from 0 to 100.
+} espalier_measure;
+
+/// Gives a row for each group, with the values of its keys and then of its measures. With no keys
+/// there is exactly one group, even if no row matches.
+espalier_status espalier_table_group(espalier_txn* txn, const espalier_table* table,
+                                     const espalier_group_key* keys, size_t key_count,
+                                     const espalier_measure* measures, size_t measure_count,
+                                     const espalier_query_options* options,
+                                     espalier_answer** answer);
+/// Gives these columns, or all if there are none, in the order of one of them. Ties go by row id.
+espalier_status espalier_table_sort(espalier_txn* txn, const espalier_table* table,
+                                    const espalier_bytes* columns, size_t column_count,
+                                    const espalier_query_options* options,
+                                    espalier_answer** answer);
+/// Lists the patterns of a text column, by default "message", commonest first. Each row has a
+/// count, a pattern and an example.
+espalier_status espalier_table_patterns(espalier_txn* txn, const espalier_table* table,
+                                        espalier_bytes column,
+                                        const espalier_query_options* options,
+                                        espalier_answer** answer);
+
+/// An answer with no rows has no columns either.
+espalier_status espalier_answer_size(const espalier_answer* answer, size_t* row_count,
+                                     size_t* optional_column_count);
+// The bytes that these two give live as long as the answer. Both positions count from 0.
+espalier_status espalier_answer_value(const espalier_answer* answer, size_t row, size_t column,
+                                      espalier_value* value);
+espalier_status espalier_answer_report(const espalier_answer* answer,
+                                       espalier_query_report* report);
+void espalier_answer_free(espalier_answer* answer);
+
+// Statistics
+// -----------------------------------------------------------------------------------------------
+
+/// What was in a database at one moment. It never changes, and outlives the database.
+typedef struct espalier_stats espalier_stats;
+
+/// The shape of one B+tree.
+typedef struct espalier_tree_shape {
+  uint32_t depth;
+  uint64_t pages;  ///< Branches, leaves and overflow pages.
+  uint64_t leaves;
+  uint64_t leaves_out_of_order;  ///< Those that do not lie on disk soon after the leaf before.
+  uint64_t entries;
+  uint64_t deleted;     ///< Entries that wait to be purged.
+  uint64_t disk_bytes;  ///< As last written.
+  double fill;          ///< The mean share of a leaf that is in use.
+} espalier_tree_shape;
+
+typedef struct espalier_column_stats {
+  espalier_column column;  ///< Its storage is where new values go now, and never AUTOMATIC.
+  uint64_t nulls;
+  /// By its storage: the values in the dictionary, the templates in use, or an estimate.
+  uint64_t distinct;
+  uint64_t plain_bytes;     ///< Of every value in full.
+  uint64_t stored_bytes;    ///< The column's share of the row pages, and its dictionary.
+  int32_t converting_pays;  ///< Non-zero if the other storage would be smaller, by estimate.
+  /// Null if the column has none, or shares one with an earlier column.
+  const espalier_tree_shape* dictionary;
+} espalier_column_stats;
+
+typedef struct espalier_index_stats {
+  espalier_index index;
+  espalier_tree_shape shape;
+} espalier_index_stats;
+
+typedef struct espalier_table_stats {
+  espalier_bytes name;
+  uint64_t rows;
+  espalier_tree_shape shape;
+  const espalier_column_stats* columns;
+  size_t column_count;
+  const espalier_index_stats* indexes;
+  size_t index_count;
+} espalier_table_stats;
+
+typedef struct espalier_tree_stats {
+  espalier_bytes name;
+  espalier_tree_shape shape;
+} espalier_tree_stats;
+
+typedef struct espalier_space_use {
+  uint64_t used_bytes;
+  uint64_t free_bytes;
+  uint64_t pinned_bytes;  ///< These would be free but for readers of older snapshots.
+} espalier_space_use;
+
+typedef struct espalier_file_stats {
+  uint64_t file_bytes;
+  uint64_t free_bytes;
+  uint64_t pinned_bytes;
+  uint64_t log_bytes;
+  espalier_bytes io_backend;            ///< Such as "io_uring" or "pread/pwrite".
+  const espalier_space_use* stretches;  ///< The file from start to end, in up to 1,024 parts.
+  size_t stretch_count;
+  const espalier_table_stats* tables;
+  size_t table_count;
+  const espalier_tree_stats* trees;
+  size_t tree_count;
+} espalier_file_stats;
+
+/// Reads every page. It holds up new transactions, and gives BUSY, as espalier_db_check() does.
+espalier_status espalier_db_stats(espalier_db* db, espalier_stats** stats);
+/// All that `file` points to lives as long as `stats`.
+espalier_status espalier_stats_read(const espalier_stats* stats, espalier_file_stats* file);
+void espalier_stats_free(espalier_stats* stats);
 
 // NOLINTEND(performance-enum-size)
 #ifdef __cplusplus

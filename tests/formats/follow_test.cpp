@@ -352,9 +352,9 @@ TEST_F(Follow, AGivenYearHoldsOnlyForLogsThatBeganBeforeItWasGiven) {
   start();
   write("old.log", "Mar  5", next_year / March / 5);
   write("new.log", "Mar  6", next_year / March / 6);
-  EXPECT_THAT(values("time"),
-              testing::MatchesRegex(fmt::format(".*:2019-03-03.*:{0}-03-04.*:2019-03-05.*:{0}-03-06.*",
-                                                static_cast<int>(next_year))));
+  EXPECT_THAT(values("time"), testing::MatchesRegex(fmt::format(
+                                  ".*:2019-03-03.*:{0}-03-04.*:2019-03-05.*:{0}-03-06.*",
+                                  static_cast<int>(next_year))));
 }
 
 TEST_F(Follow, LinesWhoseCommitIsLostWhenTheDatabaseStopsAreImportedAgain) {

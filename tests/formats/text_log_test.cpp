@@ -3,8 +3,8 @@
 
 #include "formats/importer/import_history.h"
 #include "formats/text_log/log_clock.h"
-#include "formats/values/parse_time.h"
 #include "formats/text_log/time_writer.h"
+#include "formats/values/parse_time.h"
 #include "tests/formats/text_log_fixture.h"
 
 namespace espalier::formats {

@@ -449,7 +449,8 @@ TEST_F(CSharedDictionaries, StoresAndAppliesARetentionRule) {
   EXPECT_NE(espalier_table_set_retention(txn_, table_, &rule), ESPALIER_OK);
   ok(espalier_table_set_retention(txn_, log, &rule));
   EXPECT_TRUE(ok(espalier_table_retention(txn_, log, &stored)));
-  EXPECT_EQ(std::tuple(stored.age_seconds, text_of(stored.time_column), stored.zoneless, stored.has_dates),
+  EXPECT_EQ(std::tuple(stored.age_seconds, text_of(stored.time_column), stored.zoneless,
+                       stored.has_dates),
             std::tuple(3600, "at", 1, 1));
   ok(espalier_txn_commit(txn_));
 

@@ -91,7 +91,8 @@ TEST_F(Retain, DatesAmongTimestampsGetADayMore) {
   const std::string times = rows_aged("a.csv", "61 59");
   // The column is widened by an import or by hand, or it has timestamps first.
   for (const std::string& steps :
-       {dates + import_ + times, dates + import_ + "dbtool alter db t --column at --type timestamp;" + times,
+       {dates + import_ + times,
+        dates + import_ + "dbtool alter db t --column at --type timestamp;" + times,
         times + import_ + "dbtool retain db t 1w;" + dates}) {
     output("rm -f db;" + steps + import_ + "dbtool alter db t --column at --rename when");
     EXPECT_THAT(run("dbtool retain db t 1d").err, HasSubstr("a day more"));

@@ -57,9 +57,10 @@ void describe_rule(const RetentionRule& rule) {
   if (!rule.time_of_day_column.empty()) {
     columns += " and " + formats::excerpt(rule.time_of_day_column);
   }
-  say(fmt::format("Rows are kept for {}, by {}{}{}", formats::age_text(rule.age), columns,
-                  rule.zoneless ? ", and for 12 hours more because those times may have no zone" : "",
- rule.has_dates ? ", and for a day more because some are dates" : ""));
+  say(fmt::format(
+      "Rows are kept for {}, by {}{}{}", formats::age_text(rule.age), columns,
+      rule.zoneless ? ", and for 12 hours more because those times may have no zone" : "",
+      rule.has_dates ? ", and for a day more because some are dates" : ""));
 }
 
 Outcome store_and_apply_rule(const Arguments& arguments, Age age) {

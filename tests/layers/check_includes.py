@@ -50,6 +50,7 @@ LAYERS = (
     "formats",
     "bindings/c",
     "bindings/sqlite",
+    "bindings/python",
     "tools/crashtest",
     "tools/dbtool",
 )

@@ -14,17 +14,6 @@ constexpr auto all_ones = [] {
   return key;
 }();
 
-std::uint32_t head_of(std::string_view suffix) {
-  const std::size_t size = suffix.size();
-  if (size >= head_bytes) return std::byteswap(load<std::uint32_t>(suffix));
-  // A short suffix is padded with zeros. The three positions cover lengths one to three without a
-  // loop.
-  const auto byte = [&](std::size_t at) {
-    return std::uint32_t{static_cast<std::uint8_t>(suffix[at])} << (24 - (8 * at));
-  };
-  return size == 0 ? 0 : byte(0) | byte(size / 2) | byte(size - 1);
-}
-
 std::uint16_t narrow(std::size_t size) { return static_cast<std::uint16_t>(size); }
 
 }  // namespace

@@ -150,6 +150,17 @@ class NodeView {
   static_assert(sizeof(Slot) == 8, "it decides what fits a page, and so what redo does");
   static_assert(entry_overhead == sizeof(Slot) + length_bytes);
 
+  [[nodiscard]] static std::uint32_t head_of(std::string_view suffix) {
+    const std::size_t size = suffix.size();
+    if (size >= sizeof(std::uint32_t)) return std::byteswap(load<std::uint32_t>(suffix));
+    // A short suffix is padded with zeros. The three positions cover lengths one to three without a
+    // loop.
+    const auto byte = [&](std::size_t at) {
+      return std::uint32_t{static_cast<std::uint8_t>(suffix[at])} << (24 - (8 * at));
+    };
+    return size == 0 ? 0 : byte(0) | byte(size / 2) | byte(size - 1);
+  }
+
   [[nodiscard]] const Slot* slots() const {
     return reinterpret_cast<const Slot*>(page_ + slots_start());
   }

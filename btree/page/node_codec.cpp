@@ -13,7 +13,8 @@
 // Slots, garbage and split hints are not stored. Packed bytes come from disk, so unpacking checks
 // sizes and key order before the rest of the code relies on them.
 #include <array>
-#include <utility>
+#include <bit>
+#include <tuple>
 
 #include "btree/page/key_leaf.h"
 #include "btree/page/overflow_page.h"
@@ -22,165 +23,263 @@
 namespace espalier::btree {
 namespace {
 
-struct Streams {
-  std::string shared;
-  std::string rest_lengths;
-  std::string value_sizes;
-  std::string rests;
-  std::string values;
+constexpr std::size_t most_slots = page_size / NodeView::entry_overhead;
+/// The varint of any length within a page, also with two bits of state, takes no more than this.
+constexpr std::size_t most_length_bytes = 3;
+
+/// A stream that is being written. Its capacity is more than any node can need, so that adding to
+/// it takes no checks.
+template <std::size_t Capacity>
+class Stream {
+ public:
+  void add_varint(std::uint64_t value) { set_end(store_varint(bytes_.data() + size_, value)); }
+  void add(std::string_view bytes) { set_end(copy_bytes(bytes_.data() + size_, bytes)); }
+  [[nodiscard]] std::string_view bytes() const { return {bytes_.data(), size_}; }
+
+ private:
+  void set_end(const char* end) { size_ = static_cast<std::size_t>(end - bytes_.data()); }
+
+  std::array<char, Capacity> bytes_;  // Clearing it would take longer than packing does.
+  std::size_t size_ = 0;
 };
 
-/// The first id of a list is stored relative to the first id of the list before, which is close to
-/// it when keys grow with time. Each later id is stored relative to the one before it.
-void pack_postings(std::string_view postings, std::uint64_t& last_first, std::string& out) {
-  std::uint64_t previous = last_first;
-  for (std::size_t offset = 0; offset < postings.size(); offset += posting_id_bytes) {
-    const std::uint64_t posting = load_big_endian(postings.substr(offset, posting_id_bytes));
-    const std::uint64_t row = posting & ~posting_mark;
-    const std::uint64_t gap =
-        offset == 0 ? zigzag(static_cast<std::int64_t>(row - previous)) : row - previous - 1;
-    append_varint(out, (gap << 1) | (posting == row ? 0 : 1));
-    if (offset == 0) last_first = row;
-    previous = row;
-  }
+// These do what load_big_endian() and append_big_endian() do, but for the one width and quickly.
+static_assert(posting_id_bytes == sizeof(std::uint16_t) + sizeof(std::uint32_t));
+
+std::uint64_t load_posting(const char* from) {
+  return (std::uint64_t{std::byteswap(load<std::uint16_t>(from))} << 32) |
+         std::byteswap(load<std::uint32_t>(from + sizeof(std::uint16_t)));
 }
 
-/// Unpacks one list of row ids into `out`, and returns how many have a delete mark.
-std::size_t unpack_postings(ByteReader& in, std::size_t count, std::uint64_t& last_first,
-                            std::string& out) {
-  out.clear();
-  in.require(count > 0);
-  std::size_t marked = 0;
-  for (std::uint64_t i = 0, row = last_first; i < count && in.ok(); ++i) {
-    const std::uint64_t coded = in.varint();
-    row += i == 0 ? static_cast<std::uint64_t>(unzigzag(coded >> 1)) : (coded >> 1) + 1;
-    in.require(row < posting_mark);
-    append_big_endian(out, row | ((coded & 1) != 0 ? posting_mark : 0), posting_id_bytes);
-    marked += coded & 1;
-    if (i == 0) last_first = row;
-  }
-  return marked;
+void store_posting(char* to, std::uint64_t posting) {
+  store(to, std::byteswap(static_cast<std::uint16_t>(posting >> 32)));
+  store(to + sizeof(std::uint16_t), std::byteswap(static_cast<std::uint32_t>(posting)));
 }
 
-bool plausible(PageKind kind, std::string_view key, Entry entry) {
-  if (kind == PageKind::postings) return entry.state == EntryState::live && !key.empty();
-  if (kind == PageKind::branch) {
-    return entry.state == EntryState::live && entry.value.size() == sizeof(PageId);
-  }
-  return entry.state <= EntryState::deleted && key.size() + entry.value.size() <= max_entry_bytes &&
-         (entry.state != EntryState::overflow || entry.value.size() == sizeof(OverflowRef));
-}
-
-/// Rebuilds keys from the first, second and fourth streams.
-class KeyReader {
+class NodePacker : NodeView {
  public:
-  KeyReader(std::string_view shared, std::string_view rest_lengths, std::string_view rests)
-      : shared_(shared), rest_lengths_(rest_lengths), rests_(rests) {}
+  explicit NodePacker(const char* page) : NodeView(page) {}
 
-  /// Reads the next key. Returns false if it is missing or does not sort after the previous key. In
-  /// a postings leaf, the previous key may not be a prefix of it either.
-  bool next(PageKind kind) {
-    const std::uint64_t shared = shared_.varint();
-    const std::string_view rest = rests_.bytes(rest_lengths_.varint());
-    if (shared > size_ || shared + rest.size() > key_.size()) return false;
-    const auto byte = [](char c) { return static_cast<std::uint8_t>(c); };
-    const bool ascends =
-        !rest.empty() &&
-        (shared == size_ ? kind != PageKind::postings : byte(rest.front()) > byte(key_[shared]));
-    size_ = shared + rest.size();
-    copy_bytes(key_.data() + shared, rest);
-    return (std::exchange(first_, false) || ascends) && shared_.ok() && rest_lengths_.ok() &&
-           rests_.ok();
-  }
-  [[nodiscard]] std::string_view key() const { return {key_.data(), size_}; }
-
-  /// Returns the prefix that all `count` keys share. Call it just after the first key has been
-  /// read.
-  [[nodiscard]] std::string_view prefix(std::size_t count) const {
-    ByteReader shared = shared_;
-    std::size_t length = size_;
-    for (std::size_t i = 1; i < count; ++i) length = std::min(length, shared.varint());
-    return key().substr(0, length);
+  void pack(buffer::PackedPage& out) {
+    const bool postings = header().page.kind == PageKind::postings;
+    for (std::size_t slot = 0; slot < count(); ++slot) {
+      add_key(slot);
+      const auto [state, value] = entry(slot);
+      const std::size_t size = postings ? value.size() / posting_id_bytes : value.size();
+      value_sizes_.add_varint((size << 2) | static_cast<std::size_t>(state));
+      if (postings) {
+        add_postings(value);
+      } else {
+        values_.add(value);
+      }
+    }
+    append_varint(out.bytes, header().first_child);
+    for (const std::string_view stream : {shared_.bytes(), rest_lengths_.bytes(),
+                                          value_sizes_.bytes(), rests_.bytes(), values_.bytes()}) {
+      out.add_break();
+      append_sized(out.bytes, stream);
+    }
   }
 
  private:
+  void add_key(std::size_t slot) {
+    if (slot == 0) {
+      shared_.add_varint(0);
+      rest_lengths_.add_varint(prefix().size() + suffix(0).size());
+      rests_.add(prefix());
+      rests_.add(suffix(0));
+      return;
+    }
+    const std::size_t same = shared_with_previous(slot);
+    shared_.add_varint(prefix().size() + same);
+    rest_lengths_.add_varint(suffix(slot).size() - same);
+    rests_.add(suffix(slot).substr(same));
+  }
+
+  /// Most neighbours differ within their heads, and those tell where without a loop.
+  [[nodiscard]] std::size_t shared_with_previous(std::size_t slot) const {
+    const std::uint32_t difference = slots()[slot - 1].head ^ slots()[slot].head;
+    if (difference == 0) return common_prefix_length(suffix(slot - 1), suffix(slot));
+    // The zeros that pad a short head are no part of its key.
+    return std::min(static_cast<std::size_t>(std::countl_zero(difference)) / 8,
+                    suffix(slot - 1).size());
+  }
+
+  /// The first id of a list is stored relative to the first id of the list before, which is close
+  /// to it when keys grow with time. Each later id is stored relative to the one before it.
+  void add_postings(std::string_view postings) {
+    std::uint64_t previous = last_first_;
+    for (std::size_t offset = 0; offset < postings.size(); offset += posting_id_bytes) {
+      const std::uint64_t posting = load_posting(&postings[offset]);
+      const std::uint64_t row = posting & ~posting_mark;
+      const std::uint64_t gap =
+          offset == 0 ? zigzag(static_cast<std::int64_t>(row - previous)) : row - previous - 1;
+      values_.add_varint((gap << 1) | (posting == row ? 0 : 1));
+      if (offset == 0) last_first_ = row;
+      previous = row;
+    }
+  }
+
+  Stream<most_slots * most_length_bytes> shared_;
+  Stream<most_slots * most_length_bytes> rest_lengths_;
+  Stream<most_slots * most_length_bytes> value_sizes_;
+  Stream<page_size> rests_;
+  Stream<2 * page_size> values_;  // The varint of a row id's six bytes takes at most ten.
+  std::uint64_t last_first_ = 0;
+};
+
+bool plausible(PageKind kind, std::size_t key_bytes, EntryState state, std::size_t value_bytes) {
+  if (key_bytes > max_key_bytes) return false;
+  if (kind == PageKind::postings)
+    return state == EntryState::live && key_bytes > 0 && value_bytes > 0;
+  if (kind == PageKind::branch) return state == EntryState::live && value_bytes == sizeof(PageId);
+  return state <= EntryState::deleted && key_bytes + value_bytes <= max_entry_bytes &&
+         (state != EntryState::overflow || value_bytes == sizeof(OverflowRef));
+}
+
+/// Builds each record in its place in the page, from the streams and from the record before it.
+class NodeUnpacker : NodeView {
+ public:
+  /// Takes the five streams from `in`.
+  NodeUnpacker(const PageHeader& header, ByteReader& in, char* page)
+      : NodeView(page),
+        header_(header),
+        out_(page),
+        shared_(in.sized()),
+        rest_lengths_(in.sized()),
+        value_sizes_(in.sized()),
+        rests_(in.sized()),
+        values_(in.sized()) {}
+
+  [[nodiscard]] bool unpack(PageId first_child) {
+    const std::string_view prefix = find_prefix();
+    prefix_bytes_ = prefix.size();
+    slots_end_ = sizeof(NodeHeader) + prefix_bytes_ + (header_.count * sizeof(Slot));
+    if (prefix_bytes_ > max_key_bytes || slots_end_ > page_size) return false;
+    NodeHeader& node = Node::format(out_, header_, prefix).edit_header();
+    char* const slots = out_ + slots_start();
+    for (std::size_t slot = 0; slot < header_.count; ++slot) {
+      if (!add_entry(slot == 0, slots + (slot * sizeof(Slot)))) return false;
+    }
+    node.first_child = first_child;
+    node.page.count = header_.count;
+    node.page.deleted = static_cast<std::uint16_t>(marked_);
+    node.records_start = static_cast<std::uint16_t>(records_start_);
+    node.record_bytes = static_cast<std::uint16_t>(page_size - records_start_);
+    return shared_.ok() && rest_lengths_.ok() && rests_.ok() && value_sizes_.done() &&
+           values_.done();
+  }
+
+ private:
+  /// Returns the prefix that all the keys share, without consuming the streams.
+  [[nodiscard]] std::string_view find_prefix() const {
+    if (header_.count == 0) return {};
+    const std::string_view first = ByteReader(rests_).bytes(ByteReader(rest_lengths_).varint());
+    ByteReader shared = shared_;
+    std::ignore = shared.varint();
+    std::size_t length = first.size();
+    for (std::size_t i = 1; i < header_.count; ++i) length = std::min(length, shared.varint());
+    return first.substr(0, length);
+  }
+
+  /// Whether a suffix that is the first `kept` bytes of the previous one and then `rest` sorts
+  /// after it. In a postings leaf, the previous one may not be a prefix of it either.
+  [[nodiscard]] bool ascends(std::size_t kept, std::string_view rest) const {
+    if (kept > previous_.size() || rest.empty()) return false;
+    if (kept == previous_.size()) return header_.kind != PageKind::postings;
+    return static_cast<std::uint8_t>(rest.front()) > static_cast<std::uint8_t>(previous_[kept]);
+  }
+
+  [[nodiscard]] bool add_entry(bool is_first, char* slot) {
+    std::size_t kept = shared_.varint();
+    std::string_view rest = rests_.bytes(rest_lengths_.varint());
+    // find_prefix() has seen these same numbers, so neither is less than the prefix.
+    if (is_first) {
+      rest.remove_prefix(prefix_bytes_);
+    } else {
+      kept -= prefix_bytes_;
+    }
+    if (is_first ? kept != 0 : !ascends(kept, rest)) return false;
+
+    const bool postings = header_.kind == PageKind::postings;
+    const auto size = value_sizes_.varint<std::uint32_t>();
+    const auto state = static_cast<EntryState>(size & 3U);
+    const std::size_t value_bytes = (size >> 2) * (postings ? posting_id_bytes : 1);
+    const std::size_t suffix_bytes = kept + rest.size();
+    const std::size_t record_bytes = length_bytes + suffix_bytes + value_bytes;
+    if (!plausible(header_.kind, prefix_bytes_ + suffix_bytes, state, value_bytes) ||
+        record_bytes > records_start_ - slots_end_) {
+      return false;
+    }
+    records_start_ -= record_bytes;
+    store(out_ + records_start_, static_cast<std::uint16_t>(value_bytes));
+    char* const suffix = out_ + records_start_ + length_bytes;
+    head_ = head_after(kept, rest);
+    copy_kept(suffix, kept, suffix_bytes);
+    char* const value = copy_bytes(suffix + kept, rest);
+    previous_ = {suffix, suffix_bytes};
+    store(slot, Slot{head_, static_cast<std::uint16_t>(records_start_),
+                     static_cast<std::uint16_t>(suffix_bytes & 0x3fffU),
+                     static_cast<std::uint16_t>(size & 3U)});
+    if (postings) {
+      add_postings({value, value_bytes});
+    } else {
+      copy_bytes(value, values_.bytes(value_bytes));
+      marked_ += state == EntryState::deleted ? 1 : 0;
+    }
+    return true;
+  }
+
+  // These two work from the previous head where they can. Reading back bytes that have only just
+  // been copied would stall the processor at every entry.
+  [[nodiscard]] std::uint32_t head_after(std::size_t kept, std::string_view rest) const {
+    if (kept >= sizeof head_) return head_;
+    return (head_ & ~(~std::uint32_t{0} >> (8 * kept))) | (head_of(rest) >> (8 * kept));
+  }
+  void copy_kept(char* suffix, std::size_t kept, std::size_t suffix_bytes) const {
+    if (kept <= sizeof head_ && suffix_bytes >= sizeof head_) {
+      store(suffix, std::byteswap(head_));
+    } else {
+      copy_bytes(suffix, previous_.substr(0, kept));
+    }
+  }
+
+  void add_postings(std::span<char> postings) {
+    std::uint64_t row = last_first_;
+    for (std::size_t offset = 0; offset < postings.size(); offset += posting_id_bytes) {
+      const std::uint64_t coded = values_.varint();
+      row += offset == 0 ? static_cast<std::uint64_t>(unzigzag(coded >> 1)) : (coded >> 1) + 1;
+      values_.require(row < posting_mark);
+      store_posting(&postings[offset], row | ((coded & 1) != 0 ? posting_mark : 0));
+      marked_ += coded & 1;
+      if (offset == 0) last_first_ = row;
+    }
+  }
+
+  const PageHeader header_;
+  char* const out_;
   ByteReader shared_;
   ByteReader rest_lengths_;
+  ByteReader value_sizes_;
   ByteReader rests_;
-  std::array<char, max_key_bytes> key_{};
-  std::size_t size_ = 0;
-  bool first_ = true;
+  ByteReader values_;
+  std::size_t prefix_bytes_ = 0;
+  std::size_t slots_end_ = 0;  // Where the slots will end once all have been added.
+  std::size_t records_start_ = page_size;
+  std::string_view previous_;  // The suffix that was added last, in the page.
+  std::uint32_t head_ = 0;     // Its head.
+  std::uint64_t last_first_ = 0;
+  std::size_t marked_ = 0;
 };
 
 }  // namespace
 
-void pack_node(const char* page, buffer::PackedPage& out) {
-  const NodeView node(page);
-  const bool postings = header_of(page).kind == PageKind::postings;
-  Streams streams;
-  streams.values.reserve(node.header().record_bytes);
-  std::uint64_t last_first = 0;
-  for (std::size_t slot = 0; slot < node.count(); ++slot) {
-    const std::string_view suffix = node.suffix(slot);
-    const std::size_t same = slot == 0 ? 0 : common_prefix_length(node.suffix(slot - 1), suffix);
-    const std::string_view unshared_prefix = slot == 0 ? node.prefix() : std::string_view();
-    append_varint(streams.shared, node.prefix().size() - unshared_prefix.size() + same);
-    append_varint(streams.rest_lengths, unshared_prefix.size() + suffix.size() - same);
-    streams.rests.append(unshared_prefix).append(suffix.substr(same));
-
-    const Entry entry = node.entry(slot);
-    const std::size_t size = entry.value.size() / (postings ? posting_id_bytes : 1);
-    append_varint(streams.value_sizes, (size << 2) | static_cast<std::size_t>(entry.state));
-    if (postings) {
-      pack_postings(entry.value, last_first, streams.values);
-    } else {
-      streams.values += entry.value;
-    }
-  }
-
-  append_varint(out.bytes, node.header().first_child);
-  for (const std::string* stream : {&streams.shared, &streams.rest_lengths, &streams.value_sizes,
-                                    &streams.rests, &streams.values}) {
-    out.add_break();
-    append_sized(out.bytes, *stream);
-  }
-}
+void pack_node(const char* page, buffer::PackedPage& out) { NodePacker(page).pack(out); }
 
 bool unpack_node(const PageHeader& header, ByteReader& in, char* page) {
   const auto first_child = in.varint<PageId>();
-  const std::string_view shared = in.sized();
-  const std::string_view rest_lengths = in.sized();
-  ByteReader value_sizes(in.sized());
-  KeyReader keys(shared, rest_lengths, in.sized());
-  ByteReader values(in.sized());
-  if (!in.done() || (header.count > 0 && !keys.next(header.kind))) {
-    return false;
-  }
-
-  Node node = Node::format(page, header, keys.prefix(header.count));
-  node.edit_header().first_child = first_child;
-  std::string postings;
-  std::uint64_t last_first = 0;
-  std::size_t marked = 0;
-  for (std::size_t slot = 0; slot < header.count; ++slot) {
-    if (slot > 0 && !keys.next(header.kind)) return false;
-    const auto size = value_sizes.varint<std::uint32_t>();
-    Entry entry{static_cast<EntryState>(size & 3U)};
-    if (header.kind == PageKind::postings) {
-      marked += unpack_postings(values, size >> 2, last_first, postings);
-      entry.value = postings;
-    } else {
-      entry.value = values.bytes(size >> 2);
-    }
-    const std::size_t needed =
-        Node::entry_overhead + keys.key().size() - node.prefix().size() + entry.value.size();
-    if (!plausible(header.kind, keys.key(), entry) || node.used_bytes() + needed > page_size) {
-      return false;
-    }
-    node.push_back(keys.key(), entry);
-  }
-  if (marked > 0) node.edit_header().page.deleted = static_cast<std::uint16_t>(marked);
-  return value_sizes.done() && values.done();
+  NodeUnpacker unpacker(header, in, page);
+  return in.done() && unpacker.unpack(first_child);
 }
 
 }  // namespace espalier::btree

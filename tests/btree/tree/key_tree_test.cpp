@@ -326,6 +326,34 @@ TEST(StoredPostings, AreRefusedIfOneIndexKeyStartsWithAnother) {
   }
 }
 
+// Short keys of zeros and ones end inside their heads, and look like the padding there.
+TEST(StoredNodes, KeepKeysThatDifferOnlyInTheirLength) {
+  std::mt19937 random(1);
+  for (size_t round = 0; round < 300; ++round) {
+    ScratchPage page;
+    format_leaf(page.data(), PageKind::entries);
+    Model model;
+    for (size_t i = 0; i < round % 40; ++i) {
+      std::string key(round % 3, 'p');
+      for (size_t length = random() % 8; length > 0; --length)
+        key += random() % 3 == 0 ? '\1' : '\0';
+      model[key] = std::to_string(i);
+      put_entry(page.data(), KeyLeaf(page.data()).search(key), key, {EntryState::live, model[key]});
+    }
+    buffer::PackedPage packed;
+    pack_page(page.data(), packed);
+    ScratchPage again;
+    ASSERT_OK(unpack_page(packed.bytes, again.data()));
+    const NodeView node(again.data());
+    ASSERT_EQ(node.count(), model.size());
+    for (size_t slot = 0; const auto& [key, value] : model) {
+      ASSERT_EQ(node.key(slot), key);
+      ASSERT_EQ(node.search(key).slot, slot);
+      ASSERT_EQ(node.entry(slot++).value, value);
+    }
+  }
+}
+
 TEST(Separators, AreTheShortestThatWork) {
   EXPECT_EQ(shortest_separator("apple", "apricot"), "apr");
   EXPECT_EQ(shortest_separator("app", "apple"), "appl");

@@ -27,6 +27,8 @@ inline constexpr PageId no_page = 0;
 inline constexpr std::uint32_t first_format = 1;
 /// The first version in which pages have summaries, and images leave out the zstd frame header.
 inline constexpr std::uint32_t format_with_summaries = 2;
+/// The first version whose page map can mark an image as quick (see store/compression.h).
+inline constexpr std::uint32_t format_with_quick_images = 2;
 
 /// The page map is saved in parts, each for this many consecutive page ids.
 inline constexpr std::uint32_t pages_per_part = 512;
@@ -76,6 +78,9 @@ struct PageCodec {
   /// Returns a number that is the same for pages whose contents are likely to be alike, so that one
   /// zstd dictionary can serve them. Zero means that the page is not to have one.
   std::uint32_t (*family)(const char* page) = nullptr;
+  /// Whether the page is of a kind that random writes change again and again, so that it is worth
+  /// giving it a quick image when it must leave the cache.
+  bool (*may_be_quick)(const char* page) = nullptr;
 };
 
 }  // namespace espalier::buffer

@@ -95,8 +95,9 @@ Status SystemFile::write(std::span<const WriteRequest> requests) {
 
 template <class Request>
 Status SystemFile::transfer(std::span<const Request> requests) {
-  // A lone request is faster as a plain call.
-  if (!rings_ || requests.size() < 2) {
+  // A lone request is faster as a plain call. So is a write to the kernel's cache, which does not
+  // wait for the disk, and which io_uring would hand to a thread of its own.
+  if (!rings_ || requests.size() < 2 || (std::is_same_v<Request, WriteRequest> && !direct_)) {
     for (const Request& request : requests) TRY(finish(request, 0));
     return {};
   }

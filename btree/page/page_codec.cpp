@@ -74,6 +74,11 @@ std::uint32_t page_family(const char* page) {
   }
 }
 
+bool is_node(const char* page) {
+  const PageKind kind = header_of(page).kind;
+  return kind != PageKind::rows && kind != PageKind::overflow;
+}
+
 Status unpack_page(std::string_view packed, char* page) {
   ByteReader in(packed);
   const PageHeader header = TRY(unpack_page_header(in));

@@ -18,9 +18,11 @@ void pack_page(const char* page, buffer::PackedPage& out);
 
 /// See buffer::PageCodec::family. The numbers are stored, but only as hints.
 [[nodiscard]] std::uint32_t page_family(const char* page);
+/// Whether the page is a branch or a keyed leaf.
+[[nodiscard]] bool is_node(const char* page);
 
-inline constexpr buffer::PageCodec page_codec{pack_page, unpack_page, summarize_page,
-                                              merge_summaries, page_family};
+inline constexpr buffer::PageCodec page_codec{pack_page,       unpack_page, summarize_page,
+                                              merge_summaries, page_family, is_node};
 
 // What follows the common header, for each layout.
 void pack_node(const char* page, buffer::PackedPage& out);

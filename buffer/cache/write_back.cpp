@@ -1,6 +1,7 @@
 #include "buffer/cache/write_back.h"
 
 #include <shared_mutex>
+#include <tuple>
 
 #include "base/result.h"
 
@@ -10,6 +11,7 @@ namespace {
 /// Larger batches take fewer calls and can be shared among more threads. Smaller ones keep other
 /// writers waiting for less time.
 constexpr std::size_t batch_pages = 128;
+constexpr std::size_t densify_pages = 64;
 constexpr std::size_t max_copies = 1024;
 
 }  // namespace
@@ -54,24 +56,38 @@ bool WriteBack::overloaded() const {
          copy_count_.load(std::memory_order_relaxed) > max_copies;
 }
 
+bool WriteBack::is_crowded() const {
+  return dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ - (dirty_limit_ / 8);
+}
+
 bool WriteBack::has_backlog() const {
   return cold_count_.load(std::memory_order_relaxed) >= batch_pages || store_.held_pages() > 0 ||
-         dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ - (dirty_limit_ / 8);
+         is_crowded();
 }
 
-Status WriteBack::write_while_overloaded() {
-  while (overloaded()) TRY(write_some());
+Status WriteBack::write_while_overloaded(OnFailure on_failure) {
+  while (overloaded()) {
+    latch_audit::about_to_wait();
+    const std::scoped_lock lock(write_mutex_);
+    if (overloaded()) TRY(write_batch(on_failure));  // Whoever held the mutex may have done enough.
+  }
   return {};
 }
 
-Status WriteBack::throttle_or_hold() {
-  while (overloaded()) TRY(write_or_hold_some());
-  return {};
+Status WriteBack::write_some() {
+  latch_audit::about_to_wait();
+  const std::scoped_lock lock(write_mutex_);
+  return write_batch(OnFailure::stay_dirty);
+}
+
+Status WriteBack::write_or_hold_some() {
+  latch_audit::about_to_wait();
+  const std::uint64_t written = batches_written_;
+  const std::scoped_lock lock(write_mutex_);
+  return written == batches_written_ ? write_batch(OnFailure::hold) : Status();
 }
 
 Status WriteBack::write_batch(OnFailure on_failure) {
-  latch_audit::about_to_wait();
-  const std::scoped_lock lock(write_mutex_);
   // The batch is declared outside the critical section, so that its pins last until a failure has
   // been recorded. Its pages are marked clean before they are written, and must not be evicted.
   Batch batch;
@@ -79,18 +95,25 @@ Status WriteBack::write_batch(OnFailure on_failure) {
     if (on_failure == OnFailure::stay_dirty) TRY(store_.write_held());
     add_copies(batch);
     add_cold(batch);
-    if (batch.writes.empty() || has_backlog()) add_any_dirty(batch);
+    if (const std::size_t first = batch.writes.size(); first == 0 || has_backlog()) {
+      const bool makes_room = is_crowded() || on_failure == OnFailure::hold;
+      add_any_dirty(batch);
+      if (makes_room) choose_quick(batch, first);
+    }
     return write(batch, on_failure);
   });
 }
 
-void WriteBack::add_page(Batch& batch, PageWrite write, const char* bytes) {
+char* WriteBack::add_page(Batch& batch, PageWrite write) {
   if (batch_bytes_.size() == batch.writes.size()) {
     batch_bytes_.push_back(std::make_unique_for_overwrite<PageBytes>());
   }
-  std::memcpy(batch_bytes_[batch.writes.size()]->data(), bytes, page_size);
+  if (!spare_images_.empty()) {
+    write.image = std::move(spare_images_.back());
+    spare_images_.pop_back();
+  }
   batch.writes.push_back(std::move(write));
-  batch_count_.store(batch.writes.size(), std::memory_order_relaxed);
+  return batch_bytes_[batch.writes.size() - 1]->data();
 }
 
 void WriteBack::add_copies(Batch& batch) {
@@ -101,7 +124,9 @@ void WriteBack::add_copies(Batch& batch) {
     copies_.pop_front();
     copy_count_ = copies_.size();
     lock.unlock();
-    add_page(batch, {copy.id, 0, ImageRole::checkpoint}, copy.bytes->data());
+    std::memcpy(add_page(batch, {copy.id, 0, ImageRole::checkpoint}), copy.bytes->data(),
+                page_size);
+    batch_count_.store(batch.writes.size(), std::memory_order_relaxed);
   }
 }
 
@@ -144,22 +169,47 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
   const PageId id = frame.id;
   const ImageRole role =
       frame.checkpoint_needed.exchange(false) ? ImageRole::both : ImageRole::current;
-  add_page(batch, {id, store_.incarnation(id), role}, frame.bytes);
+  std::memcpy(add_page(batch, {id, store_.incarnation(id), role}), frame.bytes, page_size);
+  batch_count_.store(batch.writes.size(), std::memory_order_relaxed);
   batch.frames.push_back(std::move(pin));
   set_dirty(frame, false);
 }
 
-Status WriteBack::write(Batch& batch, OnFailure on_failure) {
-  if (batch.writes.empty()) return {};
+void WriteBack::choose_quick(Batch& batch, std::size_t first) const {
+  if (codec_.may_be_quick == nullptr || !allows_quick_images_ ||
+      store_.format() < format_with_quick_images) {
+    return;
+  }
+  std::size_t candidates = 0;
+  std::size_t rewritten = 0;
+  for (std::size_t i = first; i < batch.writes.size(); ++i) {
+    PageWrite& page = batch.writes[i];
+    page.is_quick = codec_.may_be_quick(batch_bytes_[i]->data());
+    candidates += page.is_quick ? 1 : 0;
+    rewritten += page.is_quick && store_.has_image(page.id) ? 1 : 0;
+  }
+  // If nearly all are new, this is a load in order, and they are being written for the only time.
+  if (4 * rewritten >= candidates) return;
+  for (PageWrite& page : batch.writes) page.is_quick = false;
+}
+
+void WriteBack::pack(Batch& batch) {
   packer_.pack(std::span(batch_bytes_).first(batch.writes.size()), store_.format(), batch.writes);
   // Sorting by id puts pages that were allocated together next to each other in the file. A page
   // that is in the batch twice goes first as the checkpoint has it, and then as it is now.
   std::ranges::sort(batch.writes, {}, [](const PageWrite& page) {
     return std::pair(page.id, page.role == ImageRole::current);
   });
+}
+
+Status WriteBack::write(Batch& batch, OnFailure on_failure) {
+  if (batch.writes.empty()) return {};
+  pack(batch);
   Status status = store_.write(batch.writes);
   if (!status) status = keep_unwritten(batch, on_failure, status.error());
   batch_count_.store(0, std::memory_order_relaxed);
+  if (status) ++batches_written_;
+  for (PageWrite& page : batch.writes) spare_images_.push_back(std::move(page.image));
   return status;
 }
 
@@ -236,6 +286,46 @@ void WriteBack::abandon_checkpoint() {
 Status WriteBack::while_idle(const std::function<Status()>& action) {
   const std::scoped_lock lock(write_mutex_);
   return or_out_of_memory([&] { return store_.critical_section(action); });
+}
+
+std::vector<PageId> WriteBack::pages_to_densify() const {
+  std::vector<PageId> ids = store_.quick_pages();
+  if (ids.empty()) return ids;
+  std::vector<PageId> dirty;
+  for (const Frame& frame : frames_) {
+    if (frame.dirty) dirty.push_back(frame.id);
+  }
+  std::ranges::sort(dirty);
+  std::erase_if(ids, [&](PageId id) { return std::ranges::binary_search(dirty, id); });
+  return ids;
+}
+
+Status WriteBack::densify(std::span<const PageId>& ids, std::uint64_t slots_to_keep) {
+  const std::span<const PageId> some = ids.first(std::min(ids.size(), densify_pages));
+  Batch batch;
+  std::vector<PageId> quick;
+  for (const PageId id : some) {
+    // The incarnation is read first. If the page is freed after that, its new image is dropped.
+    const std::uint32_t incarnation = store_.incarnation(id);
+    if (!store_.extent(id).is_quick) continue;
+    std::ignore = add_page(batch, {id, incarnation});
+    quick.push_back(id);
+  }
+  // No other thread can write meanwhile, so an image stays current unless its page is freed.
+  Status read = store_.read(quick, [&](std::size_t i, std::string_view packed) {
+    return codec_.unpack(packed, batch_bytes_[i]->data());
+  });
+  const auto is_freed = [&](const PageWrite& page) {
+    return store_.incarnation(page.id) != page.incarnation;
+  };
+  // Reading a freed page fails. The next call passes over it.
+  if (!read) return std::ranges::any_of(batch.writes, is_freed) ? Status() : read;
+  if (!quick.empty()) {
+    pack(batch);
+    TRY(store_.rewrite(batch.writes, slots_to_keep));
+  }
+  ids = ids.subspan(some.size());
+  return {};
 }
 
 }  // namespace espalier::buffer

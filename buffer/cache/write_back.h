@@ -13,6 +13,10 @@
 // The page's frame stays pinned until the write has ended, so it cannot be evicted and then read
 // from a stale extent.
 //
+// Random writes to more data than the cache holds evict a page for nearly every change, and the
+// same pages again and again. Those get quick images (compression.h), for dense ones would cost
+// more than all the rest of the work. densify() replaces them later.
+//
 // The order of locks is write_mutex_, then a page latch, then queue_mutex_ or the store's mutex.
 // Holding write_mutex_ is what makes a thread the store's one writer.
 #pragma once
@@ -52,19 +56,20 @@ class WriteBack {
 
   /// Makes the caller write pages for as long as too many are dirty or copied.
   [[nodiscard]] Status throttle_writer() {
-    return overloaded() ? write_while_overloaded() : Status();
+    return overloaded() ? write_while_overloaded(OnFailure::stay_dirty) : Status();
   }
   /// As throttle_writer(), for a rollback, which must go on even if the pages cannot be written.
-  [[nodiscard]] Status throttle_or_hold();
+  [[nodiscard]] Status throttle_or_hold() { return write_while_overloaded(OnFailure::hold); }
   /// Whether a background thread should call write_some().
   [[nodiscard]] bool has_backlog() const;
   [[nodiscard]] std::size_t dirty_pages() const { return dirty_count_; }
   /// Writes one batch: first the copies made for a checkpoint, then cold pages, and then other
   /// dirty pages if there were none of those or there is a backlog.
-  [[nodiscard]] Status write_some() { return write_batch(OnFailure::stay_dirty); }
+  [[nodiscard]] Status write_some();
   /// As write_some(), but pages that cannot be written are held in memory, so their frames become
-  /// clean either way. Fails only if the store has stopped.
-  [[nodiscard]] Status write_or_hold_some() { return write_batch(OnFailure::hold); }
+  /// clean either way. Fails only if the store has stopped. If it has to wait for another thread's
+  /// batch, that one counts instead.
+  [[nodiscard]] Status write_or_hold_some();
   /// How many page images would be written if all work ended with a checkpoint now.
   [[nodiscard]] std::size_t unwritten_pages() const {
     return dirty_count_.load(std::memory_order_relaxed) +
@@ -86,6 +91,15 @@ class WriteBack {
   /// Runs `action` while no write is in flight. Lack of memory gives an error, not a throw.
   [[nodiscard]] Status while_idle(const std::function<Status()>& action);
 
+  /// While this is off, every page that is written gets a dense image.
+  void allow_quick_images(bool allowed) { allows_quick_images_ = allowed; }
+  /// The pages that have quick images, less those that are dirty and so will be written anyway.
+  [[nodiscard]] std::vector<PageId> pages_to_densify() const;
+  /// Writes dense images for the first few pages, if they still have quick ones, and removes them
+  /// from `ids`. It must be called from within while_idle(), with no checkpoint under way. It does
+  /// not use the cache, and nothing needs to be logged. See PageWriter::rewrite() for the rest.
+  [[nodiscard]] Status densify(std::span<const PageId>& ids, std::uint64_t slots_to_keep);
+
  private:
   enum class OnFailure : bool { stay_dirty, hold };
   struct Copy {
@@ -98,16 +112,22 @@ class WriteBack {
   };
 
   [[nodiscard]] bool overloaded() const;
-  [[nodiscard]] Status write_while_overloaded();
-  [[nodiscard]] Status write_batch(OnFailure on_failure);
+  [[nodiscard]] bool is_crowded() const;
+  [[nodiscard]] Status write_while_overloaded(OnFailure on_failure);
   void set_dirty(Frame& frame, bool dirty);
   // All of these need write_mutex_.
-  void add_page(Batch& batch, PageWrite write, const char* bytes);
+  [[nodiscard]] Status write_batch(OnFailure on_failure);
+  /// Adds a page to the batch, and returns where its bytes are to be put.
+  [[nodiscard]] char* add_page(Batch& batch, PageWrite write);
   void add_copies(Batch& batch);
   void add_cold(Batch& batch);
   void add_checkpoint_frames(Batch& batch);
   void add_any_dirty(Batch& batch);
   void add_frame(Batch& batch, Frame& frame);
+  /// Decides whether the pages from position `first` on, which are written to make room in the
+  /// cache, get quick images.
+  void choose_quick(Batch& batch, std::size_t first) const;
+  void pack(Batch& batch);
   [[nodiscard]] Status write(Batch& batch, OnFailure on_failure);
   /// Follows a failed write of the batch. Returns the error unless its pages are now held.
   [[nodiscard]] Status keep_unwritten(Batch& batch, OnFailure on_failure, const Error& cause);
@@ -120,6 +140,8 @@ class WriteBack {
   std::atomic<std::size_t> copy_count_ = 0;
   std::atomic<std::size_t> batch_count_ = 0;  // The pages of the batch under way.
   std::atomic<std::size_t> cold_count_ = 0;
+  std::atomic<std::uint64_t> batches_written_ = 0;
+  std::atomic<bool> allows_quick_images_ = true;
 
   std::mutex write_mutex_;  // Held through each batch, I/O included; never taken under a latch.
   // The frame at which the search for dirty pages stopped last.
@@ -127,6 +149,7 @@ class WriteBack {
   std::vector<Frame*> checkpoint_frames_;
   // The buffers of earlier batches are reused, because fresh memory costs page faults.
   std::vector<std::unique_ptr<PageBytes>> batch_bytes_;
+  std::vector<std::string> spare_images_;
   PagePacker packer_;
   Status checkpoint_status_;  // An error if a write that the checkpoint needed has failed.
 

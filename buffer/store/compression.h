@@ -11,6 +11,9 @@
 // A page's frame may need a zstd dictionary. The body then starts with one more byte, which is
 // 6 + 8 * the dictionary's number. No block starts with such a byte, because its type is reserved.
 //
+// A *quick* image is made in a fraction of the time of the usual, *dense* one, and is larger. It is
+// read like any other. The page map marks it only so that it can be made dense later.
+//
 // An image is thus at most one byte longer than its contents. Its checksum is in its Extent.
 #pragma once
 
@@ -34,6 +37,10 @@ namespace espalier::buffer {
 void make_raw_image(std::string_view bytes, std::string& image);
 /// Returns the number of the zstd dictionary that an image needs, or zero.
 [[nodiscard]] std::uint8_t zstd_dictionary_of(std::string_view image);
+
+/// The zstd level for quick images. It finds the longer repeats, does no entropy coding, and passes
+/// over bytes that have no repeats almost as fast as it would copy them.
+inline constexpr int quick_compression_level = -7;
 
 /// Owns a zstd context. One thread uses it at a time.
 class Compressor {

@@ -36,6 +36,7 @@ struct Extent {
   std::uint64_t checksum = 0;
   std::uint32_t length = 0;
   std::uint8_t zstd_dictionary = 0;  ///< The number of the one that a page's image needs, or zero.
+  bool is_quick = false;             ///< A page's image is a quick one; see compression.h.
 
   [[nodiscard]] bool empty() const { return length == 0; }
   [[nodiscard]] std::uint64_t end() const { return offset + length; }

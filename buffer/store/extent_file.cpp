@@ -70,11 +70,12 @@ void ExtentFile::adopt(const RetiredSpace& retired) {
   }
 }
 
-Result<std::vector<Extent>> ExtentFile::write(std::span<const std::string> images,
-                                              BlockRange within, std::uint64_t slots_to_keep) {
+Result<std::vector<Extent>> ExtentFile::write_views(std::span<const std::string_view> images,
+                                                    BlockRange within,
+                                                    std::uint64_t slots_to_keep) {
   latch_audit::about_to_wait();
   std::vector<std::uint32_t> lengths(images.size());
-  std::ranges::transform(images, lengths.begin(), [](const std::string& image) {
+  std::ranges::transform(images, lengths.begin(), [](std::string_view image) {
     return static_cast<std::uint32_t>(image.size());
   });
   std::unique_lock lock(mutex_);
@@ -98,7 +99,7 @@ Result<std::vector<Extent>> ExtentFile::write(std::span<const std::string> image
   return std::unexpected(written.error());
 }
 
-Status ExtentFile::write_placed(std::span<const std::string> images,
+Status ExtentFile::write_placed(std::span<const std::string_view> images,
                                 std::span<const Extent> extents) {
   const Transfers plan = plan_transfers(extents);
   TRY(grow(plan.runs.back().end * block_size));

@@ -48,9 +48,15 @@ class ExtentFile {
 
   /// Writes the images, without a sync. Returns no extents if they do not fit `within` these
   /// blocks. Gives ErrorCode::disk_full rather than take free_slots() below `slots_to_keep`.
+  [[nodiscard]] Result<std::vector<Extent>> write_views(std::span<const std::string_view> images,
+                                                        BlockRange within,
+                                                        std::uint64_t slots_to_keep);
   [[nodiscard]] Result<std::vector<Extent>> write(std::span<const std::string> images,
                                                   BlockRange within,
-                                                  std::uint64_t slots_to_keep = 0);
+                                                  std::uint64_t slots_to_keep = 0) {
+    return write_views(std::vector<std::string_view>(images.begin(), images.end()), within,
+                       slots_to_keep);
+  }
   /// As that, anywhere above the floor.
   [[nodiscard]] Result<std::vector<Extent>> write(std::span<const std::string> images) {
     return write(images, {floor_, all_blocks.end});
@@ -97,7 +103,7 @@ class ExtentFile {
   // These two need mutex_.
   [[nodiscard]] std::uint64_t count_tail_slots() const;
   void publish_free_slots();
-  [[nodiscard]] Status write_placed(std::span<const std::string> images,
+  [[nodiscard]] Status write_placed(std::span<const std::string_view> images,
                                     std::span<const Extent> extents);
   /// Follows a failed write that took in the open block. Returns whether that still has its bytes.
   [[nodiscard]] bool open_block_is_intact();

@@ -25,6 +25,7 @@ class HeldImages {
     std::uint32_t incarnation = 0;
     std::shared_ptr<const std::string> bytes;
     SharedSummaries summary;
+    bool is_quick = false;
   };
 
   [[nodiscard]] std::size_t count() const { return count_.load(std::memory_order_relaxed); }

@@ -6,6 +6,16 @@
 #include "base/invariant.h"
 
 namespace espalier::buffer {
+namespace {
+
+constexpr std::uint8_t quick_form = 128;
+
+/// A quick image never needs a dictionary.
+std::uint8_t form_of(const Extent& extent) {
+  return extent.is_quick ? quick_form : extent.zstd_dictionary;
+}
+
+}  // namespace
 
 void append_extents(std::string& out, std::span<const Extent> extents) {
   append_varint(out, extents.size());
@@ -33,18 +43,23 @@ std::vector<Extent> parse_extents(ByteReader& in) {
   return extents;
 }
 
-void append_zstd_dictionary_numbers(std::string& out, std::span<const Extent> extents) {
-  if (std::ranges::count(extents, 0, &Extent::zstd_dictionary) == std::ssize(extents)) return;
-  for (const Extent& extent : extents) append_fixed(out, extent.zstd_dictionary);
+void append_image_forms(std::string& out, std::span<const Extent> extents) {
+  if (std::ranges::count(extents, 0, form_of) == std::ssize(extents)) return;
+  for (const Extent& extent : extents) append_fixed(out, form_of(extent));
 }
 
-void parse_zstd_dictionary_numbers(ByteReader& in, std::span<Extent> extents) {
-  const auto is_number = [](char byte) {
-    return static_cast<std::uint8_t>(byte) <= max_zstd_dictionaries;
+void parse_image_forms(ByteReader& in, std::span<Extent> extents) {
+  const auto is_form = [](char byte) {
+    const auto form = static_cast<std::uint8_t>(byte);
+    return form <= max_zstd_dictionaries || form == quick_form;
   };
   const std::string_view rest = ByteReader(in).rest();
-  if (rest.size() != extents.size() || !std::ranges::all_of(rest, is_number)) return;
-  for (Extent& extent : extents) extent.zstd_dictionary = in.fixed<std::uint8_t>();
+  if (rest.size() != extents.size() || !std::ranges::all_of(rest, is_form)) return;
+  for (Extent& extent : extents) {
+    const auto form = in.fixed<std::uint8_t>();
+    extent.is_quick = form == quick_form;
+    if (!extent.is_quick) extent.zstd_dictionary = form;
+  }
 }
 
 Extent PageMap::exchange_image(Entry& entry, MappedImage image) {

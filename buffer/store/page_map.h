@@ -35,11 +35,11 @@ namespace espalier::buffer {
 void append_extents(std::string& out, std::span<const Extent> extents);
 /// Decodes such a list. Damage makes `in` fail, so check it before using the result.
 [[nodiscard]] std::vector<Extent> parse_extents(ByteReader& in);
-/// If any of a part's pages needs a zstd dictionary, its list of extents is followed by one byte
-/// for each, which is the number of its dictionary or zero.
-void append_zstd_dictionary_numbers(std::string& out, std::span<const Extent> extents);
+/// If any of a part's images needs a zstd dictionary or is quick, its list of extents is followed
+/// by one byte for each. That is the number of its dictionary, 128 for a quick image, or zero.
+void append_image_forms(std::string& out, std::span<const Extent> extents);
 /// Leaves `in` and `extents` as they are, unless exactly such bytes remain.
-void parse_zstd_dictionary_numbers(ByteReader& in, std::span<Extent> extents);
+void parse_image_forms(ByteReader& in, std::span<Extent> extents);
 
 /// Where the summary of a page's image is; see saved_summaries.h.
 struct SummaryPlace {

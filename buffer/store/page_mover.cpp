@@ -54,6 +54,7 @@ Result<bool> PageMover::move(std::span<const PageId> ids, BlockRange within,
     // still found to be damaged when it is read.
     moved[i].checksum = pages[i].extent.checksum;
     moved[i].zstd_dictionary = pages[i].extent.zstd_dictionary;
+    moved[i].is_quick = pages[i].extent.is_quick;
     const PageId id = pages[i].id;
     state_.retire(state_.map.install(id, incarnations[i], ImageRole::current,
                                      {moved[i], state_.map.summary(id)}));
@@ -87,6 +88,7 @@ Status PageMover::copy_from(File& source, std::span<const StoredPage> pages,
       return damaged_image(fmt::format("page {}", id), original, "its checksum does not match");
     }
     copies[i].zstd_dictionary = original.zstd_dictionary;
+    copies[i].is_quick = original.is_quick;
     state_.map.allocate(id);
     state_.retire(state_.map.install(id, state_.map.incarnation(id), ImageRole::current,
                                      {copies[i], {summaries[i]}}));

@@ -7,10 +7,13 @@
 
 namespace espalier::buffer {
 
-std::size_t PagePacker::threads_for(std::size_t pages) {
+std::size_t PagePacker::threads_for(std::span<const PageWrite> writes) {
   // A thread and its zstd context cost about as much to start as one or two pages do to pack.
   constexpr std::size_t least_pages_per_thread = 16;
-  const std::size_t most = pages / least_pages_per_thread;
+  constexpr std::size_t quick_pages_per_dense = 4;
+  const auto quick = static_cast<std::size_t>(std::ranges::count_if(writes, &PageWrite::is_quick));
+  const std::size_t most =
+      (writes.size() - quick + (quick / quick_pages_per_dense)) / least_pages_per_thread;
   if (most <= 1) return 1;
   if (threads_ == 0) threads_ = usable_processors();
   return std::min<std::size_t>(most, threads_);
@@ -24,7 +27,11 @@ void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools, 
   packed.format = format;
   packed.is_compressible = true;
   codec_.pack(page, packed);
-  if (packed.is_compressible) {
+  if (write.is_quick) {
+    if (!tools.quick_compressor)
+      tools.quick_compressor.emplace(std::min(level_, quick_compression_level));
+    tools.quick_compressor->make_image(packed.bytes, {}, write.image, format);
+  } else if (packed.is_compressible) {
     tools.compressor.make_image(packed.bytes, packed.breaks, write.image, format,
                                 plan.dictionary.get());
   } else {
@@ -39,12 +46,12 @@ void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools, 
 
 void PagePacker::pack(std::span<const std::unique_ptr<PageBytes>> pages, std::uint32_t format,
                       std::span<PageWrite> writes) {
-  const std::size_t threads = threads_for(pages.size());
+  const std::size_t threads = threads_for(writes);
   while (tools_.size() < threads) tools_.push_back({Compressor(level_)});
   std::vector<PagePlan> plans(pages.size());
   if (trainer_ && format >= format_with_zstd_dictionaries) {
     for (std::size_t i = 0; i < pages.size(); ++i)
-      plans[i].family = codec_.family(pages[i]->data());
+      plans[i].family = writes[i].is_quick ? 0 : codec_.family(pages[i]->data());
     trainer_->plan(writes, plans);
   }
   std::atomic<std::size_t> next = 0;

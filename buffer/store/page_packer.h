@@ -27,8 +27,9 @@ class PagePacker {
     }
   }
 
-  /// Gives each write the image and the summary of the page at the same position. If any thread
-  /// runs out of memory, this throws once all have stopped.
+  /// Gives each write the image and the summary of the page at the same position. The image
+  /// is quick if the write says so. If any thread runs out of memory, this throws once all have
+  /// stopped.
   void pack(std::span<const std::unique_ptr<PageBytes>> pages, std::uint32_t format,
             std::span<PageWrite> writes);
 
@@ -36,10 +37,11 @@ class PagePacker {
   /// What one thread works with. It is kept between batches, so that its memory is reused.
   struct Tools {
     Compressor compressor;
+    std::optional<Compressor> quick_compressor{};
     PackedPage packed{};
   };
 
-  [[nodiscard]] std::size_t threads_for(std::size_t pages);
+  [[nodiscard]] std::size_t threads_for(std::span<const PageWrite> writes);
   void pack_one(const char* page, std::uint32_t format, Tools& tools, PagePlan& plan,
                 PageWrite& write) const;
 

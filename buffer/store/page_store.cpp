@@ -98,4 +98,13 @@ bool PageStore::has_image(PageId id) const {
   return !state_.map.extent(id).empty() || state_.held.find(id) != nullptr;
 }
 
+std::vector<PageId> PageStore::quick_pages() const {
+  std::vector<PageId> ids;
+  const std::scoped_lock lock(state_.mutex);
+  for (PageId id = 1; id < state_.map.id_limit(); ++id) {
+    if (state_.map.extent(id).is_quick) ids.push_back(id);
+  }
+  return ids;
+}
+
 }  // namespace espalier::buffer

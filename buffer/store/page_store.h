@@ -91,6 +91,8 @@ class PageStore {
   [[nodiscard]] Extent extent(PageId id) const;
   /// Whether read() could find the page, because it has an extent or is held in memory.
   [[nodiscard]] bool has_image(PageId id) const;
+  /// The pages whose images are quick, in ascending order.
+  [[nodiscard]] std::vector<PageId> quick_pages() const;
 
   /// Reads and verifies pages that are not being written or freed; see PageReader.
   [[nodiscard]] Status read(std::span<const PageId> ids, const PageTaker& take) {
@@ -109,9 +111,12 @@ class PageStore {
   void set_summary(PageId id, SharedSummaries list);
   [[nodiscard]] Status verify_summary_images() const { return summaries_.verify(); }
 
-  // Writing pages; see PageWriter. The first three are for the one writer.
+  // Writing pages; see PageWriter. The first four are for the one writer.
 
   [[nodiscard]] Status write(std::span<const PageWrite> pages) { return writer_.write(pages); }
+  [[nodiscard]] Status rewrite(std::span<const PageWrite> pages, std::uint64_t slots_to_keep) {
+    return writer_.rewrite(pages, slots_to_keep);
+  }
   void hold(std::span<const PageWrite> pages) { writer_.hold(pages); }
   [[nodiscard]] Status write_held() { return writer_.write_held(); }
   [[nodiscard]] std::size_t held_pages() const { return state_.held.count(); }

@@ -25,8 +25,8 @@ void PageWriter::hold(std::span<const PageWrite> pages) {
     if (page.role == ImageRole::checkpoint || page.incarnation != state_.map.incarnation(page.id)) {
       continue;
     }
-    state_.held.put(
-        {page.id, page.incarnation, std::make_shared<const std::string>(page.image), page.summary});
+    state_.held.put({page.id, page.incarnation, std::make_shared<const std::string>(page.image),
+                     page.summary, page.is_quick});
   }
 }
 
@@ -38,8 +38,8 @@ Status PageWriter::write_held() {
     lock.unlock();
     std::vector<PageWrite> pages;
     pages.reserve(held.size());
-    for (const auto& [id, incarnation, bytes, summary] : held) {
-      pages.push_back({id, incarnation, ImageRole::current, *bytes, summary});
+    for (const auto& [id, incarnation, bytes, summary, is_quick] : held) {
+      pages.push_back({id, incarnation, ImageRole::current, *bytes, summary, is_quick});
     }
     TRY(write(pages));
   }
@@ -47,6 +47,22 @@ Status PageWriter::write_held() {
 }
 
 Status PageWriter::write(std::span<const PageWrite> pages) {
+  std::vector<Extent> extents = TRY(write_images(pages, 0));
+  const std::scoped_lock lock(state_.mutex);
+  install(pages, extents);
+  return {};
+}
+
+Status PageWriter::rewrite(std::span<const PageWrite> pages, std::uint64_t slots_to_keep) {
+  std::vector<Extent> extents = TRY(write_images(pages, slots_to_keep));
+  const std::scoped_lock lock(state_.mutex);
+  ++state_.moves;
+  install(pages, extents);
+  return {};
+}
+
+Result<std::vector<Extent>> PageWriter::write_images(std::span<const PageWrite> pages,
+                                                     std::uint64_t slots_to_keep) {
   TRY(state_.failure.status());
   if (!state_.extents) {  // This is the first page that a read-only store has had to write.
     auto opened = state_.options.open_spill_file();
@@ -55,21 +71,23 @@ Status PageWriter::write(std::span<const PageWrite> pages) {
     state_.extents =
         std::make_unique<ExtentFile>(*state_.spill_file, 0, GrowthPolicy{}, state_.failure);
   }
-  std::vector<std::string> images(pages.size());
+  std::vector<std::string_view> images(pages.size());
   std::ranges::transform(pages, images.begin(), &PageWrite::image);
-  auto written = state_.extents->write(images);
+  auto written =
+      state_.extents->write_views(images, {state_.extents->floor(), all_blocks.end}, slots_to_keep);
   if (!written && state_.read_only()) return cannot_spill(written.error());
-  std::vector<Extent> extents = TRY(std::move(written));
+  return written;
+}
 
-  const std::scoped_lock lock(state_.mutex);
+void PageWriter::install(std::span<const PageWrite> pages, std::span<Extent> extents) {
   for (std::size_t i = 0; i < pages.size(); ++i) {
     extents[i].zstd_dictionary = zstd_dictionary_of(pages[i].image);
+    extents[i].is_quick = pages[i].is_quick;
     state_.retire(state_.map.install(pages[i].id, pages[i].incarnation, pages[i].role,
                                      {extents[i], {pages[i].summary}}));
     if (pages[i].role != ImageRole::checkpoint) state_.held.erase(pages[i].id);
     bytes_written_ += extents[i].length;
   }
-  return {};
 }
 
 }  // namespace espalier::buffer

@@ -56,8 +56,9 @@ struct StoreState {
   std::atomic<std::uint32_t> format;
   /// Once this is set, pages are no longer read or written and no header is published.
   FirstFailure failure;
-  /// Counts the batches that PageMover has moved. It rises before their old extents are retired,
-  /// which lets PageReader notice that it may have read from a place that has been reused.
+  /// Counts the batches of unchanged pages that have been moved or rewritten. It rises before their
+  /// old extents are retired, which lets PageReader notice that it may have read from a place that
+  /// has been reused.
   std::atomic<std::uint64_t> moves = 0;
   ZstdDictionaryTable zstd_dictionaries;
   std::unique_ptr<File> spill_file;

@@ -91,8 +91,7 @@ Status StoredCheckpoint::load_parts(std::uint32_t first, std::span<const Extent>
     const auto parse = [&](std::string_view contents) -> Status {
       ByteReader in(contents);
       std::vector<Extent> extents = TRY(parse_extent_list(in, pages_per_part));
-      if (header_.format >= format_with_zstd_dictionaries)
-        parse_zstd_dictionary_numbers(in, extents);
+      if (header_.format >= format_with_zstd_dictionaries) parse_image_forms(in, extents);
       if (!in.done()) {
         return fail(ErrorCode::corrupt, "{} bytes follow its list of extents", in.rest().size());
       }
@@ -135,7 +134,7 @@ Status StoredCheckpoint::write_parts(const std::set<std::uint32_t>& unsaved) {
     std::ranges::transform(mapped, pages.begin(), &MappedImage::extent);
     std::string bytes;
     append_extents(bytes, pages);
-    append_zstd_dictionary_numbers(bytes, pages);
+    append_image_forms(bytes, pages);
     if (pages.empty()) {
       emptied.insert(part);
     } else {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "base/at_exit.h"
 #include "base/result.h"
 #include "btree/maintenance/fragmentation_counter.h"
 #include "btree/maintenance/repack.h"
@@ -89,6 +90,9 @@ class Rearrangement {
   }
 
   Status defragment() {
+    // The pages that are rewritten here are meant to stay, whichever thread evicts them.
+    write_back().allow_quick_images(false);
+    const AtExit allow_again([this] { write_back().allow_quick_images(true); });
     if (budget_.wants_holes()) TRY(compactor_.shrink());
     TRY(making_room(
         [this] { return engine_.gc().catch_up([this] { return pace(std::nullopt); }); }));
@@ -101,6 +105,7 @@ class Rearrangement {
         return {};
       }));
     }
+    TRY(making_room([this] { return densify(); }));
     begin_phase(1);
     return compactor_.arrange();
   }
@@ -116,6 +121,22 @@ class Rearrangement {
 
  private:
   using ScanOrder = std::vector<btree::ScannedPage>;
+
+  [[nodiscard]] buffer::WriteBack& write_back() const {
+    return engine_.storage().tree_store().pool().write_back();
+  }
+
+  Status densify() {
+    const std::vector<PageId> quick = write_back().pages_to_densify();
+    for (std::span rest(quick); !rest.empty();) {
+      TRY(engine_.usable());
+      budget_.note_move();
+      TRY(engine_.storage().densify(rest));
+      TRY(pace(std::nullopt));
+    }
+    // Only a checkpoint frees the old images, which would otherwise be in the compactor's way.
+    return quick.empty() ? Status() : budget_.checkpoint_step();
+  }
 
   /// Runs work that rewrites pages. If the disk fills up, it compacts the file and retries, for as
   /// long as compaction makes the file shorter.

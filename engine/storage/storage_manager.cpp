@@ -291,10 +291,33 @@ Status StorageManager::close() {
   return status;
 }
 
+Status StorageManager::densify(std::span<const buffer::PageId>& ids) {
+  return while_store_idle([&] {
+    return pool_->write_back().densify(ids,
+                                       reserve_ ? reserve_->slots_needed(WriteIntent::undo) : 0);
+  });
+}
+
+bool StorageManager::densify_before_closing() {
+  // An opening that has written nothing does not pay for those before it.
+  if (!has_changed() && store_->bytes_written() == 0) return false;
+  const std::vector<buffer::PageId> quick = pool_->write_back().pages_to_densify();
+  // Closing may have to write a cache full of dirty pages, and this is no more work than that.
+  const std::size_t count =
+      std::min<std::size_t>(quick.size(), options_.cache_bytes / buffer::page_size);
+  std::span rest = std::span(quick).first(count);
+  // The quick images are sound, so a failure here matters only if it stops the store.
+  while (!rest.empty() && densify(rest)) {
+  }
+  return rest.size() < count;
+}
+
 Status StorageManager::write_last_checkpoint() {
   TRY(health());
   if (log_file_ != nullptr) TRY(log_file_->require_data_file());
-  return has_changed() ? write_checkpoint(0) : store_->name_log(0, 0);
+  const bool has_new_images = densify_before_closing();
+  TRY(health());
+  return has_changed() || has_new_images ? write_checkpoint(0) : store_->name_log(0, 0);
 }
 
 Status StorageManager::shut_down() {

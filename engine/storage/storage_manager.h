@@ -115,6 +115,9 @@ class StorageManager {
   [[nodiscard]] Status while_store_idle(const std::function<Status()>& action);
   /// Follows a checkpoint: moves what lies in these blocks into holes below, as far as it fits.
   [[nodiscard]] Status move_down(buffer::BlockRange from);
+  /// Gives dense images to the first few of these pages, and removes them from `ids`. Like a move,
+  /// that lasts only if a checkpoint follows.
+  [[nodiscard]] Status densify(std::span<const buffer::PageId>& ids);
   /// Checks the header, and that every block is either used or free.
   [[nodiscard]] Status verify_file();
   /// With no transaction open and no background work running.
@@ -146,6 +149,8 @@ class StorageManager {
   [[nodiscard]] Status write_checkpoint(std::uint64_t generation);
   /// Needs checkpoint_mutex_.
   [[nodiscard]] Status write_checkpoint_in_turn(std::uint64_t generation);
+  /// Returns whether it has replaced any image.
+  [[nodiscard]] bool densify_before_closing();
   [[nodiscard]] Status write_last_checkpoint();
   [[nodiscard]] Status shut_down();
 

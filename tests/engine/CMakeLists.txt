@@ -42,7 +42,7 @@ espalier_test(storage
   SOURCES
     storage/large_value_test.cpp storage/zstd_dictionary_test.cpp
     storage/damage_test.cpp storage/full_disk_test.cpp storage/restore_test.cpp storage/log_size_test.cpp
-    storage/format_test.cpp storage/summary_test.cpp
+    storage/format_test.cpp storage/quick_image_test.cpp storage/summary_test.cpp
     storage/names_test.cpp storage/real_files_test.cpp storage/recovery_test.cpp
   LIBS espalier_crashtest
   THREADED Sharing.*)

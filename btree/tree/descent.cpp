@@ -53,21 +53,42 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
 }
 
 Status LeafFetcher::fetch_from(std::size_t position) {
+  constexpr std::size_t most_keys_per_leaf = 64;
   buffer::BufferPool& pool = tree_.tree_store.pool();
-  const std::size_t end = std::min(keys_, position + pool.read_ahead_pages());
+  const std::size_t batch = pool.read_ahead_pages();
+  const std::size_t limit = std::min(keys_, position + (most_keys_per_leaf * batch));
   std::vector<PageId> missing;
-  for (std::size_t i = position; i < end; ++i) {
-    const std::string_view key = key_at_(i);
-    const LatchedPage parent = TRY(descend(tree_, key, {.level = 1}));
-    if (header_of(parent.bytes()).level != 1) break;
-    const NodeView node(parent.bytes());
-    const PageId leaf = node.child(node.child_number(key));
-    if (!pool.cached(leaf)) missing.push_back(leaf);
+  std::string first;
+  std::string fence;
+  std::size_t end = position;
+  // It looks at more keys than a batch has pages only once it has found a leaf to read.
+  while (end < limit && (missing.empty() ? end - position : missing.size()) < batch) {
+    first = key_at_(end++);
+    const PageId leaf = TRY(leaf_for(first, fence));
+    if (leaf == no_page) {
+      end = std::min(limit, position + batch);
+      break;
+    }
+    if (!pool.cached(leaf) && std::ranges::count(missing, leaf) == 0) missing.push_back(leaf);
+    // Keys that come in order often share a leaf, and then need no descent of their own.
+    for (; end < limit; ++end) {
+      const std::string_view key = key_at_(end);
+      if (key < first || (!fence.empty() && key >= fence)) break;
+    }
   }
   // Checking costs a descent for each key, so checks get rarer for as long as every leaf is cached.
   trusted_ = missing.empty() ? 4 * (trusted_ + end - position) : 0;
   next_look_ = end + trusted_;
   return missing.empty() ? Status() : pool.load(missing);
+}
+
+Result<PageId> LeafFetcher::leaf_for(std::string_view key, std::string& fence) const {
+  const LatchedPage parent = TRY(descend(tree_, key, {.level = 1, .fence = &fence}));
+  if (header_of(parent.bytes()).level != 1) return no_page;
+  const NodeView node(parent.bytes());
+  const std::size_t number = node.child_number(key);
+  if (number < node.count()) node.copy_key(number, fence);
+  return node.child(number);
 }
 
 LatchedPage RestartReason::child(const LatchedPage& parent, std::size_t number, LatchMode mode,

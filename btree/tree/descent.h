@@ -40,7 +40,7 @@ struct Descent {
 [[nodiscard]] Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how = {});
 
 /// Reads the leaves for a list of keys from disk in batches, ahead of the code that works through
-/// the list.
+/// the list. The keys may be in any order, but ascending ones take less work.
 class LeafFetcher {
  public:
   LeafFetcher(TreeRef tree, std::size_t keys, std::function<std::string_view(std::size_t)> key_at)
@@ -53,6 +53,9 @@ class LeafFetcher {
 
  private:
   [[nodiscard]] Status fetch_from(std::size_t position);
+  /// Returns the leaf that covers the key, and sets `fence` as a Descent would. Returns no_page if
+  /// the root is the only leaf.
+  [[nodiscard]] Result<PageId> leaf_for(std::string_view key, std::string& fence) const;
 
   TreeRef tree_;
   std::size_t keys_;

@@ -48,9 +48,10 @@ Status TableWriter::index_new_rows(std::span<const ColumnView> columns, std::siz
     IndexWriter writer(txn_, *table_, index);
     for (std::size_t row = first; const RowRange& range : ids) {
       for (RowId id = range.first; id <= range.last; ++id, ++row) {
-        TRY(writer.add(IndexKey(columns, index.columns, row), id));
+        TRY(writer.add_later(IndexKey(columns, index.columns, row), id));
       }
     }
+    TRY(writer.flush());
   }
   return {};
 }
@@ -130,9 +131,10 @@ Status TableWriter::unindex(RowRange range) {
     TableScan scan(txn_.tree_store(), table_, index.columns, range);
     while (const std::optional<Batch> batch = TRY(scan.next())) {
       for (std::size_t row = 0; row < batch->size(); ++row) {
-        TRY(writer.remove(IndexKey(batch->columns, row), batch->ids[row]));
+        TRY(writer.remove_later(IndexKey(batch->columns, row), batch->ids[row]));
       }
     }
+    TRY(writer.flush());
   }
   return {};
 }

@@ -1,0 +1,63 @@
+"""The sink: each task writes a database of its own, and the job's commit publishes them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import pyarrow
+from pyspark.sql.datasource import DataSourceArrowWriter, WriterCommitMessage
+from pyspark.sql.types import StructType
+
+from .. import InvalidArgumentError
+from .. import open as open_database
+from ._folder import Job
+from ._options import WriteOptions
+from ._types import from_spark, stored_type
+
+
+@dataclass
+class Written(WriterCommitMessage):
+    """The file of one attempt at a task, if it had any rows."""
+
+    path: Path | None
+
+
+class Writer(DataSourceArrowWriter):
+    """Spark makes this on the driver. It calls `write` in each task, and the rest on the driver."""
+
+    def __init__(self, options: WriteOptions, schema: StructType, overwrite: bool) -> None:
+        self._options = options
+        self._columns = {field.name: stored_type(field) for field in schema}
+        for name in self._columns:
+            if schema.names.count(name) > 1:
+                raise InvalidArgumentError(f"two columns are named {name!r}; rename one")
+        self._job = Job(options.folder, overwrite)
+
+    def write(self, iterator: Iterator[pyarrow.RecordBatch]) -> Written:
+        for first in iterator:
+            if first.num_rows > 0:
+                return Written(self._write_file(chain([first], iterator)))
+        return Written(None)
+
+    def commit(self, messages: list[WriterCommitMessage | None]) -> None:
+        files = [m.path for m in messages if isinstance(m, Written) and m.path is not None]
+        # A job with no rows still leaves its columns, so that its folder can be read.
+        self._job.commit(files or [self._write_file([])])
+
+    def abort(self, messages: list[WriterCommitMessage | None]) -> None:
+        self._job.abort()
+
+    def _write_file(self, batches: Iterable[pyarrow.RecordBatch]) -> Path:
+        path = self._job.new_file()
+        # No commit need wait for the disk. Closing does, and until then the file is not used.
+        with open_database(
+            path,
+            durable=False,
+            cache_bytes=self._options.cache_bytes,
+            compression_level=self._options.compression_level,
+        ) as database:
+            table = database.create_table(self._options.table, self._columns)
+            for batch in batches:
+                table.append(from_spark(batch))
+        return path

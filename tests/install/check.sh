@@ -3,31 +3,14 @@
 # package is unpacked into a temporary folder; nothing is installed in the system.
 set -euo pipefail
 
-here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-root=${here%/tests/install}
+# shellcheck source=tests/install/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 package=$(realpath "$1")
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-cd "$work"
+enter_work_folder
 usr=$work/unpacked/usr
 examples=$usr/share/doc/espalier/examples
 hello_prints='/index.html 5120'
 hits_prints=$'404 /favicon.ico\n503 /search'
-
-die() {
-  echo "install check: $*" >&2
-  exit 1
-}
-
-# Shows a command's output only if it fails.
-quietly() { "$@" >"$work/log" 2>&1 || die "$* failed:"$'\n'"$(cat "$work/log")"; }
-
-# prints EXPECTED COMMAND...: runs the command in a new, empty folder.
-prints() {
-  local printed
-  printed=$(cd "$(mktemp -d -p "$work")" && "${@:2}") || die "${*:2} failed"
-  [[ $printed == "$1" ]] || die "${*:2} printed '$printed', not '$1'"
-}
 
 # build_project NAME EXAMPLE OPTION...
 build_project() {
@@ -91,12 +74,7 @@ the_tools_work() {
 }
 
 fetch_content_builds_the_library_alone() {
-  # A repository of the files as they are now, whether or not they have been committed.
-  local git=(git --git-dir=repository.git --work-tree="$root" -c user.name=check
-    -c user.email=check@localhost -c commit.gpgsign=false)
-  quietly git init --bare --initial-branch=main repository.git
-  quietly "${git[@]}" add --all
-  quietly "${git[@]}" commit --message=Snapshot
+  snapshot_repository
   build_project fetched hello.cpp -DLANGUAGES=CXX -DURL="file://$work/repository.git" \
     -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_EXPORT_COMPILE_COMMANDS=ON \
     -DCMAKE_DISABLE_FIND_PACKAGE_{BZip2,CLI11,GTest,LibLZMA,SQLite3,ZLIB,nlohmann_json,simdjson}=ON
@@ -111,9 +89,5 @@ fetch_content_builds_the_library_alone() {
     die "flags leak into the user's code: $command"
 }
 
-for check in package_names_what_it_needs only_public_symbols_are_exported cmake_finds_the_package \
-  pkg_config_builds_a_c_program the_tools_work fetch_content_builds_the_library_alone; do
-  start=$SECONDS
-  "$check"
-  echo "ok: ${check//_/ } ($((SECONDS - start)) s)"
-done
+run_checks package_names_what_it_needs only_public_symbols_are_exported cmake_finds_the_package \
+  pkg_config_builds_a_c_program the_tools_work fetch_content_builds_the_library_alone

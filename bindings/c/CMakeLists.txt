@@ -1,3 +1,3 @@
 espalier_layer(capi SOURCES
-  boundary.cpp database.cpp health.cpp scan.cpp table.cpp transaction.cpp tree.cpp values.cpp
+  arrow.cpp boundary.cpp database.cpp health.cpp scan.cpp table.cpp transaction.cpp tree.cpp values.cpp
   maintenance.cpp query.cpp stats.cpp)

@@ -80,6 +80,7 @@ struct espalier_txn {
   espalier::RetentionRule retention{};
   Names table_names{};
   Names tree_names{};
+  Names dictionary_columns{};
 };
 
 struct espalier_savepoint {

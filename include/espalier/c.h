@@ -875,6 +875,94 @@ espalier_status espalier_db_stats(espalier_db* db, espalier_stats** stats);
 espalier_status espalier_stats_read(const espalier_stats* stats, espalier_file_stats* file);
 void espalier_stats_free(espalier_stats* stats);
 
+// Arrow
+// -----------------------------------------------------------------------------------------------
+// Tables go in and out through the Arrow C data and stream interfaces; see docs/arrow.md. The
+// caller releases each schema, stream and array that it is given. They outlive the database.
+
+// <espalier/arrow_abi.h> defines these, and so does any Arrow library.
+struct ArrowSchema;
+struct ArrowArrayStream;
+
+/// What becomes of text that is not UTF-8.
+enum {
+  ESPALIER_INVALID_UTF8_ERROR = 0,   ///< The stream fails, and names the column and the row.
+  ESPALIER_INVALID_UTF8_BINARY = 1,  ///< Every text column goes out as binary.
+  ESPALIER_INVALID_UTF8_REPLACE = 2  ///< Each ill-formed sequence becomes U+FFFD.
+};
+
+typedef struct espalier_arrow_options {
+  uint32_t struct_size;
+  uint32_t threads;               ///< The most to use: by default one for each core.
+  const espalier_bytes* columns;  ///< Those to read, in this order: by default all.
+  size_t column_count;
+  const espalier_filter* filters;  ///< A row must pass them all.
+  size_t filter_count;
+  uint64_t first_id;
+  uint64_t last_id;              ///< Included. Zero means to the end.
+  espalier_bytes row_id_column;  ///< If it is not empty, the row ids come first under this name.
+  espalier_bytes order_by;       ///< A column, which need not be read. Ties go by row id.
+  int32_t descending;
+  int32_t ids_only;  ///< Non-zero reads no column.
+  uint64_t limit;    ///< The most rows to give: by default all.
+  // These three are as in espalier_query_options.
+  uint64_t memory_bytes;
+  int32_t ignore_indexes;
+  int32_t discard_pages;
+  const espalier_bytes* dictionary_columns;  ///< Texts and blobs that go out as dictionaries.
+  size_t dictionary_column_count;
+  int32_t invalid_utf8;
+  int32_t zoneless;          ///< Non-zero labels timestamps with no zone.
+  espalier_bytes time_zone;  ///< Otherwise their label: by default "UTC".
+  uint64_t batch_rows;       ///< The most rows in a batch: by default 131,072.
+  uint64_t batch_bytes;      ///< About the most bytes: by default 8 MiB, and up to 1 GiB.
+  /// If this is set, the stream's get_next() calls it now and then, and fails if it gives an error.
+  espalier_status (*check_cancelled)(void* context);
+  void* context;  ///< It must last until the stream is released.
+} espalier_arrow_options;
+
+/// Gives the schema that a scan with these options would have, without reading any row.
+espalier_status espalier_arrow_schema(espalier_txn* txn, espalier_bytes table,
+                                      const espalier_arrow_options* options,
+                                      struct ArrowSchema* schema);
+/// Lists the text columns that now keep their values in a dictionary, and so are worth sending as
+/// one. The list is valid until `txn` is next given to this function, or is freed.
+espalier_status espalier_arrow_dictionary_columns(espalier_txn* txn, espalier_bytes table,
+                                                  const espalier_bytes** names, size_t* count);
+/// Any thread may call the stream, one call at a time. It takes turns with the other calls on its
+/// transaction, and fails once that has ended.
+espalier_status espalier_arrow_scan(espalier_txn* txn, espalier_bytes table,
+                                    const espalier_arrow_options* options,
+                                    struct ArrowArrayStream* stream);
+/// The same in a SNAPSHOT transaction of its own, which ends when the stream ends, fails or is
+/// released.
+espalier_status espalier_arrow_scan_snapshot(espalier_db* db, espalier_bytes table,
+                                             const espalier_arrow_options* options,
+                                             struct ArrowArrayStream* stream);
+/// Gives the error with which a stream from those two has failed. Gives OK for any other stream.
+espalier_status espalier_arrow_stream_status(const struct ArrowArrayStream* stream);
+
+/// Creates a table that can hold batches of this schema, which the caller keeps.
+espalier_status espalier_arrow_create_table(espalier_txn* txn, espalier_bytes name,
+                                            const struct ArrowSchema* schema,
+                                            espalier_table** table);
+
+typedef struct espalier_arrow_append_options {
+  uint32_t struct_size;
+  int32_t create_table;  ///< Non-zero creates the table if it is missing.
+  /// Is told the number of rows so far, with a total of zero.
+  espalier_progress_handler on_progress;
+  void* context;
+} espalier_arrow_append_options;
+
+/// Appends all the rows of a stream, matching columns by name, and releases the stream whatever
+/// happens. A type or value that its column cannot hold exactly gives INVALID_ARGUMENT. Other calls
+/// on `txn` can run between batches, and a failure undoes their writes too. None may free it.
+espalier_status espalier_arrow_append(espalier_txn* txn, espalier_bytes table,
+                                      struct ArrowArrayStream* stream,
+                                      const espalier_arrow_append_options* options,
+                                      uint64_t* optional_count);
+
 // NOLINTEND(performance-enum-size)
 #ifdef __cplusplus
 }

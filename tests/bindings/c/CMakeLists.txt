@@ -1,5 +1,5 @@
 espalier_test(c_api
-  SOURCES c_memory_test.cpp c_misuse_test.cpp c_model_test.cpp
+  SOURCES c_arrow_test.cpp c_memory_test.cpp c_misuse_test.cpp c_model_test.cpp
     c_maintenance_test.cpp c_query_test.cpp
   LIBS espalier
   THREADED *Threads*)

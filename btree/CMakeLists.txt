@@ -7,7 +7,7 @@ espalier_layer(btree SOURCES
   log/ref_count_deltas.cpp log/row_splice.cpp
   tree/bulk_loader.cpp tree/delete_mark_skipper.cpp tree/descent.cpp tree/key_cursor.cpp
   tree/key_tree.cpp tree/large_value.cpp tree/row_tree.cpp tree/split_merge.cpp
-  tree/stored_leaves.cpp
+  tree/stored_leaves.cpp tree/buffered_tree.cpp tree/change_buffer.cpp
   tree/tree_store.cpp tree/undo.cpp
   tree/row_rewind.cpp tree/snapshot.cpp tree/version_index.cpp tree/version_store.cpp
   maintenance/leaf_reader.cpp maintenance/repack.cpp maintenance/siblings.cpp

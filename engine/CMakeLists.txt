@@ -16,7 +16,7 @@ espalier_layer(engine SOURCES
   gc/committed_dictionaries.cpp gc/garbage_collector.cpp
   health/monitor.cpp health/notifier.cpp
   core/engine.cpp
-  transaction/transaction_impl.cpp
+  transaction/buffer_drain.cpp transaction/transaction_impl.cpp
   row/row_decoder.cpp row/row_encoder.cpp row/table_scan.cpp
   index/external_sorter.cpp index/index_builder.cpp index/index_key.cpp index/index_writer.cpp
   table/row_source.cpp table/schema_changes.cpp table/table_rewrite.cpp table/table_writer.cpp

@@ -31,8 +31,8 @@ struct PageHeader {
   std::uint16_t unused = 0;
   PageId left = no_page;
   PageId right = no_page;  ///< In an overflow page, the next page of the value.
-  /// In a postings leaf, the table whose row locks cover its entries. In an overflow page, the
-  /// PieceCoding.
+  /// In a postings leaf, the table whose row locks cover its entries. In a leaf of a change buffer,
+  /// the tree whose key locks do. In an overflow page, the PieceCoding.
   PageId table = no_page;
 };
 STORED_SIZE(PageHeader, 20);

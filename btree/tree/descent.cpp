@@ -44,6 +44,10 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
       NodeView::warm_up(tree.tree_store.pool().address_hint(node.child(number)));
       LatchedPage child = restart.child(page, number, last ? how.mode : LatchMode::shared,
                                         scanning ? buffer::Access::scan : buffer::Access::normal);
+      if (!child && last && how.missed != nullptr && restart.is_missing_page()) {
+        *how.missed = node.child(number);
+        return child;
+      }
       if (!child && scanning) restart.read_ahead(page, number, *how.scan);
       page = std::move(child);
     }

@@ -33,6 +33,9 @@ struct Descent {
   /// If not null, receives the separator that bounds the page's keys from above. It is left empty
   /// for the last page of a level.
   std::string* fence = nullptr;
+  /// If not null, a page at `level` that is not cached is not read, unless it is the root. Its id
+  /// is stored here, and the descent returns an empty handle.
+  PageId* missed = nullptr;
 };
 
 /// Latches the page at the given level that covers the key. If the tree is not that tall, it

@@ -29,6 +29,7 @@ bool KeyCursor::try_next() {
   const std::size_t slot = key_place_.slot + 1;
   if (slot >= copy_end_ || !on_entry() || !buffer::BufferPool::is_unchanged(bookmark_))
     return false;
+  if (overlay_ != nullptr && !overlay_->watch().is_current()) return false;
   const NodeView node(copy_->page.data());
   const Entry entry = node.entry(slot);
   if (entry.state != EntryState::live) return false;
@@ -46,7 +47,8 @@ void KeyCursor::consider_copying(const LatchedPage& page, Direction direction) {
       node.header().page.kind != PageKind::entries) {
     return;
   }
-  const std::size_t end = range_.to ? node.search(*range_.to).slot : node.count();
+  const Overlay::Limit to = limit_ ? limit_ : range_.to;
+  const std::size_t end = to ? node.search(*to).slot : node.count();
   if (key_place_.slot + 1 >= end) return;
   if (locker_ != nullptr) {
     node.copy_key(end - 1, candidate_);
@@ -82,8 +84,8 @@ Result<bool> KeyCursor::seek(std::string_view key) {
   return false;
 }
 
-Result<bool> KeyCursor::last() {
-  return move(Direction::backward, range_.to ? std::string_view(*range_.to) : highest_key());
+Result<bool> KeyCursor::seek_before(std::string_view key) {
+  return move(Direction::backward, range_.to ? std::min<std::string_view>(key, *range_.to) : key);
 }
 
 Result<bool> KeyCursor::move(Direction direction, std::optional<std::string_view> start) {
@@ -100,8 +102,13 @@ Result<bool> KeyCursor::move(Direction direction, std::optional<std::string_view
   origin_ = start.value_or(key_);  // This goes through a copy, because `start` may point into key_.
   key_.swap(origin_);
   state_ = start ? State::before_key : State::past_key;
-  Result<bool> found = find_entry(direction);
+  if (overlay_ != nullptr) value_.swap(origin_value_);
+  Result<bool> found = overlay_ != nullptr ? find_overlaid_entry(direction) : find_entry(direction);
   if (!found) {
+    if (overlay_ != nullptr) {
+      value_.swap(origin_value_);
+      overlay_->forget_position();
+    }
     std::tie(state_, bookmark_, key_place_) = before;
     key_.swap(origin_);
     copy_end_ = 0;
@@ -109,6 +116,30 @@ Result<bool> KeyCursor::move(Direction direction, std::optional<std::string_view
   shown_key_ = key_;
   shown_value_ = value_;
   return found;
+}
+
+Result<bool> KeyCursor::find_overlaid_entry(Direction direction) {
+  while (true) {
+    const State start = state_;
+    attempt_ = key_;
+    limit_ = TRY(overlay_->nearest_key(key_, start == State::before_key, direction));
+    const bool found = TRY(find_entry(direction));
+    const bool is_confirmed = overlay_->watch().confirm();
+    if (is_confirmed && (found || !limit_)) return found;
+    // The cursor leaves the entry that it was on, so its place must be found by a descent.
+    bookmark_ = {};
+    copy_end_ = 0;
+    steps_forward_ = 0;
+    if (!is_confirmed) {
+      key_ = attempt_;
+      state_ = start;
+      continue;
+    }
+    key_ = *limit_;
+    const bool is_live = TRY(overlay_->get(key_, value_));
+    state_ = is_live ? State::on_entry : State::past_key;
+    if (is_live) return true;
+  }
 }
 
 Result<bool> KeyCursor::find_entry(Direction direction) {
@@ -182,7 +213,9 @@ KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, RestartR
       continue;
     }
     const Entry entry = read_candidate(page);
-    if (range_.to && candidate_ >= *range_.to) return Step::ended;
+    if ((range_.to && candidate_ >= *range_.to) || (limit_ && candidate_ >= *limit_)) {
+      return Step::ended;
+    }
     const bool is_mark = entry.deleted();
     if (is_mark && !marks_.approach(page.id(), candidate_)) return Step::needs_purge;
     if (!visit(page, entry, restart)) return Step::must_restart;
@@ -216,7 +249,7 @@ KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, RestartReason& resta
       return Step::needs_purge;
     }
     if (!guard_gap(candidate_, restart)) return Step::must_restart;
-    if (candidate_ < range_.from) return Step::ended;
+    if (candidate_ < range_.from || (limit_ && candidate_ <= *limit_)) return Step::ended;
     page = std::move(*holder);
     if (!visit(page, entry, restart)) return Step::must_restart;
     if (!is_mark) return Step::found;

@@ -16,17 +16,44 @@
 
 #include <espalier/key.h>
 
+#include "btree/tree/change_buffer.h"
 #include "btree/tree/delete_mark_skipper.h"
 #include "btree/tree/key_tree.h"
 
 namespace espalier::btree {
 
+/// Entries that lie in a change buffer, and take the place of the tree's own. A cursor stops short
+/// of the nearest of their keys, and asks for that one by itself.
+class Overlay {
+ public:
+  using Limit = std::optional<std::string_view>;
+
+  Overlay(ChangeBuffer& buffer, bool is_snapshot) : watch_(buffer, is_snapshot) {}
+  Overlay(const Overlay&) = delete;
+  Overlay& operator=(const Overlay&) = delete;
+  virtual ~Overlay() = default;
+
+  /// Returns the nearest key in the cursor's range that is beyond `from`, or at it for a forward
+  /// seek. Unless it is a seek, the cursor has not passed the key that was returned last. The
+  /// answer is true for as long as watch() is current, and is valid until the next call.
+  [[nodiscard]] virtual Result<Limit> nearest_key(std::string_view from, bool is_seek,
+                                                  Direction direction) = 0;
+  /// Locks and reads a key, wherever its entry is by now.
+  [[nodiscard]] virtual Result<bool> get(std::string_view key, std::string& value) = 0;
+  /// Called after a move has failed, and the cursor has gone back.
+  virtual void forget_position() = 0;
+  [[nodiscard]] ArrivalWatch& watch() { return watch_; }
+
+ private:
+  ArrivalWatch watch_;
+};
+
 /// Each move returns whether it found an entry. A move that fails with an error leaves the cursor
 /// where it was. For use by one thread.
 class KeyCursor {
  public:
-  explicit KeyCursor(TreeRef tree, KeyRange range = {}, Locker* locker = nullptr)
-      : tree_(tree), range_(std::move(range)), locker_(locker), marks_(tree.root, locker) {}
+  explicit KeyCursor(TreeRef tree, KeyRange range = {}, Locker* locker = nullptr, Overlay* overlay = nullptr)
+      : tree_(tree), range_(std::move(range)), locker_(locker), overlay_(overlay), marks_(tree.root, locker) {}
   KeyCursor(const KeyCursor&) = delete;
   KeyCursor& operator=(const KeyCursor&) = delete;
 
@@ -36,7 +63,9 @@ class KeyCursor {
   [[nodiscard]] Result<bool> prev();
   /// Goes to the first entry at or after the key.
   [[nodiscard]] Result<bool> seek(std::string_view key);
-  [[nodiscard]] Result<bool> last();
+  /// Goes to the last entry before the key.
+  [[nodiscard]] Result<bool> seek_before(std::string_view key);
+  [[nodiscard]] Result<bool> last() { return seek_before(highest_key()); }
   /// Goes past the last entry.
   void finish() { state_ = State::after_last; }
 
@@ -68,6 +97,8 @@ class KeyCursor {
   /// Moves from the gap before `start` if that is given, and otherwise from the current entry.
   [[nodiscard]] Result<bool> move(Direction direction, std::optional<std::string_view> start = {});
   [[nodiscard]] Result<bool> find_entry(Direction direction);
+  /// Like find_entry(), but takes the overlay's entries into account.
+  [[nodiscard]] Result<bool> find_overlaid_entry(Direction direction);
   /// Latches the leaf that covers key_, and sets place_ to the first entry at or after it.
   [[nodiscard]] Result<LatchedPage> find_place(Direction direction, bool& on_key);
   [[nodiscard]] Step step_forward(LatchedPage& page, bool on_key, RestartReason& restart);
@@ -86,12 +117,16 @@ class KeyCursor {
   TreeRef tree_;
   KeyRange range_;
   Locker* locker_;
+  Overlay* overlay_;
+  Overlay::Limit limit_;  // The overlay's nearest key, at which find_entry() ends.
   DeleteMarkSkipper marks_;
   State state_ = State::unplaced;
   std::string key_;
   std::string value_;
   std::string reference_;  // The OverflowRef of the entry just found, if it has one.
   std::string origin_;     // What key_ was before this move.
+  std::string origin_value_;  // With an overlay, what value_ was.
+  std::string attempt_;    // With an overlay, what key_ was before this attempt.
   std::string candidate_;
   std::string old_value_;      // The value of candidate_, if a snapshot sees an old one.
   buffer::Bookmark bookmark_;  // The leaf in which key_ was found, at key_place_.

@@ -4,6 +4,7 @@
 #include "base/result.h"
 #include "btree/log/key_batch.h"
 #include "btree/page/page_ops.h"
+#include "btree/tree/change_buffer.h"
 #include "btree/tree/large_value.h"
 #include "btree/tree/snapshot.h"
 #include "btree/tree/split_merge.h"
@@ -67,16 +68,26 @@ void note_garbage(const WriteContext& context, const LogRecord& record) {
   }
 }
 
+enum class SetOutcome : std::uint8_t { was_live, was_not_live, declined };
+
+/// Counts the arrival of a key in a change buffer, and returns whether it may go ahead. The order
+/// matters: see rule 3 in buffered_tree.h.
+bool admit_arrival(TreeRef buffer, const WriteContext& context) {
+  buffer.tree_store.change_buffers().note_arrival(buffer.root);
+  return !must_pass_gaps(context);
+}
+
 /// Performs a set_entry, flush_count or start_count record, and purges or splits the leaf until it
-/// fits. Returns whether the key was live before.
-Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& record) {
+/// fits. It declines if admit_arrival() does, or if `missed` is given and is set (see Descent).
+Result<SetOutcome> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& record, PageId* missed = nullptr) {
   std::string old_value;
   while (true) {
     TRY(tree.tree_store.make_room(context.intent));
     PlaceSearch at;
     ChangedPages pages{revisit_recent_leaf(tree, context, record.key, at)};
     if (!pages[0]) {
-      pages[0] = TRY(find_key_leaf(tree, record.key, {LatchMode::exclusive}));
+      pages[0] = TRY(find_key_leaf(tree, record.key, {.mode = LatchMode::exclusive, .missed = missed}));
+      if (!pages[0]) return SetOutcome::declined;
       at = KeyLeaf(pages[0].bytes()).search(record.key);
     }
     const KeyLeaf leaf(pages[0].bytes());
@@ -86,13 +97,15 @@ Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& re
     }
     const Entry old = at.found ? leaf.entry(at.place) : Entry{};
     if (record.kind == LogRecordKind::set_entry) {
-      if (old.deleted() && record.new_entry().deleted()) return false;
+      if (old.deleted() && record.new_entry().deleted()) return SetOutcome::was_not_live;
       // The old value is copied, because the page is changed before the record is logged.
       if (at.found) old_value = old.value;
       record.set_old_entry({old.state, at.found ? old_value : std::string_view()});
     }
 
-    if (!at.found && must_pass_gaps(context) &&
+    const bool in_buffer = is_change_buffer_leaf(header_of(pages[0].bytes()));
+    if (in_buffer && old.deleted() && !admit_arrival(tree, context)) return SetOutcome::declined;
+    if (!in_buffer && !at.found && must_pass_gaps(context) &&
         !TRY(pass_gap(tree, pages[0], at.place, record.key, *context.locker))) {
       continue;
     }
@@ -101,14 +114,18 @@ Result<bool> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& re
     if (tree.tree_store.perform_with({.place = &at}, record, context, pages)) {
       note_garbage(context, record);
       note_recent_leaf(tree, context, pages[0], !at.found);
-      return !old.deleted();
+      if (in_buffer) {
+        tree.tree_store.change_buffers().note_growth(
+            tree.root, bytes_in_leaf(record.key, record.new_entry()) - bytes_in_leaf(record.key, old));
+      }
+      return old.deleted() ? SetOutcome::was_not_live : SetOutcome::was_live;
     }
     TRY(make_room_in_leaf(tree, std::move(pages[0]), record.key));
   }
 }
 
-/// Inserts as many of the entries, from the first on, as form one key batch. Returns how many,
-/// which may be none.
+}  // namespace
+
 Result<std::size_t> insert_key_batch(TreeRef tree, const WriteContext& context,
                                      std::span<const KeyValue> entries) {
   TRY(tree.tree_store.make_room(context.intent));
@@ -137,8 +154,6 @@ Result<std::size_t> insert_key_batch(TreeRef tree, const WriteContext& context,
   return entries.size();
 }
 
-}  // namespace
-
 Result<PageId> create_tree(TreeStore& tree_store, PageKind kind, PageId table, RowId next_row) {
   ScratchPage page;
   format_leaf(page.data(), kind, table, next_row);
@@ -152,7 +167,7 @@ Result<PageId> create_tree(TreeStore& tree_store, PageKind kind, PageId table, R
 
 Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent how) {
   LatchedPage leaf = TRY(descend(tree, key, how));
-  if (header_of(leaf.bytes()).kind == PageKind::rows) {
+  if (leaf && header_of(leaf.bytes()).kind == PageKind::rows) {
     return misplaced_page(leaf.id(), header_of(leaf.bytes()), "a keyed leaf", tree.root);
   }
   return leaf;
@@ -193,22 +208,21 @@ Status put(TreeRef tree, const WriteContext& context, std::string_view key,
   return {};
 }
 
-Status put_many(TreeRef tree, const WriteContext& context, std::span<const KeyValue> entries) {
-  LeafFetcher fetcher(tree, entries.size(), [&](std::size_t i) { return entries[i].key; });
-  for (std::size_t done = 0; done < entries.size();) {
-    if (!context.recent->in_a_row) TRY(fetcher.prepare_for(done));
-    TRY(put(tree, context, entries[done].key, entries[done].value));
-    if (++done < entries.size() && context.recent->in_a_row &&
-        entries[done].key > entries[done - 1].key) {
-      done += TRY(insert_key_batch(tree, context, entries.subspan(done)));
-    }
-  }
-  return {};
+Result<PageId> put_if_cached(TreeRef tree, const WriteContext& context, std::string_view key,
+                             std::string_view value) {
+  PageId missed = no_page;
+  TRY(set_entry(tree, context, LogRecord::set_entry(tree.root, key, {EntryState::live, value}), &missed));
+  return missed;
+}
+
+Result<bool> put_unless_guarded(TreeRef buffer, const WriteContext& context, std::string_view key,
+                                std::string_view value) {
+  return TRY(set_entry(buffer, context, LogRecord::set_entry(buffer.root, key, {EntryState::live, value}))) != SetOutcome::declined;
 }
 
 Result<bool> erase(TreeRef tree, const WriteContext& context, std::string_view key) {
-  return set_entry(tree, context.erasing(),
-                   LogRecord::set_entry(tree.root, key, {EntryState::deleted}));
+  return TRY(set_entry(tree, context.erasing(),
+                   LogRecord::set_entry(tree.root, key, {EntryState::deleted}))) == SetOutcome::was_live;
 }
 
 Status restore(TreeRef tree, const WriteContext& context, std::string_view key, Entry entry) {

@@ -27,10 +27,18 @@ namespace espalier::btree {
 // asked only about the gap that a new key enters.
 [[nodiscard]] Status put(TreeRef tree, const WriteContext& context, std::string_view key,
                          std::string_view value);
-/// Like put() for each entry in turn, but inserts adjacent new keys as key batches.
-/// `context.recent` must not be null.
-[[nodiscard]] Status put_many(TreeRef tree, const WriteContext& context,
-                              std::span<const KeyValue> entries);
+/// Like put(), for a value that is not large. If the key's leaf is not cached, it does nothing and
+/// returns that leaf's id. Otherwise it returns no_page.
+[[nodiscard]] Result<PageId> put_if_cached(TreeRef tree, const WriteContext& context,
+                                           std::string_view key, std::string_view value);
+/// Like put(), for a value that is not large and a change buffer. It does nothing and returns false
+/// if the key is not live there and any gap is guarded.
+[[nodiscard]] Result<bool> put_unless_guarded(TreeRef buffer, const WriteContext& context,
+                                              std::string_view key, std::string_view value);
+/// Inserts as many of the entries, from the first on, as form one key batch. Returns how many,
+/// which may be none.
+[[nodiscard]] Result<std::size_t> insert_key_batch(TreeRef tree, const WriteContext& context,
+                                                   std::span<const KeyValue> entries);
 /// Sets the key's delete mark. Returns whether the key was live.
 [[nodiscard]] Result<bool> erase(TreeRef tree, const WriteContext& context, std::string_view key);
 /// Gives the key an entry that it had before, for undo. A large value is linked again, not copied.
@@ -47,6 +55,12 @@ namespace espalier::btree {
 /// `current`. That is `current` unless it reads a snapshot. An old value is copied into `buffer`.
 [[nodiscard]] Entry visible_entry(TreeRef tree, const LatchedPage& leaf, std::string_view key,
                                   Entry current, const Locker* locker, std::string& buffer);
+
+/// About how much of a leaf an entry takes. A delete mark counts as nothing.
+[[nodiscard]] inline std::int64_t bytes_in_leaf(std::string_view key, Entry entry) {
+  if (entry.deleted()) return 0;
+  return static_cast<std::int64_t>(NodeView::entry_overhead + key.size() + entry.value.size());
+}
 
 /// Like descend(), but fails unless the leaf is a keyed one. The leaf is returned latched.
 [[nodiscard]] Result<LatchedPage> find_key_leaf(TreeRef tree, std::string_view key, Descent how);

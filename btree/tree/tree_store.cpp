@@ -5,6 +5,7 @@
 #include "base/invariant.h"
 #include "base/result.h"
 #include "btree/page/page_codec.h"
+#include "btree/tree/change_buffer.h"
 #include "btree/tree/version_store.h"
 
 namespace espalier::btree {
@@ -55,7 +56,8 @@ std::unexpected<Error> missing_page(PageId id) {
 }
 
 TreeStore::TreeStore(buffer::BufferPool& pool)
-    : pool_(pool), versions_(std::make_unique<VersionStore>()) {}
+    : pool_(pool), versions_(std::make_unique<VersionStore>()),
+ change_buffers_(std::make_unique<ChangeBuffers>(pool.frame_count() * page_size)) {}
 
 TreeStore::~TreeStore() = default;
 

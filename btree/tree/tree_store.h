@@ -30,6 +30,7 @@ namespace espalier::btree {
 
 using buffer::LatchedPage;
 using buffer::LatchMode;
+class ChangeBuffers;
 class VersionStore;
 
 /// The leaf that a writer changed last. If the leaf has not changed since, the writer can return to
@@ -121,6 +122,7 @@ class TreeStore {
   [[nodiscard]] std::uint32_t format() const { return pool_.store().format(); }
   [[nodiscard]] GarbageList& garbage_list() { return garbage_list_; }
   [[nodiscard]] RefCountDeltas& ref_count_deltas() { return ref_count_deltas_; }
+  [[nodiscard]] ChangeBuffers& change_buffers() { return *change_buffers_; }
   [[nodiscard]] VersionStore& versions() { return *versions_; }
   [[nodiscard]] buffer::FrameCoderPool& frame_coders() { return frame_coders_; }
   /// Null until start_logging().
@@ -184,6 +186,7 @@ class TreeStore {
   std::atomic<std::int64_t> to_restore_ = 0;
   alignas(cache_line) wal::Log* log_ = nullptr;
   const std::unique_ptr<VersionStore> versions_;
+  const std::unique_ptr<ChangeBuffers> change_buffers_;
   const LockProbe* locks_ = nullptr;
   Worker* log_writer_ = nullptr;
   Worker* page_writer_ = nullptr;

@@ -122,6 +122,7 @@ class BufferPool {
     return table_.probation_size() / read_ahead_pages();
   }
 
+  [[nodiscard]] std::size_t frame_count() { return table_.frames().size(); }
   [[nodiscard]] PageStore& store() { return store_; }
   [[nodiscard]] WriteBack& write_back() { return write_back_; }
 

@@ -9,6 +9,7 @@
 #include "engine/api/handles.h"
 #include "engine/check/inspector.h"
 #include "engine/compact/defragmenter.h"
+#include "engine/transaction/buffer_drain.h"
 
 namespace espalier {
 namespace {
@@ -135,7 +136,12 @@ Status Database::checkpoint() {
 }
 
 Status Database::wait_for_reclaim() {
-  return with_engine(DatabaseCall(impl_), [](Engine& engine) { return engine.wait_for_reclaim(); });
+  return with_engine(DatabaseCall(impl_), [](Engine& engine) -> Status {
+    // The values that buffered puts have replaced become garbage only once those are drained.
+    Status drained = engine::drain_all(engine);
+    TRY(engine.wait_for_reclaim());
+    return drained;
+  });
 }
 
 Health Database::health() const {

@@ -3,13 +3,15 @@
 #include "base/result.h"
 #include "btree/tree/version_store.h"
 #include "engine/retention/sweeper.h"
+#include "engine/transaction/buffer_drain.h"
 
 namespace espalier::engine {
 namespace {
 
-void start_retention(Engine& engine) {
+void start_upkeep(Engine& engine) {
   if (!engine.writable()) return;
   engine.set_retention_step([sweeper = Sweeper(engine)]() mutable { return sweeper.step(); });
+  engine.set_drain_step([drain = BackgroundDrain(engine)]() mutable { return drain.step(); });
 }
 
 }  // namespace
@@ -27,7 +29,7 @@ DatabaseImpl::DatabaseImpl(std::shared_ptr<Engine> engine, ForkMark fork_mark)
       engine_(std::move(engine)) {
   options_.on_recovery = {};  // The callback's captures need not outlive open().
   engine_->report_to(monitor_);
-  start_retention(*engine_);
+  start_upkeep(*engine_);
 }
 
 std::shared_ptr<Engine> DatabaseImpl::engine() const {
@@ -47,7 +49,7 @@ std::shared_ptr<Engine> DatabaseImpl::lend_engine() {
 void DatabaseImpl::replace(std::shared_ptr<Engine> engine) {
   const std::scoped_lock lock(mutex_);
   engine->report_to(monitor_);
-  start_retention(*engine);
+  start_upkeep(*engine);
   if (engine_) {
     const std::uint64_t limit = engine_->storage().tree_store().versions().limit();
     engine->storage().tree_store().versions().set_limit(limit);
@@ -83,7 +85,7 @@ Status DatabaseImpl::require_idle() {
   lent_.forget();
   // The cache has been emptied, so any other reference to the engine is a real user.
   const bool in_use = weak_from_this().use_count() > 1 || engine_.use_count() > 1;
-  // The transaction of a retention step must not count. A call that is under way may be holding up
+  // The transaction of a background step must not count. A call that is under way may be holding up
   // that step, so only an idle database waits for it.
   std::unique_lock<std::recursive_mutex> paused;
   if (engine_ && !in_use) paused = engine_->pause_retention();

@@ -3,6 +3,7 @@
 
 #include "btree/tree/bulk_loader.h"
 #include "engine/api/handles.h"
+#include "engine/transaction/buffer_drain.h"
 
 namespace espalier {
 
@@ -13,7 +14,10 @@ class engine::TreeScan {
       : txn_(std::move(impl)),
         tree_(std::move(tree)),
         locker_(txn_->locks(), tree_->definition.root),
-        cursor_(txn_->tree(tree_->definition.root), std::move(range), &locker_) {}
+        unlocked_(txn_->locks().with(no_locks), tree_->definition.change_buffer),
+        overlay_(make_overlay(range)),
+        cursor_(txn_->tree(tree_->definition.root), std::move(range), &locker_,
+                overlay_ ? &*overlay_ : nullptr) {}
 
   [[nodiscard]] const btree::KeyCursor& position() const { return cursor_; }
 
@@ -29,9 +33,18 @@ class engine::TreeScan {
   }
 
  private:
+  static constexpr TransactionOptions no_locks{.isolation = Isolation::read_uncommitted};
+
+  [[nodiscard]] std::optional<btree::BufferOverlay> make_overlay(const KeyRange& range) {
+    if (!tree_->change_buffer) return std::nullopt;
+    return std::optional<btree::BufferOverlay>(std::in_place, txn_->entries(*tree_), range, locker_, unlocked_);
+  }
+
   std::shared_ptr<TransactionImpl> txn_;
   RelationPtr tree_;
   TreeLocker locker_;
+  TreeLocker unlocked_;  // For looking ahead in the change buffer.
+  std::optional<btree::BufferOverlay> overlay_;
   btree::KeyCursor cursor_;
 };
 
@@ -45,6 +58,7 @@ using engine::TreeLocker;
 using engine::TreeScan;
 
 constexpr auto a_tree = engine::RelationKind::tree;
+constexpr std::size_t puts_between_drains = 4096;
 
 Status check_sizes(std::string_view key, std::string_view value = {}) {
   if (key.size() > limits::key_bytes) {
@@ -69,9 +83,8 @@ Result<bool> get_value(TransactionImpl& impl, const RelationPtr& tree, std::stri
   // A serializable read locks the key before the search, which covers an absent key too.
   const bool serializable = impl.isolation() == Isolation::serializable;
   if (serializable) TRY(lock_key(impl, tree, LockMode::shared, key));
-  const btree::TreeRef keys = impl.tree(tree->definition.root);
-  TreeLocker locker(impl.locks(), keys.root);
-  return btree::get(keys, key, value, serializable ? nullptr : &locker);
+  TreeLocker locker(impl.locks(), tree->definition.root);
+  return impl.entries(*tree).get(key, value, serializable ? nullptr : &locker);
 }
 
 Result<std::vector<std::optional<std::string>>> get_values(TransactionImpl& impl,
@@ -90,7 +103,8 @@ Result<std::vector<std::optional<std::string>>> get_values(TransactionImpl& impl
 Result<std::uint64_t> load_tree(TransactionImpl& impl, std::string_view name,
                                 const EntrySource& source, double fill) {
   const RelationPtr old = TRY(impl.claim(name, a_tree));
-  if (TRY(KeyCursor(impl.tree(old->definition.root)).next())) {
+  for (const btree::PageId root : old->definition.roots()) {
+    if (!TRY(KeyCursor(impl.tree(root)).next())) continue;
     return fail(ErrorCode::invalid_argument, "a bulk load needs an empty tree, and '{}' is not",
                 name);
   }
@@ -106,7 +120,8 @@ Result<std::uint64_t> load_tree(TransactionImpl& impl, std::string_view name,
     previous = entry->key;
     TRY(loader.add(entry->key, entry->value));
   }
-  const engine::Definition loaded{TRY(std::move(loader).finish())};
+  engine::Definition loaded{TRY(std::move(loader).finish())};
+  loaded.change_buffer = TRY(btree::create_change_buffer(impl.tree(loaded.root)));
   TRY(impl.redefine(name, &old->definition, &loaded, btree::WriteIntent::add));
   return count;
 }
@@ -182,8 +197,8 @@ Status Tree::put(Transaction& txn, std::string_view key, std::string_view value)
                     TRY(check_sizes(key, value));
                     TRY(lock_key(impl, tree, LockMode::exclusive, key));
                     TreeLocker locker(impl.locks(), tree->definition.root);
-                    return btree::put(impl.tree(tree->definition.root), impl.write_context(&locker),
-                                      key, value);
+                    TRY(impl.entries(*tree).put(impl.write_context(&locker), impl.buffer_use(), key, value));
+                    return impl.buffer_use().bytes > 0 ? drain_own_keys(impl, *tree) : Status();
                   });
 }
 
@@ -197,8 +212,14 @@ Status Tree::put_many(Transaction& txn, std::span<const KeyValue> entries) const
         }
         TRY(impl.locks().acquire_each(tree->definition.root, LockMode::exclusive, names));
         TreeLocker locker(impl.locks(), tree->definition.root);
-        return btree::put_many(impl.tree(tree->definition.root), impl.write_context(&locker),
-                               entries);
+        // It goes in parts, because one call may bring more than the change buffers can hold.
+        for (std::span rest = entries; !rest.empty();) {
+          const std::span part = rest.first(std::min(rest.size(), puts_between_drains));
+          TRY(impl.entries(*tree).put_many(impl.write_context(&locker), impl.buffer_use(), part));
+          TRY(drain_own_keys(impl, *tree));
+          rest = rest.subspan(part.size());
+        }
+        return {};
       });
 }
 
@@ -208,7 +229,7 @@ Result<bool> Tree::erase(Transaction& txn, std::string_view key) const {
         TRY(check_sizes(key));
         TRY(lock_key(impl, tree, LockMode::exclusive, key));
         TreeLocker locker(impl.locks(), tree->definition.root);
-        return btree::erase(impl.tree(tree->definition.root), impl.write_context(&locker), key);
+        return impl.entries(*tree).erase(impl.write_context(&locker), impl.buffer_use(), key);
       });
 }
 

@@ -97,11 +97,16 @@ RelationPtr Catalog::make_relation(std::string_view name, Definition definition)
     }
     dictionaries[column] = shared;
   }
+  std::shared_ptr<btree::ChangeBuffer> buffer;
+  if (definition.change_buffer != btree::no_page) {
+    buffer = tree_.tree_store.change_buffers().open(definition.change_buffer, name);
+  }
   return std::make_shared<const Relation>(
-      Relation{std::string(name), std::move(definition), std::move(dictionaries)});
+      Relation{std::string(name), std::move(definition), std::move(dictionaries), std::move(buffer)});
 }
 
 void Catalog::forget_root(PageId page) {
+  tree_.tree_store.change_buffers().forget(page);
   const std::scoped_lock lock(mutex_);
   if (const auto gone = dictionaries_.extract(page)) gone.mapped()->retire();
 }

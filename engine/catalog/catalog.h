@@ -16,6 +16,7 @@
 #include <mutex>
 
 #include "base/thread/per_processor_cache.h"
+#include "btree/tree/change_buffer.h"
 #include "engine/catalog/definition.h"
 #include "engine/dictionary/dictionary.h"
 
@@ -27,6 +28,7 @@ struct Relation {
   Definition definition;
   /// By column, and null where there is none. Columns that share a dictionary have the same object.
   std::vector<std::shared_ptr<Dictionary>> dictionaries;
+  std::shared_ptr<btree::ChangeBuffer> change_buffer{};  ///< Null if it has none.
 };
 using RelationPtr = std::shared_ptr<const Relation>;
 
@@ -75,8 +77,8 @@ class Catalog {
   /// Builds a relation from a definition. All relations that use one dictionary share a single
   /// Dictionary object, because its mutexes and marks must cover every writer.
   [[nodiscard]] RelationPtr make_relation(std::string_view name, Definition definition);
-  /// Call this before freeing a page. If it is the root of a dictionary, that object is dropped, so
-  /// that it cannot be mistaken for a later dictionary on the same page.
+  /// Call this before freeing a page. If it is the root of a dictionary or a change buffer, that
+  /// object is dropped, so that it cannot be mistaken for a later one on the same page.
   void forget_root(PageId page);
 
  private:

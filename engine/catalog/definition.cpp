@@ -18,6 +18,7 @@ constexpr char shared_dictionary_extra = 1;
 constexpr char retention_extra = 2;
 constexpr char retained_from_extra = 3;
 constexpr char time_doubts_extra = 4;
+constexpr char change_buffer_extra = 5;
 constexpr unsigned zoneless_flag = 1;
 constexpr unsigned suspended_flag = 2;
 constexpr unsigned dates_flag = 4;
@@ -148,6 +149,7 @@ std::vector<PageId> Definition::roots() const {
     if (is_first_member(i)) all.push_back(columns[i].dictionary);
   }
   for (const IndexDefinition& index : indexes) all.push_back(index.root);
+  if (change_buffer != btree::no_page) all.push_back(change_buffer);
   return all;
 }
 
@@ -226,6 +228,10 @@ std::string Definition::encode() const {
     append_varint(out, column);
     out += static_cast<char>(flags_of(doubts));
   }
+  if (change_buffer != btree::no_page) {
+    out += change_buffer_extra;
+    append_varint(out, change_buffer);
+  }
   return out;
 }
 
@@ -265,6 +271,11 @@ Result<Definition> Definition::decode(std::string_view name, std::string_view by
   if (!in.ok()) return damaged("its retention rule is cut short, or has an invalid age or column");
   while (in.ok() && take_extra(in, time_doubts_extra)) parse_time_doubts(in, definition);
   if (!in.ok()) return damaged("a note on a column's times is cut short or invalid");
+  if (!definition.is_table() && take_extra(in, change_buffer_extra)) {
+    definition.change_buffer = in.varint<PageId>();
+    in.require(definition.change_buffer != btree::no_page && definition.change_buffer != definition.root);
+    if (!in.ok()) return damaged("the root of its change buffer is cut short or invalid");
+  }
   if (!in.done()) return damaged(fmt::format("{} bytes follow its end", in.rest().size()));
   return definition;
 }

@@ -10,6 +10,7 @@
 //                4 has dates)
 //     3          the first row id that retention may have erased
 //     4          doubts about a column's times: its position, flags (1 byte, as in a rule)
+//     5          the root of a key-value tree's change buffer
 //
 // A name is its length and then its bytes. All other numbers are varints. A root is the id of a
 // tree's root page, which never moves and so identifies the tree.
@@ -106,9 +107,11 @@ struct Definition {
   std::uint64_t retained_from = 0;
   /// By the position of the column. They are kept here for a rule that is set later.
   std::map<std::size_t, TimeDoubts> time_doubts{};
+  /// The root of its change buffer. Only key-value trees have one, and only since format 2.
+  PageId change_buffer = btree::no_page;
 
   [[nodiscard]] bool is_table() const { return !columns.empty(); }
-  /// Returns the roots of all its trees: the rows or entries, the dictionaries and the indexes.
+  /// Returns the roots of all its trees: the rows or entries, the dictionaries, the indexes and the change buffer.
   [[nodiscard]] std::vector<PageId> roots() const;
   [[nodiscard]] Schema schema() const;
   [[nodiscard]] std::vector<SharedDictionary> shared_dictionaries() const;

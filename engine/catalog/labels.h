@@ -11,6 +11,10 @@ namespace espalier::engine {
   return fmt::format("tree '{}'", name);
 }
 
+[[nodiscard]] inline std::string change_buffer_label(std::string_view tree) {
+  return fmt::format("the change buffer of tree '{}'", tree);
+}
+
 [[nodiscard]] inline std::string table_label(const Relation& table) {
   return fmt::format("table '{}'", table.name);
 }

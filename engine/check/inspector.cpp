@@ -39,6 +39,34 @@ Status measure_space(StorageManager& storage, Stats& stats) {
   return {};
 }
 
+/// Verifies a key-value tree and its change buffer. The shape is the tree's, but it counts the keys
+/// that are only in the buffer, and the buffer's pages unless it is empty.
+Result<TreeShape> walk_key_value_tree(TreeVerifier& verifier, btree::TreeStore& tree_store,
+                                      std::string_view name, const Definition& tree) {
+  const std::size_t problems = verifier.problem_count();
+  TreeShape shape = TRY(verifier.walk(tree.root, PageKind::entries, tree_label(name)));
+  if (tree.change_buffer == btree::no_page) return shape;
+  const bool tree_is_sound = verifier.problem_count() == problems;
+  const auto visit = [&](PageId id, const char* leaf) -> Status {
+    if (btree::header_of(leaf).table != tree.root) {
+      return fail(ErrorCode::corrupt, "page {} does not name the tree that it belongs to", id);
+    }
+    const btree::NodeView node(leaf);
+    std::string value;
+    for (std::size_t slot = 0; tree_is_sound && slot < node.count(); ++slot) {
+      if (node.entry(slot).deleted()) continue;
+      if (!TRY(btree::get({tree_store, tree.root}, node.key(slot), value))) ++shape.entries;
+    }
+    return {};
+  };
+  const TreeShape buffer =
+      TRY(verifier.walk(tree.change_buffer, PageKind::entries, change_buffer_label(name), visit));
+  if (buffer.entries + buffer.deleted == 0) return shape;
+  shape.pages += buffer.pages;
+  shape.disk_bytes += buffer.disk_bytes;
+  return shape;
+}
+
 Status measure(Engine& engine, Stats& stats) {
   StorageManager& storage = engine.storage();
   // A dirty page has no compressed size until it is written, so write them all first.
@@ -52,7 +80,7 @@ Status measure(Engine& engine, Stats& stats) {
         } else {
           stats.trees.push_back(
               {std::string(name),
-               TRY(verifier.walk(definition.root, PageKind::entries, tree_label(name)))});
+               TRY(walk_key_value_tree(verifier, storage.tree_store(), name, definition))});
         }
         return verifier.problems().empty()
                    ? Status()
@@ -76,7 +104,7 @@ Status verify(Engine& engine, CheckReport& report) {
           const RelationPtr table = engine.catalog().make_relation(name, std::move(definition));
           report.rows += TRY(check_table(verifier, storage.tree_store(), table));
         } else {
-          TRY(verifier.walk(definition.root, PageKind::entries, tree_label(name)));
+          TRY(walk_key_value_tree(verifier, storage.tree_store(), name, definition));
         }
         return {};
       });

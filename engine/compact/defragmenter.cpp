@@ -8,6 +8,7 @@
 #include "btree/maintenance/repack.h"
 #include "btree/maintenance/siblings.h"
 #include "engine/compact/file_compactor.h"
+#include "engine/transaction/buffer_drain.h"
 
 namespace espalier::engine {
 namespace {
@@ -94,6 +95,8 @@ class Rearrangement {
     write_back().allow_quick_images(false);
     const AtExit allow_again([this] { write_back().allow_quick_images(true); });
     if (budget_.wants_holes()) TRY(compactor_.shrink());
+    TRY(open_all_buffers(engine_));
+    TRY(drain_all(engine_, [this] { return pace(std::nullopt); }));
     TRY(making_room(
         [this] { return engine_.gc().catch_up([this] { return pace(std::nullopt); }); }));
 

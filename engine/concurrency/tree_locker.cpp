@@ -9,6 +9,11 @@ namespace {
 
 LockName name_of_row(RowId id) { return {id, id}; }
 
+/// Returns the tree whose locks cover the entries of a keyed leaf.
+PageId locked_tree(PageId tree, const btree::PageHeader& leaf) {
+  return leaf.table != btree::no_page ? leaf.table : tree;
+}
+
 /// The gap before the first key shares its lock with the gap after the empty key, which is safe.
 LockName name_of_gap(btree::Locker::Previous previous) {
   return name_of_key(previous.value_or(std::string_view("")));
@@ -112,7 +117,7 @@ bool LockInspector::is_entry_being_written(PageId tree, const btree::PageHeader&
                                            std::string_view key) const {
   return leaf.kind == btree::PageKind::postings
              ? is_being_written(leaf.table, name_of_row(btree::posting_row(key)))
-             : is_being_written(tree, name_of_key(key));
+             : is_being_written(locked_tree(tree, leaf), name_of_key(key));
 }
 
 bool LockInspector::is_locked(PageId tree, const btree::PageHeader& leaf,
@@ -131,7 +136,7 @@ bool LockInspector::may_have_locks(PageId tree, const char* leaf) const {
     const btree::RowPageHeader rows = btree::row_header(leaf);
     return is_being_written(tree, {rows.first_id, btree::RowPage(leaf).ids().back().last});
   }
-  return manager_.is_in_use({header.kind == btree::PageKind::postings ? header.table : tree}) ||
+  return manager_.is_in_use({locked_tree(tree, header)}) ||
          (manager_.any_gap_locked() && manager_.is_in_use({tree, true}));
 }
 

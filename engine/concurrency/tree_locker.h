@@ -36,6 +36,10 @@ struct LockClient {
   const TransactionOptions& options;
   const btree::Snapshot* snapshot = nullptr;
 
+  /// The same transaction, but locking by other options, which must outlive the result.
+  [[nodiscard]] LockClient with(const TransactionOptions& other) const {
+    return {manager, transactions, owner, other, snapshot};
+  }
   [[nodiscard]] Status acquire(PageId tree, LockMode mode, const LockName& names) const {
     return manager.acquire(owner, {{tree}, mode, names}, LockDuration::transaction,
                            options.lock_timeout);

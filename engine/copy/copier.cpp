@@ -88,7 +88,7 @@ class Copier {
     definitions_ = TRY(read_definitions(source_.catalog(), policy_, progress_));
     for (const auto& [name, definition] : definitions_) {
       TRY(definition.is_table() ? copy_table(source_.catalog().make_relation(name, definition))
-                                : copy_tree(name, definition.root));
+                                : copy_tree(name, definition));
     }
     return {};
   }
@@ -101,8 +101,8 @@ class Copier {
     std::optional<Error> first_cause;
   };
 
-  Status copy_tree(const std::string& name, PageId root) {
-    SourceEntries entries({source_.storage().tree_store(), root}, tree_label(name), policy_,
+  Status copy_tree(const std::string& name, const Definition& from) {
+    SourceTree entries(source_.storage().tree_store(), name, from, policy_,
                           progress_);
     const Tree tree = TRY(target_.create_tree(name));
     Transaction txn = target_.begin();

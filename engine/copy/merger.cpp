@@ -3,7 +3,6 @@
 #include "base/result.h"
 #include "engine/api/handles.h"
 #include "engine/api/time_doubts.h"
-#include "engine/catalog/labels.h"
 #include "engine/copy/source_readers.h"
 #include "engine/retention/table_sweep.h"
 
@@ -54,7 +53,7 @@ class DatabaseMerger {
     for (const auto& [name, definition] : definitions) TRY(check_fit(name, definition));
     for (const auto& [name, definition] : definitions) {
       TRY(definition.is_table() ? merge_table(source_.catalog().make_relation(name, definition))
-                                : merge_tree(name, definition.root));
+                                : merge_tree(name, definition));
     }
     return report_;
   }
@@ -112,8 +111,8 @@ class DatabaseMerger {
     return {};
   }
 
-  Status merge_tree(const std::string& name, PageId root) {
-    SourceEntries entries({source_.storage().tree_store(), root}, tree_label(name), strict_,
+  Status merge_tree(const std::string& name, const Definition& from) {
+    SourceTree entries(source_.storage().tree_store(), name, from, strict_,
                           progress_);
     const std::optional<Tree> tree = TRY(if_present(target_.open_tree(name)));
     if (!tree) {

@@ -77,6 +77,23 @@ Result<std::optional<KeyValue>> SourceEntries::next() {
   }
 }
 
+SourceTree::SourceTree(btree::TreeStore& tree_store, std::string_view name, const Definition& tree,
+                       const DamagePolicy& policy, const LeafProgress& progress)
+    : tree_({tree_store, tree.root}, tree_label(name), policy, progress) {
+  if (tree.change_buffer == btree::no_page) return;
+  buffer_.emplace(btree::TreeRef{tree_store, tree.change_buffer},
+                  change_buffer_label(name) + ", without which keys may have older values", policy,
+                  progress);
+}
+
+Result<std::optional<KeyValue>> SourceTree::next() {
+  if (tree_is_spent_) in_tree_ = TRY(tree_.next());
+  if (buffer_is_spent_ && buffer_) in_buffer_ = TRY(buffer_->next());
+  tree_is_spent_ = in_tree_ && (!in_buffer_ || in_tree_->key <= in_buffer_->key);
+  buffer_is_spent_ = in_buffer_ && (!in_tree_ || in_buffer_->key <= in_tree_->key);
+  return buffer_is_spent_ ? in_buffer_ : in_tree_;
+}
+
 SourceRows::SourceRows(btree::TreeStore& tree_store, const RelationPtr& table,
                        const DamagePolicy& policy, const LeafProgress& progress)
     : table_(table),

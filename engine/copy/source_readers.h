@@ -68,6 +68,25 @@ class SourceEntries {
   std::string value_;
 };
 
+/// Reads a key-value tree merged with its change buffer, whose entries take precedence.
+class SourceTree {
+ public:
+  SourceTree(btree::TreeStore& tree_store, std::string_view name, const Definition& tree,
+             const DamagePolicy& policy, const LeafProgress& progress);
+
+  /// See SourceEntries::next().
+  [[nodiscard]] Result<std::optional<KeyValue>> next();
+
+ private:
+  SourceEntries tree_;
+  std::optional<SourceEntries> buffer_;
+  // The next entry of each, and whether it has been returned or passed over already.
+  std::optional<KeyValue> in_tree_;
+  std::optional<KeyValue> in_buffer_;
+  bool tree_is_spent_ = true;
+  bool buffer_is_spent_ = true;
+};
+
 class SourceRows {
  public:
   struct Sinks {

@@ -88,9 +88,11 @@ void Engine::start_threads() {
   page_writer_.start(page_writer_period, task(&Engine::write_pages_step));
   gc_.set_worker(reclaim_worker_);
   reclaim_worker_.start(reclaim_period, [retain = task(&Engine::retention_step),
+                                         drain = task(&Engine::drain_step),
                                          reclaim = task(&Engine::reclaim_step)] {
     const bool more_to_retain = retain();
-    return reclaim() || more_to_retain;
+    const bool more_to_drain = drain();
+    return reclaim() || more_to_retain || more_to_drain;
   });
 }
 
@@ -251,11 +253,16 @@ void Engine::set_retention_step(std::function<Result<bool>()> step) {
   retention_step_ = std::move(step);
 }
 
-Result<bool> Engine::retention_step() {
+void Engine::set_drain_step(std::function<Result<bool>()> step) {
+  const auto paused = pause_retention();
+  drain_step_ = std::move(step);
+}
+
+Result<bool> Engine::transaction_step(const std::function<Result<bool>()>& step) {
   TRY(require_running());
   const std::unique_lock lock(retention_mutex_, std::try_to_lock);
-  if (!lock || !retention_step_ || has_moved()) return false;
-  Result<bool> more = attempt(BackgroundTask::reclaim, retention_step_);
+  if (!lock || !step || has_moved()) return false;
+  Result<bool> more = attempt(BackgroundTask::reclaim, step);
   if (!more) note_reclaim_failure();
   return more;
 }

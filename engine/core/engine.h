@@ -3,7 +3,7 @@
 //
 // An engine that can write runs three background threads. One writes the log and syncs relaxed
 // commits, one writes dirty pages and takes checkpoints, and one runs the garbage collector, which
-// the public API calls "reclaim", and applies retention rules. Each repeats a short step. A step
+// the public API calls "reclaim", applies retention rules and drains change buffers. Each repeats a short step. A step
 // that fails is reported to the Monitor and tried again later. Tests can turn the threads off and
 // call the steps themselves.
 //
@@ -83,7 +83,10 @@ class Engine final : public HealthSource {
   [[nodiscard]] Timestamp now() const;
   /// Sets what retention_step() runs. It comes from a higher layer, because it uses transactions.
   void set_retention_step(std::function<Result<bool>()> step);
-  /// Waits for any retention step, and skips later ones while the result is held.
+  /// The same for drain_step().
+  void set_drain_step(std::function<Result<bool>()> step);
+  void wake_drain() { reclaim_worker_.wake(); }
+  /// Waits for any retention or drain step, and skips later ones while the result is held.
   [[nodiscard]] std::unique_lock<std::recursive_mutex> pause_retention() {
     return std::unique_lock(retention_mutex_);
   }
@@ -97,7 +100,8 @@ class Engine final : public HealthSource {
   [[nodiscard]] Result<bool> write_log_step();
   [[nodiscard]] Result<bool> write_pages_step();
   [[nodiscard]] Result<bool> reclaim_step();
-  [[nodiscard]] Result<bool> retention_step();
+  [[nodiscard]] Result<bool> retention_step() { return transaction_step(retention_step_); }
+  [[nodiscard]] Result<bool> drain_step() { return transaction_step(drain_step_); }
 
   /// Stops the threads, takes a last checkpoint and removes the log. No transaction may be open.
   /// Only the first call does anything.
@@ -112,6 +116,8 @@ class Engine final : public HealthSource {
   /// garbage collector, because a program that always exits before they first wake would never get
   /// space back.
   void repeat_for(Result<bool> (Engine::*step)(), std::chrono::milliseconds patience);
+  /// Runs retention_step_ or drain_step_, unless they are paused.
+  [[nodiscard]] Result<bool> transaction_step(const std::function<Result<bool>()>& step);
   void note_reclaim_failure();
   [[nodiscard]] std::unexpected<Error> halt_for_memory();
 
@@ -142,11 +148,18 @@ class Engine final : public HealthSource {
   // When the garbage collector last failed, and how often it has run out of work since.
   std::atomic<std::chrono::steady_clock::time_point> reclaim_failed_at_{};
   std::atomic<std::uint64_t> reclaim_rests_ = 0;
-  std::recursive_mutex retention_mutex_;  // Held through a retention step, and guards the function.
+  std::recursive_mutex retention_mutex_;  // Guards these two, and is held while they run.
   std::function<Result<bool>()> retention_step_;
+  std::function<Result<bool>()> drain_step_;
   Worker log_writer_;
   Worker page_writer_;
   Worker reclaim_worker_;
 };
+
+/// Returns a pointer that does not own the engine, for a transaction that the engine outlives. An
+/// owning one could make the engine close on its own background thread.
+[[nodiscard]] inline std::shared_ptr<Engine> borrowed(Engine& engine) {
+  return {std::shared_ptr<Engine>(), &engine};
+}
 
 }  // namespace espalier::engine

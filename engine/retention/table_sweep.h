@@ -21,12 +21,6 @@
 
 namespace espalier::engine {
 
-/// Returns a pointer that does not own the engine, for a transaction that the engine outlives. An
-/// owning one could make the engine close on its own background thread.
-[[nodiscard]] inline std::shared_ptr<Engine> borrowed(Engine& engine) {
-  return {std::shared_ptr<Engine>(), &engine};
-}
-
 /// For one thread at a time.
 class TableSweep {
  public:

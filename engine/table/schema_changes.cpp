@@ -2,6 +2,7 @@
 
 #include <espalier/limits.h>
 
+#include "base/invariant.h"
 #include "btree/tree/row_tree.h"
 #include "engine/index/index_builder.h"
 #include "engine/table/shared_dictionaries.h"
@@ -74,6 +75,9 @@ Status give_dictionary(TransactionImpl& txn, ColumnDefinition& column) {
 Status give_empty_trees(TransactionImpl& txn, Definition& definition, RowId next_row = 1) {
   const PageKind kind = definition.is_table() ? PageKind::rows : PageKind::entries;
   definition.root = TRY(btree::create_tree(txn.tree_store(), kind, btree::no_page, next_row));
+  if (!definition.is_table()) {
+    definition.change_buffer = TRY(btree::create_change_buffer(txn.tree(definition.root)));
+  }
   for (std::size_t i = 0; i < definition.columns.size(); ++i) {
     const std::size_t first = definition.members_with(i).front();
     if (first == i) TRY(give_dictionary(txn, definition.columns[i]));
@@ -122,6 +126,15 @@ Status create_relation(TransactionImpl& txn, std::string_view name,
   TRY(txn.tree_store().make_room(WriteIntent::add));
   TRY(give_empty_trees(txn, definition));
   return txn.redefine(name, nullptr, &definition, WriteIntent::add);
+}
+
+Status add_change_buffer(TransactionImpl& txn, std::string_view name) {
+  return change(txn, name, RelationKind::tree, WriteIntent::add,
+                [&](const RelationPtr&, Definition& tree) -> Status {
+                  INVARIANT(tree.change_buffer == btree::no_page);
+                  tree.change_buffer = TRY(btree::create_change_buffer(txn.tree(tree.root)));
+                  return {};
+                });
 }
 
 Status drop_relation(TransactionImpl& txn, std::string_view name) {

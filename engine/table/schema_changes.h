@@ -15,6 +15,8 @@ namespace espalier::engine {
 /// Creates a table, or a key-value tree if `columns` is empty.
 [[nodiscard]] Status create_relation(TransactionImpl& txn, std::string_view name,
                                      std::span<const Column> columns);
+/// For a key-value tree that was made in format 1, and so has none.
+[[nodiscard]] Status add_change_buffer(TransactionImpl& txn, std::string_view name);
 [[nodiscard]] Status drop_relation(TransactionImpl& txn, std::string_view name);
 /// Replaces the relation's trees with empty ones. A table does not reuse its old row ids.
 [[nodiscard]] Status truncate_relation(TransactionImpl& txn, std::string_view name);

@@ -4,6 +4,7 @@
 
 #include "btree/tree/undo.h"
 #include "engine/concurrency/snapshot_start.h"
+#include "engine/transaction/buffer_drain.h"
 
 namespace espalier::engine {
 namespace {
@@ -192,6 +193,7 @@ void TransactionImpl::end() {
   recent_ = nullptr;
   ever_used_.clear();
   if (garbage > 0) help_reclaim(garbage);
+  if (buffer_use_.bytes > 0) help_drain(*engine_);
   engine_.reset();
 }
 

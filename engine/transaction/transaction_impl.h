@@ -24,6 +24,7 @@
 
 #include "base/at_exit.h"
 #include "base/result.h"
+#include "btree/tree/buffered_tree.h"
 #include "btree/tree/snapshot.h"
 #include "engine/core/engine.h"
 
@@ -96,6 +97,11 @@ class TransactionImpl {
   [[nodiscard]] Engine& engine() { return *engine_; }
   [[nodiscard]] btree::TreeStore& tree_store() { return engine_->storage().tree_store(); }
   [[nodiscard]] btree::TreeRef tree(PageId root) { return {tree_store(), root}; }
+  /// The entries of a key-value tree.
+  [[nodiscard]] btree::BufferedTree entries(const Relation& relation) {
+    return {tree(relation.definition.root), relation.change_buffer.get()};
+  }
+  [[nodiscard]] btree::BufferUse& buffer_use() { return buffer_use_; }
   [[nodiscard]] Isolation isolation() const { return options_.isolation; }
   /// Null unless the transaction reads through a snapshot. Code that reads a table's pages other
   /// than through a TreeLocker must then ask Snapshot::has_versions().
@@ -172,6 +178,7 @@ class TransactionImpl {
   RelationKind recent_kind_ = RelationKind::any;
   btree::RecentLeaf recent_leaf_;
   btree::RecentLeaf recent_append_;
+  btree::BufferUse buffer_use_;
   // Every table used, by root, so that undo can flush its reference counts even after a
   // redefinition.
   std::map<PageId, RelationPtr> ever_used_;

@@ -3,10 +3,28 @@
 #include "base/io/system_files.h"
 #include "engine/api/database_call.h"
 #include "engine/api/handles.h"
+#include "engine/table/schema_changes.h"
 #include "engine/upgrade/summary_filler.h"
 
 namespace espalier {
 namespace engine {
+namespace {
+
+/// A tree works without a change buffer too, so this may be cut short and done again.
+Status add_change_buffers(Database& database) {
+  return database.transact([](Transaction& txn) -> Status {
+    for (const std::string& name : TRY(txn.tree_names())) {
+      const auto has_one = [](TransactionImpl&, const RelationPtr& tree) -> Result<bool> {
+        return tree->change_buffer != nullptr;
+      };
+      if (TRY(read_from(txn, name, RelationKind::tree, has_one))) continue;
+      TRY(run_change(txn, add_change_buffer, name));
+    }
+    return {};
+  });
+}
+
+}  // namespace
 
 Result<UpgradeReport> upgrade_file(const Environment& environment,
                                    const std::filesystem::path& path,
@@ -21,6 +39,7 @@ Result<UpgradeReport> upgrade_file(const Environment& environment,
   const Options how{.mode = OpenMode::read_write, .cache_bytes = options.cache_bytes};
   Database database =
       TRY(Handles::adopt(TRY(Engine::open(environment, path, how, convert_storage))));
+  TRY(add_change_buffers(database));
   TRY(database.close());
   return report;
 }

@@ -18,9 +18,9 @@ espalier_test(escalation
 
 espalier_test(snapshot
   SOURCES
-    concurrency/snapshot_history_test.cpp concurrency/snapshot_test.cpp
+    api/change_buffer_test.cpp concurrency/snapshot_history_test.cpp concurrency/snapshot_test.cpp
   LIBS espalier espalier_simulated_disk
-  THREADED *Threads* SnapshotRaces.*)
+  THREADED *Threads* *Waited* SnapshotRaces.*)
 
 espalier_test(retention
   SOURCES retention/retention_test.cpp

@@ -1,5 +1,7 @@
 #include "tools/crashtest/workload.h"
 
+#include "engine/transaction/buffer_drain.h"
+
 #include <thread>
 
 #include "engine/api/handles.h"
@@ -128,6 +130,7 @@ Status Workload::background_step() {
 
 Status Workload::reclaim() {
   if (dice_.one_in(4)) return database_.wait_for_reclaim();
+  if (dice_.one_in(4)) TRY(engine::drain_some(engine_));
   for (std::uint64_t left = 1 + dice_.below(8); left > 0; --left) TRY(engine_.reclaim_step());
   return {};
 }

@@ -71,11 +71,12 @@ Result<bool> BufferedTree::find_buffered(std::string_view key, std::string& valu
 }
 
 bool BufferedTree::takes_new_keys(const WriteContext& context) const {
+  if (buffer_ == nullptr || buffer_->is_held() || context.locker->gaps_are_guarded()) return false;
+  const ChangeBuffers& buffers = tree_.tree_store.change_buffers();
   buffer::BufferPool& pool = tree_.tree_store.pool();
   // A database that fits in the cache does better to read its leaves once and for all.
-  return buffer_ != nullptr && pool.store().id_limit() > pool.frame_count() &&
-         tree_.tree_store.change_buffers().fullness() != ChangeBuffers::Fullness::overfull &&
-         !buffer_->is_held() && !context.locker->gaps_are_guarded();
+  return buffers.fullness() != ChangeBuffers::Fullness::overfull &&
+         (buffers.is_eager() || pool.store().id_limit() > pool.frame_count());
 }
 
 Status BufferedTree::put(const WriteContext& context, BufferUse& use, std::string_view key,
@@ -92,10 +93,14 @@ Status BufferedTree::put_small(const WriteContext& context, BufferUse& use, std:
   if (std::string old; !is_known_empty() && TRY(find_buffered(key, old))) {
     return btree::put(buffer_tree(), with_recent(context, use.recent), key, value);
   }
-  const PageId missed = TRY(put_if_cached(tree_, context, key, value));
-  if (missed == no_page) return {};
-  // Two misses of one leaf in a row suggest keys in order, for which reading it is cheaper.
-  if (std::exchange(use.missed_leaf, missed) != missed && takes_new_keys(context) &&
+  if (!tree_.tree_store.change_buffers().is_eager()) {
+    const PageId missed = TRY(put_if_cached(tree_, context, key, value));
+    if (missed == no_page) return {};
+    // Two misses of one leaf in a row suggest keys in order, for which reading it is cheaper.
+    if (std::exchange(use.missed_leaf, missed) == missed)
+      return btree::put(tree_, context, key, value);
+  }
+  if (takes_new_keys(context) &&
       TRY(put_unless_guarded(buffer_tree(), with_recent(context, use.recent), key, value))) {
     use.bytes += bytes_in_leaf(key, {EntryState::live, value});
     return {};

@@ -123,6 +123,11 @@ class ChangeBuffers {
 
   explicit ChangeBuffers(std::uint64_t cache_bytes);
 
+  /// For tests on small trees: while this is set, puts are buffered even if their leaves are
+  /// cached.
+  void set_eager(bool eager) { is_eager_ = eager; }
+  [[nodiscard]] bool is_eager() const { return is_eager_.load(std::memory_order_relaxed); }
+
   [[nodiscard]] std::int64_t limit() const { return limit_; }
   [[nodiscard]] Fullness fullness() const;
   /// The arrivals in all buffers together.
@@ -149,6 +154,7 @@ class ChangeBuffers {
   void grow(ChangeBuffer& buffer, std::int64_t bytes);
 
   const std::int64_t limit_;
+  std::atomic<bool> is_eager_ = false;
   alignas(cache_line) mutable std::mutex mutex_;  // Guards the maps, and changes to the counts.
   std::atomic<std::int64_t> bytes_ = 0;
   std::atomic<std::uint64_t> arrivals_ = 0;

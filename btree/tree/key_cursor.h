@@ -52,8 +52,13 @@ class Overlay {
 /// where it was. For use by one thread.
 class KeyCursor {
  public:
-  explicit KeyCursor(TreeRef tree, KeyRange range = {}, Locker* locker = nullptr, Overlay* overlay = nullptr)
-      : tree_(tree), range_(std::move(range)), locker_(locker), overlay_(overlay), marks_(tree.root, locker) {}
+  explicit KeyCursor(TreeRef tree, KeyRange range = {}, Locker* locker = nullptr,
+                     Overlay* overlay = nullptr)
+      : tree_(tree),
+        range_(std::move(range)),
+        locker_(locker),
+        overlay_(overlay),
+        marks_(tree.root, locker) {}
   KeyCursor(const KeyCursor&) = delete;
   KeyCursor& operator=(const KeyCursor&) = delete;
 
@@ -123,10 +128,10 @@ class KeyCursor {
   State state_ = State::unplaced;
   std::string key_;
   std::string value_;
-  std::string reference_;  // The OverflowRef of the entry just found, if it has one.
-  std::string origin_;     // What key_ was before this move.
+  std::string reference_;     // The OverflowRef of the entry just found, if it has one.
+  std::string origin_;        // What key_ was before this move.
   std::string origin_value_;  // With an overlay, what value_ was.
-  std::string attempt_;    // With an overlay, what key_ was before this attempt.
+  std::string attempt_;       // With an overlay, what key_ was before this attempt.
   std::string candidate_;
   std::string old_value_;      // The value of candidate_, if a snapshot sees an old one.
   buffer::Bookmark bookmark_;  // The leaf in which key_ was found, at key_place_.

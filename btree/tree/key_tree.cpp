@@ -79,14 +79,16 @@ bool admit_arrival(TreeRef buffer, const WriteContext& context) {
 
 /// Performs a set_entry, flush_count or start_count record, and purges or splits the leaf until it
 /// fits. It declines if admit_arrival() does, or if `missed` is given and is set (see Descent).
-Result<SetOutcome> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& record, PageId* missed = nullptr) {
+Result<SetOutcome> set_entry(TreeRef tree, const WriteContext& context, LogRecord&& record,
+                             PageId* missed = nullptr) {
   std::string old_value;
   while (true) {
     TRY(tree.tree_store.make_room(context.intent));
     PlaceSearch at;
     ChangedPages pages{revisit_recent_leaf(tree, context, record.key, at)};
     if (!pages[0]) {
-      pages[0] = TRY(find_key_leaf(tree, record.key, {.mode = LatchMode::exclusive, .missed = missed}));
+      pages[0] =
+          TRY(find_key_leaf(tree, record.key, {.mode = LatchMode::exclusive, .missed = missed}));
       if (!pages[0]) return SetOutcome::declined;
       at = KeyLeaf(pages[0].bytes()).search(record.key);
     }
@@ -116,7 +118,8 @@ Result<SetOutcome> set_entry(TreeRef tree, const WriteContext& context, LogRecor
       note_recent_leaf(tree, context, pages[0], !at.found);
       if (in_buffer) {
         tree.tree_store.change_buffers().note_growth(
-            tree.root, bytes_in_leaf(record.key, record.new_entry()) - bytes_in_leaf(record.key, old));
+            tree.root,
+            bytes_in_leaf(record.key, record.new_entry()) - bytes_in_leaf(record.key, old));
       }
       return old.deleted() ? SetOutcome::was_not_live : SetOutcome::was_live;
     }
@@ -211,18 +214,22 @@ Status put(TreeRef tree, const WriteContext& context, std::string_view key,
 Result<PageId> put_if_cached(TreeRef tree, const WriteContext& context, std::string_view key,
                              std::string_view value) {
   PageId missed = no_page;
-  TRY(set_entry(tree, context, LogRecord::set_entry(tree.root, key, {EntryState::live, value}), &missed));
+  TRY(set_entry(tree, context, LogRecord::set_entry(tree.root, key, {EntryState::live, value}),
+                &missed));
   return missed;
 }
 
 Result<bool> put_unless_guarded(TreeRef buffer, const WriteContext& context, std::string_view key,
                                 std::string_view value) {
-  return TRY(set_entry(buffer, context, LogRecord::set_entry(buffer.root, key, {EntryState::live, value}))) != SetOutcome::declined;
+  return TRY(set_entry(buffer, context,
+                       LogRecord::set_entry(buffer.root, key, {EntryState::live, value}))) !=
+         SetOutcome::declined;
 }
 
 Result<bool> erase(TreeRef tree, const WriteContext& context, std::string_view key) {
   return TRY(set_entry(tree, context.erasing(),
-                   LogRecord::set_entry(tree.root, key, {EntryState::deleted}))) == SetOutcome::was_live;
+                       LogRecord::set_entry(tree.root, key, {EntryState::deleted}))) ==
+         SetOutcome::was_live;
 }
 
 Status restore(TreeRef tree, const WriteContext& context, std::string_view key, Entry entry) {

@@ -56,8 +56,9 @@ std::unexpected<Error> missing_page(PageId id) {
 }
 
 TreeStore::TreeStore(buffer::BufferPool& pool)
-    : pool_(pool), versions_(std::make_unique<VersionStore>()),
- change_buffers_(std::make_unique<ChangeBuffers>(pool.frame_count() * page_size)) {}
+    : pool_(pool),
+      versions_(std::make_unique<VersionStore>()),
+      change_buffers_(std::make_unique<ChangeBuffers>(pool.frame_count() * page_size)) {}
 
 TreeStore::~TreeStore() = default;
 

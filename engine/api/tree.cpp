@@ -37,7 +37,8 @@ class engine::TreeScan {
 
   [[nodiscard]] std::optional<btree::BufferOverlay> make_overlay(const KeyRange& range) {
     if (!tree_->change_buffer) return std::nullopt;
-    return std::optional<btree::BufferOverlay>(std::in_place, txn_->entries(*tree_), range, locker_, unlocked_);
+    return std::optional<btree::BufferOverlay>(std::in_place, txn_->entries(*tree_), range, locker_,
+                                               unlocked_);
   }
 
   std::shared_ptr<TransactionImpl> txn_;
@@ -192,14 +193,14 @@ Result<std::vector<std::optional<std::string>>> Tree::get_many(
 }
 
 Status Tree::put(Transaction& txn, std::string_view key, std::string_view value) const {
-  return write_to(txn, name_, a_tree,
-                  [&](TransactionImpl& impl, const RelationPtr& tree) -> Status {
-                    TRY(check_sizes(key, value));
-                    TRY(lock_key(impl, tree, LockMode::exclusive, key));
-                    TreeLocker locker(impl.locks(), tree->definition.root);
-                    TRY(impl.entries(*tree).put(impl.write_context(&locker), impl.buffer_use(), key, value));
-                    return impl.buffer_use().bytes > 0 ? drain_own_keys(impl, *tree) : Status();
-                  });
+  return write_to(
+      txn, name_, a_tree, [&](TransactionImpl& impl, const RelationPtr& tree) -> Status {
+        TRY(check_sizes(key, value));
+        TRY(lock_key(impl, tree, LockMode::exclusive, key));
+        TreeLocker locker(impl.locks(), tree->definition.root);
+        TRY(impl.entries(*tree).put(impl.write_context(&locker), impl.buffer_use(), key, value));
+        return impl.buffer_use().bytes > 0 ? drain_own_keys(impl, *tree) : Status();
+      });
 }
 
 Status Tree::put_many(Transaction& txn, std::span<const KeyValue> entries) const {

@@ -101,8 +101,8 @@ RelationPtr Catalog::make_relation(std::string_view name, Definition definition)
   if (definition.change_buffer != btree::no_page) {
     buffer = tree_.tree_store.change_buffers().open(definition.change_buffer, name);
   }
-  return std::make_shared<const Relation>(
-      Relation{std::string(name), std::move(definition), std::move(dictionaries), std::move(buffer)});
+  return std::make_shared<const Relation>(Relation{std::string(name), std::move(definition),
+                                                   std::move(dictionaries), std::move(buffer)});
 }
 
 void Catalog::forget_root(PageId page) {

@@ -273,7 +273,8 @@ Result<Definition> Definition::decode(std::string_view name, std::string_view by
   if (!in.ok()) return damaged("a note on a column's times is cut short or invalid");
   if (!definition.is_table() && take_extra(in, change_buffer_extra)) {
     definition.change_buffer = in.varint<PageId>();
-    in.require(definition.change_buffer != btree::no_page && definition.change_buffer != definition.root);
+    in.require(definition.change_buffer != btree::no_page &&
+               definition.change_buffer != definition.root);
     if (!in.ok()) return damaged("the root of its change buffer is cut short or invalid");
   }
   if (!in.done()) return damaged(fmt::format("{} bytes follow its end", in.rest().size()));

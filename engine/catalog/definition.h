@@ -111,7 +111,8 @@ struct Definition {
   PageId change_buffer = btree::no_page;
 
   [[nodiscard]] bool is_table() const { return !columns.empty(); }
-  /// Returns the roots of all its trees: the rows or entries, the dictionaries, the indexes and the change buffer.
+  /// Returns the roots of all its trees: the rows or entries, the dictionaries, the indexes and the
+  /// change buffer.
   [[nodiscard]] std::vector<PageId> roots() const;
   [[nodiscard]] Schema schema() const;
   [[nodiscard]] std::vector<SharedDictionary> shared_dictionaries() const;

@@ -102,8 +102,7 @@ class Copier {
   };
 
   Status copy_tree(const std::string& name, const Definition& from) {
-    SourceTree entries(source_.storage().tree_store(), name, from, policy_,
-                          progress_);
+    SourceTree entries(source_.storage().tree_store(), name, from, policy_, progress_);
     const Tree tree = TRY(target_.create_tree(name));
     Transaction txn = target_.begin();
     report_.entries += TRY(tree.bulk_load(txn, [&] { return entries.next(); }, fill_));

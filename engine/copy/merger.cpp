@@ -112,8 +112,7 @@ class DatabaseMerger {
   }
 
   Status merge_tree(const std::string& name, const Definition& from) {
-    SourceTree entries(source_.storage().tree_store(), name, from, strict_,
-                          progress_);
+    SourceTree entries(source_.storage().tree_store(), name, from, strict_, progress_);
     const std::optional<Tree> tree = TRY(if_present(target_.open_tree(name)));
     if (!tree) {
       report_.entries +=

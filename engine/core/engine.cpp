@@ -87,13 +87,13 @@ void Engine::start_threads() {
   log_writer_.start(storage_->options().relaxed_window, task(&Engine::write_log_step));
   page_writer_.start(page_writer_period, task(&Engine::write_pages_step));
   gc_.set_worker(reclaim_worker_);
-  reclaim_worker_.start(reclaim_period, [retain = task(&Engine::retention_step),
-                                         drain = task(&Engine::drain_step),
-                                         reclaim = task(&Engine::reclaim_step)] {
-    const bool more_to_retain = retain();
-    const bool more_to_drain = drain();
-    return reclaim() || more_to_retain || more_to_drain;
-  });
+  reclaim_worker_.start(reclaim_period,
+                        [retain = task(&Engine::retention_step), drain = task(&Engine::drain_step),
+                         reclaim = task(&Engine::reclaim_step)] {
+                          const bool more_to_retain = retain();
+                          const bool more_to_drain = drain();
+                          return reclaim() || more_to_retain || more_to_drain;
+                        });
 }
 
 std::unexpected<Error> Engine::halt_for_memory() {

@@ -3,9 +3,9 @@
 //
 // An engine that can write runs three background threads. One writes the log and syncs relaxed
 // commits, one writes dirty pages and takes checkpoints, and one runs the garbage collector, which
-// the public API calls "reclaim", applies retention rules and drains change buffers. Each repeats a short step. A step
-// that fails is reported to the Monitor and tried again later. Tests can turn the threads off and
-// call the steps themselves.
+// the public API calls "reclaim", applies retention rules and drains change buffers. Each repeats a
+// short step. A step that fails is reported to the Monitor and tried again later. Tests can turn
+// the threads off and call the steps themselves.
 //
 // After a failure that leaves its state in doubt, such as a failed sync, the database stops
 // ("halts"): later calls fail until it is reopened and recovers.

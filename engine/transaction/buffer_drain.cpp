@@ -66,7 +66,8 @@ Result<DrainBatch> list_batch(TransactionImpl& txn, const Relation& tree, std::s
       from = cursor.key();
       return batch;
     }
-    batch.bytes_passed += btree::bytes_in_leaf(cursor.key(), {btree::EntryState::live, cursor.value()});
+    batch.bytes_passed +=
+        btree::bytes_in_leaf(cursor.key(), {btree::EntryState::live, cursor.value()});
     if (!is_wanted(cursor.key())) continue;
     batch.keys.emplace_back(cursor.key());
     if (std::exchange(last_leaf, leaf) != leaf && !pool.cached(leaf)) {
@@ -99,7 +100,8 @@ void leave_leaf(btree::TreeStore& tree_store, const btree::RecentLeaf& leaf) {
 /// Moves those keys of the batch that can be locked at once, and whose gaps nobody else guards.
 Result<Drained> move_batch(TransactionImpl& txn, const Relation& tree, const DrainBatch& batch) {
   // A leaf that cannot be read gives its error again when a key needs it.
-  if (!batch.missing_leaves.empty()) std::ignore = txn.tree_store().pool().load(batch.missing_leaves);
+  if (!batch.missing_leaves.empty())
+    std::ignore = txn.tree_store().pool().load(batch.missing_leaves);
   const LockClient locks = txn.locks().with(drain_options);
   TreeLocker locker(locks, tree.definition.root);
   btree::RecentLeaf recent;
@@ -147,8 +149,9 @@ Result<Drained> drain_step(Engine& engine, ChangeBuffer& buffer, std::string* fr
     const RelationPtr tree = TRY(use_tree_of(txn, buffer));
     if (!tree) return Drained();
     std::unique_lock lock(buffer.sweep().mutex);
-    const DrainBatch batch = TRY(list_batch(txn, *tree, from != nullptr ? *from : buffer.sweep().from,
-                                            [](std::string_view) { return true; }));
+    const DrainBatch batch =
+        TRY(list_batch(txn, *tree, from != nullptr ? *from : buffer.sweep().from,
+                       [](std::string_view) { return true; }));
     lock.unlock();
     return move_batch(txn, *tree, batch);
   }));

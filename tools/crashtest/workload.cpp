@@ -1,10 +1,9 @@
 #include "tools/crashtest/workload.h"
 
-#include "engine/transaction/buffer_drain.h"
-
 #include <thread>
 
 #include "engine/api/handles.h"
+#include "engine/transaction/buffer_drain.h"
 #include "tools/crashtest/statements.h"
 
 namespace espalier::crashtest {
@@ -111,6 +110,8 @@ Status Workload::require_no_lack_of_room(std::string_view call, const Status& st
 }
 
 Status Workload::background_step() {
+  // The trees are too small to need their change buffers, so these are made to work half the time.
+  engine_.storage().tree_store().change_buffers().set_eager(dice_.one_in(2));
   if (dice_.one_in(12) && !rearranging_) return rearrange();
   const std::uint64_t commits = model_.commits();
   switch (dice_.below(12)) {

@@ -108,9 +108,10 @@ TEST_F(Rearranging, PiecesOfLargeValuesDoNotCountAsLeaves) {
   }
   const TreeShape shape = must(database.stats()).trees.at(0).shape;
   ASSERT_GT(shape.leaves_out_of_order, 0U);
-  const auto with_the_catalog = static_cast<double>(shape.leaves + 1);
+  // The catalog and the tree's empty change buffer have one leaf each.
+  const auto all_leaves = static_cast<double>(shape.leaves + 2);
   EXPECT_DOUBLE_EQ(must(database.linearize()).before.out_of_order,
-                   static_cast<double>(shape.leaves_out_of_order) / with_the_catalog);
+                   static_cast<double>(shape.leaves_out_of_order) / all_leaves);
 }
 
 TEST_F(Rearranging, AReaderThatStaysEndsItAndIsCounted) {

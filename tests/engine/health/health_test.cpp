@@ -120,7 +120,7 @@ TEST_F(BackgroundWork, TheBacklogShowsUntilItIsReclaimed) {
     return txn.drop("dropped");
   }));
   EXPECT_GT(db_->health().leaves_to_purge, 0);
-  EXPECT_EQ(db_->health().orphan_pages, 1);
+  EXPECT_EQ(db_->health().orphan_pages, 2);  // The tree and its change buffer.
   must(db_->wait_for_reclaim());
   EXPECT_EQ(db_->health().leaves_to_purge, 0);
   EXPECT_EQ(db_->health().orphan_pages, 0);

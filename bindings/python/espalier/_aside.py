@@ -18,7 +18,7 @@ def run_aside(work: Callable[[], T], stop: Callable[[], None] | None = None) -> 
         return work()
     results: list[T] = []
     errors: list[BaseException] = []
-    ended = threading.Event()
+    ended, abandoned = threading.Event(), threading.Event()
 
     def run() -> None:
         try:
@@ -26,6 +26,8 @@ def run_aside(work: Callable[[], T], stop: Callable[[], None] | None = None) -> 
         except BaseException as error:
             errors.append(error)
         finally:
+            if abandoned.is_set():
+                results.clear()
             ended.set()
 
     thread = threading.Thread(target=run, name="espalier", daemon=True)
@@ -38,6 +40,9 @@ def run_aside(work: Callable[[], T], stop: Callable[[], None] | None = None) -> 
         while not ended.wait(0.05):
             pass
     except BaseException:
+        # The traceback keeps this frame, which must not keep a result such as an open database.
+        abandoned.set()
+        results.clear()
         if stop is not None:
             stop()
             if thread.is_alive():

@@ -80,7 +80,7 @@ class DataWarning(UserWarning):
     """The call succeeded, but there is something about the data that you should know."""
 
 
-# By the numbers of the library's ErrorCode, which never change.
+# For the native module, by the numbers of the library's ErrorCode, which never change.
 _BY_CODE: dict[int, type[Error]] = {
     1: InvalidArgumentError,
     2: NotFoundError,
@@ -99,8 +99,3 @@ _BY_CODE: dict[int, type[Error]] = {
     15: OutcomeUnknownError,
     16: OutOfMemoryError,
 }
-
-
-def _from_code(code: int, message: str) -> Error:
-    """The native module makes its exceptions with this."""
-    return _BY_CODE.get(code, Error)(message)

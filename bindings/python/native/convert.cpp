@@ -4,13 +4,23 @@
 #include "formats/values/text.h"
 
 namespace espalier::python {
+namespace {
+
+// It is never released, so that errors can be raised while the interpreter shuts down.
+nb::handle exception_classes;
+
+}  // namespace
+
+void import_exceptions() {
+  exception_classes =
+      nb::object(nb::module_::import_("espalier.errors").attr("_BY_CODE")).release();
+}
 
 nb::object exception_for(const Error& error) {
   const std::string& message = error.message();
   const nb::object text =
       checked(PyUnicode_DecodeUTF8(message.data(), std::ssize(message), "backslashreplace"));
-  return nb::module_::import_("espalier.errors")
-      .attr("_from_code")(static_cast<int>(error.code()), text);
+  return exception_classes[nb::int_(static_cast<int>(error.code()))](text);
 }
 
 void throw_error(const Error& error) {
@@ -104,11 +114,12 @@ TableSpec columns_from(nb::handle columns) {
 }
 
 nb::object to_str(std::string_view text) {
-  return checked(PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "surrogateescape"));
+  return checked(
+      PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "surrogateescape"));
 }
 
 nb::object to_bytes(std::string_view bytes) {
-  return checked(PyBytes_FromStringAndSize(bytes.data(), std::ssize(bytes)));
+  return checked(PyBytes_FromStringAndSize(bytes.data(), static_cast<Py_ssize_t>(bytes.size())));
 }
 
 nb::list to_strs(const std::vector<std::string>& texts) { return to_list(texts, to_str); }

@@ -17,6 +17,9 @@ namespace espalier::python {
 
 namespace nb = nanobind;
 
+/// Must be called once before the others.
+void import_exceptions();
+
 /// Returns the exception of `espalier.errors` that stands for the error.
 [[nodiscard]] nb::object exception_for(const Error& error);
 [[noreturn]] void throw_error(const Error& error);

@@ -108,10 +108,10 @@ nb::object session_retention(SessionRef& self, nb::handle name) {
 
 /// Runs `use(txn, table, rule)` on the rule that the arguments ask for.
 template <class Use>
-auto with_revised_rule(SessionRef& self, nb::handle name, nb::handle seconds, nb::handle time,
+auto with_revised_rule(SessionRef& self, nb::handle name, nb::handle age_seconds, nb::handle time,
                        const Use& use) {
   std::optional<std::chrono::seconds> age;
-  if (!seconds.is_none()) age = std::chrono::seconds(integer_from(seconds, "an age"));
+  if (!age_seconds.is_none()) age = std::chrono::seconds(integer_from(age_seconds, "an age"));
   const std::string column = name_from(time);
   return self->run_on_table(
       name_from(name),
@@ -121,16 +121,16 @@ auto with_revised_rule(SessionRef& self, nb::handle name, nb::handle seconds, nb
       });
 }
 
-void session_retain(SessionRef& self, nb::handle name, nb::handle seconds, nb::handle time) {
-  with_revised_rule(self, name, seconds, time,
+void session_retain(SessionRef& self, nb::handle name, nb::handle age_seconds, nb::handle time) {
+  with_revised_rule(self, name, age_seconds, time,
                     [](Transaction& txn, const Table& table, const RetentionRule& rule) {
                       return table.set_retention(txn, rule);
                     });
 }
 
-std::uint64_t session_count_expired(SessionRef& self, nb::handle name, nb::handle seconds,
+std::uint64_t session_count_expired(SessionRef& self, nb::handle name, nb::handle age_seconds,
                                     nb::handle time) {
-  return with_revised_rule(self, name, seconds, time,
+  return with_revised_rule(self, name, age_seconds, time,
                            [](Transaction& txn, const Table& table, const RetentionRule& rule) {
                              return table.count_expired(txn, rule);
                            });

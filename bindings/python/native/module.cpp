@@ -6,6 +6,7 @@
 NB_MODULE(_native, module) {
   using namespace espalier::python;
   nb::set_leak_warnings(false);  // Daemon threads and other libraries rightly keep objects at exit.
+  import_exceptions();
   import_datetime();
   module.def("version", [] { return to_str(espalier::version()); });
 

@@ -19,7 +19,8 @@ struct Releasing {
   ~Releasing() { reset(); }
 
   void reset() {
-    if (value.release != nullptr) value.release(&value);
+    // A foreign stream may run Python code as it is released.
+    if (value.release != nullptr) sleeping_if_unwound([this] { value.release(&value); });
   }
 
   Struct value{};

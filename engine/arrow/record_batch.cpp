@@ -31,8 +31,13 @@ Result<Block> Block::allocate(std::size_t bytes) {
   void* memory =
       ::mmap(nullptr, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (memory == MAP_FAILED) return std::unexpected(out_of_memory());
-  const bool tail_is_full = mapped - bytes < huge_page_bytes / 4;
-  ::madvise(memory, tail_is_full ? mapped : mapped - huge_page_bytes, MADV_HUGEPAGE);
+  const std::size_t huge = mapped - bytes < huge_page_bytes / 4 ? mapped : mapped - huge_page_bytes;
+  ::madvise(memory, huge, MADV_HUGEPAGE);
+#ifdef MADV_POPULATE_WRITE
+  // One call costs less than a fault for each small page. An older kernel refuses, which is
+  // harmless.
+  if (huge < bytes) ::madvise(static_cast<char*>(memory) + huge, bytes - huge, MADV_POPULATE_WRITE);
+#endif
   return Block(memory, mapped);
 }
 

@@ -237,6 +237,7 @@ TEST_F(ArrowAppend, EncodingsAndSlicesAtEveryLevel) {
     if (random() % 4 == 0) batch.add_nulls(random);
     batch.slice(random);
     std::vector<Value> expected;
+    expected.reserve(batch.values.size());
     for (const auto& value : batch.values) expected.push_back(value ? Value(*value) : Value());
     Transaction txn = db.no_wait();
     ASSERT_EQ(must(append(txn, {batch.array})), expected.size());

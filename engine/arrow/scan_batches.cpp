@@ -90,6 +90,7 @@ class ScanBatches final : public BatchSource {
       for (std::size_t room = part_rows; room > 0 && part.slices.size() < max_part_pages;) {
         if (rows_to_find_ == 0 || !TRY(find_rows(check_cancelled))) break;
         const std::size_t count = std::min({room, rows_to_find_, undealt_.rows.size()});
+        if (count < undealt_.rows.size()) TRY(prepare_to_share(*undealt_.rows.page));
         part.slices.push_back(undealt_);
         part.slices.back().rows.offsets = undealt_.rows.offsets.first(count);
         undealt_.rows = undealt_.rows.after(count);
@@ -113,6 +114,15 @@ class ScanBatches final : public BatchSource {
     }
     undealt_ = {found, found->selection()};
     return true;
+  }
+
+  /// A page that two parts share may be read by two threads, so nothing in it may be left to work
+  /// out on first use. For the other pages, that work is better left to the threads.
+  [[nodiscard]] Status prepare_to_share(const btree::RowPage& page) const {
+    for (const std::size_t column : query_.columns) {
+      if (page.column(column).may_be_templated()) std::ignore = page.variables(column);
+    }
+    return {};
   }
 
   /// Gives every part a batch.

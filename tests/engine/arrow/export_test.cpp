@@ -174,6 +174,17 @@ TEST(ArrowExport, ThreadsKeepTheOrderOfRows) {
   EXPECT_TRUE(must(reader.next()).empty());
 }
 
+TEST(ArrowExport, ThreadsShareAPageOfTemplatedCells) {
+  TestDatabase db;
+  Transaction txn = db.no_wait();
+  fill_every_kind(txn, 450);
+  // So many columns make these few rows worth several threads.
+  const ArrowScanOptions options{
+      .scan = {.columns = std::vector<std::string>(300, "message"), .execution = {.threads = 4}},
+      .batch_rows = 60};
+  EXPECT_EQ(must(StreamReader(txn, options).rest()), expected_rows(txn, options));
+}
+
 TEST(ArrowExport, DescribesAQueryWithoutReadingIt) {
   TestDatabase db;
   Transaction txn = db.no_wait();

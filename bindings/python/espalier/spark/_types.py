@@ -87,15 +87,6 @@ def to_spark(column: pyarrow.Array, field: pyarrow.Field) -> pyarrow.Array:
     return column if column.type == field.type else column.cast(field.type, safe=True)
 
 
-def from_spark(batch: pyarrow.RecordBatch) -> pyarrow.RecordBatch:
-    """Turns intervals into times of day. Appending checks their range, and converts the rest."""
-    columns = [
-        column.view(pyarrow.time64("us")) if column.type == pyarrow.duration("us") else column
-        for column in batch.columns
-    ]
-    return pyarrow.RecordBatch.from_arrays(columns, names=batch.schema.names)
-
-
 def _mapping(field: types.StructField) -> _Mapping:
     if (mapping := _MAPPINGS.get(type(field.dataType).__name__)) is None:
         raise InvalidArgumentError(

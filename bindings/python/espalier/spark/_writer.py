@@ -13,7 +13,7 @@ from .. import InvalidArgumentError
 from .. import open as open_database
 from ._folder import Job
 from ._options import WriteOptions
-from ._types import from_spark, stored_type
+from ._types import stored_type
 
 
 @dataclass
@@ -59,5 +59,5 @@ class Writer(DataSourceArrowWriter):
         ) as database:
             table = database.create_table(self._options.table, self._columns)
             for batch in batches:
-                table.append(from_spark(batch))
+                table.append(batch)
         return path

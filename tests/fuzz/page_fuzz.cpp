@@ -1,5 +1,6 @@
 // A page that unpacks is safe to read, change, split and merge, and is stored without change.
 #include "base/invariant.h"
+#include "buffer/store/compression.h"
 #include "tests/fuzz/sample_pages.h"
 
 namespace espalier::fuzz {
@@ -64,6 +65,40 @@ void use(ScratchPage& page) {
   split_and_merge(page);
 }
 
+/// Holds the zstd dictionary number 1, which has much of a keyed leaf in it.
+struct Dictionaries : buffer::ZstdDictionaryTable {
+  Dictionaries() {
+    set(1, std::make_shared<const buffer::ZstdDictionary>(
+               1, 0, '\0' + packed(keyed_leaf(PageKind::entries)).substr(8), 3));
+  }
+};
+
+std::string image_of(const ScratchPage& page, int level, const buffer::ZstdDictionary* dictionary) {
+  std::string image;
+  buffer::Compressor(level).make_image(packed(page), {}, image,
+                                       buffer::format_with_zstd_dictionaries, dictionary);
+  INVARIANT(buffer::zstd_dictionary_of(image) == (dictionary == nullptr ? 0 : 1));
+  return image;
+}
+
+/// Starts from an image that is dense, is quick, or needs a zstd dictionary.
+void fuzz_image(ByteReader in) {
+  static const Dictionaries dictionaries;
+  static const std::array<std::string, 3> sound{
+      image_of(templated_leaf(1, 60), 3, nullptr),
+      image_of(keyed_leaf(PageKind::entries), buffer::quick_compression_level, nullptr),
+      image_of(keyed_leaf(PageKind::entries), 3, dictionaries.find(1).get())};
+  static buffer::Decompressor decompressor;
+  const std::string& start = sound[in.fixed<std::uint8_t>() % sound.size()];
+  std::string bytes;
+  ScratchPage page;
+  if (decompressor.read_image(patched(start, in.rest()), buffer::PackedPage::max_bytes, bytes,
+                              &dictionaries) &&
+      unpack_page(bytes, page.data())) {
+    use(page);
+  }
+}
+
 void fuzz(ByteReader in) {
   static const std::array<std::string, 6> sound{"",
                                                 packed(keyed_leaf(PageKind::entries)),
@@ -71,9 +106,13 @@ void fuzz(ByteReader in) {
                                                 packed(row_leaf(1, 5)),
                                                 packed(guessable_leaf()),
                                                 packed(templated_leaf(1, 60))};
-  const std::string& start = sound[in.fixed<std::uint8_t>() % sound.size()];
+  const std::size_t choice = in.fixed<std::uint8_t>() % (sound.size() + 1);
+  if (choice == sound.size()) {
+    fuzz_image(in);
+    return;
+  }
   ScratchPage page;
-  if (unpack_page(patched(start, in.rest()), page.data())) use(page);
+  if (unpack_page(patched(sound[choice], in.rest()), page.data())) use(page);
 }
 
 }  // namespace

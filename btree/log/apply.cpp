@@ -292,7 +292,9 @@ bool Applier::collapse() const {
 bool Applier::create_page() const {
   ScratchPage page;
   if (!unpack_page(record_.packed_page(), page.data())) return false;
-  std::memcpy(edit(0), page.data(), page_size);
+  const PageHeader& unpacked = header_of(page.data());
+  const bool is_piece = unpacked.kind == PageKind::overflow;
+  std::memcpy(edit(0), page.data(), is_piece ? sizeof unpacked + unpacked.count : page_size);
   // Only the top of an unattached structure is listed as an orphan, and that is now this page.
   for (const PageId owned : owned_pages(bytes(0))) to_.garbage_list.remove_orphan(owned);
   to_.garbage_list.add_orphan(id(0));

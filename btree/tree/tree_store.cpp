@@ -38,7 +38,9 @@ wal::LsnRange append_record(wal::Log& log, const LogRecord& record) {
     const wal::Lsn lsn = log.append(encoded);
     return {lsn, lsn + wal::length_bytes + encoded.size()};
   };
-  if (ScratchPage encoded; record.most_bytes() <= page_size) return append(encoded.data());
+  // This has room for a record that creates a full page.
+  std::array<char, page_size + 256> usual;
+  if (record.most_bytes() <= usual.size()) return append(usual.data());
   return append(std::string(record.most_bytes(), '\0').data());
 }
 

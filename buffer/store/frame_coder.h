@@ -29,6 +29,8 @@ class FrameCoder {
   [[nodiscard]] std::string& buffer() { return buffer_; }
 
  private:
+  [[nodiscard]] std::optional<std::string_view> compress_at(std::string_view bytes, int level);
+
   struct Free {
     void operator()(ZSTD_CCtx_s* context) const;
     void operator()(ZSTD_DCtx_s* context) const;

@@ -5,4 +5,4 @@ espalier_layer(buffer SOURCES
   store/free_space.cpp store/page_map.cpp store/page_mover.cpp store/page_reader.cpp
   store/page_store.cpp store/page_writer.cpp store/retired_space.cpp store/space_audit.cpp
   store/page_packer.cpp store/saved_summaries.cpp store/stored_checkpoint.cpp
-  cache/buffer_pool.cpp cache/frame_table.cpp cache/write_back.cpp)
+  cache/buffer_pool.cpp cache/frame_table.cpp cache/page_loader.cpp cache/write_back.cpp)

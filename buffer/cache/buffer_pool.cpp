@@ -13,6 +13,7 @@ namespace {
 
 constexpr std::uint8_t max_uses = 3;
 constexpr std::size_t max_read_ahead = 32;
+constexpr std::size_t least_clean_frames = 4;
 constexpr std::size_t frames_for_huge_pages = 1024;
 
 /// The frame was found without the pool's mutex and may hold another page by now, so its id is
@@ -79,10 +80,13 @@ Result<std::unique_ptr<BufferPool>> BufferPool::create(PageStore& store, PageCod
 
 BufferPool::BufferPool(PageStore& store, PageCodec codec, MappedMemory memory, std::size_t frames)
     : store_(store),
-      codec_(codec),
+      loader_(store, codec),
       table_(std::move(memory), frames),
-      // The limit leaves clean frames in the clock, so that reads seldom have to write.
-      write_back_(table_.frames(), frames - table_.probation_size() - (frames / 8), store, codec) {}
+      // The limit leaves clean frames in the clock, so that reads seldom have to write. It leaves
+      // few, because a page that is cleaned long before its eviction is often changed again.
+      write_back_(table_.frames(),
+                  frames - table_.probation_size() - std::max(least_clean_frames, frames / 32),
+                  store, codec) {}
 
 LatchedPage BufferPool::latch(PageId id, LatchMode mode, Access access) {
   Frame* frame = table_.find(id);
@@ -196,7 +200,7 @@ Status BufferPool::load(std::span<const PageId> ids) {
     return {};
   }
   std::vector<PageId> wanted{ids.front()};
-  std::vector<bool> loaded(ids.size());
+  std::vector<PageLoader::Target> targets(ids.size());
   // The ids must leave loading_ even if memory runs out, or other threads would wait for ever.
   Status status = or_out_of_memory([&] {
     loading_.insert(ids.front());
@@ -208,11 +212,8 @@ Status BufferPool::load(std::span<const PageId> ids) {
       loading_.insert(id);
     }
     lock.unlock();
-    return store_.read(wanted, [&](std::size_t i, std::string_view packed) {
-      Status unpacked = codec_.unpack(packed, frames[i]->bytes);
-      loaded[i] = unpacked.has_value();
-      return unpacked;
-    });
+    for (std::size_t i = 0; i < frames.size(); ++i) targets[i].bytes = frames[i]->bytes;
+    return loader_.load(wanted, targets);
   });
 
   if (!lock) lock.lock();
@@ -223,13 +224,13 @@ Status BufferPool::load(std::span<const PageId> ids) {
   for (std::size_t i = wanted.size(); i-- > 0;) {
     // A stored page carries no log position, so it gets one that is certain not to be too early.
     frames[i]->page_lsn = table_.evicted_lsn();
-    if (loaded[i]) {
+    if (targets[i].is_loaded) {
       table_.publish(*frames[i], wanted[i]);
     } else {
       table_.put_back(*frames[i]);
     }
   }
-  return loaded.front() ? Status() : status;
+  return targets.front().is_loaded ? Status() : status;
 }
 
 }  // namespace espalier::buffer

@@ -16,6 +16,7 @@
 #include <unordered_set>
 
 #include "buffer/cache/frame_table.h"
+#include "buffer/cache/page_loader.h"
 #include "buffer/cache/write_back.h"
 #include "buffer/store/page_store.h"
 
@@ -133,7 +134,7 @@ class BufferPool {
   [[nodiscard]] bool needs_loading(PageId id);
 
   PageStore& store_;
-  const PageCodec codec_;
+  PageLoader loader_;
   ReaderTable reader_table_;
   std::mutex mutex_;  // Guards table_ and loading_. Never held across I/O or a wait for a latch.
   FrameTable table_;

@@ -11,6 +11,7 @@ namespace {
 /// Larger batches take fewer calls and can be shared among more threads. Smaller ones keep other
 /// writers waiting for less time.
 constexpr std::size_t batch_pages = 128;
+constexpr std::size_t least_batch_pages = 32;
 constexpr std::size_t densify_pages = 64;
 constexpr std::size_t max_copies = 1024;
 
@@ -57,7 +58,7 @@ bool WriteBack::overloaded() const {
 }
 
 bool WriteBack::is_crowded() const {
-  return dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ - (dirty_limit_ / 8);
+  return dirty_count_.load(std::memory_order_relaxed) > dirty_limit_ - divide_up(dirty_limit_, 16);
 }
 
 bool WriteBack::has_backlog() const {
@@ -151,7 +152,9 @@ void WriteBack::add_checkpoint_frames(Batch& batch) {
 
 void WriteBack::add_any_dirty(Batch& batch) {
   // Its frames stay pinned while a batch is written, so it takes only a share of a small cache.
-  const std::size_t most = std::min(batch_pages, std::max<std::size_t>(1, dirty_limit_ / 2));
+  const std::size_t share =
+      std::max(frames_.size() / 8, std::min(least_batch_pages, dirty_limit_ / 2));
+  const std::size_t most = std::clamp<std::size_t>(share, 1, batch_pages);
   for (std::size_t step = 0; step < frames_.size() && batch.writes.size() < most; ++step) {
     hand_ = (hand_ + 1) % frames_.size();
     if (frames_[hand_].dirty) add_frame(batch, frames_[hand_]);
@@ -177,7 +180,7 @@ void WriteBack::add_frame(Batch& batch, Frame& frame) {
 
 void WriteBack::choose_quick(Batch& batch, std::size_t first) const {
   if (codec_.may_be_quick == nullptr || !allows_quick_images_ ||
-      store_.format() < format_with_quick_images) {
+      store_.format() < format_with_quick_images || (has_ample_room_ && !has_ample_room_())) {
     return;
   }
   std::size_t candidates = 0;

@@ -93,6 +93,11 @@ class WriteBack {
 
   /// While this is off, every page that is written gets a dense image.
   void allow_quick_images(bool allowed) { allows_quick_images_ = allowed; }
+  /// Installs a check, which must not block, of whether the disk can afford quick images. Call it
+  /// before other threads write.
+  void set_room_check(std::function<bool()> has_ample_room) {
+    has_ample_room_ = std::move(has_ample_room);
+  }
   /// The pages that have quick images, less those that are dirty and so will be written anyway.
   [[nodiscard]] std::vector<PageId> pages_to_densify() const;
   /// Writes dense images for the first few pages, if they still have quick ones, and removes them
@@ -142,6 +147,7 @@ class WriteBack {
   std::atomic<std::size_t> cold_count_ = 0;
   std::atomic<std::uint64_t> batches_written_ = 0;
   std::atomic<bool> allows_quick_images_ = true;
+  std::function<bool()> has_ample_room_;
 
   std::mutex write_mutex_;  // Held through each batch, I/O included; never taken under a latch.
   // The frame at which the search for dirty pages stopped last.

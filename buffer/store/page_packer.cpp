@@ -1,8 +1,8 @@
 #include "buffer/store/page_packer.h"
 
-#include <future>
-#include <system_error>
+#include <utility>
 
+#include "base/thread/in_parallel.h"
 #include "base/thread/processors.h"
 
 namespace espalier::buffer {
@@ -19,6 +19,35 @@ std::size_t PagePacker::threads_for(std::span<const PageWrite> writes) {
   return std::min<std::size_t>(most, threads_);
 }
 
+void PagePacker::make_quick_image(std::uint32_t format, Tools& tools, std::string& image) const {
+  const std::string_view bytes = tools.packed.bytes;
+  if (raw_batches_left_ > 0) {
+    make_raw_image(bytes, image);
+  } else {
+    if (!tools.quick_compressor)
+      tools.quick_compressor.emplace(std::min(level_, quick_compression_level));
+    tools.quick_compressor->make_image(bytes, {}, image, format);
+  }
+  tools.quick_bytes_in += bytes.size();
+  tools.quick_bytes_out += image.size();
+}
+
+void PagePacker::review_quick_images() {
+  constexpr unsigned raw_batches_between_trials = 15;
+  std::size_t in = 0;
+  std::size_t out = 0;
+  for (Tools& tools : tools_) {
+    in += std::exchange(tools.quick_bytes_in, 0);
+    out += std::exchange(tools.quick_bytes_out, 0);
+  }
+  if (in == 0) return;
+  if (raw_batches_left_ > 0) {
+    --raw_batches_left_;
+  } else if (out > in - (in / 8)) {
+    raw_batches_left_ = raw_batches_between_trials;
+  }
+}
+
 void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools, PagePlan& plan,
                           PageWrite& write) const {
   PackedPage& packed = tools.packed;
@@ -28,9 +57,7 @@ void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools, 
   packed.is_compressible = true;
   codec_.pack(page, packed);
   if (write.is_quick) {
-    if (!tools.quick_compressor)
-      tools.quick_compressor.emplace(std::min(level_, quick_compression_level));
-    tools.quick_compressor->make_image(packed.bytes, {}, write.image, format);
+    make_quick_image(format, tools, write.image);
   } else if (packed.is_compressible) {
     tools.compressor.make_image(packed.bytes, packed.breaks, write.image, format,
                                 plan.dictionary.get());
@@ -55,23 +82,12 @@ void PagePacker::pack(std::span<const std::unique_ptr<PageBytes>> pages, std::ui
     trainer_->plan(writes, plans);
   }
   std::atomic<std::size_t> next = 0;
-  const auto work = [&](Tools* tools) {
+  in_parallel(threads, [&](std::size_t thread) {
     for (std::size_t i = next++; i < pages.size(); i = next++) {
-      pack_one(pages[i]->data(), format, *tools, plans[i], writes[i]);
+      pack_one(pages[i]->data(), format, tools_[thread], plans[i], writes[i]);
     }
-  };
-  // A future from std::async waits for its thread when it is destroyed, also during an exception.
-  std::vector<std::future<void>> helpers;
-  helpers.reserve(threads - 1);
-  try {
-    for (std::size_t i = 1; i < threads; ++i) {
-      helpers.push_back(std::async(std::launch::async, work, &tools_[i]));
-    }
-  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch)
-    // The system has no more threads to give. Those that did start take all the pages.
-  }
-  work(tools_.data());
-  for (std::future<void>& helper : helpers) helper.get();
+  });
+  review_quick_images();
   if (trainer_) trainer_->observe(writes, plans);
 }
 

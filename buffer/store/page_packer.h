@@ -39,15 +39,23 @@ class PagePacker {
     Compressor compressor;
     std::optional<Compressor> quick_compressor{};
     PackedPage packed{};
+    // What the quick images of this batch took, before and after compression.
+    std::size_t quick_bytes_in = 0;
+    std::size_t quick_bytes_out = 0;
   };
 
   [[nodiscard]] std::size_t threads_for(std::span<const PageWrite> writes);
+  void make_quick_image(std::uint32_t format, Tools& tools, std::string& image) const;
+  /// Follows a batch. If zstd saved less than an eighth of its quick images, as with random keys,
+  /// those of the next few batches are not compressed at all.
+  void review_quick_images();
   void pack_one(const char* page, std::uint32_t format, Tools& tools, PagePlan& plan,
                 PageWrite& write) const;
 
   const PageCodec codec_;
   const int level_;
   unsigned threads_;  // Zero until a batch is large enough to ask how many processors there are.
+  unsigned raw_batches_left_ = 0;
   std::vector<Tools> tools_;
   std::optional<ZstdTrainer> trainer_;
 };

@@ -22,7 +22,7 @@ struct StoreOptions {
   int compression_level = 3;
   /// Decides whether opening goes on when a part of the page map is damaged.
   DamagePolicy damage{};
-  /// The most threads that pack and compress a batch of pages. Zero means one for each processor.
+  /// The most threads that pack or unpack a batch of pages. Zero means one for each processor.
   unsigned compression_threads = 1;
   /// Setting this makes the store read-only. Replaying the log still changes pages, and those that
   /// do not fit the cache go to a private spill file, which this function opens on first need.

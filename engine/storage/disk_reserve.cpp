@@ -93,6 +93,13 @@ bool DiskReserve::covers(WriteIntent intent) const {
          (intent != WriteIntent::add || !is_short());
 }
 
+bool DiskReserve::has_ample_room() const {
+  // Adding keeps the whole reserve set aside, except between two admissions.
+  const std::uint64_t leeway = slots_for_one_change + (reserve_slots_ / 8);
+  return keeps_reserve_ && !is_tight() && !is_short() &&
+         slots_needed(WriteIntent::add) <= storage_.store().space().free_slots() + leeway;
+}
+
 Status DiskReserve::refill(WriteIntent intent) {
   latch_audit::about_to_wait();
   if (intent == WriteIntent::undo) {

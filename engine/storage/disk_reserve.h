@@ -58,6 +58,9 @@ class DiskReserve {
   [[nodiscard]] Result<bool> release_room_for_new_log();
   /// Whether admit() would succeed at once. Never waits.
   [[nodiscard]] bool covers(WriteIntent intent) const;
+  /// Whether pages may be stored larger than they need be. That must never eat the reserve, or
+  /// erasing and rollback would use up the room that they rely on. Never waits.
+  [[nodiscard]] bool has_ample_room() const;
 
  private:
   /// Which file could not get the room that it needs.

@@ -131,6 +131,7 @@ void StorageManager::start_admission() {
   tree_store_->set_admission(
       [&reserve = *reserve_](WriteIntent intent) { return reserve.admit(intent); },
       [&reserve = *reserve_](WriteIntent intent) { return reserve.covers(intent); });
+  pool_->write_back().set_room_check([&reserve = *reserve_] { return reserve.has_ample_room(); });
 }
 
 Status StorageManager::start_log_in_any_room() {

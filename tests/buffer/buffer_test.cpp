@@ -1,10 +1,12 @@
 #include <condition_variable>
 #include <map>
+#include <numeric>
 #include <random>
 #include <set>
 #include <thread>
 
 #include "buffer/cache/buffer_pool.h"
+#include "buffer/store/frame_coder.h"
 #include "tests/support/backend_test.h"
 #include "tools/crashtest/simulated_disk.h"
 
@@ -286,6 +288,75 @@ TEST(PagePacker, SharesOutALargeBatchButNotASmallOne) {
     packer.pack(pages, format_version, writes);
     EXPECT_EQ(seen.size(), expected);
     EXPECT_TRUE(seen.contains(std::this_thread::get_id()));
+  }
+}
+
+TEST(PagePacker, StopsCompressingQuickImagesForAWhileIfThatIsFutile) {
+  PagePacker packer(text_codec, {});
+  std::vector<std::unique_ptr<PageBytes>> pages(1);
+  pages[0] = std::make_unique<PageBytes>();
+  const auto image_bytes = [&](std::string_view text) {
+    set_text(pages[0]->data(), text);
+    std::array writes{PageWrite{.is_quick = true}};
+    packer.pack(pages, format_version, writes);
+    return writes[0].image.size();
+  };
+  const std::string repeats(5000, 'r');
+  std::mt19937 random(1);
+  EXPECT_LT(image_bytes(repeats), 100U);
+  EXPECT_EQ(image_bytes(noise(random, 5000)), 5001U);
+  int raw = 0;
+  while (raw < 100 && image_bytes(repeats) == 5001) ++raw;
+  EXPECT_EQ(raw, 15);
+}
+
+TEST_F(SimulatedBuffer, SlowPagesAreLoadedOnSeveralThreads) {
+  static std::mutex mutex;
+  static std::set<std::thread::id> seen;
+  seen.clear();
+  constexpr PageCodec slow{text_codec.pack, [](std::string_view packed, char* page) {
+                             std::this_thread::sleep_for(std::chrono::microseconds(50));
+                             const std::scoped_lock lock(mutex);
+                             seen.insert(std::this_thread::get_id());
+                             return text_codec.unpack(packed, page);
+                           }};
+  std::string bytes = disk.contents("/db").value();
+  bytes.at(bytes.find("page 63.")) ^= 4;
+  disk.set_contents("/db", bytes);
+  Pages pages(open(), {.compression_threads = 2});
+  pages.pool = must(BufferPool::create(*pages.store, slow, 512 * page_size));
+  std::vector<PageId> ids(32);
+  for (const PageId first : {1, 33}) {
+    std::iota(ids.begin(), ids.end(), first);
+    ASSERT_OK(pages.pool->load(ids));
+    EXPECT_EQ(seen.size(), first == 1 ? 1U : 2U);
+  }
+  for (PageId id = 1; id < 63; ++id) {
+    ASSERT_TRUE(pages.pool->cached(id));
+    EXPECT_EQ(text_of(pages.fetch(id).bytes()), "page " + std::to_string(id) + ".");
+  }
+  EXPECT_ERROR(pages.pool->load(63), ErrorCode::corrupt, "page 63,");
+}
+
+TEST(Frames, OfNoiseAreAsShortAsAtAHigherLevel) {
+  std::mt19937_64 random(1);
+  FrameCoder coder;
+  // From no repeats, through one long one, to many short ones.
+  for (const size_t words : {5000, 2500, 1000, 300}) {
+    for (const bool shuffled : {false, true}) {
+      std::vector<uint64_t> pool(words);
+      std::ranges::generate(pool, std::ref(random));
+      std::string bytes;
+      for (size_t i = 0; i < 5000; ++i)
+        append_fixed(bytes, pool[(shuffled ? random() : i) % words]);
+      const size_t best = coder.compress(bytes, 4).value_or(bytes).size();
+      const std::string frame(coder.compress(bytes, 3).value_or(bytes));
+      EXPECT_LE(frame.size(), best * 102 / 100) << words << ' ' << shuffled;
+      if (frame == bytes) continue;
+      std::string back(bytes.size(), '\0');
+      ASSERT_OK(coder.decompress(frame, back));
+      EXPECT_TRUE(back == bytes);
+    }
   }
 }
 

@@ -1,4 +1,5 @@
 #include <random>
+#include <ranges>
 
 #include "engine/index/external_sorter.h"
 #include "tests/support/test_database.h"
@@ -64,6 +65,43 @@ TEST_F(Indexes, AUniqueIndexRefusesADuplicateAndChangesNothing) {
   EXPECT_OK(table_.insert(txn, {"/b"}));
   EXPECT_OK(table_.create_index(txn, {"nulls_differ", {"url", "status"}, true}));
   must(std::move(txn).commit());
+}
+
+TEST_F(Indexes, ABatchVisitsEachLeafOnceAndStillFindsDuplicates) {
+  create({"one_url", {"url"}, true});
+  std::mt19937_64 random(1);
+  std::map<std::string, RowId> model;
+  Transaction txn = db_.no_wait();
+  const auto insert = [&](const std::vector<std::string>& urls) {
+    const std::vector<std::string_view> views(urls.begin(), urls.end());
+    return table_.insert_batch(txn, std::array{ColumnView{Type::text, {}, views}});
+  };
+  const auto new_urls = [&] {
+    std::vector<std::string> urls(1000);
+    for (std::string& url : urls) url = std::to_string(random()) + std::string(600, '/');
+    return urls;
+  };
+  const auto add = [&](const std::vector<std::string>& urls) {
+    RowId id = must(insert(urls)).front().first;
+    for (const std::string& url : urls) model[url] = id++;
+  };
+  add(new_urls());
+  add(new_urls());
+  const std::uint64_t reads = db_.disk().calls(crashtest::Call::read);
+  add(new_urls());
+  // The index is four times the cache, so a row at a time would take hundreds of reads.
+  EXPECT_LT(db_.disk().calls(crashtest::Call::read) - reads, 150U);
+
+  std::vector<std::string> urls = new_urls();
+  urls[900] = urls[7];
+  EXPECT_ERROR(insert(urls), ErrorCode::duplicate);
+  urls[900] = std::next(model.begin(), 1234)->first;
+  EXPECT_ERROR(insert(urls), ErrorCode::duplicate);
+  must(table_.erase_range(txn, {500, 1500}));
+  std::erase_if(model,
+                [](const auto& entry) { return entry.second >= 500 && entry.second <= 1500; });
+  EXPECT_TRUE(
+      std::ranges::equal(ids_of(table_.scan_index(txn, "one_url")), model | std::views::values));
 }
 
 TEST_F(Indexes, AUniqueKeyInDoubtIsWaitedForAtEveryLevel) {

@@ -86,6 +86,19 @@ TEST_F(QuickImages, ClosingReplacesACacheFullIfAnythingWasWritten) {
   EXPECT_EQ(quick_pages(), quick - frames);
 }
 
+TEST_F(QuickImages, NoneAreMadeOnANearlyFullDisk) {
+  load();
+  db_->reopen();
+  db_->disk().set_file_size_limit(must(db_->engine().storage().file().size()) + (2 << 20));
+  db_->reopen();
+  for (int round = 0; round < 4; ++round) {
+    update_at_random(40);
+    must((*db_)->checkpoint());
+  }
+  EXPECT_EQ(quick_pages(), 0U);
+  expect_model();
+}
+
 TEST_F(QuickImages, AFileOfFormat1GetsNone) {
   load(1);
   update_at_random();

@@ -14,6 +14,7 @@
 #include "base/result.h"
 #include "btree/page/page_codec.h"
 #include "btree/tree/key_tree.h"
+#include "engine/storage/free_disk_space.h"
 #include "engine/storage/recovery.h"
 #include "engine/storage/saved_state.h"
 
@@ -303,6 +304,8 @@ bool StorageManager::densify_before_closing() {
   // An opening that has written nothing does not pay for those before it.
   if (!has_changed() && store_->bytes_written() == 0) return false;
   const std::vector<buffer::PageId> quick = pool_->write_back().pages_to_densify();
+  // A reader would pin the old images, and the file would only grow.
+  if (quick.empty() || has_readers(*this).value_or(true)) return false;
   // Closing may have to write a cache full of dirty pages, and this is no more work than that.
   const std::size_t count =
       std::min<std::size_t>(quick.size(), options_.cache_bytes / buffer::page_size);

@@ -9,11 +9,13 @@ option(ESPALIER_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(ESPALIER_BUILD_PYTHON "Build the Python package, which needs nanobind" OFF)
 option(ESPALIER_INSTALL "Add the rules for cmake --install and cpack" ${PROJECT_IS_TOP_LEVEL})
 option(ESPALIER_STRICT "Turn on many warnings, as errors" ${PROJECT_IS_TOP_LEVEL})
+option(ESPALIER_STATIC_DBTOOL "Link into dbtool the libraries that have archives" ON)
 option(ESPALIER_PRECOMPILE "Precompile the standard headers" OFF)
 set(ESPALIER_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 include(cmake/toolchain.cmake)
 include(cmake/targets.cmake)
+include(cmake/static_linking.cmake)
 
 include(cmake/dependencies.cmake)
 

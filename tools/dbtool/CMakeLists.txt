@@ -38,4 +38,10 @@ espalier_program(dbtool
   LIBS espalier_crashtest espalier_dbtool espalier_importer espalier_questions espalier_sqlite_module
        SQLite::SQLite3)
 espalier_seldom_hot(dbtool)
+# SQLite stays shared, so that `dbtool sql` has the same one as the extension's hosts. So does the
+# C++ library, which the shared fmt and simdjson load in any case, and xxHash, whose archive lacks
+# the functions that choose the fastest instructions.
+espalier_link_statically(dbtool
+  ${pkgcfg_lib_liburing_uring} ${pkgcfg_lib_libzstd_zstd}
+  ${pkgcfg_lib_re2_re2} ${ZLIB_LIBRARY_RELEASE} ${LIBLZMA_LIBRARY_RELEASE} ${BZIP2_LIBRARY_RELEASE})
 target_compile_definitions(dbtool PRIVATE ESPALIER_VERSION="${PROJECT_VERSION}")

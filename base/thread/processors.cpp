@@ -151,7 +151,9 @@ unsigned usable_processors() {
 }
 
 unsigned machine_processors() {
-  return static_cast<unsigned>(std::max(::sysconf(_SC_NPROCESSORS_ONLN), 1L));
+  // Each call of sysconf() reads a file, and opening a database asks several times.
+  static const long online = ::sysconf(_SC_NPROCESSORS_ONLN);
+  return static_cast<unsigned>(std::max(online, 1L));
 }
 
 std::optional<unsigned> processor_quota(const std::filesystem::path& root) {

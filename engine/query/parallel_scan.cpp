@@ -1,8 +1,7 @@
 #include "engine/query/parallel_scan.h"
 
-#include <thread>
-
 #include "base/first_failure.h"
+#include "base/thread/helper_thread.h"
 #include "base/thread/processors.h"
 
 namespace espalier::engine {
@@ -58,14 +57,10 @@ Status share_out(std::size_t workers, std::size_t tasks,
     }
   };
   {
-    std::vector<std::jthread> helpers;
-    helpers.reserve(workers);
+    std::deque<HelperThread> helpers;
     for (std::size_t worker = 1; worker < workers; ++worker) {
-      try {
-        helpers.emplace_back(work, worker);
-      } catch (const std::system_error&) {
-        break;  // The threads that did start will take all the tasks.
-      }
+      // If there are no more threads, those that did start will take all the tasks.
+      if (!helpers.emplace_back([&work, worker] { work(worker); }).has_started()) break;
     }
     work(0);
   }

@@ -186,9 +186,9 @@ class NumberFolder final : public StateArray<State> {
       states[groups.front()] = state;
       return {};
     }
-    for (std::size_t i = 0; i < groups.size(); ++i) {
-      if (!cells.is_null(i)) states[groups[i]].add(cells.numbers[i]);
-    }
+    for_each_in_group(cells, groups, [states](GroupNumber group, std::int64_t number) {
+      states[group].add(number);
+    });
     return {};
   }
 

@@ -56,6 +56,16 @@ class Accumulator {
   [[nodiscard]] virtual std::unique_ptr<Combiner> make_combiner() const = 0;
 };
 
+/// Calls `add(group, number)` for each cell that has no NULL flag. `groups` is as for
+/// Accumulator::add().
+void for_each_in_group(const ColumnCells& cells, std::span<const GroupNumber> groups,
+                       const auto& add) {
+  const std::size_t stride = groups.size() == 1 ? 0 : 1;
+  for (std::size_t i = 0; i < cells.numbers.size(); ++i) {
+    if (!cells.is_null(i)) add(groups[i * stride], cells.numbers[i]);
+  }
+}
+
 // The accumulators that need more than a fixed amount of memory for each group.
 [[nodiscard]] Result<std::unique_ptr<Accumulator>> make_distinct_counter(const BoundQuery& query,
                                                                          const Measure& measure);

@@ -36,12 +36,10 @@ class DistinctValues final : public Accumulator {
 
   // The NULL of a text column is a code like any other, and is left out only at the end.
   Status add(const Selection& rows, std::span<const GroupNumber> groups) override {
-    const ColumnCells cells = TRY(reader_.read(rows));
-    NumberSet* const sets = sets_.data();
-    const std::size_t stride = groups.size() == 1 ? 0 : 1;
-    for (std::size_t i = 0; i < cells.numbers.size(); ++i) {
-      if (!cells.is_null(i)) sets[groups[i * stride]].add(cells.numbers[i], set_bytes_);
-    }
+    for_each_in_group(TRY(reader_.read(rows)), groups,
+                      [this, sets = sets_.data()](GroupNumber group, std::int64_t code) {
+                        sets[group].add(code, set_bytes_);
+                      });
     return {};
   }
 

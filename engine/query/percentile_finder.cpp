@@ -64,12 +64,10 @@ class PercentileFinder final : public Accumulator {
   void resize(std::size_t groups) override { bags_.resize(groups); }
 
   Status add(const Selection& rows, std::span<const GroupNumber> groups) override {
-    const ColumnCells cells = TRY(reader_.read(rows));
-    NumberBag* const bags = bags_.data();
-    const std::size_t stride = groups.size() == 1 ? 0 : 1;
-    for (std::size_t i = 0; i < cells.numbers.size(); ++i) {
-      if (!cells.is_null(i)) bags[groups[i * stride]].add(cells.numbers[i], bag_bytes_);
-    }
+    for_each_in_group(TRY(reader_.read(rows)), groups,
+                      [this, bags = bags_.data()](GroupNumber group, std::int64_t number) {
+                        bags[group].add(number, bag_bytes_);
+                      });
     return {};
   }
 

@@ -59,8 +59,16 @@ class RowCursor {
       sqlite3_result_int64(context, values.numbers[row_]);
       return true;
     }
-    if (values.type == Type::text) set_text_result(context, values.strings[row_]);
-    return values.type == Type::text;
+    if (holds_bytes(values.type)) {
+      if (values.type == Type::text) set_text_result(context, values.strings[row_]);
+      return values.type == Type::text;
+    }
+    const Spelling& latest = spellings_[column];
+    if (latest.value.type() != values.type || latest.value.number() != values.numbers[row_]) {
+      return false;
+    }
+    set_text_result(context, latest.text);
+    return true;
   }
 
  private:

@@ -5,6 +5,7 @@
 #include <espalier/query.h>
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -13,28 +14,43 @@
 
 namespace espalier::sqlite {
 
-/// Builds a string of cells. Each is a byte that is 0 for NULL, and otherwise 1 and then a zigzag
-/// varint or a sized string. Equal cells have equal bytes, but the bytes do not sort.
+// A *cell* is a byte that is 0 for NULL, and otherwise 1 and then a zigzag varint or a sized
+// string. Equal cells have equal bytes, but the bytes do not sort. The functions that store one
+// return its end.
+
+inline constexpr std::size_t most_cell_overhead = 11;
+
+[[nodiscard]] inline std::size_t most_cell_bytes(const ColumnView& column, std::size_t row) {
+  return most_cell_overhead + (holds_bytes(column.type) ? column.strings[row].size() : 0);
+}
+
+inline char* store_cell(char* to, std::optional<std::int64_t> number) {
+  *to++ = number ? 1 : 0;
+  return number ? store_varint(to, zigzag(*number)) : to;
+}
+
+inline char* store_cell(char* to, const ColumnView& column, std::size_t row) {
+  if (column.is_null(row)) return store_cell(to, std::nullopt);
+  if (!holds_bytes(column.type)) return store_cell(to, column.numbers[row]);
+  *to++ = 1;
+  return store_sized(to, column.strings[row]);
+}
+
+/// Builds a string of cells.
 class CellWriter {
  public:
   void clear() { size_ = 0; }
   [[nodiscard]] std::string_view bytes() const { return {buffer_.data(), size_}; }
 
-  void add_number(std::int64_t number) { end_at(store_varint(begin_cell(0), zigzag(number))); }
-  void add_null() { begin_cell(0)[-1] = 0; }
+  void add_number(std::int64_t number) { end_at(store_cell(room_for(most_cell_overhead), number)); }
+  void add_null() { end_at(store_cell(room_for(1), std::nullopt)); }
   void add(const ColumnView& column, std::size_t row) {
-    if (column.is_null(row)) return add_null();
-    if (!holds_bytes(column.type)) return add_number(column.numbers[row]);
-    end_at(store_sized(begin_cell(column.strings[row].size()), column.strings[row]));
+    end_at(store_cell(room_for(most_cell_bytes(column, row)), column, row));
   }
 
  private:
-  /// Makes room for a cell, writes its first byte, and returns where the rest goes.
-  char* begin_cell(std::size_t string_bytes) {
-    constexpr std::size_t most_overhead = 11;
-    const std::size_t needed = size_ + most_overhead + string_bytes;
-    if (needed > buffer_.size()) buffer_.resize(2 * needed);
-    buffer_[size_++] = 1;
+  char* room_for(std::size_t bytes) {
+    if (size_ + bytes > buffer_.size()) buffer_.resize(2 * (size_ + bytes));
     return &buffer_[size_];
   }
   void end_at(const char* end) { size_ = static_cast<std::size_t>(end - buffer_.data()); }
@@ -43,7 +59,7 @@ class CellWriter {
   std::size_t size_ = 0;
 };
 
-/// Reads a cell that a CellWriter wrote. Any bytes of the result point into the input.
+/// Reads a cell. Any bytes of the result point into the input.
 [[nodiscard]] inline Value read_cell(ByteReader& in, Type type) {
   if (in.fixed<char>() == 0) return {};
   return holds_bytes(type) ? Value::from_bytes(type, in.sized())

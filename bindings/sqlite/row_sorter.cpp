@@ -61,48 +61,76 @@ std::size_t RowSorter::find_bucket(const Batch& batch, std::size_t row) {
   return number;
 }
 
-void RowSorter::find_buckets(const Batch& batch) {
-  constexpr int shortcut_bits = 10;
+void RowSorter::hash_keys(const Batch& batch) {
   constexpr std::uint64_t golden_ratio = 0x9e3779b97f4a7c15;
-  row_buckets_.resize(batch.size());
-  if (keys_.size() > 1 || !keys_[0].column || rows_ == 0) {
-    for (std::size_t row = 0; row < batch.size(); ++row)
-      row_buckets_[row] = find_bucket(batch, row);
-    return;
-  }
-  // Rows that have one dictionary value point to the same bytes, so those need not be hashed again.
-  shortcuts_.resize(std::size_t{1} << shortcut_bits);
-  const ColumnView column = batch.columns[*keys_[0].column];
-  const bool bytes = holds_bytes(column.type);
-  if (bytes) ++stamp_;
-  for (std::size_t row = 0; row < batch.size(); ++row) {
-    if (column.is_null(row)) {
-      row_buckets_[row] = find_bucket(batch, row);
-      continue;
+  row_hashes_.assign(batch.size(), 0);
+  const auto mix_in = [hashes = std::span(row_hashes_)](const auto& code_of) {
+    for (std::size_t row = 0; row < hashes.size(); ++row) {
+      hashes[row] = (hashes[row] + std::bit_cast<std::uint64_t>(code_of(row))) * golden_ratio;
     }
-    const std::uint64_t code = bytes ? std::bit_cast<std::uintptr_t>(column.strings[row].data())
-                                     : static_cast<std::uint64_t>(column.numbers[row]);
-    const std::size_t size = bytes ? column.strings[row].size() : 0;
-    Shortcut& known = shortcuts_[(code * golden_ratio) >> (64 - shortcut_bits)];
-    if (known.code != code || known.size != size || known.stamp != stamp_) {
-      known = {code, size, stamp_, find_bucket(batch, row)};
+  };
+  for (const SortKey& key : keys_) {
+    if (!key.column) continue;
+    const ColumnView column = batch.columns[*key.column];
+    if (holds_bytes(column.type)) {
+      mix_in([&](std::size_t row) { return column.strings[row].data(); });
+    } else {
+      mix_in([&](std::size_t row) { return column.numbers[row]; });
     }
-    row_buckets_[row] = known.bucket;
   }
 }
 
+inline bool RowSorter::have_same_key(const Batch& batch, std::size_t a, std::size_t b) const {
+  for (const SortKey& key : keys_) {  // NOLINT(readability-use-anyofallof): this is quicker.
+    if (!key.column) return false;
+    const ColumnView& column = batch.columns[*key.column];
+    const bool same = holds_bytes(column.type)
+                          ? column.strings[a].data() == column.strings[b].data() &&
+                                column.strings[a].size() == column.strings[b].size()
+                          : column.numbers[a] == column.numbers[b];
+    if (!same || column.is_null(a) != column.is_null(b)) return false;
+  }
+  return true;
+}
+
+// Most rows have the key of an earlier row of their batch, and those with one dictionary value even
+// point to the same bytes. Such a row takes the earlier one's bucket, and its key is not encoded.
+void RowSorter::find_buckets(const Batch& batch) {
+  const auto hash_bits = static_cast<unsigned>(std::bit_width((2 * batch.size()) + 1));
+  hash_keys(batch);
+  row_buckets_.resize(batch.size());
+  latest_rows_.assign(std::size_t{1} << hash_bits, 0);
+  for (std::uint32_t row = 0; row < batch.size(); ++row) {
+    const std::uint32_t earlier =
+        std::exchange(latest_rows_[row_hashes_[row] >> (64 - hash_bits)], row);
+    row_buckets_[row] = row > 0 && have_same_key(batch, earlier, row) ? row_buckets_[earlier]
+                                                                      : find_bucket(batch, row);
+  }
+}
+
+void RowSorter::BucketRows::grow(std::size_t least_capacity) {
+  capacity = std::max(least_capacity, 2 * capacity);
+  auto larger = std::make_unique_for_overwrite<char[]>(capacity);  // NOLINT(*-avoid-c-arrays)
+  copy_bytes(larger.get(), view());
+  bytes = std::move(larger);
+}
+
 Status RowSorter::add(const Batch& batch) {
+  constexpr std::size_t most_id_bytes = 10;
   find_buckets(batch);
   for (std::size_t row = 0; row < batch.size(); ++row) {
     BucketRows& bucket = buckets_[row_buckets_[row]];
-    const std::size_t capacity = bucket.bytes.capacity();
-    append_varint(bucket.bytes, batch.ids[row] - std::exchange(bucket.last_id, batch.ids[row]));
-    if (!carried_.empty()) {
-      cells_.clear();
-      for (const std::size_t column : carried_) cells_.add(batch.columns[column], row);
-      bucket.bytes += cells_.bytes();
+    std::size_t needed = bucket.size + most_id_bytes;
+    for (const std::size_t column : carried_) needed += most_cell_bytes(batch.columns[column], row);
+    if (needed > bucket.capacity) {
+      bucket_bytes_ -= bucket.capacity;
+      bucket.grow(needed);
+      bucket_bytes_ += bucket.capacity;
     }
-    bucket_bytes_ += bucket.bytes.capacity() - capacity;
+    const RowId id = batch.ids[row];
+    char* end = store_varint(&bucket.bytes[bucket.size], id - std::exchange(bucket.last_id, id));
+    for (const std::size_t column : carried_) end = store_cell(end, batch.columns[column], row);
+    bucket.size = static_cast<std::size_t>(end - bucket.bytes.get());
   }
   rows_ += batch.size();
   const std::size_t used = bucket_keys_.memory_bytes() + bucket_bytes_ +
@@ -141,12 +169,11 @@ Status RowSorter::spill() {
   }
   rank_buckets();
   for (const RankedBucket& ranked : std::exchange(ranked_, {})) {
-    TRY(runs_->add({bucket_keys_[ranked.number], buckets_[ranked.number].bytes}));
+    TRY(runs_->add({bucket_keys_[ranked.number], buckets_[ranked.number].view()}));
   }
   std::ignore = std::exchange(bucket_keys_, KeySet());
   buckets_ = std::vector<BucketRows>();
   bucket_bytes_ = 0;
-  ++stamp_;
   return runs_->end_run();
 }
 
@@ -166,7 +193,7 @@ Result<std::optional<Bucket>> RowSorter::next_bucket() {
   if (runs_) return runs_->next();
   if (buckets_given_ == ranked_.size()) return std::nullopt;
   const std::size_t number = ranked_[buckets_given_++].number;
-  return Bucket{bucket_keys_[number], buckets_[number].bytes};
+  return Bucket{bucket_keys_[number], buckets_[number].view()};
 }
 
 Result<std::optional<Batch>> RowSorter::next() {
@@ -179,12 +206,22 @@ Result<std::optional<Batch>> RowSorter::next() {
   return decode_rows();
 }
 
-void RowSorter::Output::fill(std::size_t first, std::size_t count, const Value& value) {
-  std::fill_n(&nulls[first], count, value.is_null() ? 1 : 0);
+void RowSorter::Output::fill(std::size_t count, const Value& value) {
+  std::fill_n(nulls.begin(), count, value.is_null() ? 1 : 0);
   if (holds_bytes(type)) {
-    std::fill_n(&strings[first], count, value.bytes());
+    std::fill_n(strings.begin(), count, value.bytes());
   } else {
-    std::fill_n(&numbers[first], count, value.number());
+    std::fill_n(numbers.begin(), count, value.number());
+  }
+}
+
+void RowSorter::Output::read(std::size_t row, ByteReader& cells) {
+  const Value value = read_cell(cells, type);
+  nulls[row] = value.is_null() ? 1 : 0;
+  if (holds_bytes(type)) {
+    strings[row] = value.bytes();
+  } else {
+    numbers[row] = value.number();
   }
 }
 
@@ -194,16 +231,14 @@ Batch RowSorter::decode_rows() {
   for (; count < ids_.size() && !rows.rest().empty(); ++count) {
     last_id_ += rows.varint();
     ids_[count] = last_id_;
-    for (const std::size_t column : carried_) {
-      outputs_[column].fill(count, 1, read_cell(rows, outputs_[column].type));
-    }
+    for (const std::size_t column : carried_) outputs_[column].read(count, rows);
   }
   current_.rows = rows.rest();
 
   ByteReader key_cells(current_.key);
   for (const SortKey& key : keys_) {
     const Value value = read_cell(key_cells, type_of(key));
-    if (key.column && type_of(key) != Type::float64) outputs_[*key.column].fill(0, count, value);
+    if (key.column && type_of(key) != Type::float64) outputs_[*key.column].fill(count, value);
   }
   views_.clear();
   const auto start_of = [count](const auto& cells) {

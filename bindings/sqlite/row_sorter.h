@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -36,20 +37,18 @@ class RowSorter {
  private:
   /// Each row is the difference from the previous row's id, and then its carried cells.
   struct BucketRows {
-    std::string bytes;
+    [[nodiscard]] std::string_view view() const { return {bytes.get(), size}; }
+    void grow(std::size_t least_capacity);
+
+    std::unique_ptr<char[]> bytes;  // NOLINT(*-avoid-c-arrays): its room is not cleared.
+    std::size_t size = 0;
+    std::size_t capacity = 0;
     RowId last_id = 0;
   };
   /// The prefix orders the buckets by their first key, as far as eight bytes can.
   struct RankedBucket {
     std::uint64_t prefix;
     std::size_t number;
-  };
-  /// Remembers the bucket of a number, or of a string by its address within one batch.
-  struct Shortcut {
-    std::uint64_t code = 0;
-    std::size_t size = 0;
-    std::uint64_t stamp = 0;  // It holds while this equals stamp_.
-    std::size_t bucket = 0;
   };
   /// One column of the batch that next() returns.
   struct Output {
@@ -58,7 +57,10 @@ class RowSorter {
     std::vector<std::string_view> strings{};
     std::vector<std::uint8_t> nulls{};
 
-    void fill(std::size_t first, std::size_t count, const Value& value);
+    /// Gives the first `count` rows one value.
+    void fill(std::size_t count, const Value& value);
+    /// Gives a row the next cell.
+    void read(std::size_t row, ByteReader& cells);
   };
 
   [[nodiscard]] Type type_of(const SortKey& key) const {
@@ -67,6 +69,10 @@ class RowSorter {
   [[nodiscard]] std::weak_ordering compare_keys(std::string_view a, std::string_view b) const;
   void encode_key(const Batch& batch, std::size_t row);
   [[nodiscard]] std::size_t find_bucket(const Batch& batch, std::size_t row);
+  /// Fills row_hashes_ without reading any string, which is hashed by its address.
+  void hash_keys(const Batch& batch);
+  /// Whether two rows have the same numbers in their keys, and strings at the same addresses.
+  [[nodiscard]] bool have_same_key(const Batch& batch, std::size_t a, std::size_t b) const;
   /// Fills row_buckets_.
   void find_buckets(const Batch& batch);
   void rank_buckets();
@@ -85,8 +91,8 @@ class RowSorter {
   std::vector<BucketRows> buckets_;
   std::size_t bucket_bytes_ = 0;
   std::vector<std::size_t> row_buckets_;  // For each row of the batch that is being added.
-  std::vector<Shortcut> shortcuts_;
-  std::uint64_t stamp_ = 1;
+  std::vector<std::uint64_t> row_hashes_;
+  std::vector<std::uint32_t> latest_rows_;  // By hash.
   std::vector<RankedBucket> ranked_;
   std::size_t buckets_given_ = 0;
   std::optional<SortedRuns> runs_;

@@ -1,7 +1,7 @@
 espalier_layer(btree SOURCES
   page/overflow_decoder.cpp
   page/key_leaf.cpp page/node.cpp page/node_codec.cpp page/page_codec.cpp page/page_ops.cpp
-  page/row_codec.cpp page/row_page.cpp page/row_page_builder.cpp
+  page/row_codec.cpp page/row_page.cpp page/row_page_variables.cpp page/row_page_builder.cpp
   page/page_summary.cpp page/summary_column.cpp page/summary_list.cpp tree/leaf_summaries.cpp
   log/apply.cpp log/dead_ranges.cpp log/garbage_list.cpp log/key_batch.cpp log/log_record.cpp
   log/ref_count_deltas.cpp log/row_splice.cpp

@@ -29,6 +29,8 @@ inline constexpr std::uint32_t first_format = 1;
 inline constexpr std::uint32_t format_with_summaries = 2;
 /// The first version whose page map can mark an image as quick (see store/compression.h).
 inline constexpr std::uint32_t format_with_quick_images = 2;
+/// The first version in which the sections of a page may be compressed apart.
+inline constexpr std::uint32_t format_with_segments = 2;
 
 /// The page map is saved in parts, each for this many consecutive page ids.
 inline constexpr std::uint32_t pages_per_part = 512;
@@ -49,6 +51,9 @@ struct PackedPage {
   /// Ascending offsets at which a different kind of data may begin, such as the next column. The
   /// compressor may start new entropy tables there.
   std::vector<std::uint32_t> breaks;
+  /// Ascending offsets that divide the bytes into *sections*, of which a reader may want only some.
+  /// Section 0 starts the bytes, and section i + 1 starts at sections[i].
+  std::vector<std::uint32_t> sections;
   /// The format version of the file that the page is for, which is set before the page is packed.
   /// The packer must use nothing that is newer. Unpacking needs no version, because the bytes say
   /// how they were packed.
@@ -56,12 +61,20 @@ struct PackedPage {
   /// The packer clears this if it knows that zstd would gain nothing.
   bool is_compressible = true;
 
-  /// Marks the present end of `bytes` as a break, unless the section before it would be too short
+  /// Marks the present end of `bytes` as a break, unless the stretch before it would be too short
   /// to be worth tables of its own.
   void add_break() {
-    constexpr std::size_t shortest_section = 128;
-    if (bytes.size() < (breaks.empty() ? 0 : breaks.back()) + shortest_section) return;
+    constexpr std::size_t shortest_stretch = 128;
+    if (bytes.size() < (breaks.empty() ? 0 : breaks.back()) + shortest_stretch) return;
     breaks.push_back(static_cast<std::uint32_t>(bytes.size()));
+  }
+  /// Starts a section. Only a break can part it from the one before, so a break that lies too close
+  /// for another is moved here.
+  void add_section() {
+    if (format < format_with_segments) return;
+    sections.push_back(static_cast<std::uint32_t>(bytes.size()));
+    add_break();
+    if (!breaks.empty()) breaks.back() = sections.back();
   }
 };
 

@@ -95,11 +95,11 @@ Status unpack_page(std::string_view packed, char* page) {
   return encoding::damaged("page header: unknown kind {}", static_cast<unsigned>(header.kind));
 }
 
-Result<RowPage> unpack_columns(std::string_view packed, std::span<const std::size_t> wanted,
+Result<RowPage> unpack_columns(buffer::ImageContents& packed, std::span<const std::size_t> wanted,
                                ScratchPage& to) {
-  ByteReader in(packed);
+  ByteReader in(TRY(packed.bytes_with(0)));
   const PageHeader header = TRY(unpack_page_header(in));
-  if (header.kind == PageKind::rows) return unpack_row_columns(header, in, wanted, to);
+  if (header.kind == PageKind::rows) return unpack_row_columns(header, in, packed, wanted, to);
   return encoding::damaged("page header: kind {} is not a row page",
                            static_cast<unsigned>(header.kind));
 }

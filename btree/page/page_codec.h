@@ -5,6 +5,7 @@
 #include "base/bytes.h"
 #include "btree/page/row_page.h"
 #include "btree/page/summary_list.h"
+#include "buffer/store/image_contents.h"
 
 namespace espalier::btree {
 
@@ -13,7 +14,8 @@ void pack_page(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Status unpack_page(std::string_view packed, char* page);
 /// Unpacks only the wanted columns of a row page, whose numbers ascend, and returns a view of `to`.
 /// The other columns read as NULL, and the bytes in `to` are not a row page themselves.
-[[nodiscard]] Result<RowPage> unpack_columns(std::string_view packed,
+/// Variables are decoded only on demand; see RowPage::unpack_variables().
+[[nodiscard]] Result<RowPage> unpack_columns(buffer::ImageContents& packed,
                                              std::span<const std::size_t> wanted, ScratchPage& to);
 
 /// See buffer::PageCodec::family. The numbers are stored, but only as hints.
@@ -30,6 +32,7 @@ void pack_node(const char* page, buffer::PackedPage& out);
 void pack_rows(const char* page, buffer::PackedPage& out);
 [[nodiscard]] Status unpack_rows(const PageHeader& common, ByteReader& in, char* page);
 [[nodiscard]] Result<RowPage> unpack_row_columns(const PageHeader& common, ByteReader& in,
+                                                 buffer::ImageContents& packed,
                                                  std::span<const std::size_t> wanted,
                                                  ScratchPage& to);
 

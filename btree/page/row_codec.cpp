@@ -31,11 +31,16 @@
 //
 // The encoded columns come in an order in which each can be decoded from those before it: first
 // all that have no reference column, by number, and then the rest, by reference and then by number.
-// They carry no lengths, so each starts where the decoder of the previous one stops. A reader
-// that wants only some columns works out the lengths of the others, and stops after the last that
-// it wants.
+// They carry no lengths, so each starts where the decoder of the previous one stops.
+//
+// Each encoded column is a section of the packed page, and all that comes before them is section 0.
+// A reader that wants only some columns decompresses the segments that hold them
+// (buffer/store/compression.h). Within each, it works out the lengths of the other columns, and
+// stops after the last that it wants.
 //
 // The caller keeps the page from changing while it is packed, by a latch or by owning it.
+#include <numeric>
+
 #include "btree/page/page_codec.h"
 #include "encoding/decimal.h"
 #include "encoding/period.h"
@@ -61,28 +66,38 @@ constexpr std::uint8_t width = 0xff ^ decimals ^ has_reference;
 constexpr std::uint8_t variable_block = 0x40;
 }  // namespace column_descriptor
 
-/// Calls `visit(number, reference)` for each column in stored order, until it returns false.
-/// `reference` is null for a column that has none. The planes of a reference column are read only
-/// after it has been visited, so `visit` may be what fills them.
-template <class Byte>
-void in_stored_order(const std::vector<encoding::BasicPlanes<Byte>>& columns,
-                     const References& references, const auto& visit) {
-  std::vector<std::size_t> dependents;
-  for (std::size_t number = 0; number < columns.size(); ++number) {
-    if (references[number]) {
-      dependents.push_back(number);
-    } else if (!visit(number, nullptr)) {
-      return;
-    }
-  }
-  std::ranges::sort(dependents, {},
+/// Returns the numbers of the columns in the order in which they are stored.
+std::vector<std::size_t> stored_order(const References& references) {
+  std::vector<std::size_t> order(references.size());
+  std::iota(order.begin(), order.end(), std::size_t{0});
+  std::ranges::sort(order, {},
                     [&](std::size_t number) { return std::pair(references[number], number); });
-  for (auto next = dependents.begin(); next != dependents.end();) {
-    const std::size_t shared = *references[*next];
-    const ReferenceColumn reference(columns[shared]);
-    for (; next != dependents.end() && references[*next] == shared; ++next) {
-      if (!visit(*next, &reference)) return;
-    }
+  return order;
+}
+
+/// Works out the groups of a reference column once for all its dependents, which are stored
+/// together.
+class LatestReference {
+ public:
+  /// Returns null for no reference. The planes of the reference column must have been filled.
+  [[nodiscard]] const ReferenceColumn* of(const auto& columns, std::optional<std::size_t> number) {
+    if (!number) return nullptr;
+    if (std::exchange(number_, number) != number) column_.emplace(columns[*number]);
+    return &column_.value();
+  }
+
+ private:
+  std::optional<std::size_t> number_;
+  std::optional<ReferenceColumn> column_;
+};
+
+/// Calls `visit(number, reference)` for each column in stored order. `reference` is null for a
+/// column that has none.
+void in_stored_order(const std::vector<PlanesView>& columns, const References& references,
+                     const auto& visit) {
+  LatestReference latest;
+  for (const std::size_t number : stored_order(references)) {
+    visit(number, latest.of(columns, references[number]));
   }
 }
 
@@ -207,7 +222,7 @@ class ColumnsToDecode {
     }
   }
 
-  /// Makes decode() leave out the columns that `page` does not show, as far as it can.
+  /// Makes decode_needed() leave out the columns that `page` does not show, as far as it can.
   [[nodiscard]] Status restrict_to(const RowPage& page) {
     needed_.assign(planes_.size(), false);
     for (const PageColumn& column : page.columns()) {
@@ -222,41 +237,42 @@ class ColumnsToDecode {
         needed_[static_cast<std::size_t>(gap - planes_.begin())] = true;
       }
     }
-    need_references();
     return {};
   }
 
   /// Fills the gaps that unpack_outline() left.
   [[nodiscard]] Status decode(ByteReader& in) const {
-    Status result;
-    auto left = std::ranges::count(needed_, true);
-    if (left == 0) return result;
-    in_stored_order(planes_, references_,
-                    [&](std::size_t number, const ReferenceColumn* reference) {
-                      const Status status = read_column(in, number, reference);
-                      if (!status)
-                        result = damaged("packed column {}: {}", number, status.error().message());
-                      if (needed_[number]) --left;
-                      return status && left > 0;
-                    });
-    return result;
+    LatestReference latest;
+    for (const std::size_t number : stored_order(references_)) TRY(read_column(in, number, latest));
+    return {};
   }
 
-  /// Fills the gaps for the variable blocks of the columns that `page` shows, once their planes
-  /// have been decoded. Returns how many gaps that leaves.
-  [[nodiscard]] Result<std::size_t> decode_variable_blocks(const RowPage& page) const {
+  /// Fills the gaps of the columns that are needed. `in` has the rest of the first segment.
+  [[nodiscard]] Status decode_needed(ByteReader in, buffer::ImageContents& packed) {
+    const std::vector<std::size_t> order = stored_order(references_);
+    const std::vector<bool> read = choose_columns_to_read(order, packed);
+    LatestReference latest;
+    for (std::size_t i = 0; i < order.size(); ++i) {
+      if (!read[i]) continue;
+      const std::size_t section = i + 1;
+      if (packed.first_section_with(section) == section) {
+        in = ByteReader(TRY(packed.bytes_with(section)));
+      }
+      TRY(read_column(in, order[i], latest));
+    }
+    return {};
+  }
+
+  /// Gives `page` the variables of the columns that it shows, once their planes have been decoded.
+  /// Returns how many blocks that leaves.
+  [[nodiscard]] Result<std::size_t> hand_over_variables(RowPage& page, bool lazily) const {
     std::size_t left = blocks_.size();
     for (std::size_t column = 0; left > 0 && column < page.columns().size(); ++column) {
       const std::string_view place = page.column(column).variables;
       const auto block = std::ranges::find(blocks_, place.data(),
                                            [](const VariableBlock& of) { return of.gap.data(); });
       if (block == blocks_.end() || block->gap.size() != place.size()) continue;
-      ByteReader in(block->encoded);
-      Status status = encoding::decode_variables(in, page.outlined_groups(column), block->gap);
-      if (status && !in.done()) status = damaged("{} bytes follow them", in.rest().size());
-      if (!status)
-        return damaged("row page: the variables of column {}: {}", column,
-                       status.error().message());
+      TRY(page.take_variables(column, block->encoded, block->gap, lazily));
       --left;
     }
     return left;
@@ -282,28 +298,34 @@ class ColumnsToDecode {
     return {};
   }
 
-  /// The length of a dependent column follows from the values of its reference column. So the
-  /// references of all the dependents up to the last one that is needed are needed too.
-  void need_references() {
-    std::optional<std::size_t> last;
-    for (std::size_t number = 0; number < needed_.size(); ++number) {
-      if (needed_[number]) last = std::max(last, references_[number]);
+  /// Says, in stored order, which columns are needed or lie before a needed one in their segment.
+  /// Even the length of a dependent follows from the values of its reference column, which is
+  /// stored earlier, and so becomes needed in time.
+  [[nodiscard]] std::vector<bool> choose_columns_to_read(std::span<const std::size_t> order,
+                                                         const buffer::ImageContents& packed) {
+    std::vector<bool> read(order.size());
+    std::size_t from_section = SIZE_MAX;
+    for (std::size_t section = order.size(); section > 0; --section) {
+      const std::size_t number = order[section - 1];
+      if (needed_[number]) from_section = packed.first_section_with(section);
+      if (section < from_section) continue;
+      read[section - 1] = true;
+      if (const std::optional<std::size_t> reference = references_[number])
+        needed_[*reference] = true;
     }
-    for (const std::optional<std::size_t> reference : references_) {
-      if (reference && reference <= last) needed_[*reference] = true;
-    }
+    return read;
   }
 
   [[nodiscard]] Status read_column(ByteReader& in, std::size_t number,
-                                   const ReferenceColumn* reference) const {
+                                   LatestReference& latest) const {
+    const ReferenceColumn* reference = latest.of(planes_, references_[number]);
     const bool decimals = (descriptors_[number] & column_descriptor::decimals) != 0;
     const Planes planes = planes_[number];
-    if (needed_[number]) {
-      return decimals ? encoding::decode_decimals(in, reference, planes)
-                      : encoding::decode_column(in, reference, planes);
-    }
-    return decimals ? encoding::skip_decimals(in, reference, planes.width(), planes.rows())
-                    : encoding::skip_column(in, reference, planes.width(), planes.rows());
+    const auto skip = decimals ? encoding::skip_decimals : encoding::skip_column;
+    const auto fill = decimals ? encoding::decode_decimals : encoding::decode_column;
+    const Status status = needed_[number] ? fill(in, reference, planes)
+                                          : skip(in, reference, planes.width(), planes.rows());
+    return status ? status : damaged("packed column {}: {}", number, status.error().message());
   }
 
   [[nodiscard]] Status check_references() const {
@@ -362,9 +384,9 @@ void pack_rows(const char* page, buffer::PackedPage& out) {
   const std::vector<std::size_t> descriptors_at =
       pack_outline(rows, row_page_bytes(page).substr(sizeof header), columns, out);
   const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
+    out.add_section();
     const bool decimals = columns.encode(number, reference, out);
     if (decimals) out.bytes[descriptors_at[number]] |= column_descriptor::decimals;
-    return true;
   };
   in_stored_order(columns.planes, columns.references, encode);
 }
@@ -382,7 +404,6 @@ std::vector<buffer::PackedPage> pack_columns(const RowPage& page, std::uint32_t 
   const ColumnsToEncode columns(page);
   const auto encode = [&](std::size_t number, const ReferenceColumn* reference) {
     columns.encode(number, reference, shares[columns.table_column[number]]);
-    return true;
   };
   in_stored_order(columns.planes, columns.references, encode);
   return shares;
@@ -392,20 +413,21 @@ Status unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
   const ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, page));
   TRY(encoding::within("row page", columns.decode(in)));
   if (!in.done()) return damaged("row page: {} bytes follow the last column", in.rest().size());
-  const std::optional<RowPage> rows = RowPage::outlined(row_page_bytes(page));
-  if (!rows || TRY(columns.decode_variable_blocks(*rows)) > 0 || !rows->consistent())
+  std::optional<RowPage> rows = RowPage::outlined(row_page_bytes(page));
+  if (!rows || TRY(columns.hand_over_variables(*rows, false)) > 0 || !rows->consistent())
     return inconsistent_rows();
   return {};
 }
 
 Result<RowPage> unpack_row_columns(const PageHeader& common, ByteReader& in,
+                                   buffer::ImageContents& packed,
                                    std::span<const std::size_t> wanted, ScratchPage& to) {
   ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, to.data()));
   std::optional<RowPage> page = RowPage::outlined(row_page_bytes(to.data()), wanted);
   if (!page) return inconsistent_rows();
   TRY(encoding::within("row page: outline", columns.restrict_to(*page)));
-  TRY(encoding::within("row page", columns.decode(in)));
-  TRY(columns.decode_variable_blocks(*page));
+  TRY(encoding::within("row page", columns.decode_needed(in, packed)));
+  TRY(columns.hand_over_variables(*page, true));
   if (!page->consistent()) return inconsistent_rows();
   return std::move(*page);
 }

@@ -315,23 +315,11 @@ bool RowPage::consistent() const {
 bool RowPage::has_sound_variables(std::size_t number) const {
   const PageColumn& column = columns_[number];
   if (!column.may_be_templated()) return column.variables.empty();
-  VariableIndex& index = index_of(number);
-  const auto sound = [&](const encoding::VariableGroup& group) {
-    return group.id > 0 && covers(column.numbers.bounds(), group.id) && group.has_sound_slots();
+  const auto has_sound_id = [&](const encoding::VariableGroup& group) {
+    return group.id > 0 && covers(column.numbers.bounds(), group.id);
   };
-  return index.attach(column.variables) && std::ranges::all_of(index.groups(), sound);
-}
-
-VariableIndex& RowPage::index_of(std::size_t number) const {
-  if (const auto known = variables_.find(number); known != variables_.end()) return known->second;
-  return variables_.try_emplace(number, column(number).template_ids(rows())).first->second;
-}
-
-const VariableIndex& RowPage::variables(std::size_t number) const {
-  const bool attached =
-      variables_.contains(number) || index_of(number).attach(column(number).variables);
-  INVARIANT(attached);
-  return index_of(number);
+  return std::ranges::all_of(index_of(number).groups(), has_sound_id) &&
+         (still_stored(number) != nullptr || attach_checked(number));
 }
 
 void RowPage::append_ids(std::size_t first, std::size_t count, std::vector<RowRange>& out) const {

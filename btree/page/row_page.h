@@ -187,11 +187,11 @@ class RowPage {
                                                        std::span<const std::size_t> wanted);
   /// The same, keeping every column.
   [[nodiscard]] static std::optional<RowPage> outlined(std::string_view bytes);
-  /// For an outlined page whose planes have been filled: the groups of a column, from which its
-  /// variable block can be filled in turn. They have no variables until consistent() is called.
-  [[nodiscard]] const VariableIndex& outlined_groups(std::size_t number) const {
-    return index_of(number);
-  }
+  /// For an outlined page whose planes have been filled: takes a column's variables as they were
+  /// stored (encoding/variables/variable_codec.h), and the gap that was left for their block. If
+  /// `lazily`, the gap may stay empty until unpack_variables().
+  [[nodiscard]] Status take_variables(std::size_t number, std::string_view encoded,
+                                      std::span<char> gap, bool lazily);
   /// Whether the row ids, delete marks and cells agree with the header and with each other.
   [[nodiscard]] bool consistent() const;
   /// Copies the wanted columns of a page, whose numbers ascend, into `to`, and returns a view of
@@ -208,8 +208,22 @@ class RowPage {
   [[nodiscard]] const PageColumn& column(std::size_t number) const {
     return number < columns_.size() ? columns_[number] : all_null;
   }
-  /// Says where the variables of each row of a column are. It is worked out on first use.
+  /// Says where the variables of each row of a column are. It is worked out on first use. If the
+  /// page came from unpack_columns(), call unpack_variables() first.
   [[nodiscard]] const VariableIndex& variables(std::size_t number) const;
+  /// Decodes and checks the column's variables, if that has been put off.
+  [[nodiscard]] Status unpack_variables(std::size_t number) const;
+
+  // These three need no unpack_variables(), so a search pays only for the slots that it tests.
+
+  /// Like variables(), but only for the group and rank of each row.
+  [[nodiscard]] const VariableIndex& rows_by_group(std::size_t number) const;
+  /// The groups of that index with their numbers of variables and words, but perhaps no slots.
+  [[nodiscard]] std::span<const encoding::VariableGroup> groups(std::size_t number) const;
+  /// Returns slots that those groups have. They point into the page or into `room`.
+  [[nodiscard]] Result<std::vector<encoding::Slot>> slots(std::size_t number,
+                                                          std::span<const encoding::SlotName> names,
+                                                          std::vector<std::uint64_t>& room) const;
 
   [[nodiscard]] std::span<const RowRange> ids() const { return ids_; }
   /// Appends the ids of `count` rows from position `first` to `out`, as ranges.
@@ -225,6 +239,14 @@ class RowPage {
   void mark(char* page, RowRange range, bool deleted) const;
 
  private:
+  /// Variables whose decoding has been put off.
+  struct StoredVariables {
+    std::string encoded;
+    std::span<char> gap;
+    std::vector<encoding::VariableGroup> groups;
+    bool unpacked = false;
+  };
+
   static constexpr PageColumn all_null{};
 
   RowPage() = default;
@@ -234,12 +256,19 @@ class RowPage {
   /// Returns the column's entry in variables_. A new one has no block attached.
   [[nodiscard]] VariableIndex& index_of(std::size_t number) const;
   [[nodiscard]] bool has_sound_variables(std::size_t number) const;
+  /// Attaches the column's block to its index, and returns whether it is sound.
+  [[nodiscard]] bool attach_checked(std::size_t number) const;
+  /// Returns null unless the column's variables have yet to be decoded.
+  [[nodiscard]] StoredVariables* still_stored(std::size_t number) const;
+  [[nodiscard]] Status fill_gap(std::size_t number, std::string_view encoded,
+                                std::span<char> gap) const;
 
   RowPageHeader header_;
   std::vector<RowRange> ids_;
   std::string_view marks_;
   std::vector<PageColumn> columns_;
   mutable std::map<std::size_t, VariableIndex> variables_;  // By column.
+  mutable std::map<std::size_t, StoredVariables> stored_variables_;
 };
 
 /// The place of one row id in a page. Work on a single row uses this to avoid the cost of parsing a

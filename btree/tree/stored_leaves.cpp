@@ -39,12 +39,13 @@ Status StoredLeaves::read_batch(RowRange range, Locker& locker) {
   std::vector<PageId> ids(end_);
   for (std::size_t i = 0; i < end_; ++i) ids[i] = leaves_[i].copy.leaf_;
   // An error is ignored here. The caller meets it again when it comes to that leaf.
-  std::ignore = pool.store().read(ids, [&](std::size_t i, std::string_view packed) -> Status {
-    RowCopy& copy = leaves_[i].copy;
-    copy.page_ = TRY(unpack_columns(packed, columns_, *copy.bytes_));
-    leaves_[i].unpacked = true;
-    return {};
-  });
+  std::ignore =
+      pool.store().read_sections(ids, [&](std::size_t i, buffer::ImageContents& packed) -> Status {
+        RowCopy& copy = leaves_[i].copy;
+        copy.page_ = TRY(unpack_columns(packed, columns_, *copy.bytes_));
+        leaves_[i].unpacked = true;
+        return {};
+      });
   return {};
 }
 

@@ -2,12 +2,13 @@
 
 #include <zstd.h>
 
+#include <algorithm>
 #include <new>
+#include <optional>
 #include <vector>
 
 #include "base/bytes.h"
 #include "base/result.h"
-#include "buffer/store/byte_counts.h"
 
 namespace espalier::buffer {
 namespace {
@@ -42,28 +43,30 @@ bool compress_part(ZSTD_CCtx* context, std::string_view part, ZSTD_EndDirective 
   return ZSTD_compressStream2(context, &out, &in, then) == 0;
 }
 
-/// Chooses the breaks at which to end a zstd block, and so to start new entropy tables. Each
-/// section joins the block before it, unless coding the two apart is estimated to save enough.
-std::vector<std::size_t> breaks_that_pay(std::string_view bytes,
-                                         std::span<const std::uint32_t> breaks) {
-  // The gain, in bytes, must be well above zero, because each table also takes time to decode.
-  constexpr double least_gain = 128;
-  std::vector<std::size_t> chosen;
-  if (breaks.empty()) return chosen;
-  ByteCounts block(bytes.substr(0, breaks.front()));
-  double block_bytes = block.coded_bytes();
-  for (std::size_t i = 0; i < breaks.size() && breaks[i] < bytes.size(); ++i) {
-    const std::size_t end = i + 1 < breaks.size() ? breaks[i + 1] : bytes.size();
-    const ByteCounts section(bytes.substr(breaks[i], end - breaks[i]));
-    const double alone = section.coded_bytes();
-    const double apart = block_bytes + alone;
-    block_bytes = (block += section).coded_bytes();
-    if (block_bytes < apart + least_gain) continue;
-    chosen.push_back(breaks[i]);
-    block = section;
-    block_bytes = alone;
+/// The byte that would name dictionary zero announces segments.
+constexpr char segments_follow = block_type_bits;
+
+/// The length of the contents of an image that has no segments, or nothing if it is malformed.
+std::optional<std::uint64_t> length_of_segment(std::string_view image) {
+  ByteReader in(image);
+  const std::uint64_t length = in.varint();
+  if (!in.ok() || (length > 0 && in.rest().starts_with(segments_follow))) return std::nullopt;
+  return length == 0 ? in.rest().size() : length;
+}
+
+Status parse_segments(ByteReader in, std::size_t length, std::vector<Segment>& segments) {
+  for (std::size_t offset = 0; offset < length || !in.rest().empty();) {
+    const std::size_t section = segments.empty() ? 0 : in.varint<std::uint16_t>();
+    const std::string_view image = in.sized();
+    const std::uint64_t holds = length_of_segment(image).value_or(0);
+    if (holds == 0 || holds > length - offset ||
+        (!segments.empty() && section <= segments.back().first_section)) {
+      return fail(ErrorCode::corrupt, "segment {} of the image is malformed", segments.size());
+    }
+    segments.push_back({section, offset, holds, image});
+    offset += holds;
   }
-  return chosen;
+  return {};
 }
 
 }  // namespace
@@ -81,6 +84,24 @@ std::uint8_t zstd_dictionary_of(std::string_view image) {
   return static_cast<std::uint8_t>(first >> dictionary_number_shift);
 }
 
+Status list_segments(std::string_view image, std::size_t max_bytes,
+                     std::vector<Segment>& segments) {
+  ByteReader in(image);
+  const std::uint64_t length = in.varint();
+  if (!in.ok()) return fail(ErrorCode::corrupt, "the image does not start with a length");
+  const std::uint64_t holds = length == 0 ? in.rest().size() : length;
+  if (holds > max_bytes) {
+    return fail(ErrorCode::corrupt, "the image holds {} bytes, but the limit is {}", holds,
+                max_bytes);
+  }
+  segments.clear();
+  if (length > 0 && in.rest().starts_with(segments_follow)) {
+    return parse_segments(ByteReader(in.rest().substr(1)), length, segments);
+  }
+  segments.push_back({.length = holds, .image = image});
+  return {};
+}
+
 Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
   if (!context_) throw std::bad_alloc();
   ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel, level);
@@ -93,7 +114,52 @@ void Compressor::Free::operator()(ZSTD_CCtx* context) const { ZSTD_freeCCtx(cont
 void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
                             std::string& image, std::uint32_t format,
                             const ZstdDictionary* dictionary) {
-  frame_.resize(ZSTD_compressBound(bytes.size()));
+  make_frame(bytes, choose_cuts(bytes, breaks, {}), 0, image, format, dictionary);
+}
+
+void Compressor::make_image(const PackedPage& page, std::string& image,
+                            const ZstdDictionary* dictionary) {
+  // The estimates behind the cuts know nothing of repeats. Where those may matter, which a
+  // small image suggests too, the segments must prove that they add at most 1%.
+  constexpr std::size_t least_unproven_bytes_per_segment = 1500;
+  if (dictionary != nullptr)
+    return make_image(page.bytes, page.breaks, image, page.format, dictionary);
+  const std::vector<Cut> cuts = choose_cuts(page.bytes, page.breaks, page.sections);
+  const std::size_t segments = 1 + cuts.size() - std::ranges::count(cuts, 0U, &Cut::section);
+  if (segments == 1) return make_frame(page.bytes, cuts, 0, image, page.format, nullptr);
+  make_segments(page, cuts, image);
+  if (image.size() >= segments * least_unproven_bytes_per_segment &&
+      image.size() <= page.bytes.size() && !segments_share_bytes(page.bytes, cuts)) {
+    return;
+  }
+  make_image(page.bytes, page.breaks, other_image_, page.format);
+  if (image.size() > std::min(other_image_.size() * 101 / 100, page.bytes.size())) {
+    image = other_image_;
+  }
+}
+
+void Compressor::make_segments(const PackedPage& page, std::span<const Cut> cuts,
+                               std::string& image) {
+  image.clear();
+  append_varint(image, page.bytes.size());
+  image += segments_follow;
+  for (std::size_t start = 0;;) {
+    const auto next = std::ranges::find_if(cuts, &Cut::section);
+    const std::size_t end = next == cuts.end() ? page.bytes.size() : next->offset;
+    make_frame(std::string_view(page.bytes).substr(start, end - start), {cuts.begin(), next}, start,
+               other_image_, page.format, nullptr);
+    append_sized(image, other_image_);
+    if (next == cuts.end()) return;
+    append_varint(image, next->section);
+    start = end;
+    cuts = {next + 1, cuts.end()};
+  }
+}
+
+void Compressor::make_frame(std::string_view bytes, std::span<const Cut> cuts, std::size_t start,
+                            std::string& image, std::uint32_t format,
+                            const ZstdDictionary* dictionary) {
+  frame_.resize(std::max(frame_.size(), ZSTD_compressBound(bytes.size())));
   ZSTD_outBuffer out{frame_.data(), frame_.size(), 0};
   ZSTD_CCtx_reset(context_.get(), ZSTD_reset_session_only);
   ZSTD_CCtx_refCDict(context_.get(),
@@ -102,7 +168,8 @@ void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_
 
   bool fits = true;
   std::size_t done = 0;
-  for (const std::size_t end : breaks_that_pay(bytes, breaks)) {
+  for (const Cut& cut : cuts) {
+    const std::size_t end = cut.offset - start;
     fits = fits && compress_part(context_.get(), bytes.substr(done, end - done), ZSTD_e_flush, out);
     done = end;
   }
@@ -131,20 +198,25 @@ void Decompressor::Free::operator()(ZSTD_DCtx* context) const { ZSTD_freeDCtx(co
 
 Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, std::string& out,
                                 const ZstdDictionaryTable* dictionaries) {
-  ByteReader in(image);
+  std::vector<Segment> segments;
+  TRY(list_segments(image, max_bytes, segments));
+  out.resize(segments.back().end());
+  for (const Segment& segment : segments) TRY(read_segment(segment, out, dictionaries));
+  return {};
+}
+
+Status Decompressor::read_segment(const Segment& segment, std::span<char> out,
+                                  const ZstdDictionaryTable* dictionaries) {
+  ByteReader in(segment.image);
   const std::uint64_t length = in.varint();
   std::string_view body = in.rest();
-  if (!in.ok()) return fail(ErrorCode::corrupt, "the image does not start with a length");
-  if (const std::uint64_t holds = length == 0 ? body.size() : length; holds > max_bytes) {
-    return fail(ErrorCode::corrupt, "the image holds {} bytes, but the limit is {}", holds,
-                max_bytes);
-  }
+  char* const to = out.subspan(segment.offset, segment.length).data();
   if (length == 0) {
-    out = body;
+    copy_bytes(to, body);
     return {};
   }
   ZstdDictionaryPtr dictionary;
-  if (const std::uint8_t number = zstd_dictionary_of(image); number != 0) {
+  if (const std::uint8_t number = zstd_dictionary_of(segment.image); number != 0) {
     if (dictionaries != nullptr) dictionary = dictionaries->find(number);
     if (!dictionary) {
       return fail(ErrorCode::corrupt, "the image needs zstd dictionary {}, which is missing",
@@ -156,9 +228,8 @@ Status Decompressor::read_image(std::string_view image, std::size_t max_bytes, s
     restore_frame_header(body, length, frame_);
     body = frame_;
   }
-  out.resize(length);
   const std::size_t result =
-      ZSTD_decompress_usingDDict(context_.get(), out.data(), length, body.data(), body.size(),
+      ZSTD_decompress_usingDDict(context_.get(), to, length, body.data(), body.size(),
                                  dictionary ? dictionary->for_decompression() : nullptr);
   if (ZSTD_isError(result) != 0) {
     return fail(ErrorCode::corrupt, "zstd cannot decompress the image: {}",

@@ -14,6 +14,13 @@
 // A *quick* image is made in a fraction of the time of the usual, *dense* one, and is larger. It is
 // read like any other. The page map marks it only so that it can be made dense later.
 //
+// From format 2 on, the body may instead be the byte 6 and then several *segments*, so that a query
+// can decompress some columns of a page without the others. A segment holds consecutive sections of
+// the packed page (buffer/page.h), and is
+//
+//   sections   varint   the number of its first section; left out for the first segment
+//   image      sized    an image of them, which has no segments and needs no dictionary
+//
 // An image is thus at most one byte longer than its contents. Its checksum is in its Extent.
 #pragma once
 
@@ -24,8 +31,10 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "buffer/page.h"
+#include "buffer/store/frame_plan.h"
 #include "buffer/store/zstd_dictionary.h"
 
 struct ZSTD_CCtx_s;
@@ -42,12 +51,27 @@ void make_raw_image(std::string_view bytes, std::string& image);
 /// over bytes that have no repeats almost as fast as it would copy them.
 inline constexpr int quick_compression_level = -7;
 
+/// A part of an image that can be decompressed by itself.
+struct Segment {
+  std::size_t first_section = 0;
+  std::size_t offset = 0;  ///< In the contents of the whole image.
+  std::size_t length = 0;
+  std::string_view image{};
+
+  [[nodiscard]] std::size_t end() const { return offset + length; }
+};
+
+/// Replaces `segments` with those of an image, or with the whole image if it has none. Fails if it
+/// is malformed or holds more than `max_bytes`.
+[[nodiscard]] Status list_segments(std::string_view image, std::size_t max_bytes,
+                                   std::vector<Segment>& segments);
+
 /// Owns a zstd context. One thread uses it at a time.
 class Compressor {
  public:
   explicit Compressor(int level);
 
-  /// Replaces `image` with the image of `bytes`. A section between `breaks` (see PackedPage) gets
+  /// Replaces `image` with the image of `bytes`. A stretch between `breaks` (see PackedPage) gets
   /// entropy tables of its own where that is likely to save space. `format` is the version of the
   /// file that the image is for.
   void make_image(std::string_view bytes, std::span<const std::uint32_t> breaks, std::string& image,
@@ -58,13 +82,21 @@ class Compressor {
     make_image(bytes, {}, image, format);
     return image;
   }
+  /// Like the above, but an image without a dictionary gets segments where they cost little.
+  void make_image(const PackedPage& page, std::string& image, const ZstdDictionary* dictionary);
 
  private:
+  /// The offsets of `cuts` count from `start` bytes before `bytes`. Each ends a block.
+  void make_frame(std::string_view bytes, std::span<const Cut> cuts, std::size_t start,
+                  std::string& image, std::uint32_t format, const ZstdDictionary* dictionary);
+  void make_segments(const PackedPage& page, std::span<const Cut> cuts, std::string& image);
+
   struct Free {
     void operator()(ZSTD_CCtx_s* context) const;
   };
   std::unique_ptr<ZSTD_CCtx_s, Free> context_;
   std::string frame_;
+  std::string other_image_;
 };
 
 /// Owns a zstd context. One thread uses it at a time.
@@ -76,6 +108,9 @@ class Decompressor {
   /// `max_bytes`, or if it needs a zstd dictionary that is not among `dictionaries`.
   [[nodiscard]] Status read_image(std::string_view image, std::size_t max_bytes, std::string& out,
                                   const ZstdDictionaryTable* dictionaries = nullptr);
+  /// Puts the contents of a segment at its offset in `out`, which must reach to its end.
+  [[nodiscard]] Status read_segment(const Segment& segment, std::span<char> out,
+                                    const ZstdDictionaryTable* dictionaries);
 
  private:
   struct Free {

@@ -12,8 +12,8 @@
 #include "base/checksum.h"
 #include "base/io/block_buffer.h"
 #include "base/result.h"
-#include "buffer/store/compression.h"
 #include "buffer/store/extent_file.h"
+#include "buffer/store/image_contents.h"
 
 namespace espalier::buffer {
 
@@ -30,7 +30,7 @@ class ImageReader {
  public:
   /// Only the images of pages can need `dictionaries`.
   explicit ImageReader(const ZstdDictionaryTable* dictionaries = nullptr)
-      : dictionaries_(dictionaries) {}
+      : contents_(dictionaries) {}
 
   /// Reads the extents in one batch, without checking them. The views last until the next fetch().
   [[nodiscard]] Result<std::vector<std::string_view>> fetch(File& file,
@@ -39,10 +39,15 @@ class ImageReader {
   }
 
   /// Decompresses an image that holds at most `max_bytes`, and returns the Status that `parse`
-  /// gives for its contents. Those are valid only during the call.
+  /// gives for its contents. Those are valid only during the call. A `parse` that takes an
+  /// ImageContents, and not a string, decompresses only what it needs.
   [[nodiscard]] Status decode(std::string_view image, std::size_t max_bytes, const auto& parse) {
-    TRY(decompressor_.read_image(image, max_bytes, contents_, dictionaries_));
-    return parse(std::string_view(contents_));
+    TRY(contents_.open(image, max_bytes));
+    if constexpr (std::invocable<decltype(parse), std::string_view>) {
+      return parse(TRY(contents_.whole()));
+    } else {
+      return parse(contents_);
+    }
   }
 
   /// Verifies the checksum of an image that was fetched from `extent`, and then decodes it. `name`
@@ -63,10 +68,8 @@ class ImageReader {
   }
 
  private:
-  const ZstdDictionaryTable* dictionaries_;
   BlockBuffer buffer_;
-  Decompressor decompressor_;
-  std::string contents_;
+  ImageContents contents_;
 };
 
 }  // namespace espalier::buffer

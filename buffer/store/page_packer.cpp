@@ -53,14 +53,14 @@ void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools, 
   PackedPage& packed = tools.packed;
   packed.bytes.clear();
   packed.breaks.clear();
+  packed.sections.clear();
   packed.format = format;
   packed.is_compressible = true;
   codec_.pack(page, packed);
   if (write.is_quick) {
     make_quick_image(format, tools, write.image);
   } else if (packed.is_compressible) {
-    tools.compressor.make_image(packed.bytes, packed.breaks, write.image, format,
-                                plan.dictionary.get());
+    tools.compressor.make_image(packed, write.image, plan.dictionary.get());
   } else {
     make_raw_image(packed.bytes, write.image);
   }

@@ -35,11 +35,17 @@ bool matches_checksum(std::string_view image, const Extent& extent) {
 }  // namespace
 
 Status PageReader::read(std::span<const PageId> ids, const PageTaker& take) {
+  return read_sections(ids, [&](std::size_t position, ImageContents& packed) -> Status {
+    return take(position, TRY(packed.whole()));
+  });
+}
+
+Status PageReader::read_sections(std::span<const PageId> ids, const SectionTaker& take) {
   TRY(state_.failure.status());
   const PageSources sources = find_sources(state_, ids);
   std::unique_ptr<ImageReader> reader = borrow_reader();
   for (const auto& held : sources.held) {
-    const auto parse = [&](std::string_view packed) { return take(held.first, packed); };
+    const auto parse = [&](ImageContents& packed) { return take(held.first, packed); };
     if (const Status taken = reader->decode(*held.second, PackedPage::max_bytes, parse); !taken) {
       return fail(ErrorCode::corrupt,
                   "page {}, which waits in memory to be written, is damaged: {}", ids[held.first],
@@ -55,7 +61,7 @@ Status PageReader::read(std::span<const PageId> ids, const PageTaker& take) {
 }
 
 Status PageReader::read_from(File& file, std::span<const PageId> ids,
-                             std::span<const std::size_t> positions, const PageTaker& take,
+                             std::span<const std::size_t> positions, const SectionTaker& take,
                              ImageReader& reader) const {
   std::vector<Extent> extents(positions.size());
   std::vector<std::string_view> images;
@@ -72,7 +78,7 @@ Status PageReader::read_from(File& file, std::span<const PageId> ids,
   }
   for (std::size_t i = 0; i < positions.size(); ++i) {
     const auto name = [&] { return fmt::format("page {}", ids[positions[i]]); };
-    const auto parse = [&](std::string_view packed) { return take(positions[i], packed); };
+    const auto parse = [&](ImageContents& packed) { return take(positions[i], packed); };
     TRY(reader.verify_and_decode(file, extents[i], images[i], PackedPage::max_bytes, name, parse));
   }
   return {};

@@ -17,6 +17,8 @@ namespace espalier::buffer {
 /// Receives a packed page and its position in the list of ids that was asked for. If the bytes are
 /// not a valid page, it returns an error that says why. The reader adds the page's id and offset.
 using PageTaker = std::function<Status(std::size_t position, std::string_view packed)>;
+/// The same, for a reader that may need only some sections of each page.
+using SectionTaker = std::function<Status(std::size_t position, ImageContents& packed)>;
 
 /// Any number of threads may read at once, also while PageMover moves the same pages. The caller
 /// holds no latch, and makes sure that the pages are not being written or freed.
@@ -26,11 +28,12 @@ class PageReader {
 
   /// Hands each page to `take`, not necessarily in the order of `ids`. Stops at the first error.
   [[nodiscard]] Status read(std::span<const PageId> ids, const PageTaker& take);
+  [[nodiscard]] Status read_sections(std::span<const PageId> ids, const SectionTaker& take);
 
  private:
   /// Reads from `file` the pages that stand at these `positions` in `ids`.
   [[nodiscard]] Status read_from(File& file, std::span<const PageId> ids,
-                                 std::span<const std::size_t> positions, const PageTaker& take,
+                                 std::span<const std::size_t> positions, const SectionTaker& take,
                                  ImageReader& reader) const;
   [[nodiscard]] std::unique_ptr<ImageReader> borrow_reader();
   void give_back(std::unique_ptr<ImageReader> reader);

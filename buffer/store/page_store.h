@@ -98,6 +98,9 @@ class PageStore {
   [[nodiscard]] Status read(std::span<const PageId> ids, const PageTaker& take) {
     return reader_.read(ids, take);
   }
+  [[nodiscard]] Status read_sections(std::span<const PageId> ids, const SectionTaker& take) {
+    return reader_.read_sections(ids, take);
+  }
 
   // Summaries of pages; see SavedSummaries. The last two are for the one writer.
 

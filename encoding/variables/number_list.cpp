@@ -179,4 +179,20 @@ Status decode_list(ByteReader& in, std::span<std::uint64_t> numbers) {
   return check_reads(in);
 }
 
+Status skip_list(ByteReader& in, std::size_t count) {
+  if (count == 0) return {};
+  const unsigned form = count == 1 ? constant_form : in.fixed<std::uint8_t>() & 15U;
+  in.varint();
+  if (form == differences_form) {
+    for (std::size_t i = 1; i < count; ++i) in.varint();
+  } else if (form > differences_form || form * count > buffer::page_size) {
+    return damaged("a list of {} numbers cannot have the form {}", count, form);
+  } else if (count < least_coded_numbers) {
+    in.bytes(form * count);
+  } else if (form != constant_form) {
+    TRY(skip_column(in, nullptr, form, count));
+  }
+  return check_reads(in);
+}
+
 }  // namespace espalier::encoding

@@ -31,6 +31,8 @@ inline constexpr std::size_t least_coded_numbers = 16;
 /// A list has at most max_rows numbers.
 void encode_list(std::span<const std::uint64_t> numbers, buffer::PackedPage& out);
 [[nodiscard]] Status decode_list(ByteReader& in, std::span<std::uint64_t> numbers);
+/// Reads as far as decode_list() would, but faster, and checks less.
+[[nodiscard]] Status skip_list(ByteReader& in, std::size_t count);
 
 /// Whether the list that comes next, of `count` numbers, says that they are all equal.
 [[nodiscard]] bool next_list_is_constant(const ByteReader& in, std::size_t count);

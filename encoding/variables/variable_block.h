@@ -70,6 +70,12 @@ struct Slot {
   }
 };
 
+/// Names a slot of a page's column.
+struct SlotName {
+  std::size_t group = 0;  ///< A position in VariableIndex::groups().
+  std::size_t position = 0;
+};
+
 /// A view of one group. A group with no variables has only an id and a number of rows.
 struct VariableGroup {
   std::int64_t id = 0;

@@ -1,5 +1,6 @@
 #include "encoding/variables/variable_codec.h"
 
+#include "base/invariant.h"
 #include "encoding/variables/number_list.h"
 #include "encoding/variables/slot_families.h"
 #include "encoding/variables/variable_writer.h"
@@ -59,34 +60,105 @@ void encode_slots(const VariableIndex& index, buffer::PackedPage& out) {
   }
 }
 
+Result<std::vector<VariableGroup>> read_groups(ByteReader& in, const VariableIndex& index) {
+  std::vector<VariableGroup> groups(index.groups().begin(), index.groups().end());
+  for (std::size_t slots = 0; VariableGroup & group : groups) {
+    group.variables = in.count();
+    group.words = group.variables > 0 ? in.varint() : 0;
+    slots += group.variables;
+    if (group.variables > max_variables || group.words > group.variables ||
+        slots > buffer::page_size) {
+      return damaged("template {} cannot have {} variables and {} words", group.id, group.variables,
+                     group.words);
+    }
+  }
+  TRY(check_reads(in));
+  return groups;
+}
+
+/// Returns a view of some values as a slot. Another number must lie before them.
+Slot as_slot(std::span<const std::uint64_t> values) {
+  const auto* const first = reinterpret_cast<const char*>(values.data());
+  if (values.size() == 1) return {.base = values.front(), .first_end = first};
+  std::uint64_t bits = 0;
+  for (const std::uint64_t value : values) bits |= value;
+  const std::size_t width = bytes_needed(bits);
+  return {.width = width, .first_end = first + width, .stride = sizeof(std::uint64_t)};
+}
+
+/// A slot whose lists have not been read has a count of zero.
 class SlotDecoder {
  public:
-  explicit SlotDecoder(const VariableIndex& index)
-      : index_(index), groups_(index.groups().begin(), index.groups().end()) {}
+  explicit SlotDecoder(const VariableIndex& index) : index_(index) {}
 
   [[nodiscard]] Status decode(ByteReader& in, std::span<char> block) {
     TRY(read_headers(in));
-    next_literal_.resize(table_.slots.size());
-    for (std::size_t number = 0; number < table_.slots.size(); ++number) {
-      if (const Status status = read_lists(in, number); !status) {
-        return damaged("slot {}: {}", number, status.error().message());
-      }
-    }
-    TRY(apply_histories());
+    TRY(read_values(in, std::vector<bool>(table_.slots.size(), true)));
     return write(block);
   }
 
+  [[nodiscard]] Result<std::vector<Slot>> decode(ByteReader& in, std::span<const SlotName> wanted,
+                                                 std::vector<std::uint64_t>& room) {
+    TRY(read_headers(in));
+    table_.values = std::move(room);
+    table_.values.assign(1, 0);  // For as_slot().
+    TRY(read_values(in, slots_needed_for(wanted)));
+    std::vector<Slot> slots;
+    slots.reserve(wanted.size());
+    for (const SlotName name : wanted) {
+      slots.push_back(as_slot(table_.values_of(table_.slots[number_of(name)])));
+    }
+    room = std::move(table_.values);
+    return slots;
+  }
+
  private:
+  [[nodiscard]] std::size_t number_of(SlotName name) const {
+    INVARIANT(name.position < groups_[name.group].variables);
+    return first_slots_[name.group] + name.position;
+  }
+
+  /// The result ends with the last slot that is needed.
+  [[nodiscard]] std::vector<bool> slots_needed_for(std::span<const SlotName> wanted) const {
+    std::vector<bool> needed(table_.slots.size());
+    std::vector<bool> families(table_.slots.size() + 1);
+    for (const SlotName name : wanted) {
+      const TableSlot& slot = table_.slots[number_of(name)];
+      needed[number_of(name)] = true;
+      if (slot.coding != SlotCoding::own) families[slot.family] = true;
+    }
+    for (std::size_t number = 0; number < needed.size(); ++number) {
+      if (families[table_.slots[number].family]) needed[number] = true;
+    }
+    while (!needed.empty() && !needed.back()) needed.pop_back();
+    return needed;
+  }
+
+  [[nodiscard]] Status read_values(ByteReader& in, const std::vector<bool>& needed) {
+    next_literal_.resize(needed.size());
+    for (std::size_t number = 0; number < needed.size(); ++number) {
+      const Status status = needed[number] ? read_lists(in, number) : skip_lists(in, number);
+      if (!status) return damaged("slot {}: {}", number, status.error().message());
+    }
+    return apply_histories();
+  }
+
+  [[nodiscard]] Status skip_lists(ByteReader& in, std::size_t number) {
+    const TableSlot& slot = table_.slots[number];
+    const std::size_t rows = groups_[slot.group].rows;
+    if (!has_literals(slot.coding)) return skip_list(in, rows);
+    skipped_.resize(rows);  // Only the distances tell how many literals follow.
+    TRY(decode_list(in, skipped_));
+    return skip_list(in, static_cast<std::size_t>(std::ranges::count(skipped_, 0U)));
+  }
+
   [[nodiscard]] Status read_headers(ByteReader& in) {
-    for (std::size_t number = 0; VariableGroup & group : groups_) {
-      group.variables = in.count();
-      group.words = group.variables > 0 ? in.varint() : 0;
-      if (group.variables > max_variables || group.words > group.variables ||
-          table_.slots.size() + group.variables > buffer::page_size) {
-        return damaged("template {} cannot have {} variables and {} words", group.id,
-                       group.variables, group.words);
-      }
-      table_.slots.resize(table_.slots.size() + group.variables, {number++});
+    groups_ = TRY(read_groups(in, index_));
+    first_slots_.reserve(groups_.size());
+    for (const VariableGroup& group : groups_) {
+      const std::size_t number = first_slots_.size();
+      first_slots_.push_back(table_.slots.size());
+      table_.slots.resize(table_.slots.size() + group.variables, {number});
     }
     for (TableSlot& slot : table_.slots) {
       const auto coding = in.varint<std::uint32_t>();
@@ -124,11 +196,15 @@ class SlotDecoder {
 
   /// Replaces distances and differences with the values that they stand for.
   [[nodiscard]] Status apply_histories() {
+    std::vector<bool> families(table_.slots.size() + 1);  // Those that a slot was read against.
+    for (const TableSlot& slot : table_.slots) {
+      if (slot.count > 0 && slot.coding != SlotCoding::own) families[slot.family] = true;
+    }
+    const auto in_family = [&](std::uint32_t number) -> bool {
+      return families[table_.slots[number].family];
+    };
     FamilyHistories histories(table_);
     bool sound = true;
-    const auto in_family = [&](std::uint32_t number) {
-      return table_.slots[number].family != TableSlot::no_family;
-    };
     table_.in_row_order(
         index_, in_family, [&](std::uint32_t number, std::size_t, std::size_t rank) {
           const TableSlot& slot = table_.slots[number];
@@ -172,7 +248,9 @@ class SlotDecoder {
 
   const VariableIndex& index_;
   std::vector<VariableGroup> groups_;
+  std::vector<std::size_t> first_slots_;  // By group: a position in table_.slots.
   SlotTable table_;
+  std::vector<std::uint64_t> skipped_;
   std::vector<std::uint64_t> literals_;
   std::vector<std::size_t> next_literal_;  // By slot: a position in literals_.
 };
@@ -197,6 +275,19 @@ Status decode_variables(ByteReader& in, const VariableIndex& index, std::span<ch
   if (encoded != 0) return damaged("they are in the unknown form {}", encoded);
   copy_bytes(block.data(), in.bytes(block.size()));
   return check_reads(in);
+}
+
+Result<std::vector<VariableGroup>> decode_groups(std::string_view encoded,
+                                                 const VariableIndex& index) {
+  ByteReader in(encoded.substr(1));
+  return read_groups(in, index);
+}
+
+Result<std::vector<Slot>> decode_slots(std::string_view encoded, const VariableIndex& index,
+                                       std::span<const SlotName> wanted,
+                                       std::vector<std::uint64_t>& room) {
+  ByteReader in(encoded.substr(1));
+  return SlotDecoder(index).decode(in, wanted, room);
 }
 
 }  // namespace espalier::encoding

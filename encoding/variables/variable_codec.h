@@ -29,4 +29,21 @@ void encode_variables(const VariableIndex& index, std::string_view block, buffer
 [[nodiscard]] Status decode_variables(ByteReader& in, const VariableIndex& index,
                                       std::span<char> block);
 
+// A reader that needs few of the variables can do without the block. These functions take all the
+// bytes that encode_variables() wrote, which must be such that has_separate_slots().
+
+/// False if the block was stored as it is.
+[[nodiscard]] inline bool has_separate_slots(std::string_view encoded) {
+  return encoded.starts_with('\1');
+}
+/// Returns the index's groups with their numbers of variables and words, but with no slots.
+[[nodiscard]] Result<std::vector<VariableGroup>> decode_groups(std::string_view encoded,
+                                                               const VariableIndex& index);
+/// Decodes the wanted slots, which those groups must have, and any that they are coded against.
+/// The result has one for each name, and points into `room`.
+[[nodiscard]] Result<std::vector<Slot>> decode_slots(std::string_view encoded,
+                                                     const VariableIndex& index,
+                                                     std::span<const SlotName> wanted,
+                                                     std::vector<std::uint64_t>& room);
+
 }  // namespace espalier::encoding

@@ -120,7 +120,10 @@ class ScanBatches final : public BatchSource {
   /// out on first use. For the other pages, that work is better left to the threads.
   [[nodiscard]] Status prepare_to_share(const btree::RowPage& page) const {
     for (const std::size_t column : query_.columns) {
-      if (page.column(column).may_be_templated()) std::ignore = page.variables(column);
+      if (!page.column(column).may_be_templated()) continue;
+      const Status unpacked = page.unpack_variables(column);
+      if (!unpacked) return damaged_variables(*query_.table, column, unpacked.error());
+      std::ignore = page.variables(column);
     }
     return {};
   }

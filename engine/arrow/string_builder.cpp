@@ -95,12 +95,12 @@ class StringBuilder final : public ColumnBuilder {
   /// variables always gives the same text, whose key is the complement of the template's id.
   std::span<const std::int64_t> keys_of(const Selection& rows, const ColumnCells& cells) {
     if (!rows.page->column(*field_.column).may_be_templated()) return cells.numbers;
-    const btree::VariableIndex& index = rows.page->variables(*field_.column);
+    const btree::VariableIndex& index = rows.page->rows_by_group(*field_.column);
+    const std::span<const encoding::VariableGroup> groups = rows.page->groups(*field_.column);
     keys_.assign(cells.numbers.begin(), cells.numbers.end());
     for (std::size_t i = 0; i < keys_.size(); ++i) {
       if (!reader_.is_templated(i)) continue;
-      const encoding::VariableGroup& group =
-          index.groups()[index.group_of()[rows.first + rows.offsets[i]]];
+      const encoding::VariableGroup& group = groups[index.group_of()[rows.first + rows.offsets[i]]];
       keys_[i] = group.variables == 0 && group.id > 0 ? ~group.id : ColumnCells::in_row;
     }
     return keys_;

@@ -3,8 +3,9 @@
 namespace espalier::engine {
 namespace {
 
-// These two limits bound the number of page copies that a scan holds.
-constexpr std::size_t pieces_ahead_per_thread = 8;
+// These two limits bound the number of page copies that a scan holds. More would start threads less
+// often, but would cost more than that in page faults and cache misses.
+constexpr std::size_t pieces_ahead_per_thread = 3;
 constexpr std::size_t max_pieces_ahead = 32;
 
 }  // namespace
@@ -26,6 +27,7 @@ Status PageScan::restart(RowId first) {
 Status PageScan::advance(FoundRows& found) {
   found.offsets.clear();
   if (!ahead_.empty()) {
+    spare_.push_back(std::move(found));
     found = std::move(ahead_.front());
     ahead_.pop_front();
     return {};
@@ -44,10 +46,21 @@ Status PageScan::advance(FoundRows& found) {
 Status PageScan::look_ahead(std::size_t most) {
   std::vector<ScanRange> pieces = TRY(parallel_scan_.cut(left_.rows, most));
   std::vector<std::vector<FoundRows>> found(pieces.size());
+  // They leave spare_ first, so that no emptied one stays there if a predicate throws.
+  std::vector<FoundRows> spares = std::exchange(spare_, {});
+  std::atomic<std::size_t> spares_taken = 0;
+  const auto take_spare = [&] {
+    const std::size_t taken = spares_taken++;
+    return taken < spares.size() ? std::move(spares[taken]) : FoundRows();
+  };
   // An error is ignored here. This thread reads the failed page again after returning the rows
   // before it, and reports the error then.
   std::ignore = parallel_scan_.read(pieces, [&](std::size_t, std::size_t piece, FoundRows& rows) {
-    found[piece].push_back(std::exchange(rows, {}));
+    // The worker does this for the caller's thread, which will meet any error again.
+    for (const std::size_t column : query_.columns) {
+      std::ignore = rows.copy.page().unpack_variables(column);
+    }
+    found[piece].push_back(std::exchange(rows, take_spare()));
     return Status();
   });
   pages_undisturbed_ *= 2;

@@ -26,7 +26,8 @@ class PageScan {
   [[nodiscard]] Status restart(RowId first);
 
   [[nodiscard]] bool at_end() const { return ahead_.empty() && left_.empty(); }
-  /// Takes one step, which may leave `found` with no rows. The scan must not be at its end.
+  /// Takes one step, which may leave `found` with no rows. The scan must not be at its end, and
+  /// `found` must not have been moved from.
   [[nodiscard]] Status advance(FoundRows& found);
 
   /// The most threads that the query may use.
@@ -42,7 +43,8 @@ class PageScan {
   AccessPath path_;
   ParallelScan parallel_scan_;
   std::deque<FoundRows> ahead_;
-  ScanRange left_;  // What follows the pages in ahead_.
+  std::vector<FoundRows> spare_;  // Their memory is reused, because fresh pages are slow to fault.
+  ScanRange left_;                // What follows the pages in ahead_.
   wal::Lsn last_write_ = 0;
   std::size_t pages_undisturbed_ = 0;
 };

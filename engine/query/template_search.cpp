@@ -12,12 +12,6 @@ constexpr std::size_t cached_verdict_bits = 8;
 constexpr std::size_t small_variables = std::size_t{1} << 16;
 constexpr std::size_t most_search_bytes = std::size_t{4} << 20;
 
-encoding::Slot slot_at(const encoding::VariableGroup& group, std::size_t position) {
-  encoding::Slot last;
-  group.for_each_slot(position + 1, [&](std::size_t, const encoding::Slot& slot) { last = slot; });
-  return last;
-}
-
 /// Rules out a whole slot if it can: a piece made of digits cannot be part of a smaller number.
 bool may_pass(const GapTest& test, const Spelling& spelling, const encoding::Slot& slot) {
   constexpr std::size_t most_width = 4;
@@ -49,13 +43,7 @@ TemplateSearch::CachedTest& TemplateSearch::cached(const GapTest& test, const Sp
   return known->second;
 }
 
-Result<const TemplateSearch::Plan*> TemplateSearch::plan_for(const btree::VariableIndex& index,
-                                                             std::size_t group) {
-  limit_memory();
-  const Template& parsed = *TRY(reader_.template_of(group));  // This checks the group against it.
-  const std::int64_t id = index.groups()[group].id;
-  if (const auto known = plans_.find(id); known != plans_.end()) return &known->second;
-
+TemplateSearch::Plan TemplateSearch::make_plan(const Template& parsed) {
   const std::optional<std::vector<Alignment>> alignments = align(*search_, parsed);
   Plan plan{.reads_values = !alignments};
   for (const Alignment& alignment : alignments.value_or(std::vector<Alignment>())) {
@@ -67,17 +55,41 @@ Result<const TemplateSearch::Plan*> TemplateSearch::plan_for(const btree::Variab
     cached_bytes_ += 48 + (tests.size() * sizeof(SlotTest));
   }
   cached_bytes_ += 80;
-  return &plans_.emplace(id, std::move(plan)).first->second;
+  return plan;
+}
+
+Status TemplateSearch::plan_page(const btree::RowPage& page) {
+  limit_memory();
+  reader_.open(page);
+  page_plans_.clear();
+  for (const encoding::VariableGroup& group : page.groups(column_)) {
+    reader_.limit_memory();
+    // This checks the group against its template.
+    const Template& parsed = *TRY(reader_.template_of(page_plans_.size()));
+    auto known = plans_.find(group.id);
+    if (known == plans_.end()) known = plans_.emplace(group.id, make_plan(parsed)).first;
+    page_plans_.push_back(&known->second);
+  }
+  return {};
 }
 
 Result<bool> TemplateSearch::may_occur(const btree::RowPage& page) {
-  const btree::VariableIndex& index = page.variables(column_);
-  reader_.open(page);
-  for (std::size_t group = 0; group < index.groups().size(); ++group) {
-    const Plan& plan = *TRY(plan_for(index, group));
-    if (plan.reads_values || !plan.alignments.empty()) return true;
+  TRY(plan_page(page));
+  return std::ranges::any_of(page_plans_, [](const Plan* plan) {
+    return plan->reads_values || !plan->alignments.empty();
+  });
+}
+
+Result<std::vector<encoding::Slot>> TemplateSearch::tested_slots(const btree::RowPage& page) {
+  std::vector<encoding::SlotName> names;
+  for (std::size_t group = 0; group < page_plans_.size(); ++group) {
+    for (const std::vector<SlotTest>& alignment : page_plans_[group]->alignments) {
+      for (const SlotTest& test : alignment) names.push_back({group, test.slot});
+    }
   }
-  return false;
+  Result<std::vector<encoding::Slot>> slots = page.slots(column_, names, slot_values_);
+  if (!slots) return damaged_variables(*table_, column_, slots.error());
+  return slots;
 }
 
 Result<bool> TemplateSearch::evaluate(const CachedTest& test, std::uint64_t variable) {
@@ -130,13 +142,17 @@ Status TemplateSearch::keep_passing(CachedTest& test, const encoding::Slot& slot
   return {};
 }
 
-Status TemplateSearch::find_rows(const encoding::VariableGroup& group,
-                                 std::span<const SlotTest> alignment,
+Status TemplateSearch::find_rows(std::span<const SlotTest> alignment,
+                                 std::span<const encoding::Slot> slots,
                                  std::span<std::uint8_t> found) {
-  ranks_.resize(group.rows);
+  if (alignment.empty()) {
+    std::ranges::fill(found, 1);
+    return {};
+  }
+  ranks_.resize(found.size());
   std::iota(ranks_.begin(), ranks_.end(), std::uint16_t{0});
-  for (const auto& [slot, test] : alignment) {
-    if (!ranks_.empty()) TRY(keep_passing(*test, slot_at(group, slot)));
+  for (std::size_t i = 0; i < alignment.size() && !ranks_.empty(); ++i) {
+    TRY(keep_passing(*alignment[i].test, slots[i]));
   }
   for (const std::uint16_t rank : ranks_) found[rank] = 1;
   return {};
@@ -145,16 +161,20 @@ Status TemplateSearch::find_rows(const encoding::VariableGroup& group,
 Status TemplateSearch::narrow(const btree::RowPage& page, std::size_t first,
                               std::span<std::uint8_t> keep) {
   constexpr std::uint8_t undecided = 2;
-  const btree::VariableIndex& index = page.variables(column_);
-  reader_.open(page);
+  const btree::VariableIndex& index = page.rows_by_group(column_);
+  TRY(plan_page(page));
+  const std::vector<encoding::Slot> all_slots = TRY(tested_slots(page));
+  std::span<const encoding::Slot> slots = all_slots;
   found_.clear();
   std::vector<std::size_t> starts;  // Where each group's flags are in found_.
   for (const encoding::VariableGroup& group : index.groups()) {
-    const Plan& plan = *TRY(plan_for(index, starts.size()));
+    const Plan& plan = *page_plans_[starts.size()];
     starts.push_back(found_.size());
     found_.resize(found_.size() + group.rows, plan.reads_values ? undecided : 0);
-    for (const std::vector<SlotTest>& alignment : plan.alignments)
-      TRY(find_rows(group, alignment, std::span(found_).last(group.rows)));
+    for (const std::vector<SlotTest>& alignment : plan.alignments) {
+      TRY(find_rows(alignment, slots, std::span(found_).last(group.rows)));
+      slots = slots.subspan(alignment.size());
+    }
   }
   const std::span<const std::uint16_t> groups = index.group_of().subspan(first);
   const std::span<const std::uint16_t> ranks = index.rank_of().subspan(first);

@@ -1,7 +1,8 @@
 // Searches the templated cells of a column for a text, without writing out their values.
 //
 // Each template is aligned with the text once (template_match.h). Only the gaps that an alignment
-// covers are then looked at, a slot at a time, and the verdicts on their variables are cached.
+// covers are then decoded and looked at, a slot at a time, and the verdicts on their variables are
+// cached.
 #pragma once
 
 #include <map>
@@ -16,7 +17,7 @@ class TemplateSearch {
  public:
   /// `search` must outlive it.
   TemplateSearch(const Relation& table, std::size_t column, const TextSearch& search)
-      : column_(column), search_(&search), reader_(table, column) {}
+      : table_(&table), column_(column), search_(&search), reader_(table, column) {}
 
   /// Returns false if the page's templates rule out all of its templated cells.
   [[nodiscard]] Result<bool> may_occur(const btree::RowPage& page);
@@ -51,13 +52,17 @@ class TemplateSearch {
     bool reads_values = false;  // There were too many alignments.
   };
 
-  /// The reader must have the page open.
-  [[nodiscard]] Result<const Plan*> plan_for(const btree::VariableIndex& index, std::size_t group);
+  /// Opens the page in the reader, and fills page_plans_.
+  [[nodiscard]] Status plan_page(const btree::RowPage& page);
+  [[nodiscard]] Plan make_plan(const Template& parsed);
+  /// Returns the slots under the tests of page_plans_, in the order of those.
+  [[nodiscard]] Result<std::vector<encoding::Slot>> tested_slots(const btree::RowPage& page);
   [[nodiscard]] CachedTest& cached(const GapTest& test, const Spelling& spelling);
   void limit_memory();
-  /// Sets the flags of the group's rows that satisfy the alignment, by rank.
-  [[nodiscard]] Status find_rows(const encoding::VariableGroup& group,
-                                 std::span<const SlotTest> alignment,
+  /// Sets the flags of a group's rows that satisfy the alignment, by rank. `slots` starts with one
+  /// for each of its tests.
+  [[nodiscard]] Status find_rows(std::span<const SlotTest> alignment,
+                                 std::span<const encoding::Slot> slots,
                                  std::span<std::uint8_t> found);
   /// Removes from ranks_ the rows whose variable fails.
   [[nodiscard]] Status keep_passing(CachedTest& test, const encoding::Slot& slot);
@@ -65,12 +70,15 @@ class TemplateSearch {
   [[nodiscard]] Result<bool> passes(CachedTest& test, std::uint64_t variable);
   [[nodiscard]] Result<bool> evaluate(const CachedTest& test, std::uint64_t variable);
 
+  const Relation* table_;
   std::size_t column_;
   const TextSearch* search_;
   TemplateReader reader_;
   std::unordered_map<std::int64_t, Plan> plans_;
   std::map<std::string, CachedTest> tests_;  // By everything in them but the gap.
   std::size_t cached_bytes_ = 0;
+  std::vector<const Plan*> page_plans_;  // By group.
+  std::vector<std::uint64_t> slot_values_;
   std::vector<std::uint16_t> ranks_;
   std::vector<std::uint8_t> found_;
   std::string text_;

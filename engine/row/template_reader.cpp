@@ -39,6 +39,11 @@ Status count_word_bytes(const Relation& table, std::size_t column, std::string_v
 
 }  // namespace
 
+std::unexpected<Error> damaged_variables(const Relation& table, std::size_t column,
+                                         const Error& cause) {
+  return damaged_column(table, column, "has a damaged page: " + cause.message());
+}
+
 char* TextBuffer::make_room(std::size_t bytes) {
   if (size_ + bytes > capacity_) {
     const std::size_t capacity = std::max(size_ + bytes, 2 * capacity_);
@@ -69,8 +74,10 @@ Result<std::string> read_templated_cell(const Relation& table, std::size_t colum
 }
 
 void TemplateReader::open(const btree::RowPage& page) {
-  index_ = &page.variables(column_);
-  by_group_.assign(index_->groups().size(), nullptr);
+  page_ = &page;
+  groups_ = page.groups(column_);
+  index_ = nullptr;
+  by_group_.assign(groups_.size(), nullptr);
   limit_memory();
 }
 
@@ -86,7 +93,7 @@ void TemplateReader::limit_memory() {
 
 Result<const Template*> TemplateReader::template_of(std::size_t group) {
   if (by_group_[group] != nullptr) return by_group_[group];
-  const encoding::VariableGroup& rows = index_->groups()[group];
+  const encoding::VariableGroup& rows = groups_[group];
   auto known = templates_.find(rows.id);
   if (known == templates_.end()) {
     known = templates_.emplace(rows.id, TRY(read_template(*table_, column_, rows.id))).first;
@@ -105,6 +112,11 @@ Result<std::string_view> TemplateReader::word(std::uint64_t id) {
 }
 
 Status TemplateReader::append_text(std::size_t position, TextBuffer& out) {
+  if (index_ == nullptr) [[unlikely]] {
+    const Status unpacked = page_->unpack_variables(column_);
+    if (!unpacked) return damaged_variables(*table_, column_, unpacked.error());
+    index_ = &page_->variables(column_);
+  }
   limit_memory();
   const std::size_t number = index_->group_of()[position];
   const encoding::VariableGroup& group = index_->groups()[number];

@@ -27,6 +27,10 @@ class TextBuffer {
   std::size_t capacity_ = 0;
 };
 
+/// Names the column in an error from variables that were decoded after their page had been read.
+[[nodiscard]] std::unexpected<Error> damaged_variables(const Relation& table, std::size_t column,
+                                                       const Error& cause);
+
 /// Returns the text of one cell, and caches nothing.
 [[nodiscard]] Result<std::string> read_templated_cell(const Relation& table, std::size_t column,
                                                       const btree::Cell& cell);
@@ -53,8 +57,10 @@ class TemplateReader {
  private:
   const Relation* table_;
   std::size_t column_;
-  const btree::VariableIndex* index_ = nullptr;
-  std::vector<const Template*> by_group_;  // Null until it is needed.
+  const btree::RowPage* page_ = nullptr;
+  std::span<const encoding::VariableGroup> groups_;
+  const btree::VariableIndex* index_ = nullptr;  // Null until a text needs the page's variables.
+  std::vector<const Template*> by_group_;        // Null until it is needed.
   std::unordered_map<std::int64_t, Template> templates_;
   std::unordered_map<std::uint64_t, std::string> words_;
   std::size_t cached_bytes_ = 0;

@@ -424,6 +424,67 @@ TEST(Images, SectionsOfUnlikeBytesGetTablesOfTheirOwn) {
   EXPECT_GT(compressor.make_image(text).size(), 6900U);
 }
 
+/// A page with a section of 3,000 random bytes for each of these sizes of alphabet.
+PackedPage page_of_sections(std::mt19937& random, std::initializer_list<unsigned> alphabets) {
+  PackedPage page;
+  page.format = format_with_segments;
+  for (const unsigned alphabet : alphabets) {
+    if (!page.bytes.empty()) page.add_section();
+    for (int i = 0; i < 3000; ++i) page.bytes += static_cast<char>(random() % alphabet);
+  }
+  return page;
+}
+
+TEST(Images, ASegmentIsReadWithoutTheOthers) {
+  std::mt19937 random(9);
+  const PackedPage page = page_of_sections(random, {32, 256, 256, 40});
+  std::string image;
+  Compressor(3).make_image(page, image, nullptr);
+  EXPECT_EQ(zstd_dictionary_of(image), 0);
+  std::string whole;
+  ASSERT_OK(Decompressor().read_image(image, page.bytes.size(), whole));
+  EXPECT_EQ(whole, page.bytes);
+
+  std::vector<Segment> segments;
+  ASSERT_OK(list_segments(image, page.bytes.size(), segments));
+  ASSERT_EQ(segments.size(), 3U);
+  image[static_cast<size_t>(segments[0].image.data() - image.data()) + 3] ^=
+      0x55;  // A block's size.
+  ImageContents contents;
+  ASSERT_OK(contents.open(image, page.bytes.size()));
+  EXPECT_EQ(contents.first_section_with(2), 1U);
+  EXPECT_EQ(must(contents.bytes_with(2)), page.bytes.substr(3000, 6000));
+  EXPECT_EQ(must(contents.bytes_with(3)), page.bytes.substr(9000));
+  EXPECT_FALSE(contents.bytes_with(0));
+  EXPECT_FALSE(contents.whole());
+  for (size_t size = 0; size < image.size(); size += size < 8 ? 1 : 97) {
+    EXPECT_FALSE(contents.open(std::string_view(image).substr(0, size), page.bytes.size()) &&
+                 contents.whole());
+  }
+  EXPECT_FALSE(contents.open(image + '\1', page.bytes.size()));
+}
+
+TEST(Images, HaveNoSegmentsThatWouldLoseRepeatsOrInFormat1) {
+  std::mt19937 random(10);
+  Compressor compressor(3);
+  const auto segments_of = [&](const PackedPage& page) {
+    std::string image;
+    compressor.make_image(page, image, nullptr);
+    std::vector<Segment> segments;
+    must(list_segments(image, page.bytes.size(), segments));
+    return segments.size();
+  };
+  PackedPage page = page_of_sections(random, {256, 32, 256});
+  EXPECT_EQ(segments_of(page), 3U);
+  page.bytes.replace(6501, 400, page.bytes.substr(1000, 400));
+  EXPECT_EQ(segments_of(page), 1U);
+
+  PackedPage old;
+  old.bytes = page.bytes;
+  old.add_section();
+  EXPECT_TRUE(old.sections.empty() && old.breaks.empty());
+}
+
 TEST(Images, HoldNoMoreThanTheirReaderAllows) {
   std::mt19937 random(7);
   Compressor compressor(3);

@@ -1,9 +1,11 @@
 #include "btree/page/row_page.h"
 
+#include <espalier/version.h>
 #include <gtest/gtest.h>
 
 #include <random>
 
+#include "base/result.h"
 #include "btree/log/row_splice.h"
 #include "btree/page/page_codec.h"
 #include "btree/page/page_ops.h"
@@ -424,6 +426,63 @@ Rows related_rows(std::mt19937_64& random) {
   return rows;
 }
 
+/// An image whose segments start at some of the page's sections, whether or not that pays.
+std::string image_with_segments(const buffer::PackedPage& packed, std::mt19937_64& random) {
+  std::string image;
+  append_varint(image, packed.bytes.size());
+  image += '\6';
+  size_t start = 0;
+  for (size_t section = 1; section <= packed.sections.size(); ++section) {
+    if (random() % 3 != 0) continue;
+    const size_t end = packed.sections[section - 1];
+    append_sized(image, '\0' + packed.bytes.substr(start, end - start));
+    append_varint(image, section);
+    start = end;
+  }
+  append_sized(image, '\0' + packed.bytes.substr(start));
+  return image;
+}
+
+Result<RowPage> unpack_image(std::string_view image, std::span<const size_t> wanted,
+                             ScratchPage& room) {
+  buffer::ImageContents contents;
+  TRY(contents.open(image, buffer::PackedPage::max_bytes));
+  return unpack_columns(contents, wanted, room);
+}
+
+/// Decodes some slots of a column by themselves, and then all of its variables. They must agree
+/// unless either fails.
+Status compare_slots_with_variables(const RowPage& page, size_t column, std::mt19937_64& random) {
+  std::vector<encoding::SlotName> names;
+  for (size_t group = 0; group < page.groups(column).size(); ++group) {
+    for (size_t position = 0; position < page.groups(column)[group].variables; ++position) {
+      if (random() % 4 == 0) names.push_back({group, position});
+    }
+  }
+  std::vector<uint64_t> room;
+  const std::vector<encoding::Slot> alone = TRY(page.slots(column, names, room));
+  TRY(page.unpack_variables(column));
+  std::vector<uint64_t> unused;
+  const std::vector<encoding::Slot> in_block = TRY(page.slots(column, names, unused));
+  size_t differences = 0;
+  for (size_t i = 0; i < names.size(); ++i) {
+    for (size_t rank = 0; rank < page.groups(column)[names[i].group].rows; ++rank) {
+      differences += alone[i].at(rank) == in_block[i].at(rank) ? 0 : 1;
+    }
+  }
+  EXPECT_EQ(differences, 0U);
+  return {};
+}
+
+Status unpack_with_variables(std::string_view image, std::span<const size_t> wanted,
+                             std::mt19937_64& random) {
+  ScratchPage room;
+  const RowPage page = TRY(unpack_image(image, wanted, room));
+  for (const size_t column : wanted) TRY(compare_slots_with_variables(page, column, random));
+  EXPECT_TRUE(page.consistent());
+  return {};
+}
+
 TEST(RowPage, AnyChoiceOfColumnsUnpacksWithoutTheOthers) {
   std::mt19937_64 random(3);
   for (int round = 0; round < 40; ++round) {
@@ -432,6 +491,7 @@ TEST(RowPage, AnyChoiceOfColumnsUnpacksWithoutTheOthers) {
     format_leaf(page.data(), PageKind::rows);
     rows.resize(append(page.data(), rows));
     buffer::PackedPage packed;
+    packed.format = round % 8 == 0 ? buffer::first_format : format_version;
     pack_page(page.data(), packed);
     const size_t columns = rows.front().second.size();
     for (int choice = 0; choice < 8; ++choice) {
@@ -441,7 +501,12 @@ TEST(RowPage, AnyChoiceOfColumnsUnpacksWithoutTheOthers) {
       }
       ScratchPage room;
       std::fill_n(room.data(), page_size, '?');
-      const RowPage part = unpack_columns(packed.bytes, wanted, room).value();
+      const std::string image =
+          choice == 0 ? '\0' + packed.bytes : image_with_segments(packed, random);
+      const RowPage part = unpack_image(image, wanted, room).value();
+      for (const size_t column : wanted) {
+        ASSERT_TRUE(compare_slots_with_variables(part, column, random));
+      }
       for (size_t row = 0; row < rows.size(); row += 1 + (random() % 20)) {
         ASSERT_EQ(part.id_at(row), rows[row].first);
         for (size_t column = 0; column < columns; ++column) {
@@ -453,10 +518,10 @@ TEST(RowPage, AnyChoiceOfColumnsUnpacksWithoutTheOthers) {
         }
       }
       for (int damage = 0; damage < 20; ++damage) {
-        std::string damaged = packed.bytes;
-        damaged[random() % std::min<size_t>(damaged.size(), 200)] ^= 4;
-        const Result<RowPage> found = unpack_columns(damaged, wanted, room);
-        ASSERT_TRUE(found ? found->consistent() : found.error().code() == ErrorCode::corrupt);
+        std::string damaged = image;
+        damaged[random() % std::min<size_t>(damaged.size(), damage < 15 ? 200 : SIZE_MAX)] ^= 4;
+        const Status found = unpack_with_variables(damaged, wanted, random);
+        ASSERT_TRUE(found || found.error().code() == ErrorCode::corrupt);
       }
     }
   }

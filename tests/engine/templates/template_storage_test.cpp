@@ -83,6 +83,30 @@ class TemplateStorage : public testing::Test {
     EXPECT_EQ(ids_of(table_->scan(txn, {.filters = {filter}})), expected);
   }
 
+  /// Counts and groups the rows that hold a text. Pages that are not cached stay out of the cache,
+  /// so their variables are decoded only as far as each question needs.
+  void expect_search_of_stored_pages(const std::string& needle) {
+    std::map<std::string, int64_t> counts;
+    int64_t total = 0;
+    for (const auto& [id, text] : model_) {
+      if (!text || !text->contains(needle)) continue;
+      ++counts[*text];
+      ++total;
+    }
+    Transaction txn = db_->begin();
+    AggregateOptions options{.filters = {Filter::search(needle)},
+                             .aggregates = {{}},
+                             .execution = {.keep_pages = false}};
+    EXPECT_EQ(must(table_->aggregate(txn, options)).rows.at(0)[0].number(), total);
+    options.group_by = {"message"};
+    std::map<std::string, int64_t> found;
+    const Answer groups = must(table_->aggregate(txn, options));
+    for (const Row& row : groups.rows) {
+      found[std::string(row[0].bytes())] = row[1].number();
+    }
+    EXPECT_TRUE(found == counts);
+  }
+
   ColumnStats column_stats() { return db_.reclaimed_table().columns.at(0); }
 
   TestDatabase db_;
@@ -131,6 +155,24 @@ TEST_P(TemplateModel, ASearchFindsWhatAPlainSearchDoes) {
       if (ignore_case) engine::fold_case(text);
       return text.contains(needle);
     });
+  }
+}
+
+TEST_P(TemplateModel, ASearchOfStoredPagesFindsWhatAPlainSearchDoes) {
+  LogTexts texts(GetParam(), 1 + (4 * GetParam()));
+  create(Storage::templates);
+  append(1500, [&] { return GetParam() % 2 == 0 ? any_text(texts) : texts.next(); });
+  db_.commit([&](Transaction& txn) {
+    for (int i = 0; i < 10; ++i) change_at_random(txn, texts);
+  });
+  db_.reopen();
+  for (int round = 0; round < 12 && !HasFailure(); ++round) {
+    const std::string from =
+        model_.lower_bound(texts.below(model_.rbegin()->first))->second.value_or("0");
+    const std::string needle =
+        from.substr(texts.below(from.size() + 1), 2 + texts.below(round % 2 == 0 ? 5 : 40));
+    SCOPED_TRACE(needle);
+    expect_search_of_stored_pages(needle);
   }
 }
 

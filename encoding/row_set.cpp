@@ -18,28 +18,41 @@ RowSet::RowSet(std::span<const std::uint8_t> flags) : rows_(flags.size()) {
 
 Status RowSet::decode(ByteReader& in) {
   const std::uint64_t size_plus_one = in.varint();
-  if (size_plus_one == 0) {
-    copy_bytes(reinterpret_cast<char*>(words_.data()), in.bytes(divide_up(rows_, 8)));
-    if (rows_ % 64 != 0 && words_[rows_ / 64] >> (rows_ % 64) != 0) {
-      return damaged("the bitmap has a row past the page's {} rows", rows_);
-    }
-  }
-  const std::size_t rows = rows_;  // The stores below could alias the member.
-  for (std::size_t i = 1, row = 0; i < size_plus_one; ++i, ++row) {
-    const std::uint64_t gap = in.varint();
-    if (!in.ok()) break;
-    if (gap >= rows - row) return damaged("the list has a row past the page's {} rows", rows_);
-    row += gap;
-    words_[row / 64] |= std::uint64_t{1} << (row % 64);
+  if (size_plus_one != 0) return decode_list(in, size_plus_one - 1);
+  copy_bytes(reinterpret_cast<char*>(words_.data()), in.bytes(divide_up(rows_, 8)));
+  if (rows_ % 64 != 0 && words_[rows_ / 64] >> (rows_ % 64) != 0) {
+    return damaged("the bitmap has a row past the page's {} rows", rows_);
   }
   count_members();
   return check_reads(in);
 }
 
-void RowSet::count_members() {
-  for (const std::uint64_t word : std::span(words_).first(divide_up(rows_, 64))) {
-    size_ += static_cast<std::size_t>(std::popcount(word));
+Status RowSet::decode_list(ByteReader& in, std::uint64_t members) {
+  // These copies can stay in registers, because the stores below cannot alias them.
+  const std::size_t rows = rows_;
+  ByteReader list = in;
+  for (std::size_t i = 0, row = 0; i < members; ++i, ++row) {
+    const std::uint64_t gap = list.varint();
+    if (!list.ok()) break;
+    if (gap >= rows - row) return damaged("the list has a row past the page's {} rows", rows_);
+    row += gap;
+    words_[row / 64] |= std::uint64_t{1} << (row % 64);
   }
+  in = list;
+  size_ = in.ok() ? members : 0;
+  return check_reads(in);
+}
+
+// Unless the build is for a newer processor, std::popcount() would be a call for each word.
+void RowSet::count_members() {
+  constexpr std::uint64_t ones = 0x0101010101010101;
+  std::size_t members = 0;
+  for (std::uint64_t word : std::span(words_).first(divide_up(rows_, 64))) {
+    word -= (word >> 1) & (0x55 * ones);
+    word = (word & (0x33 * ones)) + ((word >> 2) & (0x33 * ones));
+    members += (((word + (word >> 4)) & (0x0f * ones)) * ones) >> 56;
+  }
+  size_ = members;
 }
 
 void RowSet::encode(buffer::PackedPage& out) const {

@@ -53,6 +53,7 @@ class RowSet {
   [[nodiscard]] Status decode(ByteReader& in);
 
  private:
+  [[nodiscard]] Status decode_list(ByteReader& in, std::uint64_t members);
   void count_members();
 
   std::array<std::uint64_t, max_rows / 64> words_{};

@@ -19,6 +19,7 @@ RowFinder::RowFinder(btree::TreeStore& tree_store, const BoundQuery& query, std:
 
 Status RowFinder::read_page(ScanRange& left, btree::Locker& locker, FoundRows& found) {
   found.offsets.clear();
+  counter_ = nullptr;
   if (!left.listed && !query_.conditions.empty()) {
     planner_.restart(1, nullptr);
     TRY(planner_.pass_over_leaves(left.rows, locker));
@@ -46,23 +47,31 @@ Status RowFinder::read_through_cache(ScanRange& left, btree::Locker& locker, Fou
 }
 
 void RowFinder::begin_pass(const LeafCounter* counter) {
-  // With nothing to skip, a plan still keeps the cache from reading ahead beyond the range.
-  pass_is_planned_ =
-      counter != nullptr || !query_.conditions.empty() || query_.execution.keep_pages;
+  counter_ = counter;
   planner_.restart(tree_.tree_store.pool().read_ahead_pages(), counter);
   stored_.forget();
+}
+
+bool RowFinder::consults_summaries() const {
+  constexpr std::size_t patience = 64;
+  // With nothing to skip, a plan still keeps the cache from reading ahead beyond the range.
+  if (query_.execution.keep_pages) return true;
+  return (counter_ != nullptr || !query_.conditions.empty()) && pages_not_spared_ < patience;
 }
 
 Status RowFinder::pass_page(ScanRange& left, btree::Locker& locker, FoundRows& found) {
   found.offsets.clear();
   if (left.listed) return read_through_cache(left, locker, found);
-  if (pass_is_planned_) TRY(planner_.pass_over_leaves(left.rows, locker));
+  const bool planned = consults_summaries();
+  const std::uint64_t passed_over = planner_.leaves_passed_over();
+  if (planned) TRY(planner_.pass_over_leaves(left.rows, locker));
+  if (planner_.leaves_passed_over() != passed_over) pages_not_spared_ = 0;
   if (left.empty()) return {};
   if (query_.execution.keep_pages) {
     TRY(planner_.read_ahead(left.rows));
     return read_through_cache(left, locker, found);
   }
-  RowRange run{left.rows.first, pass_is_planned_ ? planner_.end_of_run() : left.rows.last};
+  RowRange run{left.rows.first, planned ? planner_.end_of_run() : left.rows.last};
   if (!TRY(stored_.read_next(run, locker, found.copy)))
     return read_through_cache(left, locker, found);
   if (found.copy.count() > 0) TRY(select(std::nullopt, found));
@@ -74,9 +83,13 @@ Status RowFinder::select(std::optional<std::span<const RowId>> listed, FoundRows
   const btree::RowPage& page = found.copy.page();
   if (!TRY(judge(page))) {
     ++pages_skipped_;
+    pages_not_spared_ = 0;
     return {};
   }
   ++pages_read_;
+  const bool countable = !consults_summaries() && counter_ != nullptr && undecided_.empty() &&
+                         counter_->can_count(btree::summarize(page));
+  pages_not_spared_ = countable ? 0 : pages_not_spared_ + 1;
   if (undecided_.empty() && !listed && page.header().page.deleted == 0) {
     found.offsets.resize(found.copy.count());
     std::iota(found.offsets.begin(), found.offsets.end(), std::uint16_t{0});

@@ -43,6 +43,9 @@ class RowFinder {
   void add_to(QueryReport& report) const;
 
  private:
+  /// Consulting summaries takes about a tenth as long as reading pages. A pass that has long gained
+  /// nothing by it stops, until it reads a page that its summary might have spared.
+  [[nodiscard]] bool consults_summaries() const;
   [[nodiscard]] Status read_through_cache(ScanRange& left, btree::Locker& locker, FoundRows& found);
   [[nodiscard]] Status select(std::optional<std::span<const RowId>> listed, FoundRows& found);
   /// Tests the page's bounds against each filter, and returns false if no row can pass. Otherwise
@@ -53,7 +56,9 @@ class RowFinder {
   btree::TreeRef tree_;
   const BoundQuery& query_;
   LeafPlanner planner_;
-  bool pass_is_planned_ = false;
+  const LeafCounter* counter_ = nullptr;
+  /// How many pages in a row have been read that their summaries would not have spared.
+  std::size_t pages_not_spared_ = 0;
   btree::StoredLeaves stored_;
   std::vector<ClauseFilter> filters_;
   std::vector<ClauseFilter*> undecided_;

@@ -1,5 +1,7 @@
 #include "tools/dbtool/question.h"
 
+#include <malloc.h>
+
 #include <algorithm>
 
 #include "formats/importer/import_history.h"
@@ -84,6 +86,14 @@ void set_output_and_limits(Question& question) {
       arguments.count("--threads").value_or(0), std::numeric_limits<unsigned>::max()));
 }
 
+/// By default, glibc grows the heap of a new thread by 4 KiB at a time. Each step is a system call
+/// that holds up the page faults of all threads. Memory that is never touched costs nothing.
+void grow_heaps_in_large_steps() {
+#ifdef M_TOP_PAD
+  ::mallopt(M_TOP_PAD, 2 << 20);  // NOLINT(concurrency-mt-unsafe): no other thread runs yet.
+#endif
+}
+
 void explain(const QueryReport& report) {
   say(fmt::format("{}: {} read, {} skipped",
                   report.index.empty() ? "Scan" : "Index " + formats::excerpt(report.index),
@@ -130,6 +140,7 @@ std::vector<Parameter> question_parameters(const std::vector<Parameter>& own) {
 Outcome ask(const Arguments& arguments,
             const std::function<Result<QueryReport>(const Question&)>& answer) {
   if (Outcome checked = check_filter_usage(arguments); !checked) return checked;
+  grow_heaps_in_large_steps();
   return in_transaction(arguments, OpenMode::read_only, [&](Transaction& txn) -> Status {
     const Table table = TRY(txn.open_table(arguments.text("TABLE")));
     Schema schema = TRY(table.schema(txn));

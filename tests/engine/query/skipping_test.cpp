@@ -104,6 +104,28 @@ TEST_P(Skipping, AScanLoadsNoPageThatItSkips) {
   EXPECT_GT(db_.disk().bytes_read(), before);
 }
 
+TEST_P(Skipping, GoesOnAfterManyPagesThatHadToBeRead) {
+  Transaction txn = db_.no_wait();
+  GroupOptions options = counting({Filter::until({"time"}, at(2300))});
+  options.measures.push_back(Measure::distinct("size"));
+  options.execution.threads = 1;
+  const Answer answer = must(table_.group(txn, options));
+  EXPECT_EQ(answer.rows, model_.group(options));
+  EXPECT_GT(answer.report.pages_read, 64);
+  EXPECT_GT(answer.report.pages_skipped, 16);
+
+  // Only the late pages pass whole, and so can be counted.
+  GroupOptions count = counting();
+  for (std::int64_t n = 1; n < 2200; n += 10) {
+    count.filters.push_back(Filter::where("time", Operator::not_equal, at(n)));
+  }
+  count.execution.threads = 1;
+  const Answer counted = must(table_.group(txn, count));
+  EXPECT_EQ(counted.rows, model_.group(count));
+  EXPECT_GT(counted.report.pages_read, 64);
+  EXPECT_TRUE(GetParam() || counted.report.pages_skipped > 16);
+}
+
 TEST_P(Skipping, UncommittedRowsInEvictedPagesAreNeitherSeenNorSkipped) {
   Transaction snapshot = db_.no_wait(Isolation::snapshot);
   Transaction writer = db_.no_wait();

@@ -62,6 +62,10 @@ ArrowArrayStream ScanStream::hand_over(std::shared_ptr<ScanStream> stream) {
           new std::shared_ptr<ScanStream>(std::move(stream))};
 }
 
+std::optional<Error> ScanStream::failure_of(ArrowArrayStream& stream) {
+  return stream.release == release ? of(&stream).failure_ : std::nullopt;
+}
+
 ScanStream& ScanStream::of(ArrowArrayStream* stream) {
   return **static_cast<std::shared_ptr<ScanStream>*>(stream->private_data);
 }

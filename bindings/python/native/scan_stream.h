@@ -36,6 +36,8 @@ class ScanStream {
                                                         const ArrowScanOptions& options);
   /// Returns a stream for a consumer, which shares this one.
   [[nodiscard]] static ArrowArrayStream hand_over(std::shared_ptr<ScanStream> stream);
+  /// Returns the error with which a stream from hand_over() has failed. It is empty for any other.
+  [[nodiscard]] static std::optional<Error> failure_of(ArrowArrayStream& stream);
 
   /// Reads the next batch, and leaves `out` released at the end. It needs the GIL, and throws.
   void read(ArrowArray& out);

@@ -158,7 +158,12 @@ std::uint64_t session_append(SessionRef& self, nb::handle table_name, nb::handle
   ArrowArrayStream guarded = guarded_source(source.value);
   return self->run_with_mutex([&](Transaction& txn, const std::shared_ptr<std::mutex>& mutex) {
     options.transaction_mutex = mutex;
-    return append_from_arrow(txn, name, guarded, options);
+    Result<std::uint64_t> rows = append_from_arrow(txn, name, guarded, options);
+    // Arrow passes on only the message of a source's error, and not its code.
+    if (const std::optional<Error> cause = ScanStream::failure_of(source.value); cause && !rows) {
+      rows = std::unexpected(*cause);
+    }
+    return rows;
   });
 }
 

@@ -4,6 +4,7 @@ import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timezone
+from types import SimpleNamespace
 
 import duckdb
 import numpy
@@ -115,6 +116,16 @@ def test_a_source_that_fails_appends_nothing(db):
     with pytest.raises(TypeError, match="__arrow_c_stream__"):
         db.append("t", [[1]])
     assert list(db.table("t")) == [(1,), (2,)]
+
+
+def test_an_append_raises_the_own_error_of_a_scan_that_it_reads(db):
+    db.append("t", pa.table({"n": [1]}))
+    txn = db.transaction()
+    capsule = txn.table("t").__arrow_c_stream__()
+    txn.rollback()
+    with pytest.raises(espalier.ClosedError):
+        db.append("copy", SimpleNamespace(__arrow_c_stream__=lambda: capsule))
+    assert db.table_names() == ["t"]
 
 
 def test_text_that_is_not_utf8(db):

@@ -2,7 +2,9 @@
 
 #include <array>
 #include <numeric>
+#include <utility>
 
+#include "base/wide_vectors.h"
 #include "encoding/packed_column_inline.h"
 
 namespace espalier::encoding {
@@ -51,6 +53,23 @@ bool all_on_steps(std::span<const std::int64_t> numbers, std::int64_t min, std::
   return greatest <= std::numeric_limits<std::uint64_t>::max() / step;
 }
 
+/// `numbers` must not be empty.
+std::pair<std::int64_t, std::int64_t> least_and_greatest(std::span<const std::int64_t> numbers) {
+  return with_wide_vectors([numbers] {
+    const std::int64_t first = numbers.front();
+    // Many columns are constant, and this pass is the quicker one.
+    std::int64_t differing_bits = 0;
+    for (const std::int64_t number : numbers) differing_bits |= number ^ first;
+    std::int64_t least = first;
+    std::int64_t greatest = first;
+    for (const std::int64_t number : numbers.first(differing_bits == 0 ? 0 : numbers.size())) {
+      least = std::min(least, number);
+      greatest = std::max(greatest, number);
+    }
+    return std::pair(least, greatest);
+  });
+}
+
 }  // namespace
 
 void Bounds::add(std::int64_t number) {
@@ -67,18 +86,9 @@ void Bounds::add(std::span<const std::int64_t> numbers) {
   // The result is that of adding each number in turn. These passes vectorize, and usually make the
   // slow loop at the end unnecessary.
   if (numbers.empty()) return;
-  const std::int64_t first = numbers.front();
-  std::int64_t differing_bits = 0;
-  for (const std::int64_t number : numbers) differing_bits |= number ^ first;
-  add(first);
-  if (differing_bits == 0) return;
-
-  std::int64_t least = first;
-  std::int64_t greatest = first;
-  for (const std::int64_t number : numbers) {
-    least = std::min(least, number);
-    greatest = std::max(greatest, number);
-  }
+  const auto [least, greatest] = least_and_greatest(numbers);
+  add(numbers.front());
+  if (least == greatest) return;
   add(least);
   add(greatest);
   if (step == 1 || all_on_steps(numbers, min, step)) return;

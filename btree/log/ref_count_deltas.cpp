@@ -1,5 +1,7 @@
 #include "btree/log/ref_count_deltas.h"
 
+#include <algorithm>
+#include <array>
 #include <utility>
 
 namespace espalier::btree {
@@ -8,6 +10,43 @@ namespace {
 /// Deltas may come from a damaged file, and signed overflow would be undefined behaviour.
 std::int64_t wrapping_add(std::int64_t a, std::int64_t b) {
   return static_cast<std::int64_t>(static_cast<std::uint64_t>(a) + static_cast<std::uint64_t>(b));
+}
+
+/// Calls visit(id, count) so that the counts of each id add up to the cells that hold it. If the ids
+/// lie close together, they are tallied in an array, which spares the caller a look-up for each row.
+void count_ids(const Cells& cells, const Bounds& bounds, const auto& visit) {
+  constexpr std::uint64_t most_tallied = 4096;
+  static_assert(max_page_rows <= UINT16_MAX);
+  const auto min = static_cast<std::uint64_t>(bounds.min);
+  const std::uint64_t spread = static_cast<std::uint64_t>(bounds.max) - min;
+  // Clearing and reading the array must cost less than it saves.
+  const std::uint64_t tallied =
+      spread < std::min<std::uint64_t>(most_tallied, 4 * cells.numbers.size()) ? spread + 1 : 0;
+  std::array<std::uint16_t, most_tallied> tally;  // NOLINT(*-member-init): cleared as far as used.
+  std::array<std::uint16_t, most_tallied + 1> seen;  // NOLINT(*-member-init)
+  std::fill_n(tally.begin(), tallied, 0);
+  std::size_t distinct = 0;
+  for (std::size_t row = 0; row < cells.numbers.size(); ++row) {
+    if (!cells.tags.empty() && !tag::has_number(cells.tags[row])) continue;
+    const std::uint64_t offset = static_cast<std::uint64_t>(cells.numbers[row]) - min;
+    if (offset < tallied) {
+      seen[distinct] = static_cast<std::uint16_t>(offset);
+      distinct += tally[offset]++ == 0 ? 1 : 0;
+    } else {
+      visit(cells.numbers[row], 1);
+    }
+  }
+  for (const std::uint16_t offset : std::span(seen).first(distinct)) {
+    visit(static_cast<std::int64_t>(min + offset), tally[offset]);
+  }
+}
+
+/// Looking at the groups of a block is much quicker than indexing its rows.
+bool has_words(std::string_view block) {
+  for (ByteReader in(block); in.ok() && !in.rest().empty();) {
+    if (encoding::VariableGroup::parse(in).words > 0) return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -93,13 +132,12 @@ void RefCountDeltas::add_rows(PageId table, const RowPage& page, std::size_t fir
 
     Deltas& deltas = columns_[{table, number}];
     const std::size_t listed = deltas.size();
-    for (std::size_t row = 0; row < cells.numbers.size(); ++row) {
-      const std::int64_t id = cells.numbers[row];
-      if (id == 0 || (!cells.tags.empty() && !tag::has_number(cells.tags[row]))) continue;
+    count_ids(cells, column.numbers.bounds(), [&](std::int64_t id, std::int64_t cells_with_it) {
+      if (id == 0) return;
       std::int64_t& delta = deltas[id];
-      delta = wrapping_add(delta, each);
-    }
-    if (!column.variables.empty())
+      delta = wrapping_add(delta, each * cells_with_it);
+    });
+    if (has_words(column.variables))
       add_words(page.variables(number).runs(first, count), sign, deltas);
     size_ += deltas.size() - listed;
   }

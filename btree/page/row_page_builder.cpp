@@ -1,6 +1,7 @@
 #include "btree/page/row_page_builder.h"
 
 #include <array>
+#include <optional>
 
 #include "encoding/variables/variable_writer.h"
 
@@ -34,12 +35,41 @@ struct Shape {
       tags.add(tag::number);
       return;
     }
-    tags.add(cells.tags.subspan(first, count));
-    for (std::size_t row = first; row < first + count; ++row) {
-      if (tag::has_number(cells.tags[row])) numbers.add(cells.numbers[row]);
+    Bounds new_tags;
+    new_tags.add(cells.tags.subspan(first, count));
+    tags.add(new_tags);
+    if (tag::has_number(new_tags.max)) {
+      numbers.add(cells.numbers.subspan(first, count));
+    } else {
+      add_present_numbers(cells, first, count);
+    }
+    for (std::size_t row = first; new_tags.max > tag::string && row < first + count; ++row) {
       if (cells.tags[row] > tag::string) string_bytes += cells.strings[row].size();
-      if (!cells.variables.empty() && cells.tags[row] == tag::templated)
-        variables.add(cells.numbers[row], cells.variables[row]);
+    }
+    if (!cells.variables.empty()) add_variables(cells, first, count);
+  }
+
+  /// NULLs come in no order, so the numbers are gathered without a branch.
+  void add_present_numbers(const Cells& cells, std::size_t first, std::size_t count) {
+    std::array<std::int64_t, 128> present;  // NOLINT(*-member-init): filled before each use.
+    for (std::size_t row = first; row < first + count;) {
+      std::size_t gathered = 0;
+      for (const std::size_t end = std::min(first + count, row + present.size()); row < end; ++row) {
+        present[gathered] = cells.numbers[row];
+        gathered += tag::has_number(cells.tags[row]) ? 1 : 0;
+      }
+      numbers.add(std::span(present).first(gathered));
+    }
+  }
+
+  void add_variables(const Cells& cells, std::size_t first, std::size_t count) {
+    // A template with no variables takes no room in the block, so its further rows change nothing.
+    std::optional<std::int64_t> plain;
+    for (std::size_t row = first; row < first + count; ++row) {
+      const bool has_none = cells.variables[row].values.empty();
+      if (cells.tags[row] != tag::templated || (has_none && cells.numbers[row] == plain)) continue;
+      variables.add(cells.numbers[row], cells.variables[row]);
+      if (has_none) plain = cells.numbers[row];
     }
   }
 
@@ -170,8 +200,10 @@ char* write_cells(char* to, const Shape& shape, const Cells& cells, std::size_t 
         }
       },
       [&](VariableWriter& writer) {
-        for (std::size_t row = first; row < first + rows; ++row)
+        for (std::size_t row = first; row < first + rows; ++row) {
+          if (cells.variables[row].values.empty()) continue;
           writer.append(cells.numbers[row], cells.variables[row]);
+        }
       });
 }
 

@@ -1,5 +1,7 @@
 #include "engine/dictionary/dictionary.h"
 
+#include <array>
+
 #include "base/at_exit.h"
 #include "base/checksum.h"
 #include "base/result.h"
@@ -15,37 +17,84 @@ constexpr std::size_t max_marked = std::size_t{1} << 20;
 /// How many values are forgotten under one hold of admission_mutex_, for which writers may wait.
 constexpr std::size_t values_per_hold = 256;
 
+/// Some values to intern, as runs of equal ones, since logs often repeat the row before. Whether a
+/// value repeats cannot be predicted, so each step is a loop of its own with no branch on that. The
+/// look-ups then also overlap their cache misses.
+class ValueRuns {
+ public:
+  static constexpr std::size_t most_values = 256;
+
+  // NOLINTNEXTLINE(*-member-init): the arrays are filled as far as they are used.
+  ValueRuns(std::span<const std::string_view> values, std::span<std::int64_t> ids)
+      : values_(values), ids_(ids) {
+    std::string_view last;
+    std::size_t runs = 0;
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (ids[i] != Dictionary::wanted) continue;
+      starts_[runs] = static_cast<std::uint16_t>(i);
+      runs += runs == 0 || !same_bytes(values[i], last) ? 1 : 0;
+      run_of_[i] = static_cast<std::uint16_t>(runs - 1);
+      last = values[i];
+    }
+    size_ = runs;
+  }
+
+  /// Gives each run its id, or zero if it is not cached. Returns whether all were.
+  [[nodiscard]] bool look_up(ValueCache& cache, std::uint32_t dictionary) {
+    for (std::size_t run = 0; run < size_; ++run) hashes_[run] = checksum(values_[starts_[run]]);
+    const ValueCache::Reader reader(cache);
+    std::size_t found = 0;
+    for (std::size_t run = 0; run < size_; ++run) {
+      run_ids_[run] = reader.find(value(run, dictionary));
+      found += run_ids_[run] != 0 ? 1 : 0;
+    }
+    return found == size_;
+  }
+
+  [[nodiscard]] std::size_t size() const { return size_; }
+  [[nodiscard]] std::int64_t& id(std::size_t run) { return run_ids_[run]; }
+  [[nodiscard]] HashedValue value(std::size_t run, std::uint32_t dictionary) const {
+    return {dictionary, hashes_[run], values_[starts_[run]]};
+  }
+
+  void fill_in_ids() const {
+    for (std::size_t i = 0; i < ids_.size(); ++i) {
+      if (ids_[i] == Dictionary::wanted) ids_[i] = run_ids_[run_of_[i]];
+    }
+  }
+
+ private:
+  std::span<const std::string_view> values_;
+  std::span<std::int64_t> ids_;
+  std::size_t size_ = 0;
+  std::array<std::uint16_t, most_values> starts_;
+  std::array<std::uint16_t, most_values> run_of_;
+  std::array<std::uint64_t, most_values> hashes_;
+  std::array<std::int64_t, most_values> run_ids_;
+};
+
 }  // namespace
 
 Result<std::uint64_t> Dictionary::intern(std::span<const std::string_view> values,
                                          std::span<std::int64_t> ids,
                                          std::vector<std::uint64_t>& missed) {
-  std::vector<std::pair<std::size_t, HashedValue>> misses;
-  {
-    const ValueCache::Reader cache(cache_);
-    std::string_view last;
-    std::int64_t last_id = 0;
-    for (std::size_t i = 0; i < values.size(); ++i) {
-      if (ids[i] != wanted) continue;
-      // Logs often repeat the row before, and a reader may then give the very same bytes.
-      const bool identical = values[i].data() == last.data() && values[i].size() == last.size();
-      if (last_id == 0 || !(identical || same_bytes(values[i], last))) {
-        last = values[i];
-        const HashedValue value{serial_, checksum(last), last};
-        last_id = cache.find(value);
-        if (last_id == 0) misses.emplace_back(i, value);
-      }
-      ids[i] = last_id;
-    }
-  }
-  // Misses are handled after the cache's shared latch is released, because admit() needs it
-  // exclusively.
   std::uint64_t admitted = 0;
-  for (const auto& [position, value] : misses) {
-    const Admission admission = TRY(admit(value));
-    ids[position] = admission.id;
-    admitted += admission.is_new ? 1 : 0;
-    missed.push_back(value.hash);
+  for (std::size_t first = 0; first < values.size(); first += ValueRuns::most_values) {
+    const std::size_t count = std::min(ValueRuns::most_values, values.size() - first);
+    ValueRuns runs(values.subspan(first, count), ids.subspan(first, count));
+    // Misses are handled after the cache's shared latch is released, because admit() needs it
+    // exclusively.
+    if (!runs.look_up(cache_, serial_)) {
+      for (std::size_t run = 0; run < runs.size(); ++run) {
+        if (runs.id(run) != 0) continue;
+        const HashedValue value = runs.value(run, serial_);
+        const Admission admission = TRY(admit(value));
+        runs.id(run) = admission.id;
+        admitted += admission.is_new ? 1 : 0;
+        missed.push_back(value.hash);
+      }
+    }
+    runs.fill_in_ids();
   }
   return admitted;
 }

@@ -1,8 +1,10 @@
 #include "engine/templates/template_miner.h"
 
+#include <optional>
 #include <unordered_map>
 #include <utility>
 
+#include "base/bytes.h"
 #include "base/checksum.h"
 #include "engine/templates/shape_model.h"
 #include "engine/templates/template.h"
@@ -16,21 +18,31 @@ constexpr std::size_t mined_batch_bytes = std::size_t{512} << 10;
 constexpr std::size_t most_bytes_of_one_miner = std::size_t{12} << 20;
 constexpr std::size_t most_bytes_of_all_miners = std::size_t{24} << 20;
 
-/// The tokens and the shapes of a batch of texts.
+/// The tokens and the shapes of a batch of texts. Many columns mostly hold one placeholder, such as
+/// "-". So a text that repeats the last one without tokens gets no row here, but shares that one's.
 class TokenizedTexts {
  public:
   /// Takes as many texts from the front as make a batch.
   explicit TokenizedTexts(std::span<const std::string_view> texts) {
     ends_.push_back({0, 0});
-    for (std::size_t bytes = 0; size() < texts.size() && bytes < mined_batch_bytes;) {
-      const std::string_view text = texts[size()];
-      if (text.size() <= max_templated_bytes) tokenize(text, shapes_, tokens_);
-      ends_.push_back({shapes_.size(), tokens_.size()});
+    std::optional<std::uint32_t> plain;
+    for (std::size_t bytes = 0; row_of_.size() < texts.size() && bytes < mined_batch_bytes;) {
+      const std::string_view text = texts[row_of_.size()];
       bytes += text.size() + 32;
+      if (plain && same_bytes(text, texts_[*plain])) {
+        row_of_.push_back(*plain);
+        continue;
+      }
+      row_of_.push_back(static_cast<std::uint32_t>(size()));
+      if (text.size() <= max_templated_bytes) tokenize(text, shapes_, tokens_);
+      if (tokens_.size() == ends_.back().tokens) plain = row_of_.back();
+      ends_.push_back({shapes_.size(), tokens_.size()});
+      texts_.push_back(text);
     }
-    texts_ = texts.first(size());
   }
 
+  /// For each text that was taken, its row.
+  [[nodiscard]] std::span<const std::uint32_t> row_of() const { return row_of_; }
   [[nodiscard]] std::size_t size() const { return ends_.size() - 1; }
   [[nodiscard]] std::string_view text(std::size_t row) const { return texts_[row]; }
   [[nodiscard]] std::string_view shape(std::size_t row) const {
@@ -46,7 +58,8 @@ class TokenizedTexts {
     std::size_t shape;
     std::size_t tokens;
   };
-  std::span<const std::string_view> texts_;
+  std::vector<std::uint32_t> row_of_;
+  std::vector<std::string_view> texts_;
   std::string shapes_;
   std::vector<Token> tokens_;
   std::vector<End> ends_;
@@ -76,6 +89,24 @@ void append_row(std::uint32_t entry, const RowParts& parts, MinedTexts& out) {
   out.variables.insert(out.variables.end(), parts.numbers.begin(), parts.numbers.end());
 }
 
+/// `out` ends with the rows of `texts`, and gets one for each text instead.
+void repeat_shared_rows(const TokenizedTexts& texts, MinedTexts& out) {
+  const std::span<const std::uint32_t> row_of = texts.row_of();
+  if (row_of.size() == texts.size()) return;
+  const std::size_t start = out.rows.size() - texts.size();
+  out.rows.resize(start + row_of.size());
+  const std::span rows = std::span(out.rows).subspan(start);
+  for (std::size_t text = row_of.size(); text-- > 0;) rows[text] = rows[row_of[text]];
+  // Words are resolved in place, so each row needs its own.
+  for (std::size_t text = 0, unshared = 0; text < row_of.size(); ++text) {
+    const bool repeats = row_of[text] < unshared;
+    unshared += repeats ? 0 : 1;
+    if (rows[text].count == 0 || !repeats) continue;
+    const std::size_t first = std::exchange(rows[text].first, out.variables.size());
+    for (std::size_t i = 0; i < rows[text].count; ++i) out.variables.push_back(out.variables[first + i]);
+  }
+}
+
 }  // namespace
 
 class TemplateMiner::Model {
@@ -97,6 +128,7 @@ class TemplateMiner::Model {
       if (shapes[row] == nullptr || !encode(texts, row, *shapes[row], most_block_bytes, out))
         out.rows.emplace_back();
     }
+    repeat_shared_rows(texts, out);
   }
 
   [[nodiscard]] std::size_t memory_bytes() const {
@@ -198,7 +230,7 @@ void TemplateMiner::mine(std::span<const std::string_view> texts, std::size_t mo
                          MinedTexts& out) {
   while (!texts.empty()) {
     const TokenizedTexts batch(texts);
-    texts = texts.subspan(batch.size());
+    texts = texts.subspan(batch.row_of().size());
     const std::scoped_lock lock(mutex_);
     // If memory runs out, the model may be half updated, and so must not be used again.
     std::unique_ptr<Model> model = model_ ? std::move(model_) : std::make_unique<Model>();

@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include <functional>
+#include <numeric>
 #include <set>
 
 #include "engine/query/template_match.h"
@@ -64,6 +65,21 @@ TEST_F(Miner, GivesBackRandomBytesFromASmallAlphabet) {
     for (char& byte : text) byte = alphabet[dice.below(alphabet.size())];
     return text;
   });
+}
+
+TEST_F(Miner, RepeatsOfATextWithoutNumbersEachGetTheirOwnWords) {
+  MinedTexts mined = mine(600, [](size_t row) {
+    if (row % 7 == 0) return fmt::format("id={}", row);
+    return fmt::format("invalid user {} from afar", std::string(3, static_cast<char>('g' + (row / 30))));
+  });
+  ASSERT_EQ(mined.rows.back().words, 1);
+  const std::uint64_t position = mined.variables_of(mined.rows.back()).values[0];
+  std::vector<std::int64_t> ids(mined.entries.size());
+  std::iota(ids.rbegin(), ids.rend(), 0);
+  mined.resolve_words(ids);
+  std::set<std::size_t> starts;
+  for (const MinedTexts::Row& row : mined.rows) EXPECT_TRUE(starts.insert(row.first).second);
+  EXPECT_EQ(mined.variables_of(mined.rows.back()).values[0], ids.size() - 1 - position);
 }
 
 TEST_F(Miner, KeepsSpellingsOutOfTheTemplate) {

@@ -8,8 +8,8 @@
 #include <optional>
 #include <utility>
 
+#include "base/result.h"
 #include "bench/runner/records.h"
-#include "bench/runner/result.h"
 #include "tools/dbtool/arguments.h"
 
 namespace espalier::bench {

@@ -12,9 +12,9 @@
 #include <string>
 #include <string_view>
 
+#include "base/result.h"
 #include "bench/runner/hits.h"
 #include "bench/runner/job.h"
-#include "bench/runner/result.h"
 
 namespace espalier::bench {
 

@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
+#include "base/result.h"
 #include "base/thread/processors.h"
-#include "bench/runner/result.h"
 
 namespace espalier::bench {
 namespace {

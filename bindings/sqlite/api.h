@@ -6,12 +6,6 @@
 
 #include <sqlite3ext.h>
 
-#include "formats/result.h"
+#include "base/result.h"
 
 SQLITE_EXTENSION_INIT3
-
-namespace espalier::sqlite {
-
-using formats::fail;
-
-}  // namespace espalier::sqlite

@@ -12,8 +12,9 @@ std::int64_t wrapping_add(std::int64_t a, std::int64_t b) {
   return static_cast<std::int64_t>(static_cast<std::uint64_t>(a) + static_cast<std::uint64_t>(b));
 }
 
-/// Calls visit(id, count) so that the counts of each id add up to the cells that hold it. If the ids
-/// lie close together, they are tallied in an array, which spares the caller a look-up for each row.
+/// Calls visit(id, count) so that the counts of each id add up to the cells that hold it. If the
+/// ids lie close together, they are tallied in an array, which spares the caller a look-up for each
+/// row.
 void count_ids(const Cells& cells, const Bounds& bounds, const auto& visit) {
   constexpr std::uint64_t most_tallied = 4096;
   static_assert(max_page_rows <= UINT16_MAX);

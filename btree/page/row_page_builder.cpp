@@ -54,7 +54,8 @@ struct Shape {
     std::array<std::int64_t, 128> present;  // NOLINT(*-member-init): filled before each use.
     for (std::size_t row = first; row < first + count;) {
       std::size_t gathered = 0;
-      for (const std::size_t end = std::min(first + count, row + present.size()); row < end; ++row) {
+      for (const std::size_t end = std::min(first + count, row + present.size()); row < end;
+           ++row) {
         present[gathered] = cells.numbers[row];
         gathered += tag::has_number(cells.tags[row]) ? 1 : 0;
       }

@@ -103,7 +103,8 @@ void repeat_shared_rows(const TokenizedTexts& texts, MinedTexts& out) {
     unshared += repeats ? 0 : 1;
     if (rows[text].count == 0 || !repeats) continue;
     const std::size_t first = std::exchange(rows[text].first, out.variables.size());
-    for (std::size_t i = 0; i < rows[text].count; ++i) out.variables.push_back(out.variables[first + i]);
+    for (std::size_t i = 0; i < rows[text].count; ++i)
+      out.variables.push_back(out.variables[first + i]);
   }
 }
 

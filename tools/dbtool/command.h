@@ -13,12 +13,10 @@
 #include <utility>
 #include <vector>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "tools/dbtool/arguments.h"
 
 namespace espalier::dbtool {
-
-using formats::fail;
 
 /// The reason that a command failed. An Error converts to it implicitly, so commands can use TRY.
 struct Failure {

@@ -2,7 +2,7 @@
 
 #include <espalier/limits.h>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "formats/values/text.h"
 #include "tools/dbtool/hex.h"
 
@@ -80,8 +80,7 @@ Result<char> DumpReader::read_escape() {
 }
 
 std::unexpected<Error> DumpReader::bad_line(std::string_view reason) const {
-  return formats::fail(ErrorCode::invalid_argument, "{}, line {}: {}", input_.name(), line_,
-                       reason);
+  return fail(ErrorCode::invalid_argument, "{}, line {}: {}", input_.name(), line_, reason);
 }
 
 }  // namespace espalier::dbtool

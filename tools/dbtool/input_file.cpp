@@ -6,15 +6,14 @@
 #include <system_error>
 #include <tuple>
 
-#include "formats/result.h"
+#include "base/result.h"
 #include "tools/dbtool/signals.h"
 
 namespace espalier::dbtool {
 namespace {
 
 std::unexpected<Error> cannot_read(std::string_view name) {
-  return formats::fail(ErrorCode::io, "cannot read {}: {}", name,
-                       std::generic_category().message(errno));
+  return fail(ErrorCode::io, "cannot read {}: {}", name, std::generic_category().message(errno));
 }
 
 }  // namespace

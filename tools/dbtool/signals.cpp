@@ -2,7 +2,7 @@
 
 #include <csignal>
 
-#include "formats/result.h"
+#include "base/result.h"
 
 namespace espalier::dbtool {
 namespace {
@@ -36,7 +36,7 @@ const std::atomic<bool>& catch_interrupts() {
 }
 
 Status check_interrupt() {
-  if (interrupted) return formats::fail(ErrorCode::io, "interrupted");
+  if (interrupted) return fail(ErrorCode::io, "interrupted");
   return {};
 }
 

@@ -15,7 +15,6 @@
 namespace espalier::dbtool {
 namespace {
 
-using formats::fail;
 using sqlite::execute;
 using sqlite::quoted_name;
 using sqlite::quoted_text;

@@ -70,7 +70,8 @@ TEST_F(Miner, GivesBackRandomBytesFromASmallAlphabet) {
 TEST_F(Miner, RepeatsOfATextWithoutNumbersEachGetTheirOwnWords) {
   MinedTexts mined = mine(600, [](size_t row) {
     if (row % 7 == 0) return fmt::format("id={}", row);
-    return fmt::format("invalid user {} from afar", std::string(3, static_cast<char>('g' + (row / 30))));
+    return fmt::format("invalid user {} from afar",
+                       std::string(3, static_cast<char>('g' + (row / 30))));
   });
   ASSERT_EQ(mined.rows.back().words, 1);
   const std::uint64_t position = mined.variables_of(mined.rows.back()).values[0];

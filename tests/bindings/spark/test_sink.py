@@ -1,9 +1,11 @@
 """The sink, called as Spark calls it but without starting Spark."""
 
 import datetime
+import fcntl
 import itertools
 import os
 import shutil
+import threading
 
 import pyarrow as pa
 import pytest
@@ -18,9 +20,9 @@ class Killed(BaseException):
     pass
 
 
-def start(folder, overwrite=False, kind=types.LongType()):
+def start(folder, overwrite=False, kind=types.LongType(), table="t"):
     schema = types.StructType([types.StructField("n", kind)])
-    return EspalierDataSource({"path": str(folder), "table": "t"}).writer(schema, overwrite)
+    return EspalierDataSource({"path": str(folder), "table": table}).writer(schema, overwrite)
 
 
 def task(writer, *values):
@@ -83,14 +85,18 @@ def test_a_commit_that_stops_anywhere_shows_all_or_nothing(tmp_path, monkeypatch
         with monkeypatch.context() as patch:
             for name in "rename", "unlink", "rmdir", "fsync":
                 patch.setattr(os, name, failing(getattr(os, name)))
+            has_failed = False
             try:
                 writer.commit(messages)
             except OSError:
+                has_failed = True
                 writer.abort(messages)
             except Killed:
                 pass
         outcomes.append(seen(folder))
-        if fault is OSError and outcomes[-1] == old:
+        if fault is OSError:
+            assert outcomes[-1] == (old if has_failed else new)
+        if has_failed:
             assert sorted(os.listdir(folder)) == sorted(os.listdir(tmp_path / "original"))
         save(folder, 5)
         assert seen(folder) == outcomes[-1] + [5]
@@ -106,6 +112,41 @@ def test_jobs_can_append_at_once(tmp_path):
     other.commit([task(other, 2)])
     one.commit([message])
     assert seen(tmp_path) == [1, 2]
+
+
+def test_an_overwrite_that_commits_during_another_replaces_it(tmp_path, monkeypatch):
+    one, other = start(tmp_path, overwrite=True), start(tmp_path, overwrite=True)
+    first, second = task(one, 1), task(other, 2)
+    thread = threading.Thread(target=other.commit, args=([second],))
+    has_arrived, flock, rename = threading.Event(), fcntl.flock, os.rename
+
+    def announced_flock(*arguments):
+        has_arrived.set()
+        flock(*arguments)
+
+    def rename_once_the_other_waits(*arguments):
+        monkeypatch.setattr(os, "rename", rename)
+        monkeypatch.setattr(fcntl, "flock", announced_flock)
+        thread.start()
+        assert has_arrived.wait(30)
+        rename(*arguments)
+
+    monkeypatch.setattr(os, "rename", rename_once_the_other_waits)
+    one.commit([first])
+    thread.join()
+    assert seen(tmp_path) == [2]
+
+
+def test_an_append_cannot_make_its_folder_unreadable(tmp_path):
+    save(tmp_path, 1)
+    before = os.listdir(tmp_path)
+    with pytest.raises(espalier.InvalidArgumentError, match="'n' is int64 in .*, so text cannot"):
+        start(tmp_path, kind=types.StringType())
+    with pytest.raises(espalier.InvalidArgumentError, match="table 'data' beside .*, which has t;"):
+        start(tmp_path, table="data")
+    assert os.listdir(tmp_path) == before
+    start(tmp_path, kind=types.DoubleType())
+    start(tmp_path, overwrite=True, kind=types.StringType())
 
 
 def test_a_job_with_no_rows_leaves_its_columns(tmp_path):

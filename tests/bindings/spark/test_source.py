@@ -53,6 +53,26 @@ def test_files_folders_and_globs_name_each_database_once(make, tmp_path):
     assert len(rows_of(load(tmp_path / "a.esp", paths=json.dumps([str(tmp_path)])))) == 2
 
 
+def test_a_wildcard_does_not_enter_a_hidden_folder(make, tmp_path):
+    for number, folder in enumerate(["may/new", "may/_old", "_temporary/0"]):
+        (tmp_path / folder).mkdir(parents=True)
+        make(f"{folder}/a.esp", NUMBERS, [[number]])
+    for pattern in "**", "**/*.esp", "*/*/a.esp", "*/*":
+        assert rows_of(load(tmp_path / pattern)) == [(0,)]
+    assert rows_of(load(tmp_path / "*/_old/*.esp")) == [(1,)]
+    assert rows_of(load(tmp_path / "_temporary/*/*.esp")) == [(2,)]
+    (tmp_path / "may/notes.txt").touch()
+    assert rows_of(load(f"{tmp_path}/may/*/")) == rows_of(load(f"{tmp_path}/may/new/**/")) == [(0,)]
+
+
+def test_a_folder_that_exists_is_not_a_pattern(make, tmp_path):
+    for number, folder in enumerate(["run[1]", "run1"]):
+        (tmp_path / folder).mkdir()
+        make(f"{folder}/a.esp", NUMBERS, [[number]])
+    assert rows_of(load(tmp_path / "run[1]/*.esp")) == [(0,)]
+    assert rows_of(load(tmp_path / "run[12]/*.esp")) == [(1,)]
+
+
 def test_schemas_are_merged(make, tmp_path):
     day = datetime.date(2024, 2, 29)
     noon = datetime.datetime(2024, 3, 1, 12, tzinfo=datetime.timezone.utc)

@@ -9,14 +9,17 @@ A job's tasks write into the subfolder `_pending-JOB`. To commit, the job
 
 A read leaves out the parts of a pending job, and the files that a committed job replaces. So
 wherever a job dies, reads see all of its work or none. The next commit finishes its step 4.
+Commits to one folder take turns, so an overwrite replaces all of another job's files or none.
 """
 
+import fcntl
 import glob
 import os
 import re
 import shutil
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .. import BusyError, InvalidArgumentError, NotFoundError
@@ -49,14 +52,22 @@ def find_databases(paths: list[str]) -> list[Path]:
 
 
 def _expand(path: str) -> list[Path]:
-    if os.path.lexists(path):
-        matches = [Path(path)]
-    else:
-        matches = [Path(match) for match in glob.glob(path, recursive=True)]
-        matches = [match for match in matches if not _is_auxiliary(match)]
+    matches = [Path(path)] if os.path.lexists(path) else list(_matches(path))
     files = [f for match in matches for f in (_listed(match) if match.is_dir() else [match])]
     hidden = {file for folder in {file.parent for file in files} for file in _hidden(folder)}
     return sorted(set(files) - hidden)
+
+
+def _matches(pattern: str) -> Iterator[Path]:
+    # The folders that exist are taken literally, for their names may hold a character such as `[`.
+    whole = Path(pattern).absolute()
+    root = next(folder for folder in whole.parents if os.path.isdir(folder))
+    rest = whole.relative_to(root)
+    escaped = f"{glob.escape(str(root)) / rest}{'/' if pattern.endswith('/') else ''}"
+    for match in map(Path, glob.glob(escaped, recursive=True)):
+        wild_names = set(match.relative_to(root).parts) - set(rest.parts)
+        if not _is_auxiliary(match) and not any(name.startswith("_") for name in wild_names):
+            yield match
 
 
 def _is_auxiliary(path: Path) -> bool:
@@ -96,6 +107,23 @@ def _replaced_by(committed: Path) -> list[Path]:
     return [committed.parent / name for name in names if _PART.fullmatch(name)]
 
 
+def one_part_of_each_job(folder: Path) -> list[Path]:
+    """Lists files that have all the tables and columns that jobs have committed to a folder."""
+    files = _expand(str(folder)) if folder.is_dir() else []
+    return list({part["job"]: f for f in files if (part := _PART.fullmatch(f.name))}.values())
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        with suppress(OSError):  # Some shared file systems have no locks for folders.
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
 class Job:
     """One write to a folder. It is made on the driver, and copies of it go to the tasks."""
 
@@ -125,6 +153,14 @@ class Job:
 
     def commit(self, files: list[Path]) -> None:
         """Publishes these files, which must be closed, and discards those of other attempts."""
+        with _locked(self._folder):
+            self._publish(files)
+            # The job has succeeded. If it now seemed to fail, a second run would double its rows.
+            for committed in list(self._folder.glob(f"{_COMMITTED}*")):
+                with suppress(OSError):
+                    _finish(committed)
+
+    def _publish(self, files: list[Path]) -> None:
         replaced = self._files_to_replace()
         for number, file in enumerate(files):
             file.rename(self._folder / f"part-{number:05}-{self._id}.esp")
@@ -134,12 +170,12 @@ class Job:
             os.fsync(listing.fileno())
         sync_folder(self._pending)
         sync_folder(self._folder)
-        self._pending.rename(self._folder / f"{_COMMITTED}{self._id}")
-        sync_folder(self._folder)
-        # The job has succeeded. If it now seemed to fail, running it again would double its rows.
-        for committed in list(self._folder.glob(f"{_COMMITTED}*")):
-            with suppress(OSError):
-                _finish(committed)
+        committed = self._pending.rename(self._folder / f"{_COMMITTED}{self._id}")
+        try:
+            sync_folder(self._folder)
+        except OSError:
+            committed.rename(self._pending)  # The job will be said to have failed, so it must.
+            raise
 
     def abort(self) -> None:
         """Removes all of the job's files, unless it has committed."""

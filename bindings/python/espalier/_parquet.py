@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import json
 import os
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ._durable import sync_folder
+from .errors import InvalidArgumentError, NotFoundError, StorageError
 
 try:
     import pyarrow
@@ -24,6 +26,7 @@ _ROW_GROUP_BYTES = 32 << 20
 # The same for a batch that is read.
 _BATCH_ROWS = 1 << 15
 _BATCH_BYTES = 8 << 20
+_DATABASE_SIGNATURE = b"Espalier\r\n\x1a\n"
 
 
 def write(stream_source: object, path: str | os.PathLike[str], **options: Any) -> int:
@@ -37,7 +40,7 @@ def write(stream_source: object, path: str | os.PathLike[str], **options: Any) -
     if group_rows is None:
         group_rows = _ROW_GROUP_ROWS
     if group_rows < 1:
-        raise ValueError(f"row_group_size must be at least 1, not {group_rows}")
+        raise InvalidArgumentError(f"row_group_size must be at least 1, not {group_rows}")
     options.setdefault("compression", "zstd")
     rows = 0
     with (
@@ -45,6 +48,8 @@ def write(stream_source: object, path: str | os.PathLike[str], **options: Any) -
         pyarrow.RecordBatchReader.from_stream(stream_source) as batches,
         pyarrow.parquet.ParquetWriter(file, batches.schema, **options) as writer,
     ):
+        if not batches.schema.names:  # The writer would drop the rows.
+            raise InvalidArgumentError("a Parquet file needs at least one column")
         for group in _row_groups(batches, group_rows):
             # The writer gives up its own dictionary if that of a column changes within a group.
             writer.write_table(group.unify_dictionaries(), row_group_size=group_rows)
@@ -60,7 +65,11 @@ def open_stream(path: str | os.PathLike[str]) -> pyarrow.RecordBatchReader:
         batches = _checking_int96(_batches(file), _batches(_open(path, int96_unit="ns")))
     else:
         batches = _batches(file)
-    return pyarrow.RecordBatchReader.from_batches(file.schema_arrow, batches)
+    schema = file.schema_arrow
+    if index := _named_range_index(schema, file.metadata.num_rows):
+        schema = schema.append(pyarrow.field(index[0], pyarrow.int64()))
+        batches = _with_column(batches, *index)
+    return pyarrow.RecordBatchReader.from_batches(schema, batches)
 
 
 @contextmanager
@@ -68,7 +77,9 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
     """Gives a new file, which takes the name `path` if the block succeeds, or else is removed."""
     path = path.resolve()
     if path.exists() and not path.is_file():
-        raise ValueError(f"cannot write Parquet to {path}, which is not a regular file")
+        raise InvalidArgumentError(f"cannot write Parquet to {path}, which is not a regular file")
+    if _is_database(path):
+        raise InvalidArgumentError(f"cannot write Parquet to {path}, which is a database")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
     draft = path.with_name(f".espalier-draft-{uuid.uuid4().hex}")
@@ -83,6 +94,12 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         draft.unlink(missing_ok=True)
     sync_folder(path.parent)
+
+
+def _is_database(path: Path) -> bool:
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(len(_DATABASE_SIGNATURE)) == _DATABASE_SIGNATURE
+    return False
 
 
 def _row_groups(batches: Iterable[pyarrow.RecordBatch], most_rows: int) -> Iterator[pyarrow.Table]:
@@ -103,13 +120,42 @@ def _row_groups(batches: Iterable[pyarrow.RecordBatch], most_rows: int) -> Itera
 
 def _open(path: str | os.PathLike[str], int96_unit: str) -> pyarrow.parquet.ParquetFile:
     # Without a buffer size, or with pre-buffering, pyarrow reads whole column chunks at once.
-    return pyarrow.parquet.ParquetFile(
-        pyarrow.OSFile(os.fspath(path)),
-        buffer_size=1 << 18,
-        pre_buffer=False,
-        page_checksum_verification=True,
-        coerce_int96_timestamp_unit=int96_unit,
-    )
+    try:
+        return pyarrow.parquet.ParquetFile(
+            pyarrow.OSFile(os.fsencode(path)),
+            buffer_size=1 << 18,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit=int96_unit,
+        )
+    except FileNotFoundError:
+        raise NotFoundError(f"there is no file {path}") from None
+    except OSError as error:
+        raise StorageError(f"cannot read {path}: {error}") from None
+    except pyarrow.ArrowException as error:
+        raise InvalidArgumentError(f"cannot read {path} as Parquet: {error}") from None
+
+
+def _named_range_index(schema: pyarrow.Schema, rows: int) -> tuple[str, range] | None:
+    """Finds a column that pandas has left out of the file, and described in its metadata.
+
+    It does that to an index whose values are evenly spaced, such as years. One with no name only
+    counts the rows. A description that no longer suits the rows is ignored, as pandas ignores it.
+    """
+    with suppress(LookupError, TypeError, ValueError):
+        [index] = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        name, values = index["name"], range(index["start"], index["stop"], index["step"])
+        if name is not None and str(name) not in schema.names and len(values) == rows:
+            return str(name), values
+    return None
+
+
+def _with_column(
+    batches: Iterator[pyarrow.RecordBatch], name: str, values: range
+) -> Iterator[pyarrow.RecordBatch]:
+    for batch in batches:
+        yield batch.append_column(name, pyarrow.array(values[:batch.num_rows], pyarrow.int64()))
+        values = values[batch.num_rows:]
 
 
 def _batches(file: pyarrow.parquet.ParquetFile) -> Iterator[pyarrow.RecordBatch]:

@@ -1,6 +1,8 @@
 """Parquet in and out."""
 
 import datetime
+import json
+import os
 import random
 
 import pyarrow as pa
@@ -152,3 +154,40 @@ def test_a_nested_column_is_refused_by_name(db, folder):
     with pytest.raises(espalier.InvalidArgumentError, match="tags"):
         db.import_parquet(folder / "f", "t")
     assert db.table_names() == []
+
+
+def test_a_database_is_not_replaced_and_rows_need_a_column(db, folder):
+    db.append("t", pa.table({"n": [1]}))
+    with pytest.raises(espalier.InvalidArgumentError, match="which is a database"):
+        db.table("t").scan().to_parquet(db.path)
+    assert db.append("t", pa.table({"n": [2]})) == 1
+    with pytest.raises(espalier.InvalidArgumentError, match="at least one column"):
+        db.table("t").scan([]).to_parquet(folder / "f")
+    assert os.listdir(folder) == []
+
+
+@pytest.mark.parametrize("name, stop, added", [
+    ("year", 2030, {"year": [2000, 2010, 2020]}), (None, 2030, {}), ("year", 2040, {}),
+])
+def test_an_index_that_pandas_only_describes_is_imported(db, folder, name, stop, added):
+    index = {"kind": "range", "name": name, "start": 2000, "stop": stop, "step": 10}
+    data = pa.table({"n": [7, 8, 9]}, metadata={"pandas": json.dumps({"index_columns": [index]})})
+    pq.write_table(data, folder / "f", row_group_size=2)
+    db.import_parquet(folder / "f", "t")
+    assert pa.table(db.table("t")).to_pydict() == {"n": [7, 8, 9]} | added
+
+
+def test_a_file_that_cannot_be_opened_is_named(db, folder):
+    with pytest.raises(espalier.NotFoundError, match="a.parquet"):
+        db.import_parquet(folder / "a.parquet")
+    (folder / "a.parquet").write_text("a,b")
+    with pytest.raises(espalier.InvalidArgumentError, match="a.parquet as Parquet"):
+        db.import_parquet(folder / "a.parquet")
+    with pytest.raises(espalier.StorageError, match="out"):
+        db.import_parquet(folder, "t")
+
+
+def test_a_path_need_not_be_utf8(db, folder):
+    path = folder / os.fsdecode(b"\xff.parquet")
+    _parquet.write(pa.table({"n": [1]}), path)
+    assert db.import_parquet(path, "t") == 1

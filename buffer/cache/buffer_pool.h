@@ -72,7 +72,7 @@ class BufferPool {
   BufferPool(PageStore& store, PageCodec codec, MappedMemory memory, std::size_t frames);
 
   /// Waits for the page's latch. Returns an empty handle if the page is not in the cache. This and
-  /// the functions down to mark_cold() do no I/O, and may be called under other latches.
+  /// the functions down to mark_swept() do no I/O, and may be called under other latches.
   [[nodiscard]] LatchedPage latch(PageId id, LatchMode mode, Access access = Access::normal);
   /// Returns an empty handle if the page is not in the cache or its latch is not free.
   [[nodiscard]] LatchedPage try_latch(PageId id, LatchMode mode);
@@ -94,10 +94,11 @@ class BufferPool {
   /// modify() and free().
   [[nodiscard]] LatchedPage create(SpareFrame spare, PageId id);
   /// Marks the page dirty and returns its bytes, for the change that is logged at `lsn`. This,
-  /// free() and mark_cold() need the exclusive latch.
+  /// free() and the two marks need the exclusive latch.
   [[nodiscard]] char* modify(const LatchedPage& page, wal::Lsn lsn);
   void free(LatchedPage page);
   void mark_cold(const LatchedPage& page) { write_back_.mark_cold(*page.frame_); }
+  void mark_swept(const LatchedPage& page) { write_back_.mark_swept(*page.frame_); }
 
   /// Brings the first page into the cache, unless it has been freed. The others are read ahead in
   /// the same batch as far as there is room, and an error in one of them is reported only when that

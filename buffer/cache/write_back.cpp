@@ -45,11 +45,16 @@ void WriteBack::before_free(Frame& frame) {
   set_dirty(frame, false);
 }
 
-void WriteBack::mark_cold(Frame& frame) {
+void WriteBack::mark_swept(Frame& frame) {
+  frame.uses.store(0, std::memory_order_relaxed);
+  enqueue(swept_, frame);
+}
+
+void WriteBack::enqueue(FrameQueue& queue, Frame& frame) {
   const std::scoped_lock lock(queue_mutex_);
-  if (cold_.size() == frames_.size()) cold_.pop_front();
-  cold_.push_back(&frame);
-  cold_count_ = cold_.size();
+  if (queue.frames.size() == frames_.size()) queue.frames.pop_front();
+  queue.frames.push_back(&frame);
+  queue.count = queue.frames.size();
 }
 
 bool WriteBack::overloaded() const {
@@ -62,7 +67,10 @@ bool WriteBack::is_crowded() const {
 }
 
 bool WriteBack::has_backlog() const {
-  return cold_count_.load(std::memory_order_relaxed) >= batch_pages || store_.held_pages() > 0 ||
+  // Swept pages must be clean before they leave probation, or they would displace hot ones.
+  const std::size_t most_swept = std::min(batch_pages, frames_.size() / 16);
+  return cold_.count.load(std::memory_order_relaxed) >= batch_pages ||
+         swept_.count.load(std::memory_order_relaxed) >= most_swept || store_.held_pages() > 0 ||
          is_crowded();
 }
 
@@ -95,12 +103,15 @@ Status WriteBack::write_batch(OnFailure on_failure) {
   return store_.critical_section([&]() -> Status {
     if (on_failure == OnFailure::stay_dirty) TRY(store_.write_held());
     add_copies(batch);
-    add_cold(batch);
-    if (const std::size_t first = batch.writes.size(); first == 0 || has_backlog()) {
-      const bool makes_room = is_crowded() || on_failure == OnFailure::hold;
+    add_queued(batch, cold_);
+    const std::size_t first = batch.writes.size();
+    add_queued(batch, swept_);
+    bool makes_room = batch.writes.size() > first;
+    if (batch.writes.empty() || has_backlog()) {
+      makes_room = makes_room || is_crowded() || on_failure == OnFailure::hold;
       add_any_dirty(batch);
-      if (makes_room) choose_quick(batch, first);
     }
+    if (makes_room) choose_quick(batch, first);
     return write(batch, on_failure);
   });
 }
@@ -131,13 +142,13 @@ void WriteBack::add_copies(Batch& batch) {
   }
 }
 
-void WriteBack::add_cold(Batch& batch) {
+void WriteBack::add_queued(Batch& batch, FrameQueue& queue) {
   while (batch.writes.size() < batch_pages) {
     std::unique_lock lock(queue_mutex_);
-    if (cold_.empty()) return;
-    Frame* frame = cold_.front();
-    cold_.pop_front();
-    cold_count_ = cold_.size();
+    if (queue.frames.empty()) return;
+    Frame* frame = queue.frames.front();
+    queue.frames.pop_front();
+    queue.count = queue.frames.size();
     lock.unlock();
     add_frame(batch, *frame);
   }

@@ -52,7 +52,10 @@ class WriteBack {
   void before_change(Frame& frame);
   void before_free(Frame& frame);
   /// The page is not expected to change again, so it may as well be written now.
-  void mark_cold(Frame& frame);
+  void mark_cold(Frame& frame) { enqueue(cold_, frame); }
+  /// A sweep has passed the page. It is written now, but perhaps as a quick image, because the next
+  /// sweep will change it again. Its frame is then the next to be reused.
+  void mark_swept(Frame& frame);
 
   /// Makes the caller write pages for as long as too many are dirty or copied.
   [[nodiscard]] Status throttle_writer() {
@@ -63,7 +66,7 @@ class WriteBack {
   /// Whether a background thread should call write_some().
   [[nodiscard]] bool has_backlog() const;
   [[nodiscard]] std::size_t dirty_pages() const { return dirty_count_; }
-  /// Writes one batch: first the copies made for a checkpoint, then cold pages, and then other
+  /// Writes one batch: first the copies made for a checkpoint, then cold and swept pages, and then other
   /// dirty pages if there were none of those or there is a backlog.
   [[nodiscard]] Status write_some();
   /// As write_some(), but pages that cannot be written are held in memory, so their frames become
@@ -111,6 +114,10 @@ class WriteBack {
     PageId id;
     std::unique_ptr<PageBytes> bytes;
   };
+  struct FrameQueue {
+    std::deque<Frame*> frames;
+    std::atomic<std::size_t> count = 0;  // Their number, which may be read without the mutex.
+  };
   struct Batch {
     std::vector<PageWrite> writes;  // The bytes of each are at the same position in batch_bytes_.
     std::vector<Pin> frames;
@@ -120,12 +127,13 @@ class WriteBack {
   [[nodiscard]] bool is_crowded() const;
   [[nodiscard]] Status write_while_overloaded(OnFailure on_failure);
   void set_dirty(Frame& frame, bool dirty);
+  void enqueue(FrameQueue& queue, Frame& frame);
   // All of these need write_mutex_.
   [[nodiscard]] Status write_batch(OnFailure on_failure);
   /// Adds a page to the batch, and returns where its bytes are to be put.
   [[nodiscard]] char* add_page(Batch& batch, PageWrite write);
   void add_copies(Batch& batch);
-  void add_cold(Batch& batch);
+  void add_queued(Batch& batch, FrameQueue& queue);
   void add_checkpoint_frames(Batch& batch);
   void add_any_dirty(Batch& batch);
   void add_frame(Batch& batch, Frame& frame);
@@ -144,7 +152,6 @@ class WriteBack {
   std::atomic<std::size_t> dirty_count_ = 0;
   std::atomic<std::size_t> copy_count_ = 0;
   std::atomic<std::size_t> batch_count_ = 0;  // The pages of the batch under way.
-  std::atomic<std::size_t> cold_count_ = 0;
   std::atomic<std::uint64_t> batches_written_ = 0;
   std::atomic<bool> allows_quick_images_ = true;
   std::function<bool()> has_ample_room_;
@@ -159,9 +166,10 @@ class WriteBack {
   PagePacker packer_;
   Status checkpoint_status_;  // An error if a write that the checkpoint needed has failed.
 
-  std::mutex queue_mutex_;  // Guards the two queues. Nothing is taken under it.
+  std::mutex queue_mutex_;  // Guards the queues. Nothing is taken under it.
   std::deque<Copy> copies_;
-  std::deque<Frame*> cold_;
+  FrameQueue cold_;
+  FrameQueue swept_;
 };
 
 }  // namespace espalier::buffer

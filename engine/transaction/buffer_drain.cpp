@@ -94,7 +94,13 @@ void leave_leaf(btree::TreeStore& tree_store, const btree::RecentLeaf& leaf) {
   if (leaf.tree == btree::no_page) return;
   const btree::LatchedPage page =
       buffer::BufferPool::revisit(leaf.bookmark, btree::LatchMode::exclusive);
-  if (page) tree_store.pool().mark_cold(page);
+  if (!page) return;
+  // Only while puts keep coming is the leaf likely to change again.
+  if (tree_store.change_buffers().fullness() == Fullness::roomy) {
+    tree_store.pool().mark_cold(page);
+  } else {
+    tree_store.pool().mark_swept(page);
+  }
 }
 
 /// Moves those keys of the batch that can be locked at once, and whose gaps nobody else guards.

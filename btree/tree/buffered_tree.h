@@ -84,7 +84,9 @@ class BufferOverlay final : public Overlay {
       : Overlay(*tree.buffer_, locker.snapshot() != nullptr),
         tree_(tree),
         locker_(locker),
-        ahead_(tree.buffer_tree(), std::move(range), &unlocked) {}
+        ahead_(tree.buffer_tree(), std::move(range), &unlocked) {
+    ahead_.stop_after_marks(4 * DeleteMarkSkipper::few_marks);
+  }
 
   [[nodiscard]] Result<Limit> nearest_key(std::string_view from, bool is_seek,
                                           Direction direction) override;

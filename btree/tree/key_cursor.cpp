@@ -144,6 +144,7 @@ Result<bool> KeyCursor::find_overlaid_entry(Direction direction) {
 
 Result<bool> KeyCursor::find_entry(Direction direction) {
   marks_.begin_move();
+  marks_passed_ = 0;
   while (true) {
     RestartReason restart(tree_.tree_store);
     bool on_key = false;
@@ -219,7 +220,7 @@ KeyCursor::Step KeyCursor::step_forward(LatchedPage& page, bool on_key, RestartR
     const bool is_mark = entry.deleted();
     if (is_mark && !marks_.approach(page.id(), candidate_)) return Step::needs_purge;
     if (!visit(page, entry, restart)) return Step::must_restart;
-    if (!is_mark) return Step::found;
+    if (!is_mark || ++marks_passed_ > most_marks_) return Step::found;
     if (!guard_gap(key_, restart)) return Step::must_restart;
     if (jump(Direction::forward)) return Step::jumped;
     place_ = leaf.next(place_);
@@ -252,7 +253,7 @@ KeyCursor::Step KeyCursor::step_backward(LatchedPage& page, RestartReason& resta
     if (candidate_ < range_.from || (limit_ && candidate_ <= *limit_)) return Step::ended;
     page = std::move(*holder);
     if (!visit(page, entry, restart)) return Step::must_restart;
-    if (!is_mark) return Step::found;
+    if (!is_mark || ++marks_passed_ > most_marks_) return Step::found;
     if (jump(Direction::backward)) return Step::jumped;
   }
 }

@@ -34,8 +34,8 @@ class Overlay {
   virtual ~Overlay() = default;
 
   /// Returns the nearest key in the cursor's range that is beyond `from`, or at it for a forward
-  /// seek. Unless it is a seek, the cursor has not passed the key that was returned last. The
-  /// answer is true for as long as watch() is current, and is valid until the next call.
+  /// seek. Unless it is a seek, the cursor has not passed the key that was returned last. It may
+  /// be a key that has no entry here, to save looking further. The answer is true for as long as watch() is current, and is valid until the next call.
   [[nodiscard]] virtual Result<Limit> nearest_key(std::string_view from, bool is_seek,
                                                   Direction direction) = 0;
   /// Locks and reads a key, wherever its entry is by now.
@@ -71,6 +71,9 @@ class KeyCursor {
   /// Goes to the last entry before the key.
   [[nodiscard]] Result<bool> seek_before(std::string_view key);
   [[nodiscard]] Result<bool> last() { return seek_before(highest_key()); }
+  /// Bounds the work of a move: after this many delete marks, it stops on the next as if that were
+  /// an entry. Its value then means nothing.
+  void stop_after_marks(std::size_t marks) { most_marks_ = marks; }
   /// Goes past the last entry.
   void finish() { state_ = State::after_last; }
 
@@ -150,6 +153,8 @@ class KeyCursor {
   const char* next_leaf_ = nullptr;
   // Slots of the copy before this one are in range. It is zero if the copy is stale.
   std::size_t copy_end_ = 0;
+  std::size_t marks_passed_ = 0;  // In this move.
+  std::size_t most_marks_ = std::numeric_limits<std::size_t>::max();
   std::size_t steps_forward_ = 0;  // Forward steps since the last move of another kind.
 };
 

@@ -71,7 +71,8 @@ void note_garbage(const WriteContext& context, const LogRecord& record) {
 enum class SetOutcome : std::uint8_t { was_live, was_not_live, declined };
 
 /// Counts the arrival of a key in a change buffer, and returns whether it may go ahead. The order
-/// matters: see rule 3 in buffered_tree.h.
+/// matters: see rule 3 in buffered_tree.h. The key must be out of all dead ranges already, or a
+/// reader that has seen the new count could jump over it.
 bool admit_arrival(TreeRef buffer, const WriteContext& context) {
   buffer.tree_store.change_buffers().note_arrival(buffer.root);
   return !must_pass_gaps(context);
@@ -106,13 +107,13 @@ Result<SetOutcome> set_entry(TreeRef tree, const WriteContext& context, LogRecor
     }
 
     const bool in_buffer = is_change_buffer_leaf(header_of(pages[0].bytes()));
-    if (in_buffer && old.deleted() && !admit_arrival(tree, context)) return SetOutcome::declined;
     if (!in_buffer && !at.found && must_pass_gaps(context) &&
         !TRY(pass_gap(tree, pages[0], at.place, record.key, *context.locker))) {
       continue;
     }
     if (old.deleted())
       tree.tree_store.garbage_list().dead_ranges().note_live(tree.root, record.key);
+    if (in_buffer && old.deleted() && !admit_arrival(tree, context)) return SetOutcome::declined;
     if (tree.tree_store.perform_with({.place = &at}, record, context, pages)) {
       note_garbage(context, record);
       note_recent_leaf(tree, context, pages[0], !at.found);

@@ -96,7 +96,7 @@ class Rearrangement {
     const AtExit allow_again([this] { write_back().allow_quick_images(true); });
     if (budget_.wants_holes()) TRY(compactor_.shrink());
     TRY(open_all_buffers(engine_));
-    TRY(drain_all(engine_, [this] { return pace(std::nullopt); }));
+    TRY(making_room([this] { return drain_all(engine_, [this] { return pace(std::nullopt); }); }));
     TRY(making_room(
         [this] { return engine_.gc().catch_up([this] { return pace(std::nullopt); }); }));
 

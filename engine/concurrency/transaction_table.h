@@ -91,6 +91,8 @@ class TransactionTable {
   /// The caller must have paused page changes.
   [[nodiscard]] std::vector<wal::LsnRange> unfinished_records() const;
 
+  /// Whether run_exclusive() is under way, so that begin() would wait.
+  [[nodiscard]] bool is_excluding() const { return excluding_; }
   /// Holds up new transactions, waits for the open ones to end, and runs `action`. It gives
   /// ErrorCode::busy if they have not ended within `patience`.
   [[nodiscard]] Status run_exclusive(std::chrono::milliseconds patience,

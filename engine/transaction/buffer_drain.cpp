@@ -18,6 +18,9 @@ btree::ChangeBuffers& buffers_of(Engine& engine) {
   return engine.storage().tree_store().change_buffers();
 }
 
+/// A drain makes old versions, so one that can wait must not use up the memory of a snapshot.
+bool has_snapshot(Engine& engine) { return engine.storage().tree_store().versions().is_recording(); }
+
 /// The keys for one step, in order, and those of their leaves in the tree that are not cached.
 struct DrainBatch {
   std::vector<std::string> keys;
@@ -84,7 +87,7 @@ Result<DrainBatch> list_batch(TransactionImpl& txn, const Relation& tree, std::s
 /// What a step has done.
 struct Drained {
   std::size_t keys = 0;
-  bool is_last = true;  ///< See DrainBatch. It is also set if the step could not start.
+  bool is_last = true;  ///< See DrainBatch. It is also set if the step could not go on.
   /// Damage to a leaf of the tree. Its keys stay in the buffer, where they can still be read.
   Status damage{};
 };
@@ -126,6 +129,10 @@ Result<Drained> move_batch(TransactionImpl& txn, const Relation& tree, const Dra
   // If a move fails halfway, the key has the same entry in both trees, which is harmless.
   for (const std::string& key : batch.keys) {
     Status moved = move(key);
+    if (failed_with(moved, ErrorCode::disk_full)) {
+      drained.is_last = true;  // The rest can stay where they are until there is room.
+      break;
+    }
     if (failed_with(moved, ErrorCode::corrupt)) {
       drained.damage = std::move(moved);
     } else if (!failed_with(moved, ErrorCode::lock_timeout)) {
@@ -183,11 +190,10 @@ Status drain_all(Engine& engine, const std::function<Status()>& between_steps) {
   if (!engine.writable()) return {};
   for (const std::shared_ptr<ChangeBuffer>& buffer : buffers_of(engine).undrained()) {
     std::string from;
-    for (bool more = true; more;) {
-      const Result<Drained> drained = drain_step(engine, *buffer, &from);
-      if (failed_with(drained, ErrorCode::disk_full)) return damage;
-      more = !TRY(drained).is_last;
-      if (!drained->damage) damage = drained->damage;
+    for (bool more = true; more && !has_snapshot(engine);) {
+      const Drained drained = TRY(drain_step(engine, *buffer, &from));
+      more = !drained.is_last;
+      if (!drained.damage) damage = drained.damage;
       if (between_steps) TRY(between_steps());
     }
   }
@@ -207,7 +213,11 @@ Status open_all_buffers(Engine& engine) {
 void help_drain(Engine& engine) {
   if (buffers_of(engine).fullness() >= Fullness::filling) engine.wake_drain();
   // The background thread meets any error too, and reports it.
-  const auto step = [&] { return drain_some(engine); };
+  const auto step = [&]() -> Result<bool> {
+    // A commit must not wait for a check, which may in turn be waiting for its caller.
+    if (engine.storage().transactions().is_excluding()) return false;
+    return drain_some(engine);
+  };
   while (buffers_of(engine).fullness() >= Fullness::full && engine.guarded(step).value_or(false)) {
   }
 }
@@ -237,9 +247,8 @@ Result<bool> BackgroundDrain::step() {
     arrivals_ = arrivals;
     last_arrival_ = now;
   }
-  // A drain makes old versions, so one that can wait does not use up the memory of a snapshot.
   const bool is_idle = now - last_arrival_ >= quiet_before_draining &&
-                       !engine_->storage().tree_store().versions().is_recording();
+                       !has_snapshot(*engine_);
   if (!is_idle && buffers.fullness() == Fullness::roomy) return false;
   return drain_some(*engine_);
 }

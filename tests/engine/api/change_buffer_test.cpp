@@ -3,6 +3,7 @@
 
 #include <future>
 #include <random>
+#include <ranges>
 
 #include "btree/tree/split_merge.h"
 #include "engine/transaction/buffer_drain.h"
@@ -149,6 +150,25 @@ TEST_F(ChangeBuffer, APurgeKeepsTheMarksThatALaterSnapshotNeeds) {
   must(db_->wait_for_reclaim());
   EXPECT_EQ(must(tree_.get(snapshot, key(2000))), "new");
   EXPECT_TRUE(contents(snapshot) == model_);
+}
+
+TEST_F(ChangeBuffer, ASnapshotPassesOverManyLaterPutsAndIsNotChargedForIdleDrains) {
+  commit_to_buffer(15001, "seen");
+  const Entries then = model_;
+  Transaction snapshot = db_.no_wait(Isolation::snapshot);
+  buffers().set_eager(true);
+  db_.commit([&](Transaction& txn) {
+    for (std::size_t i = 0; i < 1000; ++i) must(tree_.put(txn, key(i), "later"));
+  });
+  must(db_->wait_for_reclaim());
+  EXPECT_EQ(buffered().size(), 1001U);
+  EXPECT_TRUE(contents(snapshot) == then);
+  Cursor cursor = must(tree_.cursor(snapshot));
+  for (const auto& [name, value] : then | std::views::reverse) {
+    ASSERT_TRUE(must(cursor.prev()));
+    ASSERT_EQ(cursor.key(), name);
+  }
+  EXPECT_FALSE(must(cursor.prev()));
 }
 
 TEST_F(ChangeBuffer, StaysWithinItsLimitInOneLargeTransactionAndAcrossOpens) {

@@ -35,7 +35,8 @@ class Overlay {
 
   /// Returns the nearest key in the cursor's range that is beyond `from`, or at it for a forward
   /// seek. Unless it is a seek, the cursor has not passed the key that was returned last. It may
-  /// be a key that has no entry here, to save looking further. The answer is true for as long as watch() is current, and is valid until the next call.
+  /// be a key that has no entry here, to save looking further. The answer is true for as long as
+  /// watch() is current, and is valid until the next call.
   [[nodiscard]] virtual Result<Limit> nearest_key(std::string_view from, bool is_seek,
                                                   Direction direction) = 0;
   /// Locks and reads a key, wherever its entry is by now.

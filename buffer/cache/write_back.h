@@ -66,8 +66,8 @@ class WriteBack {
   /// Whether a background thread should call write_some().
   [[nodiscard]] bool has_backlog() const;
   [[nodiscard]] std::size_t dirty_pages() const { return dirty_count_; }
-  /// Writes one batch: first the copies made for a checkpoint, then cold and swept pages, and then other
-  /// dirty pages if there were none of those or there is a backlog.
+  /// Writes one batch: first the copies made for a checkpoint, then cold and swept pages, and then
+  /// other dirty pages if there were none of those or there is a backlog.
   [[nodiscard]] Status write_some();
   /// As write_some(), but pages that cannot be written are held in memory, so their frames become
   /// clean either way. Fails only if the store has stopped. If it has to wait for another thread's

@@ -19,7 +19,9 @@ btree::ChangeBuffers& buffers_of(Engine& engine) {
 }
 
 /// A drain makes old versions, so one that can wait must not use up the memory of a snapshot.
-bool has_snapshot(Engine& engine) { return engine.storage().tree_store().versions().is_recording(); }
+bool has_snapshot(Engine& engine) {
+  return engine.storage().tree_store().versions().is_recording();
+}
 
 /// The keys for one step, in order, and those of their leaves in the tree that are not cached.
 struct DrainBatch {
@@ -247,8 +249,7 @@ Result<bool> BackgroundDrain::step() {
     arrivals_ = arrivals;
     last_arrival_ = now;
   }
-  const bool is_idle = now - last_arrival_ >= quiet_before_draining &&
-                       !has_snapshot(*engine_);
+  const bool is_idle = now - last_arrival_ >= quiet_before_draining && !has_snapshot(*engine_);
   if (!is_idle && buffers.fullness() == Fullness::roomy) return false;
   return drain_some(*engine_);
 }

@@ -16,7 +16,8 @@ namespace espalier::engine {
 [[nodiscard]] Result<bool> drain_some(Engine& engine);
 
 /// Goes once through every buffer that has been used since the database was opened. It stops
-/// without an error if the disk is full or a snapshot is open. An error from `between_steps` stops it too.
+/// without an error if the disk is full or a snapshot is open. An error from `between_steps` stops
+/// it too.
 [[nodiscard]] Status drain_all(Engine& engine, const std::function<Status()>& between_steps = {});
 /// Makes drain_all() also cover the trees that have not been used.
 [[nodiscard]] Status open_all_buffers(Engine& engine);

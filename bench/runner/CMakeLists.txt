@@ -5,6 +5,7 @@ pkg_check_modules(inih REQUIRED IMPORTED_TARGET inih)
 
 espalier_library(runner
   SOURCES
+    bare_sync.cpp
     chart.cpp
     comparison.cpp
     crew.cpp

@@ -75,6 +75,7 @@ Status set_work(Job& job, const Setting& value) {
                                  {"randread", randread},
                                  {"randrw", randrw},
                                  {"compact", compact},
+                                 {"sync", sync},
                                  {"import", import},
                                  {"insert", insert},
                                  {"lookup", lookup},

@@ -19,6 +19,7 @@ enum class Work : std::uint8_t {
   randread,
   randrw,
   compact,
+  sync,
   import,
   insert,
   lookup,

@@ -1,5 +1,6 @@
 #include "bench/runner/run.h"
 
+#include "bench/runner/bare_sync.h"
 #include "bench/runner/key_value_jobs.h"
 #include "bench/runner/table_jobs.h"
 
@@ -20,6 +21,7 @@ class Runner {
  private:
   Status prepare(const Job& job) {
     if (job.fresh) TRY(start_afresh());
+    if (job.work == Work::sync) return {};
     TRY(open(job));
     if (job.on_table()) {
       TRY(table_.lay_out(*store_, job));
@@ -74,6 +76,7 @@ class Runner {
 
   Result<Timing> work(const Job& job) {
     if (job.work == Work::compact) return compact(job);
+    if (job.work == Work::sync) return time_bare_syncs(job, folder_.path());
     return job.on_table() ? table_.run(*store_, job) : records_.run(*store_, job);
   }
 

@@ -1,0 +1,1 @@
+espalier_program(bench-lines SOURCES main.cpp LIBS espalier)

@@ -1,6 +1,6 @@
 espalier_layer(engine SOURCES
   dictionary/dictionary.cpp dictionary/dictionary_tree.cpp dictionary/storage_advisor.cpp
-  dictionary/storage_choice.cpp dictionary/template_advisor.cpp
+  dictionary/storage_choice.cpp
   templates/gap_model.cpp templates/shape_model.cpp templates/spelling.cpp templates/storage_trial.cpp templates/template.cpp
   templates/template_miner.cpp templates/tokenizer.cpp templates/word_finder.cpp
   query/template_match.cpp query/template_search.cpp
@@ -10,6 +10,7 @@ espalier_layer(engine SOURCES
   concurrency/fast_path_table_locks.cpp concurrency/lock_manager.cpp
   concurrency/lock_range_set.cpp concurrency/transaction_table.cpp concurrency/tree_locker.cpp
   concurrency/escalation_plan.cpp concurrency/locked_keys.cpp concurrency/snapshot_start.cpp
+  concurrency/local_holdings.cpp concurrency/lock_owner.cpp
   storage/checkpoint_schedule.cpp storage/data_file.cpp storage/disk_reserve.cpp
   storage/free_disk_space.cpp storage/location.cpp storage/log_file.cpp storage/log_finder.cpp
   storage/log_label.cpp storage/recovery.cpp storage/storage_manager.cpp

@@ -63,27 +63,33 @@ Result<std::unique_ptr<Log>> Log::create(std::unique_ptr<File> file, const LogFo
 
 std::unique_ptr<RecordReader> Log::reader() { return std::make_unique<Reader>(*this); }
 
-Lsn Log::append(std::string_view record) {
+Lsn Log::append(std::string_view record, std::int64_t undo_bytes) {
   INVARIANT(!record.empty());
   INVARIANT(record.size() <= max_record_bytes);
   const auto length = static_cast<std::uint32_t>(record.size());
   const std::unique_lock lock = lock_eagerly(mutex_);
   const Lsn lsn = record_start(tail());
   const Lsn end = lsn + length_bytes + length;
-  incoming_.bytes.resize(block_after(end) - incoming_.first);
-  copy_in(incoming_, lsn, {reinterpret_cast<const char*>(&length), length_bytes});
+  if (end > start_of(incoming_.end())) incoming_.bytes.resize(block_after(end) - incoming_.first);
+  store(payload_at(incoming_, lsn), length);  // A length is never split.
   copy_in(incoming_, lsn + length_bytes, record);
+  undo_reserve_.store(
+      undo_reserve_.load(std::memory_order_relaxed) + static_cast<std::uint64_t>(undo_bytes),
+      std::memory_order_relaxed);
   tail_.store(end, std::memory_order_release);
   records_end_.store(end, std::memory_order_release);
   return lsn;
 }
 
+char* Log::payload_at(const Blocks& blocks, Lsn lsn) {
+  return blocks.bytes.block(block_of(lsn) - blocks.first) + sizeof(BlockHeader) +
+         (lsn % block_payload);
+}
+
 void Log::copy_in(Blocks& blocks, Lsn lsn, std::string_view bytes) {
   while (!bytes.empty()) {
-    const std::size_t offset = lsn % block_payload;
-    const std::string_view part = bytes.substr(0, block_payload - offset);
-    char* block = blocks.bytes.block(block_of(lsn) - blocks.first);
-    copy_bytes(block + sizeof(BlockHeader) + offset, part);
+    const std::string_view part = bytes.substr(0, block_payload - (lsn % block_payload));
+    copy_bytes(payload_at(blocks, lsn), part);
     bytes.remove_prefix(part.size());
     lsn += part.size();
   }
@@ -145,6 +151,13 @@ void Log::recycle_before(Lsn lsn, std::span<const LsnRange> still_needed) {
 }
 
 Status Log::flush(Lsn lsn) { return write_through(block_after(lsn), Sync::yes); }
+
+Status Log::flush_all() {
+  std::unique_lock lock(mutex_);
+  const Lsn end = tail();
+  lock.unlock();
+  return flush(end);
+}
 
 Status Log::write_behind() { return write_through(block_after(tail()), Sync::no); }
 

@@ -21,13 +21,14 @@
 
 #include "base/first_failure.h"
 #include "base/io/block_buffer.h"
+#include "base/prefetch.h"
 #include "wal/log_format.h"
 #include "wal/record_reader.h"
 #include "wal/slot_table.h"
 
 namespace espalier::wal {
 
-/// Thread-safe. Only append(), reserve_for_undo() and the getters may be called with a latch held.
+/// Thread-safe. Only append() and the getters may be called with a latch held.
 class Log {
  public:
   /// Starts a log in an empty file, and syncs it.
@@ -44,15 +45,15 @@ class Log {
   [[nodiscard]] Status make_room(std::uint64_t spare_bytes = 0);
   /// Comes before each change: writes out the records that are in memory, if there are too many.
   [[nodiscard]] Status bound_buffer();
-  /// Adds to the undo reserve, or takes from it.
-  void reserve_for_undo(std::int64_t bytes) {
-    undo_reserve_.fetch_add(static_cast<std::uint64_t>(bytes), std::memory_order_relaxed);
-  }
-  /// Adds a record in memory, and returns its position.
-  Lsn append(std::string_view record);
+  /// Adds a record in memory, and returns its position. `undo_bytes`, which may be negative, is
+  /// added to the undo reserve.
+  Lsn append(std::string_view record, std::int64_t undo_bytes = 0);
 
   /// Makes every record that starts before `lsn` durable. One caller syncs for all who wait.
   [[nodiscard]] Status flush(Lsn lsn);
+  /// Flushes every record whose append() has returned. Any other append() returns after this call
+  /// has begun, and its thread then sees all that the caller did before.
+  [[nodiscard]] Status flush_all();
   /// Whether enough is buffered to be worth a write_behind().
   [[nodiscard]] bool has_backlog() const;
   /// Writes what is buffered, without a sync.
@@ -111,6 +112,7 @@ class Log {
   [[nodiscard]] std::uint64_t segments_until(Lsn lsn) const {
     return format_.segment_of(block_after(lsn) + format_.segment_blocks() - 1);
   }
+  [[nodiscard]] static char* payload_at(const Blocks& blocks, Lsn lsn);
   static void copy_in(Blocks& blocks, Lsn lsn, std::string_view bytes);
   [[nodiscard]] std::uint64_t buffered_bytes() const;
   [[nodiscard]] Status reserve(Lsn until);
@@ -137,14 +139,16 @@ class Log {
   const std::uint64_t headroom_ =
       2 * std::max<std::uint64_t>(max_record_bytes, format_.segment_bytes());
   FirstFailure failure_;
-  std::atomic<Lsn> tail_ = first_lsn;
-  std::atomic<Lsn> records_end_ = first_lsn;
   std::atomic<Lsn> reserved_until_ = 0;
-  std::atomic<std::uint64_t> undo_reserve_ = 0;
   std::atomic<std::uint64_t> written_blocks_ = block_of(first_lsn);
   std::mutex growth_mutex_;  // Taken before mutex_.
 
-  mutable std::mutex mutex_;  // Guards all below. Never held across I/O.
+  // Guards all below, and is never held across I/O. The three atomics may be read without it. Every
+  // append() writes them, so they share its cache line.
+  alignas(cache_line) mutable std::mutex mutex_;
+  std::atomic<Lsn> tail_ = first_lsn;
+  std::atomic<Lsn> records_end_ = first_lsn;
+  std::atomic<std::uint64_t> undo_reserve_ = 0;
   std::condition_variable write_done_;
   bool writing_ = false;
   Blocks incoming_;

@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "base/thread/per_processor.h"
+#include "base/thread/shard_mutex.h"
 
 namespace espalier {
 
@@ -56,7 +57,7 @@ class PerProcessorCache {
 
  private:
   struct Shard {
-    std::mutex mutex;
+    ShardMutex mutex;
     std::map<Key, std::shared_ptr<T>, std::less<>> entries;
   };
 

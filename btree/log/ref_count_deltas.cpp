@@ -7,6 +7,10 @@
 namespace espalier::btree {
 namespace {
 
+/// A shard is absorbed once it lists this many ids. That bounds what a checkpoint has to absorb
+/// while writers are paused.
+constexpr std::size_t max_ids_in_a_shard = 4096;
+
 /// Deltas may come from a damaged file, and signed overflow would be undefined behaviour.
 std::int64_t wrapping_add(std::int64_t a, std::int64_t b) {
   return static_cast<std::int64_t>(static_cast<std::uint64_t>(a) + static_cast<std::uint64_t>(b));
@@ -82,7 +86,7 @@ void RefCountDeltas::Deltas::grow() {
   }
 }
 
-const RefCountDeltas::Deltas::Cell* RefCountDeltas::Deltas::find(std::int64_t id) const {
+const RefCountDeltas::Cell* RefCountDeltas::Deltas::find(std::int64_t id) const {
   const Cell& cell = cells_[probe(id)];
   return cell.id == 0 ? nullptr : &cell;
 }
@@ -99,11 +103,10 @@ void RefCountDeltas::Deltas::erase(std::int64_t id) {
   --size_;
 }
 
-std::vector<RefCountDeltas::Deltas::Cell> RefCountDeltas::Deltas::sorted() const {
+std::vector<RefCountDeltas::Cell> RefCountDeltas::Deltas::cells() const {
   std::vector<Cell> cells;
   cells.reserve(size_);
   std::ranges::copy_if(cells_, std::back_inserter(cells), [](const Cell& c) { return c.id != 0; });
-  std::ranges::sort(cells, {}, &Cell::id);
   return cells;
 }
 
@@ -144,22 +147,55 @@ void RefCountDeltas::add_rows(PageId table, const RowPage& page, std::size_t fir
   }
 }
 
+bool RefCountDeltas::add_to(Deltas& deltas, Cell change) {
+  const std::size_t listed = deltas.size();
+  std::int64_t& delta = deltas[change.id];
+  delta = wrapping_add(delta, change.delta);
+  return deltas.size() > listed;
+}
+
 void RefCountDeltas::add(std::span<const RefCountDelta> counts) {
   if (counts.empty()) return;
-  const std::scoped_lock lock(mutex_);
-  for (const RefCountDelta& count : counts) {
-    if (count.id == 0) continue;
-    Deltas& deltas = columns_[count.column];
-    const std::size_t listed = deltas.size();
-    std::int64_t& delta = deltas[count.id];
-    delta = wrapping_add(delta, count.delta);
-    if (deltas.size() > listed) ++size_;
+  Shard& shard = shards_.local();
+  {
+    const std::scoped_lock lock(shard.mutex);
+    for (const auto& [column, id, delta] : counts) {
+      if (id == 0 || !add_to(shard.columns[column], {id, delta})) continue;
+      ++shard.size;
+      ++size_;
+    }
   }
+  if (shard.size >= max_ids_in_a_shard) lock_and_absorb().unlock();
+}
+
+std::unique_lock<std::mutex> RefCountDeltas::lock_and_absorb() const {
+  std::unique_lock lock(mutex_);
+  for (Shard& shard : shards_) {
+    if (shard.size == 0) continue;
+    const std::scoped_lock shard_lock(shard.mutex);
+    for (auto from = shard.columns.begin(); from != shard.columns.end();
+         from = shard.columns.erase(from)) {
+      // All memory is taken before any delta moves, so that running out counts none of them twice.
+      const std::vector<Cell> cells = from->second.cells();
+      Deltas& deltas = columns_[from->first];
+      deltas.reserve(deltas.size() + cells.size());
+      std::size_t known = 0;
+      for (const Cell& cell : cells) known += add_to(deltas, cell) ? 0 : 1;
+      size_ -= known;
+    }
+    shard.size = 0;
+  }
+  return lock;
+}
+
+std::size_t RefCountDeltas::exact_size() const {
+  const std::unique_lock lock = lock_and_absorb();
+  return size();
 }
 
 void RefCountDeltas::note_flushed(const RefCountDelta& count) {
   if (count.id == 0) return;
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_and_absorb();
   Deltas& deltas = columns_[count.column];
   if (deltas.find(count.id) == nullptr) ++size_;
   std::int64_t& delta = deltas[count.id];
@@ -171,7 +207,7 @@ void RefCountDeltas::note_flushed(const RefCountDelta& count) {
 }
 
 void RefCountDeltas::forget(ColumnId first) {
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_and_absorb();
   auto column = columns_.lower_bound(first);
   while (column != columns_.end() && column->first.table == first.table) {
     size_ -= column->second.size();
@@ -180,15 +216,15 @@ void RefCountDeltas::forget(ColumnId first) {
 }
 
 std::optional<std::int64_t> RefCountDeltas::find(ColumnId column, std::int64_t id) const {
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_and_absorb();
   const auto deltas = columns_.find(column);
-  const Deltas::Cell* cell = deltas == columns_.end() ? nullptr : deltas->second.find(id);
+  const Cell* cell = deltas == columns_.end() ? nullptr : deltas->second.find(id);
   return cell == nullptr ? std::nullopt : std::optional(cell->delta);
 }
 
 std::vector<ColumnId> RefCountDeltas::columns() const {
   std::vector<ColumnId> found;
-  const std::scoped_lock lock(mutex_);
+  const std::unique_lock lock = lock_and_absorb();
   for (const auto& [column, deltas] : columns_) {
     if (deltas.size() > 0) found.push_back(column);
   }
@@ -197,26 +233,35 @@ std::vector<ColumnId> RefCountDeltas::columns() const {
 
 std::vector<RefCountDelta> RefCountDeltas::list(ColumnId column) const {
   std::vector<RefCountDelta> counts;
-  const std::scoped_lock lock(mutex_);
-  if (const auto deltas = columns_.find(column); deltas != columns_.end()) {
-    for (const auto& [id, delta] : deltas->second.sorted()) counts.push_back({column, id, delta});
+  {
+    const std::unique_lock lock = lock_and_absorb();
+    if (const auto deltas = columns_.find(column); deltas != columns_.end()) {
+      for (const auto& [id, delta] : deltas->second.cells()) counts.push_back({column, id, delta});
+    }
   }
+  std::ranges::sort(counts, {}, &RefCountDelta::id);
   return counts;
 }
 
-void RefCountDeltas::save(std::string& out) const {
-  const std::scoped_lock lock(mutex_);
-  append_varint(out, columns_.size());
-  for (const auto& [column, deltas] : columns_) {
+RefCountDeltas::Copy RefCountDeltas::copy() const {
+  Copy all;
+  const std::unique_lock lock = lock_and_absorb();
+  for (const auto& [column, deltas] : columns_) all.columns.emplace_back(column, deltas.cells());
+  return all;
+}
+
+void RefCountDeltas::Copy::save(std::string& out) && {
+  append_varint(out, columns.size());
+  for (auto& [column, cells] : columns) {
     append_varint(out, column.table);
     append_varint(out, column.column);
-    const std::vector<Deltas::Cell> cells = deltas.sorted();
+    std::ranges::sort(cells, {}, &Cell::id);
     append_varint(out, cells.size());
-    for (std::uint64_t previous = 0; const Deltas::Cell& cell : cells) {
+    for (std::uint64_t previous = 0; const Cell& cell : cells) {
       const auto id = static_cast<std::uint64_t>(cell.id);
       append_varint(out, id - std::exchange(previous, id));
     }
-    for (const Deltas::Cell& cell : cells) append_varint(out, zigzag(cell.delta));
+    for (const Cell& cell : cells) append_varint(out, zigzag(cell.delta));
   }
 }
 

@@ -12,13 +12,13 @@ namespace {
 /// A cursor that has gone this far is taken to be scanning.
 constexpr std::size_t steps_before_copying = 16;
 
-/// Prefetches one of `shares` equal parts of a page. A scan fetches a part of the next leaf with
-/// each entry, so that the whole leaf has arrived when it is needed.
-void prefetch_share(const char* page, std::size_t share, std::size_t shares) {
-  constexpr std::uint32_t lines = page_size / cache_line;
-  const std::size_t each = (lines / static_cast<std::uint32_t>(shares)) + 1;
-  for (std::size_t line = (share - 1) * each; line < std::min<std::size_t>(share * each, lines);
-       ++line) {
+constexpr std::size_t lines_in_a_page = page_size / cache_line;
+
+/// Prefetches one of the parts of a page, which are numbered from one. A scan fetches a part of the
+/// next leaf with each entry, so that the whole leaf has arrived when it is needed.
+void prefetch_share(const char* page, std::size_t share, std::size_t lines_each) {
+  const std::size_t end = std::min(share * lines_each, lines_in_a_page);
+  for (std::size_t line = (share - 1) * lines_each; line < end; ++line) {
     prefetch(page + (line * cache_line));
   }
 }
@@ -34,10 +34,16 @@ bool KeyCursor::try_next() {
   const Entry entry = node.entry(slot);
   if (entry.state != EntryState::live) return false;
   char* key = copy_->key.data();
-  shown_key_ = {key, copy_bytes(key + node.prefix().size(), node.suffix(slot))};
+  const std::string_view suffix = node.suffix(slot);
+  if (suffix.size() <= short_suffix) {
+    std::memcpy(key + node.prefix().size(), suffix.data(), short_suffix);
+  } else {
+    copy_bytes(key + node.prefix().size(), suffix);
+  }
+  shown_key_ = {key, node.prefix().size() + suffix.size()};
   shown_value_ = entry.value;
   key_place_.slot = slot;
-  if (next_leaf_ != nullptr) prefetch_share(next_leaf_, slot, node.count());
+  if (next_leaf_ != nullptr) prefetch_share(next_leaf_, slot, lines_per_entry_);
   return true;
 }
 
@@ -60,6 +66,7 @@ void KeyCursor::consider_copying(const LatchedPage& page, Direction direction) {
   if (!copy_) copy_ = std::make_unique_for_overwrite<LeafCopy>();
   node.copy_to(copy_->page.data());
   next_leaf_ = tree_.tree_store.pool().address_hint(node.header().page.right);
+  lines_per_entry_ = (lines_in_a_page / node.count()) + 1;
   copy_bytes(copy_->key.data(), node.prefix());
   copy_end_ = end;
 }

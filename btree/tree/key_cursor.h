@@ -144,14 +144,18 @@ class KeyCursor {
   std::string_view shown_key_;  // Points into key_ or into copy_.
   std::string_view shown_value_;
 
+  /// A suffix up to this length is copied as if it had just this length, which needs no call.
+  static constexpr std::size_t short_suffix = 16;
   /// The leaf as it was at bookmark_, and a buffer in which to join its prefix to each suffix.
   struct LeafCopy {
     ScratchPage page;
-    std::array<char, max_key_bytes> key;
+    std::array<char, short_suffix> margin;  // The copy of a short suffix may read this far.
+    std::array<char, max_key_bytes + short_suffix> key;
   };
   std::unique_ptr<LeafCopy> copy_;
   // The likely address of the next leaf, used only for prefetching.
   const char* next_leaf_ = nullptr;
+  std::size_t lines_per_entry_ = 0;  // How much of it each step prefetches.
   // Slots of the copy before this one are in range. It is zero if the copy is stale.
   std::size_t copy_end_ = 0;
   std::size_t marks_passed_ = 0;  // In this move.

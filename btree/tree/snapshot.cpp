@@ -2,6 +2,7 @@
 
 #include "base/result.h"
 #include "base/thread/spin.h"
+#include "btree/page/row_page.h"
 #include "btree/tree/version_store.h"
 
 namespace espalier::btree {
@@ -30,9 +31,27 @@ Status Snapshot::status() const {
               limit_passed_);
 }
 
+RowId Snapshot::cutoff(PageId tree) const {
+  const auto found = cutoffs_.find(tree);
+  return found == cutoffs_.end() ? std::numeric_limits<RowId>::max() : found->second;
+}
+
+RowChanges Snapshot::unseen_ranges(PageId tree, RowRange rows) const {
+  RowChanges changes = store_.index_.unseen_ranges(viewpoint_, tree, rows);
+  RowId first = std::max(cutoff(tree), rows.first);
+  if (first > std::min(rows.last, row_id_limit)) return changes;
+  std::vector<RowRange>& appended = changes.appended;
+  for (; !appended.empty() && appended.back().last + 1 >= first; appended.pop_back()) {
+    first = std::min(first, appended.back().first);
+  }
+  appended.push_back({first, rows.last});
+  return changes;
+}
+
 bool Snapshot::has_versions(PageId tree, RowRange rows) const {
   const std::unique_lock lock = lock_eagerly(store_.mutex_);
-  return failed_ || store_.index_.has_unseen(viewpoint_, tree, rows);
+  return failed_ || std::min(rows.last, row_id_limit) >= cutoff(tree) ||
+         store_.index_.has_unseen(viewpoint_, tree, rows);
 }
 
 bool Snapshot::has_versions(PageId tree, std::string_view first, std::string_view last) const {
@@ -51,7 +70,7 @@ Entry Snapshot::entry(PageId tree, std::string_view key, Entry current, std::str
 Result<RowChanges> Snapshot::row_changes(PageId tree, RowRange rows) const {
   const std::unique_lock lock = lock_eagerly(store_.mutex_);
   TRY(status());
-  RowChanges changes = store_.index_.unseen_ranges(viewpoint_, tree, rows);
+  RowChanges changes = unseen_ranges(tree, rows);
   changes.replaced = store_.index_.unseen_replacements(viewpoint_, tree, rows);
   return changes;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <atomic>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -81,9 +82,16 @@ class Snapshot {
  private:
   friend class VersionStore;
 
+  // These two need the store's mutex.
+  /// Returns a number past all row ids if the table has no cutoff.
+  [[nodiscard]] RowId cutoff(PageId tree) const;
+  /// Like VersionIndex::unseen_ranges(), with the rows from the cutoff on.
+  [[nodiscard]] RowChanges unseen_ranges(PageId tree, RowRange rows) const;
+
   VersionStore& store_;
   Viewpoint viewpoint_;
-  std::uint64_t limit_passed_ = 0;  // It is set before failed_.
+  std::map<PageId, RowId> cutoffs_;  // By table. The store's mutex guards it.
+  std::uint64_t limit_passed_ = 0;   // It is set before failed_.
   std::atomic<bool> failed_ = false;
 };
 

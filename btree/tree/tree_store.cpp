@@ -32,10 +32,10 @@ std::string describe_record(const LogRecord& record) {
   return text;
 }
 
-wal::LsnRange append_record(wal::Log& log, const LogRecord& record) {
+wal::LsnRange append_record(wal::Log& log, const LogRecord& record, std::int64_t undo_bytes) {
   const auto append = [&](char* buffer) -> wal::LsnRange {
     const std::string_view encoded = record.encode(buffer);
-    const wal::Lsn lsn = log.append(encoded);
+    const wal::Lsn lsn = log.append(encoded, undo_bytes);
     return {lsn, lsn + wal::length_bytes + encoded.size()};
   };
   // This has room for a record that creates a full page.
@@ -84,7 +84,7 @@ Status TreeStore::make_room(WriteIntent intent) {
 
 bool TreeStore::perform_with(ApplyHints hints, LogRecord& record, const WriteContext& context,
                              ChangedPages& pages) {
-  const std::shared_lock guard(checkpoint_latch_);
+  const std::shared_lock guard(checkpoint_latch_.local());
   for (std::size_t i = 0; i < pages.size(); ++i)
     record.pages[i] = pages[i] ? pages[i].id() : no_page;
   // The record has no position yet, so the pages are stamped with the log's tail, which is no
@@ -131,27 +131,28 @@ void TreeStore::perform_alone(const LogRecord& record, const WriteContext& conte
 }
 
 void TreeStore::rewind(UndoChain& undo_chain, wal::Lsn last) {
-  const std::shared_lock guard(checkpoint_latch_);
+  const std::shared_lock guard(checkpoint_latch_.local());
   undo_chain.last = last;
 }
 
 void TreeStore::log(LogRecord& record, const WriteContext& context) {
   UndoChain* undo_chain = context.undoing() ? nullptr : context.undo_chain;
-  if (undo_chain != nullptr) {
-    record.transaction = undo_chain->transaction;
-    record.previous = undo_chain->last;
-  } else {
+  if (undo_chain == nullptr) {
     record.drop_old_value();
+    append_record(*log_, record, 0);
+    return;
   }
-  const wal::LsnRange logged = append_record(*log_, record);
-  if (undo_chain == nullptr) return;
+  record.transaction = undo_chain->transaction;
+  record.previous = undo_chain->last;
+  const wal::LsnRange logged =
+      append_record(*log_, record, reserve_undo_space(*undo_chain, record));
   undo_chain->last = logged.first;
   undo_chain->footprint.add(logged, log_->format().segment_bytes());
-  reserve_undo_space(*undo_chain, record);
-  if (versions_->is_recording()) versions_->record(record, logged.first);
+  if (versions_->is_recording())
+    versions_->record(record, logged.first, undo_chain->deferred_append);
 }
 
-void TreeStore::reserve_undo_space(UndoChain& undo_chain, const LogRecord& record) {
+std::int64_t TreeStore::reserve_undo_space(UndoChain& undo_chain, const LogRecord& record) {
   // A transaction's first reservation also covers the log block that its commit will pad.
   std::int64_t extra = static_cast<std::int64_t>(record.undo_bytes()) +
                        (undo_chain.open ? 0 : std::int64_t{block_size});
@@ -162,9 +163,9 @@ void TreeStore::reserve_undo_space(UndoChain& undo_chain, const LogRecord& recor
     to_restore = -undo_chain.to_restore;
   }
   undo_chain.undo_reserve += extra;
-  log_->reserve_for_undo(extra);
   undo_chain.to_restore += to_restore;
   if (to_restore != 0) to_restore_.fetch_add(to_restore, std::memory_order_relaxed);
+  return extra;
 }
 
 Result<bool> TreeStore::latch_for_redo(const LogRecord& record, ChangedPages& pages) {

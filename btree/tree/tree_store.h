@@ -17,9 +17,10 @@
 #include <memory>
 
 #include "base/out_of_memory.h"
-#include "base/thread/latch.h"
+#include "base/thread/per_processor_latch.h"
 #include "base/thread/worker.h"
 #include "btree/log/apply.h"
+#include "btree/tree/deferred_append.h"
 #include "btree/tree/locker.h"
 #include "btree/tree/write_intent.h"
 #include "buffer/store/frame_coder.h"
@@ -51,6 +52,7 @@ struct UndoChain {
   bool open = false;              ///< It has logged a record, but not yet its end record.
   std::int64_t to_restore = 0;    ///< The bytes of old values that its rollback would put back.
   wal::LogFootprint footprint{};
+  std::optional<DeferredAppend> deferred_append{};
 };
 
 /// Says on whose behalf a tree is changed. The default is the engine's own garbage collection.
@@ -172,19 +174,19 @@ class TreeStore {
 
  private:
   void log(LogRecord& record, const WriteContext& context);
-  /// Grows the undo reserve of the transaction that has logged this record, or releases the reserve
-  /// if this is its end record.
-  void reserve_undo_space(UndoChain& undo_chain, const LogRecord& record);
+  /// Grows the undo reserve of the transaction that is logging this record, or releases the reserve
+  /// if this is its end record. Returns the change that the log must make to its total.
+  [[nodiscard]] std::int64_t reserve_undo_space(UndoChain& undo_chain, const LogRecord& record);
   /// Returns false, with no latch held, if it had to do I/O and must be called again.
   [[nodiscard]] Result<bool> latch_for_redo(const LogRecord& record, ChangedPages& pages);
 
   buffer::BufferPool& pool_;
   GarbageList garbage_list_;
   RefCountDeltas ref_count_deltas_;
-  // Every change writes this, so it starts a cache line.
-  alignas(cache_line) Latch checkpoint_latch_;
-  std::atomic<std::int64_t> to_restore_ = 0;
-  alignas(cache_line) wal::Log* log_ = nullptr;
+  // Every update writes this, so it has a cache line of its own.
+  alignas(cache_line) std::atomic<std::int64_t> to_restore_ = 0;
+  alignas(cache_line) PerProcessorLatch checkpoint_latch_;
+  wal::Log* log_ = nullptr;
   const std::unique_ptr<VersionStore> versions_;
   const std::unique_ptr<ChangeBuffers> change_buffers_;
   const LockProbe* locks_ = nullptr;

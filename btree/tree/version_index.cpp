@@ -56,10 +56,7 @@ void VersionIndex::add(Writer& writer, const LogRecord& record, wal::Lsn lsn) {
     case LogRecordKind::append_rows: {
       // The new rows follow every row that the table has had, so no other row lies among them.
       const auto added = load<RowPageHeader>(record.appended_rows());
-      for (RowId first = added.first_id; first < added.next_id; first += longest_span) {
-        add_span(writer, record.tree, {first, std::min(first + longest_span, added.next_id) - 1},
-                 true);
-      }
+      add_append(writer, record.tree, {added.first_id, added.next_id - 1});
       break;
     }
     case LogRecordKind::mark_rows:
@@ -69,6 +66,12 @@ void VersionIndex::add(Writer& writer, const LogRecord& record, wal::Lsn lsn) {
         add_span(writer, record.tree, rows, false);
       break;
     default: assert(!makes_versions(record.kind));
+  }
+}
+
+void VersionIndex::add_append(Writer& writer, PageId tree, RowRange rows) {
+  for (RowId first = rows.first; first <= rows.last; first += longest_span) {
+    add_span(writer, tree, {first, std::min(first + longest_span - 1, rows.last)}, true);
   }
 }
 

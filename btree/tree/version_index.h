@@ -55,6 +55,7 @@ class VersionIndex {
   [[nodiscard]] static bool makes_versions(LogRecordKind kind);
   /// Adds the versions of the writer's record at `lsn`. Records may come in any order, and twice.
   void add(Writer& writer, const LogRecord& record, wal::Lsn lsn);
+  void add_append(Writer& writer, PageId tree, RowRange rows);
   /// Removes one of the writer's versions, or returns false if it has none left.
   bool remove_one(Writer& writer);
 

@@ -5,6 +5,7 @@
 
 #include "base/at_exit.h"
 #include "base/thread/spin.h"
+#include "btree/page/row_page.h"
 
 namespace espalier::btree {
 namespace {
@@ -41,13 +42,34 @@ std::uint64_t VersionStore::retired_bytes() const {
   return retired_bytes_;
 }
 
-void VersionStore::record(const LogRecord& record, wal::Lsn lsn) {
+void VersionStore::record(const LogRecord& record, wal::Lsn lsn,
+                          std::optional<DeferredAppend>& deferred) {
   if (!VersionIndex::makes_versions(record.kind)) return;
+  if (record.kind == LogRecordKind::append_rows && record.previous == 0) {
+    const auto added = load<RowPageHeader>(record.appended_rows());
+    deferred = {record.tree, {added.first_id, added.next_id - 1}};
+    if (cut_off(*deferred)) return;
+    deferred.reset();
+  }
   const std::unique_lock lock = lock_eagerly(mutex_);
   if (!recording_) return;
   Writer& writer = *find_or_add(record.transaction);
   if (!writer.has_gap) writer.recorded = lsn;
-  add_versions(writer, record, lsn);
+  add_versions(writer, record, lsn, std::exchange(deferred, std::nullopt));
+}
+
+bool VersionStore::cut_off(const DeferredAppend& append) {
+  // A new snapshot empties the slots, and then pauses page changes if any had been filled. So it
+  // finds this append in its writer's undo chain, even if the slot is emptied just after this load.
+  std::atomic<PageId>& slot = cut_off_tables_[append.table % cut_off_tables_.size()];
+  if (slot == append.table) return true;
+  const std::unique_lock lock = lock_eagerly(mutex_);
+  if (is_starting_) return false;
+  for (Snapshot* snapshot : snapshots_)
+    snapshot->cutoffs_.try_emplace(append.table, append.rows.first);
+  is_complete_ = false;
+  slot = append.table;
+  return true;
 }
 
 void VersionStore::note_end(TransactionId id) {
@@ -65,6 +87,10 @@ void VersionStore::add(Snapshot& snapshot) {
   const std::unique_lock lock = lock_eagerly(mutex_);
   snapshot.viewpoint_.last_seen = last_end_;
   snapshots_.push_back(&snapshot);
+  is_starting_ = true;
+  for (std::atomic<PageId>& slot : cut_off_tables_) {
+    if (slot != no_page) slot = no_page;
+  }
 }
 
 void VersionStore::remove(Snapshot& snapshot) {
@@ -119,6 +145,7 @@ void VersionStore::fix_viewpoint(Snapshot& snapshot, wal::Lsn first_unseen) {
   const std::unique_lock lock = lock_eagerly(mutex_);
   snapshot.viewpoint_ = {last_end_, first_unseen};
   is_complete_ = recording_;
+  is_starting_ = false;
   retire_unneeded();
 }
 
@@ -135,7 +162,7 @@ std::vector<RowChanges> VersionStore::unseen_deletes(PageId tree, RowRange rows)
   std::vector<RowChanges> all;
   const std::unique_lock lock = lock_eagerly(mutex_);
   for (const Snapshot* snapshot : snapshots_) {
-    RowChanges changes = index_.unseen_ranges(snapshot->viewpoint_, tree, rows);
+    RowChanges changes = snapshot->unseen_ranges(tree, rows);
     if (!changes.deleted.empty()) all.push_back(std::move(changes));
   }
   return all;
@@ -176,11 +203,13 @@ VersionStore::Writers::iterator VersionStore::find_or_add(TransactionId id) {
   return std::prev(open_.end());
 }
 
-void VersionStore::add_versions(Writer& writer, const LogRecord& record, wal::Lsn lsn) {
+void VersionStore::add_versions(Writer& writer, const LogRecord& record, wal::Lsn lsn,
+                                const std::optional<DeferredAppend>& deferred) {
   const std::uint64_t before = writer.bytes;
   // The total must follow the writer's own even if memory runs out part of the way.
   {
     const AtExit count([&] { bytes_ += writer.bytes - before; });
+    if (deferred) index_.add_append(writer, deferred->table, deferred->rows);
     index_.add(writer, record, lsn);
   }
   // Freeing more than is added keeps the retired versions from adding to the peak.

@@ -8,6 +8,8 @@
 //  - A snapshot *sees* exactly the writers that had ended when its viewpoint was fixed. All others
 //    are *unseen*, whether they were open then or began later.
 //  - A version says what a key or row was before one writer changed it (see version_index.h).
+//  - A snapshot's *cutoff* in a table is a row that was appended after its viewpoint was fixed. Row
+//    ids only ascend, so unseen writers appended that row and all after it.
 //
 // Visibility rules
 //  - A key has the entry in its oldest unseen version. Without one, it has the entry in its leaf.
@@ -27,7 +29,10 @@
 //     read the change. While any snapshot is open, each change is *recorded* under the exclusive
 //     latch of its leaf. Changes that open writers made before recording began are *backfilled*
 //     from their undo chains, before the viewpoint is fixed. Recording begins while page changes
-//     are paused, so no change falls between the two.
+//     are paused, so no change falls between the two. The one exception is an append that is a
+//     writer's first change, which is all that most small transactions do. Cutoffs hide that from
+//     the open snapshots, with no version and usually with no mutex. If the writer is still open
+//     when it changes more, or when another snapshot starts, the append gets its version then.
 //  3. Presence. Whatever a snapshot sees is still in its leaf, at least as a delete mark, so
 //     readers find all keys and rows by walking the tree. A mark is protected by its writer's lock
 //     until the writer ends, and from then on a purge asks whether any snapshot sees the entry. The
@@ -46,17 +51,19 @@
 // are still open are kept, so that the next snapshot need backfill only what they have done since.
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <list>
 #include <mutex>
 
 #include "base/prefetch.h"
+#include "btree/tree/deferred_append.h"
 #include "btree/tree/version_index.h"
 
 namespace espalier::btree {
 
-/// Thread-safe. Its mutex is taken after page latches, the checkpoint latch and the mutex of the
-/// transaction table, and is never held for long.
+/// Thread-safe. Its mutex is taken after page latches, the checkpoint latch and the latch of the
+/// list of writers, and is never held for long.
 class VersionStore {
  public:
   static constexpr std::uint64_t default_limit = std::uint64_t{256} << 20;
@@ -80,7 +87,8 @@ class VersionStore {
   // For writers.
   [[nodiscard]] bool is_recording() const { return recording_.load(std::memory_order_acquire); }
   /// Records a transaction's change. The caller holds the leaf's latch and the checkpoint latch.
-  void record(const LogRecord& record, wal::Lsn lsn);
+  /// `deferred` is the transaction's own, and is empty before its first call.
+  void record(const LogRecord& record, wal::Lsn lsn, std::optional<DeferredAppend>& deferred);
   /// Makes the writer's changes visible to later snapshots. It must come before the writer releases
   /// its locks, and must not run at the same time as find_gap(). It never throws.
   void note_end(TransactionId id);
@@ -90,7 +98,8 @@ class VersionStore {
   [[nodiscard]] std::unique_lock<std::mutex> lock_for_start() {
     return std::unique_lock(start_mutex_);
   }
-  /// False if another snapshot is open, in which case only fix_viewpoint() is left to do.
+  /// False if another snapshot is open and no append has been deferred since it started. Only
+  /// fix_viewpoint() is then left to do.
   [[nodiscard]] bool needs_backfill() const;
   /// The caller pauses page changes, calls find_gap() for each open writer with the end of its undo
   /// chain, and then calls start_recording() before it lets them resume.
@@ -130,10 +139,14 @@ class VersionStore {
   void add(Snapshot& snapshot);
   void remove(Snapshot& snapshot);
 
+  /// Hides appended rows from every snapshot by its cutoff. Returns false if one is starting.
+  [[nodiscard]] bool cut_off(const DeferredAppend& append);
+
   // All of these need mutex_.
   [[nodiscard]] std::optional<Writers::iterator> find_open(TransactionId id) const;
   [[nodiscard]] Writers::iterator find_or_add(TransactionId id);
-  void add_versions(Writer& writer, const LogRecord& record, wal::Lsn lsn);
+  void add_versions(Writer& writer, const LogRecord& record, wal::Lsn lsn,
+                    const std::optional<DeferredAppend>& deferred = {});
   void enforce_limit();
   /// Retires the writers that every snapshot sees, and stops recording if there is no snapshot.
   void retire_unneeded();
@@ -141,14 +154,17 @@ class VersionStore {
   /// Frees about this many bytes of retired versions, and returns whether any are left.
   bool free_some(std::uint64_t bytes);
 
-  // These two are changed under mutex_. Every writer reads them without it.
+  // These three are changed under mutex_. Every writer reads them without it.
   alignas(cache_line) std::atomic<bool> recording_ = false;
   std::atomic<bool> has_open_writers_ = false;
+  /// Some tables in which every snapshot has a cutoff, each in the slot that its id selects.
+  std::array<std::atomic<PageId>, 61> cut_off_tables_{};
 
   alignas(cache_line) mutable std::mutex mutex_;  // Guards all below, but for start_mutex_.
   VersionIndex index_;
   std::vector<Snapshot*> snapshots_;  // Those that have not failed, oldest first.
-  bool is_complete_ = false;          // Recording is on, and no open writer has a gap.
+  bool is_complete_ = false;  // Recording is on, and no open writer has a gap or a deferred append.
+  bool is_starting_ = false;  // The newest snapshot's viewpoint has not been fixed.
   EndNumber last_end_ = 0;
   Writers open_;
   Writers ended_;    // In the order in which they ended.

@@ -77,11 +77,11 @@ Status Database::close() { return impl_ ? impl_->close() : Status(); }
 Transaction Database::begin(const TransactionOptions& options) {
   if (const Status valid = check_choices(options); !valid) return Handles::refuse(valid.error());
   while (true) {
-    const std::shared_ptr<Engine> engine = impl_ ? impl_->lend_engine() : nullptr;
+    std::shared_ptr<Engine> engine = impl_ ? impl_->lend_engine() : nullptr;
     if (!engine) return Handles::refuse(engine::database_closed().error());
     // This waits while a move switches engines, in which case we start again on the new one.
-    Transaction transaction = Handles::begin(engine, options);
-    if (!engine->has_moved()) return transaction;
+    Transaction transaction = Handles::begin(std::move(engine), options);
+    if (!Handles::impl(transaction)->has_moved()) return transaction;
   }
 }
 

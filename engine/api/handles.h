@@ -43,12 +43,13 @@ template <class Statement>
 auto run_on(TransactionImpl& impl, std::string_view name, RelationKind kind,
             const Statement& statement) -> decltype(statement(impl, RelationPtr())) {
   // The pointer is passed by reference, because copying it would update a shared reference count.
-  if (impl.recently_used(name, kind) == nullptr) TRY(impl.use(name, kind));
+  if (impl.recently_used(name, kind) == nullptr) TRY(impl.start_using(name, kind));
   return statement(impl, *impl.recently_used(name, kind));
 }
 
 /// Runs a statement on the table or tree of this name, passing it the TransactionImpl and the
-/// relation. The statement must not change any definition. write_to() is the same for writes.
+/// relation. The statement must not change any definition. write_to() is the same for writes,
+/// but may run the statement twice: see TransactionImpl::write().
 template <class Statement>
 auto read_from(Transaction& transaction, std::string_view name, RelationKind kind,
                const Statement& statement) {
@@ -67,12 +68,18 @@ auto write_to(Transaction& transaction, std::string_view name, RelationKind kind
   });
 }
 
-/// Runs `function(impl, args...)` as a statement that writes. It may change definitions.
+/// Runs `function(impl, args...)` as a statement that writes. It may change definitions. If an
+/// argument is callable, it is taken for a source that can be read only once.
 template <class Function, class... Args>
 auto run_change(Transaction& transaction, const Function& function, const Args&... args) {
   // A copy keeps it alive even if a callback assigns to the transaction.
   const std::shared_ptr<TransactionImpl> impl = Handles::impl(transaction);
-  return impl->write([&] { return function(*impl, args...); });
+  const auto statement = [&] { return function(*impl, args...); };
+  if constexpr ((std::is_invocable_v<const Args&> || ...)) {
+    return impl->write_once(statement);
+  } else {
+    return impl->write(statement);
+  }
 }
 
 /// Checks an enumerator that came from the caller. Valid ones run from zero to `last`.

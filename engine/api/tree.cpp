@@ -206,12 +206,8 @@ Status Tree::put(Transaction& txn, std::string_view key, std::string_view value)
 Status Tree::put_many(Transaction& txn, std::span<const KeyValue> entries) const {
   return write_to(
       txn, name_, a_tree, [&](TransactionImpl& impl, const RelationPtr& tree) -> Status {
-        std::vector<engine::LockName> names(entries.size());
-        for (std::size_t i = 0; i < entries.size(); ++i) {
-          TRY(check_sizes(entries[i].key, entries[i].value));
-          names[i] = engine::name_of_key(entries[i].key);
-        }
-        TRY(impl.locks().acquire_each(tree->definition.root, LockMode::exclusive, names));
+        for (const auto& [key, value] : entries) TRY(check_sizes(key, value));
+        TRY(impl.locks().acquire_keys(tree->definition.root, LockMode::exclusive, entries));
         TreeLocker locker(impl.locks(), tree->definition.root);
         // It goes in parts, because one call may bring more than the change buffers can hold.
         for (std::span rest = entries; !rest.empty();) {

@@ -6,6 +6,7 @@
 // conflicting lock in it.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "engine/concurrency/lock_range_set.h"
@@ -37,6 +38,7 @@ class EscalationPlan {
   std::vector<LockName> locks_;
   std::vector<Hole> holes_;  // The one after each lock but the last.
   std::size_t contested_ = 0;
+  std::optional<int> widest_to_close_;  // The greatest width of a hole that is not wide.
 };
 
 }  // namespace espalier::engine

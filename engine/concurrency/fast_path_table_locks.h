@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "base/thread/per_processor.h"
+#include "base/thread/shard_mutex.h"
 #include "engine/concurrency/interval_set.h"
 
 namespace espalier::engine {
@@ -51,7 +52,7 @@ class FastPathTableLocks {
     friend bool operator==(const SharedLock&, const SharedLock&) = default;
   };
   struct Shard {
-    mutable std::mutex mutex;
+    mutable ShardMutex mutex;
     std::vector<SharedLock> locks;
   };
 

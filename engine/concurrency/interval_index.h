@@ -16,6 +16,7 @@ namespace espalier::engine {
 template <class Owner>
 class IntervalIndex {
  public:
+  [[nodiscard]] bool empty() const { return entries_.empty(); }
   void add(Interval interval, Owner* owner) { entries_.insert(entry(interval, owner)); }
   void remove(Interval interval, Owner* owner) { entries_.erase(entry(interval, owner)); }
 

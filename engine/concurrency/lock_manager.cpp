@@ -15,8 +15,9 @@ namespace {
 constexpr std::array all_modes = {LockMode::shared, LockMode::insert, LockMode::exclusive};
 /// Longer timeouts would overflow the clock.
 constexpr std::chrono::milliseconds longest_wait = std::chrono::days(3650);
-/// Lists of holdings up to these lengths are searched from end to end.
-constexpr std::size_t few_holdings_of_an_owner = 8;
+/// Up to this many queues are kept when they fall idle, because most are soon used again.
+constexpr std::size_t few_queues = 64;
+/// A list of holdings up to this length is searched from end to end.
 constexpr std::size_t few_holdings_in_a_queue = 32;
 /// Index entries neither merge nor escalate, so a holding with more than this leaves the index.
 constexpr std::size_t max_index_entries_of_a_holding = 1024;
@@ -40,56 +41,49 @@ bool shares_one_relation(const LockRequest& request) {
          request.names.numbers.first == request.names.numbers.last;
 }
 
+/// Whether no request in this mode, for any name, would have to wait.
+bool admits_all(const LockQueue& queue, LockMode mode) {
+  return queue.waiters.empty() && std::ranges::none_of(all_modes, [&](LockMode other) {
+           const auto has_some = [other](const LockHolding* holding) {
+             return holding->in(other).entries() > 0 || holding->owner->has_brief_lock();
+           };
+           return modes_conflict(other, mode) &&
+                  (std::ranges::any_of(queue.holdings, has_some) ||
+                   (queue.index && !(*queue.index)[number_of(other)].empty()));
+         });
+}
+
 }  // namespace
 
-const LockOwner::Holding* LockOwner::holding(LockSpace space) const {
-  // The map is incomplete if memory ran out while it was being filled.
-  if (!by_space_.empty() && by_space_.size() == holdings_.size()) {
-    const auto found = by_space_.find(space);
-    return found == by_space_.end() ? nullptr : found->second;
+LockQueue& LockManager::queue_of(LockSpace space) const {
+  if (const auto found = queues_.find(space); found != queues_.end()) return found->second;
+  if (queues_.size() == few_queues) {
+    std::erase_if(queues_, [](const auto& entry) { return entry.second.is_idle(); });
   }
-  const auto found = std::ranges::find(holdings_, space, &Holding::space);
-  return found == holdings_.end() ? nullptr : &*found;
+  return queues_[space];
 }
 
-LockOwner::Holding* LockOwner::holding(LockSpace space) {
-  // NOLINTNEXTLINE(cppcoreguidelines-pro-type-const-cast): this object is not const.
-  return const_cast<Holding*>(std::as_const(*this).holding(space));
+void LockManager::gather(LockSpace space, LockMode mode, const LockOwner* asker) const {
+  const std::optional<LocalHoldings::Bias>& bias = local_.bias_in_slot_of(space);
+  if (!bias || bias->space != space) return;
+  const Holding* own = asker == nullptr ? nullptr : asker->holding(space);
+  if (!modes_conflict(bias->mode, mode) && (own == nullptr || own->queue != nullptr)) return;
+  local_.gather(space, queue_of(space));
+  ++counters_.gathers;
 }
 
-void LockOwner::index_holdings() {
-  if (holdings_.size() <= few_holdings_of_an_owner) return;
-  for (auto next = holdings_.rbegin(); by_space_.size() < holdings_.size(); ++next) {
-    by_space_.emplace(next->space, &*next);
-  }
-}
-
-bool LockOwner::holds(const LockRequest& request) const {
-  const Holding* own = holding(request.space);
-  const auto has = [&](LockMode mode) {
-    return own->by_mode[number_of(mode)].contains(request.names);
-  };
-  return own != nullptr &&
-         (has(LockMode::exclusive) || (request.mode != LockMode::exclusive && has(request.mode)));
-}
-
-bool LockOwner::holds_many(LockSpace space, LockMode mode) const {
-  const Holding* own = holding(space);
-  if (own == nullptr) return false;
-  const LockRangeSet& names = own->by_mode[number_of(mode)];
-  return names.has_key_ranges() || names.entries() >= LockManager::many_locks;
-}
-
-std::size_t LockOwner::bytes() const {
-  std::size_t total = 0;
-  for (const Holding& own : holdings_) {
-    for (const LockRangeSet& names : own.by_mode) total += names.bytes();
-  }
-  return total;
+void LockManager::consider_bias(const Queue& queue, LockSpace space, LockMode mode) {
+  // Holdings of gaps are counted in gap_holdings_, so they would share a cache line anyway.
+  if (mode == LockMode::exclusive || space.gaps) return;
+  const std::optional<LocalHoldings::Bias> earlier = local_.bias_in_slot_of(space);
+  if (earlier && earlier->space == space) return;
+  if (!local_.count_grant(space) || !admits_all(queue, mode)) return;
+  if (earlier) gather(earlier->space, LockMode::exclusive);
+  local_.begin({space, mode});
 }
 
 bool LockManager::is_due_to_escalate(const Holding& holding, LockMode mode) const {
-  const std::size_t bytes = holding.by_mode[number_of(mode)].bytes();
+  const std::size_t bytes = holding.in(mode).bytes();
   // Fast-path locks are known only by their hashes, so the names of tables never form ranges.
   return bytes >= escalation_bytes_ && bytes >= holding.postponed_until[number_of(mode)] &&
          holding.space != relation_names;
@@ -101,7 +95,7 @@ void LockManager::contest(EscalationPlan& plan, const Queue& queue, const Holdin
   any_in_the_way(queue, own.owner, extent, [&](const Holding& other) {
     for (const LockMode theirs : all_modes) {
       if (!modes_conflict(theirs, mode)) continue;
-      other.by_mode[number_of(theirs)].for_each([&](const LockName& name) { plan.contest(name); });
+      other.in(theirs).for_each([&](const LockName& name) { plan.contest(name); });
     }
     const std::optional<LockRequest>& brief = other.owner->brief_;
     if (brief && requests_conflict(*brief, extent)) plan.contest(brief->names);
@@ -112,11 +106,12 @@ void LockManager::contest(EscalationPlan& plan, const Queue& queue, const Holdin
 std::optional<LockName> LockManager::escalate(LockOwner& owner, LockSpace space, LockMode mode) {
   Holding* holding = owner.holding(space);
   if (holding == nullptr || !is_due_to_escalate(*holding, mode)) return std::nullopt;
-  LockRangeSet& own = holding->by_mode[number_of(mode)];
+  LockRangeSet& own = holding->in(mode);
   EscalationPlan plan(own);
   LockRangeSet replaced;  // Declared first, so that it is freed outside the mutex.
   const std::unique_lock lock = lock_eagerly(mutex_);
-  Queue& queue = queues_.at(space);
+  gather(space, LockMode::exclusive);
+  Queue& queue = *holding->queue;
   const std::size_t most_bytes = most_growth_when_contested * escalation_bytes_;
   // Appenders do not conflict, but a range of one would keep another from its own new rows. So they
   // too stay out of each other's way, for as long as memory allows.
@@ -140,8 +135,7 @@ bool LockManager::stands_in_the_way(const Holding& holding, const LockRequest& r
   const std::optional<LockRequest>& brief = holding.owner->brief_;
   return (brief && requests_conflict(*brief, request)) ||
          std::ranges::any_of(all_modes, [&](LockMode mode) {
-           return modes_conflict(mode, request.mode) &&
-                  holding.by_mode[number_of(mode)].overlaps(request.names);
+           return modes_conflict(mode, request.mode) && holding.in(mode).overlaps(request.names);
          });
 }
 
@@ -177,7 +171,9 @@ bool LockManager::any_in_the_way(const Queue& queue, const LockOwner* asker,
 bool LockManager::is_in_use(LockSpace space) const {
   if (space == relation_names) return true;  // The FastPathTableLocks are in no queue.
   const std::unique_lock lock = lock_eagerly(mutex_);
-  return queues_.contains(space);
+  gather(space, LockMode::exclusive);
+  const auto queue = queues_.find(space);
+  return queue != queues_.end() && !queue->second.is_idle();
 }
 
 bool LockManager::sharers_also_hold(LockSpace space, const LockName& name,
@@ -186,6 +182,7 @@ bool LockManager::sharers_also_hold(LockSpace space, const LockName& name,
     return !holding.by_mode[number_of(LockMode::shared)].contains(other);
   };
   const std::unique_lock lock = lock_eagerly(mutex_);
+  gather(space, LockMode::insert);
   const auto queue = queues_.find(space);
   return queue == queues_.end() ||
          !any_in_the_way(queue->second, nullptr, {space, LockMode::insert, name}, lacks_other);
@@ -195,6 +192,7 @@ bool LockManager::conflicts(const LockOwner* owner, const LockRequest& request) 
   const auto is_another = [owner](const LockOwner* sharer) { return sharer != owner; };
   if (std::ranges::any_of(fast_path_conflicts(request), is_another)) return true;
   const std::unique_lock lock = lock_eagerly(mutex_);
+  gather(request.space, request.mode);
   const auto queue = queues_.find(request.space);
   return queue != queues_.end() && is_held_by_another(queue->second, owner, request);
 }
@@ -223,19 +221,19 @@ std::vector<LockOwner*> LockManager::blockers(const LockOwner& owner,
   return found;
 }
 
-LockManager::Holding& LockManager::add_holding(LockOwner& owner, LockSpace space) {
+LockManager::Holding& LockManager::add_holding(LockOwner& owner, LockSpace space, Queue& queue) {
   std::list<Holding> fresh;  // It is spliced in below, once the queue has accepted it.
   Holding& holding = fresh.emplace_back(&owner, space);
-  if (Queue& queue = queues_[space]; queue.holdings.size() < few_holdings_in_a_queue) {
+  holding.queue = &queue;
+  if (queue.holdings.size() < few_holdings_in_a_queue) {
     queue.holdings.push_back(&holding);
   } else {
     if (!queue.index) queue.index = std::make_unique<std::array<IntervalIndex<Holding>, 3>>();
     holding.is_indexed = true;
     ++queue.indexed_holdings;
   }
-  owner.holdings_.splice(owner.holdings_.end(), fresh);
   if (space.gaps) ++gap_holdings_;
-  owner.index_holdings();
+  owner.adopt(fresh);
   return holding;
 }
 
@@ -265,19 +263,33 @@ void LockManager::take_out_of_index(Queue& queue, Holding& holding) {
 
 void LockManager::grant(LockOwner& owner, const LockRequest& request, LockDuration duration) {
   Holding* holding = owner.holding(request.space);
-  if (holding == nullptr) holding = &add_holding(owner, request.space);
-  if (holding->is_indexed) enter_in_index(queues_.at(request.space), *holding, request);
+  if (holding == nullptr) holding = &add_holding(owner, request.space, queue_of(request.space));
+  if (holding->is_indexed) enter_in_index(*holding->queue, *holding, request);
   if (duration == LockDuration::brief) {
     owner.brief_ = {request.space, request.mode, owner.brief_keys_.keep(request.names)};
   } else {
-    holding->by_mode[number_of(request.mode)].add(request.names);
+    holding->in(request.mode).add(request.names);
   }
 }
 
+bool LockManager::grant_at_once(LockOwner& owner, const LockRequest& request) {
+  if (request.space == relation_names) return owner.holds(request);
+  // A writer seldom has its lock already, so it looks for that last.
+  if (request.mode != LockMode::exclusive) {
+    Holding* own = owner.holding(request.space);
+    if (own != nullptr && own->covers(request)) return true;
+    if (own != nullptr && is_due_to_escalate(*own, request.mode)) return false;
+    if (local_.try_grant(owner, own, request)) return true;
+  }
+  return grant_uncontested(owner, request.space, request.mode, {&request.names, 1}) == 1 ||
+         owner.holds(request);
+}
+
 bool LockManager::try_acquire(LockOwner& owner, const LockRequest& request) {
-  if (owner.holds(request)) return true;
+  if (grant_at_once(owner, request)) return true;
   if (escalate(owner, request.space, request.mode)) return false;
   const std::unique_lock lock = lock_eagerly(mutex_);
+  gather(request.space, request.mode, &owner);
   announce(owner, request);
   if (!blockers(owner, request).empty()) return false;
   grant(owner, request, LockDuration::transaction);
@@ -288,7 +300,7 @@ Status LockManager::acquire(LockOwner& owner, const LockRequest& request, LockDu
                             std::chrono::milliseconds timeout) {
   latch_audit::about_to_wait();
   const bool brief = duration == LockDuration::brief;
-  if (!brief && owner.holds(request)) return {};
+  if (!brief && grant_at_once(owner, request)) return {};
   if (!brief && shares_one_relation(request) &&
       fast_path_.try_add(owner, owner.fast_path_, request.names.numbers.first)) {
     return {};
@@ -305,6 +317,7 @@ Status LockManager::acquire_in_queue(LockOwner& owner, const LockRequest& reques
                                      LockDuration duration, std::chrono::milliseconds timeout) {
   std::unique_lock lock = lock_eagerly(mutex_);
   drop_brief(owner);
+  gather(request.space, request.mode, &owner);
   announce(owner, request);
   if (blockers(owner, request).empty()) {
     grant(owner, request, duration);
@@ -314,13 +327,14 @@ Status LockManager::acquire_in_queue(LockOwner& owner, const LockRequest& reques
     return fail(ErrorCode::lock_timeout, "another transaction holds a lock");
 
   owner.awaited_ = request;
-  queues_[request.space].waiters.push_back(&owner);
+  Queue& queue = queue_of(request.space);
+  queue.waiters.push_back(&owner);
   ++counters_.waits;
   ++counters_.waiting;
   // However the wait ends, the owner must leave the queue, or it would block others for ever.
   Status status = or_out_of_memory([&] { return wait(lock, owner, request, timeout); });
   --counters_.waiting;
-  std::erase(queues_[request.space].waiters, &owner);
+  std::erase(queue.waiters, &owner);
   owner.awaited_.reset();
   owner.is_victim_ = false;
   // Those who queued behind this request may be free to go on now.
@@ -344,19 +358,23 @@ std::size_t LockManager::grant_uncontested(LockOwner& owner, LockSpace space, Lo
                                            std::span<const LockName> names) {
   constexpr std::size_t most_at_once = 256;  // Others wait for the mutex meanwhile.
   if (names.empty()) return 0;
-  Holding& holding = *owner.holding(space);
-  if (holding.is_indexed) return 0;
-  LockRangeSet& own = holding.by_mode[number_of(mode)];
+  Holding* own = owner.holding(space);
   const std::unique_lock lock = lock_eagerly(mutex_);
-  const Queue& queue = queues_.at(space);
+  gather(space, mode, &owner);
+  Queue& queue = own != nullptr ? *own->queue : queue_of(space);
   if (!queue.waiters.empty()) return 0;
+  const bool is_alone = queue.holders() == (own != nullptr ? 1U : 0U);
   std::size_t count = 0;
   for (const LockName& name : names.first(std::min(names.size(), most_at_once))) {
-    if (is_due_to_escalate(holding, mode) || is_held_by_another(queue, &owner, {space, mode, name}))
-      break;
-    own.add(name);
+    if (own != nullptr && is_due_to_escalate(*own, mode)) break;
+    if (!is_alone && is_held_by_another(queue, &owner, {space, mode, name})) break;
+    if (own == nullptr) own = &add_holding(owner, space, queue);
+    if (own->is_indexed) enter_in_index(queue, *own, {space, mode, name});
+    // An escalated holding is never indexed, and nobody else has a lock in the hole that is closed.
+    if (!is_alone || !own->in(mode).try_extend_to(name)) own->in(mode).add(name);
     ++count;
   }
+  if (count > 0) consider_bias(queue, space, mode);
   return count;
 }
 
@@ -434,9 +452,7 @@ void LockManager::review(LockSpace space) {
     // If memory runs out, the waiter is woken anyway and checks for itself.
     if (waiter->awaited_ && or_out_of_memory(is_free).value_or(true)) waiter->wake_.notify_one();
   }
-  const Queue& left = queue->second;
-  if (left.holdings.empty() && left.indexed_holdings == 0 && left.waiters.empty())
-    queues_.erase(queue);
+  if (queue->second.is_idle() && queues_.size() > few_queues) queues_.erase(queue);
 }
 
 void LockManager::drop_brief(LockOwner& owner) {
@@ -453,7 +469,8 @@ void LockManager::release_brief(LockOwner& owner) {
 
 void LockManager::release_all(LockOwner& owner) {
   const bool claimed = fast_path_.remove_all(owner, owner.fast_path_);
-  // A transaction that had only fast-path locks ends without taking the mutex.
+  LocalHoldings::release(owner);
+  // A transaction that had only fast-path and local locks ends without taking the mutex.
   if (!claimed && !owner.has_claim_ && owner.holdings_.empty()) return;
   std::list<Holding> released;  // Declared first, so that it is freed outside the mutex.
   const std::unique_lock lock = lock_eagerly(mutex_);
@@ -461,7 +478,7 @@ void LockManager::release_all(LockOwner& owner) {
   released.swap(owner.holdings_);
   if (!owner.by_space_.empty()) owner.by_space_.clear();
   for (Holding& holding : released) {
-    if (Queue& queue = queues_[holding.space]; holding.is_indexed) {
+    if (Queue& queue = *holding.queue; holding.is_indexed) {
       take_out_of_index(queue, holding);
     } else {
       std::erase(queue.holdings, &holding);

@@ -13,72 +13,30 @@
 // A set of names that takes too much memory escalates: neighbouring locks are joined into ranges,
 // around the locks that other owners hold (see escalation_plan.h). That needs no wait. Where two
 // owners' locks are finely interleaved it would save little, and so it is put off. Only at four
-// times the usual memory does the owner wait for the others to leave.
+// times the usual memory does the owner wait for the others to leave. An owner that has escalated,
+// is alone in its space and goes on to higher keys extends its last range over them at once.
 //
 // Waiting is first come, first served: a request waits for conflicting holders, and for earlier
 // waiters that conflict with it. It overtakes a waiter that its own locks are blocking, since
 // waiting behind that one would be a needless deadlock. Each owner that starts to wait searches the
 // waits-for graph, and the youngest transaction in any cycle is made the victim.
 //
-// One mutex guards all queues and holdings. An owner's locks are changed only by its own thread,
-// under that mutex, so the same thread may read them without it. Shared locks on the names of
-// tables usually bypass the mutex: see FastPathTableLocks.
+// One mutex guards all queues and the holdings in them. An owner's locks are changed only by its
+// own thread, so that thread may read them without it. Two kinds of request usually bypass the
+// mutex: shared locks on the names of tables (see FastPathTableLocks), and locks in a space that
+// has only readers or only appenders (see LocalHoldings).
 #pragma once
 
-#include <array>
 #include <atomic>
 #include <chrono>
-#include <condition_variable>
-#include <functional>
-#include <list>
-#include <memory>
 #include <mutex>
-#include <optional>
 #include <span>
-#include <unordered_map>
-#include <vector>
 
 #include "base/prefetch.h"
-#include "btree/log/log_record.h"
-#include "btree/tree/delete_tracker.h"
-#include "engine/catalog/definition.h"
 #include "engine/concurrency/escalation_plan.h"
-#include "engine/concurrency/fast_path_table_locks.h"
-#include "engine/concurrency/interval_index.h"
-#include "engine/concurrency/lock_range_set.h"
+#include "engine/concurrency/local_holdings.h"
 
 namespace espalier::engine {
-
-using btree::PageId;
-using btree::TransactionId;
-
-/// Shared is compatible with shared, and insert with insert. Every other pair conflicts. Insert
-/// mode is for appending rows and for adding a key to a gap, where writers need not exclude each
-/// other.
-enum class LockMode : std::uint8_t { shared, insert, exclusive };
-
-/// A set of names: the keys or rows of one tree, or the gaps after them.
-struct LockSpace {
-  PageId tree = btree::no_page;
-  bool gaps = false;
-
-  friend bool operator==(const LockSpace&, const LockSpace&) = default;
-};
-
-struct SpaceHash {
-  std::size_t operator()(LockSpace space) const {
-    return (std::size_t{space.tree} * 2) + (space.gaps ? 1 : 0);
-  }
-};
-
-/// The space in which the names of tables and trees are locked, as keys of the catalog.
-inline constexpr LockSpace relation_names{catalog_root};
-
-struct LockRequest {
-  LockSpace space;
-  LockMode mode = LockMode::shared;
-  LockName names;
-};
 
 enum class LockDuration : bool {
   /// Held until release_brief(), or until a later acquire() goes to the queue. An owner has at most
@@ -87,71 +45,12 @@ enum class LockDuration : bool {
   transaction,
 };
 
-/// The locks of one transaction. LockManager::release_all() must be called before it is destroyed.
-class LockOwner {
- public:
-  explicit LockOwner(TransactionId id) : id_(id) {}
-
-  /// Whether the owner already has this lock, or a stronger one, until it ends. Only the owner's
-  /// own thread may ask.
-  [[nodiscard]] bool holds(const LockRequest& request) const;
-  /// Whether the owner has so many locks of this kind that a scan should lock ranges of keys. Only
-  /// the owner's own thread may ask.
-  [[nodiscard]] bool holds_many(LockSpace space, LockMode mode) const;
-  /// An estimate of the memory of its locks. Only the owner's own thread may ask.
-  [[nodiscard]] std::size_t bytes() const;
-  [[nodiscard]] bool has_brief_lock() const { return brief_.has_value(); }
-  /// Promises that the owner never waits for a lock, and ends soon. A wait for it alone then does
-  /// not time out. Call this before it takes any lock.
-  void make_background() { is_background_ = true; }
-  /// See espalier::set_interrupt_check(). Only the owner's own thread may call these two.
-  void set_interrupt_check(std::function<Status()> check) { interrupt_check_ = std::move(check); }
-  [[nodiscard]] Status check_interrupt() const {
-    return interrupt_check_ ? interrupt_check_() : Status();
-  }
-  /// The tracker is kept here because its dead ranges are valid only while the locks are held.
-  [[nodiscard]] std::optional<btree::DeleteTracker>& deletes() { return deletes_; }
-
- private:
-  friend class LockManager;
-  struct Holding {
-    /// Every transaction makes one, and this is much faster than aggregate initialization.
-    Holding(LockOwner* of_owner, LockSpace in_space) : owner(of_owner), space(in_space) {}
-
-    LockOwner* owner;
-    LockSpace space;
-    std::array<LockRangeSet, 3> by_mode;
-    /// For each mode, the memory below which an escalation that was futile is not tried again.
-    std::array<std::size_t, 3> postponed_until{};
-    bool is_indexed = false;  // See LockManager::Queue.
-    std::vector<std::pair<LockMode, Interval>> index_entries;
-  };
-
-  [[nodiscard]] const Holding* holding(LockSpace space) const;
-  [[nodiscard]] Holding* holding(LockSpace space);
-  /// Brings by_space_ up to date. Call it after each addition to holdings_.
-  void index_holdings();
-
-  TransactionId id_;
-  std::list<Holding> holdings_;
-  std::unordered_map<LockSpace, Holding*, SpaceHash> by_space_;  // Empty while there are few.
-  std::optional<btree::DeleteTracker> deletes_;
-  std::optional<LockRequest> brief_;
-  LockNameBuffer brief_keys_;
-  std::optional<LockRequest> awaited_;
-  FastPathTableLocks::Ticket fast_path_;
-  bool has_claim_ = false;  // Whether it has a claim open in the FastPathTableLocks.
-  bool is_victim_ = false;
-  bool is_background_ = false;
-  std::condition_variable wake_;
-  std::function<Status()> interrupt_check_;
-};
-
 struct LockCounters {
   std::uint64_t waits = 0;
   std::uint64_t waiting = 0;  ///< The owners that are waiting now.
   std::uint64_t deadlocks = 0;
   std::uint64_t escalations = 0;
+  std::uint64_t gathers = 0;      ///< How often a space has lost its bias. See LocalHoldings.
   std::uint64_t comparisons = 0;  ///< How often a request was compared with a holding.
 };
 
@@ -161,8 +60,6 @@ class LockManager {
  public:
   /// Once a holding's locks in one mode take this much memory, its next request escalates them.
   static constexpr std::size_t default_escalation_bytes = std::size_t{4} << 20;
-  /// See LockOwner::holds_many().
-  static constexpr std::size_t many_locks = 8192;
 
   /// For tests. No transaction may be open.
   void set_escalation_bytes(std::size_t bytes) { escalation_bytes_ = bytes; }
@@ -194,17 +91,12 @@ class LockManager {
   [[nodiscard]] LockCounters counters() const;
 
  private:
-  using Holding = LockOwner::Holding;
-  /// A request is compared with each of `holdings`, which is fastest while they are few. Once they
-  /// are many, the locks of further owners go into `index` instead. A holding is in one or the
-  /// other, never both.
-  struct Queue {
-    std::vector<Holding*> holdings;
-    std::unique_ptr<std::array<IntervalIndex<Holding>, 3>> index;  // By mode.
-    std::size_t indexed_holdings = 0;
-    std::vector<LockOwner*> waiters;  // Oldest first.
-  };
+  using Holding = LockHolding;
+  using Queue = LockQueue;
 
+  /// Takes a lock for the rest of the transaction if the owner has it already, or if that needs no
+  /// escalation, and nobody waits in its space or stands in its way. This is the usual case.
+  [[nodiscard]] bool grant_at_once(LockOwner& owner, const LockRequest& request);
   [[nodiscard]] bool is_due_to_escalate(const Holding& holding, LockMode mode) const;
   /// Escalates the owner's locks in this space and mode, if that is due. If they can neither be
   /// escalated nor be left to grow, it returns the range that other owners must leave first. That
@@ -216,11 +108,18 @@ class LockManager {
   [[nodiscard]] static bool stands_in_the_way(const Holding& holding, const LockRequest& request);
   /// Returns the owners whose locks in the FastPathTableLocks conflict with the request.
   [[nodiscard]] std::vector<LockOwner*> fast_path_conflicts(const LockRequest& request) const;
-  /// Grants names from the front of the list to an existing holding, until one would need a wait or
-  /// an escalation. Returns how many it granted, which may be none.
+  /// Grants names from the front of the list, until one would need a wait or an escalation. Returns
+  /// how many it granted, which may be none. The space must not be relation_names.
   [[nodiscard]] std::size_t grant_uncontested(LockOwner& owner, LockSpace space, LockMode mode,
                                               std::span<const LockName> names);
   // All of these need mutex_.
+  /// Makes the queue if there is none, and may drop other queues that are idle.
+  [[nodiscard]] Queue& queue_of(LockSpace space) const;
+  /// Brings the space's local holdings to its queue, if one of them could conflict with the mode or
+  /// is the asker's own. It must come before each new search of the queue. `asker` may be null.
+  void gather(LockSpace space, LockMode mode, const LockOwner* asker = nullptr) const;
+  /// Counts a grant towards a bias, and biases the space if that is earned and safe.
+  void consider_bias(const Queue& queue, LockSpace space, LockMode mode);
   /// Whether `test` is true of any holding that conflicts with the request, other than that of
   /// `asker`, which may be null. It may be called more than once for the same holding.
   template <class Test>
@@ -230,7 +129,7 @@ class LockManager {
                                         const LockRequest& request) const;
   /// Tells the plan of every lock of other owners that conflicts with `mode`.
   void contest(EscalationPlan& plan, const Queue& queue, const Holding& own, LockMode mode) const;
-  [[nodiscard]] Holding& add_holding(LockOwner& owner, LockSpace space);
+  [[nodiscard]] Holding& add_holding(LockOwner& owner, LockSpace space, Queue& queue);
   /// Call this before granting a lock to an indexed holding.
   static void enter_in_index(Queue& queue, Holding& holding, const LockRequest& request);
   /// Moves an indexed holding to the list.
@@ -254,14 +153,16 @@ class LockManager {
   /// Whether the request has blockers, all of which are background owners.
   [[nodiscard]] bool awaits_only_background(const LockOwner& owner,
                                             const LockRequest& request) const;
-  /// Wakes the waiters that are no longer blocked, and drops the queue if it is empty.
+  /// Wakes the waiters that are no longer blocked. It may drop the queue if that is idle.
   void review(LockSpace space);
 
   FastPathTableLocks fast_path_;
   std::size_t escalation_bytes_ = default_escalation_bytes;
+  alignas(cache_line) std::atomic<std::size_t> gap_holdings_ = 0;
+  // Even a look at the locks may gather a space, which changes only where its holdings are listed.
+  alignas(cache_line) mutable LocalHoldings local_;
+  mutable std::unordered_map<LockSpace, Queue, SpaceHash> queues_;
   alignas(cache_line) mutable std::mutex mutex_;
-  std::unordered_map<LockSpace, Queue, SpaceHash> queues_;
-  std::atomic<std::size_t> gap_holdings_ = 0;
   mutable LockCounters counters_;
 };
 

@@ -3,6 +3,31 @@
 #include <algorithm>
 
 namespace espalier::engine {
+namespace {
+
+/// Returns eight bytes of a key as a number. Bytes past its end count as zero.
+std::uint64_t key_digits(std::string_view key, std::size_t from) {
+  constexpr std::size_t word = sizeof(std::uint64_t);
+  if (from >= key.size()) return 0;
+  if (key.size() < word)
+    return load_big_endian(key.substr(from)) << (8 * (word + from - key.size()));
+  const std::size_t start = std::min(from, key.size() - word);
+  return std::byteswap(load<std::uint64_t>(key.substr(start))) << (8 * (from - start));
+}
+
+}  // namespace
+
+int hole_width(std::string_view low, std::string_view high) {
+  std::size_t at = 0;
+  while (at < high.size() && key_digits(low, at) == key_digits(high, at)) at += 8;
+  std::uint64_t distance = key_digits(high, at) - key_digits(low, at);
+  // A difference of one may be a mere carry, as from 0x01ff to 0x0200.
+  if (distance == 1 && key_digits(high, at + 8) < key_digits(low, at + 8)) {
+    at += 8;
+    distance = key_digits(high, at) - key_digits(low, at);
+  }
+  return -std::countl_zero(distance) - (8 * static_cast<int>(at));
+}
 
 bool LockRangeSet::overlaps(const LockName& name) const {
   if (name.is_rows()) return rows_.overlaps(name.numbers);
@@ -63,9 +88,25 @@ bool LockRangeSet::has_range_over(std::string_view from, std::string_view to) co
   return after != ranges.begin() && std::prev(after)->second >= to;
 }
 
+bool LockRangeSet::extend_last_range(std::string_view key) {
+  auto& [ranges, total_bytes, widest_hole] = *ranges_;
+  std::string& last = ranges.rbegin()->second;
+  if (!widest_hole || key <= last) return false;
+  if (hole_width(last, key) > *widest_hole) {
+    add_key_range(key, key);
+  } else if (key.size() == last.size()) {
+    copy_bytes(last.data(), key);
+  } else {
+    const std::size_t replaced = last.size();
+    last = key;
+    total_bytes += key.size() - replaced;
+  }
+  return true;
+}
+
 void LockRangeSet::add_key_range(std::string_view first, std::string_view last) {
   std::unique_ptr<KeyRanges> fresh = ranges_ ? nullptr : std::make_unique<KeyRanges>();
-  auto& [ranges, total_bytes] = ranges_ ? *ranges_ : *fresh;
+  auto& [ranges, total_bytes, widest_hole] = ranges_ ? *ranges_ : *fresh;
   auto from = ranges.upper_bound(first);
   if (from != ranges.begin() && std::prev(from)->second >= first) --from;
   const auto to = ranges.upper_bound(last);

@@ -3,12 +3,17 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "engine/concurrency/locked_keys.h"
 
 namespace espalier::engine {
+
+/// Returns the binary logarithm of the distance from one key up to another. Keys are taken as
+/// fractions in base 256, so those that share a longer prefix are closer.
+[[nodiscard]] int hole_width(std::string_view low, std::string_view high);
 
 /// The names that one owner has locked in one space and mode. Row ids come in runs, so they are
 /// kept as intervals. Single keys and ranges of keys are kept apart, and may overlap.
@@ -31,6 +36,15 @@ class LockRangeSet {
   /// merely asks for a lock that it has already.
   [[nodiscard]] bool contains(const LockName& name) const;
   void add(const LockName& name);
+  /// Lets try_extend_to() close holes of up to this hole_width(), if the set has ranges of keys.
+  void extend_over(int widest_hole) {
+    if (ranges_) ranges_->widest_hole = widest_hole;
+  }
+  /// Adds a key that is past all the ranges, by extending the last of them or, if that is too far
+  /// away, by starting another. For any other name, or before extend_over(), it returns false.
+  [[nodiscard]] bool try_extend_to(const LockName& name) {
+    return ranges_ && name.kind == LockName::Kind::key && extend_last_range(name.first_key);
+  }
 
   // The names that these two give are valid until the set changes. A single key comes as a range.
   /// Visits each entry, in no particular order.
@@ -48,10 +62,12 @@ class LockRangeSet {
   struct KeyRanges {
     std::map<std::string, std::string, std::less<>> last_by_first;
     std::size_t bytes = 0;
+    std::optional<int> widest_hole;
   };
 
   /// Whether one range starts at or before `from`, and ends at or after `to`.
   [[nodiscard]] bool has_range_over(std::string_view from, std::string_view to) const;
+  [[nodiscard]] bool extend_last_range(std::string_view key);
   void add_key_range(std::string_view first, std::string_view last);
 
   IntervalSet rows_;

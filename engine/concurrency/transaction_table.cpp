@@ -35,15 +35,18 @@ TransactionTable::Ticket TransactionTable::begin() {
 
 void TransactionTable::note_writer(Ticket& ticket, const btree::UndoChain& undo_chain,
                                    wal::Lsn tail) {
-  // Both entries are allocated first, so that nothing can throw once one has been added.
-  std::multiset<wal::Lsn> position{tail};
-  std::map<TransactionId, Writer> writer{{ticket.id, {&undo_chain, {}}}};
-  const std::unique_lock lock = lock_eagerly(mutex_);
-  writer.begin()->second.first_write = first_writes_.insert(position.extract(position.begin()));
-  writers_.merge(writer);
-  writer_count_.store(writers_.size(), std::memory_order_relaxed);
-  oldest_write_ = *first_writes_.begin();
+  ticket.undo_chain = &undo_chain;
+  ticket.first_write = tail;
   ticket.writes = true;
+  const std::scoped_lock lock(writers_latch_);
+  Ticket* earlier = last_writer_;
+  // Others may have read the log's tail after this writer did, and yet be listed already.
+  while (earlier != nullptr && earlier->first_write > tail) earlier = earlier->earlier;
+  ticket.earlier = earlier;
+  ticket.later = std::exchange(earlier != nullptr ? earlier->later : first_writer_, &ticket);
+  (ticket.later != nullptr ? ticket.later->earlier : last_writer_) = &ticket;
+  writer_count_.store(writer_count() + 1, std::memory_order_relaxed);
+  if (earlier == nullptr) oldest_write_ = tail;
 }
 
 void TransactionTable::hold_back_garbage(Ticket& ticket) {
@@ -56,11 +59,13 @@ void TransactionTable::hold_back_garbage(Ticket& ticket) {
 
 void TransactionTable::end_writing(Ticket& ticket, btree::VersionStore& versions) {
   if (!std::exchange(ticket.writes, false)) return;
-  const std::unique_lock lock = lock_eagerly(mutex_);
+  const std::scoped_lock lock(writers_latch_);
   versions.note_end(ticket.id);
-  first_writes_.erase(writers_.extract(ticket.id).mapped().first_write);
-  writer_count_.store(writers_.size(), std::memory_order_relaxed);
-  oldest_write_ = first_writes_.empty() ? no_writer : *first_writes_.begin();
+  (ticket.earlier != nullptr ? ticket.earlier->later : first_writer_) = ticket.later;
+  (ticket.later != nullptr ? ticket.later->earlier : last_writer_) = ticket.earlier;
+  writer_count_.store(writer_count() - 1, std::memory_order_relaxed);
+  if (ticket.earlier != nullptr) return;
+  oldest_write_ = ticket.later == nullptr ? no_writer : ticket.later->first_write;
 }
 
 void TransactionTable::end(const Ticket& ticket) {
@@ -99,8 +104,10 @@ TransactionId TransactionTable::oldest_listed() const {
 }
 
 bool TransactionTable::is_writing(TransactionId id) const {
-  const std::scoped_lock lock(mutex_);
-  return writers_.contains(id);
+  const std::scoped_lock lock(writers_latch_);
+  const Ticket* writer = first_writer_;
+  while (writer != nullptr && writer->id != id) writer = writer->later;
+  return writer != nullptr;
 }
 
 TransactionTable::Summary TransactionTable::summary() const {
@@ -118,17 +125,18 @@ TransactionTable::Summary TransactionTable::summary() const {
 
 std::vector<UnfinishedTransaction> TransactionTable::unfinished() const {
   std::vector<UnfinishedTransaction> found;
-  const std::scoped_lock lock(mutex_);
-  for (const auto& [id, writer] : writers_) {
-    if (writer.undo_chain->open) found.push_back({id, writer.undo_chain->last});
-  }
+  for_each_writer([&](const btree::UndoChain& chain) {
+    if (chain.open) found.push_back({chain.transaction, chain.last});
+  });
   return found;
 }
 
 void TransactionTable::for_each_writer(
     const std::function<void(const btree::UndoChain&)>& visit) const {
-  const std::unique_lock lock = lock_eagerly(mutex_);
-  for (const auto& [id, writer] : writers_) visit(*writer.undo_chain);
+  const std::scoped_lock lock(writers_latch_);
+  for (const Ticket* writer = first_writer_; writer != nullptr; writer = writer->later) {
+    visit(*writer->undo_chain);
+  }
 }
 
 std::vector<wal::LsnRange> TransactionTable::unfinished_records() const {

@@ -15,12 +15,14 @@
 #include <condition_variable>
 #include <functional>
 #include <limits>
-#include <map>
 #include <mutex>
 #include <set>
 #include <vector>
 
+#include "base/prefetch.h"
+#include "base/thread/latch.h"
 #include "base/thread/per_processor.h"
+#include "base/thread/shard_mutex.h"
 #include "btree/tree/tree_store.h"
 
 namespace espalier::engine {
@@ -38,12 +40,17 @@ class TransactionTable {
   struct Shard;
 
  public:
-  /// One open transaction's place in the table.
+  /// One open transaction's place in the table. A writer's ticket must not move.
   struct Ticket {
     TransactionId id = 0;
     Shard* shard = nullptr;
     bool writes = false;
     TransactionId horizon = 0;  ///< Set by hold_back_garbage().
+    // A writer's entry in the list of writers, which is in order of first_write.
+    const btree::UndoChain* undo_chain = nullptr;
+    wal::Lsn first_write = 0;  ///< Where the log ended when it began to write.
+    Ticket* earlier = nullptr;
+    Ticket* later = nullptr;
   };
   struct Summary {
     std::size_t count = 0;
@@ -105,12 +112,8 @@ class TransactionTable {
   };
   /// Read-only transactions in different shards share nothing but the counter of ids.
   struct Shard {
-    mutable std::mutex mutex;  // Taken after mutex_.
+    mutable ShardMutex mutex;  // Taken after mutex_.
     std::vector<Open> open;    // By ascending id.
-  };
-  struct Writer {
-    const btree::UndoChain* undo_chain;
-    std::multiset<wal::Lsn>::iterator first_write;
   };
 
   /// Like oldest_open(), but ignores the horizons of snapshots.
@@ -118,13 +121,16 @@ class TransactionTable {
 
   btree::GarbageList& clock_;
   PerProcessor<Shard> shards_;
-  // This and oldest_write_ are changed under mutex_, but read without it.
-  std::atomic<bool> excluding_ = false;
+  std::atomic<bool> excluding_ = false;  // It is changed under mutex_, but read without it.
+
+  // All that a writer changes here is in one cache line. The atomics are read without the latch.
+  alignas(cache_line) mutable Latch writers_latch_;
+  Ticket* first_writer_ = nullptr;
+  Ticket* last_writer_ = nullptr;
   std::atomic<wal::Lsn> oldest_write_ = no_writer;
   std::atomic<std::size_t> writer_count_ = 0;
-  mutable std::mutex mutex_;
-  std::map<TransactionId, Writer> writers_;
-  std::multiset<wal::Lsn> first_writes_;  // Where the log ended when each of them began to write.
+
+  alignas(cache_line) mutable std::mutex mutex_;
   std::multiset<TransactionId> horizons_;
   std::condition_variable changed_;
 };

@@ -1,5 +1,6 @@
 #include "engine/concurrency/tree_locker.h"
 
+#include "base/result.h"
 #include "btree/page/key_leaf.h"
 #include "btree/page/row_page.h"
 #include "btree/tree/snapshot.h"
@@ -20,6 +21,18 @@ LockName name_of_gap(btree::Locker::Previous previous) {
 }
 
 }  // namespace
+
+Status LockClient::acquire_keys(PageId tree, LockMode mode,
+                                std::span<const KeyValue> entries) const {
+  std::array<LockName, 64> names;  // The names of a large batch would outweigh its entries.
+  while (!entries.empty()) {
+    const std::span some = std::span(names).first(std::min(names.size(), entries.size()));
+    std::ranges::transform(entries.first(some.size()), some.begin(), name_of_key, &KeyValue::key);
+    TRY(acquire_each(tree, mode, some));
+    entries = entries.subspan(some.size());
+  }
+  return {};
+}
 
 void TreeLocker::note_refusal(const LockRequest& request, LockDuration duration) {
   refused_ = {request.space, request.mode, refused_keys_.keep(request.names)};

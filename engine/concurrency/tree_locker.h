@@ -48,6 +48,9 @@ struct LockClient {
                                     std::span<const LockName> names) const {
     return manager.acquire_each(owner, {tree}, mode, names, options.lock_timeout);
   }
+  /// Locks the key of each entry.
+  [[nodiscard]] Status acquire_keys(PageId tree, LockMode mode,
+                                    std::span<const KeyValue> entries) const;
 };
 
 /// Applies the rules above for one transaction in one tree. For one thread at a time.

@@ -192,7 +192,7 @@ Result<bool> Engine::write_log_step() {
   if (log.failure().failed()) TRY(require_running());
   TRY(attempt(BackgroundTask::write_log, [&]() -> Status {
     if (!relaxed_commits_.exchange(false)) return log.has_backlog() ? log.write_behind() : Status();
-    Status flushed = log.flush(log.tail());
+    Status flushed = log.flush_all();
     if (!flushed) relaxed_commits_ = true;  // They still wait for their sync.
     return flushed;
   }));

@@ -65,8 +65,12 @@ class Engine final : public HealthSource {
   [[nodiscard]] auto guarded(const Step& step) -> decltype(step()) {
     return catch_out_of_memory(step, [this] { return halt_for_memory(); });
   }
-  /// Tells the log writer that its next step must sync the log.
-  void note_relaxed_commit() { relaxed_commits_ = true; }
+  /// Tells the log writer that its next step must sync the log. Call it after the commit's record
+  /// has been appended. If the flag is still set, the Log::flush_all() that follows its clearing
+  /// covers that record, so most commits need not write it.
+  void note_relaxed_commit() {
+    if (!relaxed_commits_) relaxed_commits_ = true;
+  }
 
   /// The right to rearrange or move the file, which one thread has at a time.
   using MaintenanceRight = std::unique_ptr<Engine, void (*)(Engine*)>;

@@ -1,12 +1,21 @@
-// Decides whether a column's values repeat enough for a dictionary to save space ("to pay").
+// Advises where the new values of a column with automatic storage should go, from two kinds of
+// evidence.
+//  - Counts are cheap, and are judged after every thousand values or so. A dictionary stores each
+//    distinct value once, but spends about 12 more bytes on it. So it saves space ("pays") while
+//    the share of distinct values is below length / (length + 12), where length is their mean.
+//  - A trial (engine/templates/storage_trial.h) compresses a sample of texts in each storage. It is
+//    run on the first values, before they are written, and then at longer and longer intervals.
 //
-// A dictionary stores each distinct value once, but spends about 12 more bytes on it. So it pays
-// while the share of distinct values is below length / (length + 12), where length is their mean.
+// Counts know nothing of templates or of compression. So only a trial starts or ends templates, and
+// once a trial has found rows clearly smaller, only another trial allows the dictionary again.
 // Nothing here does I/O or locks anything.
 #pragma once
 
+#include <espalier/schema.h>
+
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <span>
 
 namespace espalier::engine {
@@ -15,11 +24,14 @@ namespace espalier::engine {
 class DistinctCounter {
  public:
   void add(std::uint64_t hash);
+  void clear();
+  /// Whether add() would change anything. Unlike the rest, any thread may call this at any time.
+  [[nodiscard]] bool is_news(std::uint64_t hash) const;
   [[nodiscard]] double estimate() const;
 
  private:
   static constexpr int index_bits = 10;
-  std::array<std::uint8_t, 1U << index_bits> ranks_{};
+  mutable std::array<std::uint8_t, 1U << index_bits> ranks_{};  // Mutable for std::atomic_ref.
 };
 
 /// Whether a dictionary pays for `values` strings, of which `distinct` differ and whose total
@@ -39,17 +51,39 @@ struct Observation {
   std::span<const std::uint64_t> hashes{};
 };
 
-/// Watches the values written to one column, over two windows: the latest thousand or so, and a
-/// longer run of up to about two million. It gives the dictionary up only when both say that it
-/// does not pay. Not thread-safe.
+/// Not thread-safe, but for is_news().
 class StorageAdvisor {
  public:
-  /// Returns whether to use the dictionary from now on.
-  [[nodiscard]] bool observe(const Observation& seen, bool using_dictionary);
+  /// Whether review() has a use for values now.
+  [[nodiscard]] bool wants_sample() const { return since_trial_.values >= trial_interval_; }
+  /// Takes a sample of texts that are about to be written, none of them NULL, and holds a trial
+  /// once it has enough. Returns the storage to use in place of `now`, which may be the same.
+  [[nodiscard]] Storage review(std::span<const std::string_view> values, Storage now,
+                               std::size_t most_block_bytes);
+  /// Counts values that were written with the storage `used`. It returns what review() does.
+  [[nodiscard]] Storage observe(const Observation& seen, Storage used, Storage now);
+  /// Whether observe() would learn anything from this hash.
+  [[nodiscard]] bool is_news(std::uint64_t hash) const { return distinct_.is_news(hash); }
 
  private:
-  Observation latest_;
-  Observation run_;
+  /// The dictionary is given up only if it pays neither for the latest values nor over the run.
+  [[nodiscard]] Storage judge_by_counts(Storage now);
+  [[nodiscard]] Storage judge_by_trial(std::span<const std::string_view> sample, Storage now,
+                                       std::size_t most_block_bytes);
+  /// The share of the coming values that would be new to the dictionary, going by those so far.
+  [[nodiscard]] double new_share() const;
+  void schedule_next_trial();
+  void restart_run_if_long();
+
+  Observation latest_;  // The values since the counts were last judged.
+  Observation since_trial_;
+  Observation run_;  // The values that distinct_ has counted, which are up to about two million.
+  std::uint64_t trial_interval_ = 0;
+  bool rows_won_ = false;  // The last trial found rows clearly smaller than the dictionary.
+  bool only_dictionary_since_trial_ = true;
+  double distinct_at_trial_ = 0;
+  std::vector<std::string> collected_;  // A sample that comes a few values at a time.
+  std::size_t collected_bytes_ = 0;
   DistinctCounter distinct_;
 };
 

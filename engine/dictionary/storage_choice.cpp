@@ -16,21 +16,21 @@ Status StorageChoice::review(std::span<const std::string_view> values,
                              std::size_t most_block_bytes) {
   TRY(current());
   const std::scoped_lock lock(mutex_);
-  if (!template_advisor_.wants_sample()) return {};  // Another writer has just given it one.
-  const std::optional<Storage> verdict =
-      template_advisor_.review(values, current_, most_block_bytes);
-  wants_sample_ = template_advisor_.wants_sample();
-  return verdict ? change_to(*verdict) : Status();
+  if (!advisor_.wants_sample()) return {};  // Another writer has just given it one.
+  const Storage advised = advisor_.review(values, current_, most_block_bytes);
+  wants_sample_ = advisor_.wants_sample();
+  return change_to(advised);
 }
 
-Status StorageChoice::observe(const Observation& seen, Storage used) {
+Status StorageChoice::observe(Observation seen, Storage used, std::uint64_t weight) {
+  const auto is_news = [this](std::uint64_t hash) { return advisor_.is_news(hash); };
+  if (weight == 0 && seen.admitted == 0 && std::ranges::none_of(seen.hashes, is_news)) return {};
+  seen.values *= weight;
+  seen.bytes *= weight;
   const std::scoped_lock lock(mutex_);
-  template_advisor_.observe(seen, used);
-  if (template_advisor_.wants_sample() && !wants_sample()) wants_sample_ = true;
-  if (used == Storage::templates || current_ == Storage::templates) return {};
-  const bool pays = dictionary_advisor_.observe(seen, current_ == Storage::dictionary);
-  return change_to(pays && template_advisor_.allows_dictionary() ? Storage::dictionary
-                                                                 : Storage::in_row);
+  const Storage advised = advisor_.observe(seen, used, current_);
+  if (advisor_.wants_sample() && !wants_sample()) wants_sample_ = true;
+  return change_to(advised);
 }
 
 Status StorageChoice::change_to(Storage storage) {

@@ -6,8 +6,9 @@
 #include <atomic>
 #include <mutex>
 
+#include "base/prefetch.h"
 #include "engine/dictionary/dictionary_tree.h"
-#include "engine/dictionary/template_advisor.h"
+#include "engine/dictionary/storage_advisor.h"
 
 namespace espalier::engine {
 
@@ -26,7 +27,9 @@ class StorageChoice {
   [[nodiscard]] Status review(std::span<const std::string_view> values,
                               std::size_t most_block_bytes);
   /// Reports values that were written with this storage, which may change the choice.
-  [[nodiscard]] Status observe(const Observation& seen, Storage used);
+  /// Their number and size count `weight` times, which lets writers of single rows report only a
+  /// sample. With a weight of zero, values that are nothing new take no mutex.
+  [[nodiscard]] Status observe(Observation seen, Storage used, std::uint64_t weight = 1);
 
  private:
   /// Needs mutex_.
@@ -35,9 +38,8 @@ class StorageChoice {
   const DictionaryTree tree_;
   std::atomic<Storage> current_ = Storage::automatic;  // Which means that it has not been read yet.
   std::atomic<bool> wants_sample_ = true;
-  std::mutex mutex_;  // Held to change any member.
-  StorageAdvisor dictionary_advisor_;
-  TemplateAdvisor template_advisor_;
+  alignas(cache_line) std::mutex mutex_;  // Held to change any member.
+  StorageAdvisor advisor_;
 };
 
 }  // namespace espalier::engine

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "base/bytes.h"
-#include "base/thread/latch.h"
+#include "base/thread/biased_latch.h"
 
 namespace espalier::engine {
 
@@ -24,17 +24,28 @@ struct HashedValue {
 /// records. Nothing is evicted singly: when either is full, the cache starts again empty. An id of
 /// zero stands for a value that was taken out.
 ///
-/// Thread-safe. One latch guards it all, and is never held across I/O.
+/// Thread-safe. One latch guards it all, and is never held across I/O. While look-ups find their
+/// values the latch becomes biased, and they then write to no common cache line.
 class ValueCache {
  public:
   /// Holds the latch in shared mode for a series of look-ups. Its thread must not call set()
   /// meanwhile.
   class Reader {
    public:
-    explicit Reader(ValueCache& cache) : cache_(cache) { cache_.latch_.lock_shared(); }
+    explicit Reader(ValueCache& cache) : cache_(cache), slot_(cache.latch_.try_lock_biased()) {
+      if (slot_ != nullptr) return;
+      cache_.latch_.lock_shared();
+      cache_.latch_.note_read(cache_.readers_);
+    }
     Reader(const Reader&) = delete;
     Reader& operator=(const Reader&) = delete;
-    ~Reader() { cache_.latch_.unlock_shared(); }
+    ~Reader() {
+      if (slot_ != nullptr) {
+        BiasedLatch::unlock_biased(*slot_);
+      } else {
+        cache_.latch_.unlock_shared();
+      }
+    }
 
     /// Returns zero if the value is not cached.
     [[nodiscard]] std::int64_t find(const HashedValue& value) const {
@@ -44,6 +55,7 @@ class ValueCache {
 
    private:
     ValueCache& cache_;
+    ReaderSlot* slot_;
   };
 
   /// Caches the id or, if that is zero, takes the value out. Very long values are not cached.
@@ -84,7 +96,8 @@ class ValueCache {
   }
   void grow();
 
-  Latch latch_;
+  ReaderTable readers_;
+  BiasedLatch latch_;
   std::vector<Slot> slots_{1024};
   std::size_t count_ = 0;
   std::string records_ = std::string(1, '\0');  // Offset zero means an empty slot.

@@ -117,31 +117,31 @@ std::size_t most_block_bytes(const Relation& table) {
 
 /// Returns where the column's new values go, after giving a column that might take to templates a
 /// look at the values.
-Result<Storage> storage_for(const Relation& table, std::size_t column, const ColumnView& values) {
+Result<Storage> storage_for(const Relation& table, std::size_t column, ColumnTexts& texts) {
   const ColumnDefinition& defined = table.definition.columns[column];
   Dictionary& dictionary = *table.dictionaries[column];
   if (dictionary.storage_choice().wants_sample() && defined.column.storage == Storage::automatic &&
       dictionary.tree().tree_store().format() >= first_format_with_templates) {
-    std::vector<std::string_view> buffer;
-    TRY(dictionary.storage_choice().review(present_strings(values, buffer),
-                                           most_block_bytes(table)));
+    TRY(dictionary.storage_choice().review(texts.present(), most_block_bytes(table)));
   }
   return current_storage(table, column);
 }
 
-Result<btree::Cells> encode_templated(const Relation& table, std::size_t column,
-                                      const ColumnView& values, TemplateEncoder& encoder) {
+/// StorageChoice::observe() explains `weight`.
+Result<btree::Cells> encode_templated(const Relation& table, std::size_t column, ColumnTexts& texts,
+                                      TemplateEncoder& encoder, std::uint64_t weight) {
   Dictionary& dictionary = *table.dictionaries[column];
-  btree::Cells cells = TRY(encoder.encode(dictionary, values, most_block_bytes(table)));
+  btree::Cells cells = TRY(encoder.encode(dictionary, texts, most_block_bytes(table)));
   if (table.definition.columns[column].is_automatic()) {
     std::vector<std::uint64_t> hashes;
-    hashes.reserve(values.size());
-    for (std::size_t row = 0; row < values.size(); ++row) {
-      if (!values.is_null(row)) hashes.push_back(checksum(values.strings[row]));
+    hashes.reserve(texts.present().size());
+    std::uint64_t bytes = 0;
+    for (const std::string_view text : texts.present()) {
+      hashes.push_back(checksum(text));
+      bytes += text.size();
     }
-    TRY(dictionary.storage_choice().observe(
-        {.values = hashes.size(), .admitted = encoder.admitted(), .hashes = hashes},
-        Storage::templates));
+    TRY(dictionary.storage_choice().observe({hashes.size(), bytes, encoder.admitted(), hashes},
+                                            Storage::templates, weight));
   }
   return cells;
 }
@@ -149,18 +149,15 @@ Result<btree::Cells> encode_templated(const Relation& table, std::size_t column,
 /// Encodes one cell of a column that has a dictionary. An absent `value` means NULL.
 Result<btree::CellView> encode_one_string(const Relation& table, std::size_t column,
                                           std::optional<std::string_view> value,
-                                          EncodedRow& owner) {
-  const ColumnView values{
-      Type::blob,
-      {},
-      value ? std::span<const std::string_view>(&*value, 1) : std::span<const std::string_view>()};
-  const Storage storage = TRY(storage_for(table, column, values));
+                                          std::uint64_t weight, EncodedRow& owner) {
+  ColumnTexts texts({Type::blob, {}, {value ? &*value : nullptr, value ? 1U : 0U}});
+  const Storage storage = TRY(storage_for(table, column, texts));
   const bool in_row = storage == Storage::in_row;
   btree::CellView cell{storage == Storage::dictionary ? tag::number : tag::null, 0, {}, true};
   if (!value) return cell;
   if (storage == Storage::templates) {
     const btree::Cells cells =
-        TRY(encode_templated(table, column, values, owner.templates.emplace_front()));
+        TRY(encode_templated(table, column, texts, owner.templates.emplace_front(), weight));
     return btree::CellView{cells.tags[0], cells.numbers[0], {}, true, cells.variables[0]};
   }
 
@@ -179,7 +176,7 @@ Result<btree::CellView> encode_one_string(const Relation& table, std::size_t col
     seen.admitted = TRY(dictionary.intern({&bytes, 1}, {&cell.number, 1}, missed));
     seen.hashes = missed;
   }
-  if (automatic) TRY(dictionary.storage_choice().observe(seen, storage));
+  if (automatic) TRY(dictionary.storage_choice().observe(seen, storage, weight));
   return cell;
 }
 
@@ -199,7 +196,8 @@ Result<std::vector<Value>> fit_row(const Definition& table, std::span<const Valu
   return values;
 }
 
-Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row) {
+Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row,
+                              std::uint64_t weight) {
   EncodedRow encoded{std::vector<btree::CellView>(row.size())};
   for (std::size_t column = 0; column < row.size(); ++column) {
     const Type type = table.definition.columns[column].column.type;
@@ -208,13 +206,13 @@ Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row)
     if (table.dictionaries[column] == nullptr) {
       if (!value.is_null()) cell = {tag::number, recode_number(type, value.number())};
     } else if (value.is_null()) {
-      cell = TRY(encode_one_string(table, column, std::nullopt, encoded));
+      cell = TRY(encode_one_string(table, column, std::nullopt, weight, encoded));
     } else if (holds_bytes(type)) {
-      cell = TRY(encode_one_string(table, column, value.bytes(), encoded));
+      cell = TRY(encode_one_string(table, column, value.bytes(), weight, encoded));
     } else {
       encoded.numbers.push_front(value.number());
-      cell =
-          TRY(encode_one_string(table, column, bytes_of_number(encoded.numbers.front()), encoded));
+      cell = TRY(encode_one_string(table, column, bytes_of_number(encoded.numbers.front()), weight,
+                                   encoded));
     }
   }
   return encoded;
@@ -259,8 +257,8 @@ Result<std::span<const btree::Cells>> RowEncoder::encode(std::span<const ColumnV
 }
 
 Status RowEncoder::encode_bytes(std::size_t column, const ColumnView& values) {
-  if (TRY(storage_for(table_, column, values)) == Storage::templates) {
-    cells_[column] = TRY(encode_templated(table_, column, values, templates_[column]));
+  if (ColumnTexts texts(values); TRY(storage_for(table_, column, texts)) == Storage::templates) {
+    cells_[column] = TRY(encode_templated(table_, column, texts, templates_[column], 1));
     return {};
   }
   btree::CellBuffer& buffer = buffers_[column];

@@ -29,7 +29,9 @@ struct EncodedRow {
 };
 
 /// Encodes a row that fit_row() returned. The cells point into the values, which must outlive them.
-[[nodiscard]] Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row);
+/// `weight` is how many rows this one counts for in the choice of storage (see StorageChoice).
+[[nodiscard]] Result<EncodedRow> encode_row(const Relation& table, std::span<const Value> row,
+                                            std::uint64_t weight);
 
 /// Validates a batch and returns its number of rows. Unlike fit_row(), it converts no types.
 [[nodiscard]] Result<std::size_t> validate_batch(const Definition& table,

@@ -4,20 +4,19 @@
 
 namespace espalier::engine {
 
-std::span<const std::string_view> present_strings(const ColumnView& values,
-                                                  std::vector<std::string_view>& buffer) {
-  if (values.nulls.empty()) return values.strings;
-  buffer.clear();
-  for (std::size_t row = 0; row < values.size(); ++row) {
-    if (!values.is_null(row)) buffer.push_back(values.strings[row]);
+std::span<const std::string_view> ColumnTexts::present() {
+  if (values_.nulls.empty()) return values_.strings;
+  if (!present_.empty()) return present_;
+  for (std::size_t row = 0; row < values_.size(); ++row) {
+    if (!values_.is_null(row)) present_.push_back(values_.strings[row]);
   }
-  return buffer;
+  return present_;
 }
 
-Result<btree::Cells> TemplateEncoder::encode(Dictionary& dictionary, const ColumnView& values,
+Result<btree::Cells> TemplateEncoder::encode(Dictionary& dictionary, ColumnTexts& column,
                                              std::size_t most_block_bytes) {
-  std::vector<std::string_view> buffer;
-  const std::span<const std::string_view> texts = present_strings(values, buffer);
+  const ColumnView& values = column.all();
+  const std::span<const std::string_view> texts = column.present();
   mined_.clear();
   dictionary.miner().mine(texts, most_block_bytes, mined_);
 

@@ -7,12 +7,25 @@
 
 namespace espalier::engine {
 
+/// A column of texts, and those of them that are not NULL, which are listed on first use.
+class ColumnTexts {
+ public:
+  explicit ColumnTexts(const ColumnView& values) : values_(values) {}
+
+  [[nodiscard]] const ColumnView& all() const { return values_; }
+  [[nodiscard]] std::span<const std::string_view> present();
+
+ private:
+  ColumnView values_;
+  std::vector<std::string_view> present_;
+};
+
 /// Owns the arrays of the cells that it makes, and reuses them from one call to the next.
 class TemplateEncoder {
  public:
   /// A value that has too many bytes or variables for a template goes into the dictionary whole.
   /// The cells are valid until the next call.
-  [[nodiscard]] Result<btree::Cells> encode(Dictionary& dictionary, const ColumnView& values,
+  [[nodiscard]] Result<btree::Cells> encode(Dictionary& dictionary, ColumnTexts& column,
                                             std::size_t most_block_bytes);
   /// How many templates, words and values the last call added to the dictionary.
   [[nodiscard]] std::uint64_t admitted() const { return admitted_; }
@@ -25,9 +38,5 @@ class TemplateEncoder {
   std::vector<std::int64_t> tags_;
   std::vector<btree::Variables> variables_;
 };
-
-/// Returns the strings of the rows that are not NULL. They may be kept in `buffer`.
-[[nodiscard]] std::span<const std::string_view> present_strings(
-    const ColumnView& values, std::vector<std::string_view>& buffer);
 
 }  // namespace espalier::engine

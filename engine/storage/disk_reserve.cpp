@@ -57,11 +57,10 @@ void DiskReserve::measure() {
   const bool has_summaries = storage_.store().format() >= buffer::format_with_summaries;
   const std::uint64_t bytes_per_page =
       map_bytes_per_page + (has_summaries ? summary_bytes_per_page : 0);
-  overhead_slots_ =
-      1 +
-      divide_up((storage_.store().id_limit() * bytes_per_page) +
-                    (storage_.tree_store().ref_count_deltas().size() * bytes_per_ref_count_delta),
-                page_slot_bytes);
+  overhead_slots_ = 1 + divide_up((storage_.store().id_limit() * bytes_per_page) +
+                                      (storage_.tree_store().ref_count_deltas().exact_size() *
+                                       bytes_per_ref_count_delta),
+                                  page_slot_bytes);
 }
 
 std::uint64_t DiskReserve::extra_writers() const {

@@ -3,7 +3,7 @@
 //   the number of unfinished transactions (varint)
 //   for each, its id and the position of its last log record (two varints)
 //   the garbage list, as GarbageList::save() writes it
-//   the reference count deltas, as RefCountDeltas::save() writes them
+//   the reference count deltas, as RefCountDeltas::Copy::save() writes them
 
 #pragma once
 
@@ -15,19 +15,31 @@
 
 namespace espalier::engine {
 
-/// The caller must have paused page modifications, so that the state matches the pages.
-[[nodiscard]] inline std::string save_state(btree::TreeStore& tree_store,
-                                            std::span<const UnfinishedTransaction> unfinished) {
-  std::string state;
-  append_varint(state, unfinished.size());
-  for (const auto& [id, last] : unfinished) {
-    append_varint(state, id);
-    append_varint(state, last);
+/// The state as it was at one moment. The costly part of encoding it is left for later.
+class NotedState {
+ public:
+  NotedState() = default;
+  /// The caller must have paused page modifications, so that the state matches the pages.
+  NotedState(btree::TreeStore& tree_store, std::span<const UnfinishedTransaction> unfinished)
+      : deltas_(tree_store.ref_count_deltas().copy()) {
+    append_varint(bytes_, unfinished.size());
+    for (const auto& [id, last] : unfinished) {
+      append_varint(bytes_, id);
+      append_varint(bytes_, last);
+    }
+    tree_store.garbage_list().save(bytes_);
   }
-  tree_store.garbage_list().save(state);
-  tree_store.ref_count_deltas().save(state);
-  return state;
-}
+
+  /// This sorts the deltas, so call it once modifications have resumed.
+  [[nodiscard]] std::string encode() && {
+    std::move(deltas_).save(bytes_);
+    return std::move(bytes_);
+  }
+
+ private:
+  std::string bytes_;
+  btree::RefCountDeltas::Copy deltas_;
+};
 
 /// Loads the garbage list and the deltas into `tree_store`, and returns the unfinished
 /// transactions. A new file has an empty `state`.

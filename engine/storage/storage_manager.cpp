@@ -231,16 +231,17 @@ Status StorageManager::write_checkpoint_in_turn(std::uint64_t generation) {
   buffer::WriteBack& write_back = pool_->write_back();
   wal::Lsn position = 0;
   std::vector<wal::LsnRange> still_needed;
-  std::string state;
+  NotedState noted;
   TRY(write_back.begin_checkpoint([&](const std::function<void()>& note_dirty_pages) {
     tree_store_->pause([&] {
       note_dirty_pages();
       position = log_ ? log_->tail() : (generation == 0 ? 0 : recovery_.position);
       still_needed = transactions_->unfinished_records();
-      state = save_state(*tree_store_, log_ ? transactions_->unfinished() : recovery_.unfinished());
+      noted = NotedState(*tree_store_, log_ ? transactions_->unfinished() : recovery_.unfinished());
     });
   }));
 
+  const std::string state = std::move(noted).encode();
   if (environment_.on_checkpoint) environment_.on_checkpoint();
 
   // Health is checked again. A transaction whose rollback failed just before the pause has left its

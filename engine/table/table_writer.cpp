@@ -16,7 +16,7 @@ Result<RowId> TableWriter::insert(std::span<const Value> given) {
   const std::vector<Value> row = TRY(fit_row(definition(), given));
   TRY(limit_ref_count_deltas(txn_.tree_store(), *table_));
   TreeLocker locker(txn_.locks(), definition().root);
-  const EncodedRow encoded = TRY(encode_row(*table_, row));
+  const EncodedRow encoded = TRY(encode_row(*table_, row, txn_.next_row_weight()));
   const RowId id = TRY(btree::append_row(rows(), txn_.write_context(&locker), encoded.cells));
   for (const IndexDefinition& index : definition().indexes) {
     TRY(IndexWriter(txn_, *table_, index).add(IndexKey(row, index.columns), id));
@@ -61,7 +61,7 @@ Status TableWriter::update(RowId id, std::span<const Value> given) {
   TRY(txn_.locks().acquire(definition().root, LockMode::exclusive, {id, id}));
   TRY(limit_ref_count_deltas(txn_.tree_store(), *table_));
   TRY(reindex(id, row));
-  const EncodedRow encoded = TRY(encode_row(*table_, row));
+  const EncodedRow encoded = TRY(encode_row(*table_, row, txn_.next_row_weight()));
   note_values_as_garbage();
   if (TRY(btree::replace_row(rows(), txn_.write_context(), id, encoded.cells))) return {};
   return fail(ErrorCode::not_found, "table '{}' has no row {}", table_->name, id);

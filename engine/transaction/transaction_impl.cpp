@@ -9,12 +9,12 @@
 namespace espalier::engine {
 namespace {
 
-Result<RelationPtr> require(RelationPtr relation, std::string_view name, RelationKind kind) {
+Status require(const RelationPtr& relation, std::string_view name, RelationKind kind) {
   constexpr std::array nouns = {"table", "tree", "table or tree"};
-  const std::string_view wanted = nouns[static_cast<std::size_t>(kind)];
+  const char* const wanted = nouns[static_cast<std::size_t>(kind)];
   if (!relation) return fail(ErrorCode::not_found, "there is no {} '{}'", wanted, name);
   const bool is_table = relation->definition.is_table();
-  if (kind == RelationKind::any || is_table == (kind == RelationKind::table)) return relation;
+  if (kind == RelationKind::any || is_table == (kind == RelationKind::table)) return {};
   return fail(ErrorCode::invalid_argument, "'{}' is a {}, not a {}", name, nouns[is_table ? 0 : 1],
               wanted);
 }
@@ -87,30 +87,38 @@ Status TransactionImpl::become_writer() {
                 "a snapshot transaction is read-only: write in a transaction of another isolation "
                 "level");
   }
-  // On a full disk, the room that this transaction needs may be in garbage that waits to be freed.
-  // Drops need so little room that they may not have noticed a full disk, so this looks for itself.
-  if (DiskReserve& reserve = engine_->storage().reserve(); !reserve.is_tight()) {
-    const Status admitted = reserve.admit(WriteIntent::add);
-    if (!failed_with(admitted, ErrorCode::disk_full)) TRY(admitted);
-  }
-  if (engine_->storage().reserve().is_tight()) {
-    engine_->gc().free_space_now([this] { return is_healthy(); });
-  }
-  first_write_ = engine_->storage().log()->tail();
-  engine_->storage().transactions().note_writer(ticket_, undo_chain_, first_write_);
+  // Purging needs some room itself, so on a nearly full disk it cannot wait for a refusal.
+  if (engine_->storage().reserve().is_tight()) collect_garbage();
+  engine_->storage().transactions().note_writer(ticket_, undo_chain_,
+                                                engine_->storage().log()->tail());
   return {};
+}
+
+void TransactionImpl::collect_garbage() {
+  engine_->gc().free_space_now([this] { return is_healthy(); });
+}
+
+std::uint64_t TransactionImpl::next_row_weight() {
+  // Multiples of irrational numbers spread evenly, whatever period the rows or transactions have.
+  const std::uint64_t fraction = (id() * 0xc13fa9a902a6328fU) + (++rows_ * 0x91e10da5c79e7b1dU);
+  constexpr std::uint64_t one_in = 16;
+  return fraction <= std::numeric_limits<std::uint64_t>::max() / one_in ? one_in : 0;
 }
 
 Status TransactionImpl::undo_to(wal::Lsn last) {
   if (undo_chain_.last <= last) return {};
   StorageManager& storage = engine_->storage();
   // This overestimates the garbage, because the range includes other transactions' records.
-  add_garbage(undo_chain_.last - std::min(undo_chain_.last, std::max(last, first_write_)));
+  add_garbage(undo_chain_.last - std::min(undo_chain_.last, std::max(last, ticket_.first_write)));
   const auto limit_counts = [this] {
     if (tree_store().ref_count_deltas().size() <= max_ref_count_deltas) return;
     // On a full disk the flush fails. The deltas then stay in memory, and the undo goes on.
-    for (const auto& [root, used] : ever_used_)
-      std::ignore = limit_ref_count_deltas(tree_store(), *used);
+    const auto limit = [this](const RelationPtr& used) {
+      if (used) std::ignore = limit_ref_count_deltas(tree_store(), *used);
+    };
+    limit(first_in_use_);
+    for (const auto& [name, used] : in_use_) limit(used);
+    for (const auto& [root, used] : once_used_) limit(used);
   };
   Status status = or_out_of_memory([&]() -> Status {
     TRY(storage.health());
@@ -189,9 +197,10 @@ void TransactionImpl::end() {
   if (const auto& hook = engine_->storage().environment().on_locks_released) hook();
   engine_->storage().transactions().end(ticket_);
   if (!redefinitions_.empty()) engine_->catalog().note_committed(std::move(redefinitions_));
+  first_in_use_.reset();
   in_use_.clear();
   recent_ = nullptr;
-  ever_used_.clear();
+  once_used_.clear();
   if (garbage > 0) help_reclaim(garbage);
   if (buffer_use_.bytes > 0) help_drain(*engine_);
   engine_.reset();
@@ -245,20 +254,33 @@ Result<RelationPtr> TransactionImpl::look_up_in_snapshot(std::string_view name) 
 }
 
 Result<RelationPtr> TransactionImpl::use(std::string_view name, RelationKind kind) {
-  auto known = in_use_.find(name);
-  if (known == in_use_.end()) {
+  TRY(start_using(name, kind));
+  return *recent_;
+}
+
+Status TransactionImpl::start_using(std::string_view name, RelationKind kind) {
+  const RelationPtr* known = find_in_use(name);
+  if (known == nullptr) {
     RelationPtr relation = TRY(look_up(name, LockMode::shared));
     if (!relation) return require(nullptr, name, kind);
-    if (relation->definition.is_table()) ever_used_[relation->definition.root] = relation;
-    known = in_use_.emplace(name, std::move(relation)).first;
+    RelationPtr& place = first_in_use_ ? in_use_[std::string(name)] : first_in_use_;
+    place = std::move(relation);
+    known = &place;
   }
-  RelationPtr relation = TRY(require(known->second, name, kind));
-  recent_ = &known->second;
+  TRY(require(*known, name, kind));
+  recent_ = known;
   recent_kind_ = kind;
-  return relation;
+  return {};
+}
+
+const RelationPtr* TransactionImpl::find_in_use(std::string_view name) const {
+  if (first_in_use_ && first_in_use_->name == name) return &first_in_use_;
+  const auto found = in_use_.find(name);
+  return found == in_use_.end() ? nullptr : &found->second;
 }
 
 void TransactionImpl::stop_using(std::string_view name) {
+  if (first_in_use_ && first_in_use_->name == name) first_in_use_.reset();
   if (const auto used = in_use_.find(name); used != in_use_.end()) in_use_.erase(used);
   recent_ = nullptr;
 }
@@ -277,13 +299,19 @@ Result<RelationPtr> TransactionImpl::claim(std::string_view name) {
 }
 
 Result<RelationPtr> TransactionImpl::claim(std::string_view name, RelationKind kind) {
-  return require(TRY(claim(name)), name, kind);
+  RelationPtr relation = TRY(claim(name));
+  TRY(require(relation, name, kind));
+  return relation;
 }
 
 Status TransactionImpl::redefine(std::string_view name, const Definition* before,
                                  const Definition* after, WriteIntent intent) {
   redefined_ = true;
   redefinitions_.push_back({std::string(name), undo_chain_.last});
+  if (const RelationPtr* used = find_in_use(name);
+      used != nullptr && (*used)->definition.is_table()) {
+    once_used_[(*used)->definition.root] = *used;
+  }
   stop_using(name);
   const bool drops_a_tree = before != nullptr && (after == nullptr || after->root != before->root ||
                                                   after->indexes.size() < before->indexes.size());

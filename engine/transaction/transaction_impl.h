@@ -63,12 +63,27 @@ class TransactionImpl {
     return result;
   }
 
+  /// Like read(), for a statement that changes something. If a full disk refuses it, the room may
+  /// be in garbage that waits to be freed, so that is collected and the statement runs once more.
+  /// This cannot be done further down, where a writer may hold mutexes that the collector needs.
   template <class Statement>
   auto write(const Statement& statement) -> decltype(statement()) {
-    return read([&]() -> decltype(statement()) {
-      TRY(begin_writing());
-      return statement();
-    });
+    for (bool was_refused = false;; was_refused = true) {
+      auto result = read([&]() -> decltype(statement()) {
+        TRY(begin_writing());
+        if (was_refused) collect_garbage();
+        return statement();
+      });
+      if (result || was_refused || result.error().code() != ErrorCode::disk_full) return result;
+    }
+  }
+
+  /// Like write(), for a statement that consumes its input and so must not run twice. Only a
+  /// refusal at its start leads to a collection.
+  template <class Statement>
+  auto write_once(const Statement& statement) -> decltype(statement()) {
+    TRY(write([this] { return tree_store().make_room(WriteIntent::add); }));
+    return read(statement);
   }
 
   [[nodiscard]] Status commit();
@@ -80,6 +95,9 @@ class TransactionImpl {
   [[nodiscard]] bool is_undisturbed() const {
     return engine_ && !in_statement_ && !redefined_ && !engine_->in_forked_child();
   }
+
+  /// Whether it has begun on an engine that another has replaced. See Database::move_to().
+  [[nodiscard]] bool has_moved() const { return engine_ && engine_->has_moved(); }
 
   // The remaining public functions may be called only within a statement.
   [[nodiscard]] TransactionId id() const { return undo_chain_.transaction; }
@@ -112,12 +130,17 @@ class TransactionImpl {
   }
   /// Counts bytes of garbage that this transaction has made for the collector. See GcPacer.
   void add_garbage(std::uint64_t bytes) { lock_owner_->deletes()->add_garbage(bytes); }
+  /// Samples the single rows that transactions write, with no state in common. Returns how many
+  /// rows the next one stands for, which is mostly zero and on average one.
+  [[nodiscard]] std::uint64_t next_row_weight();
   [[nodiscard]] btree::WriteContext write_context(btree::Locker* locker = nullptr) {
     return {&undo_chain_, locker, WriteIntent::add, &recent_leaf_, &recent_append_};
   }
 
   /// Takes a shared lock on the name, and returns the table or tree.
   [[nodiscard]] Result<RelationPtr> use(std::string_view name, RelationKind kind);
+  /// Like use(), but the result is to be had from recently_used(), with no copy.
+  [[nodiscard]] Status start_using(std::string_view name, RelationKind kind);
   /// A shortcut for use(): returns its last result if that had the same name and kind, or else
   /// null. The pointer is valid until the transaction redefines anything.
   [[nodiscard]] const RelationPtr* recently_used(std::string_view name, RelationKind kind) const {
@@ -152,6 +175,7 @@ class TransactionImpl {
   [[nodiscard]] Status leave(const Error* error);
   void leave_by_exception();
   [[nodiscard]] Status become_writer();
+  void collect_garbage();
   [[nodiscard]] Status log_commit();
   [[nodiscard]] Result<RelationPtr> look_up(std::string_view name, LockMode mode);
   [[nodiscard]] Result<RelationPtr> look_up_in_snapshot(std::string_view name);
@@ -160,6 +184,8 @@ class TransactionImpl {
   [[nodiscard]] Status undo_to(wal::Lsn last);
   void end();
   void help_reclaim(std::uint64_t garbage);
+  /// Returns null if the transaction does not use the name yet.
+  [[nodiscard]] const RelationPtr* find_in_use(std::string_view name) const;
   void stop_using(std::string_view name);
 
   std::shared_ptr<Engine> engine_;  // Null once the transaction has ended.
@@ -170,18 +196,19 @@ class TransactionImpl {
   std::unique_ptr<btree::Snapshot> snapshot_;
   bool redefined_ = false;
   std::list<Redefinition> redefinitions_;  // Those that have not been undone, oldest first.
-  wal::Lsn first_write_ = 0;
+  std::uint64_t rows_ = 0;                 // The calls of next_row_weight().
   bool in_statement_ = false;
   wal::Lsn statement_start_ = 0;
-  std::map<std::string, RelationPtr, std::less<>> in_use_;
-  const RelationPtr* recent_ = nullptr;  // Points into in_use_.
+  RelationPtr first_in_use_;  // Most transactions use only one, which then needs no allocation.
+  std::map<std::string, RelationPtr, std::less<>> in_use_;  // The others.
+  const RelationPtr* recent_ = nullptr;                     // Points to one of those.
   RelationKind recent_kind_ = RelationKind::any;
   btree::RecentLeaf recent_leaf_;
   btree::RecentLeaf recent_append_;
   btree::BufferUse buffer_use_;
-  // Every table used, by root, so that undo can flush its reference counts even after a
-  // redefinition.
-  std::map<PageId, RelationPtr> ever_used_;
+  // The tables that are no longer in use because of a redefinition, by root, so that undo can still
+  // flush their reference counts.
+  std::map<PageId, RelationPtr> once_used_;
   std::vector<SavepointEntry> savepoints_;
   std::uint64_t savepoints_made_ = 0;
   std::optional<Error> refusal_;

@@ -74,7 +74,7 @@ Status use(File& file) {
   store->move_map();
   TRY(store->verify_space());
   store->begin_checkpoint();
-  const std::string state = engine::save_state(tree_store, unfinished);
+  const std::string state = engine::NotedState(tree_store, unfinished).encode();
   TRY(store->finish_checkpoint(TRY(store->write_map(state, btree::merge_summaries)), 0, 0));
   return store->release_old_space();
 }

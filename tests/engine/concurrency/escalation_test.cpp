@@ -150,6 +150,24 @@ TEST_F(Escalation, ClustersOfOneTransactionStayApart) {
   }
 }
 
+TEST_F(Escalation, ExtendsOverAscendingKeysButNotOverWideHolesOrOtherLocks) {
+  Transaction large = db_.no_wait();
+  const auto load = [&](int tenant, int first, int end) {
+    for (int i = first; i < end; ++i) must(tree_.put(large, Key{tenant, 2 * i}, ""));
+  };
+  load(0, 0, many);
+  load(2, 0, many);
+  EXPECT_EQ(escalations(), 1);
+  EXPECT_LT(lock_bytes(large), escalation_bytes / 2);
+  for (int i = 0; i < many; i += 7) ASSERT_FALSE(is_free(Key{2, 2 * i})) << i;
+  EXPECT_TRUE(is_free(Key{1, 0}));
+
+  Transaction other = db_.no_wait();
+  must(tree_.put(other, Key{2, (2 * many) + 3}, "other"));
+  load(2, many, many + 10);
+  EXPECT_ERROR(tree_.get(large, Key{2, (2 * many) + 3}), ErrorCode::lock_timeout);
+}
+
 TEST_F(Escalation, GoesAroundTheLocksOfOthers) {
   Transaction other = db_.no_wait();
   must(tree_.put(other, Key{101}, "other"));

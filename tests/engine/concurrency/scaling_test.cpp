@@ -72,6 +72,58 @@ TEST(Scaling, IndexedLocksConflictExactlyAsListedOnesDo) {
   EXPECT_FALSE(manager.is_in_use({99}));
 }
 
+/// Each of two spaces has long runs of one mode, which earn it a bias, with other requests between.
+TEST(Scaling, LocalLocksConflictExactlyAsQueuedOnesDo) {
+  using namespace engine;
+  std::mt19937_64 random(1);
+  LockManager manager;
+  std::deque<LockOwner> owners;
+  for (TransactionId id = 1; id <= 6; ++id) owners.emplace_back(id);
+  std::vector<std::pair<const LockOwner*, LockRequest>> model;
+  const std::uint64_t run = 64 * PerProcessor<HoldingShard>().size();
+  for (std::uint64_t step = 0; step < 40 * run; ++step) {
+    LockOwner& owner = owners[random() % owners.size()];
+    if (random() % 3 == 0) {
+      manager.release_all(owner);
+      std::erase_if(model, [&](const auto& lock) { return lock.first == &owner; });
+      continue;
+    }
+    const auto tree = static_cast<PageId>(2 + (random() % 2));
+    const auto mode = static_cast<LockMode>(random() % run == 0 ? random() % 3 : tree % 2);
+    const LockRequest request{{tree}, mode, {random() % 4, 3 + (random() % 2)}};
+    const bool is_free = std::ranges::none_of(model, [&](const auto& lock) {
+      return lock.first != &owner && lock.second.space == request.space &&
+             (lock.second.mode != mode || mode == LockMode::exclusive);
+    });
+    if (step % 2 == 0) {
+      ASSERT_EQ(manager.conflicts(&owner, request), !is_free) << step;
+    }
+    ASSERT_EQ(manager.try_acquire(owner, request), is_free) << step;
+    if (is_free) model.emplace_back(&owner, request);
+  }
+  EXPECT_GT(manager.counters().gathers, 3);
+  for (LockOwner& owner : owners) manager.release_all(owner);
+  EXPECT_FALSE(manager.is_in_use({2}));
+  EXPECT_FALSE(manager.is_in_use({3}));
+}
+
+TEST(Scaling, ADeadlockOfThreadsThatHoldLocalLocksIsFound) {
+  TestDatabase db;
+  const Tree tree = must(db->create_tree("tree"));
+  for (std::size_t i = 0; i < 16 * PerProcessor<engine::HoldingShard>().size(); ++i) {
+    db.commit([&](Transaction& txn) { must(tree.get(txn, "key")); });
+  }
+  Transaction old = db->begin();
+  Transaction young = db->begin();
+  must(tree.get(old, "key"));
+  must(tree.get(young, "key"));
+  const std::uint64_t gathers = db.engine().locks().counters().gathers;
+  const std::jthread upgrading([&] { EXPECT_OK(tree.put(old, "key", "old")); });
+  db.await_waiters(1);
+  EXPECT_ERROR(tree.put(young, "key", "young"), ErrorCode::deadlock);
+  EXPECT_EQ(db.engine().locks().counters().gathers, gathers + 1);
+}
+
 TEST(Scaling, ReclaimLooksOnlyAtTablesThatHaveChanged) {
   const auto visits_for_one_erase = [](int tables) {
     TestDatabase db;

@@ -2,6 +2,8 @@
 #include <fmt/format.h>
 
 #include <numeric>
+#include <random>
+#include <set>
 #include <utility>
 
 #include "btree/tree/version_store.h"
@@ -78,6 +80,79 @@ TEST_F(Snapshots, NeitherWaitForWritersNorHoldThemUp) {
   Transaction later = snapshot();
   EXPECT_EQ(count(later), 0);
   EXPECT_EQ(must(tree_.get(later, "key")), "new");
+}
+
+TEST_F(Snapshots, HideSmallAppendsWithoutKeepingVersions) {
+  const Table log = must(db_->create_table("log", {{"n", Type::int64}}));
+  const auto append = [&] { db_.commit([&](Transaction& txn) { must(log.insert(txn, {0})); }); };
+  append();
+  Transaction reader = snapshot();
+  for (int i = 0; i < 100; ++i) append();
+  EXPECT_EQ(versions().bytes(), 0);
+  EXPECT_EQ(ids_of(log.scan(reader)), std::vector<RowId>{1});
+  EXPECT_EQ(must(log.get(reader, 2)), std::nullopt);
+  db_.commit([&](Transaction& txn) { must(log.erase_range(txn, {})); });
+  must(db_->wait_for_reclaim());
+  EXPECT_EQ(ids_of(log.scan(reader)), std::vector<RowId>{1});
+}
+
+/// Writers append to two tables with no index, while snapshots come and go at random.
+TEST_F(Snapshots, EachSeeTheAppendsThatWereCommittedAtTheirStart) {
+  using Ids = std::array<std::set<RowId>, 2>;
+  struct Open {
+    Transaction txn;
+    Ids ids;  // What a writer has appended, or what a snapshot must see.
+  };
+  const std::array logs{must(db_->create_table("a", {{"n", Type::int64}})),
+                        must(db_->create_table("b", {{"n", Type::int64}}))};
+  std::mt19937 random(1);
+  Ids committed;
+  std::array<std::optional<Open>, 4> writers;
+  std::array<std::optional<Open>, 3> readers;
+  for (int step = 0; step < 600; ++step) {
+    const std::size_t log = random() % logs.size();
+    std::optional<Open>& writer = writers.at(random() % writers.size());
+    if (!writer || random() % 4 == 0) {
+      if (!writer) writer.emplace(Open{db_.no_wait(), {}});
+      writer->ids.at(log).insert(must(logs.at(log).insert(writer->txn, {step})));
+    } else {
+      if (random() % 5 != 0) {
+        must(std::move(writer->txn).commit());
+        for (std::size_t i = 0; i < logs.size(); ++i) committed.at(i).merge(writer->ids.at(i));
+      }
+      writer.reset();
+    }
+    std::optional<Open>& reader = readers.at(random() % readers.size());
+    if (reader) {
+      const std::set<RowId>& seen = reader->ids.at(log);
+      ASSERT_EQ(ids_of(logs.at(log).scan(reader->txn)), std::vector(seen.begin(), seen.end()))
+          << step;
+      if (random() % 3 == 0) reader.reset();
+    } else if (random() % 2 == 0) {
+      reader.emplace(Open{snapshot(), committed});
+    }
+  }
+}
+
+TEST_F(SnapshotRaces, AnAppendThatEndsWhileASnapshotStartsIsSeenByThatOneAlone) {
+  const Table log = must(db_->create_table("log", {{"n", Type::int64}}));
+  Transaction older = snapshot();
+  Transaction writer = db_.no_wait();
+  must(log.insert(writer, {1}));
+  must(db_->sync());  // The backfill must now read the writer's record from the file.
+  before_log_call(crashtest::Call::read, [&] {
+    must(db_->transact(
+        [&](Transaction& txn) -> Status {
+          TRY(log.insert(txn, {2}));
+          return {};
+        },
+        {.durability = Durability::relaxed}));
+  });
+  Transaction younger = snapshot();
+  must(std::move(writer).commit());
+  db_.commit([&](Transaction& txn) { must(log.insert(txn, {3})); });
+  EXPECT_EQ(ids_of(log.scan(older)), std::vector<RowId>());
+  EXPECT_EQ(ids_of(log.scan(younger)), std::vector<RowId>{2});
 }
 
 TEST_F(Snapshots, RefuseEveryWriteAndStayUsable) {

@@ -117,7 +117,7 @@ TEST_F(Queue, RowsComeBackWhenTheirErasingIsUndone) {
 }
 
 TEST_F(Queue, ManyCommittedDeletesDoNotMakeAPopLockTheWholeTree) {
-  constexpr int erased = engine::LockManager::many_locks + 500;
+  constexpr int erased = engine::LockOwner::many_locks + 500;
   fill(erased + 2);
   db_.commit([&](Transaction& txn) {
     for (int i = 0; i < erased; ++i) must(tree_.erase(txn, job(i)));

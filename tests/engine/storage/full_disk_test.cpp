@@ -155,6 +155,53 @@ TEST_F(FillingDisk, ATableWithAnIndexAndADictionaryIsErasedOrDropped) {
   EXPECT_OK(require_sound(database));
 }
 
+/// A disk that fills while a truncated tree still waits to be freed, which nobody has noticed.
+class UnfreedGarbage : public FillingDisk {
+ protected:
+  UnfreedGarbage() {
+    must(database_.close());  // The next log is small, and so has no room to give.
+    database_ = open();
+    must(database_.transact([](Transaction& txn) { return txn.truncate("t"); }));
+    disk_->set_capacity(disk_->used_bytes() + (512 << 10));
+    EXPECT_FALSE(engine::Handles::engine(database_).storage().reserve().is_tight());
+    EXPECT_GT(database_.health().orphan_pages, 0U);
+  }
+
+  Database database_ = open_with_keys(4000);
+  const Tree tree_ = must(database_.open_tree("t"));
+};
+
+TEST_F(UnfreedGarbage, IsCollectedByTheWriteThatIsRefused) {
+  constexpr int keys = 1000;
+  Transaction txn = database_.begin();
+  must(tree_.put(txn, key_of(0), "first"));
+  EXPECT_GT(database_.health().orphan_pages, 0U) << "a write that has room collects nothing";
+  for (int i = 1; i < keys; ++i) ASSERT_OK(tree_.put(txn, key_of(i), noise(900))) << i;
+  EXPECT_EQ(database_.health().orphan_pages, 0U);
+  ASSERT_OK(std::move(txn).commit());
+  const Contents expected = must(read_contents(database_));
+  EXPECT_GE(expected.size(), keys);
+  cut_power(std::move(database_));
+  EXPECT_OK(opens_with(expected));
+}
+
+TEST_F(UnfreedGarbage, NeverMakesABulkLoadStartAgainOnWhatIsLeftOfItsSource) {
+  int given = 0;
+  std::string key;
+  std::string value;
+  const auto source = [&]() -> Result<std::optional<KeyValue>> {
+    if (given == 2000) return std::nullopt;
+    key = key_of(given++);
+    value = noise(900);
+    return KeyValue{key, value};
+  };
+  Transaction txn = database_.begin();
+  EXPECT_ERROR(tree_.bulk_load(txn, source), ErrorCode::disk_full);
+  EXPECT_GT(given, 0);
+  given = 0;
+  EXPECT_EQ(must(tree_.bulk_load(txn, source)), 2000U) << "this one collects before it starts";
+}
+
 TEST_F(FillingDisk, ATransactionThatFillsTheDiskRollsBack) {
   Database database = open_with_keys(1500);
   const Contents expected = must(read_contents(database));

@@ -20,13 +20,17 @@ bool HelperThread::start_elsewhere() {
   cpu_set_t mask{};
   const int here = ::sched_getcpu();
   if (here < 0 || ::sched_getaffinity(0, sizeof mask, &mask) != 0) return false;
-  mask_to_restore_ = mask;
+  const cpu_set_t whole = mask;
+  mask_to_restore_ = whole;
   CPU_CLR(static_cast<std::size_t>(here), &mask);
   pthread_attr_t attributes;
   if (CPU_COUNT(&mask) == 0 || ::pthread_attr_init(&attributes) != 0) return false;
   const bool started = ::pthread_attr_setaffinity_np(&attributes, sizeof mask, &mask) == 0 &&
                        ::pthread_create(&thread_, &attributes, run, this) == 0;
   ::pthread_attr_destroy(&attributes);
+  // If the other processors are busy, the thread must be free to come here when we wait for it. It
+  // also restores its own mask, so that its work never sees the narrow one.
+  if (started) ::pthread_setaffinity_np(thread_, sizeof whole, &whole);
   return started;
 }
 

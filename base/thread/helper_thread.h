@@ -2,7 +2,7 @@
 //
 // The kernel often queues a new thread behind its creator even though another processor is idle,
 // above all in a virtual machine, and moves it only after many milliseconds. A small query is over
-// by then. So this thread is made to start elsewhere. Once it runs, it may go wherever its creator
+// by then. So this thread is made to start elsewhere. From then on, it may go wherever its creator
 // may.
 #pragma once
 

@@ -119,6 +119,9 @@ Status ParallelScan::read(std::span<ScanRange> pieces, const Visitor& visit) {
 }
 
 Status ParallelScan::read_all(ScanRange left, const Visitor& visit) {
+  // Threads gain nothing while summaries decide, because each would decode the same ones.
+  finders_.front().begin_pass(counter_);
+  TRY(finders_.front().pass_over_leaves(left, locker_));
   while (!left.empty() && !left.listed) {
     std::vector<ScanRange> pieces = TRY(cut(left.rows, pieces_per_round));
     if (pieces.size() == 1 || size() == 1) break;

@@ -59,13 +59,19 @@ bool RowFinder::consults_summaries() const {
   return (counter_ != nullptr || !query_.conditions.empty()) && pages_not_spared_ < patience;
 }
 
+Status RowFinder::pass_over_leaves(ScanRange& left, btree::Locker& locker) {
+  if (left.listed || !consults_summaries()) return {};
+  const std::uint64_t before = planner_.leaves_passed_over();
+  TRY(planner_.pass_over_leaves(left.rows, locker));
+  if (planner_.leaves_passed_over() != before) pages_not_spared_ = 0;
+  return {};
+}
+
 Status RowFinder::pass_page(ScanRange& left, btree::Locker& locker, FoundRows& found) {
   found.offsets.clear();
   if (left.listed) return read_through_cache(left, locker, found);
   const bool planned = consults_summaries();
-  const std::uint64_t passed_over = planner_.leaves_passed_over();
-  if (planned) TRY(planner_.pass_over_leaves(left.rows, locker));
-  if (planner_.leaves_passed_over() != passed_over) pages_not_spared_ = 0;
+  TRY(pass_over_leaves(left, locker));
   if (left.empty()) return {};
   if (query_.execution.keep_pages) {
     TRY(planner_.read_ahead(left.rows));

@@ -40,6 +40,9 @@ class RowFinder {
   /// before the first page; `counter` may be null.
   [[nodiscard]] Status pass_page(ScanRange& left, btree::Locker& locker, FoundRows& found);
   void begin_pass(const LeafCounter* counter);
+  /// Removes from the start of `left` the leaves that their summaries spare, as pass_page() would,
+  /// but reads none.
+  [[nodiscard]] Status pass_over_leaves(ScanRange& left, btree::Locker& locker);
   void add_to(QueryReport& report) const;
 
  private:

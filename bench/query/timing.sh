@@ -5,6 +5,7 @@
 median_ms() {
   local run start
   for ((run = 0; run < $1; run++)); do
+    rm -f "$2" # On ext4, closing a file that was truncated starts a write to the disk.
     start=${EPOCHREALTIME/./}
     "${@:3}" >"$2"
     echo $((${EPOCHREALTIME/./} - start))

@@ -95,21 +95,22 @@ struct Drained {
 };
 
 /// Tells the cache that a leaf which a step has changed can be written, for the step has moved on.
-void leave_leaf(btree::TreeStore& tree_store, const btree::RecentLeaf& leaf) {
+/// `under_pressure` says that puts keep coming, so that the leaf is likely to change again.
+void leave_leaf(btree::TreeStore& tree_store, const btree::RecentLeaf& leaf, bool under_pressure) {
   if (leaf.tree == btree::no_page) return;
   const btree::LatchedPage page =
       buffer::BufferPool::revisit(leaf.bookmark, btree::LatchMode::exclusive);
   if (!page) return;
-  // Only while puts keep coming is the leaf likely to change again.
-  if (tree_store.change_buffers().fullness() == Fullness::roomy) {
-    tree_store.pool().mark_cold(page);
-  } else {
+  if (under_pressure) {
     tree_store.pool().mark_swept(page);
+  } else {
+    tree_store.pool().mark_cold(page);
   }
 }
 
 /// Moves those keys of the batch that can be locked at once, and whose gaps nobody else guards.
 Result<Drained> move_batch(TransactionImpl& txn, const Relation& tree, const DrainBatch& batch) {
+  const bool under_pressure = txn.tree_store().change_buffers().fullness() != Fullness::roomy;
   // A leaf that cannot be read gives its error again when a key needs it.
   if (!batch.missing_leaves.empty())
     std::ignore = txn.tree_store().pool().load(batch.missing_leaves);
@@ -125,7 +126,8 @@ Result<Drained> move_batch(TransactionImpl& txn, const Relation& tree, const Dra
     TRY(txn.begin_writing());
     const btree::RecentLeaf before = recent;
     if (TRY(entries.move_to_tree(context, txn.buffer_use(), key))) ++drained.keys;
-    if (recent.bookmark.id != before.bookmark.id) leave_leaf(txn.tree_store(), before);
+    if (recent.bookmark.id != before.bookmark.id)
+      leave_leaf(txn.tree_store(), before, under_pressure);
     return {};
   };
   // If a move fails halfway, the key has the same entry in both trees, which is harmless.
@@ -141,7 +143,7 @@ Result<Drained> move_batch(TransactionImpl& txn, const Relation& tree, const Dra
       TRY(std::move(moved));
     }
   }
-  leave_leaf(txn.tree_store(), recent);
+  leave_leaf(txn.tree_store(), recent, under_pressure);
   return drained;
 }
 

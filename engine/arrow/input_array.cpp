@@ -1,5 +1,7 @@
 #include "engine/arrow/input_array.h"
 
+#include <algorithm>
+
 namespace espalier::engine::arrow {
 
 std::optional<InputArray> InputArray::checked(const ArrowArray* array, std::int64_t buffers,
@@ -13,8 +15,9 @@ std::optional<InputArray> InputArray::checked(const ArrowArray* array, std::int6
     return std::nullopt;
   }
   InputArray view(*array);
-  if (buffers == 0) return view;
-  if (array->n_buffers < buffers || array->buffers == nullptr) return std::nullopt;
+  // Polars has sent arrays of the null type with one buffer, which is not read.
+  if (buffers == 0) return array->n_buffers <= 1 ? std::optional(view) : std::nullopt;
+  if (array->n_buffers != buffers || array->buffers == nullptr) return std::nullopt;
   // A count of -1 means that the NULLs have not been counted.
   if (array->null_count != 0) view.validity_ = view.buffer(0);
   if (array->null_count > 0 && view.validity_ == nullptr) return std::nullopt;
@@ -24,8 +27,12 @@ std::optional<InputArray> InputArray::checked(const ArrowArray* array, std::int6
 std::optional<InputArray> InputArray::checked(const ArrowArray* array, const ValueType& type) {
   if (type.kind == ValueType::Kind::null) return checked(array, 0);
   const bool has_offsets = type.kind == ValueType::Kind::bytes_with_offsets;
-  std::optional<InputArray> view =
-      checked(array, has_offsets || type.kind == ValueType::Kind::byte_views ? 3 : 2);
+  std::int64_t buffers = has_offsets ? 3 : 2;
+  // Only views have a varying number of buffers.
+  if (type.kind == ValueType::Kind::byte_views && array != nullptr) {
+    buffers = std::max<std::int64_t>(array->n_buffers, 3);
+  }
+  std::optional<InputArray> view = checked(array, buffers);
   // A buffer that has no bytes may be missing.
   if (!view || view->length() == 0 ||
       (type.kind == ValueType::Kind::fixed_bytes && type.width == 0)) {

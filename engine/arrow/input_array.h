@@ -15,8 +15,8 @@ namespace espalier::engine::arrow {
 /// A view of an array. A *position* counts from its first element, so its `offset` is added here.
 class InputArray {
  public:
-  /// Returns nothing unless the array is sound as far as can be seen, and has at least so many
-  /// buffers and children.
+  /// Returns nothing unless the array is sound as far as can be seen, and has exactly so many
+  /// buffers and children. Another number means that it is not of the type that its schema says.
   [[nodiscard]] static std::optional<InputArray> checked(const ArrowArray* array,
                                                          std::int64_t buffers,
                                                          std::int64_t children = 0);

@@ -269,6 +269,8 @@ TEST_F(ArrowAppend, RefusesMalformedArrays) {
   expect_refused(with_runs(array_of("i", Int32s{1, 2}), two, 3), "runs end before");
   expect_refused(with_runs(array_of("i", Int32s{1, 2, 3}), two, 3), "element 2");
   expect_refused({"l", 1, {"", ""}}, "malformed");
+  // The buffers of a string, where the schema promises a number.
+  expect_refused({"l", 1, {"", buffer_of(Int32s{0, 3}), "abc"}}, "malformed");
   expect_refused({"u", 1, {"", buffer_of(Int32s{0, 1})}}, "malformed");
   expect_refused({"u", 2, {"", buffer_of(Int32s{0, 9, 2}), "ab"}}, "row 0 lies outside");
   TestArray views = viewed_strings("vu", {"more than twelve bytes"});

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from . import _native
 from ._answer import Answer
-from ._arguments import Names, Span, choice, name_list, span_micros
+from ._arguments import InvalidUtf8, Names, Span, choice, name_list, span_micros
 from .errors import InvalidArgumentError
 
 # In the order of the library's Measure::Function.
@@ -52,6 +52,7 @@ def aggregate(
     order_by: str | None,
     descending: bool,
     limit: int | None,
+    invalid_utf8: InvalidUtf8,
 ) -> Answer:
     """See `Table.aggregate`."""
     measures = list(_measures(query, functions, percentiles))
@@ -73,7 +74,7 @@ def aggregate(
         "descending": descending,
         "limit": limit,
     }
-    return Answer(names, types, session.group(query, options))
+    return Answer(names, types, session.group(query, options), invalid_utf8)
 
 
 def _message_column(session: _native.Session, query: _native.Query, table: str) -> str:
@@ -91,10 +92,11 @@ def patterns(
     table: str,
     column: str | None,
     limit: int | None,
+    invalid_utf8: InvalidUtf8,
 ) -> Answer:
     """See `Table.patterns`."""
     if column is None:
         column = _message_column(session, query, table)
     own = query.column_type(column)
     rows = session.patterns(query, column, limit)
-    return Answer(("count", "pattern", "example"), ("int64", own, own), rows)
+    return Answer(("count", "pattern", "example"), ("int64", own, own), rows, invalid_utf8)

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ._arguments import require_pyarrow
+from ._arguments import InvalidUtf8, require_pyarrow
 from ._display import html_table
 from ._row import Row, Value, row_class
+from .errors import InvalidArgumentError
 
 _SHOWN_GROUPS = 50
 
@@ -14,11 +15,16 @@ class Answer:
     """Rows in memory, which can be indexed and iterated. With pyarrow, an Arrow source too."""
 
     def __init__(
-        self, columns: Sequence[str], types: Sequence[str], rows: list[tuple[Value, ...]]
+        self,
+        columns: Sequence[str],
+        types: Sequence[str],
+        rows: list[tuple[Value, ...]],
+        invalid_utf8: InvalidUtf8 = "error",
     ) -> None:
         self.columns: tuple[str, ...] = tuple(columns)
         self.types: tuple[str, ...] = tuple(types)
         self.rows: list[Row] = list(map(row_class(self.columns), rows))
+        self._invalid_utf8 = invalid_utf8
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -36,17 +42,34 @@ class Answer:
             "bool": pa.bool_(),
             "int64": pa.int64(),
             "float64": pa.float64(),
-            "text": pa.string(),
+            "text": pa.binary() if self._invalid_utf8 == "binary" else pa.string(),
             "blob": pa.binary(),
             "date": pa.date32(),
             "time": pa.time64("us"),
             "timestamp": pa.timestamp("us", "UTC"),
         }
-        arrays = [
-            pa.array([row[position] for row in self.rows], arrow_types[name])
-            for position, name in enumerate(self.types)
-        ]
-        return pa.Table.from_arrays(arrays, names=list(self.columns))
+        names, arrays = [], []
+        for position, (name, kind) in enumerate(zip(self.columns, self.types)):
+            values: list[Any] = [row[position] for row in self.rows]
+            if kind == "text":
+                what = f"the column {name!r}"
+                values = [None if text is None else self._for_arrow(text, what) for text in values]
+            arrays.append(pa.array(values, arrow_types[kind]))
+            names.append(self._for_arrow(name, f"the name {name!r}").decode(errors="replace"))
+        return pa.Table.from_arrays(arrays, names=names)
+
+    def _for_arrow(self, text: str, what: str) -> bytes:
+        """Encodes text, in which surrogates stand for the bytes that are not UTF-8."""
+        try:
+            return text.encode()
+        except UnicodeEncodeError:
+            exact = text.encode(errors="surrogateescape")
+        if self._invalid_utf8 == "error":
+            raise InvalidArgumentError(
+                f"{what} has text that is not UTF-8, which Arrow does not allow; ask for the "
+                'answer with invalid_utf8="replace" or invalid_utf8="binary"'
+            )
+        return exact if self._invalid_utf8 == "binary" else exact.decode(errors="replace").encode()
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self.to_arrow().__arrow_c_stream__(requested_schema)

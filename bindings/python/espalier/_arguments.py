@@ -4,7 +4,7 @@ import importlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from . import _native
 from .errors import InvalidArgumentError
@@ -12,6 +12,7 @@ from .errors import InvalidArgumentError
 Path: TypeAlias = str | os.PathLike[str]
 Names: TypeAlias = str | Iterable[str]
 Span: TypeAlias = str | timedelta
+InvalidUtf8: TypeAlias = Literal["error", "binary", "replace"]
 
 
 def name_list(names: Names | None) -> list[str]:
@@ -26,6 +27,11 @@ def choice(what: str, given: str, choices: Sequence[str]) -> int:
     if given not in choices:
         raise InvalidArgumentError(f"{what} must be one of {', '.join(choices)}, not {given!r}")
     return choices.index(given)
+
+
+def invalid_utf8_number(given: str) -> int:
+    """Checks the choice, and returns its number in the library's InvalidUtf8."""
+    return choice("invalid_utf8", given, ("error", "binary", "replace"))
 
 
 def refuse_unknown(given: Mapping[str, object], known: Iterable[str]) -> None:

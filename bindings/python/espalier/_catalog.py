@@ -5,7 +5,8 @@ from contextlib import suppress
 from . import _native
 from ._schema import Columns, column_list
 from ._scope import Scope
-from ._table import ArrowSource, Table, append_stream
+from ._sources import ArrowSource
+from ._table import Table, append_stream
 from ._tree import Tree
 from .errors import AlreadyExistsError, NotFoundError, ReadOnlyError
 
@@ -60,6 +61,10 @@ class Catalog:
 
         A missing table is made. Columns are matched by name, and those that the source lacks are
         NULL. A type or value that its column cannot hold exactly raises `InvalidArgumentError`.
+
+        The index of a pandas frame becomes columns too. A level with no name is called `index` or
+        `level_N`, but is left out if it is the only such level and could be row numbers, that is,
+        integers from 0 up, in any order. Name such a level to keep it.
         """
         return append_stream(self._scope, table, data, create=True)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import atexit
-import importlib
 import os
 import pathlib
 import weakref
@@ -16,6 +15,7 @@ from ._arguments import Path, choice, path_bytes
 from ._aside import run_aside
 from ._catalog import Catalog
 from ._import import ImportOptions, import_files
+from ._import_parquet import append_parquet
 from ._reports import BackupReport, CheckReport, ImportReport, Stats, stats_from_native
 from ._scope import AutoCommit, back_off, lock_timeout_millis
 from ._transaction import Transaction
@@ -63,10 +63,12 @@ def open(
     One writer can have a file open, and a second gets `BusyError`. Any number of readers can too.
 
     Args:
-        read_only: Reads what was committed at this moment, until `Database.refresh`.
+        read_only: Reads what is committed and on disk at this moment, until `Database.refresh`.
         create: Whether a writer makes the file if it is missing.
         durable: Whether a commit waits until it is on disk. If not, a crash may lose the commits of
-            the last tenth of a second, but never part of one.
+            the last tenth of a second, but never part of one. Another process, or any read-only
+            database, is sure to see such a commit only after the next sync: that comes by itself
+            in about that time, or at once with `Database.sync`.
         lock_timeout: The seconds to wait for each lock.
         cache_bytes: The memory for cached pages, by default 256 MiB.
         snapshot_bytes: The memory for the old rows that snapshots need, by default 256 MiB. Past
@@ -105,6 +107,7 @@ class Database(Catalog):
 
     def __init__(self, scope: AutoCommit, path: bytes, options: dict[str, Any]) -> None:
         super().__init__(scope)
+        self._auto_commit = scope
         self._begin = scope.begin
         self._connection = scope.connection
         self._path = path
@@ -188,9 +191,11 @@ class Database(Catalog):
 
         Unless it is `strict`, it commits as it goes: after an error or Ctrl-C the rows so far are
         kept, and another call goes on from there. Nothing else may append to the table meanwhile.
-        Files named `*.parquet` go to `import_parquet`, one by one.
+
+        Files named `*.parquet`, and folders that hold only those, are read as by `import_parquet`,
+        all in one transaction.
         """
-        return import_files(self._connection, self.import_parquet, files, table, options)
+        return import_files(self._auto_commit, files, table, options)
 
     def import_parquet(self, path: Path, table: str | None = None) -> int:
         """Streams a Parquet file into a table as `append` does, and returns the number of rows.
@@ -199,15 +204,17 @@ class Database(Catalog):
         appends its rows twice.
         """
         name = _native.default_table_name(path_bytes(path)) if table is None else table
-        parquet = importlib.import_module("._parquet", __package__)
-        return self.append(name, parquet.open_stream(path))
+        return append_parquet(self._scope, [os.fsdecode(path)], name)
 
     def refresh(self) -> None:
-        """Advances a read-only database to what is committed now. A writer is always up to date."""
+        """Advances a read-only database to what is committed and on disk now.
+
+        For a commit with `durable=False`, see `sync`. A writer is always up to date.
+        """
         self._connection.refresh()
 
     def sync(self) -> None:
-        """Makes every commit so far durable."""
+        """Makes every commit so far durable, and visible to readers that then open or refresh."""
         self._connection.sync()
 
     def checkpoint(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypedDict
 
 from . import _native
 from ._arguments import Names, id_bounds, name_list
+from ._keywords import keywords_in_errors
 from .errors import DataWarning, InvalidArgumentError
 
 Condition: TypeAlias = tuple[str, str, Any] | tuple[str, str]
@@ -115,7 +116,8 @@ def _add_times(session: _native.Session, table: str, query: _native.Query, given
     since, until, chosen = given.get("since"), given.get("until"), given.get("time")
     if since is None and until is None and chosen is None:
         return
-    column, time_of_day = query.time_columns(chosen or "")
+    with keywords_in_errors():
+        column, time_of_day = query.time_columns(chosen or "")
     now = time.time_ns() // 1000
     has_age = False
     for is_end, when in (False, since), (True, until):

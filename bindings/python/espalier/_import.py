@@ -2,14 +2,17 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, Literal, TypedDict
 
 from . import _native
 from ._arguments import Names, Path, choice, name_list, path_bytes, refuse_unknown
 from ._aside import run_aside
+from ._import_parquet import append_parquet, find_parquet
+from ._keywords import keywords_in_errors, with_keywords
 from ._reports import ImportCounts, ImportReport
 from ._schema import Columns, Schema, column_list
+from ._scope import AutoCommit
 from .errors import DataWarning, InvalidArgumentError
 
 
@@ -58,12 +61,15 @@ def _native_options(given: ImportOptions) -> dict[str, Any]:
 def _import_text(
     connection: _native.Connection, paths: list[bytes], table: str | None, options: ImportOptions
 ) -> ImportReport:
-    job = _native.Import(connection, paths, table, _native_options(options))
-    tables, notes, failures = run_aside(job.run, job.stop)
-    report = ImportReport({name: ImportCounts(*counts) for name, _, counts in tables}, notes)
+    with keywords_in_errors():
+        job = _native.Import(connection, paths, table, _native_options(options))
+        tables, notes, failures = run_aside(job.run, job.stop)
+    report = ImportReport(
+        {name: ImportCounts(*counts) for name, _, counts in tables}, list(map(with_keywords, notes))
+    )
     if failures:
-        more = "".join(f"; {failure}" for failure in failures[1:])
-        raise type(failures[0])(f"{failures[0]}{more} (rows imported: {report.rows:,})")
+        causes = "; ".join(with_keywords(str(failure)) for failure in failures)
+        raise type(failures[0])(f"{causes} (rows imported: {report.rows:,})")
     for name, rejects_table, _ in tables:
         if rejects := report.tables[name].rejects:
             message = f"lines that could not be read: {rejects:,}; see the table {rejects_table!r}"
@@ -72,11 +78,7 @@ def _import_text(
 
 
 def import_files(
-    connection: _native.Connection,
-    import_parquet: Callable[[str, str], int],
-    files: Path | Iterable[Path],
-    table: str | None,
-    options: ImportOptions,
+    scope: AutoCommit, files: Path | Iterable[Path], table: str | None, options: ImportOptions
 ) -> ImportReport:
     """See `Database.import_files`."""
     refuse_unknown(options, ImportOptions.__annotations__)
@@ -84,13 +86,17 @@ def import_files(
     paths = [path_bytes(file) for file in listed]
     if not paths:
         raise InvalidArgumentError("there is nothing to import: no file was given")
-    parquet = [path for path in paths if path.lower().endswith(b".parquet")]
-    if not parquet:
-        return _import_text(connection, paths, table, options)
-    if len(parquet) < len(paths):
+    notes: list[str] = []
+    recursive = bool(options.get("recursive"))
+    parquet = [find_parquet(os.fsdecode(path), recursive, notes) for path in paths]
+    if not any(parquet):
+        return _import_text(scope.connection, paths, table, options)
+    if not all(parquet):
         raise InvalidArgumentError("import Parquet files and other files in separate calls")
-    if given := [name for name, value in options.items() if value and name != "again"]:
+    # An import of Parquet is always strict, and never looks for what it has imported before.
+    suitable = ("again", "recursive", "strict")
+    if given := [name for name, value in options.items() if value and name not in suitable]:
         raise InvalidArgumentError(f"the option {given[0]} is not for Parquet files")
     name = _native.default_table_name(paths[0]) if table is None else table
-    rows = sum(import_parquet(os.fsdecode(path), name) for path in paths)
-    return ImportReport({name: ImportCounts(rows)}, [])
+    rows = append_parquet(scope, [file for found in parquet for file in found], name)
+    return ImportReport({name: ImportCounts(rows)}, notes)

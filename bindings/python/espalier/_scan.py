@@ -3,18 +3,16 @@
 import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Literal
+from typing import Any
 
 from . import _native
-from ._arguments import Names, Path, choice, name_list, require_pyarrow
+from ._arguments import InvalidUtf8, Names, Path, invalid_utf8_number, name_list, require_pyarrow
 from ._display import SHOWN_ROWS, html_table
 from ._filters import Filters
 from ._row import Row, row_class
 from ._scope import Scope
 from .errors import InvalidArgumentError
 
-# In the order of the library's InvalidUtf8.
-_INVALID_UTF8 = ("error", "binary", "replace")
 _ROWS_AT_ONCE = 1024
 
 
@@ -33,7 +31,7 @@ class ScanOptions(Filters, total=False):
 
     True means those that the table itself keeps in dictionaries. By default there are none.
     """
-    invalid_utf8: Literal["error", "binary", "replace"]
+    invalid_utf8: InvalidUtf8
     """What Arrow gets for text that is not UTF-8: an error (the default), all text columns as
     binary, or U+FFFD for each bad sequence. Iterating gives the exact bytes whatever this says.
     """
@@ -75,9 +73,7 @@ class Scan:
             "descending": options.get("descending", False),
             "limit": options.get("limit"),
             "dictionaries": self._dictionaries(session, options.get("dictionaries", False)),
-            "invalid_utf8": choice(
-                "invalid_utf8", options.get("invalid_utf8", "error"), _INVALID_UTF8
-            ),
+            "invalid_utf8": invalid_utf8_number(options.get("invalid_utf8", "error")),
             "time_zone": options.get("time_zone", "UTC") or "",
             "batch_rows": options.get("batch_rows"),
             "keep_pages": options.get("keep_pages", False),
@@ -128,8 +124,22 @@ class Scan:
             return pyarrow.table(stream)
 
     def to_pandas(self, **options: Any) -> Any:
-        """Returns a `pandas.DataFrame`. The options are those of `pyarrow.Table.to_pandas`."""
-        return self.to_arrow().to_pandas(**options)
+        """Returns a `pandas.DataFrame`. The options are those of `pyarrow.Table.to_pandas`.
+
+        Integers with NULLs among them become pandas' nullable `Int64`, since floats would round.
+        """
+        table = self.to_arrow()
+        with_nulls = {
+            position: column
+            for position, column in enumerate(table.columns)
+            if column.type == "int64" and column.null_count
+        }
+        frame = table.to_pandas(**options)
+        nullable = importlib.import_module("pandas").Int64Dtype()
+        for position, column in with_nulls.items():
+            if frame.dtypes.iloc[position] == "float64":  # Unless the options chose another type.
+                frame.isetitem(position, nullable.__from_arrow__(column))
+        return frame
 
     def to_parquet(self, path: Path, **options: Any) -> int:
         """Streams the rows into a Parquet file, and returns their number. It needs pyarrow.

@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from . import _native
 from ._aggregates import aggregate, patterns
 from ._answer import Answer
-from ._arguments import Names, Span, id_bounds, name_list, refuse_unknown, span_micros
+from ._arguments import (
+    InvalidUtf8,
+    Names,
+    Span,
+    id_bounds,
+    invalid_utf8_number,
+    name_list,
+    refuse_unknown,
+    span_micros,
+)
 from ._filters import Filters, bind_filters
+from ._keywords import keywords_in_errors
 from ._row import Row, make_row
 from ._scan import Scan, ScanOptions
 from ._schema import Column, Index, RetentionRule, Schema
 from ._scope import AutoCommit, Scope, undone_on_error
-from .errors import AlreadyExistsError, Error, InvalidArgumentError, NotFoundError
+from ._sources import ArrowSource, opened_stream
+from .errors import AlreadyExistsError, InvalidArgumentError, NotFoundError
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -27,32 +38,32 @@ NewRow: TypeAlias = Mapping[str, Any] | Sequence[Any]
 _ROWS_AT_ONCE = 1024
 
 
-class ArrowSource(Protocol):
-    """Such as a table or reader of pyarrow, a frame of Polars or pandas, or a `Scan`."""
-
-    def __arrow_c_stream__(self) -> object: ...
-
-
 def append_stream(scope: Scope, table: str, data: ArrowSource, create: bool) -> int:
     if not hasattr(data, "__arrow_c_stream__"):
         raise TypeError(
             f"{type(data).__name__} has no __arrow_c_stream__; give a pyarrow table or a data "
             "frame, or use Table.insert_many for rows"
         )
-    is_new = create and isinstance(scope, AutoCommit) and not _exists(scope, table)
 
     def append(session: _native.Session) -> int:
+        with opened_stream(data) as stream:
+            return session.append(table, stream, create)
+
+    return write_rows(scope, table, create, append)
+
+
+def write_rows(
+    scope: Scope, table: str, create: bool, append: Callable[[_native.Session], int]
+) -> int:
+    """Runs `append`, which cannot be repeated and, with `create`, may make the table."""
+    is_new = create and isinstance(scope, AutoCommit) and not _exists(scope, table)
+
+    def work(session: _native.Session) -> int:
         if is_new:
             _claim_name(session, table)
-        return session.append(table, data.__arrow_c_stream__(), create)
+        return append(session)
 
-    try:
-        return scope.write(append, repeatable=False)
-    except Error as error:
-        # If Ctrl-C strikes in the source's own Python code, Arrow passes on only its traceback.
-        if str(error).rstrip().endswith("\nKeyboardInterrupt"):
-            raise KeyboardInterrupt from None
-        raise
+    return scope.write(work, repeatable=False)
 
 
 def _exists(scope: Scope, table: str) -> bool:
@@ -214,6 +225,7 @@ class Table:
         order_by: str | None = None,
         descending: bool = False,
         limit: int | None = None,
+        invalid_utf8: InvalidUtf8 = "error",
         **filters: Unpack[Filters],
     ) -> Answer:
         """Groups the rows that pass the `Filters`, and computes exact aggregates of each group.
@@ -223,11 +235,12 @@ class Table:
 
         The columns are named as by `dbtool query`: the time of the bucket, those of `group_by`,
         `count`, and then `sum(bytes)`, `distinct(client)`, `p99(bytes)` and so on. `order_by` names
-        one of them. Without it, the groups are in their own order.
+        one of them. Without it, the groups are in their own order. `invalid_utf8` is as for scans.
 
             table.aggregate(bucket="1h", group_by="status", count=True, percentile=[(99, "bytes")])
         """
         refuse_unknown(filters, Filters.__annotations__)
+        invalid_utf8_number(invalid_utf8)
         functions = {"sum": sum, "min": min, "max": max, "avg": avg, "distinct": distinct}
         with self._scope.reading() as session:
             return aggregate(
@@ -242,19 +255,27 @@ class Table:
                 order_by=order_by,
                 descending=descending,
                 limit=limit,
+                invalid_utf8=invalid_utf8,
             )
 
     def patterns(
-        self, column: str | None = None, *, limit: int | None = None, **filters: Unpack[Filters]
+        self,
+        column: str | None = None,
+        *,
+        limit: int | None = None,
+        invalid_utf8: InvalidUtf8 = "error",
+        **filters: Unpack[Filters],
     ) -> Answer:
         """Lists the shapes of a text column, commonest first, as `count`, `pattern` and `example`.
 
         By default the column is `message`, `msg` or `log`, or else the only text column.
+        `invalid_utf8` is as for scans.
         """
         refuse_unknown(filters, Filters.__annotations__)
+        invalid_utf8_number(invalid_utf8)
         with self._scope.reading() as session:
             query = bind_filters(session, self._name, filters)
-            return patterns(session, query, self._name, column, limit)
+            return patterns(session, query, self._name, column, limit, invalid_utf8)
 
     def add_column(self, column: Column | str, type: str = "text") -> None:
         """Adds a last column, which is NULL in every row. No row is rewritten."""
@@ -293,13 +314,14 @@ class Table:
         it resumes the stored rule, which a backup carries suspended.
         """
         seconds = _retention_seconds(age)
-        self._scope.write(lambda session: session.retain(self._name, seconds, time or ""))
+        with keywords_in_errors():
+            self._scope.write(lambda session: session.retain(self._name, seconds, time or ""))
         if isinstance(self._scope, AutoCommit):
             self._scope.connection.apply_retention(self._name)
 
     def count_expired(self, age: Span | None = None, *, time: str | None = None) -> int:
         """Counts the rows that `retain` would erase now, and changes nothing."""
-        with self._scope.reading() as session:
+        with self._scope.reading() as session, keywords_in_errors():
             return session.count_expired(self._name, _retention_seconds(age), time or "")
 
     def remove_retention(self) -> None:

@@ -170,3 +170,13 @@ def test_the_stubs_name_what_the_module_has():
         real = getattr(espalier._native, name)
         assert name in stubs
         assert not inspect.isclass(real) or public(vars(real)) == public(vars(stubs[name]))
+
+
+def test_a_reader_sees_a_relaxed_commit_after_a_sync(db):
+    tree = db.tree("t")
+    db.sync()
+    with espalier.open(db.path, read_only=True) as reader:
+        tree[b"key"] = b"value"
+        db.sync()
+        reader.refresh()
+        assert reader.tree("t")[b"key"] == b"value"

@@ -92,3 +92,17 @@ def test_bad_options_import_nothing(db, tmp_path, options, error):
     with pytest.raises(error):
         db.import_files(**{"files": tmp_path / "a.log"} | options)
     assert db.table_names() == []
+
+
+def test_messages_name_keywords_and_not_flags(db, tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("day,x --time y\n01/02/2024,1\n")
+    with pytest.raises(ValueError, match="^multiline=True needs a pattern="):
+        db.import_files(path, multiline=True)
+    notes = " ".join(db.import_files(path).notes)
+    assert 'date_order="dmy" or date_order="mdy"' in notes
+    table, name = db.table("a"), "x --time y"
+    for call in table.count, table.aggregate, table.retain, table.count_expired:
+        age = ["1d"] if call in (table.retain, table.count_expired) else []
+        with pytest.raises(ValueError, match=f"^time= needs .* but '{name}' is"):
+            call(*age, time=name)

@@ -191,3 +191,30 @@ def test_a_path_need_not_be_utf8(db, folder):
     path = folder / os.fsdecode(b"\xff.parquet")
     _parquet.write(pa.table({"n": [1]}), path)
     assert db.import_parquet(path, "t") == 1
+
+
+def test_several_files_are_imported_together_or_not_at_all(db, folder):
+    pq.write_table(pa.table({"n": [1]}), folder / "a.parquet")
+    pq.write_table(pa.table({"n": ["x"]}), folder / "b.parquet")
+    db.import_files(folder / "a.parquet", "t")
+    for name in "t", "new":
+        with pytest.raises(espalier.InvalidArgumentError, match="b.parquet: .*'n'"):
+            db.import_files([folder / "a.parquet", folder / "b.parquet"], name)
+    assert db.table_names() == ["t"] and list(db.table("t")) == [(1,)]
+
+
+def test_a_folder_of_parquet_files_is_imported(db, folder):
+    (folder / "old").mkdir()
+    (folder / "_SUCCESS").touch()
+    pq.write_table(pa.table({"n": [3]}), folder / "old" / "c.parquet")
+    with pytest.raises(espalier.InvalidArgumentError, match="recursive=True"):
+        db.import_files(folder)
+    pq.write_table(pa.table({"n": [2]}), folder / "b.parquet")
+    pq.write_table(pa.table({"n": [1]}), folder / "a.parquet")
+    report = db.import_files(folder)
+    assert report.tables == {"out": espalier.ImportCounts(2)} and "old" in report.notes[0]
+    db.import_files(folder, "all", recursive=True)
+    assert list(db.table("all")) == [(1,), (2,), (3,)]
+    (folder / "old").rename(folder / "year=2024")
+    with pytest.raises(espalier.InvalidArgumentError, match="year=2024.*would be lost"):
+        db.import_files(folder, recursive=True)

@@ -2,6 +2,7 @@
 
 #include <espalier/key.h>
 
+#include "base/at_exit.h"
 #include "base/out_of_memory.h"
 #include "engine/api/handles.h"
 #include "engine/retention/rules.h"
@@ -10,13 +11,14 @@
 namespace espalier::engine {
 namespace {
 
+constexpr std::string_view import_history_name = "espalier_imports";
 constexpr std::string_view zoneless_fact = "zoneless";
 constexpr std::string_view dates_fact = "dates";
 
 bool holds_moments(Type type) { return type == Type::date || type == Type::timestamp; }
 
 Result<std::optional<Tree>> open_import_history(Transaction& txn) {
-  Result<Tree> tree = txn.open_tree("espalier_imports");
+  Result<Tree> tree = txn.open_tree(import_history_name);
   if (tree) return *std::move(tree);
   // The second means that a table has this name.
   const ErrorCode code = tree.error().code();
@@ -24,28 +26,48 @@ Result<std::optional<Tree>> open_import_history(Transaction& txn) {
   return std::unexpected(tree.error());
 }
 
-/// Judges by the formats of the table's sources. Dates have no zone, and only W3C logs promise UTC.
-/// The first release recorded neither the format nor whether times had a zone.
-Result<bool> sources_may_be_local(Transaction& txn, const Tree& history, std::string_view table,
-                                  bool of_dates) {
+/// Adds to a column's doubts what the formats of the table's sources imply. Dates have no zone, and
+/// only W3C logs promise UTC. The first release recorded neither the format, nor whether times had
+/// a zone, nor that it had widened dates to timestamps.
+Result<TimeDoubts> with_doubts_of_sources(Transaction& txn, const Tree& history,
+                                          std::string_view table, Type type, TimeDoubts doubts) {
   constexpr std::size_t format_position = 7;
+  const bool of_dates = type == Type::date || doubts.has_dates;
   Cursor marks = TRY(history.cursor(txn, KeyRange::prefix(Key{table, "mark"})));
   while (TRY(marks.next())) {
     const Row mark = Key::decode(marks.value()).value_or(Row());
     const std::string_view format = mark[format_position].bytes();
-    if (format.empty() || (of_dates && format != "w3c")) return true;
+    if (format.empty()) return doubts | TimeDoubts{true, type == Type::timestamp};
+    if (of_dates && format != "w3c") doubts.zoneless = true;
   }
-  return false;
+  return doubts;
+}
+
+/// The import history is the only place that format 1 has for doubts.
+Status add_to_history(Transaction& txn, std::string_view table, std::string_view column,
+                      TimeDoubts doubts) {
+  std::optional<Tree> history = TRY(open_import_history(txn));
+  if (!history) history = TRY(txn.create_tree(import_history_name));
+  const auto add = [&](std::string_view fact) -> Status {
+    const Key key{table, fact, column};
+    return TRY(history->get(txn, key)) ? Status() : history->put(txn, key, "");
+  };
+  if (doubts.zoneless) TRY(add(zoneless_fact));
+  if (doubts.has_dates) TRY(add(dates_fact));
+  return {};
 }
 
 struct DefinedColumn {
   Type type;
   TimeDoubts doubts;
+  TimeDoubts lasting;  ///< Those that would stay if the table's rule were removed.
 };
 
 Result<DefinedColumn> defined_column(const Definition& table, std::string_view name) {
   const std::size_t position = TRY(table.find_column(name));
-  return DefinedColumn{table.columns[position].column.type, table.doubts_about(position)};
+  const auto own = table.time_doubts.find(position);
+  return DefinedColumn{table.columns[position].column.type, table.doubts_about(position),
+                       own == table.time_doubts.end() ? TimeDoubts() : own->second};
 }
 
 Result<DefinedColumn> read_defined_column(Transaction& txn, std::string_view table,
@@ -59,10 +81,15 @@ Result<DefinedColumn> read_defined_column(Transaction& txn, std::string_view tab
 template <class Calls>
 Status all_or_nothing(Transaction& txn, const Calls& calls) {
   const Savepoint start = TRY(txn.savepoint());
-  Status done = or_out_of_memory(calls);
-  // This fails only if the transaction has ended or the database has stopped, which undoes it too.
-  if (!done) std::ignore = txn.rollback_to(start);
-  return done;
+  bool succeeded = false;
+  // The transaction's interrupt check may throw.
+  const AtExit undo_unless_succeeded([&] {
+    // This fails only if the transaction has ended or the database has stopped, and so is undone.
+    if (!succeeded) std::ignore = txn.rollback_to(start);
+  });
+  TRY(or_out_of_memory(calls));
+  succeeded = true;
+  return {};
 }
 
 /// The history knows columns by name.
@@ -79,25 +106,30 @@ Status rename_in_history(Transaction& txn, const Tree& history, std::string_view
 
 Result<TimeDoubts> find_time_doubts(Transaction& txn, std::string_view table,
                                     std::string_view column) {
-  auto [type, doubts] = TRY(read_defined_column(txn, table, column));
+  auto [type, doubts, lasting] = TRY(read_defined_column(txn, table, column));
   if (!holds_moments(type)) return TimeDoubts();
   const std::optional<Tree> history = TRY(open_import_history(txn));
   if (!history) return doubts;
   if (TRY(history->get(txn, Key{table, dates_fact, column}))) doubts.has_dates = true;
-  if (doubts.zoneless || TRY(history->get(txn, Key{table, zoneless_fact, column}))) {
-    doubts.zoneless = true;
-  } else {
-    const bool of_dates = type == Type::date || doubts.has_dates;
-    doubts.zoneless = TRY(sources_may_be_local(txn, *history, table, of_dates));
-  }
-  return doubts;
+  if (TRY(history->get(txn, Key{table, zoneless_fact, column}))) doubts.zoneless = true;
+  return with_doubts_of_sources(txn, *history, table, type, doubts);
 }
 
 Status add_time_doubts(Transaction& txn, std::string_view table, std::string_view column,
                        TimeDoubts doubts) {
-  const TimeDoubts known = TRY(read_defined_column(txn, table, column)).doubts;
+  const TimeDoubts known = TRY(read_defined_column(txn, table, column)).lasting;
   if ((known | doubts) == known) return {};
+  TransactionImpl& impl = *Handles::impl(txn);
+  const bool is_format_1 =
+      TRY(impl.read([&]() -> Result<bool> { return impl.tree_store().format() < 2; }));
+  if (is_format_1) return add_to_history(txn, table, column, doubts);
   return run_change(txn, store_time_doubts, table, column, doubts);
+}
+
+bool records_time_doubt(std::string_view tree, std::string_view key) {
+  if (tree != import_history_name) return false;
+  const Row parts = Key::decode(key).value_or(Row());
+  return parts[1].bytes() == zoneless_fact || parts[1].bytes() == dates_fact;
 }
 
 Status set_retention_with_doubts(Transaction& txn, std::string_view table,

@@ -1,4 +1,4 @@
-// The public calls that take Arrow data in. They use the table only through the public API.
+// The public calls that take Arrow data in. They write rows only through the public API.
 #include <espalier/arrow.h>
 #include <espalier/table.h>
 
@@ -7,6 +7,7 @@
 
 #include "base/at_exit.h"
 #include "base/result.h"
+#include "engine/api/time_doubts.h"
 #include "engine/arrow/column_importer.h"
 #include "engine/arrow/owned.h"
 
@@ -22,6 +23,13 @@ std::vector<Column> columns_for(std::span<const InputField> fields) {
   columns.reserve(fields.size());
   for (const InputField& field : fields) columns.push_back({field.name, field.values.column_type});
   return columns;
+}
+
+/// What retention must allow for once a column has taken values of this type. As in an import, a
+/// date among timestamps has no zone either.
+TimeDoubts doubts_raised(const ValueType& values, Type column) {
+  if (column != Type::timestamp || values.kind == ValueType::Kind::null) return {};
+  return {.zoneless = !values.has_zone, .has_dates = values.kind == ValueType::Kind::date};
 }
 
 /// Turns what a callback of a stream has returned into a Status.
@@ -102,6 +110,7 @@ class Appender {
                     "column '{}' holds {}, and cannot take the Arrow type {}", field.name,
                     type_name(type), field.values.name);
       }
+      TRY(add_time_doubts(txn_, table_->name(), field.name, doubts_raised(field.values, type)));
       importers_[*column] = ColumnImporter(type, field, child);
     }
     return {};

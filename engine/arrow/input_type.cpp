@@ -109,8 +109,10 @@ std::optional<ValueType> parse_value_type(std::string_view format) {
     if (known.format.ends_with(':') ? !format.starts_with(known.format) : format != known.format) {
       continue;
     }
-    return ValueType{known.kind, known.width, known.column_type, std::string(known.name),
-                     known.unit_nanos};
+    ValueType type{known.kind, known.width, known.column_type, std::string(known.name),
+                   known.unit_nanos};
+    type.has_zone = format.size() > known.format.size();
+    return type;
   }
   if (format.starts_with("d:")) return parse_decimal(format.substr(2));
   if (!format.starts_with("w:")) return std::nullopt;

@@ -36,6 +36,8 @@ struct ValueType {
   std::int64_t unit_nanos = 0;
   /// For decimals: the digits after the point, which may be negative.
   int scale = 0;
+  /// For timestamps: whether the type names a time zone.
+  bool has_zone = false;
 
   /// Whether some values of this type, other than NULL, could be held by a column of that one.
   [[nodiscard]] bool suits(Type column) const;

@@ -125,7 +125,8 @@ class DatabaseMerger {
 
   Status put(const Tree& tree, const KeyValue& entry) {
     constexpr std::size_t most_shown = 100;
-    if (TRY(tree.get(target_, entry.key))) {
+    // A doubt is no conflict, and carry_time_doubts() may have just put it there.
+    if (!records_time_doubt(tree.name(), entry.key) && TRY(tree.get(target_, entry.key))) {
       ++report_.existing_keys;
       if (options_.existing_keys == OnConflict::keep) return {};
       if (options_.existing_keys == OnConflict::fail) {

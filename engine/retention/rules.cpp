@@ -87,7 +87,6 @@ Status set_retention(TransactionImpl& txn, std::string_view table,
 
 Status store_time_doubts(TransactionImpl& txn, std::string_view table, std::string_view column,
                          TimeDoubts doubts) {
-  if (txn.tree_store().format() < 2) return {};
   const RelationPtr old = TRY(txn.claim(table, RelationKind::table));
   Definition changed = old->definition;
   const std::size_t position = TRY(changed.find_column(column));

@@ -17,7 +17,7 @@ namespace espalier::engine {
 /// Replaces the table's rule, or removes it if `rule` is empty.
 [[nodiscard]] Status set_retention(TransactionImpl& txn, std::string_view table,
                                    const std::optional<RetentionRule>& rule);
-/// Adds to the doubts about a column, and to those of a rule on it. Format 1 has no place for them.
+/// Adds to the doubts about a column, and to those of a rule on it. The file must have format 2.
 [[nodiscard]] Status store_time_doubts(TransactionImpl& txn, std::string_view table,
                                        std::string_view column, TimeDoubts doubts);
 /// Gives the copy of a table the doubts of its original, and its rule, suspended.

@@ -47,12 +47,26 @@ std::optional<RowRange> range_at(const Row& row, std::size_t at) {
   return RowRange{number_at(row, at), number_at(row, at + 1)};
 }
 
+Result<bool> has_rows(Transaction& txn, std::string_view name) {
+  Result<Table> table = txn.open_table(name);
+  if (!table && table.error().code() == ErrorCode::not_found) return false;
+  Scan scan = TRY(TRY(std::move(table)).scan(txn, {.ids_only = true}));
+  return TRY(scan.next()).has_value();
+}
+
+/// What is known against a column's times stays while the table has rows. In a file of format 1 it
+/// may speak of rows that a merge or an Arrow append brought.
 Status forget_imports(Transaction& txn, std::string_view table) {
   const Result<Tree> tree = txn.open_tree(history_tree_name);
   if (!tree)
     return tree.error().code() == ErrorCode::not_found ? Status{} : std::unexpected(tree.error());
   Cursor cursor = TRY(tree->cursor(txn, KeyRange::prefix(Key{table})));
-  while (TRY(cursor.next())) std::ignore = TRY(tree->erase(txn, std::string(cursor.key())));
+  while (TRY(cursor.next())) {
+    const Row key = TRY(Key::decode(cursor.key()));
+    const bool is_doubt = key[1].bytes() == "zoneless" || key[1].bytes() == "dates";
+    if (is_doubt && TRY(has_rows(txn, table))) continue;
+    std::ignore = TRY(tree->erase(txn, std::string(cursor.key())));
+  }
   return {};
 }
 

@@ -329,6 +329,22 @@ TEST_F(TextLog, TheHistoryKnowsOfTimesWithNoZone) {
   EXPECT_FALSE(zoneless("2025-03-03 10:00:01 b\n"));
 }
 
+TEST_F(TextLog, AStaleHistoryKeepsItsDoubtsWhileTheTableHasRows) {
+  import("day,n\n2025-03-03 10:00:00,1\n");
+  Transaction txn = db_.begin();
+  const Table table = txn.open_table("t").value();
+  const auto is_zoneless = [&] {
+    return ImportHistory::open(txn, "t").value().is_zoneless(txn, "day").value();
+  };
+  const RowId other = table.insert(txn, {Timestamp(), 2}).value();
+  ASSERT_TRUE(table.erase(txn, 1).value());
+  EXPECT_TRUE(is_zoneless());
+  EXPECT_EQ(ImportHistory::open(txn, "t").value().last_row(txn).value(), std::nullopt);
+  ImportHistory::open(txn, "t").value().set_last_row(txn, other).value();
+  ASSERT_TRUE(table.erase(txn, other).value());
+  EXPECT_FALSE(is_zoneless());
+}
+
 TEST_F(TextLog, DatesThatAreWidenedToTimestampsHaveNoZone) {
   import("day,n\n2025-03-03,1\n");
   import("day,n\n2025-03-04T10:00:00Z,2\n");

@@ -125,6 +125,41 @@ TEST_F(ArrowAppend, Decimals) {
   expect_stored(array_of("d:76,1,256", Int64s{-15, -1, -1, -1}).sliced(0, 1), {-1.5});
 }
 
+TEST_F(ArrowAppend, TellsRetentionOfDatesAndOfTimesWithNoZone) {
+  const RetentionRule rule{std::chrono::hours(1), "x"};
+  const Table table = must(db->create_table("t", {{"x", Type::timestamp}}));
+  const auto doubts_after = [&](const TestArray& array, bool has_rule) {
+    Transaction txn = db.no_wait();
+    if (has_rule) must(table.set_retention(txn, rule));
+    must(append(txn, {batch_of({array})}));
+    if (!has_rule) must(table.set_retention(txn, rule));
+    const RetentionRule stored_rule = *must(table.retention(txn));
+    return std::pair(stored_rule.zoneless, stored_rule.has_dates);
+  };
+  for (const bool has_rule : {false, true}) {
+    EXPECT_EQ(doubts_after(array_of("tsu:UTC", Int64s{0}), has_rule), std::pair(false, false));
+    EXPECT_EQ(doubts_after({"n", 1}, has_rule), std::pair(false, false));
+    EXPECT_EQ(doubts_after(array_of("tsu:", Int64s{0}), has_rule), std::pair(true, false));
+    EXPECT_EQ(doubts_after(array_of("tdD", Int32s{0}), has_rule), std::pair(true, true));
+    EXPECT_EQ(doubts_after(array_of("tdm", Int64s{0}), has_rule), std::pair(true, true));
+  }
+
+  // The doubt outlasts a rule that already allowed for it.
+  const TestArray local = batch_of({array_of("tsu:", Int64s{0})});
+  db.commit([&](Transaction& txn) {
+    must(table.set_retention(txn, {{.age = rule.age, .time_column = "x", .zoneless = true}}));
+    must(append(txn, {local}));
+    must(table.set_retention(txn, std::nullopt));
+  });
+  EXPECT_EQ(doubts_after({"n", 1}, false), std::pair(true, false));
+
+  // Appends that add no doubt share the table.
+  Transaction first = db.no_wait();
+  Transaction second = db.no_wait();
+  EXPECT_OK(append(first, {local}));
+  EXPECT_OK(append(second, {local}));
+}
+
 TEST_F(ArrowAppend, DatesAndTimes) {
   const auto day = [](std::int64_t n) { return Value::from_number(Type::date, n); };
   const auto at = [](std::int64_t n) { return Value::from_number(Type::timestamp, n); };

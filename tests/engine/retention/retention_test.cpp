@@ -244,6 +244,34 @@ TEST_F(Retention, TheFormatsOfImportedSourcesSayWhetherTimesMayBeLocal) {
   EXPECT_TRUE(is_zoneless("at", Value()));  // As the first release wrote it.
 }
 
+TEST_F(Retention, TimestampsThatTheFirstReleaseImportedMayBeDates) {
+  add(2, noon - 60h - 1s, 1s);
+  Transaction txn = db_.no_wait();
+  const Tree history = must(txn.create_tree("espalier_imports"));
+  must(history.put(txn, Key{"log", "mark", 1}, Key{0, 0, 0, 0, 0, 0, 0, "csv"}));
+  EXPECT_EQ(must(table_.count_expired(txn, day_)), 2U);
+  must(history.put(txn, Key{"log", "mark", 2}, Key{0, 0, 0, 0, 0, 0, 0}));
+  EXPECT_EQ(must(table_.count_expired(txn, day_)), 1U);
+  must(history.put(txn, Key{"log", "zoneless", "at"}, ""));
+  EXPECT_EQ(must(table_.count_expired(txn, day_)), 1U);
+  must(table_.set_retention(txn, day_));
+  EXPECT_TRUE(must(table_.retention(txn))->has_dates);
+}
+
+TEST_F(Retention, AnInterruptCheckThatThrowsLeavesNothingHalfDone) {
+  const Tree history = must(db_->create_tree("espalier_imports"));
+  // Both calls change the table first, and then wait for this key.
+  Transaction importer = db_.no_wait();
+  must(history.put(importer, Key{"log", "zoneless", "at"}, ""));
+  Transaction txn = db_->begin();
+  must(set_interrupt_check(txn, []() -> Status { throw std::runtime_error("stop"); }));
+  EXPECT_THROW(std::ignore = table_.set_retention(txn, day_), std::runtime_error);
+  EXPECT_EQ(must(table_.retention(txn)), std::nullopt);
+  EXPECT_THROW(std::ignore = table_.alter_column(txn, "at", {"when", Type::timestamp}),
+               std::runtime_error);
+  EXPECT_EQ(must(table_.schema(txn)).columns[0].name, "at");
+}
+
 TEST_F(Retention, ADateThatBecameATimestampLastsUntilItsEnd) {
   const Table days = must(db_->create_table("days", {{"d", Type::date}}));
   db_.commit([&](Transaction& txn) {
@@ -359,6 +387,37 @@ TEST_F(RetentionInFormat1, AsksForAnUpgrade) {
   Transaction txn = db_.no_wait();
   EXPECT_THAT(table_.set_retention(txn, day_).error().message(), HasSubstr("dbtool upgrade"));
   EXPECT_OK(table_.set_retention(txn, std::nullopt));
+}
+
+TEST_F(RetentionInFormat1, RemembersAWidening) {
+  Transaction txn = db_.no_wait();
+  const Table days = must(txn.create_table("days", {{"d", Type::date}}));
+  must(days.insert(txn, {Date(std::chrono::floor<std::chrono::days>(noon))}));
+  must(days.alter_column(txn, "d", {"d", Type::timestamp}));
+  EXPECT_EQ(must(days.count_expired(txn, {1h, "d"})), 0U);
+}
+
+TEST_F(RetentionInFormat1, KeepsTheDoubtsOfAMergedSource) {
+  for (const bool has_history : {false, true}) {
+    const TempFolder folder;
+    Database source = must(Database::open(folder / "source.esp"));
+    must(source.transact([&](Transaction& txn) -> Status {
+      const Table days = must(txn.create_table("days", {{"d", Type::date}}));
+      if (has_history) {
+        must(must(txn.create_tree("espalier_imports")).put(txn, Key{"days", "zoneless", "d"}, ""));
+      }
+      must(days.insert(txn, {Date(std::chrono::floor<std::chrono::days>(noon - 24h))}));
+      return days.alter_column(txn, "d", {"d", Type::timestamp});
+    }));
+    must(source.close());
+    source = must(Database::open(folder / "source.esp", {.mode = OpenMode::read_only}));
+
+    Transaction txn = db_.no_wait();
+    must(source.merge_into(txn, {.existing_keys = OnConflict::fail}));
+    const Table days = must(txn.open_table("days"));
+    EXPECT_EQ(must(days.count_expired(txn, {13h, "d"})), 0U);
+    EXPECT_EQ(must(days.count_expired(txn, {11h, "d"})), has_history ? 0U : 1U);
+  }
 }
 
 class RetentionThreads : public Retention {

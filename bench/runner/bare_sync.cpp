@@ -8,7 +8,7 @@
 
 #include "base/at_exit.h"
 #include "base/io/block_buffer.h"
-#include "bench/runner/result.h"
+#include "base/result.h"
 
 namespace espalier::bench {
 namespace {

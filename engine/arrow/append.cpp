@@ -26,9 +26,10 @@ std::vector<Column> columns_for(std::span<const InputField> fields) {
 }
 
 /// What retention must allow for once a column has taken values of this type. As in an import, a
-/// date among timestamps has no zone either.
+/// date has no zone.
 TimeDoubts doubts_raised(const ValueType& values, Type column) {
-  if (column != Type::timestamp || values.kind == ValueType::Kind::null) return {};
+  if (values.kind == ValueType::Kind::null) return {};
+  if (column != Type::timestamp) return {.zoneless = column == Type::date};
   return {.zoneless = !values.has_zone, .has_dates = values.kind == ValueType::Kind::date};
 }
 

@@ -168,23 +168,36 @@ void RefCountDeltas::add(std::span<const RefCountDelta> counts) {
   if (shard.size >= max_ids_in_a_shard) lock_and_absorb().unlock();
 }
 
+void RefCountDeltas::absorb(Shard& shard) const {
+  for (auto from = shard.columns.begin(); from != shard.columns.end();
+       from = shard.columns.erase(from)) {
+    // All memory is taken before any delta moves, so that running out counts none of them twice.
+    const std::vector<Cell> cells = from->second.cells();
+    Deltas& deltas = columns_[from->first];
+    deltas.reserve(deltas.size() + cells.size());
+    std::size_t known = 0;
+    for (const Cell& cell : cells) known += add_to(deltas, cell) ? 0 : 1;
+    size_ -= known;
+  }
+  shard.size = 0;
+}
+
 std::unique_lock<std::mutex> RefCountDeltas::lock_and_absorb() const {
   std::unique_lock lock(mutex_);
   for (Shard& shard : shards_) {
     if (shard.size == 0) continue;
     const std::scoped_lock shard_lock(shard.mutex);
-    for (auto from = shard.columns.begin(); from != shard.columns.end();
-         from = shard.columns.erase(from)) {
-      // All memory is taken before any delta moves, so that running out counts none of them twice.
-      const std::vector<Cell> cells = from->second.cells();
-      Deltas& deltas = columns_[from->first];
-      deltas.reserve(deltas.size() + cells.size());
-      std::size_t known = 0;
-      for (const Cell& cell : cells) known += add_to(deltas, cell) ? 0 : 1;
-      size_ -= known;
-    }
-    shard.size = 0;
+    absorb(shard);
   }
+  return lock;
+}
+
+std::unique_lock<std::mutex> RefCountDeltas::lock_and_absorb_at_once() const {
+  std::unique_lock lock(mutex_);
+  std::vector<std::unique_lock<ShardMutex>> shard_locks;
+  shard_locks.reserve(shards_.size());
+  for (Shard& shard : shards_) shard_locks.emplace_back(shard.mutex);
+  for (Shard& shard : shards_) absorb(shard);
   return lock;
 }
 
@@ -234,7 +247,7 @@ std::vector<ColumnId> RefCountDeltas::columns() const {
 std::vector<RefCountDelta> RefCountDeltas::list(ColumnId column) const {
   std::vector<RefCountDelta> counts;
   {
-    const std::unique_lock lock = lock_and_absorb();
+    const std::unique_lock lock = lock_and_absorb_at_once();
     if (const auto deltas = columns_.find(column); deltas != columns_.end()) {
       for (const auto& [id, delta] : deltas->second.cells()) counts.push_back({column, id, delta});
     }

@@ -77,7 +77,7 @@ class RefCountDeltas {
   [[nodiscard]] std::optional<std::int64_t> find(ColumnId column, std::int64_t id) const;
   /// Returns the columns that have deltas.
   [[nodiscard]] std::vector<ColumnId> columns() const;
-  /// Returns a column's deltas in order of id.
+  /// Returns a column's deltas, as they were at one moment, in order of id.
   [[nodiscard]] std::vector<RefCountDelta> list(ColumnId column) const;
 
   [[nodiscard]] Copy copy() const;
@@ -118,8 +118,13 @@ class RefCountDeltas {
   static void add_words(std::span<const VariableIndex::Run> runs, int sign, Deltas& deltas);
   /// Returns whether the id is new to the table.
   static bool add_to(Deltas& deltas, Cell change);
-  /// Takes mutex_, and absorbs every shard.
+  /// The caller holds mutex_ and the shard's mutex.
+  void absorb(Shard& shard) const;
+  /// Takes mutex_, and absorbs every shard in turn.
   [[nodiscard]] std::unique_lock<std::mutex> lock_and_absorb() const;
+  /// The same, but takes the shards as they are at one moment. Otherwise it could find a -1 in one
+  /// without the +1 that came before it in another, and a flush would take a count below zero.
+  [[nodiscard]] std::unique_lock<std::mutex> lock_and_absorb_at_once() const;
 
   // Absorbing changes only where the deltas are kept, so const functions may do it.
   mutable PerProcessor<Shard> shards_;

@@ -153,7 +153,8 @@ TEST_F(CQuery, AVisitorGetsTheRowsAndMayCancelButNotUseTheTransaction) {
     std::string seen{};
   } visits{txn_};
   options_.context = &visits;
-  options_.order_by = options_.limit = 2;
+  options_.order_by = 2;
+  options_.limit = 2;
   options_.visit = [](void* context, const espalier_value* values, std::size_t count) {
     Visits& own = *static_cast<Visits*>(context);
     own.seen += spelled(values[count - 1]) + ';';

@@ -30,6 +30,7 @@ espalier_layer(engine SOURCES
   query/key_reader.cpp query/number_bag.cpp query/number_set.cpp query/percentile_finder.cpp
   query/row_sorter.cpp query/sortable_value.cpp query/sorting.cpp query/spilled_groups.cpp
   query/bound_query.cpp query/leaf_planner.cpp query/text_pattern.cpp query/text_search.cpp
+  query/value_counts.cpp
   retention/expiry.cpp retention/rules.cpp retention/sweeper.cpp retention/table_sweep.cpp
   api/retention.cpp api/time_doubts.cpp
   check/inspector.cpp check/table_check.cpp check/table_stats.cpp

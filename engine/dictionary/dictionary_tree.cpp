@@ -131,6 +131,26 @@ std::optional<std::int64_t> DictionaryTree::unflushed_count(std::int64_t id) con
   return sum;
 }
 
+Status DictionaryTree::for_each_count(std::span<const btree::RefCountDelta> deltas,
+                                      const CountVisitor& visit) const {
+  KeyCursor stored(tree_, section(counts_section));
+  for (bool has_stored = TRY(stored.next()); has_stored || !deltas.empty();) {
+    std::int64_t id = has_stored ? id_in(stored.key()) : deltas.front().id;
+    if (!deltas.empty()) id = std::min(id, deltas.front().id);
+    std::uint64_t count = 0;  // It is unsigned, so that damage can only make it wrap.
+    if (has_stored && id_in(stored.key()) == id) {
+      count = ByteReader(stored.value()).varint();
+      has_stored = TRY(stored.next());
+    }
+    while (!deltas.empty() && deltas.front().id == id) {
+      count += static_cast<std::uint64_t>(deltas.front().delta);
+      deltas = deltas.subspan(1);
+    }
+    if (count != 0) TRY(visit(id, count));
+  }
+  return {};
+}
+
 Status DictionaryTree::apply_deltas(std::span<const btree::RefCountDelta> counts,
                                     const std::function<void()>& on_zero) const {
   btree::RecentLeaf recent_count;

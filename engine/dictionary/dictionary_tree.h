@@ -77,6 +77,11 @@ class DictionaryTree {
   [[nodiscard]] Result<std::int64_t> stored_count(std::int64_t id) const;
   /// Returns the sum of the members' deltas for a value, or nothing if none has one.
   [[nodiscard]] std::optional<std::int64_t> unflushed_count(std::int64_t id) const;
+  using CountVisitor = std::function<Status(std::int64_t id, std::uint64_t count)>;
+  /// Visits each value whose stored count, plus any of these deltas, is not zero. The deltas are
+  /// sorted by id. Nothing may change the dictionary meanwhile.
+  [[nodiscard]] Status for_each_count(std::span<const btree::RefCountDelta> deltas,
+                                      const CountVisitor& visit) const;
   /// Adds deltas, sorted by id, to the stored counts. Each value left at zero is put on the "maybe
   /// unused" list, and `on_zero` is called for it. Only one thread may do this at a time.
   [[nodiscard]] Status apply_deltas(std::span<const btree::RefCountDelta> counts,

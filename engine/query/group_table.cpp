@@ -59,7 +59,14 @@ void GroupTable::add_unread(const btree::PageSummary& page, std::size_t rows) {
   for (const KeyReader& part : parts_) {
     append_fixed(row_keys_, KeyPart{part.sole_code(page).value(), false});
   }
-  const GroupNumber group = keys_.intern(row_keys_);
+  count_unread(keys_.intern(row_keys_), rows);
+}
+
+void GroupTable::add_unread(std::int64_t code, std::size_t rows) {
+  count_unread(group_of_code(code, false), rows);
+}
+
+void GroupTable::count_unread(GroupNumber group, std::size_t rows) {
   make_room_in_accumulators();
   for (const auto& accumulator : accumulators_) accumulator->add_unread(group, rows);
 }

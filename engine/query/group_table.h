@@ -25,6 +25,8 @@ class GroupTable {
   [[nodiscard]] bool knows_group_of(const btree::PageSummary& page) const;
   /// Adds the rows of such a page. Every measure must be a count of rows.
   void add_unread(const btree::PageSummary& page, std::size_t rows);
+  /// The same for rows that all have this code, when there is one key.
+  void add_unread(std::int64_t code, std::size_t rows);
   /// Merges in the groups of a table that was made with the same query and options.
   void merge(const GroupTable& other);
   /// Whether some key has seen both dictionary ids and strings stored in rows.
@@ -49,6 +51,7 @@ class GroupTable {
   [[nodiscard]] Status group_by_one_column(const Selection& rows);
   [[nodiscard]] Status group_by_many_columns(const Selection& rows);
   [[nodiscard]] GroupNumber group_of_code(std::int64_t code, bool is_null);
+  void count_unread(GroupNumber group, std::size_t rows);
   void merge_accumulators(const GroupTable& other, std::span<const GroupNumber> groups);
   void make_room_in_accumulators();
 

@@ -10,6 +10,7 @@
 #include "engine/query/parallel_scan.h"
 #include "engine/query/row_sorter.h"
 #include "engine/query/spilled_groups.h"
+#include "engine/query/value_counts.h"
 
 namespace espalier::engine {
 namespace {
@@ -35,12 +36,42 @@ class Grouping {
         answer_({options.order_by, options.descending, options.keys.size()}, options.limit,
                 memory_ / 4, scratch_opener(txn)) {}
 
+  /// Adds all the rows while reading few of them, if it can. Returns whether it did.
+  Result<bool> add_by_reference_counts(TransactionImpl& txn) {
+    if (!std::ranges::all_of(options_.measures, counts_rows)) return false;
+    const auto add_value = [&](std::int64_t id, std::uint64_t rows) {
+      common_.add_unread(id, rows);
+      return common_.memory_bytes() <= memory_ / 2 ? Status() : spill_common_groups();
+    };
+    std::optional<CountedLeaves> leaves =
+        TRY(count_by_references(txn, query_, options_, add_value));
+    if (!leaves) return false;
+    leaves_counted_ = leaves->plain;
+    TRY(read(std::span(leaves->odd)));
+    return true;
+  }
+
   Status add(ScanRange rows) {
     const GroupTable model = TRY(empty_table());
     const LeafCounter counter{
         [&](const btree::PageSummary& page) { return model.knows_group_of(page); },
         std::bind_front(&Grouping::add_unread_page, this)};
     if (std::ranges::all_of(options_.measures, counts_rows)) parallel_scan_.count_with(counter);
+    return read(rows);
+  }
+
+  Result<QueryReport> finish(const RowVisitor& visit) && {
+    TRY(spilled_.empty() && TRY(unite_equal_strings()) ? rank_common_groups()
+                                                       : rank_spilled_groups());
+    TRY(std::move(answer_).finish(visit));
+    QueryReport report = parallel_scan_.report();
+    report.pages_skipped += leaves_counted_;
+    return report;
+  }
+
+ private:
+  /// Takes what ParallelScan::read_all() does.
+  Status read(auto rows) {
     TRY(parallel_scan_.read_all(rows, [&](std::size_t worker, std::size_t, FoundRows& found) {
       return add_page(worker, found.selection());
     }));
@@ -50,14 +81,6 @@ class Grouping {
     return {};
   }
 
-  Result<QueryReport> finish(const RowVisitor& visit) && {
-    TRY(spilled_.empty() && TRY(unite_equal_strings()) ? rank_common_groups()
-                                                       : rank_spilled_groups());
-    TRY(std::move(answer_).finish(visit));
-    return parallel_scan_.report();
-  }
-
- private:
   [[nodiscard]] Result<GroupTable> empty_table() const {
     return GroupTable::make(query_, options_);
   }
@@ -141,6 +164,7 @@ class Grouping {
   GroupTable common_;
   SpilledGroups spilled_;
   RowSorter answer_;
+  std::uint64_t leaves_counted_ = 0;  // Those for which reference counts stood in.
 };
 
 Result<std::vector<std::size_t>> grouped_columns(const Definition& table,
@@ -171,7 +195,7 @@ Result<QueryReport> group_rows(TransactionImpl& txn, const RelationPtr& table,
   GroupTable empty = TRY(GroupTable::make(query, options));
   Grouping grouping(txn, query, options, std::move(empty));
   AccessPath path(txn, query);
-  TRY(grouping.add(TRY(path.open(options.rows))));
+  if (!TRY(grouping.add_by_reference_counts(txn))) TRY(grouping.add(TRY(path.open(options.rows))));
   QueryReport report = TRY(std::move(grouping).finish(visit));
   report.index = path.index();
   return report;

@@ -165,6 +165,82 @@ TEST_P(Skipping, RepeatableReadKeepsTheRowsThatItOnlyCounted) {
   }
 }
 
+/// A writer, and readers that count its rows by host.
+class ReferenceCounts : public testing::Test {
+ protected:
+  void insert(Transaction& txn, const Value& host) {
+    const Row row = row_of({host, std::string(300, 'x')});
+    model_.rows[must(table_.insert(txn, row.values()))] = row;
+  }
+  /// Returns whether the answer came without reading much of the table.
+  bool counts_right() {
+    Database reader =
+        must(Database::open(db_.engine().storage().path(), {.mode = OpenMode::read_only}));
+    Transaction txn = reader.begin();
+    GroupOptions options{.keys = {{"host"}}, .measures = {{}}};
+    EXPECT_EQ(must(table_.group(txn, options)).rows, model_.group(options));
+    options.memory_bytes = 1;
+    const Answer spilled = must(table_.group(txn, options));
+    EXPECT_EQ(spilled.rows, model_.group(options));
+    return spilled.report.pages_read < spilled.report.pages_skipped / 4;
+  }
+
+  TestDatabase db_{{.real_files = true}};
+  Model model_{.columns = {{"host", Type::text, Storage::dictionary},
+                           {"padding", Type::text, Storage::in_row}},
+               .rows = {}};
+  const Table table_ = must(db_->create_table("t", model_.columns));
+};
+
+TEST_F(ReferenceCounts, StandInForAScanOnlyWhenTheyCountNothingButLiveRows) {
+  db_.commit([&](Transaction& txn) {
+    for (int n = 0; n < 6000; ++n) insert(txn, fmt::format("host {}", n * n % 4001));
+  });
+  must(db_->checkpoint());
+  EXPECT_TRUE(counts_right());  // From the deltas alone.
+  must(db_->wait_for_reclaim());
+  db_.commit([&](Transaction& txn) {
+    for (const char* host : {"host 1", "new"}) insert(txn, host);
+    model_.rows[7] = model_.rows[8];
+    must(table_.update(txn, 7, model_.rows[7].values()));
+  });
+  EXPECT_TRUE(counts_right());  // From stored counts, and deltas that the reader replays.
+
+  Transaction unfinished = db_.no_wait();
+  must(table_.insert(unfinished, {"never committed", ""}));
+  must(table_.update(unfinished, 4000, {"nor this", ""}));
+  must(db_->sync());
+  EXPECT_TRUE(counts_right());
+  must(std::move(unfinished).rollback());
+
+  db_.commit([&](Transaction& txn) {
+    insert(txn, Value());
+    must(table_.erase(txn, 3000));
+    model_.rows.erase(3000);
+  });
+  EXPECT_FALSE(counts_right());
+  must(db_->wait_for_reclaim());
+  must(db_->checkpoint());
+  EXPECT_TRUE(counts_right());
+}
+
+TEST_F(ReferenceCounts, AreClearedOfWhatPagesWithOtherCellsHold) {
+  // The column starts with templates, and goes to its dictionary once its values repeat.
+  db_.commit([&](Transaction& txn) {
+    must(table_.alter_column(txn, "host", {"host", Type::text, Storage::automatic}));
+    std::vector<std::string> hosts;
+    for (int n = 0; n < 600; ++n) {
+      hosts.push_back(
+          fmt::format("node {} of rack {} in the {} hall", n, n % 40, n % 3 == 0 ? "old" : "new"));
+      insert(txn, hosts.back());
+    }
+    for (std::size_t n = 0; n < 30000; ++n)
+      insert(txn, n == 9000 ? Value() : Value(hosts[n * n % 7]));
+  });
+  must(db_->checkpoint());
+  EXPECT_TRUE(counts_right());
+}
+
 INSTANTIATE_TEST_SUITE_P(, Skipping, testing::Bool(), [](const auto& keeps) {
   return keeps.param ? "KeepingPages" : "BypassingTheCache";
 });

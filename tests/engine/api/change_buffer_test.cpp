@@ -244,6 +244,7 @@ class ChangeBufferModel : public ChangeBuffer, public testing::WithParamInterfac
       const std::array<std::string, 4> names{any_key(), name, name + 'a', name + 'b'};
       const std::string value = any_value();
       std::vector<KeyValue> entries;
+      entries.reserve(names.size());
       for (const std::string& each : names) entries.push_back({each, model_[each] = value});
       must(tree_.put_many(txn, entries));
     }

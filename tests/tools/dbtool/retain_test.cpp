@@ -90,10 +90,11 @@ TEST_F(Retain, DatesAmongTimestampsGetADayMore) {
   const std::string dates = rows_aged("a.csv", "48", "%F");
   const std::string times = rows_aged("a.csv", "61 59");
   // The column is widened by an import or by hand, or it has timestamps first.
-  for (const std::string& steps :
-       {dates + import_ + times,
-        dates + import_ + "dbtool alter db t --column at --type timestamp;" + times,
-        times + import_ + "dbtool retain db t 1w;" + dates}) {
+  const std::array histories{
+      dates + import_ + times,
+      dates + import_ + "dbtool alter db t --column at --type timestamp;" + times,
+      times + import_ + "dbtool retain db t 1w;" + dates};
+  for (const std::string& steps : histories) {
     output("rm -f db;" + steps + import_ + "dbtool alter db t --column at --rename when");
     EXPECT_THAT(run("dbtool retain db t 1d").err, HasSubstr("a day more"));
     EXPECT_EQ(output("dbtool sql db 'SELECT max(hours) FROM t' --no-header"), "59\n");

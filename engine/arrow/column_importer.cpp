@@ -2,6 +2,7 @@
 
 #include <espalier/limits.h>
 
+#include <algorithm>
 #include <numeric>
 
 #include "base/result.h"
@@ -44,21 +45,86 @@ std::int64_t find_run(const InputArray& ends, const ValueType& integers, std::in
   return low;
 }
 
+/// How long a unit of a column of dates or times is.
+std::int64_t unit_nanos_of(Type column) {
+  return column == Type::date ? micros_per_day * 1000 : 1000;
+}
+
+bool is_time_of_day(std::int64_t micros) { return micros >= 0 && micros <= micros_per_day; }
+
+/// Whether the values are strings with offsets, or the very integers that the column holds.
+bool is_stored_as_it_is(const ValueType& type, Type column) {
+  switch (type.kind) {
+    case ValueType::Kind::bytes_with_offsets: return true;
+    case ValueType::Kind::signed_integer: return column == Type::int64 && type.width >= 4;
+    case ValueType::Kind::date:
+    case ValueType::Kind::time:
+    case ValueType::Kind::timestamp:
+    case ValueType::Kind::duration: return type.unit_nanos == unit_nanos_of(column);
+    default: return false;
+  }
+}
+
+/// Arrow allows anything to lie under a NULL.
+template <class Cell>
+void clear_nulls(std::span<Cell> cells, std::span<const std::uint8_t> nulls) {
+  for (std::size_t row = 0; row < cells.size(); ++row) {
+    if (nulls[row] != 0) cells[row] = Cell();
+  }
+}
+
 }  // namespace
 
 Result<ColumnView> ColumnImporter::read(const InputRows& rows) {
   const bool is_bytes = holds_bytes(type_);
-  rows_before_ = rows.rows_before;
-  numbers_.assign(is_bytes ? 0 : rows.count, 0);
-  strings_.assign(is_bytes ? rows.count : 0, {});
-  nulls_.assign(rows.count, field_.values.kind == ValueType::Kind::null ? 1 : 0);
-  if (field_.values.kind != ValueType::Kind::null) {
-    const InputArray values = TRY(locate(rows));
-    TRY(is_bytes ? read_strings(values) : read_numbers(values));
-  }
+  numbers_.resize(is_bytes ? 0 : rows.count);
+  strings_.resize(is_bytes ? rows.count : 0);
+  if (!copy(rows)) TRY(convert(rows));
   ColumnView view{type_, numbers_, strings_};
   if (std::memchr(nulls_.data(), 1, nulls_.size()) != nullptr) view.nulls = nulls_;
   return view;
+}
+
+bool ColumnImporter::copy(const InputRows& rows) {
+  const ValueType& type = field_.values;
+  if (!field_.encodings.empty() || rows.batch.may_have_nulls() || !is_stored_as_it_is(type, type_)) {
+    return false;
+  }
+  const std::optional<InputArray> values =
+      InputArray::checked(rows.batch.raw().children[*child_], type);
+  const std::int64_t first = rows.batch.raw().offset + rows.first;
+  if (!values || static_cast<std::int64_t>(rows.count) > values->length() - first) return false;
+  nulls_.resize(rows.count);
+  values->mark_nulls(first, nulls_);
+  if (type.kind != ValueType::Kind::bytes_with_offsets) {
+    return type.width == 8 ? copy_numbers<std::int64_t>(*values, first)
+                           : copy_numbers<std::int32_t>(*values, first);
+  }
+  if (!values->list_bytes(first, type, limits::value_bytes, strings_)) return false;
+  if (values->may_have_nulls()) clear_nulls(std::span(strings_), nulls_);
+  return true;
+}
+
+template <class Number>
+bool ColumnImporter::copy_numbers(const InputArray& values, std::int64_t first) {
+  const char* from = values.address(first, sizeof(Number));
+  for (std::int64_t& number : numbers_) {
+    number = load<Number>(from);
+    from += sizeof(Number);
+  }
+  if (values.may_have_nulls()) clear_nulls(std::span(numbers_), nulls_);
+  return type_ != Type::time || std::ranges::all_of(numbers_, is_time_of_day);
+}
+
+Status ColumnImporter::convert(const InputRows& rows) {
+  const bool is_null = field_.values.kind == ValueType::Kind::null;
+  rows_before_ = rows.rows_before;
+  std::ranges::fill(numbers_, 0);
+  std::ranges::fill(strings_, std::string_view());
+  nulls_.assign(rows.count, is_null ? 1 : 0);
+  if (is_null) return {};
+  const InputArray values = TRY(locate(rows));
+  return holds_bytes(type_) ? read_strings(values) : read_numbers(values);
 }
 
 Result<InputArray> ColumnImporter::locate(const InputRows& rows) {
@@ -141,10 +207,10 @@ Status ColumnImporter::read_strings(const InputArray& values) {
 }
 
 template <class Convert>
-Status ColumnImporter::convert_each(const InputArray& values, const Convert& convert) {
+Status ColumnImporter::convert_each(const InputArray& values, const Convert& to_number) {
   for (std::size_t row = 0; row < numbers_.size(); ++row) {
     if (nulls_[row] != 0) continue;
-    const Converted number = convert(positions_[row]);
+    const Converted number = to_number(positions_[row]);
     if (!number) return inexact(values, row);
     numbers_[row] = *number;
   }
@@ -179,7 +245,7 @@ Status ColumnImporter::read_numbers(const InputArray& values) {
 
 Status ColumnImporter::read_times(const InputArray& values) {
   const ValueType& type = field_.values;
-  const std::int64_t our_nanos = type_ == Type::date ? micros_per_day * 1000 : 1000;
+  const std::int64_t our_nanos = unit_nanos_of(type_);
   // Of any two units, one is a multiple of the other.
   const std::int64_t factor = type.unit_nanos / our_nanos;
   const std::int64_t divisor = our_nanos / type.unit_nanos;
@@ -191,7 +257,7 @@ Status ColumnImporter::read_times(const InputArray& values) {
     } else if (__builtin_mul_overflow(number, factor, &number)) {
       return std::nullopt;
     }
-    if (type_ == Type::time && (number < 0 || number > micros_per_day)) return std::nullopt;
+    if (type_ == Type::time && !is_time_of_day(number)) return std::nullopt;
     return number;
   });
 }

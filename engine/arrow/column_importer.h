@@ -15,7 +15,8 @@ struct InputRows {
 /// Turns one column of Arrow batches into what Table::insert_batch() takes.
 ///
 /// Each row has a position in the array that is being looked at. A dictionary or a run-end encoding
-/// maps those to positions in its values, so that all encodings share the code that converts.
+/// maps those to positions in its values, so that all encodings share the code that converts. The
+/// commonest arrays need neither mapping nor converting, and are only copied.
 class ColumnImporter {
  public:
   /// For a column that the batches lack, which is NULL in every row.
@@ -28,6 +29,13 @@ class ColumnImporter {
   [[nodiscard]] Result<ColumnView> read(const InputRows& rows);
 
  private:
+  /// Fills the results from an array that has no encoding and holds the column's own kind of value.
+  /// Returns false for any other, and at any fault, which convert() will then find and describe.
+  [[nodiscard]] bool copy(const InputRows& rows);
+  template <class Number>
+  [[nodiscard]] bool copy_numbers(const InputArray& values, std::int64_t first);
+  [[nodiscard]] Status convert(const InputRows& rows);
+
   /// Returns the array of values, and leaves the rows' positions in it in positions_.
   [[nodiscard]] Result<InputArray> locate(const InputRows& rows);
   /// Marks the rows that are NULL in the array, which must cover the positions of all the others.
@@ -40,9 +48,9 @@ class ColumnImporter {
   [[nodiscard]] Status read_strings(const InputArray& values);
   [[nodiscard]] Status read_numbers(const InputArray& values);
   [[nodiscard]] Status read_times(const InputArray& values);
-  /// Fills numbers_ with what `convert` gives for each position. It gives nothing to refuse one.
+  /// Fills numbers_ with what `to_number` gives for each position, or nothing to refuse one.
   template <class Convert>
-  [[nodiscard]] Status convert_each(const InputArray& values, const Convert& convert);
+  [[nodiscard]] Status convert_each(const InputArray& values, const Convert& to_number);
 
   [[nodiscard]] std::unexpected<Error> malformed(std::string_view what) const;
   [[nodiscard]] std::unexpected<Error> inexact(const InputArray& values, std::size_t row) const;

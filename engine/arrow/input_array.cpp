@@ -3,6 +3,25 @@
 #include <algorithm>
 
 namespace espalier::engine::arrow {
+namespace {
+
+/// Cuts `bytes` at the offsets, the first of which must lie in it. Returns false unless they rise
+/// to no more than `last`.
+template <class Offset>
+bool cut_at_offsets(const char* bytes, const char* offsets, std::int64_t last,
+                    std::span<std::string_view> out) {
+  std::int64_t start = load<Offset>(offsets);
+  for (std::string_view& string : out) {
+    offsets += sizeof(Offset);
+    const std::int64_t end = load<Offset>(offsets);
+    if (end < start || end > last) return false;
+    string = {bytes + start, static_cast<std::size_t>(end - start)};
+    start = end;
+  }
+  return true;
+}
+
+}  // namespace
 
 std::optional<InputArray> InputArray::checked(const ArrowArray* array, std::int64_t buffers,
                                               std::int64_t children) {
@@ -44,6 +63,26 @@ std::optional<InputArray> InputArray::checked(const ArrowArray* array, const Val
     view->last_offset_ = view->integer(view->length(), type);
   }
   return view;
+}
+
+void InputArray::mark_nulls(std::int64_t first, std::span<std::uint8_t> out) const {
+  if (validity_ == nullptr) {
+    std::ranges::fill(out, std::uint8_t{0});
+    return;
+  }
+  const InputArray array = *this;  // Or each byte that is written might have changed the members.
+  for (std::uint8_t& null : out) null = array.is_null(first++) ? 1 : 0;
+}
+
+bool InputArray::list_bytes(std::int64_t first, const ValueType& type, std::size_t most_bytes,
+                            std::span<std::string_view> out) const {
+  const std::int64_t start = integer(first, type);
+  const std::int64_t last = integer(first + std::ssize(out), type);
+  if (start < 0 || last < start || last > last_offset_) return false;
+  if (static_cast<std::size_t>(last - start) > most_bytes) return false;
+  const char* offsets = address(first, type.width);
+  return type.width == 8 ? cut_at_offsets<std::int64_t>(buffer(2), offsets, last, out)
+                         : cut_at_offsets<std::int32_t>(buffer(2), offsets, last, out);
 }
 
 std::optional<std::string_view> InputArray::viewed_bytes(std::int64_t position) const {

@@ -7,6 +7,8 @@
 
 #include <espalier/arrow_abi.h>
 
+#include <span>
+
 #include "base/bytes.h"
 #include "engine/arrow/input_type.h"
 
@@ -63,6 +65,14 @@ class InputArray {
     if (start < 0 || start > end || end > last_offset_) return std::nullopt;
     return std::string_view(buffer(2) + start, static_cast<std::size_t>(end - start));
   }
+
+  // These read as many elements as `out` has, from the position `first`. The array must have them.
+  /// Writes 1 for each NULL, and 0 for the others.
+  void mark_nulls(std::int64_t first, std::span<std::uint8_t> out) const;
+  /// For bytes_with_offsets. Returns false if a value, even a NULL one, lies outside its buffer, or
+  /// if together they have more than `most_bytes`.
+  [[nodiscard]] bool list_bytes(std::int64_t first, const ValueType& type, std::size_t most_bytes,
+                                std::span<std::string_view> out) const;
 
  private:
   explicit InputArray(const ArrowArray& array) : array_(&array), offset_(array.offset) {}

@@ -4,12 +4,14 @@
 Usage: ./dev bench arrow [ROWS]
 
 A scan runs beside pyarrow's reading of the same rows from Parquet with zstd, and an append beside
-`dbtool import` of their CSV. Each pair takes turns, and the medians count. The memory of streaming
-is measured in a new process. The targets hold for the default 6,400,000 rows, which need 2 GB of
-disk and 5 GB of memory. It exits with 1 if a target is missed.
+`dbtool import` of their CSV. Each pair takes turns, and the medians count. A first read, which
+finds no freed memory in pyarrow's pool, and the memory of streaming are measured in new processes.
+The targets hold for the default 6,400,000 rows, which need 2 GB of disk and 5 GB of memory. It
+exits with 1 if a target is missed.
 """
 
 import argparse
+import importlib
 import multiprocessing
 import os
 import random
@@ -28,6 +30,7 @@ import pyarrow.parquet
 
 REFERENCE_ROWS = 6_400_000
 SCAN_ROUNDS = 7
+FIRST_READ_ROUNDS = 3
 APPEND_ROUNDS = 3
 MIB = 1 << 20
 LEAST_CACHE_BYTES = 512 << 10
@@ -87,6 +90,25 @@ def scan(database: Path, dictionaries: bool = False) -> Any:
         return db.table("log").scan(dictionaries=dictionaries).to_arrow()
 
 
+def time_read(path: Path) -> float:
+    importlib.import_module("pyarrow.dataset")  # Or read_table would, while it is timed.
+    start = time.perf_counter()
+    table = pyarrow.parquet.read_table(path) if path.suffix == ".parquet" else scan(path)
+    seconds = time.perf_counter() - start
+    del table
+    return seconds
+
+
+def measure_first_reads(report: Report, files: dict[str, Path]) -> None:
+    seconds: dict[str, list[float]] = {name: [] for name in files}
+    for _ in range(FIRST_READ_ROUNDS):
+        for name, path in files.items():
+            with multiprocessing.get_context("spawn").Pool(1) as process:
+                seconds[name].append(process.apply(time_read, (path,)))
+    for name, times in seconds.items():
+        report.add(f"{name}, first in a process", 1000 * statistics.median(times), "ms")
+
+
 def memory_status(name: str) -> int:
     lines = Path("/proc/self/status").read_text(encoding="utf-8").splitlines()
     return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(name + ":"))
@@ -140,6 +162,7 @@ def run(report: Report, programs: Path, work: Path) -> None:
         "Scan into Arrow, with dictionaries": lambda: scan(imported, dictionaries=True),
     })
     report.add("Scan / read_table", ours / theirs, "", 1)
+    measure_first_reads(report, {"pyarrow.parquet.read_table": parquet, "Scan": imported})
 
     theirs, ours = report.race(APPEND_ROUNDS, {
         "dbtool import of the CSV": lambda: import_csv(programs, csv, imported),

@@ -26,7 +26,7 @@ set_target_properties(espalier_shared PROPERTIES
 set(espalier_public_names
     Batch Cursor Database Key KeyRange Row Scan Schema Table Transaction Tree Value
     append_from_arrow arrow_dictionary_columns arrow_schema arrow_stream_error scan_to_arrow
-    schema_from_arrow
+    schema_from_arrow set_arrow_allocator
     append_text compare copy_database file_format_version to_text type_name type_named
     set_interrupt_check upgrade_database version)
 set(espalier_exports "")

@@ -77,7 +77,7 @@ Result<RecordBatch> BatchBuilder::finish() {
   for (const std::unique_ptr<ColumnBuilder>& column : columns_) {
     batch.columns.push_back(column->lay_out(batch));
   }
-  batch.block = TRY(Block::allocate(batch.bytes));
+  batch.block = TRY(Block::allocate(batch.bytes, plan_.allocate));
   for (std::size_t i = 0; i < columns_.size(); ++i) {
     columns_[i]->write(batch.columns[i], batch.block.data());
   }

@@ -87,7 +87,8 @@ Result<ColumnView> ColumnImporter::read(const InputRows& rows) {
 
 bool ColumnImporter::copy(const InputRows& rows) {
   const ValueType& type = field_.values;
-  if (!field_.encodings.empty() || rows.batch.may_have_nulls() || !is_stored_as_it_is(type, type_)) {
+  if (!field_.encodings.empty() || rows.batch.may_have_nulls() ||
+      !is_stored_as_it_is(type, type_)) {
     return false;
   }
   const std::optional<InputArray> values =

@@ -51,6 +51,13 @@ class ExportStream {
   static std::optional<Error> error_of(const ArrowArrayStream& stream) {
     return stream.release == release_stream ? self(&stream).error_ : std::nullopt;
   }
+  static Status set_allocator(const ArrowArrayStream& stream, ArrowAllocator allocate) {
+    if (stream.release != release_stream) {
+      return fail(ErrorCode::invalid_argument, "the Arrow stream is not an open scan");
+    }
+    self(&stream).plan_.allocate = std::move(allocate);
+    return {};
+  }
 
  private:
   static ExportStream& self(const ArrowArrayStream* stream) {
@@ -125,7 +132,7 @@ class ExportStream {
 
   std::optional<Transaction> owned_;
   const std::shared_ptr<TransactionImpl> txn_;
-  const ScanPlan plan_;
+  ScanPlan plan_;
   const pid_t process_ = ::getpid();
   std::unique_ptr<BatchSource> source_;  // Null once the stream has ended or failed.
   std::optional<Error> error_;
@@ -194,6 +201,10 @@ Status scan_to_arrow(Transaction&& txn, std::string_view table, const ArrowScanO
   stream->own(std::move(taken));
   out = engine::arrow::ExportStream::hand_over(std::move(stream));
   return {};
+}
+
+Status set_arrow_allocator(ArrowArrayStream& stream, ArrowAllocator allocate) {
+  return engine::arrow::ExportStream::set_allocator(stream, std::move(allocate));
 }
 
 std::optional<Error> arrow_stream_error(const ArrowArrayStream& stream) {

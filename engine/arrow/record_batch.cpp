@@ -7,6 +7,7 @@
 #include "base/bytes.h"
 #include "base/mapped_memory.h"
 #include "base/out_of_memory.h"
+#include "base/result.h"
 
 namespace espalier::engine::arrow {
 namespace {
@@ -19,7 +20,15 @@ std::size_t round_up(std::size_t number, std::size_t unit) {
 
 }  // namespace
 
-Result<Block> Block::allocate(std::size_t bytes) {
+Result<Block> Block::allocate(std::size_t bytes, const ArrowAllocator& supplier) {
+  if (std::shared_ptr<void> supplied = supplier ? supplier(bytes) : nullptr) {
+    void* memory = supplied.get();
+    if (reinterpret_cast<std::uintptr_t>(memory) % alignment != 0) {
+      return fail(ErrorCode::invalid_argument,
+                  "the scan's allocator gave memory that is not aligned to {} bytes", alignment);
+    }
+    return Block(memory, 0, std::move(supplied));
+  }
   if (bytes < huge_page_bytes) {
     void* memory = std::aligned_alloc(alignment, round_up(bytes + 1, alignment));
     if (memory == nullptr) return std::unexpected(out_of_memory());
@@ -41,8 +50,10 @@ Result<Block> Block::allocate(std::size_t bytes) {
   return Block(memory, mapped);
 }
 
-void Block::Free::operator()(char* memory) const {
-  if (mapped_bytes == 0) {
+void Block::Free::operator()(char* memory) {
+  if (supplied) {
+    supplied.reset();
+  } else if (mapped_bytes == 0) {
     std::free(memory);
   } else {
     unmap(memory, mapped_bytes);

@@ -2,6 +2,7 @@
 // that it can be written to a scratch file and read back.
 #pragma once
 
+#include <espalier/arrow_memory.h>
 #include <espalier/error.h>
 
 #include <array>
@@ -19,18 +20,19 @@ class Block {
   static constexpr std::size_t alignment = 64;
 
   Block() = default;
-  /// Gives ErrorCode::out_of_memory, and does not throw.
-  [[nodiscard]] static Result<Block> allocate(std::size_t bytes);
+  /// Asks `supplier` first, if it is set. A lack of memory gives ErrorCode::out_of_memory.
+  [[nodiscard]] static Result<Block> allocate(std::size_t bytes, const ArrowAllocator& supplier);
 
   [[nodiscard]] char* data() const { return memory_.get(); }
 
  private:
   struct Free {
-    std::size_t mapped_bytes;  // Zero for memory from the heap.
-    void operator()(char* memory) const;
+    std::size_t mapped_bytes;        // Zero for memory from the heap.
+    std::shared_ptr<void> supplied;  // If it is set, it owns the memory.
+    void operator()(char* memory);
   };
-  Block(void* memory, std::size_t mapped_bytes)
-      : memory_(static_cast<char*>(memory), Free{mapped_bytes}) {}
+  Block(void* memory, std::size_t mapped_bytes, std::shared_ptr<void> supplied = {})
+      : memory_(static_cast<char*>(memory), Free{mapped_bytes, std::move(supplied)}) {}
 
   std::unique_ptr<char, Free> memory_;
 };

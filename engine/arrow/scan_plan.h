@@ -1,6 +1,7 @@
 #pragma once
 
 #include <espalier/arrow.h>
+#include <espalier/arrow_memory.h>
 
 #include "engine/catalog/catalog.h"
 
@@ -16,8 +17,8 @@ struct Field {
   bool as_utf8 = false;  ///< Whether a text goes out as a string, and not as binary.
 };
 
-/// The options of a scan, checked and resolved against its table. It never changes, so all the
-/// scan's threads share it.
+/// The options of a scan, checked and resolved against its table. It never changes while a batch
+/// is being made, so all the scan's threads share it.
 struct ScanPlan {
   [[nodiscard]] static Result<ScanPlan> make(RelationPtr table, const ArrowScanOptions& options);
 
@@ -31,6 +32,7 @@ struct ScanPlan {
   ArrowScanOptions options;
   std::vector<Field> fields{};  ///< The row ids, if they are wanted, come first.
   std::optional<std::size_t> order_by{};
+  ArrowAllocator allocate{};
 };
 
 }  // namespace espalier::engine::arrow

@@ -80,7 +80,7 @@ class SortBatches final : public BatchSource {
 
   Status read_back(Queued& queued) {
     RecordBatch& batch = queued.batch;
-    batch.block = TRY(Block::allocate(batch.bytes));
+    batch.block = TRY(Block::allocate(batch.bytes, plan_.allocate));
     TRY(scratch_->read_at(*queued.scratch_offset, {batch.block.data(), batch.bytes}));
     if (checksum({batch.block.data(), batch.bytes}) != queued.sum) return damaged_scratch_file();
     return {};

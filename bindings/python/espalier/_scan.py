@@ -43,6 +43,20 @@ class ScanOptions(Filters, total=False):
     """Whether the pages that are read stay in the cache. By default they do not."""
 
 
+def _read_into_pool(pyarrow: Any, stream: _native.Stream) -> Any:
+    """The pool reuses what earlier results have freed, which is quicker than the kernel's pages."""
+    batches = []
+    with pyarrow.RecordBatchReader.from_stream(stream) as reader:
+        for batch in reader:
+            batches.append(batch)
+            for size in stream.wanted_memory():
+                # An exported array keeps its buffer alive, and can be released without the GIL.
+                buffers = [None, pyarrow.allocate_buffer(size)]
+                array = pyarrow.Array.from_buffers(pyarrow.uint8(), size, buffers)
+                stream.give_memory(array.__arrow_c_array__()[1])
+        return pyarrow.Table.from_batches(batches, reader.schema)
+
+
 class Scan:
     """A question to a table, which is run afresh each time that it is read.
 
@@ -117,11 +131,12 @@ class Scan:
     def to_arrow(self) -> Any:
         """Returns all the rows as a `pyarrow.Table`.
 
-        Unlike `pyarrow.table(scan)`, it raises this package's own exceptions.
+        Unlike `pyarrow.table(scan)`, it raises this package's own exceptions, and takes most of a
+        large result's memory from pyarrow's pool.
         """
         pyarrow = require_pyarrow("to_arrow()")
         with self._lent_stream() as stream:
-            return pyarrow.table(stream)
+            return _read_into_pool(pyarrow, stream)
 
     def to_pandas(self, **options: Any) -> Any:
         """Returns a `pandas.DataFrame`. The options are those of `pyarrow.Table.to_pandas`.

@@ -1,5 +1,7 @@
 #include "bindings/python/native/scan_stream.h"
 
+#include <espalier/arrow_memory.h>
+
 #include <cerrno>
 
 #include "base/out_of_memory.h"
@@ -32,7 +34,9 @@ std::shared_ptr<ScanStream> ScanStream::open(std::shared_ptr<Session> session,
     const Schema schema = TRY(opened.schema(txn));
     TRY(scan_to_arrow(txn, table, options, stream->scan_.value));
     stream->types_ = types_of_scan(schema, options);
-    return {};
+    return set_arrow_allocator(stream->scan_.value, [stock = &stream->stock_](std::size_t bytes) {
+      return stock->take(bytes);
+    });
   });
   return stream;
 }

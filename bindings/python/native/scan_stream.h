@@ -7,6 +7,7 @@
 #include <espalier/arrow.h>
 
 #include "bindings/python/native/connection.h"
+#include "bindings/python/native/memory_stock.h"
 
 namespace espalier::python {
 
@@ -43,6 +44,8 @@ class ScanStream {
   void read(ArrowArray& out);
   [[nodiscard]] const std::vector<Type>& types() const { return types_; }
   [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
+  /// Batches take their memory from here, if their reader fills it.
+  [[nodiscard]] MemoryStock& stock() { return stock_; }
 
  private:
   [[nodiscard]] static ScanStream& of(ArrowArrayStream* stream);
@@ -59,6 +62,7 @@ class ScanStream {
 
   const pid_t process_ = ::getpid();
   std::shared_ptr<Session> session_;  // Null once the stream has ended or failed.
+  MemoryStock stock_;
   Releasing<ArrowArrayStream> scan_;
   std::vector<Type> types_;
   std::optional<Error> failure_;

@@ -102,6 +102,27 @@ void stream_raise_failure(OpenScan& self) {
   if (const std::optional<Error>& failure = self.stream->failure()) throw_error(*failure);
 }
 
+nb::object stream_wanted_memory(OpenScan& self) {
+  nb::list sizes;
+  for (const std::size_t bytes : self.stream->stock().reorder()) sizes.append(bytes);
+  return sizes;
+}
+
+/// Takes the capsule of a uint8 array whose buffer is writable, and is used by nothing else.
+void stream_give_memory(OpenScan& self, nb::handle capsule) {
+  auto* const offered =
+      static_cast<ArrowArray*>(PyCapsule_GetPointer(capsule.ptr(), "arrow_array"));
+  if (offered == nullptr) throw nb::python_error();
+  const auto owner = std::make_shared<Releasing<ArrowArray>>();
+  owner->value = std::exchange(*offered, {});
+  const ArrowArray& array = owner->value;
+  if (array.release == nullptr || array.n_buffers != 2) {
+    throw_error({ErrorCode::invalid_argument, "the memory is not an array of bytes"});
+  }
+  self.stream->stock().add({owner, const_cast<void*>(array.buffers[1])},
+                           static_cast<std::size_t>(array.length));
+}
+
 OpenScan session_scan(SessionRef& self, const Query& query, nb::handle given) {
   return {ScanStream::open(self.pointer, query.table, scan_options_from(query, given))};
 }
@@ -174,6 +195,8 @@ void bind_streams(nb::module_& module, SessionClass& session) {
   stream.def("__arrow_c_stream__", stream_export, nb::arg("requested_schema") = nb::none());
   bind_method(stream, "read_rows", stream_read_rows);
   bind_method(stream, "raise_failure", stream_raise_failure);
+  bind_method(stream, "wanted_memory", stream_wanted_memory);
+  bind_method(stream, "give_memory", stream_give_memory);
   bind_method(session, "scan", session_scan);
   bind_method(session, "arrow_schema", session_arrow_schema);
   bind_method(session, "dictionary_columns", session_dictionary_columns);

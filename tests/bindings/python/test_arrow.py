@@ -1,5 +1,6 @@
 """Round trips through pyarrow, and the other consumers of Arrow."""
 
+import gc
 import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -204,3 +205,15 @@ def test_a_stream_outlives_its_database(db):
     reader = pa.RecordBatchReader.from_stream(espalier.open(db.path).table("t"))
     assert len(reader.read_all()) == 3
     espalier.open(db.path).close()
+
+
+def test_a_large_result_borrows_from_pyarrows_pool_and_gives_it_back(db):
+    data = pa.table({"n": numpy.arange(1_500_000)})
+    db.append("t", data)
+    gc.collect()
+    before = pa.total_allocated_bytes()
+    table = db.table("t").scan(batch_rows=40_000).to_arrow()
+    assert table.equals(data)
+    assert data.nbytes / 2 < pa.total_allocated_bytes() - before < data.nbytes * 1.25
+    del table
+    assert pa.total_allocated_bytes() == before

@@ -1,3 +1,4 @@
+#include <espalier/arrow_memory.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -294,6 +295,32 @@ TEST(ArrowExport, ArraysOutliveTheirParentsAndTheDatabase) {
   EXPECT_EQ(exported_value(*unfinished->schema.children[1], words, 4).bytes().substr(0, 5),
             "quick");
   words.release(&words);
+}
+
+TEST(ArrowExport, BatchesTakeTheMemoryOfAnAllocator) {
+  TestDatabase db;
+  db.commit([](Transaction& txn) { fill_counting(txn, 30); });
+  Transaction txn = db.no_wait();
+  struct alignas(64) Memory : std::array<char, 1 << 16> {};
+  const auto memory = std::make_shared<Memory>();
+  StreamReader reader(txn, {.batch_rows = 10});
+  must(set_arrow_allocator(reader.stream, [&](std::size_t) { return memory; }));
+  ArrowArray batch;
+  ASSERT_EQ(reader.stream.get_next(&reader.stream, &batch), 0);
+  EXPECT_EQ(batch.children[0]->buffers[1], memory.get());
+  EXPECT_EQ(memory.use_count(), 2);
+  batch.release(&batch);
+  EXPECT_EQ(memory.use_count(), 1);
+  must(set_arrow_allocator(reader.stream, [](std::size_t) { return nullptr; }));
+  EXPECT_EQ(must(reader.rest()).size(), 20);
+
+  StreamReader misaligned(txn, {});
+  must(set_arrow_allocator(misaligned.stream, [&](std::size_t) {
+    return std::shared_ptr<void>(memory, memory->data() + 8);
+  }));
+  EXPECT_ERROR(misaligned.next(), ErrorCode::invalid_argument);
+  ArrowArrayStream released{};
+  EXPECT_ERROR(set_arrow_allocator(released, {}), ErrorCode::invalid_argument);
 }
 
 TEST(ArrowExport, AStreamEndsTheTransactionThatItOwns) {

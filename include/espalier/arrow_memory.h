@@ -1,5 +1,4 @@
-// Lets the consumer of a scan supply the memory of its Arrow batches, for example from a pool. It
-// is not part of espalier.h.
+// Lets the consumer of a scan supply the memory of its Arrow batches, for example from a pool.
 #pragma once
 
 #include <espalier/arrow_abi.h>

@@ -22,6 +22,7 @@
 #pragma once
 
 #include <espalier/arrow.h>
+#include <espalier/arrow_memory.h>
 #include <espalier/copy.h>
 #include <espalier/database.h>
 #include <espalier/error.h>

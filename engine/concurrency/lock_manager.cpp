@@ -331,16 +331,21 @@ Status LockManager::acquire_in_queue(LockOwner& owner, const LockRequest& reques
   queue.waiters.push_back(&owner);
   ++counters_.waits;
   ++counters_.waiting;
-  // However the wait ends, the owner must leave the queue, or it would block others for ever.
-  Status status = or_out_of_memory([&] { return wait(lock, owner, request, timeout); });
-  --counters_.waiting;
-  std::erase(queue.waiters, &owner);
-  owner.awaited_.reset();
-  owner.is_victim_ = false;
-  // Those who queued behind this request may be free to go on now.
+  // Those who queued behind this request may be free to go on afterwards.
   const AtExit even_if_memory_runs_out([&] { review(request.space); });
-  if (status) grant(owner, request, duration);
-  return status;
+  {
+    // However the wait ends, even by an interrupt check that throws, the owner must leave the
+    // queue, or it would block others for ever.
+    const AtExit leave_queue([&] {
+      --counters_.waiting;
+      std::erase(queue.waiters, &owner);
+      owner.awaited_.reset();
+      owner.is_victim_ = false;
+    });
+    TRY(or_out_of_memory([&] { return wait(lock, owner, request, timeout); }));
+  }
+  grant(owner, request, duration);
+  return {};
 }
 
 Status LockManager::acquire_each(LockOwner& owner, LockSpace space, LockMode mode,

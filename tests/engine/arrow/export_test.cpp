@@ -302,7 +302,7 @@ TEST(ArrowExport, BatchesTakeTheMemoryOfAnAllocator) {
   db.commit([](Transaction& txn) { fill_counting(txn, 30); });
   Transaction txn = db.no_wait();
   struct alignas(64) Memory : std::array<char, 1 << 16> {};
-  const auto memory = std::make_shared<Memory>();
+  auto memory = std::make_shared<Memory>();
   StreamReader reader(txn, {.batch_rows = 10});
   must(set_arrow_allocator(reader.stream, [&](std::size_t) { return memory; }));
   ArrowArray batch;

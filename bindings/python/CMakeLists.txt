@@ -13,8 +13,9 @@ endif()
 
 nanobind_add_module(espalier_python NB_STATIC NB_SUPPRESS_WARNINGS PROTECT_STACK
   native/call.cpp native/cells.cpp native/connection.cpp native/convert.cpp native/database.cpp
-  native/definitions.cpp native/import.cpp native/module.cpp native/query.cpp native/rows.cpp
-  native/scan_stream.cpp native/streams.cpp native/transaction.cpp native/trees.cpp)
+  native/definitions.cpp native/guarded_source.cpp native/import.cpp native/module.cpp
+  native/query.cpp native/rows.cpp native/scan_stream.cpp native/streams.cpp native/transaction.cpp
+  native/trees.cpp)
 target_link_libraries(espalier_python PRIVATE espalier_questions)
 # The libraries' names stay inside, so that they cannot clash with those of another copy.
 target_link_options(espalier_python PRIVATE LINKER:--exclude-libs,ALL)

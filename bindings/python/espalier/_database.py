@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import atexit
 import os
 import pathlib
-import weakref
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -14,12 +12,13 @@ from . import _native
 from ._arguments import Path, choice, path_bytes
 from ._aside import run_aside
 from ._catalog import Catalog
+from ._exit import connections
 from ._import import ImportOptions, import_files
 from ._import_parquet import append_parquet
 from ._reports import BackupReport, CheckReport, ImportReport, Stats, stats_from_native
 from ._scope import AutoCommit, back_off, lock_timeout_millis
 from ._transaction import Transaction
-from .errors import ClosedError, ConflictError
+from .errors import ConflictError
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -31,16 +30,6 @@ Isolation = Literal[
 
 # The numbers of the library's OpenMode.
 _CREATE, _READ_WRITE, _READ_ONLY = range(3)
-
-_connections: weakref.WeakSet[_native.Connection] = weakref.WeakSet()
-
-
-@atexit.register
-def _sync_all() -> None:
-    """Saves relaxed commits, in case a database is never collected. Later handlers may use it."""
-    for connection in list(_connections):
-        with suppress(ClosedError):
-            connection.sync()
 
 
 def open(
@@ -92,7 +81,7 @@ def open(
     }
     real_path = os.path.realpath(path_bytes(path))
     connection = run_aside(lambda: _native.Connection(real_path, options))
-    _connections.add(connection)
+    connections.add(connection)
     return Database(AutoCommit(connection, bool(durable), lock_timeout), real_path, options)
 
 

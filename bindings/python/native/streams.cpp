@@ -2,6 +2,7 @@
 // same stream, so that they cannot differ from what a consumer of Arrow gets.
 #include "bindings/python/native/bindings.h"
 #include "bindings/python/native/cells.h"
+#include "bindings/python/native/guarded_source.h"
 #include "bindings/python/native/query.h"
 #include "bindings/python/native/scan_stream.h"
 
@@ -140,26 +141,6 @@ nb::object session_dictionary_columns(SessionRef& self, nb::handle table_name) {
   return to_strs(self->run([&](Transaction& txn) { return arrow_dictionary_columns(txn, name); }));
 }
 
-/// Returns a stream that forwards to the source, which may run Python code in a daemon thread.
-ArrowArrayStream guarded_source(ArrowArrayStream& source) {
-  static constexpr auto inner = [](ArrowArrayStream* outer) {
-    return static_cast<ArrowArrayStream*>(outer->private_data);
-  };
-  return {
-      .get_schema =
-          [](ArrowArrayStream* outer, ArrowSchema* out) {
-            return sleeping_if_unwound([&] { return inner(outer)->get_schema(inner(outer), out); });
-          },
-      .get_next =
-          [](ArrowArrayStream* outer, ArrowArray* out) {
-            return sleeping_if_unwound([&] { return inner(outer)->get_next(inner(outer), out); });
-          },
-      .get_last_error =
-          [](ArrowArrayStream* outer) { return inner(outer)->get_last_error(inner(outer)); },
-      .release = [](ArrowArrayStream* outer) { outer->release = nullptr; },
-      .private_data = &source};
-}
-
 std::uint64_t session_append(SessionRef& self, nb::handle table_name, nb::handle capsule,
                              nb::handle create) {
   const std::string name = name_from(table_name);
@@ -174,14 +155,11 @@ std::uint64_t session_append(SessionRef& self, nb::handle table_name, nb::handle
       *static_cast<ArrowArrayStream*>(PyCapsule_GetPointer(capsule.ptr(), stream_capsule_name));
   if (offered.release == nullptr)
     throw_error({ErrorCode::invalid_argument, "the Arrow stream has been consumed"});
-  Releasing<ArrowArrayStream> source;  // It is released with the GIL, as the capsule would do.
-  source.value = std::exchange(offered, {});
-  ArrowArrayStream guarded = guarded_source(source.value);
+  GuardedSource source(offered);
   return self->run_with_mutex([&](Transaction& txn, const std::shared_ptr<std::mutex>& mutex) {
     options.transaction_mutex = mutex;
-    Result<std::uint64_t> rows = append_from_arrow(txn, name, guarded, options);
-    // Arrow passes on only the message of a source's error, and not its code.
-    if (const std::optional<Error> cause = ScanStream::failure_of(source.value); cause && !rows) {
+    Result<std::uint64_t> rows = append_from_arrow(txn, name, source.stream(), options);
+    if (const std::optional<Error> cause = source.failure(); cause && !rows) {
       rows = std::unexpected(*cause);
     }
     return rows;
@@ -191,6 +169,7 @@ std::uint64_t session_append(SessionRef& self, nb::handle table_name, nb::handle
 }  // namespace
 
 void bind_streams(nb::module_& module, SessionClass& session) {
+  module.def("stop_sources", stop_sources);
   nb::class_<OpenScan> stream(module, "Stream");
   stream.def("__arrow_c_stream__", stream_export, nb::arg("requested_schema") = nb::none());
   bind_method(stream, "read_rows", stream_read_rows);

@@ -144,6 +144,54 @@ def test_exit_with_everything_open_keeps_what_was_committed(run_script, tmp_path
         assert (len(db.table("t")), db.tree("k")["a"], db.table_names()) == (51, b"1", ["t"])
 
 
+APPEND_IN_A_DAEMON_THREAD = """
+    import pyarrow
+    batch = pyarrow.record_batch({"n": [1]})
+
+    def start_appending(batches):
+        source = pyarrow.RecordBatchReader.from_batches(batch.schema, batches)
+        thread = threading.Thread(target=db.append, args=["copy", source], daemon=True)
+        thread.start()
+        return thread
+"""
+
+
+def test_exit_does_not_end_a_daemon_thread_within_its_source(run_script):
+    """The source is nearly always in Python code, and the shutdown lasts until it wants the GIL."""
+    script = """
+        class SlowToShutDown:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.1)
+
+        entered = threading.Event()
+
+        def slow_source():
+            while True:
+                entered.set()
+                time.sleep(0.02)
+                yield batch
+
+        sys.modules["slow"] = SlowToShutDown()
+        start_appending(slow_source())
+        entered.wait()
+    """
+    run_script(OPEN, APPEND_IN_A_DAEMON_THREAD, script)
+
+
+def test_the_last_exit_handler_can_wait_for_a_daemon_thread_to_append(run_script, tmp_path):
+    register = """
+        import atexit
+        atexit.register(lambda: (go.set(), thread.join(), db.close()))
+    """
+    script = """
+        go = threading.Event()
+        thread = start_appending(batch for _ in range(3) if go.wait())
+    """
+    run_script(register, OPEN, APPEND_IN_A_DAEMON_THREAD, script)
+    with espalier.open(tmp_path / "test.esp") as db:
+        assert len(db.table("copy")) == 3
+
+
 def test_a_forked_child_gets_errors_and_harms_nothing(run_script):
     script = """
         db.sync()

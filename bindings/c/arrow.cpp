@@ -39,11 +39,6 @@ Result<ArrowScanOptions> read_arrow_options(const espalier_arrow_options* pointe
   set_if_given(options.memory_bytes, given.memory_bytes);
   set_if_given(options.batch_rows, given.batch_rows);
   set_if_given(options.batch_bytes, given.batch_bytes);
-  if (given.check_cancelled != nullptr) {
-    options.check_cancelled = [check = given.check_cancelled, context = given.context] {
-      return from_callback(check(context));
-    };
-  }
   return options;
 }
 
@@ -101,13 +96,16 @@ espalier_status espalier_arrow_scan(espalier_txn* txn, espalier_bytes table,
 
 espalier_status espalier_arrow_scan_snapshot(espalier_db* db, espalier_bytes table,
                                              const espalier_arrow_options* options,
+                                             espalier_interrupt_check optional_check, void* context,
                                              ArrowArrayStream* stream) {
   const auto body = [&]() -> Status {
     Database& database = TRY(checked(db))->database;
     TRY(require(stream, "the stream"));
     const std::string_view name = TRY(view(table, "the table's name"));
     const ArrowScanOptions how = TRY(read_arrow_options(options));
-    return scan_to_arrow(database.begin({.isolation = Isolation::snapshot}), name, how, *stream);
+    Transaction txn = database.begin({.isolation = Isolation::snapshot});
+    TRY(set_interrupt_check(txn, read_interrupt_check(optional_check, context)));
+    return scan_to_arrow(std::move(txn), name, how, *stream);
   };
   return call(body, stream);
 }

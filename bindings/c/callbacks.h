@@ -1,6 +1,7 @@
 // Calls the functions that C callers pass in.
 #pragma once
 
+#include <espalier/interrupt.h>
 #include <espalier/maintenance.h>
 
 #include "bindings/c/boundary.h"
@@ -20,6 +21,12 @@ namespace espalier::capi {
   return [=](std::uint64_t done, std::uint64_t total) {
     return from_callback(handler(context, done, total));
   };
+}
+
+[[nodiscard]] inline std::function<Status()> read_interrupt_check(espalier_interrupt_check check,
+                                                                  void* context) {
+  if (check == nullptr) return {};
+  return [=] { return from_callback(check(context)); };
 }
 
 }  // namespace espalier::capi

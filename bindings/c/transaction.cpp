@@ -60,8 +60,7 @@ espalier_status espalier_txn_status(espalier_txn* txn) {
 espalier_status espalier_txn_set_interrupt_check(espalier_txn* txn, espalier_interrupt_check check,
                                                  void* context) {
   return call_in_turn(txn, [&](espalier_txn& own) {
-    if (check == nullptr) return set_interrupt_check(own.transaction, {});
-    return set_interrupt_check(own.transaction, [=] { return from_callback(check(context)); });
+    return set_interrupt_check(own.transaction, read_interrupt_check(check, context));
   });
 }
 

@@ -2,8 +2,6 @@
 // their results, must be called within a statement. The plan must outlive the source.
 #pragma once
 
-#include <chrono>
-
 #include "engine/arrow/record_batch.h"
 #include "engine/arrow/scan_plan.h"
 #include "engine/transaction/transaction_impl.h"
@@ -28,24 +26,5 @@ class BatchSource {
 /// Gives the rows in the order of the plan's `order_by`.
 [[nodiscard]] Result<std::unique_ptr<BatchSource>> sort_batches(TransactionImpl& txn,
                                                                 const ScanPlan& plan);
-
-/// Calls the plan's check_cancelled() the first time, and then at intervals. It may be costly, as
-/// when it takes the lock of an interpreter.
-class CancelCheck {
- public:
-  explicit CancelCheck(const ScanPlan& plan) : check_(plan.options.check_cancelled) {}
-
-  [[nodiscard]] Status operator()() {
-    if (!check_ || Clock::now() < due_) return {};
-    Status status = check_();
-    due_ = Clock::now() + std::chrono::milliseconds(20);
-    return status;
-  }
-
- private:
-  using Clock = std::chrono::steady_clock;
-  const std::function<Status()>& check_;
-  Clock::time_point due_{};
-};
 
 }  // namespace espalier::engine::arrow

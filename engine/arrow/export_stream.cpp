@@ -119,6 +119,7 @@ class ExportStream {
     if (::getpid() != process_) return closed_to_children();
     const std::scoped_lock turn(plan_.options.transaction_mutex);
     return txn_->read([this]() -> Result<std::optional<RecordBatch>> {
+      TRY(txn_->check_interrupt());
       TRY(txn_->require_unchanged(*plan_.table));
       return source_->next();
     });

@@ -52,11 +52,9 @@ class ScanBatches final : public BatchSource {
   Status open() { return pages_.open(plan_.options.scan.rows); }
 
   Result<std::optional<RecordBatch>> next() override {
-    CancelCheck check_cancelled(plan_);
-    TRY(check_cancelled());
     if (pages_.is_stale()) TRY(restart());
     if (parts_.empty() || !parts_.front().batch) {
-      TRY(find_parts(check_cancelled));
+      TRY(find_parts());
       if (parts_.empty()) return std::nullopt;
       TRY(build_batches());
       round_parts_ = std::min(2 * round_parts_, most_parts_);
@@ -80,7 +78,7 @@ class ScanBatches final : public BatchSource {
     return pages_.restart(next_id_);
   }
 
-  Status find_parts(CancelCheck& check_cancelled) {
+  Status find_parts() {
     // Aiming a little low leaves a remainder less often.
     const std::size_t aim = plan_.options.batch_bytes - (plan_.options.batch_bytes / 16);
     const std::size_t part_rows = std::clamp<std::size_t>(
@@ -88,7 +86,7 @@ class ScanBatches final : public BatchSource {
     while (parts_.size() < round_parts_) {
       Part part;
       for (std::size_t room = part_rows; room > 0 && part.slices.size() < max_part_pages;) {
-        if (rows_to_find_ == 0 || !TRY(find_rows(check_cancelled))) break;
+        if (rows_to_find_ == 0 || !TRY(find_rows())) break;
         const std::size_t count = std::min({room, rows_to_find_, undealt_.rows.size()});
         if (count < undealt_.rows.size()) TRY(prepare_to_share(*undealt_.rows.page));
         part.slices.push_back(undealt_);
@@ -104,12 +102,11 @@ class ScanBatches final : public BatchSource {
   }
 
   /// Makes sure that undealt_ has rows. Returns false at the end of the scan.
-  Result<bool> find_rows(CancelCheck& check_cancelled) {
+  Result<bool> find_rows() {
     if (undealt_.rows.size() > 0) return true;
     const auto found = std::make_shared<FoundRows>();
     while (found->offsets.empty()) {
       if (pages_.at_end()) return false;
-      TRY(check_cancelled());
       TRY(pages_.advance(*found));
     }
     undealt_ = {found, found->selection()};

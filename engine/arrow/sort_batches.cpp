@@ -17,9 +17,7 @@ class SortBatches final : public BatchSource {
       : txn_(txn), plan_(plan), rows_(rows), room_in_memory_(plan.options.memory_bytes / 4) {}
 
   Result<std::optional<RecordBatch>> next() override {
-    CancelCheck check_cancelled(plan_);
-    TRY(check_cancelled());
-    if (!std::exchange(is_sorted_, true)) TRY(sort(check_cancelled));
+    if (!std::exchange(is_sorted_, true)) TRY(sort());
     if (queue_.empty()) return std::nullopt;
     Queued queued = std::move(queue_.front());
     queue_.pop_front();
@@ -50,16 +48,16 @@ class SortBatches final : public BatchSource {
     return options;
   }
 
-  Status sort(CancelCheck& check_cancelled) {
+  Status sort() {
     BatchBuilder builder(plan_, 0);
     const auto add_row = [&](std::span<const Value> row) -> Status {
       while (!TRY(builder.add(row, static_cast<RowId>(row.back().number())))) {
         TRY(enqueue(TRY(builder.finish())));
-        TRY(check_cancelled());
+        TRY(txn_.check_interrupt());
       }
       return {};
     };
-    TRY(sort_rows(txn_, plan_.table, sort_options(), add_row, {true, std::ref(check_cancelled)}));
+    TRY(sort_rows(txn_, plan_.table, sort_options(), add_row, {.with_ids = true}));
     return builder.rows() == 0 ? Status() : enqueue(TRY(builder.finish()));
   }
 

@@ -195,7 +195,6 @@ class Sorting {
   }
 
   Status add_page(std::size_t number, FoundRows& found) {
-    if (number == 0 && extras_.check_cancelled) TRY(extras_.check_cancelled());
     std::unique_ptr<Worker>& worker = workers_[number];
     if (!worker) {
       worker = std::make_unique<Worker>(Worker{CellReader(*query_.table, column_, *query_.kernels),

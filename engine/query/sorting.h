@@ -9,8 +9,6 @@ namespace espalier::engine {
 /// What the library's own callers can ask of a sort, beyond SortOptions.
 struct SortExtras {
   bool with_ids = false;  ///< Whether each row ends with its id, as an int64.
-  /// If set, it is called on the caller's thread between pages. Its error ends the sort.
-  std::function<Status()> check_cancelled{};
 };
 
 /// Implements Table::for_each_sorted(). It must be called within a statement.

@@ -83,10 +83,6 @@ struct ArrowScanOptions {
   std::size_t batch_rows = std::size_t{1} << 17;
   std::size_t batch_bytes = std::size_t{8} << 20;
 
-  /// If set, it is called often while a batch is being made, on the thread that asked for the
-  /// batch. An error that it returns becomes the stream's error. It must not use the transaction,
-  /// and it may be destroyed on any thread that pulls or releases the stream.
-  std::function<Status()> check_cancelled{};
   /// If set, get_next() holds this mutex while it uses the transaction. Other threads may then use
   /// or end the transaction at any time, provided that they hold it too. Nothing else locks it:
   /// neither scan_to_arrow() itself nor the stream's other callbacks.
@@ -104,7 +100,8 @@ struct ArrowScanOptions {
                                                                         std::string_view table);
 
 /// Opens a scan as an Arrow stream. Bad options are reported here, and not by the stream. It sees
-/// what a Scan opened now would see.
+/// what a Scan opened now would see. To be able to cancel it, call set_interrupt_check() on the
+/// transaction first.
 ///
 /// Any thread may call the stream, one call at a time. Its get_next() is a use of the transaction,
 /// so see ArrowScanOptions::transaction_mutex if other threads use that. Once the transaction has

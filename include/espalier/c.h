@@ -916,9 +916,6 @@ typedef struct espalier_arrow_options {
   espalier_bytes time_zone;  ///< Otherwise their label: by default "UTC".
   uint64_t batch_rows;       ///< The most rows in a batch: by default 131,072.
   uint64_t batch_bytes;      ///< About the most bytes: by default 8 MiB, and up to 1 GiB.
-  /// If this is set, the stream's get_next() calls it now and then, and fails if it gives an error.
-  espalier_status (*check_cancelled)(void* context);
-  void* context;  ///< It must last until the stream is released.
 } espalier_arrow_options;
 
 /// Gives the schema that a scan with these options would have, without reading any row.
@@ -935,9 +932,10 @@ espalier_status espalier_arrow_scan(espalier_txn* txn, espalier_bytes table,
                                     const espalier_arrow_options* options,
                                     struct ArrowArrayStream* stream);
 /// The same in a SNAPSHOT transaction of its own, which ends when the stream ends, fails or is
-/// released.
+/// released. `optional_check` and `context` are as for espalier_txn_set_interrupt_check().
 espalier_status espalier_arrow_scan_snapshot(espalier_db* db, espalier_bytes table,
                                              const espalier_arrow_options* options,
+                                             espalier_interrupt_check optional_check, void* context,
                                              struct ArrowArrayStream* stream);
 /// Gives the error with which a stream from those two has failed. Gives OK for any other stream.
 espalier_status espalier_arrow_stream_status(const struct ArrowArrayStream* stream);

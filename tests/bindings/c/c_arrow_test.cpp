@@ -91,13 +91,22 @@ TEST_F(CArrow, AFailedAppendReleasesItsStreamAndLeavesNothing) {
 TEST_F(CArrow, ASnapshotStreamHasItsOwnTransaction) {
   ok(espalier_txn_commit(txn_));
   options_.invalid_utf8 = ESPALIER_INVALID_UTF8_REPLACE;
-  ok(espalier_arrow_scan_snapshot(db_, str("table"), &options_, &stream_));
+  ok(espalier_arrow_scan_snapshot(db_, str("table"), &options_, nullptr, nullptr, &stream_));
   ok(begin());
   ok(espalier_table_erase(txn_, table_, 1));
   ok(espalier_txn_commit(txn_));
   EXPECT_EQ(espalier_db_close(db_), ESPALIER_BUSY);
   EXPECT_EQ(first_column().size(), 10);
   EXPECT_EQ(espalier_db_close(db_), ESPALIER_OK);
+}
+
+espalier_status give_up(void* /*context*/) { return ESPALIER_BUSY; }
+
+TEST_F(CArrow, ASnapshotStreamCanBeCancelled) {
+  ok(espalier_txn_commit(txn_));
+  ok(espalier_arrow_scan_snapshot(db_, str("table"), &options_, give_up, nullptr, &stream_));
+  EXPECT_TRUE(first_column().empty());
+  EXPECT_EQ(espalier_arrow_stream_status(&stream_), ESPALIER_BUSY);
 }
 
 TEST_F(CArrow, RefusesBadArgumentsAndCanBeCancelled) {
@@ -109,7 +118,7 @@ TEST_F(CArrow, RefusesBadArgumentsAndCanBeCancelled) {
   EXPECT_EQ(espalier_arrow_scan(txn_, str("table"), &options_, &stream_),
             ESPALIER_INVALID_ARGUMENT);
   options_.invalid_utf8 = ESPALIER_INVALID_UTF8_BINARY;
-  options_.check_cancelled = [](void*) -> espalier_status { return ESPALIER_BUSY; };
+  ok(espalier_txn_set_interrupt_check(txn_, give_up, nullptr));
   ok(espalier_arrow_scan(txn_, str("table"), &options_, &stream_));
   EXPECT_TRUE(first_column().empty());
   EXPECT_EQ(espalier_arrow_stream_status(&stream_), ESPALIER_BUSY);

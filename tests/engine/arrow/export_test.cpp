@@ -1,4 +1,5 @@
 #include <espalier/arrow_memory.h>
+#include <espalier/interrupt.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -360,14 +361,31 @@ TEST(ArrowExport, CanBeCancelled) {
   TestDatabase db;
   Transaction txn = db.no_wait();
   fill_counting(txn, 10);
+  Status verdict;
+  must(set_interrupt_check(txn, [&] { return verdict; }));
   for (const char* order_by : {"", "n"}) {
-    Status verdict;
-    StreamReader reader(
-        txn, {.order_by = order_by, .batch_rows = 2, .check_cancelled = [&] { return verdict; }});
+    verdict = {};
+    StreamReader reader(txn, {.order_by = order_by, .batch_rows = 2});
     EXPECT_OK(reader.next());
     verdict = fail(ErrorCode::busy, "interrupted");
     EXPECT_ERROR(reader.next(), ErrorCode::busy, "interrupted");
     EXPECT_OK(txn.status());
+  }
+}
+
+TEST(ArrowExport, CanBeCancelledWithinABatch) {
+  TestDatabase db;
+  Transaction txn = db.no_wait();
+  fill_counting(txn, 20'000);
+  int checks = 0;
+  must(set_interrupt_check(txn, [&]() -> Status {
+    if (++checks > 2) return fail(ErrorCode::busy, "interrupted");
+    return {};
+  }));
+  for (const char* order_by : {"", "n"}) {
+    StreamReader reader(txn, {.scan = {.execution = {.threads = 1}}, .order_by = order_by});
+    checks = 0;
+    EXPECT_ERROR(reader.next(), ErrorCode::busy, "interrupted");
   }
 }
 

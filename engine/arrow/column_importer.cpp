@@ -94,7 +94,10 @@ bool ColumnImporter::copy(const InputRows& rows) {
   const std::optional<InputArray> values =
       InputArray::checked(rows.batch.raw().children[*child_], type);
   const std::int64_t first = rows.batch.raw().offset + rows.first;
-  if (!values || static_cast<std::int64_t>(rows.count) > values->length() - first) return false;
+  if (!values || values->raw().dictionary != nullptr ||
+      static_cast<std::int64_t>(rows.count) > values->length() - first) {
+    return false;
+  }
   nulls_.resize(rows.count);
   values->mark_nulls(first, nulls_);
   if (type.kind != ValueType::Kind::bytes_with_offsets) {
@@ -139,6 +142,10 @@ Result<InputArray> ColumnImporter::locate(const InputRows& rows) {
     array =
         TRY(encoding.kind == Encoding::Kind::dictionary ? follow_indices(array, encoding.integers)
                                                         : follow_runs(array, encoding.integers));
+  }
+  // Indices have the same buffers as numbers, and would be stored in place of their values.
+  if (array != nullptr && array->dictionary != nullptr) {
+    return malformed("it has a dictionary, but its type has none");
   }
   return enter(InputArray::checked(array, field_.values));
 }

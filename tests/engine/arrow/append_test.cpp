@@ -315,6 +315,9 @@ TEST_F(ArrowAppend, RefusesMalformedArrays) {
   EXPECT_ERROR(append(txn, {batch_of({two}).sliced(1, 2)}), ErrorCode::invalid_argument, "row 1");
   EXPECT_ERROR(append(txn, {batch_of({two}), batch_of({two, two})}), ErrorCode::invalid_argument,
                "after 2 rows");
+  const TestArray indices = with_dictionary(array_of("l", Int64s{1, 0}), two);
+  EXPECT_ERROR(append(txn, {batch_of({two}), batch_of({indices})}), ErrorCode::invalid_argument,
+               "has a dictionary");
   EXPECT_ERROR(append(txn, {two}), ErrorCode::invalid_argument, "struct of columns");
   ArrowArrayStream released{};
   EXPECT_ERROR(append_from_arrow(txn, "t", released), ErrorCode::invalid_argument, "released");

@@ -22,8 +22,7 @@ namespace {
 //   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
 //                                                  first and last of the tail's rows and rejects,
 //                                                  format, hash of the options, continuations,
-//                                                  waypoints
-//   table, "year", first line                   -> nothing
+//                                                  waypoints, whether it keeps a given year
 //   "", "followed", table, hash of a path       -> when its newest rotation that is left out was
 //                                                  written
 
@@ -167,7 +166,8 @@ Result<std::vector<Mark>> ImportHistory::marks_under(Transaction& txn, const Key
                      .tail_rejects = range_at(value, 5),
                      .format = std::string(value[7].bytes()),
                      .options = number_at(value, 8),
-                     .continuations = number_at(value, 9)});
+                     .continuations = number_at(value, 9),
+                     .keeps_given_year = number_at(value, 11) != 0});
     if (!value[10].is_null()) found.back().waypoints = value[10].bytes();
   }
   return found;
@@ -190,7 +190,10 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
   }
   value.push_back(mark.format).push_back(number(mark.options));
   if (mark.continuations > 0 || mark.waypoints) value.push_back(number(mark.continuations));
-  if (mark.waypoints) value.push_back(Value::from_bytes(Type::blob, *mark.waypoints));
+  if (mark.waypoints) {
+    value.push_back(Value::from_bytes(Type::blob, *mark.waypoints));
+    if (mark.keeps_given_year) value.push_back(number(1));
+  }
   TRY(tree_.put(txn, key_of(table_, mark), value));
   if (!may_have_local_dates(mark)) return {};
   return give_rule_grace(txn, table_, &RetentionRule::zoneless,
@@ -251,14 +254,6 @@ Status ImportHistory::set_has_dates(Transaction& txn, std::string_view column) c
   TRY(tree_.put(txn, Key{table_, "dates", column}, ""));
   return give_rule_grace(txn, table_, &RetentionRule::has_dates,
                          [&](const Column& by) { return by.name == column; });
-}
-
-Result<bool> ImportHistory::keeps_given_year(Transaction& txn, std::uint64_t first_line) const {
-  return TRY(tree_.get(txn, Key{table_, "year", number(first_line)})).has_value();
-}
-
-Status ImportHistory::set_keeps_given_year(Transaction& txn, std::uint64_t first_line) const {
-  return tree_.put(txn, Key{table_, "year", number(first_line)}, "");
 }
 
 Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,

@@ -51,6 +51,8 @@ struct Mark {
   std::optional<std::string> waypoints{};
   /// How many imports have read on from here. A follower sees by it that it has been overtaken.
   std::uint64_t continuations = 0;
+  /// Whether a follower has found the text, or a start of it, to be older than its --year.
+  bool keeps_given_year = false;
 };
 
 /// One table's part of the history. Like Tree, it is only a handle, and may be copied freely.
@@ -95,10 +97,6 @@ class ImportHistory {
   /// Whether a timestamp column has had dates with no time of day. A retention rule is told too.
   [[nodiscard]] Result<bool> has_dates(Transaction& txn, std::string_view column) const;
   [[nodiscard]] Status set_has_dates(Transaction& txn, std::string_view column) const;
-
-  /// Whether a follower has found the source with this first line to be older than its --year.
-  [[nodiscard]] Result<bool> keeps_given_year(Transaction& txn, std::uint64_t first_line) const;
-  [[nodiscard]] Status set_keeps_given_year(Transaction& txn, std::uint64_t first_line) const;
 
   /// Call this before making a table of rejects. If there is none, it removes the row ids of any
   /// that was dropped from the marks, since the new one will give the same ids to other rows.

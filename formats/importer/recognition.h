@@ -21,6 +21,7 @@ struct Recognition {
   std::string around_mark{};
   /// The mark is this very file's, from a follower that has held it open. The next one replaces it.
   bool owns_mark = false;
+  bool keeps_given_year = false;  ///< It is passed on to the source's next mark.
 };
 
 /// `start` is the start of a source's text.

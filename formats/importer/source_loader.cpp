@@ -55,6 +55,7 @@ SourceLoader::SourceLoader(const Parts& parts, const Format& format, const Recog
   mark_.format = format.kind->name;
   mark_.options = hash_of_reading_options(parts.options);
   mark_.continuations = 0;
+  if (recognition.keeps_given_year) mark_.keeps_given_year = true;
   if (parts.is_followed && !mark_.waypoints) mark_.waypoints.emplace();
   counts_.known = mark_.resume.lines;
   counts_.skipped = format.preamble_lines - std::min(format.preamble_lines, counts_.known);

@@ -114,10 +114,7 @@ Status SourceReader::prepare(Transaction& txn, const ImportHistory& history, For
         "it is new");
   }
   TRY(reconcile_formats(txn, history, format, recognition));
-  if (format.kind->lossless) {
-    const TimeOptions times = TRY(time_options(txn, history, recognition));
-    TRY(prepare_text_log(times, format, recognition));
-  }
+  if (format.kind->lossless) TRY(prepare_text_log(format, recognition));
   if (!format.kind->lossless) format.nulls = options_.typing.nulls;
   for (const std::string& message : format.notes) notify_(message);
   return {};
@@ -165,23 +162,20 @@ Status SourceReader::drop_table_of_tail(Transaction& txn, const ImportHistory& h
 }
 
 /// A file that was last written before a follower was given a year has that year whatever its dates
-/// are, and goes on having it when it grows.
-Result<TimeOptions> SourceReader::time_options(Transaction& txn, const ImportHistory& history,
-                                               const Recognition& recognition) const {
+/// are, and goes on having it when it grows. Its marks remember that, and not its first line, which
+/// the logs of later years may share.
+TimeOptions SourceReader::time_options(const LogStyle& style, Recognition& recognition) const {
   TimeOptions times = options_.format.times;
   if (!times.year_given_at) return times;
-  const std::uint64_t first_line = recognition.fingerprint.first_line;
-  if (!TRY(history.keeps_given_year(txn, first_line))) {
-    if (time_of_writing(file_) > *times.year_given_at) return times;
-    TRY(history.set_keeps_given_year(txn, first_line));
-  }
-  times.year_given_at.reset();
+  recognition.keeps_given_year = (recognition.mark && recognition.mark->keeps_given_year) ||
+                                 (style.yearless && time_of_writing(file_) <= *times.year_given_at);
+  if (recognition.keeps_given_year) times.year_given_at.reset();
   return times;
 }
 
-Status SourceReader::prepare_text_log(const TimeOptions& times, Format& format,
-                                      Recognition& recognition) const {
+Status SourceReader::prepare_text_log(Format& format, Recognition& recognition) const {
   LogStyle& style = format.log_style;
+  const TimeOptions times = time_options(style, recognition);
   TextWindow window = TRY(open_window());
   survey_calendar(window, format.newline, time_of_writing(file_),
                   source_.is_pipe() ? most_surveyed_of_pipe : UINT64_MAX, times, style);

@@ -52,10 +52,8 @@ class SourceReader {
                                          Format& format, Recognition& recognition);
   [[nodiscard]] Status drop_table_of_tail(Transaction& txn, const ImportHistory& history,
                                           Recognition& recognition) const;
-  [[nodiscard]] Result<TimeOptions> time_options(Transaction& txn, const ImportHistory& history,
-                                                 const Recognition& recognition) const;
-  [[nodiscard]] Status prepare_text_log(const TimeOptions& times, Format& format,
-                                        Recognition& recognition) const;
+  [[nodiscard]] TimeOptions time_options(const LogStyle& style, Recognition& recognition) const;
+  [[nodiscard]] Status prepare_text_log(Format& format, Recognition& recognition) const;
 
   const ImportOptions& options_;
   std::string file_;

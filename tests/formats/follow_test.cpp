@@ -345,9 +345,12 @@ TEST_F(Follow, AGivenYearHoldsOnlyForLogsThatBeganBeforeItWasGiven) {
     last_write_time(logs_ / name, file_clock::from_sys(sys_seconds(written + hours(11))));
     round();
   };
+  const std::string banner = "the server, version 7\n";  // So both logs have the same first line.
   options_.import.format.times.year = 2019;
   start();
+  append("old.log", banner);
   write("old.log", "Mar  3", today - days(1));
+  append("new.log", banner);
   write("new.log", "Mar  4", next_year / March / 4);
   start();
   write("old.log", "Mar  5", next_year / March / 5);

@@ -36,28 +36,34 @@ class Grouping {
         answer_({options.order_by, options.descending, options.keys.size()}, options.limit,
                 memory_ / 4, scratch_opener(txn)) {}
 
-  /// Adds all the rows while reading few of them, if it can. Returns whether it did.
+  /// Adds all the rows, by reference counts as far as those can stand in for reading. Returns
+  /// false, having added none, if the query or the table does not suit that.
   Result<bool> add_by_reference_counts(TransactionImpl& txn) {
     if (!std::ranges::all_of(options_.measures, counts_rows)) return false;
+    const std::unique_ptr<ValueCounts> counts =
+        TRY(ValueCounts::plan(txn, query_, options_, parallel_scan_.piece_pages()));
+    if (!counts) return false;
+    TRY(read(std::span(counts->odd().pieces), counts.get()));
     const auto add_value = [&](std::int64_t id, std::uint64_t rows) {
       common_.add_unread(id, rows);
       return common_.memory_bytes() <= memory_ / 2 ? Status() : spill_common_groups();
     };
-    std::optional<CountedLeaves> leaves =
-        TRY(count_by_references(txn, query_, options_, add_value));
-    if (!leaves) return false;
-    leaves_counted_ = leaves->plain;
-    TRY(read(std::span(leaves->odd)));
+    if (TRY(counts->visit_plain(add_value))) {
+      leaves_counted_ = counts->plain().leaves;
+    } else {
+      TRY(add(std::span(counts->plain().pieces)));
+    }
     return true;
   }
 
-  Status add(ScanRange rows) {
+  /// Takes what ParallelScan::read_all() does.
+  Status add(auto rows) {
     const GroupTable model = TRY(empty_table());
     const LeafCounter counter{
         [&](const btree::PageSummary& page) { return model.knows_group_of(page); },
         std::bind_front(&Grouping::add_unread_page, this)};
     if (std::ranges::all_of(options_.measures, counts_rows)) parallel_scan_.count_with(counter);
-    return read(rows);
+    return read(rows, nullptr);
   }
 
   Result<QueryReport> finish(const RowVisitor& visit) && {
@@ -70,11 +76,13 @@ class Grouping {
   }
 
  private:
-  /// Takes what ParallelScan::read_all() does.
-  Status read(auto rows) {
-    TRY(parallel_scan_.read_all(rows, [&](std::size_t worker, std::size_t, FoundRows& found) {
-      return add_page(worker, found.selection());
-    }));
+  /// The rows are also left out of `counts`, unless that is null.
+  Status read(auto rows, ValueCounts* counts) {
+    const auto visit = [&](std::size_t worker, std::size_t, FoundRows& found) -> Status {
+      TRY(add_page(worker, found.selection()));
+      return counts != nullptr ? counts->leave_out(found.selection()) : Status();
+    };
+    TRY(parallel_scan_.read_all(rows, visit));
     for (std::optional<GroupTable>& table : workers_tables_) {
       if (table) TRY(hand_in(table));
     }

@@ -21,81 +21,70 @@ std::optional<std::size_t> sole_key(const Definition& table, const GroupOptions&
   return *column;
 }
 
-struct LeafSurvey {
-  CountedLeaves leaves;
-  std::uint64_t plain_rows = 0;
-};
-
-/// Sorts the leaves into plain and odd. Returns nothing if too many are odd.
-Result<std::optional<LeafSurvey>> survey_leaves(btree::TreeRef table, std::size_t column) {
-  constexpr std::size_t leaves_at_once = 256;
-  constexpr std::size_t least_plain_for_each_odd = 4;  // The odd ones are read twice.
-  btree::LeafSummaries summaries(table);
-  LeafSurvey survey;
-  auto& [plain, odd] = survey.leaves;
-  for (RowRange left; left.first <= left.last;) {
-    for (const btree::ListedLeaf& leaf : TRY(summaries.next(left, nullptr, leaves_at_once))) {
-      if (leaf.summary && has_only_ids(leaf.summary->column(column))) {
-        ++plain;
-        survey.plain_rows += leaf.summary->live_rows;
-      } else {
-        odd.push_back({leaf.rows});
-      }
-    }
-    if (odd.size() >= leaves_at_once && odd.size() > plain) return std::nullopt;
+/// Extends the last piece if the leaf follows it. No piece gets more than `piece_pages` leaves.
+void add_leaf_to(LeafPieces& to, RowRange rows, std::size_t piece_pages) {
+  if (to.leaves++ % piece_pages != 0 && to.pieces.back().rows.last + 1 == rows.first) {
+    to.pieces.back().rows.last = rows.last;
+  } else {
+    to.pieces.push_back({rows});
   }
-  if (odd.size() * least_plain_for_each_odd > plain) return std::nullopt;
-  return survey;
-}
-
-/// Returns the references that the live rows of some leaves hold, as deltas that take them away.
-Result<std::vector<btree::RefCountDelta>> references_in(TransactionImpl& txn,
-                                                        const BoundQuery& query,
-                                                        btree::ColumnId column,
-                                                        std::vector<ScanRange> leaves) {
-  btree::RefCountDeltas references;
-  const auto add = [&](std::size_t, std::size_t, FoundRows& found) -> Status {
-    const Selection rows = found.selection();
-    TRY(rows.page->unpack_variables(column.column));
-    for (std::size_t start = 0, end = 1; start < rows.size(); start = end++) {
-      while (end < rows.size() && rows.offsets[end] == rows.offsets[end - 1] + 1) ++end;
-      references.add_rows(column.table, *rows.page, rows.first + rows.offsets[start], end - start,
-                          -1);
-    }
-    return {};
-  };
-  TRY(ParallelScan(txn, query).read_all(leaves, add));
-  return references.list(column);
 }
 
 }  // namespace
 
-Result<std::optional<CountedLeaves>> count_by_references(
-    TransactionImpl& txn, const BoundQuery& query, const GroupOptions& options,
-    const DictionaryTree::CountVisitor& visit) {
+Result<std::unique_ptr<ValueCounts>> ValueCounts::plan(TransactionImpl& txn,
+                                                       const BoundQuery& query,
+                                                       const GroupOptions& options,
+                                                       std::size_t piece_pages) {
   const std::optional<std::size_t> column = sole_key(query.table->definition, options);
-  if (!column || txn.engine().storage().log() != nullptr) return std::nullopt;
+  if (!column || txn.engine().storage().log() != nullptr) return nullptr;
   const DictionaryTree& dictionary = query.table->dictionaries[*column]->tree();
-  if (dictionary.members().size() > 1) return std::nullopt;
-  std::optional<LeafSurvey> survey =
-      TRY(survey_leaves(txn.tree(query.table->definition.root), *column));
-  if (!survey) return std::nullopt;
+  if (dictionary.members().size() > 1) return nullptr;
+  auto counts = std::make_unique<ValueCounts>(dictionary, txn.tree_store().ref_count_deltas());
+  if (!TRY(counts->survey(txn.tree(query.table->definition.root), piece_pages))) return nullptr;
+  return counts;
+}
 
-  std::vector<btree::RefCountDelta> deltas =
-      TRY(references_in(txn, query, dictionary.column(), survey->leaves.odd));
-  std::ranges::copy(txn.tree_store().ref_count_deltas().list(dictionary.column()),
-                    std::back_inserter(deltas));
+Result<bool> ValueCounts::survey(btree::TreeRef table, std::size_t piece_pages) {
+  constexpr std::size_t leaves_at_once = 256;
+  constexpr std::size_t least_plain_for_each_odd = 4;  // Threads take turns to leave those out.
+  const std::size_t column = dictionary_.column().column;
+  btree::LeafSummaries summaries(table);
+  for (RowRange left; left.first <= left.last;) {
+    for (const btree::ListedLeaf& leaf : TRY(summaries.next(left, nullptr, leaves_at_once))) {
+      const bool is_plain = leaf.summary && has_only_ids(leaf.summary->column(column));
+      add_leaf_to(is_plain ? plain_ : odd_, leaf.rows, piece_pages);
+      if (is_plain) plain_rows_ += leaf.summary->live_rows;
+    }
+    if (odd_.leaves >= leaves_at_once && odd_.leaves > plain_.leaves) return false;
+  }
+  return odd_.leaves * least_plain_for_each_odd <= plain_.leaves;
+}
+
+Status ValueCounts::leave_out(const Selection& rows) {
+  const btree::ColumnId column = dictionary_.column();
+  TRY(rows.page->unpack_variables(column.column));
+  for (std::size_t start = 0, end = 1; start < rows.size(); start = end++) {
+    while (end < rows.size() && rows.offsets[end] == rows.offsets[end - 1] + 1) ++end;
+    left_out_.add_rows(column.table, *rows.page, rows.first + rows.offsets[start], end - start, -1);
+  }
+  return {};
+}
+
+Result<bool> ValueCounts::visit_plain(const DictionaryTree::CountVisitor& visit) const {
+  std::vector<btree::RefCountDelta> deltas = left_out_.list(dictionary_.column());
+  std::ranges::copy(unflushed_.list(dictionary_.column()), std::back_inserter(deltas));
   std::ranges::sort(deltas, {}, &btree::RefCountDelta::id);
-  std::uint64_t left = survey->plain_rows;
+  std::uint64_t left = plain_rows_;
   bool has_others = false;
-  TRY(dictionary.for_each_count(deltas, [&](std::int64_t, std::uint64_t count) {
+  TRY(dictionary_.for_each_count(deltas, [&](std::int64_t, std::uint64_t count) {
     has_others = has_others || count > left;
     left -= count;
     return Status();
   }));
-  if (has_others || left != 0) return std::nullopt;
-  TRY(dictionary.for_each_count(deltas, visit));
-  return std::move(survey->leaves);
+  if (has_others || left != 0) return false;
+  TRY(dictionary_.for_each_count(deltas, visit));
+  return true;
 }
 
 }  // namespace espalier::engine

@@ -182,6 +182,10 @@ class ReferenceCounts : public testing::Test {
     options.memory_bytes = 1;
     const Answer spilled = must(table_.group(txn, options));
     EXPECT_EQ(spilled.rows, model_.group(options));
+    options.rows.last = model_.rows.rbegin()->first;  // A range of rows is always scanned.
+    const Answer scanned = must(table_.group(txn, options));
+    EXPECT_EQ(spilled.report.pages_read + spilled.report.pages_skipped,
+              scanned.report.pages_read + scanned.report.pages_skipped);
     return spilled.report.pages_read < spilled.report.pages_skipped / 4;
   }
 
@@ -238,6 +242,31 @@ TEST_F(ReferenceCounts, AreClearedOfWhatPagesWithOtherCellsHold) {
       insert(txn, n == 9000 ? Value() : Value(hosts[n * n % 7]));
   });
   must(db_->checkpoint());
+  EXPECT_TRUE(counts_right());
+
+  // A delete mark in an odd leaf spoils the counts only once that leaf has been added.
+  db_.commit([&](Transaction& txn) { must(table_.erase(txn, 5)); });
+  model_.rows.erase(5);
+  EXPECT_FALSE(counts_right());
+}
+
+TEST_F(ReferenceCounts, FollowAnAddedColumnAndATruncation) {
+  const auto fill = [&](Transaction& txn, const char* host) {
+    for (int n = 0; n < 3000; ++n) insert(txn, fmt::format("{} {}", host, n % 11));
+  };
+  db_.commit([&](Transaction& txn) { fill(txn, "gone"); });
+  db_.commit([&](Transaction& txn) {
+    must(txn.truncate("t"));
+    model_.rows.clear();
+    fill(txn, "kept");
+    must(table_.add_column(txn, {"later", Type::text, Storage::dictionary}));
+  });
+  EXPECT_TRUE(counts_right());
+
+  Transaction unfinished = db_.no_wait();
+  must(unfinished.truncate("t"));
+  must(table_.insert(unfinished, {"never committed", "", "x"}));
+  must(db_->sync());
   EXPECT_TRUE(counts_right());
 }
 

@@ -7,6 +7,7 @@
 #include "btree/maintenance/tree_verifier.h"
 #include "btree/page/page_codec.h"
 #include "btree/page/page_ops.h"
+#include "btree/tree/buffered_tree.h"
 #include "btree/tree/bulk_loader.h"
 #include "btree/tree/key_cursor.h"
 #include "btree/tree/split_merge.h"
@@ -352,6 +353,44 @@ TEST(StoredNodes, KeepKeysThatDifferOnlyInTheirLength) {
       ASSERT_EQ(node.entry(slot++).value, value);
     }
   }
+}
+
+/// Grants every lock, and calls a function whenever a put asks whether gaps are guarded.
+class GapWatcher final : public Locker {
+ public:
+  explicit GapWatcher(std::function<void()> on_question) : on_question_(std::move(on_question)) {}
+
+  [[nodiscard]] bool gaps_are_guarded() const override {
+    on_question_();
+    return false;
+  }
+  [[nodiscard]] const Snapshot* snapshot() const override { return nullptr; }
+  bool try_read(std::string_view, wal::Lsn) override { return true; }
+  bool try_read(RowRange, wal::Lsn) override { return true; }
+  bool try_append(RowRange) override { return true; }
+  [[nodiscard]] bool guards_gaps() const override { return false; }
+  bool try_guard_gap(Previous) override { return true; }
+  bool try_insert(Previous, std::string_view) override { return true; }
+  Status wait() override { return {}; }
+
+ private:
+  std::function<void()> on_question_;
+};
+
+// A put asks about gaps just after it has counted its arrival, so the question shows what a reader
+// on another thread would find at that moment.
+TEST_P(KeyTree, AKeyLeavesDeadRangesBeforeItsArrivalInAChangeBufferIsCounted) {
+  const TreeRef buffer = adopt(must(create_change_buffer(make_tree())));
+  const auto state = tree_store.change_buffers().open(buffer.root, "t");
+  DeadRanges dead(tree_store.garbage_list().dead_ranges(), buffer.root);
+  dead.add("a", "z");
+  bool was_counted = false;
+  GapWatcher watcher([&] {
+    was_counted = state->arrivals() > 0;
+    EXPECT_FALSE(was_counted && dead.far_end("key", Direction::forward));
+  });
+  EXPECT_TRUE(must(put_unless_guarded(buffer, {.locker = &watcher}, "key", "value")));
+  EXPECT_TRUE(was_counted);
 }
 
 TEST(Separators, AreTheShortestThatWork) {

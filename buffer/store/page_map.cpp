@@ -156,8 +156,10 @@ void PageMap::begin_checkpoint() {
 }
 
 std::vector<MappedImage> PageMap::checkpoint_part(std::uint32_t part) const {
-  std::vector<MappedImage> images(pages_per_part);
-  for (PageId id = part * pages_per_part; MappedImage & slot : images) {
+  const PageId first = part * pages_per_part;
+  std::vector<MappedImage> images(
+      std::min(pages_per_part, id_limit() - std::min(id_limit(), first)));
+  for (PageId id = first; MappedImage & slot : images) {
     const auto frozen = frozen_.find(id);
     slot = frozen == frozen_.end() ? MappedImage{extent(id), summary(id)} : frozen->second;
     ++id;

@@ -9,9 +9,11 @@ espalier_library(crashtest
     killed_runs.cpp
     model.cpp
     renamer.cpp
+    retention_round.cpp
     samples.cpp
     simulated_runs.cpp
     simulation.cpp
+    snapshot_reader.cpp
     table_statements.cpp
     tree_statements.cpp
     watchdog.cpp

@@ -29,7 +29,22 @@ struct Tally {
   std::uint64_t upgrades = 0;
   std::uint64_t stopped_upgrades = 0;
   std::uint64_t commits = 0;
-  std::uint64_t io_calls = 0;  ///< Counted only on a simulated disk.
+  /// Reads through a snapshot that were verified, and those of them that came after later commits.
+  std::uint64_t snapshot_reads = 0;
+  std::uint64_t snapshot_reads_after_commits = 0;
+  /// Rows that retention erased, and rows that it may have erased when a fault struck.
+  std::uint64_t rows_expired = 0;
+  std::uint64_t rows_in_doubt = 0;
+  /// Calls of apply_retention() that had rows to erase, and left none.
+  std::uint64_t complete_expiries = 0;
+  /// Values of columns with Storage::templates that were verified after a recovery.
+  std::uint64_t templated_values = 0;
+  /// Keys that arrived in a change buffer, and crashes that came while some were still there.
+  std::uint64_t buffered_puts = 0;
+  std::uint64_t crashes_with_buffered_puts = 0;
+  /// These two are counted only on a simulated disk.
+  std::uint64_t io_calls = 0;
+  std::uint64_t io_bytes = 0;
 
   friend bool operator==(const Tally&, const Tally&) = default;
 };

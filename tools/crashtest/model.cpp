@@ -21,13 +21,21 @@ std::optional<std::string> Model::find(std::string_view key) const {
 }
 
 Model::Items Model::items(std::string_view name) const {
-  const std::string prefix = item_key(name, "");
-  return {current_.lower_bound(prefix), current_.lower_bound(*KeyRange::prefix(prefix).to)};
+  return with_prefix(current_, item_key(name, ""));
 }
 
 Model::Items Model::rows(std::string_view table, RowRange range) const {
   return {current_.lower_bound(item_key(table, range.first)),
           current_.upper_bound(item_key(table, range.last))};
+}
+
+Contents Model::committed(std::string_view prefix) const {
+  const Items durable = with_prefix(durable_, prefix);
+  Contents contents(durable.begin(), durable.end());
+  for (const Edit& edit : std::views::join(unacknowledged_)) {
+    if (edit.key.starts_with(prefix)) assign(contents, edit.key, edit.after);
+  }
+  return contents;
 }
 
 void Model::set(Edits& edits, std::string key, std::optional<std::string> value) {
@@ -64,6 +72,10 @@ Result<std::uint64_t> Model::commits_in(const Contents& found) const {
     ++count;
     if (found == allowed) return count;
   }
+  for (const std::string& key : maybe_expired_) {
+    if (!found.contains(key)) allowed.erase(key);
+  }
+  if (found == allowed) return commits();
   return fail(ErrorCode::corrupt, "{}, with {} commits acknowledged and {} in doubt",
               exact.error().message(), acknowledged_, unacknowledged_.size());
 }
@@ -71,6 +83,8 @@ Result<std::uint64_t> Model::commits_in(const Contents& found) const {
 Status Model::recover(Contents found) {
   acknowledge(TRY(commits_in(found)));
   unacknowledged_.clear();
+  if (is_in_doubt()) durable_ = found;
+  maybe_expired_.clear();
   current_ = std::move(found);
   return {};
 }

@@ -5,6 +5,8 @@
 #include <cstring>
 #include <span>
 
+#include "tools/crashtest/contents.h"
+
 namespace espalier::crashtest {
 namespace {
 
@@ -38,7 +40,8 @@ Samples::Samples(Dice& dice)
       word_limit_(dice.pick<std::size_t>({12, 60, 900})),
       batch_limit_(std::min(dice.pick<std::size_t>({8, 32, 256}),
                             batch_bytes / (key_padding_ + value_limit_ + (4 * word_limit_)))),
-      writes_messages_(dice.one_in(2)) {}
+      writes_messages_(dice.one_in(2)),
+      starts_with_time_(dice.one_in(3)) {}
 
 std::string Samples::key() {
   // Adjacent keys differ only at the end, which makes separators long. Only eight share a prefix,
@@ -64,10 +67,12 @@ Storage Samples::storage(Type type, std::uint32_t format) {
   return dice_.pick({Storage::automatic, Storage::dictionary, Storage::in_row});
 }
 
-Column Samples::column(std::string name, std::uint32_t format) {
+Column Samples::column(std::size_t position, std::uint32_t format) {
   using enum Type;
-  const Type type = dice_.pick({text, text, text, blob, int64, int64, float64, timestamp});
-  return {std::move(name), type, storage(type, format)};
+  const Type type = position == 0 && starts_with_time_
+                        ? timestamp
+                        : dice_.pick({text, text, text, blob, int64, int64, float64, timestamp});
+  return {column_name(position), type, storage(type, format)};
 }
 
 std::string Samples::cell_text() {
@@ -82,6 +87,19 @@ std::string Samples::cell_text() {
                      text.substr(0, 12), static_cast<double>(dice_.below(9000)) / 7, shape);
 }
 
+RetentionRule Samples::rule(std::string column) {
+  return {.age = std::chrono::hours(1 + dice_.below(8)),
+          .time_column = std::move(column),
+          .zoneless = dice_.one_in(4),
+          .suspended = dice_.one_in(8),
+          .has_dates = dice_.one_in(6)};
+}
+
+Timestamp Samples::time_near_now() {
+  const std::chrono::hours age(dice_.skewed(64));
+  return now_ - age + std::chrono::microseconds(dice_.pick({-1, 0, 1}));
+}
+
 Row Samples::row(const Schema& schema) {
   Row row;
   for (const Column& column : schema.columns) {
@@ -90,6 +108,8 @@ Row Samples::row(const Schema& schema) {
     } else if (holds_bytes(column.type)) {
       const std::string text = cell_text();
       row.push_back(Value::from_bytes(column.type, text));
+    } else if (column.type == Type::timestamp && !dice_.one_in(4)) {
+      row.push_back(time_near_now());
     } else {
       // Use numbers of every width, so that an update can widen a packed column and split its page.
       const auto number = static_cast<std::int64_t>(dice_.skewed(std::uint64_t{1} << 50));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <espalier/retention.h>
 #include <espalier/schema.h>
 
 #include <string>
@@ -22,12 +23,21 @@ class Samples {
   [[nodiscard]] std::string value();
   /// These choose among the storages that a file of this format can hold.
   [[nodiscard]] Storage storage(Type type, std::uint32_t format);
-  [[nodiscard]] Column column(std::string name, std::uint32_t format);
+  [[nodiscard]] Column column(std::size_t position, std::uint32_t format);
   [[nodiscard]] Row row(const Schema& schema);
   /// The number of keys or rows for one statement, which is at least one.
   [[nodiscard]] std::size_t batch_size() { return 1 + dice_.skewed(batch_limit_); }
 
+  /// A rule for this column, under which some of the timestamps in row() are due.
+  [[nodiscard]] RetentionRule rule(std::string column);
+
+  /// The database's clock. It moves in whole hours, so that rows fall on both sides of a cutoff by
+  /// a microsecond.
+  [[nodiscard]] Timestamp now() const { return now_; }
+  void pass_an_hour() { now_ += std::chrono::hours(1); }
+
  private:
+  [[nodiscard]] Timestamp time_near_now();
   [[nodiscard]] std::string cell_text();
 
   Dice& dice_;
@@ -39,6 +49,8 @@ class Samples {
   std::size_t word_limit_;
   std::size_t batch_limit_;
   bool writes_messages_;
+  bool starts_with_time_;  // The first column of every table is a timestamp, as in a log.
+  Timestamp now_{std::chrono::hours(72)};
 };
 
 }  // namespace espalier::crashtest

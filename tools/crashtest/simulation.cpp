@@ -38,6 +38,7 @@ Simulation::~Simulation() {
   tally_.commits += model_.commits();
   tally_.renames += renamer_.renames();
   tally_.io_calls += disk_->calls();
+  tally_.io_bytes += disk_->bytes_read() + disk_->bytes_written();
   disk_->kill_process();
 }
 
@@ -95,6 +96,7 @@ Result<Database> Simulation::open_database(const std::filesystem::path& path, Op
   };
   engine::Environment environment{disk_, false, log_segment_blocks_, {}, intrude};
   environment.new_file_format = least_format_;
+  environment.clock = [this] { return samples_.now(); };
   return Handles::open(std::move(environment), path, options);
 }
 
@@ -135,7 +137,9 @@ Status Simulation::verify() {
     if (format < least_format_ || format > greatest_format_) {
       return fail(ErrorCode::corrupt, "the file's format version has become {}", format);
     }
-    TRY(model_.recover(TRY(read_contents(*database_))));
+    Contents found = TRY(read_contents(*database_));
+    tally_.templated_values += TRY(count_templated(*database_, found));
+    TRY(model_.recover(std::move(found)));
     TRY(renamer_.require_no_stale_logs());
     if (dice_.one_in(3)) TRY(during("in another database", renamer_.check_neighbour()));
     return require_sound(*database_);
@@ -179,7 +183,7 @@ bool Simulation::running() const {
 }
 
 Status Simulation::work(std::uint64_t steps, std::optional<Fault> crash) {
-  workload_.emplace(dice_, samples_, model_, *disk_, *database_);
+  workload_.emplace(dice_, samples_, model_, *disk_, *database_, tally_);
   if (room_is_limited_ || (injection_ && injection_->fault == Fault::disk_full))
     workload_->forbid_intrusions();
   for (; steps > 0 && running(); --steps) {
@@ -208,7 +212,7 @@ Status Simulation::work_on_full_disk(std::uint64_t room, std::uint64_t steps,
   // A fault during the opening may have kept the reserve from being set aside.
   TRY(Handles::engine(*database_).storage().reserve().prepare());
   limit_room(room);
-  workload_.emplace(dice_, samples_, model_, *disk_, *database_);
+  workload_.emplace(dice_, samples_, model_, *disk_, *database_, tally_);
   workload_->forbid_intrusions();
   for (; steps > 0; --steps) {
     watchdog_.note_progress();

@@ -7,6 +7,7 @@
 
 #include "tools/crashtest/crashtest.h"
 #include "tools/crashtest/model.h"
+#include "tools/crashtest/processor_pin.h"
 #include "tools/crashtest/renamer.h"
 #include "tools/crashtest/samples.h"
 #include "tools/crashtest/simulated_disk.h"
@@ -75,6 +76,7 @@ class Simulation {
   /// Restarts the disk if it has crashed, and heals it.
   void end_life();
 
+  ProcessorPin pin_;
   Tally& tally_;
   Dice dice_;
   Samples samples_{dice_};

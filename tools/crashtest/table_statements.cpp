@@ -14,6 +14,9 @@ struct Target {
   Table table;
   Schema schema;
   std::vector<SharedDictionary> shared;
+  std::optional<RetentionRule> rule{};
+
+  [[nodiscard]] std::string definition() const { return describe(schema, shared, rule); }
 };
 
 /// Owns the arrays that a ColumnView points to. The bytes of strings stay in the rows.
@@ -103,7 +106,7 @@ std::uint32_t format_of(const Statement& s) {
 }
 
 Column new_column(const Statement& s, const Schema& schema) {
-  return s.samples.column(fmt::format("c{}", schema.columns.size()), format_of(s));
+  return s.samples.column(schema.columns.size(), format_of(s));
 }
 
 Status add_column(const Statement& s, Target& target) {
@@ -114,6 +117,7 @@ Status add_column(const Statement& s, Target& target) {
 
 Status alter_column(const Statement& s, Target& target) {
   Column& column = target.schema.columns[s.dice.below(target.schema.columns.size())];
+  if (target.rule && target.rule->time_column == column.name) return {};  // It keeps its type.
   column.type = Type::text;
   column.storage = s.samples.storage(column.type, format_of(s));
   if (column.storage == Storage::in_row) {
@@ -149,6 +153,22 @@ Status create_or_drop_index(const Statement& s, Target& target) {
   return target.table.create_index(s.txn, index);
 }
 
+/// Gives the table a rule on one of its timestamp columns, or sometimes removes its rule.
+Status set_retention(const Statement& s, Target& target) {
+  std::vector<Column> times = target.schema.columns;
+  std::erase_if(times, [](const Column& column) { return column.type != Type::timestamp; });
+  if (times.empty() || format_of(s) < 2) return {};
+  std::optional<RetentionRule> rule;
+  if (!s.dice.one_in(6)) rule = s.samples.rule(times[s.dice.below(times.size())].name);
+  TRY(target.table.set_retention(s.txn, rule));
+  if (rule && target.rule && rule->time_column == target.rule->time_column) {
+    rule->zoneless |= target.rule->zoneless;
+    rule->has_dates |= target.rule->has_dates;
+  }
+  target.rule = rule;
+  return {};
+}
+
 Status create(const Statement& s) {
   Schema schema;
   for (std::uint64_t left = 1 + s.dice.below(4); left > 0; --left) {
@@ -156,9 +176,11 @@ Status create(const Statement& s) {
   }
   Target target{TRY(s.txn.create_table(s.name, schema.columns)), schema, {}};
   s.model.set(s.edits, s.name, describe(schema));
-  if (s.dice.one_in(2)) return {};
-  TRY(share_dictionary(s, target));
-  s.model.set(s.edits, s.name, describe(schema, target.shared));
+  for (const auto change : {share_dictionary, set_retention}) {
+    if (s.dice.one_in(2)) continue;
+    TRY(change(s, target));
+    s.model.set(s.edits, s.name, target.definition());
+  }
   return {};
 }
 
@@ -169,16 +191,16 @@ Status run_on_table(const Statement& s) {
   const Table table = TRY(s.txn.open_table(s.name));
   Target target{table, TRY(table.schema(s.txn)), {}};
   target.shared = TRY(table.shared_dictionaries(s.txn));
-  TRY(require_agreement(s, describe(target.schema, target.shared) == s.model.find(s.name),
-                        "schema"));
+  target.rule = TRY(table.retention(s.txn));
+  TRY(require_agreement(s, target.definition() == s.model.find(s.name), "schema"));
   if (s.dice.one_in(40)) return drop_or_truncate(s);
   if (!s.dice.one_in(8)) {
     return s.dice.pick({insert, insert_batch, insert_batch, update, update, erase, erase, get})(
         s, target);
   }
-  TRY(s.dice.pick({add_column, alter_column, share_dictionary, create_or_drop_index,
+  TRY(s.dice.pick({add_column, alter_column, share_dictionary, set_retention, create_or_drop_index,
                    create_or_drop_index})(s, target));
-  s.model.set(s.edits, s.name, describe(target.schema, target.shared));
+  s.model.set(s.edits, s.name, target.definition());
   return {};
 }
 

@@ -1,15 +1,22 @@
 #include "tools/crashtest/workload.h"
 
+#include <algorithm>
 #include <thread>
 
 #include "engine/api/handles.h"
 #include "engine/transaction/buffer_drain.h"
+#include "tools/crashtest/retention_round.h"
 #include "tools/crashtest/statements.h"
 
 namespace espalier::crashtest {
 namespace {
 
 constexpr std::string_view cancelled = "cancelled";
+constexpr std::uint64_t names_of_each_kind = 4;
+
+std::string pick_name(Dice& dice, bool of_tree) {
+  return fmt::format("{}{}", of_tree ? "tree" : "table", dice.skewed(names_of_each_kind));
+}
 
 /// Errors that the random workload is expected to provoke. The failed statement changes nothing.
 bool is_refusal(ErrorCode code) {
@@ -24,14 +31,16 @@ Status without_result(const Result<bool>& result) {
 }  // namespace
 
 Workload::Workload(Dice& dice, Samples& samples, Model& model, SimulatedDisk& disk,
-                   Database& database)
+                   Database& database, Tally& tally)
     : dice_(dice),
       samples_(samples),
       model_(model),
       disk_(disk),
       database_(database),
+      tally_(tally),
       engine_(engine::Handles::engine(database)),
       seats_(1 + dice.below(4)),
+      starves_snapshots_(dice.one_in(8)),
       steps_per_transaction_(dice.pick<std::uint64_t>({2, 4, 10})),
       faults_before_(disk.faults_struck()) {
   disk_.set_hook([this](Call call, const std::filesystem::path& path) {
@@ -42,14 +51,24 @@ Workload::Workload(Dice& dice, Samples& samples, Model& model, SimulatedDisk& di
 
 Workload::~Workload() {
   disk_.set_hook({});
+  const btree::ChangeBuffers& buffers = engine_.storage().tree_store().change_buffers();
+  tally_.buffered_puts += buffers.arrivals();
+  const auto is_used = [](const auto& buffer) { return buffer->bytes() > 0; };
+  if (disk_.crashed() && std::ranges::any_of(buffers.undrained(), is_used)) {
+    ++tally_.crashes_with_buffered_puts;
+  }
   for (Seat& seat : seats_) {
     if (seat) std::ignore = roll_back(seat);  // A failure shows when the database is closed.
   }
 }
 
-Status Workload::step() { return dice_.one_in(4) ? background_step() : client_step(); }
+Status Workload::step() {
+  if (model_.is_in_doubt()) return {};
+  return dice_.one_in(4) ? background_step() : client_step();
+}
 
 Status Workload::client_step() {
+  if (dice_.one_in(8)) TRY(snapshot_step());
   Seat& seat = seats_[dice_.below(seats_.size())];
   if (!seat) {
     using enum Isolation;
@@ -63,9 +82,23 @@ Status Workload::client_step() {
   return dice_.one_in(6) ? use_savepoint(*seat) : run_statement(*seat);
 }
 
+Status Workload::snapshot_step() {
+  std::optional<SnapshotReader>& snapshot = snapshots_.at(dice_.one_in(4) ? 1 : 0);
+  if (!snapshot) {
+    if (starves_snapshots_) TRY(database_.set_snapshot_memory_limit(dice_.skewed(100'000)));
+    // Most keep to one table or tree, because copying and reading everything takes long.
+    snapshot.emplace(database_, model_, dice_.one_in(8) ? "" : pick_name(dice_, dice_.one_in(3)));
+    return {};
+  }
+  const Status verified = snapshot->verify(model_, tally_);
+  if (!verified || dice_.one_in(2)) snapshot.reset();
+  return starves_snapshots_ && engine::failed_with(verified, ErrorCode::limit_exceeded) ? Status()
+                                                                                        : verified;
+}
+
 Status Workload::run_statement(Client& client) {
   const bool on_tree = dice_.one_in(3);
-  const std::string name = fmt::format("{}{}", on_tree ? "tree" : "table", dice_.skewed(4));
+  const std::string name = pick_name(dice_, on_tree);
   const Statement statement{dice_, samples_, model_, client.txn, client.edits, name};
   const Status status = on_tree ? run_on_tree(statement) : run_on_table(statement);
   return status || is_refusal(status.error().code()) ? Status() : status;
@@ -130,10 +163,21 @@ Status Workload::background_step() {
 }
 
 Status Workload::reclaim() {
+  if (dice_.one_in(2)) TRY(expire());
   if (dice_.one_in(4)) return database_.wait_for_reclaim();
   if (dice_.one_in(4)) TRY(engine::drain_some(engine_));
   for (std::uint64_t left = 1 + dice_.below(8); left > 0; --left) TRY(engine_.reclaim_step());
   return {};
+}
+
+Status Workload::expire() {
+  if (dice_.one_in(2)) samples_.pass_an_hour();
+  RetentionRound round(database_, model_, tally_);
+  for (std::uint64_t number = 0; number < names_of_each_kind; ++number) {
+    round.include(fmt::format("table{}", number), samples_.now());
+  }
+  if (round.empty() || dice_.one_in(2)) return round.take_step();
+  return round.apply_all(std::ranges::none_of(seats_, &Seat::has_value));
 }
 
 Status Workload::rearrange() {

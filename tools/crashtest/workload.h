@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <optional>
 #include <vector>
 
@@ -7,19 +8,21 @@
 #include "tools/crashtest/model.h"
 #include "tools/crashtest/samples.h"
 #include "tools/crashtest/simulated_disk.h"
+#include "tools/crashtest/snapshot_reader.h"
 
 namespace espalier::crashtest {
 
-/// Interleaves a few transactions with the background work of one open database, one step at a
-/// time. Every choice comes from the dice and no transaction waits for a lock, so a seed reproduces
-/// a run.
+/// Interleaves a few transactions and snapshots with the background work of one open database, one
+/// step at a time. Every choice comes from the dice and no transaction waits for a lock, so a seed
+/// reproduces a run.
 ///
 /// An intrusion is a few steps that run in the middle of a checkpoint, as other threads' work
 /// would.
 class Workload {
  public:
   /// The database must have no background threads. The workload replaces the disk's hook.
-  Workload(Dice& dice, Samples& samples, Model& model, SimulatedDisk& disk, Database& database);
+  Workload(Dice& dice, Samples& samples, Model& model, SimulatedDisk& disk, Database& database,
+           Tally& tally);
   Workload(const Workload&) = delete;
   Workload& operator=(const Workload&) = delete;
   /// Rolls back any open transactions.
@@ -49,6 +52,8 @@ class Workload {
   using Seat = std::optional<Client>;
 
   [[nodiscard]] Status client_step();
+  /// Begins a snapshot, or verifies one and perhaps ends it.
+  [[nodiscard]] Status snapshot_step();
   [[nodiscard]] Status run_statement(Client& client);
   [[nodiscard]] Status use_savepoint(Client& client);
   [[nodiscard]] Status commit(Seat& seat);
@@ -59,6 +64,8 @@ class Workload {
 
   [[nodiscard]] Status background_step();
   [[nodiscard]] Status reclaim();
+  /// Lets time pass, and has the retention rules applied.
+  [[nodiscard]] Status expire();
   /// Defragments or linearizes, while transactions go on between its steps.
   [[nodiscard]] Status rearrange();
   /// Runs `work`, which may write a checkpoint, with intrusions allowed.
@@ -69,8 +76,11 @@ class Workload {
   Model& model_;
   SimulatedDisk& disk_;
   Database& database_;
+  Tally& tally_;
   engine::Engine& engine_;
   std::vector<Seat> seats_;
+  std::array<std::optional<SnapshotReader>, 2> snapshots_;
+  bool starves_snapshots_;  // They have so little memory that they may become too old.
   std::uint64_t steps_per_transaction_;
   std::uint64_t faults_before_;
   bool rearranging_ = false;

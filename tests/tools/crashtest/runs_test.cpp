@@ -1,8 +1,10 @@
 // A share of the crash-recovery runs, and real processes that are killed or run out of room.
+#include "base/thread/processors.h"
 #include "tests/support/expect.h"
 #include "tests/tools/dbtool/shell_test.h"
 #include "tools/crashtest/crashtest.h"
 #include "tools/crashtest/model.h"
+#include "tools/crashtest/simulation.h"
 #include "tools/crashtest/watchdog.h"
 
 namespace espalier::crashtest {
@@ -32,6 +34,13 @@ TEST(Runs, NoAcknowledgedCommitIsLost) {
   EXPECT_GT(tally.renames, 2 * simulated_runs);
   EXPECT_GT(tally.upgrades, simulated_runs / 8);
   EXPECT_GT(tally.stopped_upgrades, 0U);
+  EXPECT_GT(tally.snapshot_reads_after_commits, simulated_runs);
+  EXPECT_GT(tally.rows_expired, simulated_runs);
+  EXPECT_GE(tally.rows_in_doubt, simulated_runs / 50);
+  EXPECT_GT(tally.complete_expiries, 0U);
+  EXPECT_GT(tally.templated_values, simulated_runs);
+  EXPECT_GT(tally.buffered_puts, simulated_runs);
+  EXPECT_GT(tally.crashes_with_buffered_puts, 0U);
 }
 
 TEST(Runs, ASeedReplaysExactly) {
@@ -41,6 +50,16 @@ TEST(Runs, ASeedReplaysExactly) {
   ASSERT_OK(simulate(2, tallies[2]));
   EXPECT_EQ(tallies[0], tallies[1]);
   EXPECT_NE(tallies[0], tallies[2]);
+}
+
+TEST(Runs, ASimulationStaysOnOneProcessor) {
+  const unsigned before = usable_processors();
+  Tally tally;
+  {
+    const Simulation simulation(1, tally);
+    EXPECT_EQ(usable_processors(), 1U);
+  }
+  EXPECT_EQ(usable_processors(), before);
 }
 
 TEST(Runs, EveryCallFailsInEveryWay) {
@@ -89,11 +108,28 @@ TEST(Model, AllowsOnlyWholeCommitsInOrder) {
   for (const auto& wrong : {"", "ab", "ad", "bc", "abcde"}) EXPECT_EQ(commits_in(wrong), 99U);
 }
 
+TEST(Model, AllowsAnUnseenExpiryOnlyAfterEveryCommit) {
+  Model model;
+  for (const char* key : {"due", "kept"}) {
+    Edits edits;
+    model.set(edits, key, "");
+    model.commit(std::move(edits));
+  }
+  EXPECT_FALSE(model.commits_in({{"kept", ""}}));
+  model.note_possible_expiry("due");
+  model.acknowledge(1);
+  EXPECT_FALSE(model.commits_in({}));
+  ASSERT_OK(model.recover({{"kept", ""}}));
+  EXPECT_FALSE(model.is_in_doubt());
+  EXPECT_EQ(model.committed(""), (Contents{{"kept", ""}}));
+}
+
 using Shell = dbtool::ShellTest;
 
 TEST_F(Shell, CrashtestReportsWhatItDid) {
   EXPECT_THAT(output("dbtool crashtest --seed 2 --runs 1"),
               testing::MatchesRegex("ok: 1 run, [0-9]+ crashes .* 25 recoveries verified\n"));
+  EXPECT_THAT(output("dbtool crashtest --runs 1 --details"), HasSubstr(" rows expired\n"));
   expect_failure("dbtool crashtest --runs 0", 2, "at least 1");
   expect_failure("dbtool crashtest --sweep --kill .", 2, "exclude");
   expect_failure("dbtool crashtest --kill missing", 1, "missing");

@@ -88,7 +88,7 @@ TEST_F(Usage, ReleasedOptionsStay) {
       {"copy", "fill level salvage merge on-conflict cache"},
       {"defragment", "fill spare cache"},
       {"linearize", "spare cache"},
-      {"crashtest", "seed runs sweep kill"}};
+      {"crashtest", "seed runs sweep kill details"}};
   for (const auto& [command, options] : released) {
     const std::string help = output("dbtool help " + command);
     std::istringstream names(options);

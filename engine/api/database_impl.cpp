@@ -88,7 +88,7 @@ Status DatabaseImpl::require_idle() {
   // The transaction of a background step must not count. A call that is under way may be holding up
   // that step, so only an idle database waits for it.
   std::unique_lock<std::recursive_mutex> paused;
-  if (engine_ && !in_use) paused = engine_->pause_retention();
+  if (engine_ && !in_use) paused = engine_->pause_upkeep();
   if (const std::size_t open = engine_ ? engine_->storage().transactions().open_count() : 0;
       open > 0) {
     return fail(ErrorCode::busy, "cannot close the database: {} of its transactions are open",

@@ -249,18 +249,18 @@ Timestamp Engine::now() const {
 }
 
 void Engine::set_retention_step(std::function<Result<bool>()> step) {
-  const auto paused = pause_retention();
+  const auto paused = pause_upkeep();
   retention_step_ = std::move(step);
 }
 
 void Engine::set_drain_step(std::function<Result<bool>()> step) {
-  const auto paused = pause_retention();
+  const auto paused = pause_upkeep();
   drain_step_ = std::move(step);
 }
 
 Result<bool> Engine::transaction_step(const std::function<Result<bool>()>& step) {
   TRY(require_running());
-  const std::unique_lock lock(retention_mutex_, std::try_to_lock);
+  const std::unique_lock lock(upkeep_mutex_, std::try_to_lock);
   if (!lock || !step || has_moved()) return false;
   Result<bool> more = attempt(BackgroundTask::reclaim, step);
   if (!more) note_reclaim_failure();

@@ -90,9 +90,10 @@ class Engine final : public HealthSource {
   /// The same for drain_step().
   void set_drain_step(std::function<Result<bool>()> step);
   void wake_drain() { reclaim_worker_.wake(); }
-  /// Waits for any retention or drain step, and skips later ones while the result is held.
-  [[nodiscard]] std::unique_lock<std::recursive_mutex> pause_retention() {
-    return std::unique_lock(retention_mutex_);
+  /// Waits for any step of the upkeep, which is retention and the drains, and skips later ones
+  /// while the result is held.
+  [[nodiscard]] std::unique_lock<std::recursive_mutex> pause_upkeep() {
+    return std::unique_lock(upkeep_mutex_);
   }
 
   // See Database. A success also clears the failure of the matching background task.
@@ -152,7 +153,7 @@ class Engine final : public HealthSource {
   // When the garbage collector last failed, and how often it has run out of work since.
   std::atomic<std::chrono::steady_clock::time_point> reclaim_failed_at_{};
   std::atomic<std::uint64_t> reclaim_rests_ = 0;
-  std::recursive_mutex retention_mutex_;  // Guards these two, and is held while they run.
+  std::recursive_mutex upkeep_mutex_;  // Guards these two, and is held while they run.
   std::function<Result<bool>()> retention_step_;
   std::function<Result<bool>()> drain_step_;
   Worker log_writer_;

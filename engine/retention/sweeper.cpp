@@ -77,7 +77,7 @@ Result<RetentionReport> apply_retention(Engine& engine, std::string_view table,
                                         const Progress& on_progress) {
   TRY(engine.writable());
   // The background work waits, so that the report covers every row.
-  const auto paused = engine.pause_retention();
+  const auto paused = engine.pause_upkeep();
   const RowRange rows = TRY(rows_to_retain(engine, table));
   TableSweep sweep{std::string(table)};
   while (true) {

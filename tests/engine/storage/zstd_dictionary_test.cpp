@@ -1,4 +1,6 @@
 // Trained zstd dictionaries, from their adoption to the release of their space.
+#include <thread>
+
 #include "engine/copy/copier.h"
 #include "tests/support/shop.h"
 
@@ -46,6 +48,17 @@ class ZstdDictionaries : public ShopTest {
     return database;
   }
 
+  /// The work runs once, on another thread, in the middle of the next checkpoint.
+  Database open_with_intrusion(std::function<void()> work) {
+    const auto intrude = [this] {
+      if (intrusion_) std::thread(std::exchange(intrusion_, nullptr)).join();
+    };
+    Database database =
+        must(engine::Handles::open({disk_, false, 4, {}, intrude}, data_path, options_));
+    intrusion_ = std::move(work);
+    return database;
+  }
+
   static buffer::PageStore& store_of(Database& database) {
     return engine::Handles::engine(database).storage().store();
   }
@@ -69,6 +82,7 @@ class ZstdDictionaries : public ShopTest {
   }
 
   int next_ = 0;
+  std::function<void()> intrusion_;
   Contents expected_;
 };
 
@@ -120,6 +134,37 @@ TEST_F(ZstdDictionaries, OneGoesWithItsLastImageButStaysForAReader) {
   must(write(database, 300));
   EXPECT_OK(require_sound(database));
   EXPECT_OK(holds(reader, expected_));
+}
+
+TEST_F(ZstdDictionaries, OneStaysForTheCheckpointDuringWhichItsLastImageGoes) {
+  must(open_with_dictionary().close());
+  Database database = open_with_intrusion([&] {
+    must(database.transact([](Transaction& txn) { return txn.drop("t"); }));
+    must(database.wait_for_reclaim());
+  });
+  must(database.checkpoint());
+  EXPECT_FALSE(chunks(database).empty());
+  must(database.checkpoint());
+  EXPECT_TRUE(chunks(database).empty());
+}
+
+TEST_F(ZstdDictionaries, OneStaysForImagesThatWaitInMemory) {
+  must(open_with_dictionary().close());
+  const auto write_back = [](Database& of) -> buffer::WriteBack& {
+    return engine::Handles::engine(of).storage().tree_store().pool().write_back();
+  };
+  Database database = open_with_intrusion([&] {
+    must(put(database, 0, 8));
+    disk_->inject({Fault::disk_full, 0, Call::write});
+    must(write_back(database).write_or_hold_some());
+  });
+  must(database.transact([](Transaction& txn) { return txn.drop("t"); }));
+  must(database.wait_for_reclaim());
+  while (write_back(database).dirty_pages() > 0) must(write_back(database).write_some());
+  must(database.checkpoint());
+  EXPECT_EQ(disk_->faults_struck(), 1U);
+  EXPECT_FALSE(chunks(database).empty());
+  EXPECT_OK(require_sound(database));
 }
 
 TEST_F(ZstdDictionaries, OneFollowsAMoveAndARearrangement) {

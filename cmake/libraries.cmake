@@ -28,6 +28,7 @@ set(espalier_public_names
     append_from_arrow arrow_dictionary_columns arrow_schema arrow_stream_error scan_to_arrow
     schema_from_arrow set_arrow_allocator
     append_text compare copy_database file_format_version to_text type_name type_named
+    add_time_doubts carry_time_doubts recorded_time_doubts
     set_interrupt_check upgrade_database version)
 set(espalier_exports "")
 foreach(name IN LISTS espalier_public_names)

@@ -8,7 +8,8 @@
 #include "engine/retention/rules.h"
 #include "engine/table/schema_changes.h"
 
-namespace espalier::engine {
+namespace espalier {
+namespace engine {
 namespace {
 
 constexpr std::string_view import_history_name = "espalier_imports";
@@ -24,6 +25,17 @@ Result<std::optional<Tree>> open_import_history(Transaction& txn) {
   const ErrorCode code = tree.error().code();
   if (code == ErrorCode::not_found || code == ErrorCode::invalid_argument) return std::nullopt;
   return std::unexpected(tree.error());
+}
+
+/// Returns the doubts that the history has about any column of the table. Release 1.0.0 renames a
+/// column without moving its keys, so their names do not prove which column is meant.
+Result<TimeDoubts> doubts_of_any_column(Transaction& txn, const Tree& history,
+                                        std::string_view table) {
+  const auto has = [&](std::string_view fact) -> Result<bool> {
+    return TRY(history.cursor(txn, KeyRange::prefix(Key{table, fact}))).next();
+  };
+  const bool zoneless = TRY(has(zoneless_fact));
+  return TimeDoubts{zoneless, TRY(has(dates_fact))};
 }
 
 /// Adds to a column's doubts what the formats of the table's sources imply. Dates have no zone, and
@@ -110,20 +122,8 @@ Result<TimeDoubts> find_time_doubts(Transaction& txn, std::string_view table,
   if (!holds_moments(type)) return TimeDoubts();
   const std::optional<Tree> history = TRY(open_import_history(txn));
   if (!history) return doubts;
-  if (TRY(history->get(txn, Key{table, dates_fact, column}))) doubts.has_dates = true;
-  if (TRY(history->get(txn, Key{table, zoneless_fact, column}))) doubts.zoneless = true;
+  doubts = doubts | TRY(doubts_of_any_column(txn, *history, table));
   return with_doubts_of_sources(txn, *history, table, type, doubts);
-}
-
-Status add_time_doubts(Transaction& txn, std::string_view table, std::string_view column,
-                       TimeDoubts doubts) {
-  const TimeDoubts known = TRY(read_defined_column(txn, table, column)).lasting;
-  if ((known | doubts) == known) return {};
-  TransactionImpl& impl = *Handles::impl(txn);
-  const bool is_format_1 =
-      TRY(impl.read([&]() -> Result<bool> { return impl.tree_store().format() < 2; }));
-  if (is_format_1) return add_to_history(txn, table, column, doubts);
-  return run_change(txn, store_time_doubts, table, column, doubts);
 }
 
 bool records_time_doubt(std::string_view tree, std::string_view key) {
@@ -156,10 +156,45 @@ Status alter_column_with_doubts(Transaction& txn, std::string_view table, std::s
     if (!holds_moments(changed.type) || (!widened && name == changed.name)) return {};
     if (const std::optional<Tree> history = TRY(open_import_history(txn))) {
       TRY(rename_in_history(txn, *history, table, name, changed.name));
-      if (widened) TRY(history->put(txn, Key{table, dates_fact, changed.name}, ""));
     }
     return add_time_doubts(txn, table, changed.name, {.has_dates = widened});
   });
 }
 
-}  // namespace espalier::engine
+}  // namespace engine
+
+Status add_time_doubts(Transaction& txn, std::string_view table, std::string_view column,
+                       TimeDoubts doubts) {
+  const TimeDoubts known = TRY(engine::read_defined_column(txn, table, column)).lasting;
+  if ((known | doubts) == known) return {};
+  engine::TransactionImpl& impl = *engine::Handles::impl(txn);
+  const bool is_format_1 =
+      TRY(impl.read([&]() -> Result<bool> { return impl.tree_store().format() < 2; }));
+  if (!is_format_1)
+    return engine::run_change(txn, engine::store_time_doubts, table, column, doubts);
+  return engine::all_or_nothing(txn,
+                                [&] { return engine::add_to_history(txn, table, column, doubts); });
+}
+
+Result<TimeDoubts> recorded_time_doubts(Transaction& txn, std::string_view table,
+                                        std::string_view column) {
+  TimeDoubts doubts = TRY(engine::read_defined_column(txn, table, column)).lasting;
+  const std::optional<Tree> history = TRY(engine::open_import_history(txn));
+  if (!history) return doubts;
+  if (TRY(history->get(txn, Key{table, engine::zoneless_fact, column}))) doubts.zoneless = true;
+  if (TRY(history->get(txn, Key{table, engine::dates_fact, column}))) doubts.has_dates = true;
+  return doubts;
+}
+
+Status carry_time_doubts(Transaction& source, Transaction& target, std::string_view table) {
+  return engine::all_or_nothing(target, [&]() -> Status {
+    const Schema schema = TRY(TRY(source.open_table(table)).schema(source));
+    for (const Column& column : schema.columns) {
+      const TimeDoubts doubts = TRY(engine::find_time_doubts(source, table, column.name));
+      TRY(add_time_doubts(target, table, column.name, doubts));
+    }
+    return {};
+  });
+}
+
+}  // namespace espalier

@@ -1,10 +1,9 @@
 // Keeps track of which columns have times that may be earlier than the moments they stand for, so
 // that a retention rule never erases early, whoever sets it and whatever became of the column.
 //
-// Such doubts are recorded in two places. Import writes them into its history, a tree whose keys
-// docs/file-format.md describes and which files of format 1 have too. Those that arise within the
-// library go into the table's Definition or, in format 1, into that history. None of these
-// functions may be called within a statement.
+// They are recorded in the table's Definition. Format 1 has no room for them there, and keeps them
+// in the import history, a tree whose keys docs/file-format.md describes. espalier/time_doubts.h
+// has the public calls. None of these functions may be called within a statement.
 #pragma once
 
 #include <espalier/table.h>
@@ -13,15 +12,10 @@
 
 namespace espalier::engine {
 
-/// Returns all that is recorded about a column. One that holds no dates or timestamps has nothing.
+/// Returns all that a rule on the column must allow for, which is nothing unless it holds dates or
+/// timestamps.
 [[nodiscard]] Result<TimeDoubts> find_time_doubts(Transaction& txn, std::string_view table,
                                                   std::string_view column);
-
-/// Adds to the doubts in the table's definition, and to those of a rule on the column. It claims
-/// the table only if that changes something. In format 1 it adds to the import history instead, and
-/// creates that if need be. After an error, the caller must roll back to a savepoint.
-[[nodiscard]] Status add_time_doubts(Transaction& txn, std::string_view table,
-                                     std::string_view column, TimeDoubts doubts);
 
 /// Whether this entry of a tree is a doubt in the import history, which says all by being there.
 [[nodiscard]] bool records_time_doubt(std::string_view tree, std::string_view key);

@@ -1,13 +1,13 @@
 // The public calls that take Arrow data in. They write rows only through the public API.
 #include <espalier/arrow.h>
 #include <espalier/table.h>
+#include <espalier/time_doubts.h>
 
 #include <cerrno>
 #include <system_error>
 
 #include "base/at_exit.h"
 #include "base/result.h"
-#include "engine/api/time_doubts.h"
 #include "engine/arrow/column_importer.h"
 #include "engine/arrow/owned.h"
 

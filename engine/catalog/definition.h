@@ -18,6 +18,7 @@
 
 #include <espalier/error.h>
 #include <espalier/schema.h>
+#include <espalier/time_doubts.h>
 
 #include <chrono>
 #include <map>
@@ -67,17 +68,6 @@ struct SharedDefinition {
   std::vector<std::size_t> columns;  ///< Ascending, and never empty.
 
   friend bool operator==(const SharedDefinition&, const SharedDefinition&) = default;
-};
-
-/// Why a column's times may be earlier than the moments that they stand for. See RetentionRule.
-struct TimeDoubts {
-  bool zoneless = false;
-  bool has_dates = false;
-
-  friend TimeDoubts operator|(TimeDoubts a, TimeDoubts b) {
-    return {a.zoneless || b.zoneless, a.has_dates || b.has_dates};
-  }
-  friend bool operator==(const TimeDoubts&, const TimeDoubts&) = default;
 };
 
 /// See RetentionRule.

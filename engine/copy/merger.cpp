@@ -78,7 +78,7 @@ class DatabaseMerger {
     }
     const std::vector<std::size_t> positions =
         TRY(match_columns(from->name, schema, TRY(table.schema(target_))));
-    TRY(carry_time_doubts(from->name, schema));
+    TRY(carry_doubts(from->name));
     SourceRows rows(source_.storage().tree_store(), from, strict_, progress_);
     TRY(rows.read_all({[&](const Batch& batch) { return append(table, batch, positions); }, {}}));
     if (existing) return {};
@@ -87,13 +87,9 @@ class DatabaseMerger {
   }
 
   /// The rows must not expire earlier in the target than they would have in the source.
-  Status carry_time_doubts(const std::string& table, const Schema& schema) {
+  Status carry_doubts(const std::string& table) {
     Transaction reading = Handles::begin(borrowed(source_), {});
-    for (const Column& column : schema.columns) {
-      const TimeDoubts doubts = TRY(find_time_doubts(reading, table, column.name));
-      TRY(add_time_doubts(target_, table, column.name, doubts));
-    }
-    return {};
+    return carry_time_doubts(reading, target_, table);
   }
 
   Status append(const Table& table, const Batch& batch, std::span<const std::size_t> positions) {

@@ -148,6 +148,7 @@ Status truncate_relation(TransactionImpl& txn, std::string_view name) {
                   const RowId next_row =
                       emptied.is_table() ? TRY(btree::next_row_id(txn.tree(emptied.root))) : 1;
                   if (emptied.retained_from != 0) emptied.retained_from = next_row;
+                  emptied.time_doubts.clear();
                   TRY(give_empty_trees(txn, emptied, next_row));
                   return build_indexes(txn, name, emptied);
                 });

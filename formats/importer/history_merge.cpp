@@ -62,7 +62,7 @@ class HistoryMerge {
       if (from && TRY(from->is_stale(source_))) from.reset();
       const ImportHistory to = TRY(ImportHistory::open(target_, table));
       TRY(to.forget_dropped_rejects(target_));
-      TRY(merge_column_facts(table, from, to));
+      TRY(merge_untyped(table, from, to));
       if (!from) continue;
       for (const Mark& mark : marks_[table] = TRY(from->all_marks(source_))) {
         moved_[table].watch(mark.tail_rows);
@@ -91,19 +91,14 @@ class HistoryMerge {
   }
 
  private:
-  /// A column has no type yet only if neither side has seen a value for it. It has times with no
-  /// zone, or dates among its timestamps, if either side has.
-  Status merge_column_facts(const std::string& table, const std::optional<ImportHistory>& from,
-                            const ImportHistory& to) {
+  /// A column has no type yet only if neither side has seen a value for it.
+  Status merge_untyped(const std::string& table, const std::optional<ImportHistory>& from,
+                       const ImportHistory& to) {
     const bool is_new = !target_.open_table(table);
     const Schema schema = TRY(TRY(source_.open_table(table)).schema(source_));
     for (const Column& column : schema.columns) {
       const bool untyped = from && TRY(from->is_untyped(source_, column.name));
       if (is_new == untyped) TRY(to.set_untyped(target_, column.name, untyped));
-      if (from && TRY(from->is_zoneless(source_, column.name)))
-        TRY(to.set_zoneless(target_, column.name));
-      if (from && TRY(from->has_dates(source_, column.name)))
-        TRY(to.set_has_dates(target_, column.name));
     }
     return {};
   }

@@ -1,9 +1,9 @@
 #include "formats/importer/import_history.h"
 
 #include <espalier/key.h>
+#include <espalier/time_doubts.h>
 
 #include <algorithm>
-#include <functional>
 
 #include "base/result.h"
 #include "formats/importer/rejects.h"
@@ -17,8 +17,7 @@ namespace {
 //   table, "last"                               -> the id of the last row imported
 //   table, "piece"                              -> the id of a row; see open_piece()
 //   table, "untyped", column                    -> nothing
-//   table, "zoneless", column                   -> nothing
-//   table, "dates", column                      -> nothing
+//   table, "zoneless" or "dates", column        -> nothing; add_time_doubts() writes it in format 1
 //   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
 //                                                  first and last of the tail's rows and rejects,
 //                                                  format, hash of the options, continuations,
@@ -78,19 +77,18 @@ Result<Tree> open_or_create_history(Transaction& txn) {
 /// A column of dates has no zone. Only W3C logs promise that theirs is UTC.
 bool may_have_local_dates(const Mark& mark) { return mark.format != "w3c"; }
 
-/// Sets a flag of the table's retention rule, if it has one and its column passes the test. The
-/// change commits together with the rows that call for it, so none of them can expire early.
-Status give_rule_grace(Transaction& txn, const std::string& name, bool RetentionRule::* flag,
-                       const std::function<bool(const Column&)>& is_meant) {
+/// Tells the table's retention rule, if that goes by a column of dates. The change commits together
+/// with the rows that call for it, so none of them can expire early.
+Status allow_for_local_dates(Transaction& txn, const std::string& name) {
   const Result<Table> table = txn.open_table(name);
   if (!table) {
     return table.error().code() == ErrorCode::not_found ? Status() : std::unexpected(table.error());
   }
   std::optional<RetentionRule> rule = TRY(table->retention(txn));
-  if (!rule || *rule.*flag) return {};
+  if (!rule || rule->zoneless) return {};
   const Schema schema = TRY(table->schema(txn));
-  *rule.*flag = is_meant(schema.columns[*schema.find_column(rule->time_column)]);
-  return *rule.*flag ? table->set_retention(txn, rule) : Status();
+  rule->zoneless = schema.columns[*schema.find_column(rule->time_column)].type == Type::date;
+  return rule->zoneless ? table->set_retention(txn, rule) : Status();
 }
 
 }  // namespace
@@ -195,9 +193,7 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
     if (mark.keeps_given_year) value.push_back(number(1));
   }
   TRY(tree_.put(txn, key_of(table_, mark), value));
-  if (!may_have_local_dates(mark)) return {};
-  return give_rule_grace(txn, table_, &RetentionRule::zoneless,
-                         [](const Column& by) { return by.type == Type::date; });
+  return may_have_local_dates(mark) ? allow_for_local_dates(txn, table_) : Status();
 }
 
 Status ImportHistory::erase(Transaction& txn, const Mark& mark) const {
@@ -236,30 +232,10 @@ Status ImportHistory::set_untyped(Transaction& txn, std::string_view column, boo
   return {};
 }
 
-Result<bool> ImportHistory::is_zoneless(Transaction& txn, std::string_view column) const {
-  return TRY(tree_.get(txn, Key{table_, "zoneless", column})).has_value();
-}
-
-Status ImportHistory::set_zoneless(Transaction& txn, std::string_view column) const {
-  TRY(tree_.put(txn, Key{table_, "zoneless", column}, ""));
-  return give_rule_grace(txn, table_, &RetentionRule::zoneless,
-                         [&](const Column& by) { return by.name == column; });
-}
-
-Result<bool> ImportHistory::has_dates(Transaction& txn, std::string_view column) const {
-  return TRY(tree_.get(txn, Key{table_, "dates", column})).has_value();
-}
-
-Status ImportHistory::set_has_dates(Transaction& txn, std::string_view column) const {
-  TRY(tree_.put(txn, Key{table_, "dates", column}, ""));
-  return give_rule_grace(txn, table_, &RetentionRule::has_dates,
-                         [&](const Column& by) { return by.name == column; });
-}
-
 Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,
                                 std::string_view column) {
-  const std::optional<ImportHistory> history = TRY(ImportHistory::find(txn, table));
-  return history ? history->is_zoneless(txn, column) : false;
+  if (!TRY(ImportHistory::find(txn, table))) return false;
+  return TRY(recorded_time_doubts(txn, table, column)).zoneless;
 }
 
 Result<std::int64_t> start_of_following(Transaction& txn, const std::string& table,

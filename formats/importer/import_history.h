@@ -90,14 +90,6 @@ class ImportHistory {
   [[nodiscard]] Result<bool> is_untyped(Transaction& txn, std::string_view column) const;
   [[nodiscard]] Status set_untyped(Transaction& txn, std::string_view column, bool untyped) const;
 
-  /// A zoneless column has had timestamps whose zone neither their text nor the user gave. They are
-  /// stored as written, so they may be hours away from UTC. A retention rule on the column is told.
-  [[nodiscard]] Result<bool> is_zoneless(Transaction& txn, std::string_view column) const;
-  [[nodiscard]] Status set_zoneless(Transaction& txn, std::string_view column) const;
-  /// Whether a timestamp column has had dates with no time of day. A retention rule is told too.
-  [[nodiscard]] Result<bool> has_dates(Transaction& txn, std::string_view column) const;
-  [[nodiscard]] Status set_has_dates(Transaction& txn, std::string_view column) const;
-
   /// Call this before making a table of rejects. If there is none, it removes the row ids of any
   /// that was dropped from the marks, since the new one will give the same ids to other rows.
   [[nodiscard]] Status forget_dropped_rejects(Transaction& txn) const;
@@ -109,7 +101,8 @@ class ImportHistory {
   std::string table_;
 };
 
-/// Whether import has put times with no zone into this column; see ImportHistory::is_zoneless().
+/// Whether this column of an imported table has had timestamps whose zone neither their text nor
+/// the user gave. They are stored as written, so they may be hours away from UTC.
 [[nodiscard]] Result<bool> has_zoneless_times(Transaction& txn, const std::string& table,
                                               std::string_view column);
 

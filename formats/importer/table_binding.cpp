@@ -1,5 +1,7 @@
 #include "formats/importer/table_binding.h"
 
+#include <espalier/time_doubts.h>
+
 #include <algorithm>
 
 #include "base/result.h"
@@ -119,16 +121,12 @@ Status TableBinding::apply_zone(Transaction& txn, const Records& records) {
     if (!slot.column || slot.reading.type != Type::timestamp) continue;
     const std::span<const Cell> cells = records.column(field);
     if (!slot.zoneless && !any_time_lacks_zone(cells)) continue;
-    const std::string& name = columns_[*slot.column].name;
-    if (!slot.has_dates && any_time_is_date(cells, views_[*slot.column])) {
-      slot.has_dates = true;
-      TRY(history_.set_has_dates(txn, name));
-      TRY(history_.set_zoneless(txn, name));
-    }
-    if (zone_ == nullptr) {
-      if (!std::exchange(slot.zoneless, true)) TRY(history_.set_zoneless(txn, name));
-      continue;
-    }
+    slot.has_dates = slot.has_dates || any_time_is_date(cells, views_[*slot.column]);
+    slot.zoneless = zone_ == nullptr;
+    // Each batch says so again, because a truncate between two of them makes the table forget.
+    TRY(add_time_doubts(txn, name_, columns_[*slot.column].name,
+                        {slot.zoneless || slot.has_dates, slot.has_dates}));
+    if (zone_ == nullptr) continue;
     ColumnView& view = views_[*slot.column];
     slot.utc_times.assign(view.numbers.begin(), view.numbers.end());
     move_zoneless_times_to_utc(cells, *zone_, slot.utc_times, slot.previous_time);
@@ -303,7 +301,7 @@ Status TableBinding::retype(Transaction& txn, Slot& slot, Reading reading) {
   TRY(std::move(altered));
   // The stored dates have become midnights in an unknown zone.
   if (column.type == Type::date && reading.type == Type::timestamp) {
-    TRY(history_.set_zoneless(txn, column.name));
+    TRY(add_time_doubts(txn, name_, column.name, {.zoneless = true}));
   }
   column.type = reading.type;
   adopt(slot, reading);

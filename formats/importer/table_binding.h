@@ -56,8 +56,8 @@ class TableBinding {
     std::optional<std::size_t> column{};  // Empty for an optional field with no value so far.
     bool typed = false;                   // False while the column waits for its first value.
     Reading reading{};
-    bool zoneless = false;   // The history has been told that the column has times with no zone.
-    bool has_dates = false;  // And that it has dates among its timestamps.
+    bool zoneless = false;   // The column has been given times with no zone, as they were written.
+    bool has_dates = false;  // It has been given dates among its timestamps.
     std::vector<std::int64_t> utc_times{};  // The batch's times, if a zone had to be applied.
     std::optional<std::int64_t> previous_time{};
     std::optional<std::size_t> nanoseconds_column{};  // Set once a time in the field needs it.

@@ -1,5 +1,7 @@
 #include "formats/importer/text_log_merge.h"
 
+#include <espalier/time_doubts.h>
+
 #include <algorithm>
 
 #include "base/result.h"
@@ -52,6 +54,7 @@ Result<std::uint64_t> append_text_log(Transaction& source, Transaction& target,
     TRY(handle.add_column(target, column));
     to.columns.push_back(column);
   }
+  TRY(carry_time_doubts(source, target, table));
   std::uint64_t rows = 0;
   Scan scan = TRY(handle.scan(source));
   while (const std::optional<Batch> batch = TRY(scan.next())) {

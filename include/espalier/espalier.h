@@ -36,6 +36,7 @@
 #include <espalier/schema.h>
 #include <espalier/stats.h>
 #include <espalier/table.h>
+#include <espalier/time_doubts.h>
 #include <espalier/transaction.h>
 #include <espalier/tree.h>
 #include <espalier/upgrade.h>

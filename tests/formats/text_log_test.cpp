@@ -330,11 +330,14 @@ TEST_F(TextLog, TheHistoryKnowsOfTimesWithNoZone) {
 }
 
 TEST_F(TextLog, AStaleHistoryKeepsItsDoubtsWhileTheTableHasRows) {
-  import("day,n\n2025-03-03 10:00:00,1\n");
+  import("day,n\n2025-03-03 10:00:00Z,1\n");
   Transaction txn = db_.begin();
+  // This is how a file of format 1 has them.
+  txn.open_tree(history_tree_name).value().put(txn, Key{"t", "zoneless", "day"}, "").value();
   const Table table = txn.open_table("t").value();
   const auto is_zoneless = [&] {
-    return ImportHistory::open(txn, "t").value().is_zoneless(txn, "day").value();
+    ImportHistory::open(txn, "t").value();
+    return has_zoneless_times(txn, "t", "day").value();
   };
   const RowId other = table.insert(txn, {Timestamp(), 2}).value();
   ASSERT_TRUE(table.erase(txn, 1).value());

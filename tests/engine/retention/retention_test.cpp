@@ -6,6 +6,7 @@
 #include <random>
 
 #include "engine/retention/table_sweep.h"
+#include "engine/table/schema_changes.h"
 #include "tests/support/test_database.h"
 
 namespace espalier {
@@ -170,6 +171,36 @@ TEST_F(Retention, LeavesLockedAndUncommittedRowsForLater) {
   EXPECT_THAT(ids(), ElementsAre(2));
 }
 
+TEST_F(Retention, KeepsARowThatIsMadeYoungerBeforeItIsLocked) {
+  const Table wide = must(
+      db_->create_table("wide", {{"at", Type::timestamp}, {"text", Type::text, Storage::in_row}}));
+  db_.commit([&](Transaction& txn) {
+    const std::string text(900, 'x');
+    for (int row = 0; row < 1500; ++row) must(wide.insert(txn, {noon - 24h + (row * 1s), text}));
+    must(wide.set_retention(txn, day_));
+  });
+  // The step reads many pages after that of row 1. Each read in turn lets an update in.
+  int updates = 0;
+  for (;; ++updates) {
+    must(db_->checkpoint());
+    db_.cut_power_and_reopen();
+    // The update must find its pages in the cache.
+    db_.commit([&](Transaction& txn) { must(wide.update(txn, 1, {noon - 25h})); });
+    int left = updates;
+    bool updated = false;
+    db_.disk().set_hook([&](crashtest::Call call, const auto& /*path*/) {
+      if (call != crashtest::Call::read || left-- != 0) return;
+      Transaction txn = db_.no_wait();
+      updated = wide.update(txn, 1, {noon}) && std::move(txn).commit();
+    });
+    sweep();
+    db_.disk().set_hook({});
+    if (!updated) break;
+    ASSERT_EQ(ids(wide).front(), 1U);
+  }
+  EXPECT_GT(updates, 1);
+}
+
 TEST_F(Retention, ThreadsThatNeverWaitStillWaitForAStep) {
   add(1, noon);
   Transaction step = db_.no_wait();
@@ -226,6 +257,17 @@ TEST_F(Retention, TimesStayZonelessThroughARename) {
   retain({{24h, "when"}});
   sweep();
   EXPECT_THAT(ids(), ElementsAre(2));
+}
+
+TEST_F(Retention, DoubtsLastUntilTheTableIsTruncated) {
+  add(2, noon - 36h - 1s, 1s);
+  Transaction txn = db_.no_wait();
+  EXPECT_ERROR(add_time_doubts(txn, "log", "missing", {.zoneless = true}), ErrorCode::not_found);
+  must(add_time_doubts(txn, "log", "at", {.zoneless = true}));
+  EXPECT_EQ(must(recorded_time_doubts(txn, "log", "at")), TimeDoubts{.zoneless = true});
+  EXPECT_EQ(must(table_.count_expired(txn, day_)), 1U);
+  must(txn.truncate("log"));
+  EXPECT_EQ(must(recorded_time_doubts(txn, "log", "at")), TimeDoubts());
 }
 
 TEST_F(Retention, TheFormatsOfImportedSourcesSayWhetherTimesMayBeLocal) {
@@ -395,6 +437,17 @@ TEST_F(RetentionInFormat1, RemembersAWidening) {
   must(days.insert(txn, {Date(std::chrono::floor<std::chrono::days>(noon))}));
   must(days.alter_column(txn, "d", {"d", Type::timestamp}));
   EXPECT_EQ(must(days.count_expired(txn, {1h, "d"})), 0U);
+}
+
+TEST_F(RetentionInFormat1, KeepsItsDoubtsThroughARenameByTheFirstRelease) {
+  add(2, noon - 60h - 1s, 1s);
+  Transaction txn = db_.no_wait();
+  must(add_time_doubts(txn, "log", "at", {true, true}));
+  // That release changes only the definition.
+  must(engine::run_change(txn, engine::alter_column, "log", "at", Column{"when", Type::timestamp}));
+  EXPECT_EQ(must(table_.count_expired(txn, {24h, "when"})), 1U);
+  must(table_.add_column(txn, {"at", Type::timestamp}));
+  EXPECT_EQ(must(table_.count_expired(txn, {24h, "when"})), 1U);
 }
 
 TEST_F(RetentionInFormat1, KeepsTheDoubtsOfAMergedSource) {

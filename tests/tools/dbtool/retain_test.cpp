@@ -113,6 +113,16 @@ TEST_F(Retain, ACopyAndAMergeRememberThatTimestampsWereDates) {
   EXPECT_THAT(output("dbtool schema other t"), HasSubstr(R"("has_dates": true)"));
 }
 
+TEST_F(Retain, AMergeOfUnlikeTextLogsKeepsTheExtraHours) {
+  output(R"sh(line() { date -u -d "$1 hours ago" +"$2"; }
+      line 1 '%FT%TZ web sshd[7]: with a zone and a host' > a.log
+      (line 37 '%F %T first'; line 35 '%F %T second') > b.log
+      dbtool import db a.log --table t; dbtool retain db t 1d; dbtool import other b.log --table t
+      dbtool drop other espalier_imports; dbtool copy other db --merge)sh");
+  EXPECT_NE(output("dbtool export db t | head -1"), output("dbtool export other t | head -1"));
+  EXPECT_EQ(output("dbtool sql db 'SELECT message FROM t' --no-header | tail -n +2"), "second\n");
+}
+
 TEST_F(Retain, ACopyCarriesTheRuleSuspended) {
   output(rows_aged("a.csv", "1") + import_ + "dbtool retain db t 1d");
   for (const std::string option : {"", "--salvage"}) {

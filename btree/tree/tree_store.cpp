@@ -77,7 +77,7 @@ Status TreeStore::make_room(WriteIntent intent) {
   if (admit_) TRY(admit_(intent));
   if (log_ == nullptr) return write_back.throttle_writer();
   if (log_->has_backlog()) log_writer_->wake();
-  if (write_back.has_backlog()) page_writer_->wake();
+  if (write_back.has_backlog() || pool_.wants_frames_prepared()) page_writer_->wake();
   TRY(log_->bound_buffer());
   return intent == WriteIntent::undo ? write_back.throttle_or_hold() : write_back.throttle_writer();
 }

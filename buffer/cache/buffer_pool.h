@@ -117,6 +117,8 @@ class BufferPool {
   /// Touches the memory of the frames that will be used next. A background thread calls it, so that
   /// the page faults do not fall on a transaction.
   void prepare_frames();
+  /// Whether frames are being used up so fast that prepare_frames() should not wait for its turn.
+  [[nodiscard]] bool wants_frames_prepared() const { return table_.wants_fresh(); }
   /// How many pages are worth passing to load().
   [[nodiscard]] std::size_t read_ahead_pages() const;
   /// How many scans can read ahead at once without evicting each other's pages.

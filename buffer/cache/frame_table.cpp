@@ -18,6 +18,8 @@ constexpr std::uint8_t uses_to_stay = 2;
 constexpr std::size_t max_turns = 5;
 constexpr std::size_t most_prepared = 512;
 constexpr std::size_t prepared_at_once = 32;
+/// This many frames fill a huge page.
+constexpr std::size_t worth_a_wake_up = 128;
 
 std::size_t bucket_count(std::size_t frames) { return std::bit_ceil(2 * frames); }
 
@@ -56,10 +58,14 @@ FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
   for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = pages_ + (i * page_size);
 }
 
+std::size_t FrameTable::spares_wanted() const {
+  // The last frames are left to take(), which must not evict a page while a frame is unused.
+  return ever_used_ + most_prepared > frames_.size() ? 0 : std::min(ever_used_ / 4, most_prepared);
+}
+
 std::span<Frame> FrameTable::take_fresh() {
-  // The last of them are left to take(), which must not evict a page while a frame is unused.
-  if (spare_.size() >= std::min(ever_used_ / 4, most_prepared) ||
-      ever_used_ + most_prepared > frames_.size()) {
+  if (spare_.size() >= spares_wanted()) {
+    if (wants_fresh()) wants_fresh_.store(false, std::memory_order_relaxed);
     return {};
   }
   ever_used_ += prepared_at_once;
@@ -67,6 +73,8 @@ std::span<Frame> FrameTable::take_fresh() {
 }
 
 Frame* FrameTable::take() {
+  if (spare_.size() + worth_a_wake_up <= spares_wanted() && !wants_fresh())
+    wants_fresh_.store(true, std::memory_order_relaxed);
   if (!spare_.empty()) {
     Frame* frame = spare_.back();
     spare_.pop_back();

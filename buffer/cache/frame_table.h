@@ -57,6 +57,8 @@ class FrameTable {
   /// Hands out a few frames that were never used, if the cache is still filling and spare frames
   /// are running out. The caller owns them, as with take().
   [[nodiscard]] std::span<Frame> take_fresh();
+  /// Whether take() has been using up the frames that take_fresh() gave. It needs no mutex.
+  [[nodiscard]] bool wants_fresh() const { return wants_fresh_.load(std::memory_order_relaxed); }
 
   /// Returns a frame that the caller now owns, evicting a page if it must. Returns null if all that
   /// could be evicted are dirty or in use.
@@ -78,6 +80,7 @@ class FrameTable {
   [[nodiscard]] std::atomic<Frame*>& bucket(PageId id) {
     return buckets_[id & (buckets_.size() - 1)];
   }
+  [[nodiscard]] std::size_t spares_wanted() const;
   [[nodiscard]] bool try_evict(Frame& frame);
   void unlink(Frame& frame, PageId id);
 
@@ -91,6 +94,8 @@ class FrameTable {
   std::deque<Frame*> probation_;
   std::deque<Frame*> clock_;
   wal::Lsn evicted_lsn_ = 0;
+  // Every writer reads this, so it shares its cache line with nothing that changes more often.
+  alignas(64) std::atomic<bool> wants_fresh_ = false;
 };
 
 }  // namespace espalier::buffer

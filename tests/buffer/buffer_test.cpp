@@ -201,6 +201,18 @@ TEST_F(SimulatedBuffer, AScanDoesNotDisplaceThePagesInUse) {
   for (PageId id = 1; id <= 60; ++id) EXPECT_TRUE(pages.pool->cached(id)) << id;
 }
 
+TEST_F(SimulatedBuffer, ACacheThatFillsFastAsksForFramesToBePrepared) {
+  const Pages pages(open(), {}, 2048);
+  for (PageId id = 1; id <= 100; ++id) pages.fetch(id);
+  EXPECT_FALSE(pages.pool->wants_frames_prepared());
+  for (PageId id = 101; id <= 600; ++id) pages.fetch(id);
+  EXPECT_TRUE(pages.pool->wants_frames_prepared());
+  pages.pool->prepare_frames();
+  pages.fetch(601);
+  EXPECT_FALSE(pages.pool->wants_frames_prepared());
+  EXPECT_EQ(pages.all().at(600), "page 600.");
+}
+
 TEST_F(SimulatedBuffer, ReadingAheadIsOneCall) {
   const Pages pages(open(), {}, 512);
   const std::vector<PageId> ids = {5, 6, 7, 500, 900};

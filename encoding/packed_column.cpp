@@ -70,6 +70,23 @@ std::pair<std::int64_t, std::int64_t> least_and_greatest(std::span<const std::in
   });
 }
 
+/// Writes the offsets of at most chunk_rows numbers into `width` planes, which are `rows` apart.
+void write_offsets(std::span<const std::int64_t> numbers, const Bounds& bounds, char* planes,
+                   std::size_t width, std::size_t rows) {
+  const auto min = static_cast<std::uint64_t>(bounds.min);
+  const std::size_t count = numbers.size();
+  std::array<std::uint64_t, chunk_rows> offsets;  // NOLINT(*-member-init): filled as far as used.
+  for (std::size_t i = 0; i < count; ++i) offsets[i] = static_cast<std::uint64_t>(numbers[i]) - min;
+  if (bounds.step != 1) {
+    const ExactDivisor divide(bounds.step);
+    for (std::size_t i = 0; i < count; ++i) offsets[i] = divide(offsets[i]);
+  }
+  for (std::size_t byte = 0; byte < width; ++byte) {
+    char* __restrict plane = planes + (byte * rows);
+    for (std::size_t i = 0; i < count; ++i) plane[i] = static_cast<char>(offsets[i] >> (8 * byte));
+  }
+}
+
 }  // namespace
 
 void Bounds::add(std::int64_t number) {
@@ -128,23 +145,10 @@ void PackedColumn::decode(std::size_t first, std::span<std::int64_t> out) const 
 
 void PackedColumnWriter::append(std::span<const std::int64_t> numbers) {
   if (width_ == 0) return;
-  const auto min = static_cast<std::uint64_t>(bounds_.min);
-  const ExactDivisor divide(bounds_.step);
-  std::array<std::uint64_t, chunk_rows> offsets;  // NOLINT(*-member-init): filled before each use.
-  while (!numbers.empty()) {
-    const std::size_t count = std::min(chunk_rows, numbers.size());
-    for (std::size_t i = 0; i < count; ++i)
-      offsets[i] = static_cast<std::uint64_t>(numbers[i]) - min;
-    if (bounds_.step != 1) {
-      for (std::size_t i = 0; i < count; ++i) offsets[i] = divide(offsets[i]);
-    }
-    for (std::size_t byte = 0; byte < width_; ++byte) {
-      char* __restrict plane = planes_ + (byte * rows_) + written_;
-      for (std::size_t i = 0; i < count; ++i)
-        plane[i] = static_cast<char>(offsets[i] >> (8 * byte));
-    }
-    written_ += count;
-    numbers = numbers.subspan(count);
+  for (std::size_t done = 0; done < numbers.size(); done += chunk_rows) {
+    const std::span chunk = numbers.subspan(done, std::min(chunk_rows, numbers.size() - done));
+    with_wide_vectors([&] { write_offsets(chunk, bounds_, planes_ + written_, width_, rows_); });
+    written_ += chunk.size();
   }
 }
 

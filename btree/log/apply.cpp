@@ -133,10 +133,15 @@ bool Applier::append_rows() const {
 
   const RowPage page(bytes(0));
   const RowPage added(record_.appended_rows());
+  if (added.header().first_id < page.header().next_id) return false;
+  const auto count = [&] { to_.deltas.add_rows(record_.tree, added, 0, added.rows(), 1); };
+  if (page.rows() == 0 && added.rows() > 0) {
+    count();
+    adopt_rows(record_.appended_rows(), edit(0));
+    return true;
+  }
   const std::array slices{RowSlice{&page, 0, page.rows()}, RowSlice{&added, 0, added.rows()}};
-  return added.header().first_id >= page.header().next_id &&
-         rewrite_rows(slices, Narrowing::no,
-                      [&] { to_.deltas.add_rows(record_.tree, added, 0, added.rows(), 1); });
+  return rewrite_rows(slices, Narrowing::no, count);
 }
 
 bool Applier::replace_row() const {

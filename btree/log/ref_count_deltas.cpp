@@ -16,9 +16,31 @@ std::int64_t wrapping_add(std::int64_t a, std::int64_t b) {
   return static_cast<std::int64_t>(static_cast<std::uint64_t>(a) + static_cast<std::uint64_t>(b));
 }
 
+/// Calls visit(id, count) for runs of rows that hold the same id, as those of logs often do. Where
+/// a run ends cannot be predicted, so a loop with no branch on that lists the ends first.
+void for_each_id_run(const Cells& cells, const auto& visit) {
+  const std::span<const std::int64_t> ids = cells.numbers;
+  const std::span<const std::int64_t> tags = cells.tags;
+  if (ids.empty()) return;
+  std::array<std::uint16_t, max_page_rows> ends;  // NOLINT(*-member-init): filled as far as used.
+  std::size_t runs = 0;
+  for (std::size_t row = 1; row < ids.size(); ++row) {
+    ends[runs] = static_cast<std::uint16_t>(row);
+    const std::int64_t change =
+        (ids[row] ^ ids[row - 1]) | (tags.empty() ? 0 : tags[row] ^ tags[row - 1]);
+    runs += change != 0 ? 1 : 0;
+  }
+  ends[runs++] = static_cast<std::uint16_t>(ids.size());
+  for (std::uint16_t start = 0; const std::uint16_t end : std::span(ends).first(runs)) {
+    if (tags.empty() || tag::has_number(tags[start]))
+      visit(ids[start], static_cast<std::uint16_t>(end - start));
+    start = end;
+  }
+}
+
 /// Calls visit(id, count) so that the counts of each id add up to the cells that hold it. If the
 /// ids lie close together, they are tallied in an array, which spares the caller a look-up for each
-/// row.
+/// run.
 void count_ids(const Cells& cells, const Bounds& bounds, const auto& visit) {
   constexpr std::uint64_t most_tallied = 4096;
   static_assert(max_page_rows <= UINT16_MAX);
@@ -31,16 +53,16 @@ void count_ids(const Cells& cells, const Bounds& bounds, const auto& visit) {
   std::array<std::uint16_t, most_tallied + 1> seen;  // NOLINT(*-member-init)
   std::fill_n(tally.begin(), tallied, 0);
   std::size_t distinct = 0;
-  for (std::size_t row = 0; row < cells.numbers.size(); ++row) {
-    if (!cells.tags.empty() && !tag::has_number(cells.tags[row])) continue;
-    const std::uint64_t offset = static_cast<std::uint64_t>(cells.numbers[row]) - min;
+  for_each_id_run(cells, [&](std::int64_t id, std::uint16_t count) {
+    const std::uint64_t offset = static_cast<std::uint64_t>(id) - min;
     if (offset < tallied) {
       seen[distinct] = static_cast<std::uint16_t>(offset);
-      distinct += tally[offset]++ == 0 ? 1 : 0;
+      distinct += tally[offset] == 0 ? 1 : 0;
+      tally[offset] += count;
     } else {
-      visit(cells.numbers[row], 1);
+      visit(id, count);
     }
-  }
+  });
   for (const std::uint16_t offset : std::span(seen).first(distinct)) {
     visit(static_cast<std::int64_t>(min + offset), tally[offset]);
   }

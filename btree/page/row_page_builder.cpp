@@ -127,8 +127,8 @@ struct Plan {
     return total;
   }
   [[nodiscard]] bool fits() const { return fit_in_page(rows, bytes(), 1); }
-  /// Whether these rows would fit with those of a plan that comes after, and has no more columns.
-  [[nodiscard]] bool fits_with(const Plan& later, double fill) const {
+  /// The size of these rows with those of a plan that comes after, and has no more columns.
+  [[nodiscard]] std::size_t bytes_with(const Plan& later) const {
     const std::size_t all = rows + later.rows;
     std::size_t total = sizeof(RowPageHeader) + joined_id_bytes(ids, later.ids) + divide_up(all, 8);
     for (std::size_t i = 0; i < columns.size(); ++i) {
@@ -140,7 +140,7 @@ struct Plan {
       }
       total += shape.bytes(all);
     }
-    return fit_in_page(all, total, fill);
+    return total;
   }
 };
 
@@ -299,21 +299,35 @@ void add_rows(Plan& plan, const NewRows& rows, std::size_t first, std::size_t co
   }
 }
 
-/// Plans as many new rows as can be appended to the page. It takes rows in strides, and halves the
-/// stride whenever one does not fit.
+/// Guesses how many more rows are likely to fit a page that has these rows in these bytes. It errs
+/// on the low side, because the work on a stride that does not fit is wasted.
+std::size_t likely_to_fit(std::size_t rows, std::size_t bytes, double fill) {
+  const double by_bytes =
+      0.875 * static_cast<double>(rows) * ((fill * page_size / static_cast<double>(bytes)) - 1);
+  const double by_rows = (fill * max_page_rows) - static_cast<double>(rows);
+  return static_cast<std::size_t>(std::max(1.0, std::min(by_bytes, by_rows)));
+}
+
+/// Plans as many new rows as can be appended to the page. It takes rows in strides, whose lengths
+/// follow from the room that is left, and are at most half of any that did not fit.
 Plan plan_longest_fit(const NewRows& rows, std::size_t first, const RowPage& page) {
+  constexpr std::size_t first_stride = 128;
   const RowSlice whole{&page, 0, page.rows()};
   const Plan existing = plan_slices({&whole, 1}, Narrowing::no, rows.columns.size());
   Plan taken{0, {}, std::vector<Shape>(rows.columns.size())};
   Plan attempt;
-  for (std::size_t stride = 128; stride > 0 && first + taken.rows < rows.count;) {
+  std::size_t longest_stride = max_page_rows;
+  for (std::size_t stride = first_stride; stride > 0 && first + taken.rows < rows.count;) {
     const std::size_t count = std::min(stride, rows.count - first - taken.rows);
     attempt = taken;
     add_rows(attempt, rows, first + taken.rows, count, page.header().next_id + taken.rows);
-    if (existing.fits_with(attempt, rows.fill) && attempt.fits()) {
+    const std::size_t all_rows = existing.rows + attempt.rows;
+    const std::size_t all_bytes = existing.bytes_with(attempt);
+    if (fit_in_page(all_rows, all_bytes, rows.fill) && attempt.fits()) {
       std::swap(taken, attempt);
+      stride = std::min(longest_stride, likely_to_fit(all_rows, all_bytes, rows.fill));
     } else {
-      stride = count / 2;
+      stride = longest_stride = count / 2;
     }
   }
   return taken;
@@ -371,6 +385,19 @@ void encode_row(RowId id, std::span<const CellView> cells, char* out) {
                            .size = static_cast<std::uint16_t>(to - out),
                            .first_id = id,
                            .next_id = id + 1});
+}
+
+void adopt_rows(std::string_view rows, char* empty_page) {
+  const RowPageHeader added = row_header(rows.data());
+  RowPageHeader header = row_header(empty_page);
+  header.page.count = added.page.count;
+  header.page.deleted = added.page.deleted;
+  header.columns = added.columns;
+  header.size = added.size;
+  header.first_id = added.first_id;
+  header.next_id = std::max(header.next_id, added.next_id);
+  copy_bytes(empty_page, rows);
+  store(empty_page, header);
 }
 
 bool fit_together(const RowPage& page, const RowPage& later) {

@@ -34,6 +34,10 @@ struct NewRows {
 /// the two limits above, or it was read from a page.
 void encode_row(RowId id, std::span<const CellView> cells, char* out);
 
+/// Puts rows that encode_rows() or encode_row() made into a page that has none. It gives the same
+/// bytes as join_rows() would, but only copies them.
+void adopt_rows(std::string_view rows, char* empty_page);
+
 /// Consecutive rows of a page, by position.
 struct RowSlice {
   const RowPage* page = nullptr;

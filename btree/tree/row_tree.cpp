@@ -1,5 +1,7 @@
 #include "btree/tree/row_tree.h"
 
+#include <utility>
+
 #include "base/invariant.h"
 #include "base/result.h"
 #include "btree/log/row_splice.h"
@@ -261,15 +263,21 @@ Result<std::optional<std::vector<Cell>>> read_row(TreeRef tree, RowId id, Locker
 Status append_rows(TreeRef tree, const WriteContext& context, const NewRows& rows,
                    std::vector<RowRange>& ids) {
   ScratchPage encoded;
+  // A leaf that took only some of the rows is full, and planning again would merely show that.
+  PageId filled = no_page;
   for (std::size_t done = 0; done < rows.count;) {
     LatchedPage leaf = TRY(begin_append(tree, context, rows.count));
-    const std::size_t count = encode_rows(rows, done, RowPage(leaf.bytes()), encoded.data());
+    const PageId id = leaf.id();
+    const bool is_full = std::exchange(filled, no_page) == id && header_of(leaf.bytes()).count > 0;
+    const std::size_t count =
+        is_full ? 0 : encode_rows(rows, done, RowPage(leaf.bytes()), encoded.data());
     if (count == 0) {
       TRY(extend_table(tree, std::move(leaf)));
     } else if (TRY(finish_append(tree, context, std::move(leaf), encoded.data()))) {
       const RowPageHeader added = row_header(encoded.data());
       append_range(ids, {added.first_id, added.next_id - 1});
       done += count;
+      filled = id;
     }
   }
   return {};

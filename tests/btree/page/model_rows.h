@@ -100,6 +100,10 @@ inline size_t append(char* page, std::span<const ModelRow> rows) {
   const RowPage block(added.data());
   const std::array slices{RowSlice{&old, 0, old.rows()}, RowSlice{&block, 0, count}};
   EXPECT_TRUE(join_rows(slices, Narrowing::no, old.header(), joined.data()));
+  if (old.rows() == 0) {
+    adopt_rows(row_page_bytes(added.data()), page);
+    EXPECT_TRUE(row_page_bytes(page) == row_page_bytes(joined.data()));
+  }
   copy_bytes(page, row_page_bytes(joined.data()));
   return count;
 }

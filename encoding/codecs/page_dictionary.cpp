@@ -67,23 +67,27 @@ std::size_t most_entries(PlanesView values) {
 
 /// Returns null as soon as the column turns out to have more than `most` distinct values.
 std::unique_ptr<CodecPlan> build_page_dictionary(PlanesView values, std::size_t most) {
-  std::vector<std::uint64_t> entries;
-  std::vector<std::uint16_t> codes(values.rows());
   // A hash table with linear probing. A slot holds a code plus one, or zero if it is empty.
   std::vector<std::uint16_t> table(std::bit_ceil(4 * most));
   const std::size_t mask = table.size() - 1;
+  // This is indexed by what a slot holds. Whether a value is new cannot be predicted, so nothing
+  // branches on that: the value is put at zero, where an empty slot finds it, and after the
+  // entries.
+  std::vector<std::uint64_t> entries(most + 2);
+  std::vector<std::uint16_t> codes(values.rows());
+  std::size_t count = 0;
   for (std::size_t row = 0; row < values.rows(); ++row) {
-    const std::uint64_t value = values.get(row);
+    const std::uint64_t value = entries[0] = entries[count + 1] = values.get(row);
     std::size_t at = (value * 0x9e3779b97f4a7c15U) >> std::countl_zero(mask);
-    while (table[at] != 0 && entries[table[at] - 1U] != value) at = (at + 1) & mask;
-    if (table[at] == 0) {
-      if (entries.size() == most) return nullptr;
-      entries.push_back(value);
-      table[at] = static_cast<std::uint16_t>(entries.size());
-    }
+    while (entries[table[at]] != value) at = (at + 1) & mask;
+    const std::size_t is_new = table[at] == 0 ? 1 : 0;
+    count += is_new;
+    if (count > most) return nullptr;
+    table[at] |= static_cast<std::uint16_t>(is_new * count);
     codes[row] = static_cast<std::uint16_t>(table[at] - 1U);
   }
-  return std::make_unique<PageDictionaryPlan>(entries, values.width(), codes);
+  return std::make_unique<PageDictionaryPlan>(std::span(entries).subspan(1, count), values.width(),
+                                              codes);
 }
 
 std::unique_ptr<CodecPlan> analyze_page_dictionary(const CodecInput& input) {

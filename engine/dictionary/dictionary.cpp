@@ -4,6 +4,7 @@
 
 #include "base/at_exit.h"
 #include "base/checksum.h"
+#include "base/prefetch.h"
 #include "base/result.h"
 
 namespace espalier::engine {
@@ -23,13 +24,19 @@ constexpr std::size_t values_per_hold = 256;
 class ValueRuns {
  public:
   static constexpr std::size_t most_values = 256;
+  static constexpr std::size_t values_ahead = 48;
 
+  /// Takes as many values as there are ids. Those that follow are only prefetched.
   // NOLINTNEXTLINE(*-member-init): the arrays are filled as far as they are used.
   ValueRuns(std::span<const std::string_view> values, std::span<std::int64_t> ids)
       : values_(values), ids_(ids) {
     std::string_view last;
     std::size_t runs = 0;
-    for (std::size_t i = 0; i < values.size(); ++i) {
+    for (std::size_t i = 0; i < ids.size(); ++i) {
+      // The bytes were often written by another core, and lie too far apart to be read ahead.
+      const std::string_view later = values[std::min(i + values_ahead, values.size() - 1)];
+      prefetch(later.data());
+      prefetch(std::to_address(later.end()));
       if (ids[i] != Dictionary::wanted) continue;
       starts_[runs] = static_cast<std::uint16_t>(i);
       runs += runs == 0 || !same_bytes(values[i], last) ? 1 : 0;
@@ -81,7 +88,7 @@ Result<std::uint64_t> Dictionary::intern(std::span<const std::string_view> value
   std::uint64_t admitted = 0;
   for (std::size_t first = 0; first < values.size(); first += ValueRuns::most_values) {
     const std::size_t count = std::min(ValueRuns::most_values, values.size() - first);
-    ValueRuns runs(values.subspan(first, count), ids.subspan(first, count));
+    ValueRuns runs(values.subspan(first), ids.subspan(first, count));
     // Misses are handled after the cache's shared latch is released, because admit() needs it
     // exclusively.
     if (!runs.look_up(cache_, serial_)) {

@@ -39,7 +39,11 @@ Result<Value> coerce(const Column& column, const Value& value) {
 }
 
 Status validate_values(const Column& column, const ColumnView& values) {
-  for (std::size_t row = 0; holds_bytes(column.type) && row < values.strings.size(); ++row) {
+  // No size is greater than this, which a loop finds without a branch.
+  std::size_t size_bits = 0;
+  for (const std::string_view value : values.strings) size_bits |= value.size();
+  const bool may_be_too_long = holds_bytes(column.type) && size_bits > limits::value_bytes;
+  for (std::size_t row = 0; may_be_too_long && row < values.strings.size(); ++row) {
     const std::size_t size = values.strings[row].size();
     if (size <= limits::value_bytes || values.is_null(row)) continue;
     return fail(ErrorCode::limit_exceeded,

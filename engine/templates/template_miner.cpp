@@ -1,5 +1,6 @@
 #include "engine/templates/template_miner.h"
 
+#include <algorithm>
 #include <optional>
 #include <unordered_map>
 #include <utility>
@@ -98,6 +99,7 @@ void repeat_shared_rows(const TokenizedTexts& texts, MinedTexts& out) {
   const std::span rows = std::span(out.rows).subspan(start);
   for (std::size_t text = row_of.size(); text-- > 0;) rows[text] = rows[row_of[text]];
   // Words are resolved in place, so each row needs its own.
+  if (std::ranges::all_of(rows, [](const MinedTexts::Row& row) { return row.words == 0; })) return;
   for (std::size_t text = 0, unshared = 0; text < row_of.size(); ++text) {
     const bool repeats = row_of[text] < unshared;
     unshared += repeats ? 0 : 1;

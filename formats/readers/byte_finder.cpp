@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstring>
+#include <numeric>
 #include <utility>
 
 namespace espalier::formats {
@@ -82,12 +83,39 @@ std::uint16_t* search_sse2(std::string_view blocks, Wanted wanted, std::uint16_t
   return out;
 }
 
+/// One instruction here gathers the offsets of all the hits in half a block.
+[[gnu::target("avx512bw,avx512vbmi2,popcnt")]] std::uint16_t* search_avx512(std::string_view blocks,
+                                                                            Wanted wanted,
+                                                                            std::uint16_t* out) {
+  constexpr std::uint16_t half_bytes = block_bytes / 2;
+  const __m512i a = _mm512_set1_epi8(wanted[0]);
+  const __m512i b = _mm512_set1_epi8(wanted[1]);
+  const __m512i c = _mm512_set1_epi8(wanted[2]);
+  const __m512i step = _mm512_set1_epi16(half_bytes);
+  std::array<std::uint16_t, half_bytes> first_offsets{};
+  std::iota(first_offsets.begin(), first_offsets.end(), std::uint16_t{0});
+  __m512i offsets = _mm512_loadu_si512(first_offsets.data());
+  for (std::size_t block = 0; block < blocks.size(); block += block_bytes) {
+    const __m512i bytes = _mm512_loadu_si512(&blocks[block]);
+    const std::uint64_t mask = _mm512_cmpeq_epi8_mask(bytes, a) | _mm512_cmpeq_epi8_mask(bytes, b) |
+                               _mm512_cmpeq_epi8_mask(bytes, c);
+    for (unsigned shift = 0; shift < block_bytes; shift += half_bytes) {
+      const auto hits = static_cast<std::uint32_t>(mask >> shift);
+      _mm512_storeu_si512(out, _mm512_maskz_compress_epi16(hits, offsets));
+      out += std::popcount(hits);
+      offsets = _mm512_add_epi16(offsets, step);
+    }
+  }
+  return out;
+}
+
 // NOLINTEND(portability-simd-intrinsics)
 #endif
 
 std::uint16_t* search_blocks(std::string_view blocks, Wanted wanted, std::uint16_t* out,
                              [[maybe_unused]] Instructions instructions) {
 #ifdef __x86_64__
+  if (instructions == Instructions::avx512) return search_avx512(blocks, wanted, out);
   if (instructions == Instructions::avx2) return search_avx2(blocks, wanted, out);
   if (instructions == Instructions::sse2) return search_sse2(blocks, wanted, out);
 #endif
@@ -99,7 +127,9 @@ std::uint16_t* search_blocks(std::string_view blocks, Wanted wanted, std::uint16
 Instructions best_instructions() {
 #ifdef __x86_64__
   const bool wide = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi");
-  return wide ? Instructions::avx2 : Instructions::sse2;
+  if (!wide) return Instructions::sse2;
+  const bool widest = __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vbmi2");
+  return widest ? Instructions::avx512 : Instructions::avx2;
 #else
   return Instructions::portable;
 #endif

@@ -8,7 +8,7 @@
 
 namespace espalier::formats {
 
-enum class Instructions : std::uint8_t { portable, sse2, avx2 };
+enum class Instructions : std::uint8_t { portable, sse2, avx2, avx512 };
 [[nodiscard]] Instructions best_instructions();
 
 /// Yields, in order, the place of every byte in a text that is one of three given bytes. It
@@ -31,6 +31,22 @@ class ByteFinder {
       search();
     return strip_ + *next_++;
   }
+  /// Like next(), but passes each place that holds `usual` to `visit`, and returns the first other.
+  /// It keeps its position in registers meanwhile, which calls of next() cannot.
+  [[nodiscard, gnu::always_inline]] const char* next_other_than(char usual, const auto& visit) {
+    for (;; search()) {
+      const char* const strip = strip_;
+      const std::uint16_t* const end = found_end_;
+      for (const std::uint16_t* offset = next_; offset != end; ++offset) {
+        const char* const place = strip + *offset;
+        if (*place != usual) {
+          next_ = offset + 1;
+          return place;
+        }
+        visit(place);
+      }
+    }
+  }
   /// Goes on from this place in the text, which may be an earlier one.
   void seek(const char* place);
 
@@ -43,7 +59,7 @@ class ByteFinder {
   const char* text_end_;
   Wanted wanted_;
   Instructions instructions_;
-  std::array<std::uint16_t, strip_bytes + 8> found_{};
+  std::array<std::uint16_t, strip_bytes + 32> found_{};  // A search may write past its last.
   const std::uint16_t* next_ = found_.data();
   const std::uint16_t* found_end_ = found_.data();
 };

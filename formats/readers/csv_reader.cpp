@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "base/prefetch.h"
 #include "formats/input/text_window.h"
 #include "formats/readers/csv_backslashes.h"
 #include "formats/values/text.h"
@@ -14,6 +15,19 @@ namespace {
 
 /// A quote still open after this much text is taken for a stray one if that text looks like rows.
 constexpr std::size_t suspicious_field_bytes = std::size_t{1} << 20;
+
+/// A row is stored into every column at once, which is more streams than the processor follows by
+/// itself, and the memory was last used several batches ago.
+void prefetch_later_rows(Records& out, std::size_t width) {
+  constexpr std::size_t rows_ahead = 16;
+  if (out.rows() % (cache_line / sizeof(Cell)) != 0 || out.rows() + rows_ahead >= out.stride())
+    return;
+  const RawRecord* const raw = &out.raw(out.rows() + rows_ahead);
+  prefetch(raw);
+  prefetch(reinterpret_cast<const char*>(raw) + cache_line);
+  for (std::size_t field = 0; field < width; ++field)
+    prefetch(out.next_row() + rows_ahead + (field * out.stride()));
+}
 
 class CsvReader final : public Reader {
  public:
@@ -32,6 +46,7 @@ class CsvReader final : public Reader {
       if (from_here[0] == '\0' && skip_hole(splitter)) [[unlikely]]
         continue;
       Cell* const row = out.next_row();
+      prefetch_later_rows(out, width);
       bool overflows = false;
       const SplitRecord record = splitter.split(width, [&](std::size_t field, Cell cell) {
         if (field < width) [[likely]] {

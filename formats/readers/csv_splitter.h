@@ -56,25 +56,23 @@ class CsvSplitter {
     std::size_t fields = 0;
     std::size_t lines = 1;
     while (true) {
-      const char* stop = finder_.next();
-      if (*stop == delimiter) [[likely]] {
-        put(fields++, unquoted(start, stop));
-      } else if (*stop != '"') {
+      const char* const stop = finder_.next_other_than(delimiter, [&](const char* end) {
+        put(fields++, unquoted(start, end));
+        start = end + 1;
+      });
+      if (*stop != '"') {
         put(fields++, unquoted(start, before_return(start, stop)));
         return finish(stop, fields, lines);
-      } else if (stop == start || opens_after_spaces(start, stop)) {
-        const Quoted quoted = read_quoted(stop + 1);
-        lines += quoted.line_ends;
-        if (quoted.fault != QuoteFault::none) return {.lines = lines, .fault = quoted.fault};
-        if (lines > 1 && fields >= most_fields)
-          return {.lines = lines, .fault = QuoteFault::text_follows};
-        put(fields++, quoted.cell);
-        stop = quoted.stop;
-        if (*stop != delimiter) return finish(stop, fields, lines);
-      } else {
-        continue;
       }
-      start = stop + 1;
+      if (stop != start && !opens_after_spaces(start, stop)) continue;
+      const Quoted quoted = read_quoted(stop + 1);
+      lines += quoted.line_ends;
+      if (quoted.fault != QuoteFault::none) return {.lines = lines, .fault = quoted.fault};
+      if (lines > 1 && fields >= most_fields)
+        return {.lines = lines, .fault = QuoteFault::text_follows};
+      put(fields++, quoted.cell);
+      if (*quoted.stop != delimiter) return finish(quoted.stop, fields, lines);
+      start = quoted.stop + 1;
     }
   }
 

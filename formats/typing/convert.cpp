@@ -34,9 +34,11 @@ bool short_integer(Cell cell, std::int64_t& number) {
   const std::size_t unused_bits = 8 * (8 - cell.size());
   std::uint64_t digits =
       (word_before(cell.data() + cell.size()) ^ (each_byte * '0')) >> unused_bits;
-  const bool leading_zero = (digits & 0xFFU) + (cell.size() == 1 ? 1U : 0U) == 0;
+  // A lone zero is common and comes unpredictably, so one test covers a leading zero too: only
+  // that makes the subtraction wrap around.
+  const std::uint64_t first = (digits & 0xFFU) - (cell.size() > 1 ? 1U : 0U);
   digits <<= unused_bits;
-  if (leading_zero || !every_byte_below_ten(digits)) return false;
+  if (!every_byte_below_ten(digits | (first & (each_byte * 0x80)))) return false;
   digits = ((digits * 10) + (digits >> 8U)) & 0x00FF00FF00FF00FF;
   digits = ((digits * 100) + (digits >> 16U)) & 0x0000FFFF0000FFFF;
   number = static_cast<std::int64_t>(((digits * 10000) + (digits >> 32U)) & 0xFFFFFFFF);

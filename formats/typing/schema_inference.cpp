@@ -109,7 +109,10 @@ void SchemaInference::observe(RecordBatch& batch) {
   observe_rows(last, records.rows());
 
   for (std::size_t field = 0; observed_cells_ < most_kept_cells && field < fields.size(); ++field) {
-    fields[field]->cardinality.observe(records.column(field));
+    Entry& entry = *fields[field];
+    const bool is_text =
+        !entry.declared && entry.candidates.has_values() && !entry.candidates.looks_typed();
+    if (!is_text) entry.cardinality.observe(records.column(field));
   }
   observed_cells_ += fields.size() * records.rows();
 }

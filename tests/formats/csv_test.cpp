@@ -26,7 +26,9 @@ std::string as_utf16(std::u16string_view text, bool big_endian) {
 
 TEST(ByteFinder, AgreesWithALoopOnEveryInstructionSet) {
   std::mt19937 random(1);
-  for (const Instructions set : {Instructions::portable, Instructions::sse2, best_instructions()}) {
+  for (const Instructions set :
+       {Instructions::portable, Instructions::sse2,
+        std::min(Instructions::avx2, best_instructions()), best_instructions()}) {
     for (const unsigned rarity : {1U, 3U, 20U, 9000U}) {
       std::string text(20'000 + (random() % 64), 'x');
       for (char& c : text) c = random() % rarity == 0 ? ",\n\""[random() % 3] : '\xAC';

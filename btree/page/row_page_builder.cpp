@@ -388,7 +388,7 @@ void encode_row(RowId id, std::span<const CellView> cells, char* out) {
 }
 
 void adopt_rows(std::string_view rows, char* empty_page) {
-  const RowPageHeader added = row_header(rows.data());
+  const auto added = load<RowPageHeader>(rows);
   RowPageHeader header = row_header(empty_page);
   header.page.count = added.page.count;
   header.page.deleted = added.page.deleted;

@@ -49,20 +49,19 @@ Status RetentionRound::apply_all(bool alone) {
 }
 
 Status RetentionRound::apply(const std::string& table, bool alone) {
-  constexpr int most_steps_beside_others = 16;
+  constexpr int most_steps = 64;
   const Keys& left = due_.at(table);
   const std::size_t due = left.size();
   int steps = 0;
-  // Each step is a commit. One that meets a lock is repeated, and nobody would release it here.
+  // Each step is a commit.
   const auto after_step = [&](std::uint64_t /*done*/, std::uint64_t /*total*/) -> Status {
     TRY(settle());
-    if (alone || ++steps < most_steps_beside_others) return {};
-    return fail(ErrorCode::lock_timeout, "given up");
+    if (++steps < most_steps) return {};
+    return fail(ErrorCode::corrupt, "retention on '{}' does not end", table);
   };
   const Result<RetentionReport> report = database_.apply_retention(table, after_step);
   if (!model_.is_in_doubt()) TRY(settle());
-  if (!report)
-    return steps == most_steps_beside_others ? Status() : std::unexpected(report.error());
+  if (!report) return std::unexpected(report.error());
   model_.acknowledge(model_.commits());
   const bool is_complete = report->rows_locked == 0;
   if (report->rows_erased != due - left.size() || (is_complete ? !left.empty() : alone)) {

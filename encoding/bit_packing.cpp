@@ -1,5 +1,7 @@
 #include "encoding/bit_packing.h"
 
+#include <array>
+
 #include "buffer/store/byte_counts.h"
 
 namespace espalier::encoding {
@@ -9,26 +11,35 @@ constexpr std::size_t rows_in_word = sizeof(std::uint64_t);
 
 /// A mask for a word that is divided into lanes of `lane_bits`: the low `bits` of every lane.
 constexpr std::uint64_t low_in_lanes(unsigned bits, unsigned lane_bits) {
-  return ~std::uint64_t{0} / ((std::uint64_t{1} << lane_bits) - 1) *
-         ((std::uint64_t{1} << bits) - 1);
+  constexpr std::uint64_t all = ~std::uint64_t{0};
+  return all / (all >> (64 - lane_bits)) * ((std::uint64_t{1} << bits) - 1);
+}
+
+/// Joins the two halves of each lane of a word, of which each has `Bits` bits in use.
+template <unsigned Bits, unsigned LaneBits>
+std::uint64_t join_halves(std::uint64_t word) {
+  constexpr std::uint64_t low = low_in_lanes(Bits, LaneBits);
+  return (word & low) | ((word >> ((LaneBits / 2) - Bits)) & (low << Bits));
+}
+
+/// The inverse of join_halves().
+template <unsigned Bits, unsigned LaneBits>
+std::uint64_t part_halves(std::uint64_t word) {
+  constexpr std::uint64_t low = low_in_lanes(Bits, LaneBits);
+  return (word & low) | ((word & (low << Bits)) << ((LaneBits / 2) - Bits));
 }
 
 /// Takes eight rows of a byte each, and returns them side by side in the low 8 * Bits bits. Each
-/// step joins neighbouring lanes: bytes into pairs, pairs into fours, and then the two fours. The
-/// bits above those are left dirty, and the caller drops them.
+/// step joins neighbouring lanes: bytes into pairs, pairs into fours, and then the two fours.
 template <unsigned Bits>
 std::uint64_t gather(std::uint64_t rows) {
-  rows = (rows | (rows >> (8 - Bits))) & low_in_lanes(2 * Bits, 16);
-  rows = (rows | (rows >> (16 - (2 * Bits)))) & low_in_lanes(4 * Bits, 32);
-  return rows | (rows >> (32 - (4 * Bits)));
+  return join_halves<4 * Bits, 64>(join_halves<2 * Bits, 32>(join_halves<Bits, 16>(rows)));
 }
 
-/// The inverse of gather().
+/// The inverse of gather(). It ignores any higher bits.
 template <unsigned Bits>
 std::uint64_t scatter(std::uint64_t rows) {
-  rows = (rows | (rows << (32 - (4 * Bits)))) & low_in_lanes(4 * Bits, 32);
-  rows = (rows | (rows << (16 - (2 * Bits)))) & low_in_lanes(2 * Bits, 16);
-  return (rows | (rows << (8 - Bits))) & low_in_lanes(Bits, 8);
+  return part_halves<Bits, 16>(part_halves<2 * Bits, 32>(part_halves<4 * Bits, 64>(rows)));
 }
 
 /// Converts each group of `From` bytes, as one word, into `To` bytes. The last group may be short.
@@ -41,7 +52,12 @@ void convert_groups(std::string_view from, std::span<char> to, const auto& conve
     std::memcpy(&to[group * To], &word, to_bytes);
   };
   const std::size_t whole = std::min(from.size() / From, to.size() / To);
-  for (std::size_t group = 0; group < whole; ++group) one(group, From, To);
+  std::size_t group = 0;
+  // An odd number of bytes is slow to load, so a whole word is taken wherever there is one.
+  if constexpr (!std::has_single_bit(From)) {
+    for (; group + rows_in_word / From < whole; ++group) one(group, rows_in_word, To);
+  }
+  for (; group < whole; ++group) one(group, From, To);
   if (whole * To < to.size()) one(whole, from.size() - (whole * From), to.size() - (whole * To));
 }
 
@@ -57,12 +73,40 @@ void widen_rows(std::string_view packed, std::span<char> rows) {
                                      [](std::uint64_t word) { return scatter<Bits>(word); });
 }
 
-}  // namespace
+// These two have the function for each number of bits from 1 to 7.
+constexpr std::array row_narrowers{narrow_rows<1>, narrow_rows<2>, narrow_rows<3>, narrow_rows<4>,
+                                   narrow_rows<5>, narrow_rows<6>, narrow_rows<7>};
+constexpr std::array row_wideners{widen_rows<1>, widen_rows<2>, widen_rows<3>, widen_rows<4>,
+                                  widen_rows<5>, widen_rows<6>, widen_rows<7>};
 
-unsigned bits_needed(std::string_view plane) {
+unsigned tight_bits(std::string_view plane) {
   std::uint8_t any = 0;
   for (const char byte : plane) any |= static_cast<std::uint8_t>(byte);
-  return any == 0 ? 0 : std::bit_ceil(static_cast<unsigned>(std::bit_width(any)));
+  return static_cast<unsigned>(std::bit_width(any));
+}
+
+unsigned round_bits_up(unsigned bits) { return bits == 0 ? 0 : std::bit_ceil(bits); }
+
+unsigned choose_bits(std::string_view plane, std::uint32_t format) {
+  const unsigned tight = tight_bits(plane);
+  const unsigned rounded = round_bits_up(tight);
+  if (tight == rounded || format < format_with_tight_forms || plane.size() > most_tight_rows) {
+    return rounded;
+  }
+  const auto bytes = static_cast<double>(divide_up(plane.size() * tight, 8));
+  return bytes <= buffer::ByteCounts(plane).coded_bytes() + tight_allowance ? tight : rounded;
+}
+
+}  // namespace
+
+unsigned bits_needed(std::string_view plane) { return round_bits_up(tight_bits(plane)); }
+
+std::size_t tight_bytes(PlanesView planes) {
+  std::size_t bytes = 0;
+  for (std::size_t byte = 0; byte < planes.width(); ++byte) {
+    bytes += divide_up(planes.rows() * tight_bits(planes.plane_view(byte)), 8);
+  }
+  return bytes;
 }
 
 double estimate_compressed_bytes(PlanesView planes) {
@@ -76,17 +120,16 @@ double estimate_compressed_bytes(PlanesView planes) {
 void pack_bits(PlanesView planes, buffer::PackedPage& out) {
   for (std::size_t byte = 0; byte < planes.width(); ++byte) {
     const std::string_view rows = planes.plane_view(byte);
-    const unsigned bits = bits_needed(rows);
+    const unsigned bits = choose_bits(rows, out.format);
     out.bytes += static_cast<char>(bits);
     const std::size_t start = out.bytes.size();
     out.bytes.resize(start + divide_up(rows.size() * bits, 8));
     const std::span<char> packed = std::span(out.bytes).subspan(start);
-    switch (bits) {
-      case 0: continue;
-      case 1: narrow_rows<1>(rows, packed); break;
-      case 2: narrow_rows<2>(rows, packed); break;
-      case 4: narrow_rows<4>(rows, packed); break;
-      default: copy_bytes(packed.data(), rows);
+    if (bits == 0) continue;
+    if (bits == 8) {
+      copy_bytes(packed.data(), rows);
+    } else {
+      row_narrowers[bits - 1](rows, packed);
     }
     out.add_break();  // Planes differ in their statistics, so zstd may want a new block here.
   }
@@ -96,17 +139,16 @@ Status unpack_bits(ByteReader& in, Planes planes) {
   for (std::size_t byte = 0; byte < planes.width(); ++byte) {
     const std::span<char> rows(planes.plane(byte), planes.rows());
     const auto bits = in.fixed<std::uint8_t>();
-    if (bits > 8 || (bits & (bits - 1)) != 0) {
-      return damaged("plane {} has {} bits a row, not 0, 1, 2, 4 or 8", byte, unsigned{bits});
-    }
+    if (bits > 8)
+      return damaged("plane {} has {} bits a row, but the limit is 8", byte, unsigned{bits});
     const std::string_view packed = in.bytes(divide_up(rows.size() * bits, 8));
     TRY(check_reads(in));
-    switch (bits) {
-      case 0: std::ranges::fill(rows, '\0'); break;
-      case 1: widen_rows<1>(packed, rows); break;
-      case 2: widen_rows<2>(packed, rows); break;
-      case 4: widen_rows<4>(packed, rows); break;
-      default: copy_bytes(rows.data(), packed);
+    if (bits == 0) {
+      std::ranges::fill(rows, '\0');
+    } else if (bits == 8) {
+      copy_bytes(rows.data(), packed);
+    } else {
+      row_wideners[bits - 1U](packed, rows);
     }
   }
   return {};

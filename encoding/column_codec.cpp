@@ -39,11 +39,12 @@ std::span<const CodecEntry> codecs_of_format(std::uint32_t version) {
   return all_codecs().first(count);
 }
 
-CodecChoice choose_codec(std::span<const CodecEntry> codecs, PlanesView values,
-                         std::size_t period) {
+CodecChoice choose_codec(std::span<const CodecEntry> codecs, PlanesView values, std::size_t period,
+                         std::uint32_t format) {
   CodecChoice best;
   for (const CodecEntry& entry : codecs) {
-    std::unique_ptr<CodecPlan> plan = entry.codec->analyze({values, period, best.plan.get()});
+    std::unique_ptr<CodecPlan> plan =
+        entry.codec->analyze({values, period, best.plan.get(), format});
     if (plan) best = {entry.number, std::move(plan)};
   }
   assert(best.plan);

@@ -55,6 +55,8 @@ struct CodecInput {
   std::size_t period = 0;
   /// The best plan of the earlier codecs, if any.
   const CodecPlan* best = nullptr;
+  /// The format version of the file that the column is for.
+  std::uint32_t format = buffer::first_format;
 
   /// This reads the whole column, so rule a column out by cheaper tests first.
   [[nodiscard]] double bytes_to_beat() const {
@@ -107,7 +109,8 @@ struct CodecChoice {
 /// `codecs` is a leading part of the table. The first codec takes any column, so there is always a
 /// plan.
 [[nodiscard]] CodecChoice choose_codec(std::span<const CodecEntry> codecs, PlanesView values,
-                                       std::size_t period);
+                                       std::size_t period,
+                                       std::uint32_t format = buffer::first_format);
 /// Decodes with the codec of this stored number. An error names the codec.
 [[nodiscard]] Status decode_with_codec(std::size_t number, ByteReader& in, Planes values);
 /// Reads as far as decode_with_codec() would for a column of this width and these rows.

@@ -36,7 +36,7 @@ void encode_column(PlanesView values, const PageContext& context, buffer::Packed
   const std::span<const CodecEntry> codecs = codecs_of_format(context.format);
   const std::optional<Predictor> predictor = Predictor::choose(values, context.reference);
   if (!predictor) {
-    const CodecChoice choice = choose_codec(codecs, values, context.period);
+    const CodecChoice choice = choose_codec(codecs, values, context.period, context.format);
     append_flags(choice.number, 0, out);
     choice.plan->write(out);
     return;
@@ -45,7 +45,7 @@ void encode_column(PlanesView values, const PageContext& context, buffer::Packed
   const Planes residual = room.planes(values.width(), predictor->residual_rows());
   predictor->extract_residual(values, residual);
   // Dropping rows has broken any period.
-  const CodecChoice choice = choose_codec(codecs, residual, 0);
+  const CodecChoice choice = choose_codec(codecs, residual, 0, context.format);
   append_flags(choice.number, std::to_underlying(predictor->kind()), out);
   predictor->encode(out);
   choice.plan->write(out);
@@ -65,6 +65,11 @@ Status decode_column(ByteReader& in, const ReferenceColumn* reference, Planes va
   TRY(decode_with_codec(codec, in, residual));
   predictor.restore(residual, values);
   return {};
+}
+
+bool uses_reference(std::string_view encoded) {
+  const auto flags = ByteReader(encoded).fixed<std::uint8_t>();
+  return (flags & predictor_mask) == std::to_underlying(Predictor::Kind::reference_column);
 }
 
 Status skip_column(ByteReader& in, const ReferenceColumn* reference, std::size_t width,

@@ -48,6 +48,9 @@ void encode_column(PlanesView values, const PageContext& context, buffer::Packed
 /// Fills `values`, which must have the width and rows that encode_column() was given, as
 /// `reference` must be the same. After an error its contents are undefined.
 [[nodiscard]] Status decode_column(ByteReader& in, const ReferenceColumn* reference, Planes values);
+/// Whether reading the column that starts these bytes takes its reference column. Even one that has
+/// a reference may have been better off with another predictor.
+[[nodiscard]] bool uses_reference(std::string_view encoded);
 /// Reads as far as decode_column() would, but much faster, and checks less.
 [[nodiscard]] Status skip_column(ByteReader& in, const ReferenceColumn* reference,
                                  std::size_t width, std::size_t rows);

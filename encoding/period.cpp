@@ -33,7 +33,17 @@ std::size_t find_period(PlanesView values) {
   const int agreement = sum_over_sample(values, period, [&](std::size_t row) {
     return values.get(row) == values.get(row - period) ? 1 : -3;
   });
-  return agreement > 0 ? period : 0;
+  if (agreement <= 0 || period == 1) return agreement > 0 ? period : 0;
+  // A column that seldom changes agrees with itself at any distance. A true period foretells the
+  // changes too.
+  const char* const bytes = values.plane(0);
+  std::uint32_t changes = 0;
+  std::uint32_t misses = 0;
+  for (std::size_t row = period; row < values.rows(); ++row) {
+    changes += bytes[row] != bytes[row - 1] ? 1 : 0;
+    misses += bytes[row] != bytes[row - period] ? 1 : 0;
+  }
+  return 2 * misses < changes ? period : 0;
 }
 
 }  // namespace espalier::encoding

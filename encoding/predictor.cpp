@@ -34,17 +34,40 @@ std::uint64_t likely_majority(PlanesView values) {
   return ahead;
 }
 
-/// Gives each row of one plane the byte of its group's leader. The leaders' bytes are read from
-/// `from`, and the end of them is returned.
-const char* copy_from_leaders(const ReferenceColumn& reference, const char* from,
-                              char* __restrict plane) {
-  // They go into an array of their own. Read back from the plane, each load would have to wait for
+/// Gives each row the value of its group's leader. The leaders' values start `residual`. A `Word`
+/// is as wide as the planes, which are thus copied together.
+template <class Word>
+[[gnu::always_inline]] inline void copy_from_leaders(const ReferenceColumn& reference,
+                                                     PlanesView residual, Planes values) {
+  // They go into an array of their own. Read back from the planes, each load would have to wait for
   // the stores before it.
-  std::array<char, max_rows> by_leader;  // NOLINT(*-member-init): set for each leader.
-  reference.leaders.for_each([&](std::size_t row) { by_leader[row] = *from++; });
+  std::array<Word, max_rows> by_leader;  // NOLINT(*-member-init): set for each leader.
+  std::array<Word, max_rows> by_row;     // NOLINT(*-member-init): set for each row.
+  const auto* low = reinterpret_cast<const std::uint8_t*>(residual.plane(0));
+  const auto* high = reinterpret_cast<const std::uint8_t*>(residual.plane(sizeof(Word) - 1));
+  reference.leaders.for_each(
+      [&](std::size_t row) { by_leader[row] = static_cast<Word>(*low++ | (*high++ << 8)); });
+  const std::uint16_t* const leader_of = reference.leader_of.data();
+  const std::size_t rows = values.rows();
 #pragma GCC unroll 8
-  for (const std::uint16_t leader : reference.leader_of) *plane++ = by_leader[leader];
-  return from;
+  for (std::size_t row = 0; row < rows; ++row) by_row[row] = by_leader[leader_of[row]];
+  for (std::size_t byte = 0; byte < sizeof(Word); ++byte) {
+    char* __restrict plane = values.plane(byte);
+    for (std::size_t row = 0; row < rows; ++row) {
+      plane[row] = static_cast<char>(by_row[row] >> (8 * byte));
+    }
+  }
+}
+
+/// Like the above, for any reference column.
+template <class Word>
+void predict_from_leaders(const ReferenceColumn& reference, PlanesView residual, Planes values) {
+  if (!reference.run_starts) return copy_from_leaders<Word>(reference, residual, values);
+  // NOLINTNEXTLINE(*-member-init): filled as far as there are runs.
+  std::array<char, run_margin_before + (sizeof(Word) * max_rows) + run_margin_after> bytes;
+  const Planes runs(&bytes[run_margin_before], sizeof(Word), reference.run_starts->size());
+  copy_from_leaders<Word>(reference, residual, runs);
+  expand_runs(reference.run_starts->bitmap(), runs, values);
 }
 
 }  // namespace
@@ -63,6 +86,7 @@ Predictor Predictor::by_common_value(PlanesView values) {
 }
 
 Predictor Predictor::by_reference(PlanesView values, const ReferenceColumn& reference) {
+  assert(!reference.run_starts);
   const auto predict = [leader_of = reference.leader_of.data()](const char* plane, auto,
                                                                 std::size_t row) {
     return plane[leader_of[row]];
@@ -121,16 +145,30 @@ void Predictor::extract_residual(PlanesView values, Planes residual) const {
 
 void Predictor::restore(PlanesView residual, Planes values) const {
   if (kind_ == Kind::previous_row) return expand_runs(exceptions_.bitmap(), residual, values);
-  for (std::size_t byte = 0; byte < values.width(); ++byte) {
-    const char* from = residual.plane(byte);
-    char* const to = values.plane(byte);
-    if (reference_ != nullptr) {
-      from = copy_from_leaders(*reference_, from, to);
-    } else {
-      std::fill_n(to, values.rows(), static_cast<char>(common_value_ >> (8 * byte)));
+  std::size_t byte = 0;
+  for (; byte + 2 <= values.width(); byte += 2)
+    restore_planes<std::uint16_t>(residual, values, byte);
+  if (byte < values.width()) restore_planes<std::uint8_t>(residual, values, byte);
+}
+
+template <class Word>
+void Predictor::restore_planes(PlanesView residual, Planes values, std::size_t first) const {
+  const PlanesView from(residual.plane(first), sizeof(Word), residual.rows());
+  const Planes to(values.plane(first), sizeof(Word), values.rows());
+  if (reference_ != nullptr) {
+    predict_from_leaders<Word>(*reference_, from, to);
+  } else {
+    for (std::size_t byte = 0; byte < sizeof(Word); ++byte) {
+      std::fill_n(to.plane(byte), to.rows(),
+                  static_cast<char>(common_value_ >> (8 * (first + byte))));
     }
-    exceptions_.for_each([&from, to](std::size_t row) { to[row] = *from++; });
   }
+  std::size_t next = group_leaders();
+  exceptions_.for_each([from, to, &next](std::size_t row) {
+    for (std::size_t byte = 0; byte < sizeof(Word); ++byte)
+      to.plane(byte)[row] = from.plane(byte)[next];
+    ++next;
+  });
 }
 
 }  // namespace espalier::encoding

@@ -64,6 +64,9 @@ class Predictor {
   [[nodiscard]] static Predictor by_previous_row(PlanesView values);
   [[nodiscard]] static Predictor by_common_value(PlanesView values);
   [[nodiscard]] static Predictor by_reference(PlanesView values, const ReferenceColumn& reference);
+  /// Restores as many planes as a `Word` has bytes, from plane `first` on.
+  template <class Word>
+  void restore_planes(PlanesView residual, Planes values, std::size_t first) const;
   [[nodiscard]] std::size_t group_leaders() const {
     return reference_ != nullptr ? reference_->leaders.size() : 0;
   }

@@ -1,12 +1,13 @@
 #include "encoding/reference_column.h"
 
+#include "base/wide_vectors.h"
 #include "encoding/size_estimate.h"
 
 namespace espalier::encoding {
 namespace {
 
-constexpr std::size_t probed_rows = 32;
-constexpr std::size_t least_rows_for_references = 4 * probed_rows;
+constexpr std::size_t probed_rows = 64;
+constexpr std::size_t least_rows_for_references = 2 * probed_rows;
 /// Decoding a dependent takes extra time, so it must save more than half a bit a row.
 constexpr std::size_t least_saving = probed_rows / 2;
 
@@ -51,7 +52,7 @@ Probe spread_over(std::size_t rows) {
 class Candidate {
  public:
   Candidate(PlanesView values, const Probe& probe)
-      : lowest_(values.plane(0)), estimate_(values, probed_rows) {
+      : lowest_(values.plane(0)), estimate_(SizeEstimate::among_columns(values, probed_rows)) {
     std::array<std::uint8_t, 256> counts{};
     std::size_t common = 0;
     std::size_t repeats = 0;
@@ -120,6 +121,42 @@ std::vector<Offer> gather_offers(std::span<const PlanesView> columns) {
 
 ReferenceColumn::ReferenceColumn(PlanesView values)
     : leader_of(find_leaders(values)), leaders(set_of_leaders(leader_of)) {}
+
+ReferenceColumn ReferenceColumn::for_decoding(PlanesView values) {
+  constexpr std::size_t least_rows_per_run = 3;
+  const std::size_t rows = values.rows();
+  // Only the two lowest planes decide the groups.
+  const std::size_t top = std::min<std::size_t>(values.width(), 2) - 1;
+  const char* const low = values.plane(0);
+  const char* const high = values.plane(top);
+  RowFlags flags;  // NOLINT(*-member-init): filled as far as there are rows.
+  flags[0] = 1;
+  with_wide_vectors([low, high, rows, to = flags.data()] {
+    const std::size_t count = rows;
+    const char* __restrict lows = low;
+    const char* __restrict highs = high;
+    std::uint8_t* __restrict changes = to;
+    for (std::size_t row = 1; row < count; ++row) {
+      const auto change =
+          static_cast<std::uint8_t>((lows[row] ^ lows[row - 1]) | (highs[row] ^ highs[row - 1]));
+      changes[row] = std::min<std::uint8_t>(change, 1);
+    }
+  });
+  const RowSet starts{std::span(flags).first(rows)};
+  const std::size_t runs = starts.size();
+  if (runs * least_rows_per_run > rows) return ReferenceColumn(values);
+
+  std::array<char, max_rows> bytes;  // NOLINT(*-member-init): filled as far as there are runs.
+  const Planes run_values(bytes.data(), top + 1, runs);
+  std::size_t run = 0;
+  starts.for_each([&](std::size_t row) {
+    run_values.plane(0)[run] = low[row];
+    run_values.plane(top)[run++] = high[row];
+  });
+  ReferenceColumn column(run_values);
+  column.run_starts = starts;
+  return column;
+}
 
 // The choice is greedy: take the offer that adds most to the savings so far, until none adds any.
 // A dependent may move to a better reference on the way, but it never becomes a reference.

@@ -22,9 +22,14 @@ namespace espalier::encoding {
 /// are equal. That allows a direct lookup table, and merging unlike values only adds exceptions.
 struct ReferenceColumn {
   explicit ReferenceColumn(PlanesView values);
+  /// Finds the same groups, but takes each run of equal values as one row if the runs are long.
+  /// That is much faster, and serves only for decoding.
+  [[nodiscard]] static ReferenceColumn for_decoding(PlanesView values);
 
   std::vector<std::uint16_t> leader_of;  ///< For each row, its group's leader, which may be itself.
   RowSet leaders;
+  /// If this is present, the "rows" above are the runs that start at these rows of the page.
+  std::optional<RowSet> run_starts;
 };
 
 /// For each column of a page, the position of its reference column, if it has one.

@@ -1,12 +1,18 @@
 // A set of row numbers within one page, such as the exceptions of a predictor.
 //
-// It is encoded as a list if at most an eighth of the rows are members, and otherwise as a bitmap:
+// It is encoded as a list if at most an eighth of the rows are members, and otherwise as a bitmap.
+// From format 2 on it is encoded as nibbles if those are clearly shorter, which they are for about
+// one member in five to twenty rows. They then leave little for an entropy code to gain.
 //
 //   list      varint                 the number of members, plus one
 //             a varint each member   the rows skipped since the previous member, or since the start
 //
 //   bitmap    varint                 zero
 //             ceil(rows / 8) bytes   row 0 is the lowest bit of the first byte; spare bits are zero
+//
+//   nibbles   varint                 the number of bytes, plus 8192
+//             two nibbles a byte     the low one first. Each is a number of rows to skip, and a
+//                                    member follows those unless it is 15.
 #pragma once
 
 #include <array>
@@ -54,9 +60,14 @@ class RowSet {
 
  private:
   [[nodiscard]] Status decode_list(ByteReader& in, std::uint64_t members);
+  [[nodiscard]] Status decode_nibbles(std::string_view bytes);
+  /// Returns false, and appends nothing, if another form is about as short.
+  [[nodiscard]] bool encode_nibbles(std::string& out) const;
+  [[nodiscard]] bool has_members_past_end() const;
   void count_members();
 
-  std::array<std::uint64_t, max_rows / 64> words_{};
+  // The two spare words let a decoder write past the last row before it checks.
+  std::array<std::uint64_t, (max_rows / 64) + 2> words_{};
   std::size_t rows_;
   std::size_t size_ = 0;
 };

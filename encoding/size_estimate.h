@@ -15,6 +15,14 @@ class SizeEstimate {
       : rows_(rows),
         row_bits_(values.width() == 1 ? std::min(bits_needed(values.view()), 6U) : 8) {}
 
+  /// An estimate with which the savings of different columns can be compared, because it counts
+  /// the bits of the second plane too.
+  [[nodiscard]] static SizeEstimate among_columns(PlanesView values, std::size_t rows) {
+    SizeEstimate estimate(values, rows);
+    if (values.width() > 1) estimate.row_bits_ += bits_needed(values.plane_view(1));
+    return estimate;
+  }
+
   [[nodiscard]] std::size_t without_predictor() const { return rows_ * row_bits_; }
   /// Counts the set of exceptions, as a bitmap or a list, and the residual. `group_leaders` is for
   /// the predictor that uses a reference column.

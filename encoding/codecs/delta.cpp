@@ -23,10 +23,10 @@ std::uint64_t wrapped_delta(std::uint64_t value, std::uint64_t earlier, std::siz
   return zigzag(static_cast<std::int64_t>((value - earlier) << spare_bits) >> spare_bits);
 }
 
-/// The bits that deltas at this lag save over a sample. Each row is charged two bits, because
-/// deltas also destroy repetition that zstd would have found.
+/// The bits that deltas at this lag save over a sample. Each row is charged three bits, because
+/// deltas also destroy repetition that zstd would have found, and take time to add up.
 int bits_saved(PlanesView values, std::size_t lag) {
-  constexpr int charge = 2;
+  constexpr int charge = 3;
   return sum_over_sample(values, lag, [&](std::size_t row) {
     const std::uint64_t value = values.get(row);
     return std::countl_zero(wrapped_delta(value, values.get(row - lag), values.width())) -

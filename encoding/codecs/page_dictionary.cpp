@@ -11,6 +11,7 @@
 //   count      varint              the number of entries, from 1 to the number of rows
 //   entries    bit-packed planes   `count` values at the column's width
 //   codes      bit-packed planes   one for each row; one byte wide if count <= 256, else two
+#include <array>
 #include <vector>
 
 #include "encoding/bit_packing.h"
@@ -39,6 +40,9 @@ class PageDictionaryPlan final : public CodecPlan {
     return static_cast<double>(entries_.planes().view().size()) +
            estimate_compressed_bytes(codes_.planes());
   }
+  [[nodiscard]] std::size_t bytes_if_tight() const {
+    return tight_bytes(entries_.planes()) + tight_bytes(codes_.planes());
+  }
   void write(buffer::PackedPage& out) const override {
     append_varint(out.bytes, entries_.planes().rows());
     pack_bits(entries_.planes(), out);
@@ -66,7 +70,7 @@ std::size_t most_entries(PlanesView values) {
 }
 
 /// Returns null as soon as the column turns out to have more than `most` distinct values.
-std::unique_ptr<CodecPlan> build_page_dictionary(PlanesView values, std::size_t most) {
+std::unique_ptr<PageDictionaryPlan> build_page_dictionary(PlanesView values, std::size_t most) {
   // A hash table with linear probing. A slot holds a code plus one, or zero if it is empty.
   std::vector<std::uint16_t> table(std::bit_ceil(4 * most));
   const std::size_t mask = table.size() - 1;
@@ -93,9 +97,16 @@ std::unique_ptr<CodecPlan> build_page_dictionary(PlanesView values, std::size_t 
 std::unique_ptr<CodecPlan> analyze_page_dictionary(const CodecInput& input) {
   const std::size_t most = most_entries(input.values);
   if (most == 0) return nullptr;
-  std::unique_ptr<CodecPlan> plan = build_page_dictionary(input.values, most);
+  std::unique_ptr<PageDictionaryPlan> plan = build_page_dictionary(input.values, most);
+  if (!plan) return nullptr;
+  const double to_beat = input.bytes_to_beat();
   // The estimates are rough, so the gain has to be clear.
-  if (plan && plan->estimated_bytes() < 0.9 * input.bytes_to_beat()) return plan;
+  if (plan->estimated_bytes() < 0.9 * to_beat) return plan;
+  // A short column is quicker to read if it needs no entropy code.
+  if (input.format >= format_with_tight_forms && input.values.rows() <= most_tight_rows &&
+      static_cast<double>(plan->bytes_if_tight()) <= to_beat + (2 * tight_allowance)) {
+    return plan;
+  }
   return nullptr;
 }
 
@@ -103,20 +114,26 @@ Status decode_page_dictionary(ByteReader& in, Planes values) {
   const std::size_t rows = values.rows();
   const std::uint64_t count = in.varint();
   if (count == 0 || count > rows) return damaged("it has {} entries for {} rows", count, rows);
-  // The codes always get two planes, so that one loop reads both widths. The second may stay zero.
-  std::string bytes((values.width() * count) + (2 * rows), '\0');
-  const Planes code_planes(bytes.data(), 2, rows);
-  const Planes entries(code_planes.plane(2), values.width(), count);
+  // NOLINTBEGIN(*-member-init): these are filled as far as they are used.
+  std::array<char, buffer::page_size> entry_bytes;
+  std::array<char, 2 * max_rows> code_bytes;
+  std::array<std::uint16_t, max_rows> all_codes;
+  // NOLINTEND(*-member-init)
+  assert(values.view().size() <= entry_bytes.size());
+  const Planes entries(entry_bytes.data(), values.width(), count);
   TRY(unpack_bits(in, entries));
-  TRY(unpack_bits(in, {code_planes.plane(0), code_width(count), rows}));
+  TRY(unpack_bits(in, {code_bytes.data(), code_width(count), rows}));
+  // The codes always get two planes, so that one loop reads both widths.
+  const Planes code_planes(code_bytes.data(), 2, rows);
+  if (code_width(count) == 1) std::fill_n(code_planes.plane(1), rows, '\0');
 
-  std::vector<std::uint16_t> codes(rows);
+  const std::span codes = std::span(all_codes).first(rows);
+  std::uint16_t greatest = 0;
   for (std::size_t row = 0; row < rows; ++row) {
     codes[row] = static_cast<std::uint16_t>(code_planes.get(row));
+    greatest = std::max(greatest, codes[row]);
   }
-  if (std::ranges::max(codes) >= count) {
-    return damaged("code {} is outside its {} entries", std::ranges::max(codes), count);
-  }
+  if (greatest >= count) return damaged("code {} is outside its {} entries", greatest, count);
   for (std::size_t byte = 0; byte < values.width(); ++byte) {
     std::ranges::transform(codes, values.plane(byte),
                            [from = entries.plane(byte)](std::uint16_t code) { return from[code]; });

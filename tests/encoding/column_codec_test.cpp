@@ -33,6 +33,7 @@ class EveryCodec : public testing::TestWithParam<size_t> {
     if (!plan) return false;
     SCOPED_TRACE(fmt::format("{} rows of {} bytes", values.rows(), values.width()));
     buffer::PackedPage out;
+    out.format = 1 + (values.rows() % format_version);
     plan->write(out);
     EXPECT_GE(plan->estimated_bytes(), 0);
     EXPECT_LE(out.bytes.size(), (values.view().size() * 7 / 4) + 32) << "it writes too much";
@@ -128,8 +129,12 @@ TEST(ColumnCodec, TheNumbersAndBytesOfFormatOneStay) {
   EXPECT_EQ(decoded_by(2, {2, 8, 'x', 'y', 1, 0b0110}), "xyyx");
 }
 
+TEST(ColumnCodec, TheBytesOfATightPlaneStay) {
+  EXPECT_EQ(decoded_by(0, {3, 0b01'010'001, 0b111'1}), "\1\2\5\7");
+}
+
 TEST(ColumnCodec, AnErrorNamesTheCodecAndTheCause) {
-  EXPECT_EQ(decoded_by(0, {3}), "plain codec: plane 0 has 3 bits a row, not 0, 1, 2, 4 or 8");
+  EXPECT_EQ(decoded_by(0, {9}), "plain codec: plane 0 has 9 bits a row, but the limit is 8");
   EXPECT_EQ(decoded_by(1, {0, 0, 0}), "delta codec: the lag is zero");
   EXPECT_EQ(decoded_by(1, {}), "delta codec: the bytes end too early, or a varint is too large");
   EXPECT_EQ(decoded_by(2, {5}), "page_dictionary codec: it has 5 entries for 4 rows");

@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "encoding/bit_packing.h"
 #include "encoding/column_codec.h"
 #include "encoding/period.h"
 #include "tests/encoding/sample_columns.h"
@@ -13,6 +14,7 @@ namespace {
 std::string encoded(const std::string& bytes, size_t width, const PageContext& context = {}) {
   const size_t rows = bytes.size() / width;
   buffer::PackedPage packed;
+  packed.format = context.format;
   encode_column({bytes.data(), width, rows}, context, packed);
   std::string back(bytes.size(), '?');
   ByteReader in(packed.bytes);
@@ -32,6 +34,77 @@ TEST(ColumnEncoder, SmallNumbersTakeOnlyTheirBits) {
     const auto bytes = planes_of(width, 800, [&](size_t) { return random() % (1U << bits); });
     EXPECT_LE(encoded(bytes, width).size(), (100 * bits) + 3) << bits;
   }
+}
+
+TEST(ColumnEncoder, ShortPlanesAreTightFromFormat2On) {
+  std::mt19937_64 random(6);
+  for (const size_t bits : {3, 5, 6, 7}) {
+    for (size_t rows = 24; rows < 32; ++rows) {
+      const std::string bytes = planes_of(1, rows, [&](size_t row) {
+        return row == 5 ? (1U << bits) - 1 : random() % (1U << bits);
+      });
+      for (const uint32_t format : {1, 2}) {
+        buffer::PackedPage out;
+        out.format = format;
+        pack_bits({bytes.data(), 1, rows}, out);
+        const size_t stored_bits = format == 1 ? std::bit_ceil(bits) : bits;
+        EXPECT_EQ(out.bytes.size(), 1 + divide_up(rows * stored_bits, 8));
+        std::string back(rows, '?');
+        ByteReader in(out.bytes);
+        EXPECT_TRUE(unpack_bits(in, {back.data(), 1, rows}) && back == bytes);
+      }
+    }
+  }
+}
+
+TEST(RowSet, ComesBackAtEveryDensityAndIsShorterInFormat2) {
+  std::mt19937_64 random(7);
+  std::array<size_t, 2> bytes{};
+  for (size_t round = 0; round < 200; ++round) {
+    std::vector<uint8_t> flags(round % 10 == 0 ? max_rows : 1 + (random() % 1200));
+    for (uint8_t& flag : flags) flag = random() % (1 + (round % 24)) == 0 ? 1 : 0;
+    if (round % 3 == 0) flags.back() = 1;
+    const RowSet set(flags);
+    for (const uint32_t format : {1, 2}) {
+      buffer::PackedPage out;
+      out.format = format;
+      set.encode(out);
+      bytes.at(format - 1) += out.bytes.size();
+      ASSERT_TRUE(format > 1 || ByteReader(out.bytes).varint() <= flags.size() + 1);
+      ByteReader in(out.bytes);
+      RowSet back(flags.size());
+      ASSERT_TRUE(back.decode(in) && in.done());
+      ASSERT_TRUE(back.bitmap() == set.bitmap() && back.size() == set.size());
+    }
+  }
+  EXPECT_LT(bytes[1], bytes[0] * 9 / 10);
+}
+
+TEST(RowSet, NibblesStayWithinThePage) {
+  const auto members = [](size_t rows, const std::string& nibbles) {
+    std::string bytes;
+    append_varint(bytes, 8192 + nibbles.size());
+    bytes += nibbles;
+    ByteReader in(bytes);
+    RowSet set(rows);
+    if (const Status status = set.decode(in); !status) return status.error().message();
+    std::string found;
+    set.for_each([&](size_t row) { found += fmt::format("{} ", row); });
+    return found;
+  };
+  EXPECT_EQ(members(21, "\x20\x1f"), "0 3 20 ");
+  EXPECT_EQ(members(20, "\x20\x1f"), "the nibbles have a row past the page's 20 rows");
+  EXPECT_EQ(members(63, "\xff\xff\xe0"), "the nibbles have a row past the page's 63 rows");
+  EXPECT_EQ(members(max_rows, std::string(200, '\xee')),
+            "the nibbles have a row past the page's 4096 rows");
+}
+
+TEST(ColumnEncoder, AColumnThatSeldomChangesHasAPeriodOnlyIfItsChangesDo) {
+  const std::string bytes = planes_of(
+      1, 1000, [](size_t row) { return row == 9 || row == 209 || row == 555 || row == 830; });
+  EXPECT_EQ(find_period({bytes.data(), 1, 1000}), 0U);
+  const std::string hosts = planes_of(1, 1000, [](size_t row) { return row / 20 % 5; });
+  EXPECT_EQ(find_period({hosts.data(), 1, 1000}), 100U);
 }
 
 TEST(ColumnEncoder, AFewKindsOfWideNumberAreStoredOnce) {
@@ -76,6 +149,42 @@ TEST(ColumnEncoder, ADependentIsStoredOnceForEachValueOfItsReferenceColumn) {
   EXPECT_EQ(choose_references(columns), (References{2, std::nullopt, std::nullopt}));
   const ReferenceColumn reference(city);
   EXPECT_LT(encoded(country, 1, {.reference = &reference}).size(), 110U);
+}
+
+TEST(ColumnEncoder, ADependentIsDecodedByTheRunsOfItsReferenceColumn) {
+  std::mt19937_64 random(9);
+  size_t by_reference = 0;
+  for (size_t round = 0; round < 60; ++round) {
+    const size_t rows = round == 0 ? max_rows : 200 + (random() % 1000);
+    const size_t key_width = 1 + (round % 3);
+    const size_t width = 1 + (round % 4);
+    uint64_t key = 0;
+    const std::string key_bytes = planes_of(key_width, rows, [&](size_t) {
+      return key = random() % 6 == 0 ? random() % 12 * 0x1001 : key;
+    });
+    const PlanesView keys(key_bytes.data(), key_width, rows);
+    const std::string bytes = planes_of(width, rows, [&](size_t row) {
+      return random() % 50 == 0 ? random() : keys.get(row) * 0x9e3779b97f4a7c15;
+    });
+    const ReferenceColumn by_rows(keys);
+    const ReferenceColumn by_runs = ReferenceColumn::for_decoding(keys);
+    const std::string packed = encoded(bytes, width, {.reference = &by_rows});
+    by_reference += by_runs.run_starts && uses_reference(packed) ? 1 : 0;
+    std::string back(bytes.size(), '?');
+    ByteReader in(packed);
+    ASSERT_TRUE(decode_column(in, &by_runs, {back.data(), width, rows}));
+    ASSERT_TRUE(in.done() && back == bytes);
+  }
+  EXPECT_GT(by_reference, 40U);
+}
+
+TEST(ColumnEncoder, OfTwoColumnsThatFollowEachOtherTheWiderDepends) {
+  std::mt19937_64 random(8);
+  const std::string ids = planes_of(2, 1000, [&](size_t) { return random() % 100 * 5; });
+  const PlanesView id(ids.data(), 2, 1000);
+  const std::string sizes = planes_of(2, 1000, [&](size_t row) { return id.get(row) * 131; });
+  const std::array columns{PlanesView(sizes.data(), 2, 1000), id};
+  EXPECT_EQ(choose_references(columns), (References{1, std::nullopt}));
 }
 
 TEST(ColumnEncoder, AnInvalidPredictorIsRefusedWithItsCause) {

@@ -35,8 +35,8 @@
 //
 // Each encoded column is a section of the packed page, and all that comes before them is section 0.
 // A reader that wants only some columns decompresses the segments that hold them
-// (buffer/store/compression.h). Within each, it works out the lengths of the other columns, and
-// stops after the last that it wants.
+// (buffer/store/compression.h), and those of any reference columns that they use. Within each, it
+// works out the lengths of the other columns, and stops after the last that it wants.
 //
 // The caller keeps the page from changing while it is packed, by a latch or by owning it.
 #include <numeric>
@@ -67,11 +67,11 @@ constexpr std::uint8_t variable_block = 0x40;
 }  // namespace column_descriptor
 
 /// Returns the numbers of the columns in the order in which they are stored.
-std::vector<std::size_t> stored_order(const References& references) {
-  std::vector<std::size_t> order(references.size());
+std::vector<std::size_t> stored_order(std::size_t columns, const auto& reference_of) {
+  std::vector<std::size_t> order(columns);
   std::iota(order.begin(), order.end(), std::size_t{0});
   std::ranges::sort(order, {},
-                    [&](std::size_t number) { return std::pair(references[number], number); });
+                    [&](std::size_t number) { return std::pair(reference_of(number), number); });
   return order;
 }
 
@@ -79,10 +79,9 @@ std::vector<std::size_t> stored_order(const References& references) {
 /// together.
 class LatestReference {
  public:
-  /// Returns null for no reference. The planes of the reference column must have been filled.
-  [[nodiscard]] const ReferenceColumn* of(const auto& columns, std::optional<std::size_t> number) {
-    if (!number) return nullptr;
-    if (std::exchange(number_, number) != number) column_.emplace(columns[*number]);
+  /// `make()` is called only if the column is not the same as last time.
+  [[nodiscard]] const ReferenceColumn* of(std::size_t number, const auto& make) {
+    if (std::exchange(number_, number) != number) column_ = make();
     return &column_.value();
   }
 
@@ -96,8 +95,11 @@ class LatestReference {
 void in_stored_order(const std::vector<PlanesView>& columns, const References& references,
                      const auto& visit) {
   LatestReference latest;
-  for (const std::size_t number : stored_order(references)) {
-    visit(number, latest.of(columns, references[number]));
+  const auto reference_of = [&](std::size_t number) { return references[number]; };
+  for (const std::size_t number : stored_order(references.size(), reference_of)) {
+    const std::optional<std::size_t> reference = references[number];
+    const auto make = [&] { return ReferenceColumn(columns[reference.value()]); };
+    visit(number, reference ? latest.of(*reference, make) : nullptr);
   }
 }
 
@@ -185,15 +187,113 @@ std::vector<std::size_t> pack_outline(const RowPage& page, std::string_view body
   return descriptors_at;
 }
 
+/// A column of a page that is being unpacked.
+struct StoredColumn {
+  Planes planes;
+  bool decimals = false;
+  std::optional<std::size_t> reference{};
+  bool filled = false;
+  /// Its section, and its bytes up to the end of their segment, once those are known.
+  std::size_t section = 0;
+  std::optional<std::string_view> encoded{};
+};
+
+/// Fills the planes of some columns, and decompresses and reads no more than that takes.
+class ColumnReader {
+ public:
+  /// `first` is what follows the outline in its segment. If `packed` is null, that is all.
+  ColumnReader(std::span<StoredColumn> columns, std::string_view first,
+               buffer::ImageContents* packed)
+      : columns_(columns),
+        order_(stored_order(columns.size(), [&](std::size_t of) { return columns[of].reference; })),
+        packed_(packed),
+        first_(first) {
+    for (std::size_t i = 0; i < order_.size(); ++i) columns_[order_[i]].section = i + 1;
+  }
+
+  [[nodiscard]] Status fill_all() {
+    std::string_view rest = first_;
+    for (const std::size_t number : order_) {
+      columns_[number].encoded = rest;
+      rest = TRY(read(number, true));
+    }
+    return rest.empty() ? Status() : damaged("{} bytes follow the last column", rest.size());
+  }
+
+  /// Fills these columns, in stored order, so that each is read only once.
+  [[nodiscard]] Status fill(std::span<std::size_t> numbers) {
+    std::ranges::sort(numbers, {}, [&](std::size_t number) { return columns_[number].section; });
+    for (const std::size_t number : numbers) TRY(fill(number));
+    return {};
+  }
+
+ private:
+  // NOLINTBEGIN(misc-no-recursion): a reference column, and those before it, have no reference.
+  [[nodiscard]] Status fill(std::size_t number) {
+    if (columns_[number].filled) return {};
+    TRY(locate(columns_[number].section));
+    TRY(read(number, true));
+    return {};
+  }
+
+  /// Finds where a section starts, by skipping those before it in its segment.
+  [[nodiscard]] Status locate(std::size_t section) {
+    const std::size_t start = packed_->first_section_with(section);
+    std::size_t known = section;
+    while (known > std::max<std::size_t>(start, 1) && !in_section(known).encoded) --known;
+    if (!in_section(known).encoded) {
+      in_section(known).encoded = start == 0 ? first_ : TRY(packed_->bytes_with(start));
+    }
+    for (; known < section; ++known) {
+      TRY(read(order_[known - 1], false));
+    }
+    return {};
+  }
+
+  /// Fills or skips a column that has been located, and returns the bytes after it. That locates
+  /// the next column too, if it is in the same segment.
+  [[nodiscard]] Result<std::string_view> read(std::size_t number, bool fills) {
+    StoredColumn& column = columns_[number];
+    ByteReader in(column.encoded.value());
+    const ReferenceColumn* reference = nullptr;
+    // Even the length of a dependent follows from the values of its reference column.
+    if (column.reference && (column.decimals || encoding::uses_reference(in.rest()))) {
+      const std::size_t other = *column.reference;
+      TRY(fill(other));
+      reference =
+          latest_.of(other, [&] { return ReferenceColumn::for_decoding(columns_[other].planes); });
+    }
+    const Planes planes = column.planes;
+    const auto skip = column.decimals ? encoding::skip_decimals : encoding::skip_column;
+    const auto decode = column.decimals ? encoding::decode_decimals : encoding::decode_column;
+    const Status status =
+        fills ? decode(in, reference, planes) : skip(in, reference, planes.width(), planes.rows());
+    if (!status) return damaged("packed column {}: {}", number, status.error().message());
+    column.filled = column.filled || fills;
+    const std::size_t next = column.section + 1;
+    if (packed_ != nullptr && next <= order_.size() && packed_->first_section_with(next) != next) {
+      in_section(next).encoded = in.rest();
+    }
+    return in.rest();
+  }
+  // NOLINTEND(misc-no-recursion)
+
+  [[nodiscard]] StoredColumn& in_section(std::size_t section) {
+    return columns_[order_[section - 1]];
+  }
+
+  std::span<StoredColumn> columns_;
+  std::vector<std::size_t> order_;
+  buffer::ImageContents* packed_;
+  std::string_view first_;
+  LatestReference latest_;
+};
+
 /// The columns of a page that is being unpacked.
 class ColumnsToDecode {
  public:
   /// `expected` is only a hint for allocation.
-  explicit ColumnsToDecode(std::size_t expected) {
-    planes_.reserve(expected);
-    descriptors_.reserve(expected);
-    references_.reserve(expected);
-  }
+  explicit ColumnsToDecode(std::size_t expected) { columns_.reserve(expected); }
 
   /// Copies the outline into `page`, and leaves a gap for the planes of each column.
   [[nodiscard]] Status unpack_outline(ByteReader& in, std::size_t rows, char* page) {
@@ -207,60 +307,43 @@ class ColumnsToDecode {
       }
       const std::size_t width = descriptor & column_descriptor::width;
       if (descriptor != 0 && (width == 0 || width > 8 || rows == 0)) {
-        return damaged("packed column {} has {} rows of {} bytes", planes_.size(), rows, width);
+        return damaged("packed column {} has {} rows of {} bytes", columns_.size(), rows, width);
       }
       const std::size_t end = page_bytes_ + piece.size() + (width * rows);
       if (end > page_size) return damaged("it needs {} bytes, but a page has {}", end, page_size);
       char* gap = copy_bytes(page + page_bytes_, piece);
       page_bytes_ = end;
       if (descriptor == 0) return check_references();
-      planes_.emplace_back(gap, width, rows);
-      descriptors_.push_back(descriptor);
-      needed_.push_back(true);
-      references_.emplace_back();
-      if ((descriptor & column_descriptor::has_reference) != 0) references_.back() = in.varint();
+      StoredColumn& column = columns_.emplace_back(Planes(gap, width, rows));
+      column.decimals = (descriptor & column_descriptor::decimals) != 0;
+      if ((descriptor & column_descriptor::has_reference) != 0) column.reference = in.varint();
     }
   }
 
-  /// Makes decode_needed() leave out the columns that `page` does not show, as far as it can.
-  [[nodiscard]] Status restrict_to(const RowPage& page) {
-    needed_.assign(planes_.size(), false);
+  /// Returns the numbers of the columns that `page` shows.
+  [[nodiscard]] Result<std::vector<std::size_t>> shown_by(const RowPage& page) const {
+    std::vector<std::size_t> shown;
+    shown.reserve(columns_.size());
     for (const PageColumn& column : page.columns()) {
-      for (const PlanesView planes : {column.numbers.planes(), column.tags.planes()}) {
+      for (const PackedColumn* part : {&column.numbers, &column.tags}) {
+        const PlanesView planes = part->planes();
         if (planes.view().empty()) continue;
-        const auto gap = std::ranges::lower_bound(planes_, planes.plane(0), {},
-                                                  [](PlanesView of) { return of.plane(0); });
-        if (gap == planes_.end() || gap->plane(0) != planes.plane(0) ||
-            gap->width() != planes.width()) {
-          return damaged("its descriptors do not match its columns");
+        const auto gap = std::ranges::lower_bound(
+            columns_, planes.plane(0), {},
+            [](const StoredColumn& of) -> const char* { return of.planes.plane(0); });
+        if (gap == columns_.end() || gap->planes.plane(0) != planes.plane(0) ||
+            gap->planes.width() != planes.width()) {
+          return damaged("row page: outline: its descriptors do not match its columns");
         }
-        needed_[static_cast<std::size_t>(gap - planes_.begin())] = true;
+        shown.push_back(static_cast<std::size_t>(gap - columns_.begin()));
       }
     }
-    return {};
+    return shown;
   }
 
-  /// Fills the gaps that unpack_outline() left.
-  [[nodiscard]] Status decode(ByteReader& in) const {
-    LatestReference latest;
-    for (const std::size_t number : stored_order(references_)) TRY(read_column(in, number, latest));
-    return {};
-  }
-
-  /// Fills the gaps of the columns that are needed. `in` has the rest of the first segment.
-  [[nodiscard]] Status decode_needed(ByteReader in, buffer::ImageContents& packed) {
-    const std::vector<std::size_t> order = stored_order(references_);
-    const std::vector<bool> read = choose_columns_to_read(order, packed);
-    LatestReference latest;
-    for (std::size_t i = 0; i < order.size(); ++i) {
-      if (!read[i]) continue;
-      const std::size_t section = i + 1;
-      if (packed.first_section_with(section) == section) {
-        in = ByteReader(TRY(packed.bytes_with(section)));
-      }
-      TRY(read_column(in, order[i], latest));
-    }
-    return {};
+  /// What fills the gaps that unpack_outline() left. See ColumnReader for the arguments.
+  [[nodiscard]] ColumnReader reader(std::string_view first, buffer::ImageContents* packed) {
+    return {columns_, first, packed};
   }
 
   /// Gives `page` the variables of the columns that it shows, once their planes have been decoded.
@@ -298,52 +381,18 @@ class ColumnsToDecode {
     return {};
   }
 
-  /// Says, in stored order, which columns are needed or lie before a needed one in their segment.
-  /// Even the length of a dependent follows from the values of its reference column, which is
-  /// stored earlier, and so becomes needed in time.
-  [[nodiscard]] std::vector<bool> choose_columns_to_read(std::span<const std::size_t> order,
-                                                         const buffer::ImageContents& packed) {
-    std::vector<bool> read(order.size());
-    std::size_t from_section = SIZE_MAX;
-    for (std::size_t section = order.size(); section > 0; --section) {
-      const std::size_t number = order[section - 1];
-      if (needed_[number]) from_section = packed.first_section_with(section);
-      if (section < from_section) continue;
-      read[section - 1] = true;
-      if (const std::optional<std::size_t> reference = references_[number])
-        needed_[*reference] = true;
-    }
-    return read;
-  }
-
-  [[nodiscard]] Status read_column(ByteReader& in, std::size_t number,
-                                   LatestReference& latest) const {
-    const ReferenceColumn* reference = latest.of(planes_, references_[number]);
-    const bool decimals = (descriptors_[number] & column_descriptor::decimals) != 0;
-    const Planes planes = planes_[number];
-    const auto skip = decimals ? encoding::skip_decimals : encoding::skip_column;
-    const auto fill = decimals ? encoding::decode_decimals : encoding::decode_column;
-    const Status status = needed_[number] ? fill(in, reference, planes)
-                                          : skip(in, reference, planes.width(), planes.rows());
-    return status ? status : damaged("packed column {}: {}", number, status.error().message());
-  }
-
   [[nodiscard]] Status check_references() const {
-    for (std::size_t number = 0; number < references_.size(); ++number) {
-      const std::optional<std::size_t> reference = references_[number];
-      if (!reference || (*reference < references_.size() && !references_[*reference])) continue;
+    for (std::size_t number = 0; number < columns_.size(); ++number) {
+      const std::optional<std::size_t> reference = columns_[number].reference;
+      if (!reference || (*reference < columns_.size() && !columns_[*reference].reference)) continue;
       return damaged("packed column {} refers to column {}, which {}", number, *reference,
-                     *reference < references_.size() ? "has a reference itself" : "does not exist");
+                     *reference < columns_.size() ? "has a reference itself" : "does not exist");
     }
     return {};
   }
 
   std::size_t page_bytes_ = sizeof(RowPageHeader);
-  // These four are indexed by the column's number.
-  std::vector<Planes> planes_;
-  std::vector<std::uint8_t> descriptors_;
-  std::vector<bool> needed_;
-  References references_;
+  std::vector<StoredColumn> columns_;
   std::vector<VariableBlock> blocks_;
 };
 
@@ -410,9 +459,8 @@ std::vector<buffer::PackedPage> pack_columns(const RowPage& page, std::uint32_t 
 }
 
 Status unpack_rows(const PageHeader& common, ByteReader& in, char* page) {
-  const ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, page));
-  TRY(encoding::within("row page", columns.decode(in)));
-  if (!in.done()) return damaged("row page: {} bytes follow the last column", in.rest().size());
+  ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, page));
+  TRY(encoding::within("row page", columns.reader(in.rest(), nullptr).fill_all()));
   std::optional<RowPage> rows = RowPage::outlined(row_page_bytes(page));
   if (!rows || TRY(columns.hand_over_variables(*rows, false)) > 0 || !rows->consistent())
     return inconsistent_rows();
@@ -425,8 +473,8 @@ Result<RowPage> unpack_row_columns(const PageHeader& common, ByteReader& in,
   ColumnsToDecode columns = TRY(unpack_header_and_outline(common, in, to.data()));
   std::optional<RowPage> page = RowPage::outlined(row_page_bytes(to.data()), wanted);
   if (!page) return inconsistent_rows();
-  TRY(encoding::within("row page: outline", columns.restrict_to(*page)));
-  TRY(encoding::within("row page", columns.decode_needed(in, packed)));
+  std::vector<std::size_t> shown = TRY(columns.shown_by(*page));
+  TRY(encoding::within("row page", columns.reader(in.rest(), &packed).fill(shown)));
   TRY(columns.hand_over_variables(*page, true));
   if (!page->consistent()) return inconsistent_rows();
   return std::move(*page);

@@ -232,10 +232,21 @@ std::optional<RowPage> RowPage::checked(std::string_view bytes) {
 
 std::optional<RowPage> RowPage::outlined(std::string_view bytes,
                                          std::span<const std::size_t> wanted) {
-  std::optional<RowPage> page = outlined(bytes);
-  for (std::size_t number = 0; page && number < page->columns_.size(); ++number) {
-    if (!std::ranges::binary_search(wanted, number)) page->columns_[number] = all_null;
+  if (bytes.size() > page_size) return std::nullopt;
+  RowPage page;
+  ByteReader in(bytes);
+  page.parse_rows(in);
+  const std::size_t columns = page.header_.columns;
+  in.require(columns <= in.rest().size());
+  if (!in.ok()) return std::nullopt;
+  wanted = {wanted.begin(), std::ranges::lower_bound(wanted, columns)};
+  page.columns_.assign(wanted.empty() ? 0 : wanted.back() + 1, all_null);
+  PageColumn skipped;
+  for (std::size_t number = 0; number < columns; ++number) {
+    const bool is_wanted = std::ranges::binary_search(wanted, number);
+    parse_column(in, page.rows(), is_wanted ? page.columns_[number] : skipped);
   }
+  if (!in.done()) return std::nullopt;
   return page;
 }
 

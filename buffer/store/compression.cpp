@@ -9,6 +9,7 @@
 
 #include "base/bytes.h"
 #include "base/result.h"
+#include "buffer/store/frame_plan.h"
 
 namespace espalier::buffer {
 namespace {
@@ -43,6 +44,16 @@ bool compress_part(ZSTD_CCtx* context, std::string_view part, ZSTD_EndDirective 
   return ZSTD_compressStream2(context, &out, &in, then) == 0;
 }
 
+/// A form of a segment that is slower to read must save at least this many bytes.
+constexpr std::size_t least_gain_of_form = 16;
+
+/// A `least_match` of zero leaves that to the level.
+void set_level(ZSTD_CCtx* context, int level, int least_match) {
+  ZSTD_CCtx_reset(context, ZSTD_reset_session_only);
+  ZSTD_CCtx_setParameter(context, ZSTD_c_compressionLevel, level);
+  ZSTD_CCtx_setParameter(context, ZSTD_c_minMatch, least_match);
+}
+
 /// The byte that would name dictionary zero announces segments.
 constexpr char segments_follow = block_type_bits;
 
@@ -67,6 +78,16 @@ Status parse_segments(ByteReader in, std::size_t length, std::vector<Segment>& s
     offset += holds;
   }
   return {};
+}
+
+void join_segments(std::span<const SegmentDraft> drafts, std::size_t length, std::string& image) {
+  image.clear();
+  append_varint(image, length);
+  image += segments_follow;
+  for (const SegmentDraft& draft : drafts) {
+    if (draft.first_section > 0) append_varint(image, draft.first_section);
+    append_sized(image, draft.image);
+  }
 }
 
 }  // namespace
@@ -102,9 +123,9 @@ Status list_segments(std::string_view image, std::size_t max_bytes,
   return {};
 }
 
-Compressor::Compressor(int level) : context_(ZSTD_createCCtx()) {
+Compressor::Compressor(int level) : context_(ZSTD_createCCtx()), level_(level) {
   if (!context_) throw std::bad_alloc();
-  ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_compressionLevel, level);
+  set_level(context_.get(), level, 0);
   // The image starts with the length, so the frame need not repeat it.
   ZSTD_CCtx_setParameter(context_.get(), ZSTD_c_contentSizeFlag, 0);
 }
@@ -114,49 +135,51 @@ void Compressor::Free::operator()(ZSTD_CCtx* context) const { ZSTD_freeCCtx(cont
 void Compressor::make_image(std::string_view bytes, std::span<const std::uint32_t> breaks,
                             std::string& image, std::uint32_t format,
                             const ZstdDictionary* dictionary) {
-  make_frame(bytes, choose_cuts(bytes, breaks, {}), 0, image, format, dictionary);
+  make_frame(bytes, choose_cuts(bytes, breaks), image, format, dictionary);
 }
 
 void Compressor::make_image(const PackedPage& page, std::string& image,
                             const ZstdDictionary* dictionary) {
-  // The estimates behind the cuts know nothing of repeats. Where those may matter, which a
-  // small image suggests too, the segments must prove that they add at most 1%.
-  constexpr std::size_t least_unproven_bytes_per_segment = 1500;
-  if (dictionary != nullptr)
-    return make_image(page.bytes, page.breaks, image, page.format, dictionary);
-  const std::vector<Cut> cuts = choose_cuts(page.bytes, page.breaks, page.sections);
-  const std::size_t segments = 1 + cuts.size() - std::ranges::count(cuts, 0U, &Cut::section);
-  if (segments == 1) return make_frame(page.bytes, cuts, 0, image, page.format, nullptr);
-  make_segments(page, cuts, image);
-  if (image.size() >= segments * least_unproven_bytes_per_segment &&
-      image.size() <= page.bytes.size() && !segments_share_bytes(page.bytes, cuts)) {
-    return;
-  }
-  make_image(page.bytes, page.breaks, other_image_, page.format);
-  if (image.size() > std::min(other_image_.size() * 101 / 100, page.bytes.size())) {
-    image = other_image_;
-  }
+  constexpr int usual_level = 3;  // Whoever asks for more wants every byte.
+  if (dictionary == nullptr && level_ <= usual_level && make_segments(page, image)) return;
+  make_image(page.bytes, page.breaks, image, page.format, dictionary);
 }
 
-void Compressor::make_segments(const PackedPage& page, std::span<const Cut> cuts,
-                               std::string& image) {
-  image.clear();
-  append_varint(image, page.bytes.size());
-  image += segments_follow;
-  for (std::size_t start = 0;;) {
-    const auto next = std::ranges::find_if(cuts, &Cut::section);
-    const std::size_t end = next == cuts.end() ? page.bytes.size() : next->offset;
-    make_frame(std::string_view(page.bytes).substr(start, end - start), {cuts.begin(), next}, start,
-               other_image_, page.format, nullptr);
-    append_sized(image, other_image_);
-    if (next == cuts.end()) return;
-    append_varint(image, next->section);
-    start = end;
-    cuts = {next + 1, cuts.end()};
+void Compressor::make_light_image(std::string_view bytes, std::string& image) {
+  constexpr int least_match = 4;  // As at the usual level.
+  if (bytes.size() > 2 * least_gain_of_form) {
+    // A negative level does no entropy coding of literals.
+    set_level(context_.get(), std::min(level_, -1), least_match);
+    make_frame(bytes, {}, image, format_with_segments, nullptr);
+    set_level(context_.get(), level_, 0);
+    if (image.size() + least_gain_of_form <= bytes.size()) return;
   }
+  make_raw_image(bytes, image);
 }
 
-void Compressor::make_frame(std::string_view bytes, std::span<const Cut> cuts, std::size_t start,
+// Light images are quick to make, so the cost of segments is estimated from those. Some of what is
+// left of the allowance is spent on leaving segments light, because building an entropy table takes
+// a reader longer than all the rest of a short column.
+bool Compressor::make_segments(const PackedPage& page, std::string& image) {
+  constexpr double most_growth = 0.065;
+  constexpr double most_growth_by_light_images = 0.04;
+  std::vector<SegmentDraft> drafts = draft_segments(page);
+  // Every reader needs the first segment. If that is most of the page, there is little to skip.
+  if (drafts.size() < 2 || 2 * drafts.front().bytes.size() > page.bytes.size()) return false;
+  for (SegmentDraft& draft : drafts) make_light_image(draft.bytes, draft.image);
+  const SegmentCosts costs = estimate_costs(page.bytes, drafts);
+  const double allowance = std::min((most_growth * costs.whole) - costs.added,
+                                    most_growth_by_light_images * costs.whole);
+  if (allowance < 0) return false;
+  for (SegmentDraft* draft : choose_entropy_coded(drafts, allowance)) {
+    make_image(draft->bytes, draft->breaks, other_image_, page.format);
+    if (other_image_.size() + least_gain_of_form < draft->image.size()) draft->image = other_image_;
+  }
+  join_segments(drafts, page.bytes.size(), image);
+  return image.size() <= page.bytes.size();
+}
+
+void Compressor::make_frame(std::string_view bytes, std::span<const std::uint32_t> cuts,
                             std::string& image, std::uint32_t format,
                             const ZstdDictionary* dictionary) {
   frame_.resize(std::max(frame_.size(), ZSTD_compressBound(bytes.size())));
@@ -168,8 +191,7 @@ void Compressor::make_frame(std::string_view bytes, std::span<const Cut> cuts, s
 
   bool fits = true;
   std::size_t done = 0;
-  for (const Cut& cut : cuts) {
-    const std::size_t end = cut.offset - start;
+  for (const std::size_t end : cuts) {
     fits = fits && compress_part(context_.get(), bytes.substr(done, end - done), ZSTD_e_flush, out);
     done = end;
   }

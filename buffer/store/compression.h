@@ -21,6 +21,9 @@
 //   sections   varint   the number of its first section; left out for the first segment
 //   image      sized    an image of them, which has no segments and needs no dictionary
 //
+// A segment's image is often *light*: zstd has shortened its repeats, but has not entropy-coded the
+// other bytes. It is read like any other, only faster.
+//
 // An image is thus at most one byte longer than its contents. Its checksum is in its Extent.
 #pragma once
 
@@ -34,7 +37,6 @@
 #include <vector>
 
 #include "buffer/page.h"
-#include "buffer/store/frame_plan.h"
 #include "buffer/store/zstd_dictionary.h"
 
 struct ZSTD_CCtx_s;
@@ -86,15 +88,19 @@ class Compressor {
   void make_image(const PackedPage& page, std::string& image, const ZstdDictionary* dictionary);
 
  private:
-  /// The offsets of `cuts` count from `start` bytes before `bytes`. Each ends a block.
-  void make_frame(std::string_view bytes, std::span<const Cut> cuts, std::size_t start,
-                  std::string& image, std::uint32_t format, const ZstdDictionary* dictionary);
-  void make_segments(const PackedPage& page, std::span<const Cut> cuts, std::string& image);
+  /// Each of `cuts` ends a block.
+  void make_frame(std::string_view bytes, std::span<const std::uint32_t> cuts, std::string& image,
+                  std::uint32_t format, const ZstdDictionary* dictionary);
+  /// Makes an image in which repeats are shortened, but the other bytes are not entropy-coded.
+  void make_light_image(std::string_view bytes, std::string& image);
+  /// Returns false if segments would cost too much.
+  [[nodiscard]] bool make_segments(const PackedPage& page, std::string& image);
 
   struct Free {
     void operator()(ZSTD_CCtx_s* context) const;
   };
   std::unique_ptr<ZSTD_CCtx_s, Free> context_;
+  int level_;
   std::string frame_;
   std::string other_image_;
 };

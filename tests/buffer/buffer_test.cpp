@@ -449,7 +449,9 @@ PackedPage page_of_sections(std::mt19937& random, std::initializer_list<unsigned
 
 TEST(Images, ASegmentIsReadWithoutTheOthers) {
   std::mt19937 random(9);
-  const PackedPage page = page_of_sections(random, {32, 256, 256, 40});
+  PackedPage page = page_of_sections(random, {32, 256, 256, 40});
+  page.sections.insert(page.sections.begin() + 1, 3010);  // It parts off a short section.
+  page.sections.insert(page.sections.begin() + 2, 3020);
   std::string image;
   Compressor(3).make_image(page, image, nullptr);
   EXPECT_EQ(zstd_dictionary_of(image), 0);
@@ -459,14 +461,14 @@ TEST(Images, ASegmentIsReadWithoutTheOthers) {
 
   std::vector<Segment> segments;
   ASSERT_OK(list_segments(image, page.bytes.size(), segments));
-  ASSERT_EQ(segments.size(), 3U);
+  ASSERT_EQ(segments.size(), 5U);
   image[static_cast<size_t>(segments[0].image.data() - image.data()) + 3] ^=
       0x55;  // A block's size.
   ImageContents contents;
   ASSERT_OK(contents.open(image, page.bytes.size()));
   EXPECT_EQ(contents.first_section_with(2), 1U);
-  EXPECT_EQ(must(contents.bytes_with(2)), page.bytes.substr(3000, 6000));
-  EXPECT_EQ(must(contents.bytes_with(3)), page.bytes.substr(9000));
+  EXPECT_EQ(must(contents.bytes_with(2)), page.bytes.substr(3000, 20));
+  EXPECT_EQ(must(contents.bytes_with(5)), page.bytes.substr(9000));
   EXPECT_FALSE(contents.bytes_with(0));
   EXPECT_FALSE(contents.whole());
   for (size_t size = 0; size < image.size(); size += size < 8 ? 1 : 97) {
@@ -495,6 +497,35 @@ TEST(Images, HaveNoSegmentsThatWouldLoseRepeatsOrInFormat1) {
   old.bytes = page.bytes;
   old.add_section();
   EXPECT_TRUE(old.sections.empty() && old.breaks.empty());
+}
+
+TEST(Images, SegmentsAddLittleWhateverTheirNumberAndBytes) {
+  std::mt19937 random(11);
+  Compressor compressor(3);
+  size_t segmented = 0;
+  for (int round = 0; round < 100; ++round) {
+    PackedPage page;
+    page.format = format_with_segments;
+    const size_t longest = size_t{60} << (round % 6);
+    const size_t alphabets = round % 2 == 0 ? 1 : 8;
+    while (page.bytes.size() < 6000) {
+      if (!page.bytes.empty()) page.add_section();
+      const size_t alphabet = size_t{round % 4 == 0 ? 64U : 256U} >> (random() % alphabets);
+      for (size_t n = 1 + (random() % longest); n > 0; --n) {
+        page.bytes += static_cast<char>(random() % alphabet);
+      }
+    }
+    std::string image;
+    compressor.make_image(page.bytes, page.breaks, image, page.format);
+    const size_t whole = image.size();
+    compressor.make_image(page, image, nullptr);
+    EXPECT_LE(image.size(), std::min(whole * 108 / 100, page.bytes.size() + 1)) << round;
+    segmented += image.size() != whole ? 1 : 0;
+    std::string back;
+    ASSERT_OK(Decompressor().read_image(image, page.bytes.size(), back));
+    ASSERT_TRUE(back == page.bytes);
+  }
+  EXPECT_GT(segmented, 20U);
 }
 
 TEST(Images, HoldNoMoreThanTheirReaderAllows) {

@@ -1,6 +1,6 @@
 // A page that unpacks is safe to read, change, split and merge, and is stored without change.
 #include "base/invariant.h"
-#include "buffer/store/compression.h"
+#include "buffer/store/image_contents.h"
 #include "tests/fuzz/sample_pages.h"
 
 namespace espalier::fuzz {
@@ -10,8 +10,10 @@ using namespace btree;
 
 void require_storable(const ScratchPage& page) {
   const std::string bytes = packed(page);
-  ScratchPage again;
-  INVARIANT(unpack_page(bytes, again.data()) && packed(again) == bytes);
+  for (const std::string& form : {bytes, packed_for(buffer::format_with_segments, page).bytes}) {
+    ScratchPage again;
+    INVARIANT(unpack_page(form, again.data()) && packed(again) == bytes);
+  }
 }
 
 void use_rows(ScratchPage& page) {
@@ -99,16 +101,45 @@ void fuzz_image(ByteReader in) {
   }
 }
 
+/// Starts from an image that has segments, and reads some of its columns as a query does.
+void fuzz_segments(ByteReader in) {
+  static const std::string sound = [] {
+    std::string image;
+    buffer::Compressor(3).make_image(packed_for(buffer::format_with_segments, bursty_leaf()), image,
+                                     nullptr);
+    std::vector<buffer::Segment> segments;
+    INVARIANT(list_segments(image, buffer::PackedPage::max_bytes, segments) && segments.size() > 2);
+    return image;
+  }();
+  static buffer::ImageContents contents;
+  std::vector<std::size_t> wanted;
+  const unsigned choice = in.fixed<std::uint8_t>();
+  for (std::size_t column = 0; column < 4; ++column) {
+    if (((choice >> column) & 1) != 0) wanted.push_back(column);
+  }
+  const std::string image = patched(sound, in.rest());
+  if (!contents.open(image, buffer::PackedPage::max_bytes)) return;
+  ScratchPage page;
+  const Result<RowPage> rows = unpack_columns(contents, wanted, page);
+  if (!rows) return;
+  CellBuffer buffer;
+  for (const std::size_t column : wanted) {
+    std::ignore = rows->column(column).decode(0, rows->rows(), buffer);
+  }
+}
+
 void fuzz(ByteReader in) {
-  static const std::array<std::string, 6> sound{"",
-                                                packed(keyed_leaf(PageKind::entries)),
-                                                packed(keyed_leaf(PageKind::postings)),
-                                                packed(row_leaf(1, 5)),
-                                                packed(guessable_leaf()),
-                                                packed(templated_leaf(1, 60))};
-  const std::size_t choice = in.fixed<std::uint8_t>() % (sound.size() + 1);
-  if (choice == sound.size()) {
-    fuzz_image(in);
+  static const std::array<std::string, 7> sound{
+      "",
+      packed_for(buffer::format_with_segments, bursty_leaf()).bytes,
+      packed(keyed_leaf(PageKind::entries)),
+      packed(keyed_leaf(PageKind::postings)),
+      packed(row_leaf(1, 5)),
+      packed(guessable_leaf()),
+      packed(templated_leaf(1, 60))};
+  const std::size_t choice = in.fixed<std::uint8_t>() % (sound.size() + 2);
+  if (choice >= sound.size()) {
+    (choice == sound.size() ? fuzz_image : fuzz_segments)(in);
     return;
   }
   ScratchPage page;

@@ -18,10 +18,15 @@ inline std::string patched(std::string sound, std::string_view patch) {
   return sound;
 }
 
-inline std::string packed(const btree::ScratchPage& page) {
+inline buffer::PackedPage packed_for(std::uint32_t format, const btree::ScratchPage& page) {
   buffer::PackedPage out;
+  out.format = format;
   btree::pack_page(page.data(), out);
-  return out.bytes;
+  return out;
+}
+
+inline std::string packed(const btree::ScratchPage& page) {
+  return packed_for(buffer::first_format, page).bytes;
 }
 
 inline btree::ScratchPage keyed_leaf(btree::PageKind kind) {
@@ -84,6 +89,24 @@ inline btree::ScratchPage guessable_leaf() {
     numbers[1].push_back(key * key * 99);
     numbers[2].push_back(row / 20);
     numbers[3].push_back(row % 30 == 9 ? row : 0);
+  }
+  const std::array<btree::Cells, 4> columns{
+      {{numbers[0]}, {numbers[1]}, {numbers[2]}, {numbers[3]}}};
+  return leaf_of({columns, rows}, 1);
+}
+
+/// In format 2 its columns take tight planes, row sets as nibbles, a reference and segments.
+inline btree::ScratchPage bursty_leaf() {
+  constexpr std::size_t rows = 800;
+  std::array<std::vector<std::int64_t>, 4> numbers;
+  std::int64_t key = 0;
+  for (std::uint64_t row = 0, noise = 1; row < rows; ++row) {
+    noise = (noise * 6364136223846793005U) + 1442695040888963407U;
+    if ((noise >> 60) < 2) key = static_cast<std::int64_t>((noise >> 32) % 24);
+    numbers[0].push_back(static_cast<std::int64_t>((noise >> 40) & 0xff));
+    numbers[1].push_back(key);
+    numbers[2].push_back(key * key * 99 % 251);
+    numbers[3].push_back(static_cast<std::int64_t>((noise >> 48) & 0xff));
   }
   const std::array<btree::Cells, 4> columns{
       {{numbers[0]}, {numbers[1]}, {numbers[2]}, {numbers[3]}}};

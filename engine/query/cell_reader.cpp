@@ -121,7 +121,23 @@ Result<std::string_view> CellReader::text(std::size_t row) {
   return text_.view();
 }
 
+Result<ColumnCells> CellReader::pick(const encoding::PackedColumn& numbers, const Selection& rows) {
+  numbers_.resize(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i)
+    numbers_[i] = numbers.at(rows.first + rows.offsets[i]);
+  nulls_.clear();
+  strings_.clear();
+  if (cache_) TRY(turn_ids_into_numbers(*cache_));
+  if (orders_floats_) kernels_->order_floats(numbers_);
+  return ColumnCells{numbers_, nulls_};
+}
+
 Result<ColumnCells> CellReader::read(const Selection& rows) {
+  constexpr std::size_t rows_decoded_for_one_picked = 8;
+  if (rows.size() * rows_decoded_for_one_picked <= rows.extent()) {
+    const btree::PageColumn& column = *TRY(column_of(*rows.page));
+    if (column.all_numbers()) return pick(column.numbers, rows);
+  }
   const ColumnCells all = TRY(read(*rows.page, rows.start(), rows.extent()));
   if (rows.size() == rows.extent()) return all;
   offsets_ = rows.offsets;

@@ -53,6 +53,9 @@ class CellReader {
   [[nodiscard]] std::size_t place_of(std::size_t row) const {
     return offsets_.empty() ? row : offsets_[row] - offsets_.front();
   }
+  /// Reads only the selected rows of a column that holds nothing but numbers.
+  [[nodiscard]] Result<ColumnCells> pick(const encoding::PackedColumn& numbers,
+                                         const Selection& rows);
   [[nodiscard]] Status check_cells(const btree::PageColumn& column, std::size_t rows) const;
   void mark_other_cells(const btree::PageColumn& column, std::size_t first);
   [[nodiscard]] Status turn_ids_into_numbers(NumberCache& cache);

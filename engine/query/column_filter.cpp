@@ -31,6 +31,19 @@ bool is_all_templated(const btree::PageColumn& column) {
   return column.tags.bounds().max == btree::tag::templated;
 }
 
+/// Evaluates the rows for which a kernel found no cached verdict.
+Status settle_unknown(std::span<std::uint8_t> keep, const auto& row_passes) {
+  const std::uint8_t* const end = keep.data() + keep.size();
+  for (std::uint8_t* at = keep.data(); at != end; ++at) {
+    at = static_cast<std::uint8_t*>(
+        std::memchr(at, verdict::unknown, static_cast<std::size_t>(end - at)));
+    if (at == nullptr) break;
+    const bool passed = TRY(row_passes(static_cast<std::size_t>(at - keep.data())));
+    *at = passed ? verdict::passes : verdict::fails;
+  }
+  return {};
+}
+
 }  // namespace
 
 ColumnFilter::ColumnFilter(const Relation& table, const Condition& condition,
@@ -73,6 +86,7 @@ Result<Coverage> ColumnFilter::judge_values(const btree::PageColumn& column) {
 Status ColumnFilter::narrow(const btree::RowPage& page, std::size_t first,
                             std::span<std::uint8_t> keep) {
   const btree::PageColumn& column = page.column(condition_->column);
+  if (can_test_planes(column)) return narrow_by_planes(column.numbers, first, keep);
   const bool searched = templates_ && column.may_be_templated();
   if (searched) TRY(templates_->narrow(page, first, keep));
   const bool templates_passed = searched && !condition_->predicate;
@@ -86,47 +100,57 @@ Status ColumnFilter::narrow(const btree::RowPage& page, std::size_t first,
     if (condition_->passes_null) return {};
   }
   if (!by_ranges_) return keep_passing(cells, templates_passed, keep);
-  keep_ranges(cells, keep);
-  return {};
-}
-
-void ColumnFilter::keep_ranges(const ColumnCells& cells, std::span<std::uint8_t> keep) const {
   const auto keep_range = [&](NumberRange range, bool inside) {
     kernels_->keep_range(cells.numbers, range, inside, keep.data());
   };
+  keep_ranges(keep_range, keep);
+  return {};
+}
+
+// judge() has checked the kinds of the cells.
+bool ColumnFilter::can_test_planes(const btree::PageColumn& column) const {
+  return column.all_numbers() && is_short_column(column.numbers) &&
+         (holds_bytes_
+              ? has_dictionary_
+              : !has_dictionary_ && condition_->type != Type::float64 && !condition_->passes_null);
+}
+
+Status ColumnFilter::narrow_by_planes(const encoding::PackedColumn& numbers, std::size_t first,
+                                      std::span<std::uint8_t> keep) {
+  if (by_ranges_) {
+    const auto keep_range = [&](NumberRange range, bool inside) {
+      keep_short_range(numbers, first, range, inside, keep);
+    };
+    keep_ranges(keep_range, keep);
+    return {};
+  }
+  if (!keep_short_passing(numbers, first, verdicts_, keep)) return {};
+  return settle_unknown(keep, [&](std::size_t row) { return passes(numbers.at(first + row)); });
+}
+
+void ColumnFilter::keep_ranges(const auto& keep_range, std::span<std::uint8_t> keep) const {
   const std::vector<NumberRange>& ranges = condition_->numbers;
   if (holds_bytes_ && (condition_->passes_null || condition_->coverage() == Coverage::all)) {
-    keep_range({ColumnCells::null_id, ColumnCells::null_id}, condition_->passes_null);
+    keep_range(NumberRange{ColumnCells::null_id, ColumnCells::null_id}, condition_->passes_null);
   } else if (ranges.empty()) {
     std::ranges::fill(keep, 0);
   } else {
     // Keep the span from the first range to the last, then remove the gaps between the ranges.
-    keep_range({ranges.front().least, ranges.back().greatest}, true);
+    keep_range(NumberRange{ranges.front().least, ranges.back().greatest}, true);
     for (std::size_t i = 1; i < ranges.size(); ++i) {
-      keep_range({ranges[i - 1].greatest + 1, ranges[i].least - 1}, false);
+      keep_range(NumberRange{ranges[i - 1].greatest + 1, ranges[i].least - 1}, false);
     }
   }
 }
 
 Status ColumnFilter::keep_passing(const ColumnCells& cells, bool templates_passed,
                                   std::span<std::uint8_t> keep) {
-  // The kernel applies the cached verdicts. The loop below evaluates the rows left as unknown.
   if (!kernels_->keep_passing(cells.numbers, verdicts_, keep.data())) return {};
-  const std::uint8_t* const end = keep.data() + keep.size();
-  for (std::uint8_t* at = keep.data(); at != end; ++at) {
-    at = static_cast<std::uint8_t*>(
-        std::memchr(at, verdict::unknown, static_cast<std::size_t>(end - at)));
-    if (at == nullptr) break;
-    const auto row = static_cast<std::size_t>(at - keep.data());
-    bool passed = true;
-    if (!cells.is_in_row(row)) {
-      passed = TRY(passes(cells.numbers[row]));
-    } else if (!templates_passed || !reader_.is_templated(row)) {
-      passed = condition_->passes(Value::from_bytes(condition_->type, TRY(reader_.text(row))));
-    }
-    *at = passed ? verdict::passes : verdict::fails;
-  }
-  return {};
+  return settle_unknown(keep, [&](std::size_t row) -> Result<bool> {
+    if (!cells.is_in_row(row)) return passes(cells.numbers[row]);
+    if (templates_passed && reader_.is_templated(row)) return true;
+    return condition_->passes(Value::from_bytes(condition_->type, TRY(reader_.text(row))));
+  });
 }
 
 Result<bool> ColumnFilter::passes(std::int64_t number) {

@@ -31,7 +31,13 @@ class ColumnFilter {
 
  private:
   [[nodiscard]] Result<Coverage> judge_values(const btree::PageColumn& column);
-  void keep_ranges(const ColumnCells& cells, std::span<std::uint8_t> keep) const;
+  /// Whether the numbers that a condition tests are just those of the column's packed column, and
+  /// that is short (see kernels.h).
+  [[nodiscard]] bool can_test_planes(const btree::PageColumn& column) const;
+  [[nodiscard]] Status narrow_by_planes(const encoding::PackedColumn& numbers, std::size_t first,
+                                        std::span<std::uint8_t> keep);
+  /// `keep_range(range, inside)` does what the kernel of that name does.
+  void keep_ranges(const auto& keep_range, std::span<std::uint8_t> keep) const;
   /// With `templates_passed`, the templated cells that are still kept are known to pass.
   [[nodiscard]] Status keep_passing(const ColumnCells& cells, bool templates_passed,
                                     std::span<std::uint8_t> keep);

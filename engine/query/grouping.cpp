@@ -18,8 +18,10 @@ namespace {
 /// Keeps the number of groups, strings and distinct numbers within 31 bits.
 constexpr std::uint64_t max_group_memory = std::uint64_t{32} << 30;
 
-bool counts_rows(const Measure& measure) {
-  return measure.function == Measure::Function::count && measure.column.empty();
+bool only_counts_rows(const GroupOptions& options) {
+  return std::ranges::all_of(options.measures, [](const Measure& measure) {
+    return measure.function == Measure::Function::count && measure.column.empty();
+  });
 }
 
 class Grouping {
@@ -39,14 +41,14 @@ class Grouping {
   /// Adds all the rows, by reference counts as far as those can stand in for reading. Returns
   /// false, having added none, if the query or the table does not suit that.
   Result<bool> add_by_reference_counts(TransactionImpl& txn) {
-    if (!std::ranges::all_of(options_.measures, counts_rows)) return false;
+    if (!only_counts_rows(options_)) return false;
     const std::unique_ptr<ValueCounts> counts =
         TRY(ValueCounts::plan(txn, query_, options_, parallel_scan_.piece_pages()));
     if (!counts) return false;
     TRY(read(std::span(counts->odd().pieces), counts.get()));
     const auto add_value = [&](std::int64_t id, std::uint64_t rows) {
       common_.add_unread(id, rows);
-      return common_.memory_bytes() <= memory_ / 2 ? Status() : spill_common_groups();
+      return spill_if_full();
     };
     if (TRY(counts->visit_plain(add_value))) {
       leaves_counted_ = counts->plain().leaves;
@@ -62,7 +64,7 @@ class Grouping {
     const LeafCounter counter{
         [&](const btree::PageSummary& page) { return model.knows_group_of(page); },
         std::bind_front(&Grouping::add_unread_page, this)};
-    if (std::ranges::all_of(options_.measures, counts_rows)) parallel_scan_.count_with(counter);
+    if (only_counts_rows(options_)) parallel_scan_.count_with(counter);
     return read(rows, nullptr);
   }
 
@@ -123,6 +125,10 @@ class Grouping {
     // A merge costs in proportion to its source, so merge the smaller table into the larger.
     if (table.memory_bytes() > common_.memory_bytes()) std::swap(table, common_);
     common_.merge(table);
+    return spill_if_full();
+  }
+
+  Status spill_if_full() {
     return common_.memory_bytes() <= memory_ / 2 ? Status() : spill_common_groups();
   }
 

@@ -1,9 +1,13 @@
 #include "engine/query/kernels.h"
 
+#include <array>
+#include <optional>
+
 #if defined(__x86_64__)
 #include <immintrin.h>
 #endif
 
+#include "base/wide_vectors.h"
 #include "encoding/packed_column_inline.h"
 #include "engine/query/float_order.h"
 
@@ -96,6 +100,57 @@ template <auto loop, class... Args>
 
 #endif
 
+/// The offsets of a column of one or two planes, from some row on.
+class ShortOffsets {
+ public:
+  ShortOffsets(const encoding::PackedColumn& column, std::size_t first)
+      : low_(reinterpret_cast<const std::uint8_t*>(column.plane(0).data()) + first),
+        high_(reinterpret_cast<const std::uint8_t*>(column.plane(column.width() - 1).data()) +
+              first),
+        high_mask_(column.width() == 2 ? 0xff : 0) {}
+
+  [[nodiscard]] std::uint16_t operator[](std::size_t row) const {
+    return static_cast<std::uint16_t>(low_[row] | ((high_[row] & high_mask_) << 8));
+  }
+
+ private:
+  const std::uint8_t* low_;
+  const std::uint8_t* high_;
+  std::uint8_t high_mask_;
+};
+
+constexpr std::uint64_t greatest_short_offset = 0xffff;
+
+/// Does the work of keep_short_passing() when many rows are kept, and no offset lies beyond the
+/// table. Returns all the new flags, or-ed together, or nothing if it has changed none.
+std::optional<std::uint8_t> keep_dense_passing(ShortOffsets offsets,
+                                               std::span<const std::uint8_t> table,
+                                               std::span<std::uint8_t> keep) {
+  // NOLINTBEGIN(*-member-init): these are filled as far as there are rows.
+  std::array<std::uint16_t, encoding::max_rows> places;
+  std::array<std::uint8_t, encoding::max_rows> found;
+  // NOLINTEND(*-member-init)
+  const std::size_t rows = keep.size();
+  std::uint8_t* const flags = keep.data();
+  std::uint16_t kept = 0;
+  for (std::size_t row = 0; row < rows; ++row) kept = static_cast<std::uint16_t>(kept + flags[row]);
+  if (kept * word_rows < rows) return std::nullopt;
+  std::uint16_t greatest = 0;
+  for (std::size_t row = 0; row < rows; ++row) {
+    places[row] = offsets[row];
+    greatest = std::max(greatest, places[row]);
+  }
+  if (greatest >= table.size()) return std::nullopt;
+#pragma GCC unroll 8
+  for (std::size_t row = 0; row < rows; ++row) found[row] = table[places[row]];
+  std::uint8_t seen = 0;
+  for (std::size_t row = 0; row < rows; ++row) {
+    flags[row] = static_cast<std::uint8_t>(found[row] & -flags[row]);
+    seen |= flags[row];
+  }
+  return seen;
+}
+
 }  // namespace
 
 const Kernels& portable_kernels() {
@@ -111,6 +166,78 @@ const Kernels& best_kernels() {
   if (__builtin_cpu_supports("avx2")) return avx2;
 #endif
   return portable_kernels();
+}
+
+bool is_short_column(const encoding::PackedColumn& column) {
+  // Not even a damaged offset may make a number overflow.
+  const encoding::Bounds& bounds = column.bounds();
+  return (column.width() == 1 || column.width() == 2) &&
+         bounds.min + (__int128{greatest_short_offset} * bounds.step) <=
+             std::numeric_limits<std::int64_t>::max();
+}
+
+void keep_short_range(const encoding::PackedColumn& column, std::size_t first, NumberRange range,
+                      bool inside, std::span<std::uint8_t> keep) {
+  const encoding::Bounds& bounds = column.bounds();
+  const auto above_min = [&](std::int64_t number) {
+    return static_cast<std::uint64_t>(std::max(number, bounds.min)) -
+           static_cast<std::uint64_t>(bounds.min);
+  };
+  const std::uint64_t lowest =
+      (above_min(range.least) / bounds.step) + (above_min(range.least) % bounds.step != 0 ? 1 : 0);
+  const std::uint64_t highest =
+      std::min(above_min(range.greatest) / bounds.step, greatest_short_offset);
+  if (range.greatest < bounds.min || lowest > highest) {
+    if (inside) std::ranges::fill(keep, 0);
+    return;
+  }
+  const auto least = static_cast<std::uint16_t>(lowest);
+  const auto spread = static_cast<std::uint16_t>(highest - lowest);
+  with_wide_vectors([=, offsets = ShortOffsets(column, first)] {
+    const ShortOffsets rows = offsets;  // The stores below cannot alias these copies.
+    const std::uint16_t from = least;
+    const std::uint16_t most = spread;
+    const std::size_t count = keep.size();
+    const std::uint8_t flip = inside ? 0 : 1;
+    std::uint8_t* __restrict flags = keep.data();
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::uint8_t is_inside = static_cast<std::uint16_t>(rows[i] - from) <= most ? 1 : 0;
+      flags[i] = flags[i] & (is_inside ^ flip);
+    }
+  });
+}
+
+bool keep_short_passing(const encoding::PackedColumn& column, std::size_t first,
+                        std::span<const std::uint8_t> verdicts, std::span<std::uint8_t> keep) {
+  constexpr std::uint64_t every_byte = 0x0101010101010101;
+  const ShortOffsets offsets(column, first);
+  const auto min = static_cast<std::uint64_t>(column.bounds().min);
+  const std::uint64_t beyond = verdicts.size() - verdict::padding;
+  const std::uint64_t step = column.bounds().step;
+  if (step == 1 && min < beyond) {
+    const std::optional<std::uint8_t> flags =
+        with_wide_vectors([&] { return keep_dense_passing(offsets, verdicts.subspan(min), keep); });
+    if (flags) return (*flags & verdict::unknown) != 0;
+  }
+  const auto verdict_of = [&](std::size_t row) -> std::uint64_t {
+    return verdicts[std::min(min + (offsets[row] * step), beyond)];
+  };
+  std::uint64_t seen = 0;
+  std::size_t row = 0;
+  for (; row + word_rows <= keep.size(); row += word_rows) {
+    const std::uint64_t kept = word_of_rows(&keep[row]);
+    if (kept == 0) continue;
+    std::uint64_t found = 0;
+    for (std::size_t i = 0; i < word_rows; ++i) found |= verdict_of(row + i) << (8 * i);
+    found &= kept * 0xff;
+    store(reinterpret_cast<char*>(&keep[row]), found);
+    seen |= found;
+  }
+  for (; row < keep.size(); ++row) {
+    keep[row] = static_cast<std::uint8_t>(keep[row] * verdict_of(row));
+    seen |= keep[row];
+  }
+  return (seen & (every_byte * verdict::unknown)) != 0;
 }
 
 std::size_t list_kept(std::span<const std::uint8_t> keep, std::uint16_t* __restrict out) {

@@ -45,6 +45,17 @@ struct Kernels {
 /// Returns the fastest kernels that this processor supports.
 [[nodiscard]] const Kernels& best_kernels();
 
+/// Whether a column is so narrow and plain that the two functions below can filter it. They work on
+/// its planes, which is several times as fast as decoding it first.
+[[nodiscard]] bool is_short_column(const encoding::PackedColumn& column);
+/// Like Kernels::keep_range. keep[0] belongs to row `first` of the column.
+void keep_short_range(const encoding::PackedColumn& column, std::size_t first, NumberRange range,
+                      bool inside, std::span<std::uint8_t> keep);
+/// Like Kernels::keep_passing.
+[[nodiscard]] bool keep_short_passing(const encoding::PackedColumn& column, std::size_t first,
+                                      std::span<const std::uint8_t> verdicts,
+                                      std::span<std::uint8_t> keep);
+
 /// Writes the offsets of the kept rows to `out` and returns their number. `out` must have room for
 /// `keep.size()` entries.
 [[nodiscard]] std::size_t list_kept(std::span<const std::uint8_t> keep, std::uint16_t* out);

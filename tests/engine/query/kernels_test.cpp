@@ -101,6 +101,46 @@ TEST_P(EachKernelSet, LooksUpVerdictsAndNeverBeyondTheTable) {
   }
 }
 
+TEST_P(EachKernelSet, AgreesWithTheFiltersOfShortColumns) {
+  constexpr std::int64_t most = std::numeric_limits<std::int64_t>::max();
+  constexpr std::array<std::int64_t, 5> middles{0, 9, 40, -most + 300'000, most - 900'000};
+  for (std::size_t round = 0; round < 10 * longest; ++round) {
+    const std::int64_t middle = middles.at(round % middles.size());
+    std::vector<std::int64_t> stored = numbers(longest, 2 + (random_() % 15));
+    const std::int64_t step = round % 3 == 0 ? 7 : 1;
+    for (std::int64_t& number : stored) number = middle + (number * step);
+    encoding::Bounds bounds;
+    bounds.add(stored);
+    std::string bytes(bounds.column_bytes(longest), '\0');
+    encoding::PackedColumnWriter(bytes.data(), bounds, longest).append(stored);
+    ByteReader in(bytes);
+    encoding::PackedColumn column;
+    column.parse(in, longest);
+    ASSERT_TRUE(is_short_column(column));
+
+    const std::size_t first = random_() % longest;
+    const std::span tested = std::span(stored).subspan(first);
+    const auto some_end = [&] {
+      return random_() % 4 == 0 ? numbers(1, 64)[0]
+                                : stored[random_() % longest] + numbers(1, 2)[0];
+    };
+    const auto [least, greatest] = std::ranges::minmax({some_end(), some_end()});
+    const bool inside = random_() % 2 == 0;
+    std::vector<std::uint8_t> keep = some_kept(tested.size());
+    std::vector<std::uint8_t> expected = keep;
+    kernels_.keep_range(tested, {least, greatest}, inside, expected.data());
+    keep_short_range(column, first, {least, greatest}, inside, keep);
+    ASSERT_EQ(keep, expected);
+
+    std::vector<std::uint8_t> verdicts = some_kept(round % 2 == 0 ? 16 : 300);
+    verdicts.resize(verdicts.size() + verdict::padding, verdict::unknown);
+    expected = keep = some_kept(tested.size());
+    ASSERT_EQ(keep_short_passing(column, first, verdicts, keep),
+              kernels_.keep_passing(tested, verdicts, expected.data()));
+    ASSERT_EQ(keep, expected);
+  }
+}
+
 INSTANTIATE_TEST_SUITE_P(, EachKernelSet, testing::Values(&portable_kernels(), &best_kernels()),
                          [](const auto& set) { return set.index == 0 ? "Portable" : "Best"; });
 

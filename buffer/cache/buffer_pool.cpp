@@ -1,5 +1,7 @@
 #include "buffer/cache/buffer_pool.h"
 
+#include <sys/mman.h>
+
 #include <ranges>
 #include <thread>
 
@@ -15,6 +17,7 @@ constexpr std::uint8_t max_uses = 3;
 constexpr std::size_t max_read_ahead = 32;
 constexpr std::size_t least_clean_frames = 4;
 constexpr std::size_t frames_for_huge_pages = 1024;
+constexpr std::size_t bytes_before_huge_pages = std::size_t{4} << 20;
 
 /// The frame was found without the pool's mutex and may hold another page by now, so its id is
 /// checked once the latch is held.
@@ -75,6 +78,10 @@ Result<std::unique_ptr<BufferPool>> BufferPool::create(PageStore& store, PageCod
   const std::size_t frames = cache_bytes / page_size;
   MappedMemory memory = TRY(MappedMemory::reserve(FrameTable::memory_needed(frames)));
   if (frames >= frames_for_huge_pages) memory.prefer_huge_pages();
+  // A reader often needs only a few pages, and clearing one huge page can take a millisecond.
+  if (frames >= frames_for_huge_pages && store.options().open_spill_file != nullptr) {
+    ::madvise(memory.data(), bytes_before_huge_pages, MADV_NOHUGEPAGE);
+  }
   return std::make_unique<BufferPool>(store, codec, std::move(memory), frames);
 }
 

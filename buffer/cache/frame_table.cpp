@@ -28,10 +28,11 @@ std::size_t offset_of_pages(std::size_t frames) {
   return divide_up(bytes, page_size) * page_size;
 }
 
+/// A new frame and an empty bucket are all zeros, as fresh memory is. They are therefore not
+/// written to, so that a process that uses few pages does not pay for a large table.
 template <class T>
-std::span<T> construct_array(char* at, std::size_t count) {
+std::span<T> zeroed_array(char* at, std::size_t count) {
   static_assert(std::is_trivially_destructible_v<T>);
-  std::uninitialized_value_construct_n(reinterpret_cast<T*>(at), count);
   return {reinterpret_cast<T*>(at), count};
 }
 
@@ -48,14 +49,13 @@ std::size_t FrameTable::memory_needed(std::size_t frames) {
 
 FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
     : memory_(std::move(memory)),
-      frames_(construct_array<Frame>(memory_.data(), frames)),
-      buckets_(construct_array<std::atomic<Frame*>>(memory_.data() + frames_.size_bytes(),
-                                                    bucket_count(frames))),
+      frames_(zeroed_array<Frame>(memory_.data(), frames)),
+      buckets_(zeroed_array<std::atomic<Frame*>>(memory_.data() + frames_.size_bytes(),
+                                                 bucket_count(frames))),
       pages_(memory_.data() + offset_of_pages(frames)),
       probation_size_(std::max(least_probation, frames / 8)) {
   // A destructor may call put_back(), which therefore must never need to allocate.
   spare_.reserve(frames);
-  for (std::size_t i = 0; i < frames; ++i) frames_[i].bytes = pages_ + (i * page_size);
 }
 
 std::size_t FrameTable::spares_wanted() const {
@@ -68,8 +68,11 @@ std::span<Frame> FrameTable::take_fresh() {
     if (wants_fresh()) wants_fresh_.store(false, std::memory_order_relaxed);
     return {};
   }
-  ever_used_ += prepared_at_once;
-  return frames().subspan(ever_used_ - prepared_at_once, prepared_at_once);
+  const std::size_t first = ever_used_;
+  for (; ever_used_ < first + prepared_at_once; ++ever_used_) {
+    frames_[ever_used_].bytes = pages_ + (ever_used_ * page_size);
+  }
+  return frames().subspan(first, prepared_at_once);
 }
 
 Frame* FrameTable::take() {
@@ -80,7 +83,10 @@ Frame* FrameTable::take() {
     spare_.pop_back();
     return frame;
   }
-  if (ever_used_ < frames_.size()) return &frames_[ever_used_++];
+  if (ever_used_ < frames_.size()) {
+    frames_[ever_used_].bytes = pages_ + (ever_used_ * page_size);
+    return &frames_[ever_used_++];
+  }
   for (std::size_t step = 0; step < max_turns * frames_.size(); ++step) {
     const bool on_probation = probation_.size() > probation_size_;
     std::deque<Frame*>& queue = on_probation ? probation_ : clock_;

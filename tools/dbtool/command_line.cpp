@@ -24,6 +24,13 @@ bool repeats(const Parameter& parameter) {
   return parameter.occurs == Occurs::any || parameter.occurs == Occurs::one_or_more;
 }
 
+// Declaring an option takes CLI11 time for each earlier one, so those that are absent are left out.
+bool may_be_given(const Parameter& parameter, std::span<const std::string_view> words) {
+  const auto names_it = [&](std::string_view word) { return word.starts_with(parameter.name); };
+  return !parameter.name.starts_with("--") || is_required(parameter) ||
+         std::ranges::any_of(words, names_it);
+}
+
 void declare(CLI::App& app, const Parameter& parameter) {
   const std::string name(parameter.name);
   if (is_flag(parameter)) {
@@ -64,10 +71,13 @@ std::string expectation(const Parameter& parameter, std::string_view value) {
   return fmt::format("one of {}", parameter.choices);
 }
 
-std::expected<Arguments, Failure> collect(const Command& command, const CLI::App& app) {
+std::expected<Arguments, Failure> collect(const Command& command, const CLI::App& app,
+                                          std::span<const std::string_view> words) {
   Arguments arguments;
   for (const Parameter& parameter : command.parameters) {
-    std::vector<std::string> values = app.get_option(std::string(parameter.name))->results();
+    std::vector<std::string> values;
+    if (may_be_given(parameter, words))
+      values = app.get_option(std::string(parameter.name))->results();
     for (std::string& value : values) {
       value = unshielded(std::move(value));
       if (const std::string wanted = expectation(parameter, value); !wanted.empty()) {
@@ -93,7 +103,9 @@ std::string synopsis(const Parameter& parameter) {
 std::expected<Arguments, Failure> parse_arguments(const Command& command,
                                                   std::span<const std::string_view> words) {
   CLI::App app;
-  for (const Parameter& parameter : command.parameters) declare(app, parameter);
+  for (const Parameter& parameter : command.parameters) {
+    if (may_be_given(parameter, words)) declare(app, parameter);
+  }
   std::vector<std::string> reversed;
   for (const std::string_view word : std::views::reverse(words)) reversed.push_back(shielded(word));
   try {
@@ -105,7 +117,7 @@ std::expected<Arguments, Failure> parse_arguments(const Command& command,
   } catch (const CLI::ParseError& error) {
     return wrong_usage(error.what());
   }
-  return collect(command, app);
+  return collect(command, app, words);
 }
 
 std::string help_text(const Command& command) {

@@ -41,10 +41,9 @@ std::span<T> zeroed_array(char* at, std::size_t count) {
 std::size_t FrameTable::memory_needed(std::size_t frames) {
   // The kernel aligns a mapping to huge pages only if its size is a multiple of theirs.
   constexpr std::size_t huge_page = std::size_t{2} << 20;
-  const std::size_t pages = frames * page_size;
   const std::size_t most = std::numeric_limits<std::size_t>::max();
-  if (pages > most / 2) return most;
-  return divide_up(offset_of_pages(frames) + pages, huge_page) * huge_page;
+  if (frames > most / 2 / page_stride) return most;
+  return divide_up(offset_of_pages(frames) + (frames * page_stride), huge_page) * huge_page;
 }
 
 FrameTable::FrameTable(MappedMemory memory, std::size_t frames)
@@ -63,15 +62,18 @@ std::size_t FrameTable::spares_wanted() const {
   return ever_used_ + most_prepared > frames_.size() ? 0 : std::min(ever_used_ / 4, most_prepared);
 }
 
+Frame* FrameTable::take_unused() {
+  frames_[ever_used_].bytes = pages_ + (ever_used_ * page_stride);
+  return &frames_[ever_used_++];
+}
+
 std::span<Frame> FrameTable::take_fresh() {
   if (spare_.size() >= spares_wanted()) {
     if (wants_fresh()) wants_fresh_.store(false, std::memory_order_relaxed);
     return {};
   }
   const std::size_t first = ever_used_;
-  for (; ever_used_ < first + prepared_at_once; ++ever_used_) {
-    frames_[ever_used_].bytes = pages_ + (ever_used_ * page_size);
-  }
+  for (std::size_t i = 0; i < prepared_at_once; ++i) take_unused();
   return frames().subspan(first, prepared_at_once);
 }
 
@@ -83,10 +85,7 @@ Frame* FrameTable::take() {
     spare_.pop_back();
     return frame;
   }
-  if (ever_used_ < frames_.size()) {
-    frames_[ever_used_].bytes = pages_ + (ever_used_ * page_size);
-    return &frames_[ever_used_++];
-  }
+  if (ever_used_ < frames_.size()) return take_unused();
   for (std::size_t step = 0; step < max_turns * frames_.size(); ++step) {
     const bool on_probation = probation_.size() > probation_size_;
     std::deque<Frame*>& queue = on_probation ? probation_ : clock_;

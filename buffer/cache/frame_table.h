@@ -19,6 +19,7 @@
 #include <vector>
 
 #include "base/mapped_memory.h"
+#include "base/prefetch.h"
 #include "buffer/cache/frame.h"
 
 namespace espalier::buffer {
@@ -51,7 +52,7 @@ class FrameTable {
     const Frame* frame = bucket(id).load(std::memory_order_relaxed);
     return frame == nullptr
                ? nullptr
-               : pages_ + (static_cast<std::size_t>(frame - frames_.data()) * page_size);
+               : pages_ + (static_cast<std::size_t>(frame - frames_.data()) * page_stride);
   }
 
   /// Hands out a few frames that were never used, if the cache is still filling and spare frames
@@ -77,10 +78,16 @@ class FrameTable {
   [[nodiscard]] wal::Lsn evicted_lsn() const { return evicted_lsn_; }
 
  private:
+  /// Every search starts with a page's first few cache lines. If pages lay a power of two apart,
+  /// those would all compete for a sixteenth of the processor's caches.
+  static constexpr std::size_t page_stride = page_size + cache_line;
+
   [[nodiscard]] std::atomic<Frame*>& bucket(PageId id) {
     return buckets_[id & (buckets_.size() - 1)];
   }
   [[nodiscard]] std::size_t spares_wanted() const;
+  /// Gives the next frame that was never used its memory.
+  Frame* take_unused();
   [[nodiscard]] bool try_evict(Frame& frame);
   void unlink(Frame& frame, PageId id);
 

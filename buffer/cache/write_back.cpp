@@ -208,7 +208,11 @@ void WriteBack::choose_quick(Batch& batch, std::size_t first) const {
 }
 
 void WriteBack::pack(Batch& batch) {
-  packer_.pack(std::span(batch_bytes_).first(batch.writes.size()), store_.format(), batch.writes);
+  // A writer that wakes from its sync and finds every processor packing waits for a whole time
+  // slice, which is many commits long. It gets one to itself, unless it will soon wait for us.
+  const bool spares_a_processor = has_writers_ && has_writers_() && !is_crowded() && !overloaded();
+  packer_.pack(std::span(batch_bytes_).first(batch.writes.size()), store_.format(), batch.writes,
+               spares_a_processor);
   // Sorting by id puts pages that were allocated together next to each other in the file. A page
   // that is in the batch twice goes first as the checkpoint has it, and then as it is now.
   std::ranges::sort(batch.writes, {}, [](const PageWrite& page) {

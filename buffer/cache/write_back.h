@@ -101,6 +101,8 @@ class WriteBack {
   void set_room_check(std::function<bool()> has_ample_room) {
     has_ample_room_ = std::move(has_ample_room);
   }
+  /// The same for a check of whether any transaction is writing.
+  void set_writer_check(std::function<bool()> has_writers) { has_writers_ = std::move(has_writers); }
   /// The pages that have quick images, less those that are dirty and so will be written anyway.
   [[nodiscard]] std::vector<PageId> pages_to_densify() const;
   /// Writes dense images for the first few pages, if they still have quick ones, and removes them
@@ -155,6 +157,7 @@ class WriteBack {
   std::atomic<std::uint64_t> batches_written_ = 0;
   std::atomic<bool> allows_quick_images_ = true;
   std::function<bool()> has_ample_room_;
+  std::function<bool()> has_writers_;
 
   std::mutex write_mutex_;  // Held through each batch, I/O included; never taken under a latch.
   // The frame at which the search for dirty pages stopped last.

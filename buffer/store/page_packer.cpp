@@ -7,7 +7,7 @@
 
 namespace espalier::buffer {
 
-std::size_t PagePacker::threads_for(std::span<const PageWrite> writes) {
+std::size_t PagePacker::threads_for(std::span<const PageWrite> writes, bool spares_a_processor) {
   // A thread and its zstd context cost about as much to start as one or two pages do to pack.
   constexpr std::size_t least_pages_per_thread = 16;
   constexpr std::size_t quick_pages_per_dense = 4;
@@ -16,7 +16,7 @@ std::size_t PagePacker::threads_for(std::span<const PageWrite> writes) {
       (writes.size() - quick + (quick / quick_pages_per_dense)) / least_pages_per_thread;
   if (most <= 1) return 1;
   if (threads_ == 0) threads_ = usable_processors();
-  return std::min<std::size_t>(most, threads_);
+  return std::min<std::size_t>(most, threads_ - (spares_a_processor && threads_ > 1 ? 1 : 0));
 }
 
 void PagePacker::make_quick_image(std::uint32_t format, Tools& tools, std::string& image) const {
@@ -72,8 +72,8 @@ void PagePacker::pack_one(const char* page, std::uint32_t format, Tools& tools, 
 }
 
 void PagePacker::pack(std::span<const std::unique_ptr<PageBytes>> pages, std::uint32_t format,
-                      std::span<PageWrite> writes) {
-  const std::size_t threads = threads_for(writes);
+                      std::span<PageWrite> writes, bool spares_a_processor) {
+  const std::size_t threads = threads_for(writes, spares_a_processor);
   while (tools_.size() < threads) tools_.push_back({Compressor(level_)});
   std::vector<PagePlan> plans(pages.size());
   if (trainer_ && format >= format_with_zstd_dictionaries) {

@@ -29,9 +29,9 @@ class PagePacker {
 
   /// Gives each write the image and the summary of the page at the same position. The image
   /// is quick if the write says so. If any thread runs out of memory, this throws once all have
-  /// stopped.
+  /// stopped. With `spares_a_processor`, it leaves one to other threads, unless there is only one.
   void pack(std::span<const std::unique_ptr<PageBytes>> pages, std::uint32_t format,
-            std::span<PageWrite> writes);
+            std::span<PageWrite> writes, bool spares_a_processor = false);
 
  private:
   /// What one thread works with. It is kept between batches, so that its memory is reused.
@@ -44,7 +44,7 @@ class PagePacker {
     std::size_t quick_bytes_out = 0;
   };
 
-  [[nodiscard]] std::size_t threads_for(std::span<const PageWrite> writes);
+  [[nodiscard]] std::size_t threads_for(std::span<const PageWrite> writes, bool spares_a_processor);
   void make_quick_image(std::uint32_t format, Tools& tools, std::string& image) const;
   /// Follows a batch. If zstd saved less than an eighth of its quick images, as with random keys,
   /// those of the next few batches are not compressed at all.

@@ -32,10 +32,11 @@ void NodeView::copy_to(char* page) const {
   std::memcpy(page + records, page_ + records, page_size - records);
 }
 
-void NodeView::warm_up(const char* page) {
+void NodeView::warm_up(const char* page, bool is_short) {
   constexpr std::size_t usual_slot_bytes = 1280;
   if (page == nullptr) return;
-  for (std::size_t at = 0; at < usual_slot_bytes; at += cache_line) prefetch(page + at);
+  const std::size_t bytes = is_short ? short_node_bytes : usual_slot_bytes;
+  for (std::size_t at = 0; at < bytes; at += cache_line) prefetch(page + at);
   // Touching each virtual memory page loads its address translation before a record in it is
   // needed.
   for (std::size_t end = page_size; end > memory_page; end -= memory_page) prefetch(page + end - 1);

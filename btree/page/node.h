@@ -103,7 +103,10 @@ class NodeView {
   [[nodiscard]] SlotSearch search(std::string_view key) const;
   /// Prefetches the header and slots that a search will read, so that the processor waits for
   /// memory once and not at each step. `page` is only a hint, and may be null or stale.
-  static void warm_up(const char* page);
+  static void warm_up(const char* page, bool is_short);
+  /// A *short* node has its header and slots within this many bytes, as a leaf of long values does.
+  static constexpr std::size_t short_node_bytes = 256;
+  [[nodiscard]] std::size_t slots_end() const { return slots_start() + (count() * sizeof(Slot)); }
 
   /// A branch has count() + 1 children. Child `n` + 1 holds the keys from that of slot `n` on.
   [[nodiscard]] PageId child(std::size_t number) const {
@@ -168,7 +171,6 @@ class NodeView {
     return sizeof(NodeHeader) + header().prefix_length;
   }
   [[nodiscard]] std::size_t size_with_prefix(std::size_t length) const;
-  [[nodiscard]] std::size_t slots_end() const { return slots_start() + (count() * sizeof(Slot)); }
   /// The first slot whose head is not less than this.
   [[nodiscard]] std::size_t first_with_head(std::uint32_t head) const;
 

@@ -28,6 +28,16 @@ Result<LatchedPage> latch_root(TreeRef tree, Descent how) {
   return tree.tree_store.fetch(tree.root, how.mode);
 }
 
+/// Prefetching slots that a child does not have delays those that it has, so a branch remembers
+/// whether its children are short. Sizes in between change nothing, so that readers seldom write.
+void note_size_of_child(const LatchedPage& parent, const LatchedPage& child) {
+  const bool was_short = parent.children_are_short().load(std::memory_order_relaxed);
+  const bool is_short =
+      header_of(child.bytes()).kind != PageKind::rows &&
+      NodeView(child.bytes()).slots_end() <= NodeView::short_node_bytes * (was_short ? 2 : 1);
+  if (is_short != was_short) parent.children_are_short().store(is_short, std::memory_order_relaxed);
+}
+
 }  // namespace
 
 Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
@@ -41,7 +51,8 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
       const NodeView node(page.bytes());
       const std::size_t number = node.child_number(key);
       if (how.fence != nullptr && number < node.count()) node.copy_key(number, *how.fence);
-      NodeView::warm_up(tree.tree_store.pool().address_hint(node.child(number)));
+      NodeView::warm_up(tree.tree_store.pool().address_hint(node.child(number)),
+                        page.children_are_short().load(std::memory_order_relaxed));
       LatchedPage child = restart.child(page, number, last ? how.mode : LatchMode::shared,
                                         scanning ? buffer::Access::scan : buffer::Access::normal);
       if (!child && last && how.missed != nullptr && restart.is_missing_page()) {
@@ -49,6 +60,7 @@ Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how) {
         return child;
       }
       if (!child && scanning) restart.read_ahead(page, number, *how.scan);
+      if (child) note_size_of_child(page, child);
       page = std::move(child);
     }
     if (page) return page;
@@ -68,7 +80,7 @@ Status LeafFetcher::fetch_from(std::size_t position) {
   // It looks at more keys than a batch has pages only once it has found a leaf to read.
   while (end < limit && (missing.empty() ? end - position : missing.size()) < batch) {
     first = key_at_(end++);
-    const PageId leaf = TRY(leaf_for(first, fence));
+    const PageId leaf = TRY(locate_leaf(tree_, first, fence));
     if (leaf == no_page) {
       end = std::min(limit, position + batch);
       break;
@@ -86,8 +98,8 @@ Status LeafFetcher::fetch_from(std::size_t position) {
   return missing.empty() ? Status() : pool.load(missing);
 }
 
-Result<PageId> LeafFetcher::leaf_for(std::string_view key, std::string& fence) const {
-  const LatchedPage parent = TRY(descend(tree_, key, {.level = 1, .fence = &fence}));
+Result<PageId> locate_leaf(TreeRef tree, std::string_view key, std::string& fence) {
+  const LatchedPage parent = TRY(descend(tree, key, {.level = 1, .fence = &fence}));
   if (header_of(parent.bytes()).level != 1) return no_page;
   const NodeView node(parent.bytes());
   const std::size_t number = node.child_number(key);

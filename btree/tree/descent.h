@@ -42,6 +42,10 @@ struct Descent {
 /// returns the root. No latch may be held on entry.
 [[nodiscard]] Result<LatchedPage> descend(TreeRef tree, std::string_view key, Descent how = {});
 
+/// Returns the leaf that covers the key, without reading it, and sets `fence` as a Descent would.
+/// Returns no_page if the root is the only leaf. No latch may be held.
+[[nodiscard]] Result<PageId> locate_leaf(TreeRef tree, std::string_view key, std::string& fence);
+
 /// Reads the leaves for a list of keys from disk in batches, ahead of the code that works through
 /// the list. The keys may be in any order, but ascending ones take less work.
 class LeafFetcher {
@@ -56,9 +60,6 @@ class LeafFetcher {
 
  private:
   [[nodiscard]] Status fetch_from(std::size_t position);
-  /// Returns the leaf that covers the key, and sets `fence` as a Descent would. Returns no_page if
-  /// the root is the only leaf.
-  [[nodiscard]] Result<PageId> leaf_for(std::string_view key, std::string& fence) const;
 
   TreeRef tree_;
   std::size_t keys_;

@@ -28,6 +28,8 @@ struct alignas(64) Frame {
   std::atomic<bool> dirty = false;
   /// The checkpoint under way still needs these bytes; see WriteBack.
   std::atomic<bool> checkpoint_needed = false;
+  /// A hint that a tree keeps for a branch, under any latch. See descend().
+  std::atomic<bool> children_are_short = false;
   /// Rises, under the exclusive latch, before the bytes change and when the page leaves the frame.
   std::atomic<std::uint64_t> version = 0;
   wal::Lsn page_lsn = 0;  ///< The page was last changed at or before this position.
@@ -105,6 +107,7 @@ class LatchedPage {
   [[nodiscard]] PageId id() const { return frame_->id.load(std::memory_order_acquire); }
   [[nodiscard]] const char* bytes() const { return frame_->bytes; }
   [[nodiscard]] wal::Lsn page_lsn() const { return frame_->page_lsn; }
+  [[nodiscard]] std::atomic<bool>& children_are_short() const { return frame_->children_are_short; }
   [[nodiscard]] Bookmark bookmark() const { return {frame_, id(), frame_->version}; }
 
  private:

@@ -37,13 +37,11 @@ class LeafLocator {
   explicit LeafLocator(btree::TreeRef tree) : tree_(tree) {}
 
   [[nodiscard]] Result<PageId> leaf_of(std::string_view key) {
-    if (leaf_ != btree::no_page && (fence_.empty() || key < fence_)) return leaf_;
-    const btree::LatchedPage page = TRY(btree::descend(tree_, key, {.level = 1, .fence = &fence_}));
-    if (btree::header_of(page.bytes()).level == 0) return leaf_ = page.id();
-    const btree::NodeView parent(page.bytes());
-    const std::size_t number = parent.child_number(key);
-    if (number < parent.count()) parent.copy_key(number, fence_);
-    return leaf_ = parent.child(number);
+    if (leaf_ == btree::no_page || (!fence_.empty() && key >= fence_)) {
+      const PageId leaf = TRY(btree::locate_leaf(tree_, key, fence_));
+      leaf_ = leaf == btree::no_page ? tree_.root : leaf;
+    }
+    return leaf_;
   }
 
  private:

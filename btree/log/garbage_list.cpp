@@ -2,8 +2,8 @@
 
 namespace espalier::btree {
 
-void GarbageList::set_orphan(PageId page, TransactionId unreachable_from) {
-  TransactionId& listed = orphans_[page];
+void GarbageList::set_orphan(PageId page, Epoch unreachable_from) {
+  Epoch& listed = orphans_[page];
   orphans_by_age_.erase({listed, page});
   listed = unreachable_from;
   orphans_by_age_.emplace(listed, page);
@@ -11,7 +11,7 @@ void GarbageList::set_orphan(PageId page, TransactionId unreachable_from) {
 
 void GarbageList::add_orphan(PageId page) {
   const std::scoped_lock lock(mutex_);
-  set_orphan(page, next_transaction_);
+  set_orphan(page, start_epoch());
 }
 
 void GarbageList::add_reclaimable_orphan(PageId page) {
@@ -24,8 +24,7 @@ void GarbageList::remove_orphan(PageId page) {
   if (const auto orphan = orphans_.extract(page)) orphans_by_age_.erase({orphan.mapped(), page});
 }
 
-std::vector<PageId> GarbageList::reclaimable_orphans(TransactionId oldest_open,
-                                                     std::size_t most) const {
+std::vector<PageId> GarbageList::reclaimable_orphans(Epoch oldest_open, std::size_t most) const {
   std::vector<PageId> reclaimable;
   const std::scoped_lock lock(mutex_);
   for (const auto& [unreachable_from, page] : orphans_by_age_) {

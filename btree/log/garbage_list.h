@@ -8,6 +8,9 @@
 // *reclaimable* once every transaction that was open when it became an orphan has ended, because
 // only those can still read it, attach it, or bring it back by rolling back.
 //
+// An *epoch* tells which those are. Each transaction notes the epoch in which it begins, and
+// whoever makes such garbage starts a new one. Beginning a transaction thus only reads the counter.
+//
 // apply() keeps the list up to date, in redo too, and each checkpoint saves it, so a crash leaks no
 // page and leaves no delete mark unlisted.
 #pragma once
@@ -26,6 +29,8 @@
 
 namespace espalier::btree {
 
+using Epoch = std::uint64_t;
+
 /// A leaf that has delete-marked entries to purge, or that may need merging.
 struct PurgeCandidate {
   PageId page = no_page;
@@ -39,18 +44,17 @@ struct PurgeCandidate {
 /// Thread-safe. Its methods may be called with page latches held.
 class GarbageList {
  public:
-  /// Transaction ids are handed out here, because they are the clock by which orphans age.
-  [[nodiscard]] TransactionId new_transaction() { return next_transaction_++; }
-  [[nodiscard]] TransactionId next_transaction() const { return next_transaction_; }
+  [[nodiscard]] Epoch epoch() const { return epoch_; }
+  /// Returns an epoch that is later than that of every transaction which has begun so far.
+  [[nodiscard]] Epoch start_epoch() { return ++epoch_; }
 
   /// Lists a page that transactions which are open now may still reach.
   void add_orphan(PageId page);
   /// Lists a page that no transaction can reach any more.
   void add_reclaimable_orphan(PageId page);
   void remove_orphan(PageId page);
-  /// Returns up to `most` orphans that are reclaimable, given the oldest open transaction.
-  [[nodiscard]] std::vector<PageId> reclaimable_orphans(TransactionId oldest_open,
-                                                        std::size_t most) const;
+  /// Returns up to `most` orphans that are reclaimable, given the oldest open transaction's epoch.
+  [[nodiscard]] std::vector<PageId> reclaimable_orphans(Epoch oldest_open, std::size_t most) const;
 
   void note_delete(PageId leaf, PageId tree, TransactionId deleter);
   void note_emptied(PageId leaf, PageId tree, std::string_view key);
@@ -79,14 +83,14 @@ class GarbageList {
   // The caller of these holds mutex_.
   PurgeCandidate& touch(PageId leaf, PageId tree);
   void unlist(std::map<PageId, PurgeCandidate>::iterator leaf);
-  void set_orphan(PageId page, TransactionId unreachable_from);
+  void set_orphan(PageId page, Epoch unreachable_from);
 
-  // Every thread writes this, so it has a cache line of its own.
-  alignas(cache_line) std::atomic<TransactionId> next_transaction_ = 1;
+  // Every transaction reads this, so it has a cache line of its own.
+  alignas(cache_line) std::atomic<Epoch> epoch_ = 1;
   alignas(cache_line) mutable std::mutex mutex_;
-  // Maps each orphan to the first transaction that cannot reach it.
-  std::map<PageId, TransactionId> orphans_;
-  std::set<std::pair<TransactionId, PageId>> orphans_by_age_;
+  // Maps each orphan to the first epoch whose transactions cannot reach it.
+  std::map<PageId, Epoch> orphans_;
+  std::set<std::pair<Epoch, PageId>> orphans_by_age_;
   std::map<PageId, PurgeCandidate> candidates_;
   std::set<std::pair<PageId, PageId>> candidates_by_tree_;  // Pairs of a tree and a leaf.
   std::uint64_t serial_ = 0;

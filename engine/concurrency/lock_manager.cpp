@@ -391,7 +391,7 @@ Status LockManager::wait(std::unique_lock<std::mutex>& lock, LockOwner& owner,
   while (!owner.is_victim_) {
     const std::vector<LockOwner*> cycle = find_cycle(owner);
     if (cycle.empty()) break;
-    LockOwner* youngest = std::ranges::max(cycle, {}, &LockOwner::id_);
+    LockOwner* youngest = std::ranges::max(cycle, {}, &LockOwner::birth_);
     youngest->is_victim_ = true;
     youngest->wake_.notify_one();
     ++counters_.deadlocks;

@@ -85,7 +85,8 @@ class LockOwner {
   /// See holds_many().
   static constexpr std::size_t many_locks = 8192;
 
-  explicit LockOwner(TransactionId id) : id_(id) {}
+  /// Of the owners in a deadlock, the one with the highest `birth` is the victim.
+  explicit LockOwner(std::uint64_t birth) : birth_(birth) {}
 
   /// Whether the owner already has this lock, or a stronger one, until it ends. Only the owner's
   /// own thread may ask.
@@ -116,7 +117,7 @@ class LockOwner {
   /// Takes over a list of one new holding.
   void adopt(std::list<LockHolding>& fresh);
 
-  TransactionId id_;
+  std::uint64_t birth_;
   std::list<LockHolding> holdings_;
   std::unordered_map<LockSpace, LockHolding*, SpaceHash> by_space_;  // Empty while there are few.
   std::optional<btree::DeleteTracker> deletes_;

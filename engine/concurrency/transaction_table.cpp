@@ -1,7 +1,5 @@
 #include "engine/concurrency/transaction_table.h"
 
-#include <ctime>
-
 #include "base/at_exit.h"
 #include "base/result.h"
 #include "base/thread/spin.h"
@@ -10,35 +8,31 @@
 namespace espalier::engine {
 namespace {
 
-/// Returns the time of the kernel's last tick. Every transaction reads the clock, and this one
-/// costs a few loads, whereas steady_clock reads a hardware counter or, on some virtual machines,
-/// makes a system call.
-std::chrono::nanoseconds coarse_now() {
-  timespec now{};
-  ::clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-  return std::chrono::seconds(now.tv_sec) + std::chrono::nanoseconds(now.tv_nsec);
+std::chrono::nanoseconds steady_now() {
+  return std::chrono::steady_clock::now().time_since_epoch();
 }
 
 }  // namespace
 
 TransactionTable::Ticket TransactionTable::begin() {
   while (true) {
+    const std::chrono::nanoseconds now = steady_now();
     Shard& shard = shards_.local();
     if (const std::scoped_lock lock(shard.mutex); !excluding_) {
-      shard.open.push_back({clock_.new_transaction(), coarse_now()});
-      return {shard.open.back().id, &shard};
+      shard.open.push_back({++shard.begun, garbage_.epoch(), now});
+      return {&shard, shard.begun, now};
     }
     std::unique_lock lock(mutex_);
     changed_.wait(lock, [this] { return !excluding_; });
   }
 }
 
-void TransactionTable::note_writer(Ticket& ticket, const btree::UndoChain& undo_chain,
-                                   wal::Lsn tail) {
+void TransactionTable::note_writer(Ticket& ticket, btree::UndoChain& undo_chain, wal::Lsn tail) {
   ticket.undo_chain = &undo_chain;
   ticket.first_write = tail;
   ticket.writes = true;
   const std::scoped_lock lock(writers_latch_);
+  undo_chain.transaction = ++last_id_;
   Ticket* earlier = last_writer_;
   // Others may have read the log's tail after this writer did, and yet be listed already.
   while (earlier != nullptr && earlier->first_write > tail) earlier = earlier->earlier;
@@ -51,7 +45,7 @@ void TransactionTable::note_writer(Ticket& ticket, const btree::UndoChain& undo_
 
 void TransactionTable::hold_back_garbage(Ticket& ticket) {
   // Other snapshots' horizons are left out, or overlapping snapshots would hand one down for ever.
-  const TransactionId oldest = oldest_listed();
+  const Epoch oldest = oldest_listed();
   const std::unique_lock lock = lock_eagerly(mutex_);
   horizons_.insert(oldest);
   ticket.horizon = oldest;
@@ -60,7 +54,7 @@ void TransactionTable::hold_back_garbage(Ticket& ticket) {
 void TransactionTable::end_writing(Ticket& ticket, btree::VersionStore& versions) {
   if (!std::exchange(ticket.writes, false)) return;
   const std::scoped_lock lock(writers_latch_);
-  versions.note_end(ticket.id);
+  versions.note_end(ticket.undo_chain->transaction);
   (ticket.earlier != nullptr ? ticket.earlier->later : first_writer_) = ticket.later;
   (ticket.later != nullptr ? ticket.later->earlier : last_writer_) = ticket.earlier;
   writer_count_.store(writer_count() - 1, std::memory_order_relaxed);
@@ -77,28 +71,28 @@ void TransactionTable::end(const Ticket& ticket) {
   {
     const std::scoped_lock lock(ticket.shard->mutex);
     ticket.shard->open.erase(
-        std::ranges::lower_bound(ticket.shard->open, ticket.id, {}, &Open::id));
+        std::ranges::lower_bound(ticket.shard->open, ticket.serial, {}, &Open::serial));
   }
   if (!excluding_) return;
   const std::scoped_lock lock(mutex_);
   changed_.notify_all();
 }
 
-TransactionId TransactionTable::oldest_open() const {
+Epoch TransactionTable::oldest_open() const {
   // The horizons are read last. If a writer is missing from its shard, then any snapshot that does
   // not see it had set its horizon before the writer ended.
-  const TransactionId oldest = oldest_listed();
+  const Epoch oldest = oldest_listed();
   const std::unique_lock lock = lock_eagerly(mutex_);
   return horizons_.empty() ? oldest : std::min(oldest, *horizons_.begin());
 }
 
-TransactionId TransactionTable::oldest_listed() const {
-  // The counter is read first. An id is taken and listed under one hold of its shard's mutex, so
-  // the loop sees every open transaction with a lower id.
-  TransactionId oldest = clock_.next_transaction();
+Epoch TransactionTable::oldest_listed() const {
+  // The present epoch is read first. A transaction reads its epoch and is listed under one hold of
+  // its shard's mutex, so the loop sees every open transaction of an earlier one.
+  Epoch oldest = garbage_.epoch();
   for (const Shard& shard : shards_) {
     const std::scoped_lock lock(shard.mutex);
-    if (!shard.open.empty()) oldest = std::min(oldest, shard.open.front().id);
+    if (!shard.open.empty()) oldest = std::min(oldest, shard.open.front().epoch);
   }
   return oldest;
 }
@@ -106,15 +100,16 @@ TransactionId TransactionTable::oldest_listed() const {
 bool TransactionTable::is_writing(TransactionId id) const {
   const std::scoped_lock lock(writers_latch_);
   const Ticket* writer = first_writer_;
-  while (writer != nullptr && writer->id != id) writer = writer->later;
+  while (writer != nullptr && writer->undo_chain->transaction != id) writer = writer->later;
   return writer != nullptr;
 }
 
 TransactionTable::Summary TransactionTable::summary() const {
   Summary summary;
-  const std::chrono::nanoseconds now = coarse_now();
+  const std::chrono::nanoseconds now = steady_now();
   for (const Shard& shard : shards_) {
     const std::scoped_lock lock(shard.mutex);
+    summary.begun += shard.begun;
     if (shard.open.empty()) continue;
     summary.count += shard.open.size();
     const auto age = std::chrono::floor<std::chrono::milliseconds>(now - shard.open.front().began);

@@ -7,7 +7,8 @@
 //    recovery can undo them.
 //
 // Every transaction is listed in the shard of the processor on which it began, so readers share no
-// mutex. A transaction also enters the central list of writers before its first write.
+// mutex and write no common cache line. Before its first write, a transaction also enters the
+// central list of writers, and gets its id.
 #pragma once
 
 #include <atomic>
@@ -27,6 +28,7 @@
 
 namespace espalier::engine {
 
+using btree::Epoch;
 using btree::TransactionId;
 
 /// A transaction that recovery would have to undo.
@@ -42,10 +44,11 @@ class TransactionTable {
  public:
   /// One open transaction's place in the table. A writer's ticket must not move.
   struct Ticket {
-    TransactionId id = 0;
     Shard* shard = nullptr;
+    std::uint64_t serial = 0;          ///< Among those that began in its shard.
+    std::chrono::nanoseconds began{};  ///< By the steady clock.
     bool writes = false;
-    TransactionId horizon = 0;  ///< Set by hold_back_garbage().
+    Epoch horizon = 0;  ///< Set by hold_back_garbage().
     // A writer's entry in the list of writers, which is in order of first_write.
     const btree::UndoChain* undo_chain = nullptr;
     wal::Lsn first_write = 0;  ///< Where the log ended when it began to write.
@@ -55,19 +58,19 @@ class TransactionTable {
   struct Summary {
     std::size_t count = 0;
     std::chrono::milliseconds oldest_age{};  ///< Zero if none is open.
+    std::uint64_t begun = 0;                 ///< All that have ever begun, ended or not.
   };
   static constexpr wal::Lsn no_writer = std::numeric_limits<wal::Lsn>::max();
 
-  explicit TransactionTable(btree::GarbageList& clock) : clock_(clock) {}
+  explicit TransactionTable(const btree::GarbageList& garbage) : garbage_(garbage) {}
 
-  /// Gives a new transaction its id, which is higher than all before. It waits while
-  /// run_exclusive() is under way.
+  /// Lists a new transaction. It waits while run_exclusive() is under way.
   [[nodiscard]] Ticket begin();
   /// Call this before the transaction's first log record, with the current end of the log as
-  /// `tail`. The undo chain must have the ticket's id, and must not move until end().
-  void note_writer(Ticket& ticket, const btree::UndoChain& undo_chain, wal::Lsn tail);
+  /// `tail`. It gives the undo chain a new id. The chain must not move until end().
+  void note_writer(Ticket& ticket, btree::UndoChain& undo_chain, wal::Lsn tail);
   /// For a snapshot, before its viewpoint is fixed. Until the ticket ends, oldest_open() does not
-  /// pass any transaction that is open now. The snapshot's own id would not do: a writer that is
+  /// pass any transaction that is open now. The snapshot's own epoch would not do: a writer that is
   /// older may already have replaced what the snapshot will read, and may end before it.
   void hold_back_garbage(Ticket& ticket);
   /// Makes a writer's outcome visible to new snapshots. Call it once the transaction has committed
@@ -78,8 +81,8 @@ class TransactionTable {
 
   /// A page last changed before this position holds only what is committed.
   [[nodiscard]] wal::Lsn oldest_write() const { return oldest_write_.load(); }
-  /// Every transaction with a lower id has ended, and is seen by every snapshot.
-  [[nodiscard]] TransactionId oldest_open() const;
+  /// Every transaction of an earlier epoch has ended, and is seen by every snapshot.
+  [[nodiscard]] Epoch oldest_open() const;
   /// How many open transactions have begun to write.
   [[nodiscard]] std::size_t writer_count() const {
     return writer_count_.load(std::memory_order_relaxed);
@@ -107,19 +110,20 @@ class TransactionTable {
 
  private:
   struct Open {
-    TransactionId id;
+    std::uint64_t serial;
+    Epoch epoch;
     std::chrono::nanoseconds began;
   };
-  /// Read-only transactions in different shards share nothing but the counter of ids.
   struct Shard {
     mutable ShardMutex mutex;  // Taken after mutex_.
-    std::vector<Open> open;    // By ascending id.
+    std::vector<Open> open;    // Oldest first.
+    std::uint64_t begun = 0;
   };
 
   /// Like oldest_open(), but ignores the horizons of snapshots.
-  [[nodiscard]] TransactionId oldest_listed() const;
+  [[nodiscard]] Epoch oldest_listed() const;
 
-  btree::GarbageList& clock_;
+  const btree::GarbageList& garbage_;
   PerProcessor<Shard> shards_;
   std::atomic<bool> excluding_ = false;  // It is changed under mutex_, but read without it.
 
@@ -127,11 +131,12 @@ class TransactionTable {
   alignas(cache_line) mutable Latch writers_latch_;
   Ticket* first_writer_ = nullptr;
   Ticket* last_writer_ = nullptr;
+  TransactionId last_id_ = 0;
   std::atomic<wal::Lsn> oldest_write_ = no_writer;
   std::atomic<std::size_t> writer_count_ = 0;
 
   alignas(cache_line) mutable std::mutex mutex_;
-  std::multiset<TransactionId> horizons_;
+  std::multiset<Epoch> horizons_;
   std::condition_variable changed_;
 };
 

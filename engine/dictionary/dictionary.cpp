@@ -178,7 +178,7 @@ bool Dictionary::has_work_left() {
   return needs_sweep_ || sweep_from_ || !marked_.empty();
 }
 
-Result<std::size_t> Dictionary::purge(btree::TransactionId oldest_open) {
+Result<std::size_t> Dictionary::purge(btree::Epoch oldest_open) {
   const std::scoped_lock lock(counts_mutex_);
   if (!marked_.empty() && marked_.front().reclaimable_from <= oldest_open) return remove_batch();
   if (!sweep_from_ || marked_.size() == max_batches || unused_.marked() >= max_marked) return 0;
@@ -213,9 +213,9 @@ Result<std::size_t> Dictionary::mark_unused_batch() {
   });
   TRY(examine_newest_batch());
   examined = true;
-  // This must be read after the values have left the cache. A transaction that began earlier may
+  // The epoch must start after the values have left the cache. A transaction that began earlier may
   // have found one there, without resurrecting it.
-  marked_.back().reclaimable_from = tree_.tree_store().garbage_list().next_transaction();
+  marked_.back().reclaimable_from = tree_.tree_store().garbage_list().start_epoch();
   unused_.marked() += marked_.back().values.size();
 
   sweep_from_ = ids.size() < values_per_batch ? std::nullopt : std::optional(ids.back() + 1);

@@ -19,9 +19,9 @@
 // looked up the value. Pinning ids would slow every look-up, so removal has three steps instead:
 //  1. When a flush leaves a count at zero, the id is put on the tree's "maybe unused" list.
 //  2. A sweep, which is one pass over that list, marks each value and evicts it from the cache, and
-//     unmarks those that turn out to have a stored count or a delta. Only then does it note the id
-//     that the next transaction will get.
-//  3. Once every transaction with a lower id has ended, the value is removed, unless it has a
+//     unmarks those that turn out to have a stored count or a delta. Only then does it start a new
+//     epoch (see btree/log/garbage_list.h).
+//  3. Once every transaction of an earlier epoch has ended, the value is removed, unless it has a
 //     delta or has been resurrected, which means that a new use of it has cancelled its mark.
 //
 // Transactions that were open at step 2 are covered by the wait. A later one can get the id in only
@@ -89,9 +89,9 @@ class Dictionary {
   /// sweep is under way, or if the list has gained nothing since the last one began.
   void begin_sweep();
   /// Removes the oldest batch of marked values if its wait is over, or else marks the sweep's next
-  /// batch. Every transaction below `oldest_open` must have ended. Returns how many values it dealt
-  /// with, which is zero if nothing more can be done now.
-  [[nodiscard]] Result<std::size_t> purge(btree::TransactionId oldest_open);
+  /// batch. Every transaction of an epoch before `oldest_open` must have ended. Returns how many
+  /// values it dealt with, which is zero if nothing more can be done now.
+  [[nodiscard]] Result<std::size_t> purge(btree::Epoch oldest_open);
   /// Whether purge() will have more to do later, even if no count changes.
   [[nodiscard]] bool has_work_left();
   /// Takes this dictionary out of the totals of unused values, because its tree is being freed.
@@ -110,8 +110,8 @@ class Dictionary {
   };
   struct MarkedBatch {
     std::vector<MarkedValue> values;  // Sorted by id.
-    // The batch may be removed once all transactions with lower ids than this have ended.
-    btree::TransactionId reclaimable_from = 0;
+    // The batch may be removed once all transactions of earlier epochs than this have ended.
+    btree::Epoch reclaimable_from = 0;
   };
 
   /// Handles a cache miss: finds the value in the tree or adds it, and caches its id.

@@ -35,7 +35,7 @@ Result<bool> GarbageCollector::step() {
 }
 
 Status GarbageCollector::catch_up(const std::function<Status()>& between_steps) {
-  const TransactionId next_transaction = tree_store_.garbage_list().next_transaction();
+  const std::uint64_t begun = transactions_.summary().begun;
   std::unique_lock lock(mutex_);
   const std::uint64_t enough_rounds = whole_rounds_ + rounds_to_catch_up;
   // The round under way may have passed by work that our caller has since made.
@@ -48,7 +48,7 @@ Status GarbageCollector::catch_up(const std::function<Status()>& between_steps) 
     return last_round_achieved_;
   };
   while (TRY(advance_past_damage())) {
-    const bool others_go_on = tree_store_.garbage_list().next_transaction() != next_transaction;
+    const bool others_go_on = transactions_.summary().begun != begun;
     if (others_go_on && whole_rounds_ >= enough_rounds) break;
     lock.unlock();
     if (between_steps) TRY(between_steps());

@@ -129,7 +129,7 @@ class GarbageCollector final : public btree::LeafPurger {
   std::vector<std::shared_ptr<Dictionary>> dictionaries_left_;
   bool has_flushed_ = false;  // The last of those has been flushed in this round.
   /// Orphans that become reclaimable after this are left to the next round.
-  TransactionId orphan_horizon_ = 0;
+  btree::Epoch orphan_horizon_ = 0;
 };
 
 }  // namespace espalier::engine

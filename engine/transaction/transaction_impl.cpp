@@ -28,13 +28,12 @@ TransactionImpl::TransactionImpl(std::shared_ptr<Engine> engine, const Transacti
   // rows.
   if (engine_->storage().log() == nullptr) options_.isolation = Isolation::read_uncommitted;
   ticket_ = engine_->storage().transactions().begin();
-  undo_chain_.transaction = ticket_.id;
   // No destructor runs if a constructor throws, so the ticket would stay open for ever.
   bool begun = false;
   const AtExit end_unless_begun([&] {
     if (!begun) engine_->storage().transactions().end(ticket_);
   });
-  lock_owner_ = std::make_unique<LockOwner>(id());
+  lock_owner_ = std::make_unique<LockOwner>(static_cast<std::uint64_t>(ticket_.began.count()));
   if (options_.isolation != Isolation::snapshot) {
     lock_owner_->deletes().emplace(tree_store().garbage_list().dead_ranges(), engine_->gc());
     begun = true;
@@ -100,7 +99,8 @@ void TransactionImpl::collect_garbage() {
 
 std::uint64_t TransactionImpl::next_row_weight() {
   // Multiples of irrational numbers spread evenly, whatever period the rows or transactions have.
-  const std::uint64_t fraction = (id() * 0xc13fa9a902a6328fU) + (++rows_ * 0x91e10da5c79e7b1dU);
+  const std::uint64_t fraction =
+      (undo_chain_.transaction * 0xc13fa9a902a6328fU) + (++rows_ * 0x91e10da5c79e7b1dU);
   constexpr std::uint64_t one_in = 16;
   return fraction <= std::numeric_limits<std::uint64_t>::max() / one_in ? one_in : 0;
 }

@@ -100,7 +100,6 @@ class TransactionImpl {
   [[nodiscard]] bool has_moved() const { return engine_ && engine_->has_moved(); }
 
   // The remaining public functions may be called only within a statement.
-  [[nodiscard]] TransactionId id() const { return undo_chain_.transaction; }
   /// Lets a statement that began with read() go on to write.
   [[nodiscard]] Status begin_writing() { return ticket_.writes ? Status() : become_writer(); }
   void set_interrupt_check(std::function<Status()> check) {

@@ -58,7 +58,9 @@ class KeyTree : public BackendTest {
     while (purge_once()) {
     }
     for (std::vector<PageId> reclaimable;
-         !(reclaimable = tree_store.garbage_list().reclaimable_orphans(1, 64)).empty();) {
+         !(reclaimable =
+               tree_store.garbage_list().reclaimable_orphans(tree_store.garbage_list().epoch(), 64))
+              .empty();) {
       for (const PageId page : reclaimable) must(free_orphan(tree_store, page));
     }
   }

@@ -27,10 +27,10 @@ TEST_F(Refresh, KeepsItsCacheIfNothingHasChanged) {
   ASSERT_OK(put(writer, 0, 100));
   Database reader = open(OpenMode::read_only);
   const auto serial = [&] {
-    return engine::Handles::engine(reader).storage().tree_store().garbage_list().next_transaction();
+    return engine::Handles::engine(reader).storage().transactions().summary().begun;
   };
   for (int i = 0; i < 1000; ++i) std::ignore = reader.begin();
-  const btree::TransactionId before = serial();
+  const std::uint64_t before = serial();
   ASSERT_OK(reader.refresh());
   EXPECT_EQ(serial(), before);
   ASSERT_OK(put(writer, 100));

@@ -76,7 +76,7 @@ TEST_F(SharedDictionaries, AValueThatTheOtherColumnHasNotYetCountedIsNotRemoved)
   const RowId id = must(trips_.insert(txn, {{}, 1, "Oslo"}));
   must(std::move(txn).commit());
   dictionary->begin_sweep();
-  while (must(dictionary->purge(std::numeric_limits<btree::TransactionId>::max())) > 0) {
+  while (must(dictionary->purge(std::numeric_limits<btree::Epoch>::max())) > 0) {
   }
   EXPECT_EQ(read(id), row_of({{}, 1, "Oslo"}));
 }

@@ -225,12 +225,23 @@ def test_a_forked_child_gets_errors_and_harms_nothing(run_script):
     run_script(OPEN, script)
 
 
-# None of these calls would end by itself. The signal comes from a thread, which needs the GIL.
+# None of these calls would end by itself. The signal comes from a thread, which gets the GIL only
+# when the call releases it, however slow the machine is.
 CTRL_C = """
     def interrupted(call):
-        threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
+        calling = []
+
+        def send():
+            while not calling:
+                time.sleep(0.01)
+            time.sleep(0.1)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        threading.Thread(target=send).start()
+        calling.append(call)
         return fails(KeyboardInterrupt, call)
 
+    sys.setswitchinterval(1000)
     signal.signal(signal.SIGINT, signal.default_int_handler)
 """
 ENDLESS = {

@@ -39,7 +39,7 @@ void NodeView::warm_up(const char* page, bool is_short) {
   for (std::size_t at = 0; at < bytes; at += cache_line) prefetch(page + at);
   // Touching each virtual memory page loads its address translation before a record in it is
   // needed.
-  for (std::size_t end = page_size; end > memory_page; end -= memory_page) prefetch(page + end - 1);
+  for (std::size_t end = page_size; end > 0; end -= memory_page) prefetch(page + end - 1);
 }
 
 std::size_t NodeView::first_with_head(std::uint32_t head) const {

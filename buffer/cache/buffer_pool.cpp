@@ -180,6 +180,7 @@ void BufferPool::prepare_frames() {
     // own page tables still to be taken.
     for (const Frame& frame : fresh) {
       for (std::size_t at = 0; at < page_size; at += memory_page) frame.bytes[at] = 0;
+      frame.bytes[page_size - 1] = 0;  // A frame need not start where a memory page does.
     }
     lock.lock();
     for (Frame& frame : fresh | std::views::reverse) table_.put_back(frame);

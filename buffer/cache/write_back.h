@@ -102,7 +102,9 @@ class WriteBack {
     has_ample_room_ = std::move(has_ample_room);
   }
   /// The same for a check of whether any transaction is writing.
-  void set_writer_check(std::function<bool()> has_writers) { has_writers_ = std::move(has_writers); }
+  void set_writer_check(std::function<bool()> has_writers) {
+    has_writers_ = std::move(has_writers);
+  }
   /// The pages that have quick images, less those that are dirty and so will be written anyway.
   [[nodiscard]] std::vector<PageId> pages_to_densify() const;
   /// Writes dense images for the first few pages, if they still have quick ones, and removes them

@@ -133,7 +133,8 @@ void StorageManager::start_admission() {
       [&reserve = *reserve_](WriteIntent intent) { return reserve.admit(intent); },
       [&reserve = *reserve_](WriteIntent intent) { return reserve.covers(intent); });
   pool_->write_back().set_room_check([&reserve = *reserve_] { return reserve.has_ample_room(); });
-  pool_->write_back().set_writer_check([&open = *transactions_] { return open.writer_count() > 0; });
+  pool_->write_back().set_writer_check(
+      [&open = *transactions_] { return open.writer_count() > 0; });
 }
 
 Status StorageManager::start_log_in_any_room() {

@@ -11,6 +11,7 @@ namespace {
 // These belong to the process, as its exit does, and have no destructors that could run meanwhile.
 std::atomic<bool> sources_are_stopped = false;
 std::atomic<int> threads_in_sources = 0;
+std::atomic<pid_t> counted_in = 0;      // A forked child inherits the count, but not the threads.
 thread_local bool is_admitted = false;  // It is within a source already, or has stopped the others.
 
 /// Runs a callback of a source, unless sources have been stopped. The thread counts itself before
@@ -18,6 +19,7 @@ thread_local bool is_admitted = false;  // It is within a source already, or has
 template <class Callback>
 auto call_source(const Callback& callback) {
   if (is_admitted) return sleeping_if_unwound(callback);
+  counted_in = ::getpid();
   ++threads_in_sources;
   if (sources_are_stopped) {
     --threads_in_sources;
@@ -70,9 +72,9 @@ const char* get_guarded_error(ArrowArrayStream* guarded) {
 
 GuardedSource::GuardedSource(ArrowArrayStream& offered)
     : source_(std::exchange(offered, {})),
-      guarded_{.get_schema = get_guarded_schema,
-               .get_next = get_guarded_batch,
-               .get_last_error = get_guarded_error,
+      guarded_{.get_schema = source_.get_schema != nullptr ? get_guarded_schema : nullptr,
+               .get_next = source_.get_next != nullptr ? get_guarded_batch : nullptr,
+               .get_last_error = source_.get_last_error != nullptr ? get_guarded_error : nullptr,
                .release = [](ArrowArrayStream* guarded) { guarded->release = nullptr; },
                .private_data = &source_} {}
 
@@ -86,7 +88,7 @@ void stop_sources() {
   is_admitted = true;
   sources_are_stopped = true;
   const Clock::time_point deadline = Clock::now() + std::chrono::seconds(2);
-  while (threads_in_sources > 0 && Clock::now() < deadline) {
+  while (threads_in_sources > 0 && counted_in == ::getpid() && Clock::now() < deadline) {
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "base/bytes.h"
 #include "buffer/store/byte_counts.h"
@@ -139,9 +140,10 @@ std::vector<SegmentDraft*> choose_entropy_coded(std::span<SegmentDraft> drafts, 
   // Building a table takes a reader about as long as decoding this many bytes with it.
   constexpr double bytes_like_table = 600;
   const auto gain_for_time = [](const SegmentDraft* draft) {
-    return draft->entropy_gain / (bytes_like_table + static_cast<double>(draft->image.size()));
+    const double time = bytes_like_table + static_cast<double>(draft->image.size());
+    return std::pair(draft->entropy_gain / time, draft->first_section);
   };
-  std::ranges::stable_sort(all, {}, gain_for_time);
+  std::ranges::sort(all, {}, gain_for_time);
   std::vector<SegmentDraft*> coded;
   for (SegmentDraft* draft : all) {
     if (draft->entropy_gain <= allowance) {

@@ -43,7 +43,7 @@ struct SegmentCosts {
 [[nodiscard]] SegmentCosts estimate_costs(std::string_view page, std::span<SegmentDraft> drafts);
 
 /// Returns the segments that are to be entropy-coded. The others are those that would gain least by
-/// it, and at most `allowance` bytes together.
+/// it for the time that it takes to read, and at most `allowance` bytes together.
 [[nodiscard]] std::vector<SegmentDraft*> choose_entropy_coded(std::span<SegmentDraft> drafts,
                                                               double allowance);
 

@@ -4,6 +4,7 @@
 
 #include <espalier/query.h>
 
+#include <bit>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -14,9 +15,12 @@
 
 namespace espalier::sqlite {
 
-// A *cell* is a byte that is 0 for NULL, and otherwise 1 and then a zigzag varint or a sized
-// string. Equal cells have equal bytes, but the bytes do not sort. The functions that store one
-// return its end.
+// A *cell* is a byte that is 0 for NULL. For a string it is 1, and the sized string follows. For a
+// number it is how many bytes follow, which are the low ones of its zigzag form. Unlike a varint,
+// that is stored and read without a branch on its length, which could not be predicted.
+//
+// Equal cells have equal bytes, but the bytes do not sort. The functions that store one return its
+// end, but may write as far as its most bytes.
 
 inline constexpr std::size_t most_cell_overhead = 11;
 
@@ -25,8 +29,12 @@ inline constexpr std::size_t most_cell_overhead = 11;
 }
 
 inline char* store_cell(char* to, std::optional<std::int64_t> number) {
-  *to++ = number ? 1 : 0;
-  return number ? store_varint(to, zigzag(*number)) : to;
+  const std::uint64_t bits = zigzag(number.value_or(0));
+  const std::size_t length =
+      number ? divide_up(static_cast<std::size_t>(std::bit_width(bits | 1)), 8) : 0;
+  *to++ = static_cast<char>(length);
+  store(to, bits);
+  return to + length;
 }
 
 inline char* store_cell(char* to, const ColumnView& column, std::size_t row) {
@@ -59,11 +67,25 @@ class CellWriter {
   std::size_t size_ = 0;
 };
 
+[[nodiscard]] inline std::optional<std::int64_t> read_number_cell(ByteReader& in) {
+  const std::size_t length = std::min<std::size_t>(in.fixed<std::uint8_t>(), sizeof(std::uint64_t));
+  if (length == 0) return std::nullopt;
+  std::uint64_t bits = 0;
+  if (in.rest().size() >= sizeof bits) {
+    bits = load<std::uint64_t>(in.rest());
+  } else {
+    copy_bytes(reinterpret_cast<char*>(&bits), in.rest());
+  }
+  in.bytes(length);
+  return unzigzag(bits & (~std::uint64_t{0} >> (64 - (8 * length))));
+}
+
 /// Reads a cell. Any bytes of the result point into the input.
 [[nodiscard]] inline Value read_cell(ByteReader& in, Type type) {
-  if (in.fixed<char>() == 0) return {};
-  return holds_bytes(type) ? Value::from_bytes(type, in.sized())
-                           : Value::from_number(type, unzigzag(in.varint()));
+  if (holds_bytes(type))
+    return in.fixed<char>() == 0 ? Value() : Value::from_bytes(type, in.sized());
+  const std::optional<std::int64_t> number = read_number_cell(in);
+  return number ? Value::from_number(type, *number) : Value();
 }
 
 /// A hash set of strings, which numbers them from 0 in their order of arrival.

@@ -116,11 +116,10 @@ void RowSorter::BucketRows::grow(std::size_t least_capacity) {
 }
 
 Status RowSorter::add(const Batch& batch) {
-  constexpr std::size_t most_id_bytes = 10;
   find_buckets(batch);
   for (std::size_t row = 0; row < batch.size(); ++row) {
     BucketRows& bucket = buckets_[row_buckets_[row]];
-    std::size_t needed = bucket.size + most_id_bytes;
+    std::size_t needed = bucket.size + most_cell_overhead;
     for (const std::size_t column : carried_) needed += most_cell_bytes(batch.columns[column], row);
     if (needed > bucket.capacity) {
       bucket_bytes_ -= bucket.capacity;
@@ -128,7 +127,8 @@ Status RowSorter::add(const Batch& batch) {
       bucket_bytes_ += bucket.capacity;
     }
     const RowId id = batch.ids[row];
-    char* end = store_varint(&bucket.bytes[bucket.size], id - std::exchange(bucket.last_id, id));
+    const auto step = static_cast<std::int64_t>(id - std::exchange(bucket.last_id, id));
+    char* end = store_cell(&bucket.bytes[bucket.size], step);
     for (const std::size_t column : carried_) end = store_cell(end, batch.columns[column], row);
     bucket.size = static_cast<std::size_t>(end - bucket.bytes.get());
   }
@@ -215,13 +215,15 @@ void RowSorter::Output::fill(std::size_t count, const Value& value) {
   }
 }
 
-void RowSorter::Output::read(std::size_t row, ByteReader& cells) {
-  const Value value = read_cell(cells, type);
-  nulls[row] = value.is_null() ? 1 : 0;
+inline void RowSorter::Output::read(std::size_t row, ByteReader& cells) {
   if (holds_bytes(type)) {
+    const Value value = read_cell(cells, type);
+    nulls[row] = value.is_null() ? 1 : 0;
     strings[row] = value.bytes();
   } else {
-    numbers[row] = value.number();
+    const std::optional<std::int64_t> number = read_number_cell(cells);
+    nulls[row] = number ? 0 : 1;
+    numbers[row] = number.value_or(0);
   }
 }
 
@@ -229,7 +231,7 @@ Batch RowSorter::decode_rows() {
   ByteReader rows(current_.rows);
   std::size_t count = 0;
   for (; count < ids_.size() && !rows.rest().empty(); ++count) {
-    last_id_ += rows.varint();
+    last_id_ += static_cast<RowId>(read_number_cell(rows).value_or(0));
     ids_[count] = last_id_;
     for (const std::size_t column : carried_) outputs_[column].read(count, rows);
   }

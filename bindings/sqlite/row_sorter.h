@@ -35,7 +35,7 @@ class RowSorter {
   [[nodiscard]] Result<std::optional<Batch>> next();
 
  private:
-  /// Each row is the difference from the previous row's id, and then its carried cells.
+  /// Each row is a cell with the difference from the previous row's id, and then its carried cells.
   struct BucketRows {
     [[nodiscard]] std::string_view view() const { return {bytes.get(), size}; }
     void grow(std::size_t least_capacity);

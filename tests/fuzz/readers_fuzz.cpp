@@ -25,6 +25,21 @@ FormatOptions options_for(unsigned choice) {
   return options;
 }
 
+/// A later line of the same batch may add fields. Most formats add them at the end, but a text log
+/// keeps its fields in a fixed order, so its cells are told apart by their names.
+OwnedRow comparable_row(const Records& records, std::size_t row) {
+  OwnedRow cells = owned_row(records, row);
+  if (records.layout()->lossless) {
+    for (std::size_t field = 0; field < cells.size(); ++field) {
+      OwnedCell& cell = cells[field];
+      if (cell) cell = records.layout()->fields[field].name + '=' + *cell;
+    }
+    std::erase(cells, std::nullopt);
+  }
+  while (!cells.empty() && !cells.back()) cells.pop_back();
+  return cells;
+}
+
 struct Outcome {
   std::vector<std::pair<std::uint64_t, OwnedRow>> rows;
   std::vector<std::pair<std::uint64_t, std::string>> rejects;
@@ -36,9 +51,7 @@ struct Outcome {
     const Records& records = batch.records;
     require(records.rows() + records.rejects().size() + records.skipped() <= records.lines());
     for (std::size_t row = 0; row < records.rows(); ++row) {
-      OwnedRow cells = owned_row(records, row);
-      while (!cells.empty() && !cells.back()) cells.pop_back();  // A later line may add fields.
-      rows.emplace_back(records.raw(row).line, std::move(cells));
+      rows.emplace_back(records.raw(row).line, comparable_row(records, row));
     }
     for (const Reject& reject : records.rejects())
       rejects.emplace_back(reject.record.line, reject.record.text);

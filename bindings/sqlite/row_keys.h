@@ -51,7 +51,7 @@ class CellWriter {
   [[nodiscard]] std::string_view bytes() const { return {buffer_.data(), size_}; }
 
   void add_number(std::int64_t number) { end_at(store_cell(room_for(most_cell_overhead), number)); }
-  void add_null() { end_at(store_cell(room_for(1), std::nullopt)); }
+  void add_null() { end_at(store_cell(room_for(most_cell_overhead), std::nullopt)); }
   void add(const ColumnView& column, std::size_t row) {
     end_at(store_cell(room_for(most_cell_bytes(column, row)), column, row));
   }

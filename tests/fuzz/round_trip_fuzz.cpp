@@ -36,8 +36,13 @@ void fuzz(FuzzedDataProvider& data) {
     }
   } while (data.remaining_bytes() > 0);
 
-  const std::unique_ptr<Source> source = Source::of_bytes(exported(written_as, names, rows));
-  const std::optional<Format> format = format_of(*source, {});
+  std::unique_ptr<Source> source = Source::of_bytes(exported(written_as, names, rows));
+  std::optional<Format> format = format_of(*source, {});
+  // One column of what look like log lines is a text log, unless it has a name such as "message".
+  if (names.size() == 1 && format && format->kind->lossless) {
+    source = Source::of_bytes(exported(written_as, {"message"}, rows));
+    format = format_of(*source, {});
+  }
   require(format.has_value());
   std::vector<OwnedRow> read;
   require(for_each_batch(*source, *format, {}, 1U << 16U, [&](const RecordBatch& batch) {

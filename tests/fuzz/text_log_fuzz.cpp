@@ -1,6 +1,8 @@
 // Any bytes, read as a text log and written again by their layouts, must come back the same. That
 // must also hold if the text is first read only up to a cut, and then from where that run settled.
 // The first two bytes pick the options and the cut.
+#include <algorithm>
+
 #include "formats/text_log/line_layout.h"
 #include "formats/values/parse_value.h"
 #include "tests/fuzz/read_input.h"
@@ -12,10 +14,13 @@ void append_rows(std::string& out, const Records& records) {
   require(records.rejects().empty() && records.skipped() == 0);
   for (std::size_t row = 0; row < records.rows(); ++row) {
     PerLogField<Value> values{};
-    for (std::size_t field = 0; field < log_field_count; ++field) {
-      const Cell cell = records.column(field)[row];
-      const Type type = records.layout()->fields[field].type.value_or(Type::text);
-      if (!is_null(cell)) values[field] = parse_value(cell, type).value();
+    // A batch has only the fields that its log has used so far.
+    for (std::size_t position = 0; const auto& field : records.layout()->fields) {
+      const Cell cell = records.column(position++)[row];
+      if (is_null(cell)) continue;
+      const auto number = std::ranges::find(log_field_names, field.name) - log_field_names.begin();
+      values.at(static_cast<std::size_t>(number)) =
+          parse_value(cell, field.type.value_or(Type::text)).value();
     }
     LineLayout::parse(values.of(LogField::layout).bytes()).value().append(out, values);
   }

@@ -74,6 +74,9 @@ class Log {
   /// Pads the log until its tail is in the lowest free slot. After the next checkpoint, the slots
   /// that the tail is in now no longer stand in the way of shrink().
   [[nodiscard]] Status skip_to_free_slot();
+  /// A checkpoint at the very start of a segment keeps the one before (see recycle_before()). If
+  /// the tail is at such a place, this pads one block, out of the headroom.
+  void pad_past_segment_start();
 
   [[nodiscard]] const LogFormat& format() const { return format_; }
   /// No record that is appended from now on starts before this.

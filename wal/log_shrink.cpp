@@ -104,4 +104,12 @@ Status Log::skip_to_free_slot() {
   return {};
 }
 
+void Log::pad_past_segment_start() {
+  const std::scoped_lock lock(mutex_);
+  if (format_.segment_blocks() == 1 || tail() % format_.segment_bytes() != 0) return;
+  const std::uint64_t end = block_of(tail()) + 1;
+  incoming_.bytes.resize(end - incoming_.first);
+  tail_.store(start_of(end), std::memory_order_release);
+}
+
 }  // namespace espalier::wal

@@ -111,6 +111,16 @@ Status shrink_log(StorageManager& storage, std::uint64_t spare_bytes) {
   return log.shrink(spare_bytes, is_being_replayed);
 }
 
+Status free_segment_behind_tail(StorageManager& storage) {
+  wal::Log& log = *storage.log();
+  log.pad_past_segment_start();
+  const auto first_kept = [&](wal::Lsn checkpoint) {
+    return log.format().segment_of(wal::block_of(checkpoint - 1));
+  };
+  return first_kept(storage.checkpointed()) < first_kept(log.tail()) ? storage.checkpoint()
+                                                                     : Status();
+}
+
 Result<bool> merge_holes(StorageManager& storage, double least_yield) {
   if (!TRY(may_move_pages(storage))) return false;
   buffer::PageStore& store = storage.store();

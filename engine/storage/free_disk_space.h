@@ -12,6 +12,10 @@ namespace espalier::engine {
 /// Cuts the log's file down to what it needs, with room for `spare_bytes` of records.
 [[nodiscard]] Status shrink_log(StorageManager& storage, std::uint64_t spare_bytes);
 
+/// Follows a checkpoint, which keeps one more segment of the log than usual if it fell at the very
+/// end of one. A log that cannot grow may then admit nothing, and so never get past that place.
+[[nodiscard]] Status free_segment_behind_tail(StorageManager& storage);
+
 /// Finds the range of the data file with the most space in gaps that are too small to use, and
 /// moves its pages elsewhere, so that it becomes one hole. Does so, and returns true, only if that
 /// gains at least `least_yield` bytes for each byte that is moved.

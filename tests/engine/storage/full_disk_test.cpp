@@ -314,6 +314,23 @@ TEST_F(FillingDisk, EveryOpenWriterHasRoomInTheLogForItsNextRecord) {
   EXPECT_TRUE(engine::Handles::engine(database).storage().log()->has_room(90 * 24'000));
 }
 
+// Each commit takes one block, so some of the checkpoints fall at the very end of a segment.
+TEST_F(FillingDisk, DropsGoOnWhenTheLogCannotGrow) {
+  constexpr int trees = 10;
+  Database database = open();
+  for (int i = 0; i < trees; ++i) must(database.create_tree(key_of(i)));
+  ASSERT_OK(database.close());
+  // The least that a log needs: its header, and nine segments of four blocks.
+  disk_->set_file_size_limit((1 + (9 * 4)) * block_size);
+  database = open();
+  for (int i = 0; i < trees; ++i) {
+    ASSERT_OK(database.transact([&](Transaction& txn) { return txn.drop(key_of(i)); })) << i;
+  }
+  cut_power(std::move(database));
+  disk_->set_file_size_limit(unlimited);
+  EXPECT_OK(opens_with({}));
+}
+
 TEST_F(FillingDisk, TheReserveOutlastsClosingOnlyOnAFullDisk) {
   disk_->set_capacity(disk_bytes);
   Database database = open_with_keys(0);

@@ -138,16 +138,20 @@ void Log::publish_reserve() {
 }
 
 void Log::recycle_before(Lsn lsn, std::span<const LsnRange> still_needed) {
-  const auto segment_at = [this](Lsn position) { return format_.segment_of(block_of(position)); };
   std::vector<SegmentRange> keep;
   keep.reserve(still_needed.size());
   for (const auto& [first, end] : still_needed)
     keep.push_back({segment_at(first), segment_at(end - 1)});
   const std::scoped_lock lock(mutex_);
   INVARIANT(block_of(lsn) <= synced_blocks_);
-  // The block before `lsn` stays, because it vouches for the slot in which replay starts.
-  slots_.recycle_before(segment_at(lsn - 1), keep);
+  slots_.recycle_before(first_segment_to_keep(lsn), keep);
+  recycled_before_ = lsn;
   publish_reserve();
+}
+
+bool Log::has_slots_to_recycle() const {
+  const std::scoped_lock lock(mutex_);
+  return recycled_before_ < tail() && slots_.has_segment_before(first_segment_to_keep(tail()));
 }
 
 Status Log::flush(Lsn lsn) { return write_through(block_after(lsn), Sync::yes); }

@@ -77,6 +77,8 @@ class Log {
   /// A checkpoint at the very start of a segment keeps the one before (see recycle_before()). If
   /// the tail is at such a place, this pads one block, out of the headroom.
   void pad_past_segment_start();
+  /// Whether recycling up to the tail could free a slot that the last recycle_before() did not.
+  [[nodiscard]] bool has_slots_to_recycle() const;
 
   [[nodiscard]] const LogFormat& format() const { return format_; }
   /// No record that is appended from now on starts before this.
@@ -115,6 +117,12 @@ class Log {
   [[nodiscard]] std::uint64_t segments_until(Lsn lsn) const {
     return format_.segment_of(block_after(lsn) + format_.segment_blocks() - 1);
   }
+  [[nodiscard]] std::uint64_t segment_at(Lsn lsn) const {
+    return format_.segment_of(block_of(lsn));
+  }
+  /// The oldest segment that replay from `lsn` needs. The block before `lsn` counts, because it
+  /// vouches for the slot in which replay starts.
+  [[nodiscard]] std::uint64_t first_segment_to_keep(Lsn lsn) const { return segment_at(lsn - 1); }
   [[nodiscard]] static char* payload_at(const Blocks& blocks, Lsn lsn);
   static void copy_in(Blocks& blocks, Lsn lsn, std::string_view bytes);
   [[nodiscard]] std::uint64_t buffered_bytes() const;
@@ -131,6 +139,8 @@ class Log {
 
   /// Needs mutex_.
   [[nodiscard]] std::uint64_t slots_for(std::uint64_t spare_bytes) const;
+  /// Moves the tail on to the start of this block. Needs mutex_.
+  void pad_to(std::uint64_t block);
   // The two steps of shrink(), whose caller has set writing_ and holds growth_mutex_.
   /// Returns the number of slots to which the file can then be cut.
   [[nodiscard]] Result<std::uint64_t> zero_disputing_slots(std::uint64_t spare_bytes);
@@ -158,6 +168,7 @@ class Log {
   Blocks outgoing_;    // While writing_, the writer seals their headers without the mutex.
   BlockBuffer zeros_;  // For whoever has set writing_.
   SlotTable slots_;
+  Lsn recycled_before_ = first_lsn;
   std::uint64_t synced_blocks_ = block_of(first_lsn);
   std::uint64_t synced_slots_ = initial_slots;
 };

@@ -98,18 +98,19 @@ Status Log::skip_to_free_slot() {
   TRY(make_room(3 * format_.segment_bytes()));
   const std::scoped_lock lock(mutex_);
   const std::uint64_t end = (slots_.next_segment() * format_.segment_blocks()) + 1;
-  if (end <= block_after(tail())) return {};
-  incoming_.bytes.resize(end - incoming_.first);
-  tail_.store(start_of(end), std::memory_order_release);
+  if (end > block_after(tail())) pad_to(end);
   return {};
 }
 
 void Log::pad_past_segment_start() {
   const std::scoped_lock lock(mutex_);
-  if (format_.segment_blocks() == 1 || tail() % format_.segment_bytes() != 0) return;
-  const std::uint64_t end = block_of(tail()) + 1;
-  incoming_.bytes.resize(end - incoming_.first);
-  tail_.store(start_of(end), std::memory_order_release);
+  if (format_.segment_blocks() > 1 && tail() % format_.segment_bytes() == 0)
+    pad_to(block_of(tail()) + 1);
+}
+
+void Log::pad_to(std::uint64_t block) {
+  incoming_.bytes.resize(block - incoming_.first);
+  tail_.store(start_of(block), std::memory_order_release);
 }
 
 }  // namespace espalier::wal

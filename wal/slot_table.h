@@ -37,6 +37,9 @@ class SlotTable {
   /// The first segment for which there is no slot unless the file grows or slots are recycled.
   [[nodiscard]] std::uint64_t end() const { return next_segment_ + free_.size(); }
   [[nodiscard]] std::optional<std::uint64_t> slot_of(std::uint64_t segment) const;
+  [[nodiscard]] bool has_segment_before(std::uint64_t segment) const {
+    return !slot_of_.empty() && slot_of_.begin()->first < segment;
+  }
 
   /// Adds free slots. `vouched` is the most that any stale block in them may claim.
   void grow_to(std::uint64_t count, std::uint64_t vouched = 0);

@@ -95,9 +95,7 @@ Result<bool> has_readers(StorageManager& storage) {
 
 Status shrink_log(StorageManager& storage, std::uint64_t spare_bytes) {
   wal::Log& log = *storage.log();
-  const auto is_being_replayed = [&] {
-    return storage.file().is_locked(buffer::lock_byte::log, 1);
-  };
+  const auto is_being_replayed = [&] { return storage.log_is_being_replayed(); };
   const auto surplus = [&] {
     const std::uint64_t size = log.file_bytes();
     return size - std::min(size, log.bytes_needed(spare_bytes));
@@ -111,14 +109,11 @@ Status shrink_log(StorageManager& storage, std::uint64_t spare_bytes) {
   return log.shrink(spare_bytes, is_being_replayed);
 }
 
-Status free_segment_behind_tail(StorageManager& storage) {
+Status recycle_log(StorageManager& storage) {
+  if (TRY(storage.log_is_being_replayed())) return {};
   wal::Log& log = *storage.log();
   log.pad_past_segment_start();
-  const auto first_kept = [&](wal::Lsn checkpoint) {
-    return log.format().segment_of(wal::block_of(checkpoint - 1));
-  };
-  return first_kept(storage.checkpointed()) < first_kept(log.tail()) ? storage.checkpoint()
-                                                                     : Status();
+  return log.has_slots_to_recycle() ? storage.checkpoint() : Status();
 }
 
 Result<bool> merge_holes(StorageManager& storage, double least_yield) {

@@ -12,9 +12,10 @@ namespace espalier::engine {
 /// Cuts the log's file down to what it needs, with room for `spare_bytes` of records.
 [[nodiscard]] Status shrink_log(StorageManager& storage, std::uint64_t spare_bytes);
 
-/// Follows a checkpoint, which keeps one more segment of the log than usual if it fell at the very
-/// end of one. A log that cannot grow may then admit nothing, and so never get past that place.
-[[nodiscard]] Status free_segment_behind_tail(StorageManager& storage);
+/// Frees the log that the last checkpoint had to keep: all of it if a reader was replaying it, and
+/// one segment if the checkpoint fell at the very end of one. A log that cannot grow admits no
+/// change meanwhile, and without a change there would be no next checkpoint.
+[[nodiscard]] Status recycle_log(StorageManager& storage);
 
 /// Finds the range of the data file with the most space in gaps that are too small to use, and
 /// moves its pages elsewhere, so that it becomes one hole. Does so, and returns true, only if that

@@ -263,8 +263,7 @@ Status StorageManager::write_checkpoint_in_turn(std::uint64_t generation) {
   last_checkpoint_ = std::chrono::system_clock::now();
 
   TRY(store_->release_old_space());
-  if (log_ && !TRY(data_->is_locked(lock_byte::log, 1)))
-    log_->recycle_before(position, still_needed);
+  if (log_ && !TRY(log_is_being_replayed())) log_->recycle_before(position, still_needed);
   return {};
 }
 

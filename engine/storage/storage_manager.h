@@ -103,6 +103,10 @@ class StorageManager {
   [[nodiscard]] wal::Lsn checkpointed() const { return checkpointed_; }
   /// Whether transactions that were open at the last checkpoint kept most of the log before it.
   [[nodiscard]] bool log_is_mostly_pinned() const { return log_is_mostly_pinned_; }
+  /// Whether a read-only opening or a move is reading the log, so that none of it may be reused.
+  [[nodiscard]] Result<bool> log_is_being_replayed() const {
+    return data_->is_locked(buffer::lock_byte::log, 1);
+  }
   /// Whether anything has been logged since the last checkpoint.
   [[nodiscard]] bool has_changed() const { return log_ && log_->records_end() > checkpointed_; }
   [[nodiscard]] Status checkpoint();

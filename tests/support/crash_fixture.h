@@ -20,7 +20,7 @@ class CrashTest : public testing::Test {
   Result<Database> try_open(OpenMode mode = OpenMode::create) {
     Options options = options_;
     options.mode = mode;
-    return engine::Handles::open({disk_, false, 4}, data_path, options);
+    return engine::Handles::open({disk_, false, log_segment_blocks_}, data_path, options);
   }
   Database open(OpenMode mode = OpenMode::create) { return must(try_open(mode)); }
 
@@ -55,6 +55,7 @@ class CrashTest : public testing::Test {
   }
 
   std::shared_ptr<SimulatedDisk> disk_ = std::make_shared<SimulatedDisk>(1);
+  std::uint32_t log_segment_blocks_ = 4;
   Options options_{.cache_bytes = limits::min_cache_bytes, .growth_bytes = 0};
 };
 

@@ -39,6 +39,23 @@ class FillingDisk : public CrashTest {
     return database;
   }
 
+  /// Its trees are named by key_of(), and its log cannot grow beyond a header and `segments`.
+  Database open_with_short_log(int trees, std::uint64_t segments) {
+    Database database = open();
+    for (int i = 0; i < trees; ++i) must(database.create_tree(key_of(i)));
+    must(database.close());
+    disk_->set_file_size_limit((1 + (segments * log_segment_blocks_)) * block_size);
+    return open();
+  }
+  static Status drop_tree(Database& database, int number) {
+    return database.transact([&](Transaction& txn) { return txn.drop(key_of(number)); });
+  }
+  Status is_empty_after_power_cut(Database database) {
+    cut_power(std::move(database));
+    disk_->set_file_size_limit(unlimited);
+    return opens_with({});
+  }
+
   void fill(Database& database) {
     Status status;
     while (status) status = add_keys(database);
@@ -317,18 +334,27 @@ TEST_F(FillingDisk, EveryOpenWriterHasRoomInTheLogForItsNextRecord) {
 // Each commit takes one block, so some of the checkpoints fall at the very end of a segment.
 TEST_F(FillingDisk, DropsGoOnWhenTheLogCannotGrow) {
   constexpr int trees = 10;
-  Database database = open();
-  for (int i = 0; i < trees; ++i) must(database.create_tree(key_of(i)));
-  ASSERT_OK(database.close());
-  // The least that a log needs: its header, and nine segments of four blocks.
-  disk_->set_file_size_limit((1 + (9 * 4)) * block_size);
-  database = open();
-  for (int i = 0; i < trees; ++i) {
-    ASSERT_OK(database.transact([&](Transaction& txn) { return txn.drop(key_of(i)); })) << i;
-  }
-  cut_power(std::move(database));
-  disk_->set_file_size_limit(unlimited);
-  EXPECT_OK(opens_with({}));
+  Database database = open_with_short_log(trees, 9);  // No log can have fewer.
+  for (int i = 0; i < trees; ++i) ASSERT_OK(drop_tree(database, i)) << i;
+  EXPECT_OK(is_empty_after_power_cut(std::move(database)));
+}
+
+TEST_F(FillingDisk, DropsResumeOnceNoReaderReplaysAFullLog) {
+  constexpr int trees = 80;
+  log_segment_blocks_ = 32;  // The log then fills in the middle of a segment.
+  Database database = open_with_short_log(trees, 4);
+  const auto reader = must(disk_->open(data_path, {}));
+  int dropped = 0;
+  ASSERT_TRUE(must(reader->try_lock(buffer::lock_byte::log, RangeLock::shared)));
+  Status status;
+  while (dropped < trees && (status = drop_tree(database, dropped))) ++dropped;
+  EXPECT_ERROR(status, ErrorCode::disk_full, "make room");
+  // These can free nothing. The second is at the very tail, past the padding of the first.
+  for (int i = 0; i < 2; ++i) ASSERT_OK(database.checkpoint());
+
+  ASSERT_OK(reader->unlock(buffer::lock_byte::log));
+  for (; dropped < trees; ++dropped) ASSERT_OK(drop_tree(database, dropped)) << dropped;
+  EXPECT_OK(is_empty_after_power_cut(std::move(database)));
 }
 
 TEST_F(FillingDisk, TheReserveOutlastsClosingOnlyOnAFullDisk) {

@@ -23,8 +23,9 @@ Result<MappedMemory> MappedMemory::reserve(std::size_t bytes) {
   return MappedMemory(static_cast<char*>(memory), bytes, wiped);
 }
 
-void MappedMemory::prefer_huge_pages() const {
+void MappedMemory::prefer_huge_pages(std::size_t small_bytes) const {
   madvise(data(), memory_.get_deleter().bytes, MADV_HUGEPAGE);
+  if (small_bytes > 0) madvise(data(), small_bytes, MADV_NOHUGEPAGE);
 }
 
 }  // namespace espalier

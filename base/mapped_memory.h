@@ -18,7 +18,8 @@ class MappedMemory {
   [[nodiscard]] static Result<MappedMemory> reserve(std::size_t bytes);
 
   /// Asks for huge pages, which save page faults and TLB misses if the memory will be used densely.
-  void prefer_huge_pages() const;
+  /// The first `small_bytes` keep small pages.
+  void prefer_huge_pages(std::size_t small_bytes) const;
   /// Whether a forked child sees zeros in place of the contents. It does, unless the kernel or a
   /// sandbox has refused that.
   [[nodiscard]] bool is_wiped_in_children() const { return wiped_in_children_; }

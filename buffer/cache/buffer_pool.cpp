@@ -1,7 +1,5 @@
 #include "buffer/cache/buffer_pool.h"
 
-#include <sys/mman.h>
-
 #include <ranges>
 #include <thread>
 
@@ -77,11 +75,9 @@ Result<std::unique_ptr<BufferPool>> BufferPool::create(PageStore& store, PageCod
                                                        std::uint64_t cache_bytes) {
   const std::size_t frames = cache_bytes / page_size;
   MappedMemory memory = TRY(MappedMemory::reserve(FrameTable::memory_needed(frames)));
-  if (frames >= frames_for_huge_pages) memory.prefer_huge_pages();
   // A reader often needs only a few pages, and clearing one huge page can take a millisecond.
-  if (frames >= frames_for_huge_pages && store.options().open_spill_file != nullptr) {
-    ::madvise(memory.data(), bytes_before_huge_pages, MADV_NOHUGEPAGE);
-  }
+  if (frames >= frames_for_huge_pages)
+    memory.prefer_huge_pages(store.read_only() ? bytes_before_huge_pages : 0);
   return std::make_unique<BufferPool>(store, codec, std::move(memory), frames);
 }
 

@@ -60,6 +60,7 @@ class PageStore {
   /// header must name no log, and no other thread may be using the store.
   void raise_format(std::uint32_t format);
   [[nodiscard]] const StoreOptions& options() const { return state_.options; }
+  [[nodiscard]] bool read_only() const { return state_.read_only(); }
   /// Returns, once, what was passed to write_map() when the loaded checkpoint was written.
   [[nodiscard]] std::string take_saved_state() { return checkpoint_.take_saved_state(); }
   /// The error that has stopped the store, if any. A failed sync stops it, because the file may not

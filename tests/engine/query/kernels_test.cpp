@@ -26,7 +26,19 @@ class EachKernelSet : public testing::TestWithParam<const Kernels*> {
     for (std::uint8_t& kept : keep) kept = random_() % odds == 0 ? 1 : 0;
     return keep;
   }
+  /// The result is valid until the next call.
+  encoding::PackedColumn packed(std::span<const std::int64_t> stored) {
+    encoding::Bounds bounds;
+    bounds.add(stored);
+    column_bytes_.assign(bounds.column_bytes(stored.size()), '\0');
+    encoding::PackedColumnWriter(column_bytes_.data(), bounds, stored.size()).append(stored);
+    ByteReader in(column_bytes_);
+    encoding::PackedColumn column;
+    column.parse(in, stored.size());
+    return column;
+  }
 
+  std::string column_bytes_;
   const Kernels& kernels_ = *GetParam();
   std::mt19937_64 random_{1};
 };
@@ -37,13 +49,7 @@ TEST_P(EachKernelSet, DecodesRunsOfEveryWidthAndStep) {
       if (step > 1 && bits > 54) continue;
       std::vector<std::int64_t> stored = numbers(longest, bits);
       for (std::int64_t& number : stored) number *= step;
-      encoding::Bounds bounds;
-      bounds.add(stored);
-      std::string bytes(bounds.column_bytes(longest), '\0');
-      encoding::PackedColumnWriter(bytes.data(), bounds, longest).append(stored);
-      ByteReader in(bytes);
-      encoding::PackedColumn run;
-      run.parse(in, longest);
+      const encoding::PackedColumn run = packed(stored);
 
       const std::size_t first = random_() % longest;
       std::vector<std::int64_t> decoded(longest - first);
@@ -109,13 +115,7 @@ TEST_P(EachKernelSet, AgreesWithTheFiltersOfShortColumns) {
     std::vector<std::int64_t> stored = numbers(longest, 2 + (random_() % 15));
     const std::int64_t step = round % 3 == 0 ? 7 : 1;
     for (std::int64_t& number : stored) number = middle + (number * step);
-    encoding::Bounds bounds;
-    bounds.add(stored);
-    std::string bytes(bounds.column_bytes(longest), '\0');
-    encoding::PackedColumnWriter(bytes.data(), bounds, longest).append(stored);
-    ByteReader in(bytes);
-    encoding::PackedColumn column;
-    column.parse(in, longest);
+    const encoding::PackedColumn column = packed(stored);
     ASSERT_TRUE(is_short_column(column));
 
     const std::size_t first = random_() % longest;

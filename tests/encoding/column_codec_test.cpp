@@ -47,6 +47,9 @@ class EveryCodec : public testing::TestWithParam<size_t> {
     EXPECT_TRUE(status) << status.error().message();
     EXPECT_EQ(in.rest(), "next") << "it does not read exactly what it wrote";
     EXPECT_TRUE(into.view() == values.view()) << "the values do not come back";
+    ByteReader skipped(followed);
+    EXPECT_TRUE(skip_with_codec(entry().number, skipped, values.width(), values.rows()));
+    EXPECT_EQ(skipped.rest(), "next") << "it does not skip exactly what it wrote";
     if (!out.bytes.empty()) check_damage(out.bytes, into);
     return true;
   }

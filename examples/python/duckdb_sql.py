@@ -7,7 +7,8 @@ import espalier
 with espalier.open("site.esp", read_only=True) as db:
     hits = db.table("access").scan(["status", "bytes"])
     totals = duckdb.sql("""
-        SELECT status, sum(bytes), round(100 * count(*) / (SELECT count(*) FROM hits))
+        SELECT status, coalesce(sum(bytes), 0),
+               round(100 * count(*) / (SELECT count(*) FROM hits))
         FROM hits GROUP BY status ORDER BY status
     """).fetchall()
 

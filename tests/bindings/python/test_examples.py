@@ -12,9 +12,10 @@ EXAMPLES = ROOT / "examples" / "python"
 
 
 def test_a_log_goes_to_polars_and_to_duckdb(tmp_path, monkeypatch, capsys):
-    requests = [("/", 200)] * 5 + [("/search", 503)] * 2 + [("/cart", 500)] + [("/x", 404)] * 2
+    requests = [("/", 200)] * 5 + [("/search", 503)] * 2 + [("/cart", 500)] + [("/x", 404), ("/", 304)]
     (tmp_path / "access.log").write_text("".join(
-        f'192.0.2.1 - - [17/May/2015:10:05:03 +0000] "GET {path} HTTP/1.1" {status} 7 "-" "curl"\n'
+        f'192.0.2.1 - - [17/May/2015:10:05:03 +0000] "GET {path} HTTP/1.1" {status} '
+        f'{"-" if status == 304 else 7} "-" "curl"\n'
         for path, status in requests
     ))
     monkeypatch.chdir(tmp_path)
@@ -26,7 +27,8 @@ def test_a_log_goes_to_polars_and_to_duckdb(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(EXAMPLES / "duckdb_sql.py"))
     assert capsys.readouterr().out.splitlines() == [
         "200: 35 bytes, 50% of requests",
-        "404: 14 bytes, 20% of requests",
+        "304: 0 bytes, 10% of requests",
+        "404: 7 bytes, 10% of requests",
         "500: 7 bytes, 10% of requests",
         "503: 14 bytes, 20% of requests",
     ]

@@ -1,5 +1,7 @@
 #include "formats/follow/file_import.h"
 
+#include <sys/stat.h>
+
 #include <algorithm>
 #include <chrono>
 
@@ -13,6 +15,16 @@ constexpr std::chrono::milliseconds longest_step{250};
 /// A smaller file is read from its top at every step, so that its format and its habits are judged
 /// on all the lines that it has by then.
 constexpr std::uint64_t enough_to_detect = std::uint64_t{64} << 10;
+/// Dates with no year do not show a New Year that passes in a silence of eight months. So such a
+/// log is read from its top once the file's time has moved on by this much, and takes its year from
+/// that.
+constexpr std::chrono::days longest_count_of_years{180};
+
+/// Since 1970, or zero if the system cannot tell.
+std::chrono::seconds last_written(const Descriptor& file) {
+  struct stat status{};
+  return std::chrono::seconds(::fstat(file.get(), &status) == 0 ? status.st_mtime : 0);
+}
 
 /// A tail that was stored and then replaced counts once, and what was known before does not count.
 void add_step(ImportCounts& total, ImportCounts step) {
@@ -66,6 +78,10 @@ Result<bool> FileImport::resume(const Step& step) {
   if (!stream_->source->is_growing()) return true;
   if (step.ends && stream_->records->is_paused_within_line()) return false;
   TRY(stream_->source->grow());
+  if (stream_->format.log_style.yearless &&
+      last_written(step.file) - stream_->written_at > longest_count_of_years) {
+    return false;
+  }
   Mark& mark = *recognition_.mark;
   if (TRY(stream_->records->resume(mark.end))) {
     mark.resume = {mark.end, mark.lines};
@@ -83,6 +99,7 @@ Result<bool> FileImport::start(const Step& step, ImportTransaction& transaction,
   stream_ =
       std::make_unique<Stream>(Stream{std::move(source), SchemaInference(step.options.typing)});
   stream_->has_seen_enough = stream_->source->size() >= enough_to_detect;
+  stream_->written_at = last_written(step.file);
 
   SourceReader reader(step.options, step.path, *stream_->source, step.notify);
   std::optional<Format> format = TRY(reader.detect(txn));

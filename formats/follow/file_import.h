@@ -10,6 +10,7 @@
 
 #include <espalier/database.h>
 
+#include <chrono>
 #include <memory>
 #include <optional>
 #include <string>
@@ -52,6 +53,7 @@ class FileImport {
     Format format{};
     std::optional<RecordStream> records{};
     bool has_seen_enough = false;  // For detection, which would now find the same format again.
+    std::chrono::seconds written_at{};  // The file's time when the stream was opened.
   };
 
   [[nodiscard]] Result<Progress> try_advance(const Step& step);

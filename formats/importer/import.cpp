@@ -170,7 +170,8 @@ class Importer {
   Status create_from_header(const Format& format, TableBinding& binding) {
     TypedBatch empty;
     empty.input.records.set_layout(format.dialect.layout);
-    std::ignore = TRY(binding.fit(transaction_.get(), empty));
+    PreviousTimes none;
+    std::ignore = TRY(binding.fit(transaction_.get(), empty, none));
     return {};
   }
 

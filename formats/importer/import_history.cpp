@@ -21,7 +21,8 @@ namespace {
 //   table, "mark", first line, head, end, hash  -> lines, resume offset, resume lines,
 //                                                  first and last of the tail's rows and rejects,
 //                                                  format, hash of the options, continuations,
-//                                                  waypoints, whether it keeps a given year
+//                                                  waypoints, whether it keeps a given year,
+//                                                  and a name and a time for each previous time
 //   "", "followed", table, hash of a path       -> when its newest rotation that is left out was
 //                                                  written
 
@@ -43,6 +44,16 @@ Key key_of(const std::string& table, const Mark& mark) {
 std::optional<RowRange> range_at(const Row& row, std::size_t at) {
   if (number_at(row, at) == 0) return std::nullopt;
   return RowRange{number_at(row, at), number_at(row, at + 1)};
+}
+
+constexpr std::size_t first_previous_time = 12;
+
+PreviousTimes previous_times_in(const Row& value) {
+  PreviousTimes times;
+  for (std::size_t at = first_previous_time; !value[at].is_null(); at += 2) {
+    times.emplace(value[at].bytes(), value[at + 1].number());
+  }
+  return times;
 }
 
 Result<bool> has_rows(Transaction& txn, std::string_view name) {
@@ -165,7 +176,8 @@ Result<std::vector<Mark>> ImportHistory::marks_under(Transaction& txn, const Key
                      .format = std::string(value[7].bytes()),
                      .options = number_at(value, 8),
                      .continuations = number_at(value, 9),
-                     .keeps_given_year = number_at(value, 11) != 0});
+                     .keeps_given_year = number_at(value, 11) != 0,
+                     .previous_times = previous_times_in(value)});
     if (!value[10].is_null()) found.back().waypoints = value[10].bytes();
   }
   return found;
@@ -187,10 +199,15 @@ Status ImportHistory::put(Transaction& txn, const Mark& mark) const {
     value.push_back(number(range.first)).push_back(number(range.last));
   }
   value.push_back(mark.format).push_back(number(mark.options));
-  if (mark.continuations > 0 || mark.waypoints) value.push_back(number(mark.continuations));
-  if (mark.waypoints) {
-    value.push_back(Value::from_bytes(Type::blob, *mark.waypoints));
-    if (mark.keeps_given_year) value.push_back(number(1));
+  const bool has_more = mark.waypoints || !mark.previous_times.empty();
+  if (mark.continuations > 0 || has_more) value.push_back(number(mark.continuations));
+  if (has_more) {
+    value.push_back(mark.waypoints ? Value::from_bytes(Type::blob, *mark.waypoints) : Value());
+    const bool keeps_year = mark.waypoints && mark.keeps_given_year;
+    if (keeps_year || !mark.previous_times.empty()) value.push_back(number(keeps_year ? 1 : 0));
+  }
+  for (const auto& [field, time] : mark.previous_times) {
+    if (time) value.push_back(field).push_back(*time);
   }
   TRY(tree_.put(txn, key_of(table_, mark), value));
   return may_have_local_dates(mark) ? allow_for_local_dates(txn, table_) : Status();

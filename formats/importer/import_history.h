@@ -14,6 +14,7 @@
 #include <espalier/tree.h>
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -31,6 +32,10 @@ struct Fingerprint {
   std::uint64_t first_line = 0;
   std::uint64_t head = 0;  ///< Up to the end of the first line of data after the first line.
 };
+
+/// By the name of a field, the last of its times that --timezone moved to UTC, in seconds since
+/// 1970. It decides the next time if the clocks showed that twice; see TimeZone::offset_of_local().
+using PreviousTimes = std::map<std::string, std::optional<std::int64_t>>;
 
 /// Says that the table has the records of any text whose first `end` bytes have this hash.
 struct Mark {
@@ -53,6 +58,8 @@ struct Mark {
   std::uint64_t continuations = 0;
   /// Whether a follower has found the text, or a start of it, to be older than its --year.
   bool keeps_given_year = false;
+  /// As they were at `resume`. A text log has none, since its reader goes over the earlier lines.
+  PreviousTimes previous_times{};
 };
 
 /// One table's part of the history. Like Tree, it is only a handle, and may be copied freely.

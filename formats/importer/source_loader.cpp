@@ -50,7 +50,8 @@ SourceLoader::SourceLoader(const Parts& parts, const Format& format, const Recog
       may_overlap_(!resumed_ && !parts.options.again && !recognition.same_head),
       mark_(recognition.mark.value_or(Mark{})),
       committed_mark_(recognition.owns_mark ? recognition.mark : std::nullopt),
-      start_(mark_.resume) {
+      start_(mark_.resume),
+      start_times_(mark_.previous_times) {
   mark_.fingerprint = recognition.fingerprint;
   mark_.format = format.kind->name;
   mark_.options = hash_of_reading_options(parts.options);
@@ -132,6 +133,7 @@ Status SourceLoader::start_over() {
     TRY(parts_.history.erase(parts_.transaction.get(), *obsolete));
   }
   mark_.tail_rows = mark_.tail_rejects = std::nullopt;
+  mark_.previous_times = start_times_;
   dirty_ = within_tail_ = false;
   counts_ = settled_counts_ = start_counts_;
   return {};
@@ -150,6 +152,7 @@ Status SourceLoader::withdraw_tail() {
     TRY(parts_.history.put(parts_.transaction.get(), *earlier));
   }
   counts_ = settled_counts_;
+  previous_times_ = mark_.previous_times;
   return {};
 }
 
@@ -185,7 +188,7 @@ Result<std::optional<RowRange>> SourceLoader::insert_rows(TypedBatch& batch) {
     return std::nullopt;
   }
   Transaction& txn = parts_.transaction.get();
-  const std::span<const ColumnView> columns = TRY(parts_.binding.fit(txn, batch));
+  const std::span<const ColumnView> columns = TRY(parts_.binding.fit(txn, batch, previous_times_));
   if (records.rows() == 0) return std::nullopt;
   if (std::exchange(may_overlap_, false)) TRY(check_overlap(columns));
   const Result<std::vector<RowRange>> ids = parts_.binding.table()->insert_batch(txn, columns);
@@ -257,7 +260,10 @@ void SourceLoader::count(const RecordBatch& batch) {
       .skipped = records.skipped(),
       .continued = records.lines() - records.rows() - records.rejects().size() - records.skipped()};
   counts_.bytes = batch.end - start_.offset;
-  if (!batch.in_tail) settled_counts_ = counts_;
+  if (!batch.in_tail) {
+    settled_counts_ = counts_;
+    mark_.previous_times = previous_times_;
+  }
   mark_.end = batch.end;
   mark_.hash = batch.hash;
   mark_.resume = batch.settled;

@@ -103,6 +103,8 @@ class SourceLoader {
   std::optional<RowRange> stored_rows_;
   std::optional<RowRange> stored_rejects_;
   Position start_;
+  PreviousTimes start_times_;
+  PreviousTimes previous_times_;  // As those of mark_, but with the tail.
   ImportCounts start_counts_;
   ImportCounts counts_;
   ImportCounts settled_counts_;  // As counts_, but without the tail.

@@ -87,7 +87,8 @@ bool TableBinding::has_doubts() const {
       [this](auto column) { return !column || !holds_bytes(columns_[*column].type); });
 }
 
-Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBatch& batch) {
+Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBatch& batch,
+                                                      PreviousTimes& previous) {
   const Records& records = batch.input.records;
   if (records.layout() != layout_) TRY(bind(txn, records));
   batch.columns.resize(slots_.size());
@@ -109,19 +110,21 @@ Result<std::span<const ColumnView>> TableBinding::fit(Transaction& txn, TypedBat
   }
   has_fitted_ = true;
   const std::span<const ColumnView> columns = views(batch);
-  TRY(apply_zone(txn, records));
+  TRY(apply_zone(txn, batch, previous));
   return columns;
 }
 
 /// Moves times with no zone to UTC, or else records that the column has such times. It also records
 /// dates among them, which count as having no zone in either case.
-Status TableBinding::apply_zone(Transaction& txn, const Records& records) {
+Status TableBinding::apply_zone(Transaction& txn, const TypedBatch& batch,
+                                PreviousTimes& previous) {
   for (std::size_t field = 0; field < slots_.size(); ++field) {
     Slot& slot = slots_[field];
     if (!slot.column || slot.reading.type != Type::timestamp) continue;
-    const std::span<const Cell> cells = records.column(field);
-    if (!slot.zoneless && !any_time_lacks_zone(cells)) continue;
-    slot.has_dates = slot.has_dates || any_time_is_date(cells, views_[*slot.column]);
+    const std::span<const TimeKind> kinds = batch.columns[field].time_kinds();
+    const TimeDoubts written = doubts_as_written(kinds);
+    if (!slot.zoneless && !written.zoneless) continue;
+    slot.has_dates = slot.has_dates || written.has_dates;
     slot.zoneless = zone_ == nullptr;
     // Each batch says so again, because a truncate between two of them makes the table forget.
     TRY(add_time_doubts(txn, name_, columns_[*slot.column].name,
@@ -129,7 +132,7 @@ Status TableBinding::apply_zone(Transaction& txn, const Records& records) {
     if (zone_ == nullptr) continue;
     ColumnView& view = views_[*slot.column];
     slot.utc_times.assign(view.numbers.begin(), view.numbers.end());
-    move_zoneless_times_to_utc(cells, *zone_, slot.utc_times, slot.previous_time);
+    move_local_times_to_utc(kinds, *zone_, slot.utc_times, previous[slot.entry->column_name]);
     view.numbers = slot.utc_times;
   }
   return {};

@@ -32,8 +32,10 @@ class TableBinding {
                                                  Notify notify);
 
   /// Changes the table until the batch fits it, and returns the batch as the table's columns. Rows
-  /// with a value that a declared type cannot hold become rejects.
-  [[nodiscard]] Result<std::span<const ColumnView>> fit(Transaction& txn, TypedBatch& batch);
+  /// with a value that a declared type cannot hold become rejects. `previous` is as the text before
+  /// the batch left it, and is brought up to the batch's end.
+  [[nodiscard]] Result<std::span<const ColumnView>> fit(Transaction& txn, TypedBatch& batch,
+                                                        PreviousTimes& previous);
 
   /// Names the zone of timestamps that have none. It must outlive the binding.
   void set_zone(const TimeZone* zone) { zone_ = zone; }
@@ -59,7 +61,6 @@ class TableBinding {
     bool zoneless = false;   // The column has been given times with no zone, as they were written.
     bool has_dates = false;  // It has been given dates among its timestamps.
     std::vector<std::int64_t> utc_times{};  // The batch's times, if a zone had to be applied.
-    std::optional<std::int64_t> previous_time{};
     std::optional<std::size_t> nanoseconds_column{};  // Set once a time in the field needs it.
   };
 
@@ -81,7 +82,8 @@ class TableBinding {
   void adopt(Slot& slot, const Reading& reading);
   [[nodiscard]] bool reject_misfits(TypedBatch& batch) const;
   [[nodiscard]] std::span<const ColumnView> views(const TypedBatch& batch);
-  [[nodiscard]] Status apply_zone(Transaction& txn, const Records& records);
+  [[nodiscard]] Status apply_zone(Transaction& txn, const TypedBatch& batch,
+                                  PreviousTimes& previous);
   [[nodiscard]] Status bind_nanoseconds(Transaction& txn, Slot& slot);
 
   std::string name_;

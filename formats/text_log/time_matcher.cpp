@@ -264,8 +264,16 @@ class TimeMatcher {
     return true;
   }
 
+  /// The length of the space that comes next, if any. Java and ICU put one that does not break
+  /// before AM and PM.
+  [[nodiscard]] std::size_t any_space() const {
+    if (peek() == '\xC2' && peek(1) == '\xA0') return 2;
+    if (peek() == '\xE2' && peek(1) == '\x80' && peek(2) == '\xAF') return 3;
+    return peek() == ' ' ? 1 : 0;
+  }
+
   bool half_of_day() {
-    const std::size_t space = peek() == ' ' ? 1 : 0;
+    const std::size_t space = any_space();
     if (capital_of(peek(space + 1)) != 'M' || hour_ < 1 || hour_ > 12) return true;
     const std::string_view word = word_at(space);
     if (word != "AM" && word != "PM" && word != "am" && word != "pm") return true;

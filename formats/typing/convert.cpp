@@ -118,6 +118,11 @@ bool iso_timestamp(Cell cell, std::int64_t& micros) {
   return true;
 }
 
+/// Right for every cell that iso_timestamp() accepts.
+TimeKind kind_of_iso_timestamp(Cell cell) {
+  return cell.ends_with('Z') ? TimeKind::instant : TimeKind::local;
+}
+
 [[gnu::always_inline]] inline bool same_text(Cell a, Cell b) {
   if (a.size() != b.size()) return false;
   if (a.size() < 8 || a.size() > 16) return a == b;
@@ -132,6 +137,7 @@ bool TypedColumn::convert(const FieldCells& field, const Reading& reading) {
   reading_.reset();
   nulls_.clear();
   misfits_.clear();
+  time_kinds_.clear();
   nanos_.clear();
   has_cut_nanoseconds_ = false;
   if (holds_bytes(reading.type)) {
@@ -155,6 +161,9 @@ bool TypedColumn::convert(const FieldCells& field, const Reading& reading) {
       return cell.size() == 8 && clock_before(cell.data() + 8, number);
     });
   } else if (reading.type == Type::timestamp) {
+    time_kinds_.resize(rows);
+    std::ranges::transform(field.cells, time_kinds_.begin(),
+                           [](Cell cell) { return kind_of_iso_timestamp(cell); });
     convert_each(field, reading, iso_timestamp);
   } else if (reading.type == Type::float64 && reading.spelling.decimal_mark != DecimalMark::comma) {
     convert_each(field, reading, short_decimal);
@@ -171,18 +180,19 @@ void TypedColumn::convert_each(const FieldCells& field, const Reading& reading, 
   const std::span<const Cell> cells = field.cells;
   const std::span<std::int64_t> numbers = numbers_;
   Cell previous;
-  std::int64_t previous_number = 0;
+  ParsedNumber previous_number;
   bool has_nanoseconds = false;
   for (std::size_t row = 0; row < cells.size(); ++row) {
     const Cell cell = cells[row];
     if (shortcut(cell, numbers[row])) continue;
     if (!cell.empty() && same_text(cell, previous)) {
-      numbers[row] = previous_number;
-    } else if (const auto number = cell.empty()
-                                       ? std::nullopt
-                                       : parse_number(reading.type, cell, reading.spelling)) {
+      set_parsed(row, previous_number);
+    } else if (const auto number =
+                   cell.empty() ? std::nullopt
+                                : parse_number_and_kind(reading.type, cell, reading.spelling)) {
       previous = cell;
-      numbers[row] = previous_number = *number;
+      previous_number = *number;
+      set_parsed(row, *number);
       if (reading.spelling.nanoseconds && !has_nanoseconds) {
         has_nanoseconds = nanoseconds_in(cell).has_value();
       } else if (reading.spelling.declared && !has_nanoseconds && !has_cut_nanoseconds_ &&
@@ -192,7 +202,7 @@ void TypedColumn::convert_each(const FieldCells& field, const Reading& reading, 
       }
     } else if (is_null(cell) ||
                ((field.blank_is_null || reading.spelling.declared) && trimmed(cell).empty())) {
-      numbers[row] = 0;
+      set_parsed(row, {});
       mark_null(row, cells.size());
     } else {
       misfits_.push_back(row);
@@ -213,6 +223,11 @@ void TypedColumn::collect_nanoseconds(std::span<const Cell> cells) {
 std::optional<ColumnView> TypedColumn::nanoseconds() const {
   if (nanos_.empty()) return std::nullopt;
   return ColumnView{.type = Type::int64, .numbers = nanos_, .nulls = nanos_nulls_};
+}
+
+void TypedColumn::set_parsed(std::size_t row, ParsedNumber parsed) {
+  numbers_[row] = parsed.number;
+  if (!time_kinds_.empty()) time_kinds_[row] = parsed.time_kind;
 }
 
 void TypedColumn::mark_null(std::size_t row, std::size_t rows) {

@@ -49,6 +49,8 @@ class TypedColumn {
   [[nodiscard]] std::span<const std::size_t> misfits() const { return misfits_; }
   /// The values. Those of a text column point to the cells.
   [[nodiscard]] const ColumnView& view() const { return view_; }
+  /// For each row of a timestamp column, what its text said of its zone. A NULL is an instant.
+  [[nodiscard]] std::span<const TimeKind> time_kinds() const { return time_kinds_; }
   /// Times are stored to the microsecond. If the reading accepts nanoseconds and some cell has
   /// them, this is an int64 column with each such cell's nanoseconds_in(), and NULL for the others.
   [[nodiscard]] std::optional<ColumnView> nanoseconds() const;
@@ -59,12 +61,14 @@ class TypedColumn {
   template <class Shortcut>
   void convert_each(const FieldCells& field, const Reading& reading, Shortcut shortcut);
   void collect_nanoseconds(std::span<const Cell> cells);
+  void set_parsed(std::size_t row, ParsedNumber parsed);
   void mark_null(std::size_t row, std::size_t rows);
 
   std::optional<Reading> reading_;
   std::vector<std::int64_t> numbers_;
   std::vector<std::uint8_t> nulls_;  // Empty until there is one.
   std::vector<std::size_t> misfits_;
+  std::vector<TimeKind> time_kinds_;  // Empty unless the type is timestamp.
   ColumnView view_;
   std::vector<std::int64_t> nanos_;  // Empty unless some cell is finer than a microsecond.
   std::vector<std::uint8_t> nanos_nulls_;

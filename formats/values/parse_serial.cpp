@@ -105,18 +105,24 @@ std::optional<std::int64_t> parse_serial_date(std::string_view text) {
   return day - serial_of_1970 + (day < serial_of_false_leap_day ? 1 : 0);
 }
 
-std::optional<std::int64_t> parse_serial_timestamp(std::string_view text, SerialTimes kind) {
+std::optional<ParsedNumber> parse_serial_timestamp(std::string_view text, SerialTimes kind) {
   const std::optional<Numeral> numeral = numeral_of(text);
   if (!numeral) return std::nullopt;
   const std::int64_t sign = numeral->negative ? -1 : 1;
-  if (kind == SerialTimes::microseconds) return sign * numeral->value;
-  if (numeral->whole.size() == 5) return excel_timestamp(*numeral);
-  if (numeral->whole.size() == 14 && !numeral->negative) {
-    return compact_timestamp(numeral->whole).transform([&](std::int64_t micros) {
-      return micros + numeral->fraction_times(micros_per_second);
+  if (kind == SerialTimes::microseconds) return ParsedNumber{sign * numeral->value};
+  if (numeral->whole.size() == 5) {
+    return excel_timestamp(*numeral).transform([](std::int64_t micros) {
+      return ParsedNumber{micros,
+                          micros % micros_per_day == 0 ? TimeKind::serial_day : TimeKind::local};
     });
   }
-  return unsigned_timestamp(*numeral).transform([=](std::int64_t micros) { return sign * micros; });
+  if (numeral->whole.size() == 14 && !numeral->negative) {
+    return compact_timestamp(numeral->whole).transform([&](std::int64_t micros) {
+      return ParsedNumber{micros + numeral->fraction_times(micros_per_second), TimeKind::local};
+    });
+  }
+  return unsigned_timestamp(*numeral).transform(
+      [=](std::int64_t micros) { return ParsedNumber{sign * micros}; });
 }
 
 bool is_serial_finer_than_microseconds(std::string_view text) {

@@ -25,7 +25,7 @@ namespace espalier::formats {
 ///   14         the digits of a date and a time, as in 20250303100000
 ///   15 or 16   microseconds
 ///   18 or 19   nanoseconds
-[[nodiscard]] std::optional<std::int64_t> parse_serial_timestamp(std::string_view text,
+[[nodiscard]] std::optional<ParsedNumber> parse_serial_timestamp(std::string_view text,
                                                                  SerialTimes kind);
 
 /// Whether the text is a Unix time with digits that parse_serial_timestamp() drops, other than

@@ -49,6 +49,9 @@ class TimeScanner {
     return rest_.empty() ? number : std::nullopt;
   }
 
+  /// Of the timestamp that has been read.
+  [[nodiscard]] TimeKind kind() const { return kind_; }
+
   Number date() {
     if (name_among(weekday_names)) skip_any(", ");
     if (const Number month = name_among(month_names)) {
@@ -105,6 +108,18 @@ class TimeScanner {
     const Number offset = zone();
     skip_any(" ");
     return in_utc(days_of(digits(4, 4), month, day), micros, offset);
+  }
+
+  /// Reads an ISO timestamp whose year is negative or has five digits.
+  Number far_timestamp() {
+    const bool negative = take('-');
+    const Number year = digits(negative ? 4 : 5, 5);
+    if (!year || *year > static_cast<int>(std::chrono::year::max())) return std::nullopt;
+    if (!rest_.starts_with('-') || *year < (negative ? 1 : 10'000)) return std::nullopt;
+    const Number day = date_after_year(negative ? -*year : *year);
+    if (!take('T')) return std::nullopt;
+    const Number micros = time();
+    return in_utc(day, micros, zone());
   }
 
  private:
@@ -236,17 +251,21 @@ class TimeScanner {
     return hour;
   }
 
-  /// Returns the offset in minutes east of UTC, or zero if no zone is given.
+  /// Returns the offset in minutes east of UTC, or zero if no zone is given. It follows every time
+  /// of day in a timestamp, and so it sets kind().
   Number zone() {
+    kind_ = TimeKind::local;
     take(' ');
     if (const std::string_view word = run_of(is_letter); !word.empty()) {
       const auto* named = std::ranges::find(zones, word == "z" ? "Z" : word, &Zone::name);
       if (named == zones.end()) return std::nullopt;
       rest_.remove_prefix(word.size());
+      kind_ = TimeKind::instant;
       if (named->hours != 0) return named->hours * 60;
     }
     const bool west = take('-');
     if (!west && !take('+')) return 0;
+    kind_ = TimeKind::instant;
     Number packed = digits(4, 4);
     if (!packed) {
       const Number hours = digits(1, 2);
@@ -260,6 +279,7 @@ class TimeScanner {
 
   std::string_view rest_;
   Spelling spelling_;
+  TimeKind kind_ = TimeKind::date;
 };
 
 }  // namespace
@@ -274,11 +294,24 @@ Number parse_time(std::string_view text, const Spelling& spelling) {
   return scanner.if_at_end(scanner.time());
 }
 
-Number parse_timestamp(std::string_view text, const Spelling& spelling) {
+std::optional<ParsedNumber> parse_timestamp_and_kind(std::string_view text,
+                                                     const Spelling& spelling) {
   TimeScanner scanner(text, spelling);
-  if (const Number at = scanner.if_at_end(scanner.timestamp())) return at;
-  scanner = TimeScanner(text, spelling);
-  return scanner.if_at_end(scanner.ctime_timestamp());
+  Number at = scanner.if_at_end(scanner.timestamp());
+  if (!at) {
+    scanner = TimeScanner(text, spelling);
+    at = scanner.if_at_end(scanner.ctime_timestamp());
+  }
+  if (!at) {
+    scanner = TimeScanner(text, spelling);
+    at = scanner.if_at_end(scanner.far_timestamp());
+  }
+  return at ? std::optional(ParsedNumber{*at, scanner.kind()}) : std::nullopt;
+}
+
+Number parse_timestamp(std::string_view text, const Spelling& spelling) {
+  const std::optional<ParsedNumber> parsed = parse_timestamp_and_kind(text, spelling);
+  return parsed ? Number(parsed->number) : std::nullopt;
 }
 
 Number nanoseconds_in(std::string_view text) {

@@ -24,12 +24,20 @@ std::optional<std::int64_t> parse_bool(std::string_view text, const Spelling& sp
   return std::nullopt;
 }
 
-std::optional<std::int64_t> parse_day_or_instant(Type type, std::string_view text,
-                                                 const Spelling& spelling) {
-  const bool is_date = type == Type::date;
-  const auto spelled_out = is_date ? parse_date(text, spelling) : parse_timestamp(text, spelling);
+std::optional<std::int64_t> parse_any_date(std::string_view text, const Spelling& spelling) {
+  const auto spelled_out = parse_date(text, spelling);
   if (spelled_out || spelling.serial_times == SerialTimes::none) return spelled_out;
-  return is_date ? parse_serial_date(text) : parse_serial_timestamp(text, spelling.serial_times);
+  return parse_serial_date(text);
+}
+
+std::optional<ParsedNumber> parse_any_timestamp(std::string_view text, const Spelling& spelling) {
+  const auto spelled_out = parse_timestamp_and_kind(text, spelling);
+  if (spelled_out || spelling.serial_times == SerialTimes::none) return spelled_out;
+  return parse_serial_timestamp(text, spelling.serial_times);
+}
+
+std::optional<ParsedNumber> with_no_kind(std::optional<std::int64_t> number) {
+  return number ? std::optional(ParsedNumber{*number}) : std::nullopt;
 }
 
 std::string_view example_of(Type type) {
@@ -45,23 +53,29 @@ std::string_view example_of(Type type) {
 
 }  // namespace
 
-std::optional<std::int64_t> parse_number(Type type, std::string_view text,
-                                         const Spelling& spelling) {
+std::optional<ParsedNumber> parse_number_and_kind(Type type, std::string_view text,
+                                                  const Spelling& spelling) {
   constexpr std::size_t longest_spelling = 400;
   if (text.size() > longest_spelling) return std::nullopt;
   text = trimmed(text);
   switch (type) {
-    case Type::boolean: return parse_bool(text, spelling);
-    case Type::int64: return parse_integer(text, spelling);
+    case Type::boolean: return with_no_kind(parse_bool(text, spelling));
+    case Type::int64: return with_no_kind(parse_integer(text, spelling));
     case Type::float64:
       return parse_real(text, spelling).transform([](double real) {
-        return std::bit_cast<std::int64_t>(real);
+        return ParsedNumber{std::bit_cast<std::int64_t>(real)};
       });
-    case Type::time: return parse_time(text, spelling);
-    case Type::date:
-    case Type::timestamp: return parse_day_or_instant(type, text, spelling);
+    case Type::time: return with_no_kind(parse_time(text, spelling));
+    case Type::date: return with_no_kind(parse_any_date(text, spelling));
+    case Type::timestamp: return parse_any_timestamp(text, spelling);
     default: return std::nullopt;
   }
+}
+
+std::optional<std::int64_t> parse_number(Type type, std::string_view text,
+                                         const Spelling& spelling) {
+  const std::optional<ParsedNumber> parsed = parse_number_and_kind(type, text, spelling);
+  return parsed ? std::optional(parsed->number) : std::nullopt;
 }
 
 Result<Value> parse_value(std::string_view text, Type type) {

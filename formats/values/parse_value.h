@@ -37,10 +37,27 @@ struct Spelling {
   friend bool operator==(const Spelling&, const Spelling&) = default;
 };
 
+/// What the text of a timestamp says about its zone. Those that say less come later.
+enum class TimeKind : std::uint8_t {
+  instant,     ///< It names a zone, or counts from 1970. The number is in UTC.
+  local,       ///< It has a time of day and no zone. The number is as written.
+  date,        ///< It has no time of day. The number is the date's midnight.
+  serial_day,  ///< A whole Excel serial, which stands for a date and a local midnight alike.
+};
+
+struct ParsedNumber {
+  std::int64_t number = 0;
+  TimeKind time_kind = TimeKind::instant;  ///< Has a meaning only for a timestamp.
+};
+
 /// Returns the Value::number() that the text spells, or nothing if it spells no value of the type.
 /// Spaces around the text are ignored. Text and blobs are not numbers, and always give nothing.
 [[nodiscard]] std::optional<std::int64_t> parse_number(Type type, std::string_view text,
                                                        const Spelling& spelling);
+
+/// As parse_number(), and also says which kind of time a timestamp is.
+[[nodiscard]] std::optional<ParsedNumber> parse_number_and_kind(Type type, std::string_view text,
+                                                                const Spelling& spelling);
 
 /// Parses what a user typed for a column of a known type. The result is never NULL, and a text or
 /// blob points into `text`. The error names the text and the type.

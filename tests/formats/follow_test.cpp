@@ -360,6 +360,49 @@ TEST_F(Follow, AGivenYearHoldsOnlyForLogsThatBeganBeforeItWasGiven) {
                                   static_cast<int>(next_year))));
 }
 
+TEST_F(Follow, ALogWithNoYearsThatWasLongSilentTakesTheYearFromItsFile) {
+  using namespace std::chrono;
+  const auto write = [&](const std::string& text, sys_days written) {
+    append("app.log", text);
+    last_write_time(logs_ / "app.log", file_clock::from_sys(sys_seconds(written + hours(11))));
+    round();
+  };
+  start();
+  std::string spring;  // Long enough for the follower to keep its place.
+  while (spring.size() < 70'000) spring += fmt::format("Mar  3 10:00:00 host app: {:900}\n", 1);
+  write(spring, 2021y / March / 3);
+  write("Jan  5 10:00:00 host app: awake\n", 2022y / January / 5);
+  write("Jan  6 10:00:00 host app: still awake\n", 2022y / January / 6);
+  EXPECT_THAT(values("time"),
+              testing::MatchesRegex(".*:2021-03-03T[^ ]* [0-9]*:2022-01-05T.*:2022-01-06T[^ ]* "));
+  EXPECT_EQ(raw(), contents("app.log"));
+}
+
+TEST_F(Follow, TheRepeatedHourIsKnownFromStepToStepAndAfterARestart) {
+  options_.import.format.times.zone =
+      std::make_shared<const TimeZone>(TimeZone::load("Europe/Paris").value());
+  for (const std::string name : {"short.csv", "long.csv", "short.log", "long.log"}) {
+    const bool is_csv = name.ends_with(".csv");
+    const auto write = [&](std::string_view time) {
+      append(name, fmt::format("2024-10-27 {}:00{}{}\n", time, is_csv ? "," : " INFO ",
+                               std::string(1000, 'x')));
+    };
+    if (is_csv) append(name, "time,message\n");
+    for (int line = name.starts_with("long") ? 70 : 2; line > 0; --line) write("02:50");
+    start(name);
+    for (const std::string_view time : {"02:10", "02:20", "02:30", "02:40"}) {
+      round();
+      if (time == "02:30") start(name);
+      write(time);
+    }
+    round();
+    EXPECT_THAT(values("time"),
+                testing::MatchesRegex(".*T00:50:00Z [^ ]*T01:10:00Z [^ ]*T01:20:00Z "
+                                      "[^ ]*T01:30:00Z [^ ]*T01:40:00Z "))
+        << name;
+  }
+}
+
 TEST_F(Follow, LinesWhoseCommitIsLostWhenTheDatabaseStopsAreImportedAgain) {
   append("app.log", new_lines(2));
   start();

@@ -304,6 +304,98 @@ TEST_F(TextLog, AZoneHasGapsAndFolds) {
   EXPECT_EQ(raw(), times);
 }
 
+TEST_F(TextLog, AResumedImportKnowsWhichOfTheRepeatedHoursItIsIn) {
+  options_.format.times.zone =
+      std::make_shared<const TimeZone>(TimeZone::load("Europe/Paris").value());
+  // Each column has its own clock. The last line is read twice if it is first seen with no end.
+  const std::string csv =
+      "a,b\n2024-10-27 02:50:00,2024-10-27 02:05:00\n2024-10-27 02:10:00,\n"
+      "2024-10-27 02:20:00,2024-10-27 02:15:00\n";
+  EXPECT_EQ(table_from(csv),
+            "a:timestamp|b:timestamp\n2024-10-27T00:50:00Z|2024-10-27T00:05:00Z\n"
+            "2024-10-27T01:10:00Z|~\n2024-10-27T01:20:00Z|2024-10-27T00:15:00Z\n");
+  expect_growth_changes_nothing(csv, csv.find(":00\n") + 4);
+  const std::string log =
+      "2024-10-27 02:50:00 INFO a\n2024-10-27 02:10:00 INFO b\n2024-10-27 02:20:00 INFO c\n";
+  drop_tables();
+  for (std::size_t size = log.find('\n'); size <= log.size(); ++size) import(log.substr(0, size));
+  EXPECT_EQ(columns({"time"}),
+            "2024-10-27T00:50:00Z\n2024-10-27T01:10:00Z\n2024-10-27T01:20:00Z\n");
+
+  use_tiny_batches();
+  const std::string padding(64, ' ');
+  drop_tables();
+  import(R"({"at":"2024-10-27 02:50:00"})" + padding + "\n" +
+         R"({"at":"2024-10-27 02:10:00","x":1})" + padding + "\n" +
+         R"({"at":"2024-10-27 02:20:00","y":1})" + padding + "\n");
+  EXPECT_EQ(columns({"at"}), "2024-10-27T00:50:00Z\n2024-10-27T01:10:00Z\n2024-10-27T01:20:00Z\n");
+
+  // Here the file is loaded a second time, because a column becomes text.
+  drop_tables();
+  import("at,x\n" + repeated("2024-10-27 02:10:00,1.5\n", 9) +
+         repeated("2024-10-27 02:50:00,1.5\n", 9) + "2024-10-27 02:55:00,x\n");
+  EXPECT_THAT(notes_, HasSubstr("widened"));
+  EXPECT_THAT(columns({"at"}), testing::Not(HasSubstr("T01:")));
+}
+
+TEST_F(TextLog, AZoneMovesJustTheTimesThatHaveNone) {
+  struct Case {
+    std::string text;
+    std::string stored;
+    bool zoneless = true;
+  };
+  const std::vector<Case> cases = {{"20240517100503", "2024-05-17T08:05:03Z"},
+                                   {"45429.5", "2024-05-17T10:00:00Z"},
+                                   {"45429", "2024-05-16T22:00:00Z"},
+                                   {"May 17 2024 9:05:00\u202FPM", "2024-05-17T19:05:00Z"},
+                                   {"May 17 2024 9:05\u00A0PM", "2024-05-17T19:05:00Z"},
+                                   {"Fri May 17 10:05:03 2024", "2024-05-17T08:05:03Z"},
+                                   {"17.05.2024", "2024-05-17T00:00:00Z"},
+                                   {"Fri May 17 10:05:03 UTC 2024", "2024-05-17T10:05:03Z", false},
+                                   {"2024-05-17 10:05:03+00", "2024-05-17T10:05:03Z", false},
+                                   {"-1000000000", "1938-04-24T22:13:20Z", false},
+                                   {"0", "1970-01-01T00:00:00Z", false},
+                                   {"\" \"", "~", false}};
+  options_.typing.schema = Schema{.columns = {{"at", Type::timestamp}}, .indexes = {}};
+  for (const auto& [text, stored, zoneless] : cases) {
+    const std::string csv = "at,n\n" + repeated(text + ",1\n", 2);
+    options_.format.times.zone = std::make_shared<const TimeZone>(TimeZone::load("+02").value());
+    EXPECT_EQ(table_from(csv), "at:timestamp|n:int64\n" + repeated(stored + "|1\n", 2)) << text;
+    options_.format.times.zone = nullptr;
+    table_from(csv);
+    Transaction txn = db_.begin();
+    EXPECT_EQ(has_zoneless_times(txn, "t", "at").value(), zoneless) << text;
+  }
+}
+
+TEST_F(TextLog, ADateIsStoredAlikeBeforeAndAfterItsColumnWidens) {
+  options_.format.times.zone = std::make_shared<const TimeZone>(TimeZone::load("+02").value());
+  import("at,n\n2024-05-17,1\n");
+  import("at,n\n2024-05-17,2\n2024-05-17 00:00:00,3\n");
+  EXPECT_EQ(columns({"at"}), "2024-05-17T00:00:00Z\n2024-05-17T00:00:00Z\n2024-05-16T22:00:00Z\n");
+}
+
+TEST_F(TextLog, ATimeThatItsZoneTakesOutOfFourDigitYearsImportsAgain) {
+  options_.format.times.zone = std::make_shared<const TimeZone>(TimeZone::load("-05").value());
+  const std::string far = "10000-01-01T04:59:59Z\n-0001-12-31T22:00:00Z\n";
+  EXPECT_EQ(table_from("at\n9999-12-31 23:59:59\n0000-01-01 00:00:00+02:00\n"),
+            "at:timestamp\n" + far);
+  EXPECT_EQ(table_from("at\n" + far), "at:timestamp\n" + far);
+  for (const char* text : {"10000-01-01", "02024-01-01T00:00:00Z", "67560-01-01T00:00:00Z"}) {
+    EXPECT_FALSE(parse_number(Type::timestamp, text, {})) << text;
+  }
+}
+
+TEST_F(TextLog, ASpaceThatDoesNotBreakMayComeBeforePm) {
+  const std::string log =
+      "May 17, 2024 9:05:00\u202FPM a\nMay 17, 2024 9:05:01\u202FAM b\n"
+      "May 17, 2024 9:05:02\u00A0PM c\n";
+  import(log);
+  EXPECT_EQ(columns({"time"}),
+            "2024-05-17T21:05:00Z\n2024-05-17T09:05:01Z\n2024-05-17T21:05:02Z\n");
+  EXPECT_EQ(raw(), log);
+}
+
 TEST(TimeZone, TakesOffsetsAndSouthernRules) {
   EXPECT_EQ(TimeZone::load("-03:30")->offset_at(0), -12'600);
   EXPECT_EQ(TimeZone::load("Australia/Lord_Howe")->offset_at(4'102'444'800),

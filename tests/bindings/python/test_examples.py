@@ -12,7 +12,7 @@ EXAMPLES = ROOT / "examples" / "python"
 
 
 def test_a_log_goes_to_polars_and_to_duckdb(tmp_path, monkeypatch, capsys):
-    requests = [("/", 200)] * 5 + [("/search", 503)] * 2 + [("/cart", 500)] + [("/x", 404), ("/", 304)]
+    requests = [("/", 200)] * 5 + [("/search", 503)] * 2 + [("/cart", 500), ("/x", 404), ("/", 304)]
     (tmp_path / "access.log").write_text("".join(
         f'192.0.2.1 - - [17/May/2015:10:05:03 +0000] "GET {path} HTTP/1.1" {status} '
         f'{"-" if status == 304 else 7} "-" "curl"\n'

@@ -12,6 +12,8 @@ namespace {
 
 using TextMatcher = std::function<bool(std::string_view)>;
 
+constexpr std::string_view stray_byte_mark = "\xEF\xBF\xBD";  // U+FFFD
+
 char folded_letter(char c) { return is_letter(c) ? static_cast<char>(c | ' ') : c; }
 
 /// As in SQLite: % is any text, _ is one character, and ASCII letters match in either case.
@@ -73,6 +75,7 @@ Result<TextPattern> like_matcher(std::string_view pattern) {
 std::string literal_of_regex(std::string_view regex) {
   // An alternative needs no text, and a quantifier can reach back across flags or empty quoting.
   if (regex.contains('|') || regex.contains("(?") || regex.contains("\\Q")) return {};
+  if (regex.contains(stray_byte_mark)) return {};  // It also matches other bytes.
   std::string best;
   std::string run;
   while (!regex.empty() && !regex.starts_with('(') && !regex.starts_with('[') &&
@@ -95,17 +98,29 @@ std::string literal_of_regex(std::string_view regex) {
   return best;
 }
 
+/// To RE2, a byte that is not UTF-8 is no character, so not even `.*` gets past it. Such a byte
+/// counts as U+FFFD here, so that a line in another encoding is not missed.
+bool regex_occurs_in(std::string_view text, const RE2& regex) {
+  if (RE2::PartialMatch({text.data(), text.size()}, regex)) return true;
+  if (is_utf8(text)) return false;
+  std::string marked;
+  while (!text.empty()) {
+    const std::size_t length = utf8_length(text);
+    marked += length == 0 ? stray_byte_mark : text.substr(0, length);
+    text.remove_prefix(std::max<std::size_t>(1, length));
+  }
+  return RE2::PartialMatch(marked, regex);
+}
+
 Result<TextPattern> regex_matcher(std::string_view pattern) {
   auto regex = std::make_shared<const RE2>(std::string(pattern), RE2::Quiet);
   if (!regex->ok()) {
     return fail(ErrorCode::invalid_argument, "{} is not a regular expression: {}", excerpt(pattern),
                 regex->error());
   }
-  TextPattern result{.matches =
-                         [regex](std::string_view text) {
-                           return RE2::PartialMatch({text.data(), text.size()}, *regex);
-                         },
-                     .literal = literal_of_regex(pattern)};
+  TextPattern result{
+      .matches = [regex](std::string_view text) { return regex_occurs_in(text, *regex); },
+      .literal = literal_of_regex(pattern)};
   result.is_only_literal = result.literal == pattern;
   return result;
 }

@@ -42,19 +42,22 @@ Status Histogram::write(std::span<const Value> row) {
   return add(row);
 }
 
+// It counts back from the later bucket, because the earlier may have been cut short at the least
+// timestamp.
 Status Histogram::fill_gap(std::int64_t from, std::int64_t to) {
-  const std::uint64_t steps = (static_cast<std::uint64_t>(std::max(from, to)) -
-                               static_cast<std::uint64_t>(std::min(from, to))) /
-                              static_cast<std::uint64_t>(span_);
-  if (steps > most_empty_buckets + 1) {
-    const std::string text = fmt::format("({})", counted(steps - 1, "empty bucket"));
+  if (from == to) return {};
+  const auto later = static_cast<std::uint64_t>(std::max(from, to));
+  const auto span = static_cast<std::uint64_t>(span_);
+  const std::uint64_t empty = (later - static_cast<std::uint64_t>(std::min(from, to)) - 1) / span;
+  if (empty > most_empty_buckets) {
+    const std::string text = fmt::format("({})", counted(empty, "empty bucket"));
     std::vector<Value> row(empty_bucket_.size());
     row.front() = text;
     return add(row);
   }
-  for (std::uint64_t step = 1; step < steps; ++step) {
-    from += from < to ? span_ : -span_;
-    empty_bucket_.front() = Value::from_number(Type::timestamp, from);
+  for (std::uint64_t step = 0; step < empty; ++step) {
+    const std::uint64_t start = later - (span * (from < to ? empty - step : step + 1));
+    empty_bucket_.front() = Value::from_number(Type::timestamp, static_cast<std::int64_t>(start));
     TRY(add(empty_bucket_));
   }
   return {};

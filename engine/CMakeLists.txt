@@ -28,7 +28,8 @@ espalier_layer(engine SOURCES
   query/page_scan.cpp query/row_finder.cpp query/scans.cpp
   query/clause.cpp query/clause_filter.cpp query/distinct_counter.cpp query/grouping.cpp
   query/key_reader.cpp query/number_bag.cpp query/number_set.cpp query/percentile_finder.cpp
-  query/row_sorter.cpp query/sortable_value.cpp query/sorting.cpp query/spilled_groups.cpp
+  query/latest.cpp query/row_sorter.cpp query/sortable_value.cpp query/sorting.cpp
+  query/spilled_groups.cpp
   query/bound_query.cpp query/leaf_planner.cpp query/text_pattern.cpp query/text_search.cpp
   query/value_counts.cpp
   retention/expiry.cpp retention/rules.cpp retention/sweeper.cpp retention/table_sweep.cpp

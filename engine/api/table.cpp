@@ -5,6 +5,7 @@
 #include "engine/query/access_path.h"
 #include "engine/query/float_order.h"
 #include "engine/query/grouping.h"
+#include "engine/query/latest.h"
 #include "engine/query/scans.h"
 #include "engine/query/sorting.h"
 #include "engine/table/schema_changes.h"
@@ -173,6 +174,16 @@ Result<QueryReport> Table::for_each_sorted(Transaction& txn, const SortOptions& 
   const auto impl = Handles::impl(txn);  // A copy, in case a callback assigns to `txn`.
   return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
     return engine::sort_rows(*impl, table, options, visit);
+  });
+}
+
+Result<QueryReport> Table::for_each_latest(Transaction& txn, const LatestOptions& options,
+                                           const RowVisitor& visit) const {
+  TRY(check_operators(options.filters));
+  TRY(check_visitor(visit));
+  const auto impl = Handles::impl(txn);  // As in for_each_sorted().
+  return read_from(txn, name_, a_table, [&](TransactionImpl&, const RelationPtr& table) {
+    return engine::latest_rows(*impl, table, options, visit);
   });
 }
 

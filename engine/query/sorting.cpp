@@ -18,10 +18,10 @@ namespace {
 using Rank = __int128;
 constexpr Rank rank_beyond_numbers = Rank{1} << 64;
 
-/// The place of a row in the answer. Ties go by row id.
+/// The place of a row in the answer. Ties go by Sorting::serial_of().
 struct Standing {
   Rank rank;
-  RowId id;
+  std::uint64_t serial;
 
   friend auto operator<=>(const Standing&, const Standing&) = default;
 };
@@ -95,13 +95,21 @@ class Sorting {
   struct Worker {
     CellReader reader;
     RowDecoder decoder;
-    std::vector<std::pair<Rank, std::uint16_t>> ranked{};
+    std::vector<std::pair<Rank, int>> ranked{};  // With an offset, negated if later rows win ties.
     std::vector<Value> row{};
   };
 
   [[nodiscard]] Rank rank_of(std::optional<std::int64_t> ordered) const {
     const Rank ascending = ordered ? Rank{*ordered} : -rank_beyond_numbers;
     return options_.descending ? -ascending : ascending;
+  }
+
+  /// Of rows that tie, the one with the lower serial number comes first.
+  [[nodiscard]] std::uint64_t serial_of(RowId id) const {
+    return extras_.later_rows_first ? btree::row_id_limit - id : id;
+  }
+  [[nodiscard]] std::uint64_t least_serial(RowRange rows) const {
+    return std::min(serial_of(rows.first), serial_of(rows.last));
   }
 
   [[nodiscard]] bool has_bounds() const { return query_.table->dictionaries[column_] == nullptr; }
@@ -130,7 +138,7 @@ class Sorting {
           leaves.push_back({{-rank_beyond_numbers - 1, turn}, leaf.rows});
         } else if (judge_summary(query_, *leaf.summary) != Coverage::none) {
           leaves.push_back(
-              {{best_rank(leaf.summary->column(column_)), leaf.rows.first}, leaf.rows});
+              {{best_rank(leaf.summary->column(column_)), least_serial(leaf.rows)}, leaf.rows});
         } else {
           ++leaves_unread_;
         }
@@ -172,14 +180,17 @@ class Sorting {
   Status drop_outranked(Worker& worker, FoundRows& found) {
     const Selection rows = found.selection();
     const Standing to_beat = standing_to_beat();
-    const RowId first_id = rows.page->id_at(rows.start());
+    const std::uint64_t serial = least_serial(
+        {rows.page->id_at(rows.start()), rows.page->id_at(rows.first + rows.offsets.back())});
+    const int sign = extras_.later_rows_first ? -1 : 1;
     worker.ranked.clear();
     const btree::PageColumn& column = *TRY(worker.reader.column_of(*rows.page));
-    if (Standing{best_rank(btree::summarize_column(column)), first_id} < to_beat) {
+    if (Standing{best_rank(btree::summarize_column(column)), serial} < to_beat) {
       const ColumnCells cells = TRY(worker.reader.read(rows));
       for (std::size_t i = 0; i < rows.size(); ++i) {
         const Rank rank = cells.is_null(i) ? rank_of(std::nullopt) : rank_of(cells.numbers[i]);
-        if (Standing{rank, first_id} < to_beat) worker.ranked.emplace_back(rank, rows.offsets[i]);
+        if (Standing{rank, serial} < to_beat)
+          worker.ranked.emplace_back(rank, sign * rows.offsets[i]);
       }
     }
     const bool too_many = worker.ranked.size() > options_.limit;
@@ -189,7 +200,9 @@ class Sorting {
       worker.ranked.resize(options_.limit);
     }
     found.offsets.clear();
-    for (const auto& [rank, offset] : worker.ranked) found.offsets.push_back(offset);
+    for (const auto& [rank, offset] : worker.ranked) {
+      found.offsets.push_back(static_cast<std::uint16_t>(sign * offset));
+    }
     if (too_many) std::ranges::sort(found.offsets);
     return {};
   }
@@ -211,11 +224,12 @@ class Sorting {
   Status add_batch(const Batch& batch, std::vector<Value>& row) {
     const std::scoped_lock lock(sorter_mutex_);
     for (std::size_t i = 0; i < batch.size(); ++i) {
-      if (!sorter_.may_keep(batch.value(i, options_.order_by), batch.ids[i])) continue;
+      const std::uint64_t serial = serial_of(batch.ids[i]);
+      if (!sorter_.may_keep(batch.value(i, options_.order_by), serial)) continue;
       row.clear();
       for (const ColumnView& column : batch.columns) row.push_back(column[i]);
       if (extras_.with_ids) row.emplace_back(static_cast<std::int64_t>(batch.ids[i]));
-      TRY(sorter_.add(row, batch.ids[i]));
+      TRY(sorter_.add(row, serial));
     }
     return {};
   }

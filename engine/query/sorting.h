@@ -8,7 +8,8 @@ namespace espalier::engine {
 
 /// What the library's own callers can ask of a sort, beyond SortOptions.
 struct SortExtras {
-  bool with_ids = false;  ///< Whether each row ends with its id, as an int64.
+  bool with_ids = false;          ///< Whether each row ends with its id, as an int64.
+  bool later_rows_first = false;  ///< Whether ties go by descending row id.
 };
 
 /// Implements Table::for_each_sorted(). It must be called within a statement.

@@ -251,6 +251,19 @@ struct SortOptions {
   std::uint64_t memory_bytes = std::uint64_t{1} << 30;          ///< As in AggregateOptions.
 };
 
+/// Asks for the rows with the latest times, newest first. Of rows with the same time, the one with
+/// the higher id is the newer, so the answer for a log is its last lines. Rows with no time are
+/// left out.
+struct LatestOptions {
+  TimeColumns time;
+  std::size_t limit = std::numeric_limits<std::size_t>::max();  ///< The most rows to give.
+  RowRange rows{};
+  std::vector<std::string> columns{};  ///< Those to give, in this order. Empty means all.
+  std::vector<Filter> filters{};
+  std::uint64_t memory_bytes = std::uint64_t{1} << 30;  ///< As in AggregateOptions.
+  Execution execution{};
+};
+
 /// Something to group rows by. NULL forms a group too.
 struct GroupKey {
   enum class Kind : std::uint8_t { value, bucket, pattern };

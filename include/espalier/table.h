@@ -69,6 +69,9 @@ class Table {
   [[nodiscard]] Result<QueryReport> for_each_pattern(Transaction& txn,
                                                      const PatternOptions& options,
                                                      const RowVisitor& visit) const;
+  /// Gives the rows with the latest times, newest first, one at a time.
+  [[nodiscard]] Result<QueryReport> for_each_latest(Transaction& txn, const LatestOptions& options,
+                                                    const RowVisitor& visit) const;
   /// Estimates the number of rows, for a query planner. The result is the span of the row ids in
   /// use, so rows erased from the middle still count. It reads two leaves and locks no row.
   [[nodiscard]] Result<std::uint64_t> estimate_rows(Transaction& txn) const;

@@ -93,6 +93,31 @@ TEST_P(Skipping, ReadsOnlyThePagesThatCanMatter) {
   EXPECT_LE(sorted.report.pages_read, 3);
 }
 
+TEST_P(Skipping, TheLatestOfRowsThatTieAreTheLast) {
+  db_.commit([&](Transaction& txn) {
+    for (std::int64_t n = 0; n < 600; ++n) {
+      must(table_.insert(txn, row_of({at(row_count), n, "h", std::string(500, 'x')}).values()));
+    }
+  });
+  db_.reopen();
+  Transaction txn = db_.no_wait();
+  std::vector<Row> rows;
+  const auto keep = [&](std::span<const Value> values) {
+    rows.emplace_back(values);
+    return Status();
+  };
+  const LatestOptions options{
+      .time = {"time"}, .limit = 2, .columns = {"size"}, .execution = execution()};
+  // Stored summaries are rounded, so all the pages that tie may be read. Cached ones are exact.
+  for (int round = 0; round < 2; ++round) {
+    rows.clear();
+    EXPECT_GT(must(table_.for_each_latest(txn, options, keep)).pages_skipped, 80);
+    EXPECT_THAT(rows, testing::ElementsAre(row_of({599}), row_of({598})));
+  }
+  EXPECT_ERROR(table_.for_each_latest(txn, {.time = {"size"}}, keep), ErrorCode::invalid_argument,
+               "must be a timestamp");
+}
+
 TEST_P(Skipping, AScanLoadsNoPageThatItSkips) {
   Transaction txn = db_.no_wait();
   const ScanOptions options{.filters = {Filter::in("time", {{at(100), at(2000)}})},

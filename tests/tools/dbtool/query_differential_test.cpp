@@ -132,7 +132,7 @@ class QueryBesideSqlite : public ShellTest {
       case 0: return {"query db t", rows + " ORDER BY id"};
       case 1:
         return {"query db t --latest " + limit,
-                rows + " AND at NOTNULL ORDER BY at DESC, id LIMIT " + limit};
+                rows + " AND at NOTNULL ORDER BY at DESC, id DESC LIMIT " + limit};
       case 2: {
         const std::string column = one_of({"size", "host", "at"});
         return {fmt::format("query db t --order-by {} --limit {}", column, limit),

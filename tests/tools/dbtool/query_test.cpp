@@ -101,6 +101,14 @@ TEST_F(QueryCommand, TheLiteralOfAPatternLosesNoMatch) {
   EXPECT_EQ(where("the url like %SHOP"), "\n");
 }
 
+TEST_F(QueryCommand, ARegularExpressionGetsPastBytesThatAreNotUtf8) {
+  output(R"x(dbtool sql db "UPDATE hits SET \"a = b\" = 'caf' || x'e9' || '!' WHERE bytes = 5")x");
+  for (const char* regex : {"c.*!", "^caf.!$", "f[^a]!", "f\uFFFD"}) {
+    EXPECT_EQ(where(std::string("a = b ~ ") + regex), "5\n") << regex;
+    EXPECT_EQ(where(std::string("a = b !~ ") + regex), "100  50\n") << regex;
+  }
+}
+
 TEST_F(QueryCommand, Searches) {
   EXPECT_EQ(query("--search x --search /shop --select bytes"), "bytes\n100\n50\n");
   EXPECT_EQ(query("--search cart --count"), "count\n0\n");
@@ -134,6 +142,20 @@ TEST_F(QueryCommand, FiltersAndGroupsByTime) {
   EXPECT_EQ(query("--bucket auto --count --no-header --limit 1"), "2024-05-17T09:00:00Z,2\n");
 }
 
+TEST_F(QueryCommand, EmptyBucketsAfterTheLeastTimestampAreAligned) {
+  {
+    Database db = Database::open(folder_ / "ends").value();
+    const Table table = db.create_table("t", {{"at", Type::timestamp}}).value();
+    Transaction txn = db.begin();
+    for (const Timestamp at : {Timestamp::min(), Timestamp()}) {
+      ASSERT_TRUE(table.insert(txn, {at}));
+    }
+    ASSERT_TRUE(std::move(txn).commit());
+  }
+  EXPECT_EQ(output("dbtool query ends t --bucket 7000000w --histogram --no-header | cut -d T -f 1"),
+            "-290308-12-21\n-266345-02-11\n-132188-07-23\n1970-01-01\n");
+}
+
 TEST_F(QueryCommand, ADateAndATimeMakeOneTime) {
   write_file("iis.log",
              "#Fields: date time sc-status\n"
@@ -145,6 +167,17 @@ TEST_F(QueryCommand, ADateAndATimeMakeOneTime) {
             "sc-status\n500\n404\n200\n");
   EXPECT_EQ(output("dbtool query db iis --latest 1 --select sc-status"), "sc-status\n500\n");
   EXPECT_EQ(query("--latest 2 --select bytes"), "bytes\n50\n5\n");
+}
+
+TEST_F(QueryCommand, TheLatestRowsOfOneSecondAreItsLast) {
+  write_file("iis.log",
+             "#Fields: date time sc-status\n2024-05-17 23:30:00 1\n2024-05-17 23:30:00 2\n"
+             "2024-05-18 00:10:00 3\n2024-05-18 00:10:00 4\n");
+  output("dbtool import db iis.log --table iis");
+  for (const std::string time : {"date", "time"}) {
+    EXPECT_EQ(output("dbtool query db iis --latest 3 --select sc-status --time " + time),
+              "sc-status\n4\n3\n2\n");
+  }
 }
 
 TEST_F(QueryCommand, ATextLogHidesItsLayoutsAndHasPatterns) {

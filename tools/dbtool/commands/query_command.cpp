@@ -51,36 +51,17 @@ Result<QueryReport> write_sorted(const Question& question, const std::string& co
       question.txn, options, [&](std::span<const Value> row) { return writer.write(row); });
 }
 
-/// A sort has one column. So where the time is in two, this finds how many of the latest rows each
-/// date has, and then sorts each of those dates by the time of day.
-Result<QueryReport> write_latest(const Question& question, ScanOptions scan, auto& writer) {
-  const TimeColumns time =
-      TRY(formats::find_time_columns(question.columns, question.arguments.text("--time")));
-  const std::size_t limit = std::min(question.limit, question.arguments.count("--latest").value());
-  scan.filters.push_back(Filter::is_not_null(time.column));
-  if (time.time_of_day.empty()) {
-    return write_sorted(question, time.column, {.scan = scan, .descending = true, .limit = limit},
-                        writer);
-  }
-  scan.filters.push_back(Filter::is_not_null(time.time_of_day));
-  SortOptions dates{
-      .scan = scan, .descending = true, .limit = limit, .memory_bytes = question.memory_bytes};
-  dates.scan.columns = {time.column};
-  std::vector<std::pair<Value, std::size_t>> rows_by_date;
-  QueryReport report =
-      TRY(question.table.for_each_sorted(question.txn, dates, [&](std::span<const Value> row) {
-        if (rows_by_date.empty() || rows_by_date.back().first != row[0]) {
-          rows_by_date.emplace_back(row[0], 0);
-        }
-        ++rows_by_date.back().second;
-        return Status();
-      }));
-  for (const auto& [date, rows] : rows_by_date) {
-    SortOptions day{.scan = scan, .descending = true, .limit = rows};
-    day.scan.filters.push_back(Filter::where(time.column, Operator::equal, date));
-    report.pages_read += TRY(write_sorted(question, time.time_of_day, day, writer)).pages_read;
-  }
-  return report;
+Result<QueryReport> write_latest(const Question& question, const ScanOptions& scan, auto& writer) {
+  const Arguments& arguments = question.arguments;
+  const LatestOptions options{
+      .time = TRY(formats::find_time_columns(question.columns, arguments.text("--time"))),
+      .limit = std::min(question.limit, arguments.count("--latest").value()),
+      .columns = scan.columns,
+      .filters = scan.filters,
+      .memory_bytes = question.memory_bytes,
+      .execution = scan.execution};
+  return question.table.for_each_latest(
+      question.txn, options, [&](std::span<const Value> row) { return writer.write(row); });
 }
 
 Result<QueryReport> write_in_order(const Question& question, const ScanOptions& scan,

@@ -59,8 +59,9 @@ Result<bool> BufferedTree::get(std::string_view key, std::string& value, Locker*
       TRY(survey());
       if (TRY(btree::get(buffer_tree(), key, value, locker))) return true;
     }
-    Result<bool> found = btree::get(tree_, key, value, locker);
-    if (!found || watch.confirm()) return found;
+    // Only the last attempt may write to `value`, for the key may lie in it.
+    if (TRY(btree::get(tree_, key, value, locker, &watch))) return true;
+    if (watch.confirm()) return false;
   }
 }
 

@@ -184,7 +184,8 @@ Entry visible_entry(TreeRef tree, const LatchedPage& leaf, std::string_view key,
   return snapshot->entry(tree.root, key, current, buffer);
 }
 
-Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker* locker) {
+Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker* locker,
+                 const ArrivalWatch* watch) {
   while (true) {
     LatchedPage page = TRY(find_key_leaf(tree, key, {}));
     const KeyLeaf leaf(page.bytes());
@@ -197,7 +198,7 @@ Result<bool> get(TreeRef tree, std::string_view key, std::string& value, Locker*
     }
     std::string old_value;
     const Entry entry = visible_entry(tree, page, key, leaf.entry(at.place), locker, old_value);
-    if (entry.deleted()) return false;
+    if (entry.deleted() || (watch != nullptr && !watch->is_current())) return false;
     value = entry.value;
     page.release();
     if (entry.state == EntryState::overflow) TRY(read_large_value(tree.tree_store, value));

@@ -14,14 +14,17 @@
 
 namespace espalier::btree {
 
+class ArrivalWatch;
+
 /// Creates an empty tree and returns its root. The tree is an orphan until an attach_tree record is
 /// performed. See format_leaf() for the arguments.
 [[nodiscard]] Result<PageId> create_tree(TreeStore& tree_store, PageKind kind,
                                          PageId table = no_page, RowId next_row = 1);
 
-/// Returns whether the key is present, and if so copies its value into `value`.
+/// Returns whether the key is present, and if so copies its value into `value`, in which the
+/// key may lie. If `watch` is no longer current, the key counts as absent.
 [[nodiscard]] Result<bool> get(TreeRef tree, std::string_view key, std::string& value,
-                               Locker* locker = nullptr);
+                               Locker* locker = nullptr, const ArrivalWatch* watch = nullptr);
 
 // The caller of a function that writes a key has already locked that key. The context's locker is
 // asked only about the gap that a new key enters.

@@ -138,6 +138,22 @@ TEST_F(ChangeBuffer, AGetThatWaitedForABufferedPutSeesIt) {
   EXPECT_EQ(seen.get(), "new");
 }
 
+TEST_F(ChangeBuffer, AGetThatMustLookAgainKeepsAKeyThatLiesInItsOutput) {
+  Transaction writer = db_.no_wait();
+  must(tree_.get(writer, key(2000)));  // This caches the leaf, so that the put goes to the tree.
+  must(tree_.put(writer, key(2000), key(4000)));
+  auto seen = std::async(std::launch::async, [&] {
+    Transaction reader = db_->begin({.isolation = Isolation::read_committed});
+    std::string link = key(2000);
+    EXPECT_TRUE(must(tree_.get(reader, link, link)));
+    return link;
+  });
+  db_.await_waiters(1);
+  commit_to_buffer(9001, "unrelated");
+  must(std::move(writer).commit());
+  EXPECT_EQ(seen.get(), key(4000));
+}
+
 TEST_F(ChangeBuffer, APurgeKeepsTheMarksThatALaterSnapshotNeeds) {
   commit_to_buffer(2000, "new");
   Transaction writer = db_.no_wait();

@@ -149,9 +149,11 @@ void Log::recycle_before(Lsn lsn, std::span<const LsnRange> still_needed) {
   publish_reserve();
 }
 
-bool Log::has_slots_to_recycle() const {
+bool Log::has_slots_to_recycle(Lsn oldest_write) const {
   const std::scoped_lock lock(mutex_);
-  return recycled_before_ < tail() && slots_.has_segment_before(first_segment_to_keep(tail()));
+  // If all was offered last time, what stayed was needed by transactions that may have ended since.
+  const Lsn end = recycled_before_ < tail() ? tail() : std::min(tail(), oldest_write);
+  return slots_.has_segment_before(first_segment_to_keep(end));
 }
 
 Status Log::flush(Lsn lsn) { return write_through(block_after(lsn), Sync::yes); }

@@ -77,8 +77,9 @@ class Log {
   /// A checkpoint at the very start of a segment keeps the one before (see recycle_before()). If
   /// the tail is at such a place, this pads one block, out of the headroom.
   void pad_past_segment_start();
-  /// Whether recycling up to the tail could free a slot that the last recycle_before() did not.
-  [[nodiscard]] bool has_slots_to_recycle() const;
+  /// Whether recycling up to the tail could free a slot that the last recycle_before() did not. No
+  /// open transaction has a record before `oldest_write`.
+  [[nodiscard]] bool has_slots_to_recycle(Lsn oldest_write) const;
 
   [[nodiscard]] const LogFormat& format() const { return format_; }
   /// No record that is appended from now on starts before this.

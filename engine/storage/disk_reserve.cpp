@@ -191,7 +191,7 @@ Result<DiskReserve::Shortage> DiskReserve::make_room(WriteIntent intent,
     TRY(after(storage_.checkpoint()));
   }
   if (shortage == Shortage::none || storage_.log() == nullptr) return shortage;
-  if (shortage == Shortage::log) TRY(after(recycle_log(storage_)));
+  TRY(after(recycle_log(storage_)));
 
   const wal::Lsn now = storage_.log()->records_end();
   if (intent == WriteIntent::add && now == exhausted_at_) return shortage;

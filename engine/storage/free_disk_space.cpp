@@ -113,7 +113,8 @@ Status recycle_log(StorageManager& storage) {
   if (TRY(storage.log_is_being_replayed())) return {};
   wal::Log& log = *storage.log();
   log.pad_past_segment_start();
-  return log.has_slots_to_recycle() ? storage.checkpoint() : Status();
+  const bool gains = log.has_slots_to_recycle(storage.transactions().oldest_write());
+  return gains ? storage.checkpoint() : Status();
 }
 
 Result<bool> merge_holes(StorageManager& storage, double least_yield) {

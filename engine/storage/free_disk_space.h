@@ -12,9 +12,10 @@ namespace espalier::engine {
 /// Cuts the log's file down to what it needs, with room for `spare_bytes` of records.
 [[nodiscard]] Status shrink_log(StorageManager& storage, std::uint64_t spare_bytes);
 
-/// Frees the log that the last checkpoint had to keep: all of it if a reader was replaying it, and
-/// one segment if the checkpoint fell at the very end of one. A log that cannot grow admits no
-/// change meanwhile, and without a change there would be no next checkpoint.
+/// Frees the log that the last checkpoint had to keep: all of it if a reader was replaying it, the
+/// records of a commit that was waiting for its sync, and one segment if the checkpoint fell at the
+/// very end of one. A full disk admits no change meanwhile, and without a change there would be no
+/// next checkpoint.
 [[nodiscard]] Status recycle_log(StorageManager& storage);
 
 /// Finds the range of the data file with the most space in gaps that are too small to use, and

@@ -357,6 +357,25 @@ TEST_F(FillingDisk, DropsResumeOnceNoReaderReplaysAFullLog) {
   EXPECT_OK(is_empty_after_power_cut(std::move(database)));
 }
 
+TEST_F(FillingDisk, WritesResumeOnceNoReaderReplaysALogThatFilledTheDisk) {
+  disk_->set_capacity(disk_bytes);
+  Database database = open_with_keys(500);
+  const auto reader = must(disk_->open(data_path, {}));
+  ASSERT_TRUE(must(reader->try_lock(buffer::lock_byte::log, RangeLock::shared)));
+  Status status;
+  while (status) status = put(database, 0);
+  EXPECT_ERROR(status, ErrorCode::disk_full, "make room");
+  // Drops may borrow the data file's reserve for the log, so that the data file is short too.
+  for (bool admitted = true; admitted;) {
+    Transaction rolled_back = database.begin();
+    admitted = rolled_back.drop("t").has_value();
+  }
+  for (int i = 0; i < 2; ++i) ASSERT_OK(database.checkpoint());
+
+  ASSERT_OK(reader->unlock(buffer::lock_byte::log));
+  EXPECT_OK(put(database, 0));
+}
+
 TEST_F(FillingDisk, TheReserveOutlastsClosingOnlyOnAFullDisk) {
   disk_->set_capacity(disk_bytes);
   Database database = open_with_keys(0);

@@ -35,8 +35,9 @@ Connection& connection_of(sqlite3_vtab* vtab) { return *handle_of(vtab).connecti
 VirtualTable& table_of(sqlite3_vtab* vtab) { return *handle_of(vtab).table; }
 RowCursor& rows_of(sqlite3_vtab_cursor* cursor) { return static_cast<CursorHandle*>(cursor)->rows; }
 
-int result_code(ErrorCode code, int for_invalid_argument) {
-  switch (code) {
+int result_code(const Error& error, int for_invalid_argument) {
+  if (is_interrupt(error)) return SQLITE_INTERRUPT;
+  switch (error.code()) {
     case ErrorCode::invalid_argument: return for_invalid_argument;
     case ErrorCode::duplicate: return SQLITE_CONSTRAINT_UNIQUE;
     case ErrorCode::limit_exceeded: return SQLITE_TOOBIG;
@@ -65,7 +66,7 @@ int reporting_to(char*& message, const Work& work, int for_invalid_argument = SQ
     const Status status = work();
     if (status) return SQLITE_OK;
     const Error& error = status.error();
-    return report(error.message().c_str(), result_code(error.code(), for_invalid_argument));
+    return report(error.message().c_str(), result_code(error, for_invalid_argument));
   } catch (const std::bad_alloc&) {
     return SQLITE_NOMEM;
   } catch (const std::exception& error) {

@@ -41,6 +41,10 @@ std::vector<std::string> Statement::column_names() const {
   return names;
 }
 
+bool is_interrupt(const Error& error) {
+  return error.code() == ErrorCode::closed && error.message() == sqlite3_errstr(SQLITE_INTERRUPT);
+}
+
 Result<std::vector<Row>> execute(sqlite3* db, const std::string& sql) {
   std::vector<Row> rows;
   for (const char* rest = sql.c_str(); *rest != '\0';) {

@@ -35,6 +35,9 @@ class Statement {
   std::vector<Value> row_;
 };
 
+/// Whether a statement failed with this error because of sqlite3_interrupt().
+[[nodiscard]] bool is_interrupt(const Error& error);
+
 /// Runs the statements, and gives all their rows.
 [[nodiscard]] Result<std::vector<Row>> execute(sqlite3* db, const std::string& sql);
 

@@ -123,7 +123,7 @@ TEST_F(Sharing, AnInterruptEndsAWait) {
     return 0;
   };
   sqlite3_trace_v2(other.get(), SQLITE_TRACE_STMT, interrupt_on_asking, other.get());
-  EXPECT_THAT(other.attempt("DELETE FROM t").message, HasSubstr("interrupted"));
+  EXPECT_TRUE(other.fails("DELETE FROM t", SQLITE_INTERRUPT, "interrupted"));
 }
 
 TEST_F(Sharing, ThreadsLoseNoUpdateAndMeetNoDeadlock) {

@@ -2,8 +2,8 @@
 espalier_library(sqlite_module
   SOURCES
     connection.cpp declaration.cpp file_link.cpp insert_buffer.cpp module.cpp names.cpp
-    ordered_scan.cpp outer_joins.cpp plan.cpp row_changes.cpp row_cursor.cpp row_keys.cpp
-    row_sorter.cpp scratch_file.cpp selection.cpp shared_file.cpp sorted_runs.cpp statement.cpp
+    ordered_scan.cpp plan.cpp row_changes.cpp row_cursor.cpp row_keys.cpp row_sorter.cpp
+    scratch_file.cpp selection.cpp shared_file.cpp sorted_runs.cpp sql_text.cpp statement.cpp
     values.cpp virtual_table.cpp
   LIBS espalier espalier_formats)
 espalier_seldom_hot(espalier_sqlite_module)

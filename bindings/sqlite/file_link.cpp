@@ -1,5 +1,6 @@
 #include "bindings/sqlite/file_link.h"
 
+#include <algorithm>
 #include <limits>
 #include <thread>
 #include <utility>
@@ -80,11 +81,15 @@ void FileLink::add_lazy_reader(std::weak_ptr<LazyReader> reader) {
   lazy_readers_.push_back(std::move(reader));
 }
 
-void FileLink::before_change() {
+void FileLink::before_change(const Table& target) {
   std::erase_if(lazy_readers_, [](const auto& known) {
     return known.expired() || !known.lock()->has_unread_rows();
   });
-  if (!lazy_readers_.empty() && running_statements(db_) > 1) settle_lazy_readers();
+  if (lazy_readers_.empty()) return;
+  const auto reads_alias = [&](const auto& known) { return known.lock()->reads_alias_of(target); };
+  if (running_statements(db_) > 1 || std::ranges::any_of(lazy_readers_, reads_alias)) {
+    settle_lazy_readers();
+  }
 }
 
 void FileLink::settle_lazy_readers() {

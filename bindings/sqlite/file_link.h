@@ -24,7 +24,8 @@ struct View {
 /// them all at the start, as SQLite's sorter does.
 class LazyReader {
  public:
-  LazyReader() = default;
+  /// `source` is the handle that the virtual table owns.
+  explicit LazyReader(const Table& source) : source_(source) {}
   LazyReader(const LazyReader&) = delete;
   LazyReader& operator=(const LazyReader&) = delete;
   virtual ~LazyReader() = default;
@@ -33,6 +34,13 @@ class LazyReader {
   /// Reads the remaining rows now, because they may be about to change. An error is kept for the
   /// cursor to report.
   virtual void read_everything() = 0;
+  /// Whether it reads the same stored table as `target`, but through another virtual table.
+  [[nodiscard]] bool reads_alias_of(const Table& target) const {
+    return &source_ != &target && source_.name() == target.name();
+  }
+
+ private:
+  const Table& source_;
 };
 
 /// Manages the transactions of one SQLite connection on one file.
@@ -66,9 +74,10 @@ class FileLink {
   [[nodiscard]] Status flush_inserts() { return inserts_ ? inserts_->flush() : Status(); }
 
   void add_lazy_reader(std::weak_ptr<LazyReader> reader);
-  /// Call this before a row is changed, so that the change does not show in the lazy readers of
-  /// other statements. SQLite itself keeps a statement from reading its own changes.
-  void before_change();
+  /// Call this before a row is changed, with the virtual table's own handle, so that the change
+  /// does not show in any lazy reader. SQLite itself keeps a statement from reading its own
+  /// changes, unless it reads the table through a second declaration.
+  void before_change(const Table& target);
 
   // Marks are the savepoints of the write transaction, and mark 0 is its start. This drops the
   // newest marks, or adds marks at the current position, until there are `count`.

@@ -28,7 +28,8 @@ OrderedScan::Slice OrderedScan::Slice::with(Filter filter) const {
 OrderedScan::OrderedScan(const VirtualTable& table, std::shared_ptr<View> view,
                          const std::vector<int>& columns, std::vector<SortKey> keys,
                          Selection selection, int probes)
-    : link_(table.link()),
+    : LazyReader(table.table()),
+      link_(table.link()),
       table_(table.table()),
       view_(std::move(view)),
       keys_(std::move(keys)),

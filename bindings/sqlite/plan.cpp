@@ -5,7 +5,7 @@
 #include <charconv>
 #include <span>
 
-#include "bindings/sqlite/outer_joins.h"
+#include "bindings/sqlite/sql_text.h"
 #include "bindings/sqlite/statement.h"
 #include "bindings/sqlite/values.h"
 #include "formats/values/text.h"
@@ -96,7 +96,7 @@ class Planner {
 
   [[nodiscard]] bool may_use_outer_join_in_temp() {
     if (!outer_join_in_temp_) {
-      outer_join_in_temp_ = temp_schema_may_have_outer_join(table_.connection().db());
+      outer_join_in_temp_ = temp_schema_may_have(table_.connection().db(), Construct::outer_join);
     }
     return *outer_join_in_temp_;
   }
@@ -170,7 +170,8 @@ class Planner {
     const auto purpose = static_cast<Purpose>(sqlite3_vtab_distinct(&info_));
     const bool by_rowid = info_.aOrderBy[0].iColumn == rowid_column;
     if (!by_rowid && has_equality(rowid_column)) return;
-    plan_.distinct = purpose == Purpose::distinct || purpose == Purpose::ordered_distinct;
+    plan_.distinct = (purpose == Purpose::distinct || purpose == Purpose::ordered_distinct) &&
+                     !temp_schema_may_have(table_.connection().db(), Construct::random_call);
     if (by_rowid || (purpose == Purpose::order_by && choose_index())) {
       plan_.descending = info_.aOrderBy[0].desc != 0;
     } else if (!choose_sort(purpose)) {

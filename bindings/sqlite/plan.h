@@ -29,7 +29,7 @@ enum class Test : std::uint8_t {
   glob,
 };
 
-/// Whether SQLite may offer the test where applying it would lose rows; see outer_joins.h.
+/// Whether SQLite may offer the test where applying it would lose rows; see sql_text.h.
 [[nodiscard]] constexpr bool is_unsafe_in_outer_join(Test test) {
   return test == Test::not_equal || test == Test::is_not_null || test == Test::like ||
          test == Test::glob;

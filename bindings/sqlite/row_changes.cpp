@@ -115,7 +115,7 @@ class RowChange {
 
 Result<RowId> change_row(VirtualTable& table, std::span<sqlite3_value* const> arguments) {
   if (!table.is_inspected_for_writing()) TRY(table.view_for_writing());
-  table.link().before_change();
+  table.link().before_change(table.table());
   RowChange change(table);
   const Value id = value_of(arguments[0]);
   if (arguments.size() == 1) return change.erase(id.number());

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/out_of_memory.h"
-#include "bindings/sqlite/outer_joins.h"
+#include "bindings/sqlite/sql_text.h"
 
 namespace espalier::sqlite {
 
@@ -26,7 +26,7 @@ Status RowCursor::start(const Plan& plan, std::span<sqlite3_value* const> operan
                           table_.link().writing() || plan.descending;
   TRY(project(plan));
   descending_ = plan.descending;
-  if (plan.distinct) duplicates_.emplace(table_.link().file()->sort_memory_bytes());
+  if (may_skip_duplicates(plan)) duplicates_.emplace(table_.link().file()->sort_memory_bytes());
   if (!plan.order.empty()) {
     start_sorting(plan);
   } else if (index_) {
@@ -93,9 +93,17 @@ Status RowCursor::skip_duplicates() {
 bool RowCursor::must_allow_for_outer_join(const Plan& plan) {
   if (std::ranges::none_of(plan.terms, is_unsafe_in_outer_join, &Term::test)) return false;
   if (!in_outer_join_) {
-    in_outer_join_ = running_statement_may_have_outer_join(table_.connection().db());
+    in_outer_join_ = running_statement_may_have(table_.connection().db(), Construct::outer_join);
   }
   return *in_outer_join_;
+}
+
+bool RowCursor::may_skip_duplicates(const Plan& plan) {
+  if (!plan.distinct) return false;
+  if (!calls_random_) {
+    calls_random_ = running_statement_may_have(table_.connection().db(), Construct::random_call);
+  }
+  return !*calls_random_;
 }
 
 Status RowCursor::project(const Plan& plan) {

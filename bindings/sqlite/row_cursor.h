@@ -80,7 +80,8 @@ class RowCursor {
 
   /// A window of rows that were only counted. They are read before anything can change them.
   struct CountedRows final : LazyReader {
-    CountedRows(RowCursor& owner, RowRange window) : cursor(owner), ids(window) {}
+    CountedRows(RowCursor& owner, RowRange window)
+        : LazyReader(owner.table_.table()), cursor(owner), ids(window) {}
     [[nodiscard]] bool has_unread_rows() const override { return true; }
     void read_everything() override;
 
@@ -100,6 +101,7 @@ class RowCursor {
   void start_sorting(const Plan& plan);
   [[nodiscard]] Status skip_duplicates();
   [[nodiscard]] bool must_allow_for_outer_join(const Plan& plan);
+  [[nodiscard]] bool may_skip_duplicates(const Plan& plan);
   [[nodiscard]] Status project(const Plan& plan);
   [[nodiscard]] Status fetch();
   [[nodiscard]] Status fetch_batch();
@@ -119,8 +121,9 @@ class RowCursor {
   VirtualTable& table_;
   std::shared_ptr<View> view_;
   std::uint64_t setbacks_ = 0;
-  /// Computed only once, because a cursor serves a single statement.
+  // Both are computed only once, because a cursor serves a single statement.
   std::optional<bool> in_outer_join_;
+  std::optional<bool> calls_random_;
 
   Selection selection_;
   std::vector<int> projected_columns_;

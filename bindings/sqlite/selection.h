@@ -25,7 +25,7 @@ struct Selection {
   bool keep_pages = true;  ///< See Execution.
 };
 
-/// If `in_outer_join` is set, the terms that are unsafe there are left out (see outer_joins.h).
+/// If `in_outer_join` is set, the terms that are unsafe there are left out (see sql_text.h).
 [[nodiscard]] Result<Selection> select_rows(const VirtualTable& table, std::span<const Term> terms,
                                             std::span<sqlite3_value* const> operands,
                                             bool in_outer_join);

@@ -68,6 +68,22 @@ TEST_F(Ordering, ADuplicateMattersIfItsRowidDoes) {
   expect_as_native("SELECT DISTINCT g FROM {} WHERE u % 1000 = 7");
 }
 
+// Each value has 600 rows, so the chance that a sample of half of them misses it is negligible.
+TEST_F(Ordering, EachDuplicateHasItsOwnChanceInASample) {
+  sql_(declare("t", "g INT") + numbers(24'000) + "INSERT INTO t SELECT x % 40 FROM n");
+  const auto expect_all_values = [&](std::string_view from) {
+    for (const char* order : {"", "ORDER BY g LIMIT 99"}) {
+      EXPECT_EQ(
+          sql_(fmt::format("SELECT count(*) FROM (SELECT DISTINCT g FROM {} {})", from, order)),
+          "40")
+          << from << ' ' << order;
+    }
+  };
+  expect_all_values("t WHERE RANDOM() % 2");
+  sql_("CREATE TEMP VIEW sample AS SELECT g FROM t WHERE randomblob(1) < x'80'");
+  expect_all_values("sample");
+}
+
 TEST_F(Ordering, RowsThatWereOnlyCountedCanStillBeRead) {
   fill(40'000);
   for (const char* table : {"t", "copy"}) {
@@ -125,6 +141,16 @@ TEST_F(Ordering, ARunningSortDoesNotSeeLaterChanges) {
       for (std::string row; !(row = running.next()).empty();) rows += '\n' + row;
       EXPECT_TRUE(rows == before) << select << " during " << change;
     }
+  }
+}
+
+TEST_F(Ordering, AnInsertDoesNotReadItsOwnRowsThroughASecondDeclaration) {
+  fill(3000);
+  sql_(fmt::format("CREATE VIRTUAL TABLE alias USING espalier('{}', 't')", file_.native()));
+  for (const char* select : {"-u FROM {} ORDER BY u DESC LIMIT 9999", "u + 1 FROM {} ORDER BY u"}) {
+    sql_("INSERT INTO t(u) SELECT " + fmt::format(fmt::runtime(select), "alias"));
+    sql_("INSERT INTO copy(u) SELECT " + fmt::format(fmt::runtime(select), "copy"));
+    expect_as_native("SELECT rowid, u FROM {}");
   }
 }
 

@@ -26,7 +26,8 @@ _ROW_GROUP_BYTES = 32 << 20
 # The same for a batch that is read.
 _BATCH_ROWS = 1 << 15
 _BATCH_BYTES = 8 << 20
-_DATABASE_SIGNATURE = b"Espalier\r\n\x1a\n"
+# How the data file and the log of a database start.
+_DATABASE_SIGNATURES = (b"Espalier\r\n\x1a\n", b"Espalier log\r\n\x1a\n")
 
 
 def write(stream_source: object, path: str | os.PathLike[str], **options: Any) -> int:
@@ -79,7 +80,9 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
     if path.exists() and not path.is_file():
         raise InvalidArgumentError(f"cannot write Parquet to {path}, which is not a regular file")
     if _is_database(path):
-        raise InvalidArgumentError(f"cannot write Parquet to {path}, which is a database")
+        raise InvalidArgumentError(
+            f"cannot write Parquet to {path}, which is a database or the log of one"
+        )
     if not path.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {path.parent}")
     draft = path.with_name(f".espalier-draft-{uuid.uuid4().hex}")
@@ -98,7 +101,7 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
 
 def _is_database(path: Path) -> bool:
     with suppress(OSError), open(path, "rb") as file:
-        return file.read(len(_DATABASE_SIGNATURE)) == _DATABASE_SIGNATURE
+        return file.read(max(map(len, _DATABASE_SIGNATURES))).startswith(_DATABASE_SIGNATURES)
     return False
 
 

@@ -158,8 +158,9 @@ def test_a_nested_column_is_refused_by_name(db, folder):
 
 def test_a_database_is_not_replaced_and_rows_need_a_column(db, folder):
     db.append("t", pa.table({"n": [1]}))
-    with pytest.raises(espalier.InvalidArgumentError, match="which is a database"):
-        db.table("t").scan().to_parquet(db.path)
+    for path in db.path, f"{db.path}-log":
+        with pytest.raises(espalier.InvalidArgumentError, match="which is a database"):
+            db.table("t").scan().to_parquet(path)
     assert db.append("t", pa.table({"n": [2]})) == 1
     with pytest.raises(espalier.InvalidArgumentError, match="at least one column"):
         db.table("t").scan([]).to_parquet(folder / "f")

@@ -6,9 +6,12 @@ The C stream interface gives the types once, and knows nothing of indexes or Pyt
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
 from typing import Any, Protocol
 
 from .errors import Error, InvalidArgumentError
+
+_TIME_KINDS = (datetime, date, time, timedelta)  # A datetime is also a date, so it comes first.
 
 
 class ArrowSource(Protocol):
@@ -25,6 +28,7 @@ def opened_stream(data: ArrowSource) -> Iterator[object]:
         data = _checked_reader(data, refusals)
     elif _is_instance(data, "pandas", "DataFrame"):
         data = _index_as_columns(data)
+        _refuse_inexact_times(data)
     elif _is_instance(data, "polars", "DataFrame"):
         _refuse_objects(data)
     try:
@@ -75,9 +79,8 @@ def _difference(found: Any, promised: Any) -> str | None:
 def _index_as_columns(frame: Any) -> Any:
     """Returns a pandas frame with no index, and a last column for each level that holds data."""
     flat = frame.reset_index(drop=True)
-    if flat.columns.dtype.kind in "iuf":  # pyarrow would warn of numbers mixed with names.
-        flat.columns = flat.columns.map(str)
-    labels = {str(label): label for label in flat.columns}
+    # Among labels of other types, pyarrow would warn of a name, and pandas might make it a tuple.
+    flat.columns = [_column_name(label) for label in flat.columns]
     names = list(frame.index.names)
     for number, name in enumerate(names):
         level = frame.index.get_level_values(number)
@@ -86,11 +89,10 @@ def _index_as_columns(frame: Any) -> Any:
             if names.count(None) == 1 and _could_be_positions(level):
                 continue
             name = "index" if len(names) == 1 else f"level_{number}"  # As pandas names them.
-        name = str(name)
-        if name not in labels:
+        name = _column_name(name)
+        if name not in flat.columns:
             flat[name] = level
-            labels[name] = name
-        elif not flat[labels[name]].equals(level.to_series(index=flat.index)):
+        elif not flat[name].equals(level.to_series(index=flat.index)):
             raise InvalidArgumentError(
                 f"the frame's index would become the column {name!r}, but another column has that "
                 "name; use rename_axis(), or reset_index(drop=True) to leave the index out"
@@ -98,11 +100,43 @@ def _index_as_columns(frame: Any) -> Any:
     return flat
 
 
+def _column_name(label: object) -> str:
+    """Spells a label of pandas as pyarrow does."""
+    if isinstance(label, tuple):
+        return str(tuple(map(_column_name, label)))
+    return label.decode() if isinstance(label, bytes) else str(label)
+
+
 def _could_be_positions(level: Any) -> bool:
     """Whether these could be what filtering, sorting or concatenating leaves of row numbers."""
     if level.empty and level.dtype == object:  # It has no type to go by.
         return True
     return level.dtype.kind in "iu" and not level.hasnans and not (level < 0).any()
+
+
+def _refuse_inexact_times(frame: Any) -> None:
+    """pyarrow silently cuts the times in a pandas column of objects to the type that it infers."""
+    for name, column in frame.items():
+        if column.dtype == object and (loss := _loss_in_times(column)):
+            raise InvalidArgumentError(f"the column {name!r} has {loss}")
+
+
+def _loss_in_times(column: Any) -> str | None:
+    if not any(issubclass(kind, _TIME_KINDS) for kind in set(map(type, column.to_numpy()))):
+        return None
+    values = column.dropna().to_numpy()
+    types = set(map(type, values))
+    kinds = {next((k for k in _TIME_KINDS if issubclass(own, k)), own) for own in types}
+    if len(kinds) > 1:
+        names = " and ".join(sorted(kind.__name__ for kind in kinds))
+        return f"values of the types {names}; convert them to one type first"
+    if kinds == {time} and any(value.tzinfo is not None for value in values):
+        return "a time of day with a time zone, which no column can hold"
+    if types != kinds and any(  # Only the subclasses of pandas have nanoseconds.
+        getattr(value, "nanosecond", 0) or getattr(value, "nanoseconds", 0) for value in values
+    ):
+        return "a value with nanoseconds, but times are kept in whole microseconds"
+    return None
 
 
 def _refuse_objects(frame: Any) -> None:

@@ -1,6 +1,6 @@
 """What pyarrow, pandas and Polars would lose or garble on the way in and out."""
 
-from datetime import datetime, timezone
+from datetime import date, datetime, time, timezone
 from types import SimpleNamespace
 
 import pandas
@@ -101,3 +101,32 @@ def test_groups_that_are_not_utf8(db):
         assert words[0] in pa.table(table.patterns(invalid_utf8=choice))["example"].to_pylist()
     with pytest.raises(espalier.InvalidArgumentError, match="invalid_utf8 must be"):
         table.aggregate(invalid_utf8="ignore")
+
+
+@pytest.mark.parametrize("values, cause", [
+    ([date(2020, 1, 1), datetime(2020, 1, 1, 5)], "date and datetime"),
+    ([datetime(2020, 1, 1), 5], "datetime and int"),
+    ([datetime(2020, 1, 1), pandas.Timestamp(1)], "nanoseconds"),
+    ([None, pandas.Timedelta(1)], "nanoseconds"),
+    ([time(1), time(1, tzinfo=timezone.utc)], "time zone"),
+])
+def test_objects_that_pyarrow_would_cut_are_refused(db, values, cause):
+    with pytest.raises(espalier.InvalidArgumentError, match=f"'at' has .*{cause}"):
+        db.append("t", pandas.DataFrame({"at": pandas.Series(values, dtype=object)}))
+    assert db.table_names() == []
+
+
+def test_objects_that_are_exact_times_are_appended(db):
+    at = datetime(2020, 1, 1, tzinfo=timezone.utc)
+    values = [at, pandas.Timestamp(at).tz_convert("Asia/Tokyo"), None, pandas.NaT, float("nan")]
+    db.append("t", pandas.DataFrame({"at": pandas.Series(values, dtype=object)}))
+    assert [row.at for row in db.table("t")] == [at, at, None, None, None]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_index_keeps_its_name_among_labels_that_are_not_text(db):
+    frame = pandas.DataFrame({"key": ["x", "y", "x"], "n": [1, 2, 3]})
+    db.append("sums", frame.groupby("key").agg({"n": ["sum", "max"]}))
+    assert db.table("sums").schema.names == ("('n', 'sum')", "('n', 'max')", "key")
+    db.append("cross", pandas.crosstab(frame.key, frame.n > 1))
+    assert db.table("cross").schema.names == ("False", "True", "key")

@@ -48,6 +48,11 @@ Result<std::string> field_name(const Relation& table, std::size_t column, Invali
               repaired, table.name);
 }
 
+Type exported_type(Type stored, const ArrowScanOptions& options) {
+  const bool is_narrower_in_arrow = stored == Type::date || stored == Type::time;
+  return is_narrower_in_arrow && options.times_as_integers ? Type::int64 : stored;
+}
+
 Status mark_dictionary_fields(ScanPlan& plan) {
   const Definition& table = plan.table->definition;
   for (const std::string& name : plan.options.dictionary_columns) {
@@ -77,7 +82,7 @@ Result<ScanPlan> ScanPlan::make(RelationPtr table, const ArrowScanOptions& optio
       return fail(ErrorCode::invalid_argument,
                   "the row ids cannot be called '{}', because that column is read too", name);
     }
-    const Type type = definition.columns[column].column.type;
+    const Type type = exported_type(definition.columns[column].column.type, options);
     const bool as_utf8 = type == Type::text && options.invalid_utf8 != InvalidUtf8::binary;
     plan.fields.push_back({std::move(name), type, column, false, as_utf8});
   }

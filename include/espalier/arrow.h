@@ -78,6 +78,9 @@ struct ArrowScanOptions {
   /// The zone that timestamp columns are labelled with, or empty for none. The numbers are the same
   /// whatever it is.
   std::string time_zone = "UTC";
+  /// Sends dates and times of day as int64, in days since 1970 and microseconds since midnight.
+  /// Arrow's own types for them lack 24:00 and the farthest dates, at which a stream fails.
+  bool times_as_integers = false;
   /// The most rows in a batch, and about the most bytes, which may be up to 1 GiB. Batches are
   /// often smaller, but are never empty, so one large row can exceed `batch_bytes`.
   std::size_t batch_rows = std::size_t{1} << 17;

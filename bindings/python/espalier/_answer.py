@@ -1,6 +1,7 @@
 """The result of an aggregate."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date, datetime, timedelta, timezone
 from typing import Any
 
 from ._arguments import InvalidUtf8, require_pyarrow
@@ -9,6 +10,25 @@ from ._row import Row, Value, row_class
 from .errors import InvalidArgumentError
 
 _SHOWN_GROUPS = 50
+_DAYS_IN_400_YEARS = 146_097
+
+
+def _far_time_for_arrow(text: str, kind: str, what: str) -> int:
+    """Turns a time that is text, because Python cannot represent it, into Arrow's number."""
+    if kind == "time":
+        raise InvalidArgumentError(f"{what} has {text}, but Arrow's times of day end before 24:00")
+    # The calendar repeats every 400 years, so the time is read in a cycle that Python has.
+    year_end = text.index("-", 1)
+    cycles, year = divmod(int(text[:year_end]) - 2000, 400)
+    near = f"{2000 + year}{text[year_end:]}"
+    if kind == "timestamp":
+        stamp = datetime.strptime(near, "%Y-%m-%dT%H:%M:%S" + (".%f%z" if "." in near else "%z"))
+        since = stamp - datetime(1970, 1, 1, tzinfo=timezone.utc)
+        return since // timedelta(microseconds=1) + cycles * _DAYS_IN_400_YEARS * 86_400_000_000
+    days = (date.fromisoformat(near) - date(1970, 1, 1)).days + cycles * _DAYS_IN_400_YEARS
+    if not -(2**31) <= days < 2**31:
+        raise InvalidArgumentError(f"{what} has {text}, which is beyond Arrow's date32")
+    return days
 
 
 class Answer:
@@ -51,9 +71,14 @@ class Answer:
         names, arrays = [], []
         for position, (name, kind) in enumerate(zip(self.columns, self.types)):
             values: list[Any] = [row[position] for row in self.rows]
+            what = f"the column {name!r}"
             if kind == "text":
-                what = f"the column {name!r}"
                 values = [None if text is None else self._for_arrow(text, what) for text in values]
+            else:
+                values = [
+                    _far_time_for_arrow(value, kind, what) if isinstance(value, str) else value
+                    for value in values
+                ]
             arrays.append(pa.array(values, arrow_types[kind]))
             names.append(self._for_arrow(name, f"the name {name!r}").decode(errors="replace"))
         return pa.Table.from_arrays(arrays, names=names)

@@ -89,6 +89,7 @@ class Scan:
             "dictionaries": self._dictionaries(session, options.get("dictionaries", False)),
             "invalid_utf8": invalid_utf8_number(options.get("invalid_utf8", "error")),
             "time_zone": options.get("time_zone", "UTC") or "",
+            "times_as_integers": False,
             "batch_rows": options.get("batch_rows"),
             "keep_pages": options.get("keep_pages", False),
         }
@@ -181,7 +182,8 @@ class Scan:
 
     def _rows(self, changes: dict[str, Any]) -> Iterator[Row]:
         make_row = row_class(self.columns)
-        stream = self._open(changes | {"dictionaries": [], "invalid_utf8": 1})
+        as_stored = {"dictionaries": [], "invalid_utf8": 1, "times_as_integers": True}
+        stream = self._open(changes | as_stored)
         while rows := stream.read_rows(_ROWS_AT_ONCE):
             yield from map(make_row, rows)
 

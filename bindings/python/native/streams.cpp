@@ -40,6 +40,7 @@ ArrowScanOptions scan_options_from(const Query& query, nb::handle given) {
   options.invalid_utf8 =
       static_cast<InvalidUtf8>(integer_from(given["invalid_utf8"], "invalid_utf8"));
   options.time_zone = text_from(given["time_zone"], "time_zone");
+  options.times_as_integers = flag_from(given["times_as_integers"]);
   options.batch_rows = count_from(given["batch_rows"], "batch_rows", options.batch_rows);
   return options;
 }
@@ -48,17 +49,16 @@ bool bit_at(const void* bits, std::int64_t position) {
   return ((static_cast<const std::uint8_t*>(bits)[position / 8] >> (position % 8)) & 1) != 0;
 }
 
-/// Reads a column that the library has made, and that is not a dictionary.
+/// Reads a column that the library has made with `times_as_integers`, and that is not a dictionary.
 Value exported_value(const ArrowArray& column, Type type, std::int64_t row) {
   row += column.offset;
   if (column.buffers[0] != nullptr && !bit_at(column.buffers[0], row)) return {};
   if (type == Type::boolean) return bit_at(column.buffers[1], row);
-  const auto* const narrow = static_cast<const std::int32_t*>(column.buffers[1]);
-  if (type == Type::date) return Value::from_number(type, narrow[row]);
   if (!holds_bytes(type))
     return Value::from_number(type, static_cast<const std::int64_t*>(column.buffers[1])[row]);
+  const auto* const offsets = static_cast<const std::int32_t*>(column.buffers[1]);
   const auto* const bytes = static_cast<const char*>(column.buffers[2]);
-  return Value::from_bytes(type, {bytes + narrow[row], bytes + narrow[row + 1]});
+  return Value::from_bytes(type, {bytes + offsets[row], bytes + offsets[row + 1]});
 }
 
 /// What Python calls Stream. It is read either by one consumer of Arrow or as rows.

@@ -145,6 +145,30 @@ def test_times_beyond_python_are_iterated_as_text(db):
     assert "10000-01-01T00:00:00Z" in db.table("t").get(1).at
 
 
+def test_times_beyond_arrow_are_iterated_too(db):
+    table = db.create_table("t", {"day": "date", "clock": "time"})
+    days = pa.array([2**31 * 86_400_000, 0, None], pa.date64())
+    table.append(pa.table({"day": days, "clock": pa.array([86_400, 1, None], pa.duration("s"))}))
+    rows = [table.get(row_id) for row_id in table.id_range()]
+    assert rows[0] == ("5881580-07-12", "24:00:00")
+    assert list(table) == rows == list(table.scan(order_by="clock", descending=True))
+    assert "24:00:00" in table._repr_html_()
+    for column, cause in ("day", "date32"), ("clock", "before 24:00"):
+        for question in table.scan(column), table.aggregate(max=column):
+            with pytest.raises(espalier.InvalidArgumentError, match=cause):
+                question.to_arrow()
+
+
+@pytest.mark.parametrize("kind, numbers", [
+    (pa.date32(), [-(2**31), -719_163, 0, 2_932_897, 2**31 - 1]),
+    (pa.timestamp("us", "UTC"), [-(2**63), -(10**17) - 1000, 0, 10**18, 2**63 - 1]),
+])
+def test_an_answer_takes_times_beyond_python_to_arrow(db, kind, numbers):
+    times = pa.chunked_array([numbers], kind)
+    db.append("t", pa.table({"at": times}))
+    assert db.table("t").aggregate(group_by="at").to_arrow()["at"].equals(times)
+
+
 def test_a_table_can_be_appended_to_itself(db):
     db.append("t", pa.table({"n": range(3)}))
     assert db.append("t", db.table("t").scan(batch_rows=1)) == 3

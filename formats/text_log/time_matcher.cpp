@@ -306,8 +306,21 @@ class TimeMatcher {
     copy(gap + word.size());
     if (numeric || !known->minutes) return true;
     time_.offset = *known->minutes * 60;
-    if (known->minutes == 0) numeric_zone(0);
+    if (known->minutes == 0 && !numeric_zone(0)) short_offset();
     return true;
+  }
+
+  /// What follows the name in GMT+1 or UTC+5:30, as Java and ICU write them.
+  void short_offset() {
+    const char sign = peek();
+    if ((sign != '+' && sign != '-') || digits_at(1) != 1) return;
+    const bool has_minutes = peek(2) == ':' && digits_at(3) == 2;
+    const std::int64_t minutes = has_minutes ? number_at(3, 2) : 0;
+    const std::size_t length = has_minutes ? 5 : 2;
+    if (minutes > 59 || minutes % 15 != 0 || is_letter(peek(length))) return;
+    time_.offset =
+        static_cast<std::int32_t>(((number_at(1, 1) * 60) + minutes) * (sign == '-' ? -60 : 60));
+    copy(length);
   }
 
   /// +0100, +01:00 or +01

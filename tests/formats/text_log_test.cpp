@@ -406,6 +406,17 @@ TEST(TimeZone, TakesOffsetsAndSouthernRules) {
   }
 }
 
+TEST_F(TextLog, AnOffsetAfterGmtMayHaveOneDigit) {
+  const std::string text =
+      "2025-03-03 10:00:00 GMT+1 a\n2025-03-03 10:00:00 GMT+2 b\n2025-03-03 10:00:00 UTC-3:30 c\n"
+      "2025-03-03 10:00:00 GMT+10 d\n2025-03-03 10:00:00 UTC -3 e\n";
+  import(text);
+  EXPECT_EQ(columns({"time", "message"}),
+            "2025-03-03T09:00:00Z|a\n2025-03-03T08:00:00Z|b\n2025-03-03T13:30:00Z|c\n"
+            "2025-03-03T00:00:00Z|d\n2025-03-03T10:00:00Z|-3 e\n");
+  EXPECT_EQ(raw(), text);
+}
+
 TEST_F(TextLog, TheHistoryKnowsOfTimesWithNoZone) {
   const auto zoneless = [&](std::string_view text) {
     drop_tables();

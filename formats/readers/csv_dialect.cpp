@@ -99,7 +99,10 @@ Layout layout_of(SampleRows rows, bool has_header, CsvSyntax syntax) {
   if (constexpr std::string_view directive = "#Fields:"; names[0].starts_with(directive)) {
     names[0].remove_prefix(directive.size());
   }
+  const bool adds_message = has_header && leaves_message_unnamed(rows[0]);
+  if (adds_message) names.emplace_back("Message");
   Layout layout{fields_named(names), origin_for(syntax.delimiter), !has_header};
+  if (adds_message) layout.fields.back().optional = true;
   for (std::size_t at = names.size() - 1; has_header && at > 0 && trimmed(names[at]).empty();
        --at) {
     layout.fields[at].optional = true;

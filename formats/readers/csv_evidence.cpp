@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "formats/readers/csv_backslashes.h"
 #include "formats/readers/csv_header.h"
 #include "formats/text_log/record_header.h"
 #include "formats/values/text.h"
@@ -11,6 +12,8 @@ namespace espalier::formats {
 namespace {
 
 constexpr std::size_t longest_usual_column_name = 64;
+/// More than any format looks at.
+constexpr std::size_t most_records_for_detection = 500;
 
 bool has_name_of_log(std::string_view file_name) {
   return InputFormat{.name = "", .extensions = ".log|.out|.err"}.has_extension_of(file_name);
@@ -205,16 +208,82 @@ CsvEvidence weigh_shape(const Sample& sample, SampleRows rows, bool has_title) {
   return is_prose ? CsvEvidence::none : CsvEvidence::shape;
 }
 
+/// A log that was cut starts with the end of a line, whose parts must not pass for names.
+bool is_plain_name(Cell name) {
+  return !name.empty() && name.size() <= longest_usual_column_name && name[0] != ' ' &&
+         !is_digit(name[0]) && std::ranges::count(name, ' ') < 4 &&
+         name.find_first_of("\"]}") == std::string_view::npos;
+}
+
+/// Finds the delimiter and the header as if the user had said that this is a whole CSV file.
+Result<bool> prepare_trial(Sample sample, std::optional<char> delimiter, Format& trial) {
+  sample.final = true;
+  sample.whole_lines = sample.text.size();
+  trial = {.newline = sample.newline, .stray_bytes = StrayBytes::keep};
+  return csv_format.prepare(sample, {.format = &csv_format, .delimiter = delimiter, .header = true},
+                            trial);
+}
+
+/// Moves past the next record, or past one line if no record starts there. With `may_be_cut`, a
+/// quote that never closes starts a record that takes all the text.
+void pass_record(CsvSplitter& splitter, const CsvDialect& dialect, bool may_be_cut, Arena& arena) {
+  const std::size_t width = dialect.layout->fields.size();
+  std::string_view rest = splitter.rest();
+  QuoteFault fault = splitter.split(width, [](std::size_t, Cell) {}).fault;
+  if (fault == QuoteFault::none) return;
+  if (fault == QuoteFault::text_follows) {
+    const EscapedRecord escaped = split_with_backslashes(rest, dialect.syntax, width, arena);
+    fault = escaped.fault;
+    if (fault == QuoteFault::none) return splitter.continue_at(escaped.rest);
+  }
+  std::ignore = take_line(rest, dialect.syntax.newline);
+  splitter.continue_at(fault == QuoteFault::unclosed && may_be_cut ? "" : rest);
+}
+
 }  // namespace
 
+bool has_plain_csv_header(const Sample& sample) {
+  // The lines of every other format have one of these.
+  if (sample.lines[0].find_first_of(":=[{<#") != std::string_view::npos) return false;
+  Format trial;
+  if (!prepare_trial(sample, {}, trial).value_or(false)) return false;
+  Arena arena;
+  const std::vector<SampleRow> rows = sample_rows(sample.text, trial.dialect.syntax, arena);
+  if (rows.empty() || rows[0].text != trial.dialect.header_line ||
+      !std::ranges::all_of(rows[0].cells, is_plain_name)) {
+    return false;
+  }
+  const CsvEvidence evidence = weigh_csv_evidence(sample);
+  if (evidence != CsvEvidence::shape) return evidence == CsvEvidence::table_columns;
+  return rows.size() > 1 && share_of_equal_rows(rows) >= 0.9 && !starts_with_data(rows) &&
+         (rows[0].cells.size() > 1 || names_log_lines(trimmed(rows[0].cells[0])));
+}
+
+std::optional<std::string> without_lines_in_cells(const Sample& sample,
+                                                  const FormatOptions& options, bool labelled) {
+  Format trial;
+  if (sample.lines.size() < 3 || !sample.text.contains('"') ||
+      !prepare_trial(sample, options.delimiter, trial).value_or(false)) {
+    return std::nullopt;
+  }
+  // One word above an open quote is too little to go by.
+  const bool may_be_cut = labelled || trial.dialect.layout->fields.size() > 1;
+  Arena arena;
+  CsvSplitter splitter(sample.text, trial.dialect.syntax, arena);
+  std::string kept;
+  for (std::size_t records = 0; records < most_records_for_detection && !splitter.rest().empty();
+       ++records) {
+    kept += splitter.rest().substr(0, splitter.rest().find(sample.newline) + 1);
+    pass_record(splitter, trial.dialect, may_be_cut && kept.size() > trial.preamble_bytes, arena);
+  }
+  if (kept.size() + splitter.rest().size() == sample.text.size()) return std::nullopt;
+  if (!labelled && weigh_csv_evidence(sample) < CsvEvidence::shape) return std::nullopt;
+  return kept;
+}
+
 CsvEvidence weigh_csv_evidence(const Sample& sample) {
-  // Finds the delimiter and the header as if the user had said that this is a whole CSV file.
-  Sample whole = sample;
-  whole.final = true;
-  whole.whole_lines = sample.text.size();
-  Format trial{.newline = sample.newline, .stray_bytes = StrayBytes::keep};
-  const Result<bool> prepared =
-      csv_format.prepare(whole, {.format = &csv_format, .header = true}, trial);
+  Format trial;
+  const Result<bool> prepared = prepare_trial(sample, {}, trial);
   // With too many columns, the error is of more use than a table of lines would be.
   if (!prepared) return sample.lines.size() > 1 ? CsvEvidence::shape : CsvEvidence::none;
   if (!*prepared) return CsvEvidence::none;
@@ -230,6 +299,7 @@ CsvEvidence weigh_csv_evidence(const Sample& sample) {
     return CsvEvidence::table_columns;
   }
   if (sample.lines[0].starts_with("sep=") && sample.lines[0].size() == 5) return CsvEvidence::shape;
+  if (leaves_message_unnamed(rows[0])) return CsvEvidence::shape;
   return weigh_shape(sample, rows, !trial.notes.empty() && header > 0);
 }
 

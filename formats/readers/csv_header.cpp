@@ -187,4 +187,9 @@ bool starts_with_data(SampleRows rows) {
   return contrast.like_data > 0 && contrast.like_data >= contrast.words_above_data;
 }
 
+bool leaves_message_unnamed(const SampleRow& header) {
+  return header.cells.size() == 5 &&
+         header.text.ends_with(",Date and Time,Source,Event ID,Task Category");
+}
+
 }  // namespace espalier::formats

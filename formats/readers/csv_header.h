@@ -33,4 +33,8 @@ using SampleRows = std::span<const SampleRow>;
 /// Whether some column has a word in the first row, and mostly numbers, times or addresses below.
 [[nodiscard]] bool has_words_above_data(SampleRows rows);
 
+/// Whether this is a header of the Event Viewer of Windows, which writes each event's message after
+/// the last column that it names.
+[[nodiscard]] bool leaves_message_unnamed(const SampleRow& header);
+
 }  // namespace espalier::formats

@@ -33,12 +33,33 @@ bool has_csv_option(const FormatOptions& options) {
   return options.delimiter || options.header.has_value() || options.skip_lines;
 }
 
-/// Returns null if only CSV and lines are left.
-Result<const InputFormat*> detect_kind(const Sample& sample, const FormatOptions& options) {
+/// Returns null if no format recognizes the lines.
+Result<const InputFormat*> kind_of_lines(const Sample& sample, const FormatOptions& options) {
   for (const InputFormat* kind : input_formats()) {
     if (kind->lossless && has_csv_option(options)) continue;
     if (kind->detect != nullptr && TRY(kind->detect(sample))) return kind;
   }
+  return nullptr;
+}
+
+/// As kind_of_lines(), but the log lines in the cells of a CSV file do not make it a log.
+Result<const InputFormat*> kind_of_content(const Sample& sample, const FormatOptions& options) {
+  const InputFormat* const kind = TRY(kind_of_lines(sample, options));
+  if (kind == nullptr || has_plain_csv_header(sample)) return nullptr;
+  const bool labelled = has_csv_option(options) || csv_format.has_extension_of(sample.file_name) ||
+                        tsv_format.has_extension_of(sample.file_name);
+  const std::optional<std::string> text = without_lines_in_cells(sample, options, labelled);
+  if (!text) return kind;
+  Sample outside = sample;
+  outside.text = *text;
+  outside.whole_lines = text->size();
+  outside.lines = first_lines(*text, sample.newline);
+  return kind_of_lines(outside, options);
+}
+
+/// Returns null if only CSV and lines are left.
+Result<const InputFormat*> detect_kind(const Sample& sample, const FormatOptions& options) {
+  if (const InputFormat* const kind = TRY(kind_of_content(sample, options))) return kind;
   if (is_binary(sample.text)) {
     return fail(ErrorCode::unsupported_format,
                 "this is not text; if it is, name its --encoding or --input-format");

@@ -6,7 +6,8 @@
 //
 // The format of an input is the first of these that applies:
 //  1. the one that the user named, or pattern_format if the user gave a pattern;
-//  2. the first in the table whose `detect` recognizes the content;
+//  2. the first in the table whose `detect` recognizes the content, unless what it recognizes is
+//     in the cells of a CSV file (csv_evidence.h);
 //  3. none, with an error, if the content is not text;
 //  4. the first in the table that has the file's extension;
 //  5. CSV, if the user gave one of its options or there is evidence for it (csv_evidence.h);

@@ -121,6 +121,16 @@ TEST_F(Csv, FindsUnusualHeaders) {
   EXPECT_EQ(table_from("sum\n1,5\n2\n"), "sum:float64\n1.5\n2\n");
 }
 
+TEST_F(Csv, TheUnnamedLastFieldOfTheWindowsEventViewerIsItsMessage) {
+  const std::string header = "Level,Date and Time,Source,Event ID,Task Category\r\n";
+  const std::string event = "Error,3/13/2025 1:00:01 PM,Disk,7,None";
+  const std::string names = "Level|Date and Time:timestamp|Source|Event ID:int64|Task Category";
+  const std::string row = "Error|2025-03-13T13:00:01Z|Disk|7|None";
+  EXPECT_EQ(table_from(header + event + ",\"Bad\r\n\r\nblock.\"\r\n" + event + ",Gone.\r\n"),
+            names + "|Message\n" + row + "|Bad\r\n\r\nblock.\n" + row + "|Gone.\n");
+  EXPECT_EQ(table_from(header + event + "\r\n"), names + '\n' + row + '\n');
+}
+
 TEST_F(Csv, AccountsForEveryLine) {
   const ImportCounts counts =
       import("Title\n\na,b,c\n1,\"two\nlines\",3\n4\n\n5,6,7,8\n9,\"x\"y,9\n6,7,8\n");

@@ -17,7 +17,7 @@ Result<Storage> current_storage(const Relation& table, std::size_t column) {
   const ColumnDefinition& defined = table.definition.columns[column];
   if (!defined.is_automatic()) return defined.column.storage;
   const Storage chosen = TRY(table.dictionaries[column]->storage_choice().current());
-  // A column of numbers may share the dictionary of texts that have taken to templates.
+  // Only a damaged file gives a column of numbers a dictionary that has taken to templates.
   return chosen == Storage::templates && !holds_bytes(defined.column.type) ? Storage::dictionary
                                                                            : chosen;
 }

@@ -28,7 +28,10 @@
 // two ways. It can intern the value, which misses the cache and so reaches admit(), and that
 // resurrects it. Or it can find the id in a row, but writing that row left a delta, and flushing a
 // delta also resurrects. The last check in step 3 and the removal of the value's hash happen under
-// one hold of the mutex that admit() takes, so after it a writer gets a new id.
+// one hold of the mutex that admit() takes, so after it a writer gets a new id. A snapshot can also
+// find an id in an old version of a row. The wait covers that too, because a snapshot counts as
+// being as old as any transaction that was open when it began
+// (TransactionTable::hold_back_garbage()).
 //
 // Values are marked and removed in batches, of which several may be waiting. Marks are only in
 // memory. After a crash the ids are still on the list, and are marked again.

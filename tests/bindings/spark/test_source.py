@@ -105,7 +105,7 @@ def test_no_value_is_rounded(make, kind):
 
 def test_text_that_is_not_utf8(make):
     path = make("a.esp", {"s": "text"}, [[b"a\xff".decode(errors="surrogateescape")]])
-    with pytest.raises(espalier.Error, match="a.esp: .*UTF-8"):
+    with pytest.raises(espalier.Error, match="a.esp: .*UTF-8.*set invalidUtf8"):
         rows_of(load(path))
     assert rows_of(load(path, invalidUtf8="replace")) == [("a\ufffd",)]
     assert rows_of(load(path, invalidUtf8="binary")) == [(b"a\xff",)]

@@ -116,7 +116,8 @@ def _batches(scan: Scan) -> Iterator[pyarrow.RecordBatch]:
         try:
             yield from batches
         except (OSError, pyarrow.ArrowException) as error:
-            raise Error(str(error)) from None  # As one of ours, it gets the file's name.
+            # As one of ours, it gets the file's name. Spark's options are in camel case.
+            raise Error(str(error).replace("set invalid_utf8", "set invalidUtf8")) from None
 
 
 def _scan(table: Table, names: list[str], partition: Partition, options: ReadOptions) -> Scan:

@@ -94,19 +94,18 @@ TEST_F(ImportTest, LogLinesBelowAPlainHeaderAreCells) {
 TEST_F(ImportTest, LogsWithStrayQuotesOrBannersStayLogs) {
   const std::string line = "Mar  3 10:00:00 web1 cron[41]: job started";
   const std::string lines = repeated(line + '\n', 9);
-  for (const std::string& text : {
-           line + ",\"a\n" + lines,
-           line + ",\"a\n" + lines + line + "\"\n",
-           "restarted\n" + lines,
-           "restarted\n\"a\n" + lines,
-           "up,again\n" + lines,
-           "up,\"again\n" + lines,
-           "ted, at last\n" + repeated(line + ", at last\n", 9),
-           "up,again\n\"a\n" + line + "\"\n" + lines,
-           "starting up, please wait\n\"a\n" + lines,
-       }) {
-    EXPECT_EQ(detected_in(text), "syslog") << text;
-  }
+  const std::vector<std::string> logs = {
+      line + ",\"a\n" + lines,
+      line + ",\"a\n" + lines + line + "\"\n",
+      "restarted\n" + lines,
+      "restarted\n\"a\n" + lines,
+      "up,again\n" + lines,
+      "up,\"again\n" + lines,
+      "ted, at last\n" + repeated(line + ", at last\n", 9),
+      "up,again\n\"a\n" + line + "\"\n" + lines,
+      "starting up, please wait\n\"a\n" + lines,
+  };
+  for (const std::string& text : logs) EXPECT_EQ(detected_in(text), "syslog") << text;
   EXPECT_EQ(detected_in(line + ",\"a\n" + lines, "input.csv"), "syslog");
   const std::string request =
       "10.0.0.1 - - [03/Mar/2025:10:00:00 +0000] \"GET / HTTP/1.1\" 200 5 \"-\" "

@@ -22,7 +22,16 @@ watch_disk() {
   allowed_mib=$(calculate "$start / 10 / 2^20 + 64")
 }
 
-dictionary_values() { dbtool stats "$1" --json | awk '$1 == "\"distinct\":" { sum += $2 } END { print sum }'; }
+# The values in the dictionaries of the table "log", less those that its rows hold.
+unused_values() {
+  local column stored sum=0
+  while IFS=$'\t' read -r column stored; do
+    sum=$((sum + stored - $(dbtool query "$1" log --distinct "$column" --no-header)))
+  done < <(dbtool stats "$1" --json | awk -F '"' '
+    $2 == "name" { name = $4 }
+    $2 == "distinct" { print name "\t" substr($3, 2) + 0 }')
+  echo "$sum"
+}
 
 # purge oldest|scattered TARGET
 purge() {
@@ -34,7 +43,7 @@ purge() {
   report "$1 90% erased: size" "$(megabytes purged.esp)" MB
   report "  against a fresh import" "$(calculate "$(stat -c %s purged.esp) / $(stat -c %s fresh.esp)")" times "<=" "$2"
   report "  free" "$(calculate "100 * $(figure purged.esp free_bytes) / $(stat -c %s purged.esp)")" % "<" 5
-  report "  unused dictionary values" $(($(dictionary_values purged.esp) - $(dictionary_values fresh.esp))) "" "<=" 0
+  report "  unused dictionary values" "$(unused_values purged.esp)" "" "<=" 0
   report "  peak extra disk" "$extra_mib" MiB "<" "$allowed_mib"
   rm purged.esp fresh.esp
 }

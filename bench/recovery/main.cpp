@@ -56,7 +56,10 @@ Status update_and_copy(const fs::path& path, const fs::path& crashed) {
   const Tree tree = TRY(database.open_tree("t"));
   Transaction txn = database.begin();
   for (std::int64_t i = 0; i < updates; ++i) {
-    TRY(tree.put(txn, Key{i * 7919 % small_keys}, value_of(-i)));
+    const Key key{i * 7919 % small_keys};
+    // With its leaf cached, the put skips the change buffer, which only the larger file would use.
+    TRY(tree.get(txn, key));
+    TRY(tree.put(txn, key, value_of(-i)));
   }
   TRY(std::move(txn).commit());
   copy_files(path, crashed);

@@ -22,19 +22,20 @@ watch_disk() {
   allowed_mib=$(calculate "$start / 10 / 2^20 + 64")
 }
 
-# The values in the dictionaries of the table "log", less those that its rows hold.
+# The values in two dictionaries, less those that the rows hold. The other columns of many values
+# take to templates at times, and the statistics then only estimate theirs.
 unused_values() {
   local column stored sum=0
-  while IFS=$'\t' read -r column stored; do
-    sum=$((sum + stored - $(dbtool query "$1" log --distinct "$column" --no-header)))
-  done < <(dbtool stats "$1" --json | awk -F '"' '
-    $2 == "name" { name = $4 }
-    $2 == "distinct" { print name "\t" substr($3, 2) + 0 }')
+  for column in c-ip cs-username; do
+    stored=$(dbtool stats "$1" --json | grep -A 3 "\"name\": \"$column\"" | grep -oP '"distinct": \K\d+')
+    sum=$((sum + ${stored:?} - $(dbtool query "$1" log --distinct "$column" --no-header)))
+  done
   echo "$sum"
 }
 
 # purge oldest|scattered TARGET
 purge() {
+  local unused
   cp log.esp purged.esp
   bench-maintenance "$1" purged.esp
   watch_disk defragment purged.esp
@@ -43,7 +44,8 @@ purge() {
   report "$1 90% erased: size" "$(megabytes purged.esp)" MB
   report "  against a fresh import" "$(calculate "$(stat -c %s purged.esp) / $(stat -c %s fresh.esp)")" times "<=" "$2"
   report "  free" "$(calculate "100 * $(figure purged.esp free_bytes) / $(stat -c %s purged.esp)")" % "<" 5
-  report "  unused dictionary values" "$(unused_values purged.esp)" "" "<=" 0
+  unused=$(unused_values purged.esp)
+  report "  unused dictionary values" "$unused" "" "<=" 0
   report "  peak extra disk" "$extra_mib" MiB "<" "$allowed_mib"
   rm purged.esp fresh.esp
 }
